@@ -1,0 +1,1 @@
+"""Working with PyMC graphs. Nothing here knows about animals."""

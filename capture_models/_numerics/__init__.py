@@ -1,0 +1,1 @@
+"""Numerical routines on plain arrays. Nothing here knows about animals."""

@@ -1,0 +1,24 @@
+"""Every difference between the two supported stacks: PyMC 5 with ArviZ 0, PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+# ArviZ 0 announces its successor on import, to users whose Python cannot install it.
+warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+
+
+def is_arviz_0() -> bool:
+    return version("arviz").startswith("0.")
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """What this ArviZ takes, from xarray datasets by group."""
+    if is_arviz_0():
+        import arviz
+
+        return arviz.InferenceData(**groups)
+    import xarray
+
+    return xarray.DataTree.from_dict(dict(groups))

@@ -1,0 +1,65 @@
+"""The library's two errors and its one warning."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+__all__ = ["DataError", "InferenceWarning", "ModelError"]
+
+
+class DataError(ValueError):
+    """The data are malformed, or cannot be read without guessing."""
+
+
+class ModelError(ValueError):
+    """The model, an option or a prior does not suit the data or does not exist."""
+
+
+class InferenceWarning(UserWarning):
+    """A result was computed, but there is reason to doubt it."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+def _warn(message: str) -> None:
+    """Warn at the user's own line, or hand the message to the innermost `_collect`."""
+    collected = _collected.get()
+    if collected is not None:
+        if message not in collected:
+            collected.append(message)
+        return
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InferenceWarning, stacklevel=level)
+
+
+@contextmanager
+def _collect() -> Iterator[list[str]]:
+    """Gather doubts instead of raising them, so that a result can carry them."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def _unknown(what: str, given: object, valid: Iterable[object]) -> str:
+    names = [str(name) for name in valid]
+    close = difflib.get_close_matches(str(given), names, n=1)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none; leave it out."
+    return f"Unknown {what} {given!r}.{guess} {choices}"
+
+
+def _check_choice(what: str, given: object, valid: Iterable[object]) -> None:
+    choices = list(valid)
+    if not (given is None or isinstance(given, str)) or given not in choices:
+        raise ModelError(_unknown(what, given, choices))

@@ -1,0 +1,92 @@
+"""`fit`: the fastest sampler that is right for the model, and checks on what it gives."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from capture_models.errors import ModelError, _check_choice, _collect, _warn
+from capture_models.inference import _exact
+from capture_models.inference._checks import check_trace
+from capture_models.inference._fit import Fit, compact_model
+from capture_models.models._registry import NAMES
+from capture_models.observations import Data
+from capture_models.priors import Priors
+
+
+def fit(
+    name: str,
+    data: Data,
+    *,
+    priors: Priors = None,
+    sampler: str = "auto",
+    draws: int | None = None,
+    chains: int = 4,
+    seed: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit one of the zoo's models.
+
+    Parameters
+    ----------
+    name, data, priors, **options
+        As for `build_model`.
+    sampler
+        ``"auto"`` takes the first of ``"exact"`` and ``"nuts"`` that suits the model.
+    draws
+        Draws kept from each chain. By default 1,000, and more if the effective sample is small.
+    chains
+        The number of chains.
+    seed
+        The same seed gives the same draws. Without one, ``fit.seed`` records the one chosen.
+    progress
+        Whether long runs show a progress bar. By default they do in a terminal or a notebook.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> fit = cm.fit("castledine", cm.datasets.load("sunfish"), seed=1)
+    >>> fit.summary().loc["N", ["median", "lower", "upper"]].tolist()
+    [326.0, 256.0, 434.0]
+    """
+    _check_choice("model", name, NAMES)
+    _check_choice("sampler", sampler, ("auto", "exact", "nuts"))
+    for what, value, least in (("draws", draws, 10), ("chains", chains, 1), ("seed", seed, 0)):
+        check_whole(what, value, least, optional=what != "chains")
+    seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
+    rng = np.random.default_rng(seed)
+    cached: dict[str, Any] = {}
+    with _collect() as doubts:
+        study = _exact.settings(name, data, priors, options) if sampler in ("auto", "exact") else None
+        if study is not None:
+            cached["_lattice"] = study.lattice()
+            trace = _exact.sample(study, cached["_lattice"], draws or 1000, chains, rng)
+        elif sampler == "exact":
+            raise ModelError(
+                f"The exact sampler covers {', '.join(_exact.SETTINGS)}, with Beta priors on p and "
+                'a Gamma prior on lam. Use sampler="auto".'
+            )
+        else:
+            from capture_models._graph.density import Density
+            from capture_models.inference import _nuts
+
+            model = cached["_compact"] = compact_model(name, data, priors, options)
+            trace = _nuts.sample(Density(model), draws, chains, rng, wants_progress(progress))
+        check_trace(trace)
+    result = Fit(name, data, dict(priors or {}), options, seed, tuple(doubts), trace)
+    result.__dict__.update(cached)
+    for doubt in doubts:
+        _warn(doubt)
+    return result
+
+
+def check_whole(what: str, value: Any, least: int, optional: bool = False) -> None:
+    if not (optional and value is None or isinstance(value, int | np.integer) and value >= least):
+        raise ModelError(f"{what} must be a whole number, at least {least}; got {value!r}.")
+
+
+def wants_progress(progress: bool | None) -> bool:
+    if progress is None:
+        return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return progress

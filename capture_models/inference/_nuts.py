@@ -1,0 +1,53 @@
+"""The last rung: nutpie's NUTS."""
+
+from typing import Any
+
+import numpy as np
+
+from capture_models._graph.compiled import compiled
+from capture_models._graph.density import Density
+from capture_models._types import Array
+from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace, from_model
+
+_ATTEMPTS = 3
+
+
+def sample(
+    density: Density, draws: int | None, chains: int, rng: np.random.Generator, progress: bool
+) -> Trace:
+    """Sample, and again with smaller steps after divergences or more draws if none were asked."""
+    target = compiled(density, np.zeros(density.size))
+    count, accept = draws or 1000, 0.9
+    for _ in range(_ATTEMPTS):
+        points, stats = _run(target, count, chains, accept, rng, progress)
+        trace = from_model("nuts", density.model, density.record(points, rng), chains, **stats)
+        ess, r_hat = trace.worst()
+        short = draws is None and (ess < WANTED_ESS or r_hat > GOOD_R_HAT)
+        if not (short or trace.divergences):
+            break
+        if trace.divergences:
+            accept = 1 - (1 - accept) / 5
+        if short:
+            count *= int(np.clip(np.ceil(1.3 * WANTED_ESS / ess), 2, 3))
+    return trace
+
+
+def _run(
+    target: Any, draws: int, chains: int, accept: float, rng: np.random.Generator, progress: bool
+) -> tuple[Array, dict[str, Array]]:
+    import nutpie
+
+    result = nutpie.sample(
+        target,
+        draws=draws,
+        tune=500 if accept <= 0.9 else 1000,
+        chains=chains,
+        seed=int(rng.integers(2**31)),
+        target_accept=accept,
+        save_warmup=False,
+        progress_bar=progress,
+    )
+    offsets = result["posterior"]["offset"].values
+    names = {"diverging": "diverging", "energy": "energy", "lp": "logp", "tree_depth": "depth"}
+    stats = {name: result["sample_stats"][theirs].values for name, theirs in names.items()}
+    return offsets.reshape(-1, offsets.shape[-1]), stats

@@ -1,0 +1,79 @@
+"""What a rung of the ladder hands back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from capture_models._numerics.convergence import ess_and_r_hat
+from capture_models._types import Array
+from capture_models.priors import Prior
+
+GOOD_R_HAT = 1.01
+GOOD_ESS = 400
+WANTED_ESS = 1000
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Draws of every variable, as (chain, draw, ...) arrays, with their labels."""
+
+    sampler: str
+    draws: dict[str, Array]
+    dims: dict[str, tuple[str, ...]]
+    coords: dict[str, list[Any]]
+    reported: tuple[str, ...]
+    priors: dict[str, Prior]
+    tail: float
+    stats: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.draws.values())).shape[:2]
+
+    @property
+    def flat(self) -> dict[str, Array]:
+        return {name: x.reshape(-1, *x.shape[2:]) for name, x in self.draws.items()}
+
+    def labels(self, name: str) -> list[str]:
+        return element_labels(name, [self.coords[dim] for dim in self.dims.get(name, ())])
+
+    def elements(self, name: str) -> Array:
+        """A variable as (element, chain, draw)."""
+        return np.moveaxis(self.draws[name].reshape(*self.shape, -1), 2, 0)
+
+    def convergence(self, name: str) -> tuple[Array, Array]:
+        """The ESS and R-hat of each element."""
+        known = self.__dict__.setdefault("_convergence", {})
+        if name not in known:
+            x = self.elements(name)
+            parts = [ess_and_r_hat(x[i : i + 32]) for i in range(0, len(x), 32)]
+            known[name] = tuple(np.concatenate(part) for part in zip(*parts))
+        return known[name]
+
+    def worst(self) -> tuple[float, float]:
+        """The smallest ESS and the largest R-hat among the reported quantities."""
+        ess, r_hat = (np.concatenate(x) for x in zip(*map(self.convergence, self.reported)))
+        return float(ess.min()), float(r_hat.max())
+
+    @property
+    def divergences(self) -> int:
+        return int(np.sum(self.stats.get("diverging", 0)))
+
+
+def element_labels(name: str, coords: Sequence[Sequence[Any]]) -> list[str]:
+    if not coords:
+        return [name]
+    return [f"{name}[{', '.join(map(str, labels))}]" for labels in product(*coords)]
+
+
+def from_model(sampler: str, model: Any, flat: Mapping[str, Array], chains: int, **stats: Array) -> Trace:
+    draws = {name: x.reshape(chains, -1, *x.shape[1:]) for name, x in flat.items()}
+    dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in draws}
+    coords = {dim: list(model.coords[dim]) for used in dims.values() for dim in used}
+    known = model._anatomy
+    return Trace(
+        sampler, draws, dims, coords, tuple(known.reported), dict(known.priors), known.tail, stats
+    )

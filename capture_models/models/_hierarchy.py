@@ -1,0 +1,33 @@
+"""What the logit and covariate models share: de Paula's hyperpriors, and the tail they leave."""
+
+import numpy as np
+
+from capture_models._types import Array
+from capture_models.errors import ModelError
+from capture_models.models import _size_prior
+from capture_models.models._needs import warn_if_no_recaptures
+from capture_models.observations import OccasionCounts
+from capture_models.priors import Prior, _check_length
+
+HYPERPRIORS = {
+    "mu": ("real", Prior("Normal", mu=0, sigma=1000**0.5)),
+    "sigma2": ("positive", Prior("InverseGamma", alpha=1, beta=1)),
+}
+
+
+def recapture_tail(prior: Prior, counts: OccasionCounts) -> float:
+    """The tail of N when the prior on logit p is too wide to add to what recaptures give."""
+    warn_if_no_recaptures(counts)
+    recaptures = counts.caught.sum() - counts.n_individuals
+    # Under Jeffreys the posterior is a bounded likelihood times a proper prior.
+    return _size_prior.tail(prior, recaptures, proper=prior.name == "Jeffreys")
+
+
+def normal_moments(key: str, prior: Prior, size: int) -> tuple[Array, Array]:
+    """The means and variances of a prior that must be normal, to be integrated out."""
+    if prior.name != "Normal":
+        raise ModelError(f"This model integrates {key} out, so it needs a Normal prior, not {prior}.")
+    _check_length(key, prior, size)
+    given = {name: np.asarray(value, float) for name, value in prior.parameters.items()}
+    variance = 1 / given["tau"] if "tau" in given else given.get("sigma", 1.0) ** 2
+    return given.get("mu", 0.0) + np.zeros(size), variance + np.zeros(size)

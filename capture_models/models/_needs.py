@@ -1,0 +1,76 @@
+"""What each kind of model needs of the data, and what to say when it is not there."""
+
+from typing import Any
+
+import numpy as np
+
+from capture_models.errors import DataError, _warn
+from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+
+
+def any_data(data: Any) -> Data:
+    if not isinstance(data, Data):
+        raise DataError(
+            f"data must be CaptureHistories, OccasionCounts or an MArray, not "
+            f"{type(data).__name__}. Use cm.read(...) for a file or a DataFrame, or "
+            "cm.datasets.load(...) for a bundled data set."
+        )
+    return data
+
+
+def closed_data(name: str, data: Any, marks: bool = True) -> CaptureHistories | OccasionCounts:
+    """Histories or counts of a closed population, without the occasions that were not sampled."""
+    if isinstance(any_data(data), MArray):
+        raise DataError(
+            f"{name} needs the number of unmarked animals caught on every occasion, which an "
+            "m-array does not hold. Give CaptureHistories or OccasionCounts."
+        )
+    if isinstance(data, OccasionCounts):
+        if marks and data.recaptured is None:
+            raise DataError(
+                f"{name} needs recaptures, and these counts have none recorded. Give recaptured=, "
+                'or use the "binomial" model if animals were not marked.'
+            )
+        return data
+    return _without_unsampled(name, data)
+
+
+def histories(name: str, data: Any) -> CaptureHistories:
+    if not isinstance(any_data(data), CaptureHistories):
+        raise DataError(
+            f"{name} needs each animal's history, which {type(data).__name__} does not hold. "
+            "Give CaptureHistories."
+        )
+    return data
+
+
+def check_shared_dots(name: str, data: CaptureHistories) -> None:
+    for row, at in np.argwhere(~data.sampled & data.sampled.any(0))[:1]:
+        raise DataError(
+            f"{data._place(at)} has a dot for {data._animal(row)} but not for every animal. {name} "
+            "cannot tell how many unseen animals were looked for: analyse the groups separately."
+        )
+
+
+def _without_unsampled(name: str, data: CaptureHistories) -> CaptureHistories:
+    if data.sampled.all():
+        return data
+    check_shared_dots(name, data)
+    kept = np.flatnonzero(data.sampled[0])
+    labels = [data.labels[i] for i in kept]
+    return CaptureHistories(
+        data.histories[:, kept],
+        data.freq,
+        data.covariates,
+        data.times[kept],
+        data.occasion_covariates[data._by_occasion.index.isin(kept)],
+        labels=labels,
+    )
+
+
+def warn_if_no_recaptures(counts: OccasionCounts) -> None:
+    if counts.recaptured is not None and not counts.recaptured.any():
+        _warn(
+            "There are no recaptures, so the data set no upper limit on N and the prior decides "
+            "the answer. Sample again until marks are found, or give a prior that you can defend."
+        )

@@ -1,0 +1,138 @@
+"""The pieces from which every builder assembles its model."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from capture_models._graph.density import SPARE
+from capture_models._graph.ops import Draw
+from capture_models._types import Array, Tensor
+from capture_models.models._units import Units
+from capture_models.priors import Prior, _check_length
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The data's probability given capture or release. All inference derives from this."""
+
+    units: Units
+    table: Tensor  # the log probability of one unit in each cell
+    total: Tensor  # its sum over all units
+    replicate: Callable[..., Array]  # (rng, *parameters) -> new values for every unit
+    parameters: Sequence[Tensor]
+
+
+@dataclass
+class Anatomy:
+    """What a builder knows of its model and a `pm.Model` does not say."""
+
+    reported: list[str]
+    priors: Mapping[str, Prior]
+    tail: float = np.inf
+    likelihood: Likelihood | None = None
+    # For each abundance, the animals seen and the log q of each class of animal that it sums.
+    abundances: dict[str, tuple[Array, Tensor]] = field(default_factory=dict)
+
+    def abundance(self, name: str, seen: Array, log_q: Tensor) -> None:
+        self.abundances[name] = (seen, log_q)
+
+
+_compact: ContextVar[bool] = ContextVar("compact", default=False)
+
+
+@contextmanager
+def compact() -> Iterator[None]:
+    """Build models for `fit`: no array by animal, and data that a compiled model can swap."""
+    token = _compact.set(True)
+    try:
+        yield
+    finally:
+        _compact.reset(token)
+
+
+def is_compact() -> bool:
+    return _compact.get()
+
+
+def new_model(reported: Sequence[str], priors: Mapping[str, Prior], tail: float = np.inf) -> Any:
+    model = pm.Model(model=None)
+    model._anatomy = Anatomy(list(reported), priors, tail)
+    return model
+
+
+def anatomy(model: Any = None) -> Anatomy:
+    return pm.modelcontext(model)._anatomy
+
+
+def datum(values: Any, dtype: str = "float64", fixed_shape: bool = True) -> Tensor:
+    """Data in a graph. Without `fixed_shape`, other data may differ in their first axis."""
+    array = np.array(values, dtype, order="C")
+    if not is_compact():
+        return pt.constant(array, dtype=dtype)
+    return pytensor.shared(array, shape=array.shape if fixed_shape else (None, *array.shape[1:]))
+
+
+def axis(name: str, labels: Sequence[Any]) -> str:
+    """Add a named dimension, under another name if this one is in use for something else."""
+    model = pm.modelcontext(None)
+    taken = {*model.named_vars, *anatomy().reported, "chain", "draw", SPARE}
+    while name in taken or tuple(model.coords.get(name, labels)) != tuple(labels):
+        name += "_"
+    if name not in model.coords:
+        model.add_coord(name, list(labels))
+    return name
+
+
+def shape_of(dims: Sequence[str]) -> tuple[int, ...]:
+    return tuple(len(pm.modelcontext(None).coords[dim]) for dim in dims)
+
+
+def variable(name: str, prior: Prior, dims: Sequence[str] = ()) -> Tensor:
+    """A free variable with the given prior. A list of parameters runs over its elements."""
+    shape = shape_of(dims)
+    _check_length(name, prior, int(np.prod(shape)))
+    parameters = {
+        key: np.asarray(value, float).reshape(shape if isinstance(value, tuple) else ())
+        for key, value in prior.parameters.items()
+    }
+    return getattr(pm, prior.name)(name, **parameters, shape=shape, dims=tuple(dims) or None)
+
+
+def record(name: str, value: Tensor, dims: Sequence[str] = ()) -> Tensor:
+    return pm.Deterministic(name, value, dims=tuple(dims) or None)
+
+
+def draw(
+    name: str,
+    function: Callable[..., Sequence[Array]],
+    parameters: Sequence[Tensor],
+    shapes: Sequence[tuple[int, ...]],
+    dtype: str = "float64",
+) -> list[Tensor]:
+    """Quantities that were integrated out, drawn exactly given the sampled parameters."""
+    model = pm.modelcontext(None)
+    spare = model[SPARE] if SPARE in model.named_vars else pm.Normal(SPARE)
+    types = [pt.TensorType(dtype, shape) for shape in shapes]
+    return Draw(name, function, types)(spare, *parameters, return_list=True)
+
+
+def logs(p: Tensor) -> tuple[Tensor, Tensor]:
+    """log p and log(1 - p), finite even for a stored draw that has rounded to 0 or 1."""
+    return pt.maximum(pt.log(p), -1e6), pt.maximum(pt.log1p(-p), -1e6)
+
+
+def logistic_logs(eta: Tensor) -> tuple[Tensor, Tensor]:
+    log_miss = -pt.softplus(eta)
+    return eta + log_miss, log_miss
+
+
+def log_sum_exp(x: Tensor, axis: int) -> Tensor:
+    top = pytensor.gradient.disconnected_grad(x.max(axis, keepdims=True))
+    return pt.log(pt.exp(x - top).sum(axis)) + top.squeeze(axis)

@@ -1,0 +1,31 @@
+"""New histories for the animals of a study, for posterior predictive checks."""
+
+import numpy as np
+
+from capture_models._types import Array
+
+
+def choose(rng: np.random.Generator, weights: Array) -> Array:
+    """A column for each row, with probability proportional to its weight."""
+    cumulative = np.cumsum(weights, axis=-1)
+    return (rng.random((len(weights), 1)) * cumulative[:, -1:] > cumulative).sum(-1)
+
+
+def first_capture_weights(p: Array) -> Array:
+    """The probability of being first caught on each occasion, in a closed population."""
+    missed = np.cumprod(1 - p, axis=-1)
+    return p * np.concatenate([np.ones_like(p[..., :1]), missed[..., :-1]], axis=-1)
+
+
+def follow(
+    rng: np.random.Generator, first: Array, p: Array, loss: Array, survival: Array | None = None
+) -> Array:
+    """Histories from first capture on. A capture ends in loss at the occasion's observed rate."""
+    shape = (len(first), len(loss))
+    later = np.arange(shape[1]) > first[:, None]
+    caught = (later & (rng.random(shape) < p)) | (np.arange(shape[1]) == first[:, None])
+    gone = (caught & (rng.random(shape) < loss))[:, :-1]
+    if survival is not None:
+        gone |= later[:, 1:] & (rng.random(gone.shape) >= survival)
+    caught[:, 1:] &= ~np.logical_or.accumulate(gone, axis=1)
+    return caught

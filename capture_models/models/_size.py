@@ -1,0 +1,72 @@
+"""Summing N out of a PyMC model, and drawing it back exactly."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.special import gammaln
+
+from capture_models._numerics.special import log_beta
+from capture_models._types import Array, Tensor
+from capture_models.models import _size_prior
+from capture_models.models._parts import anatomy, datum, draw
+from capture_models.priors import Prior
+
+
+def sum_out(prior: Prior, seen: int, log_q: Tensor, name: str = "N") -> Tensor:
+    """Add the probability of catching `seen` animals, and record integer draws of N."""
+    _size_prior.limits(prior, seen)
+    weigh(prior, seen, log_q)
+
+    def total(rng: np.random.Generator, log_q: Array) -> list[Array]:
+        return [_size_prior.as_counts(seen + _size_prior.unseen(rng, prior, np.array(seen), log_q))]
+
+    anatomy().abundance(name, np.array([seen]), log_q[None])
+    return pm.Deterministic(name, draw(name, total, [log_q], [()], "int64")[0])
+
+
+def weigh(prior: Prior, seen: Any, log_q: Tensor) -> None:
+    """Add log P(r | q): all that is left of N's prior beside the likelihood given capture."""
+    if prior.name != "Jeffreys":  # whose factor, 1/r, is a constant
+        pm.Potential("number_caught", _log_factor(prior, seen, log_q).sum())
+
+
+def _log_factor(prior: Prior, seen: int, log_q: Tensor) -> Tensor:
+    r, log_found = datum(seen), pt.log1mexp(log_q)
+    if prior.name == "Flat":
+        return -log_found
+    if prior.name == "Poisson":
+        return poisson_factor(pt.constant(float(prior.parameters["mu"]), dtype="float64"), seen, log_q)
+    if prior.name == "NegativeBinomial":
+        shape, rate = (np.float64(x) for x in _size_prior.shape_and_rate(prior))
+        constant = datum(shape * np.log(rate) - log_beta(shape, seen) - np.log(seen))
+        return constant + r * log_found - (r + shape) * pt.log(rate + pt.exp(log_found))
+    lower, upper = prior.parameters.get("lower", 0), prior.parameters["upper"]
+    inside = _log_cdf(upper - seen, seen, log_q)
+    if lower > seen:
+        below = _log_cdf(lower - seen - 1, seen, log_q)
+        above = [pt.betainc(datum(n - seen + 1), r + 1, pt.exp(log_q)) for n in (lower - 1, upper)]
+        inside = pt.switch(
+            above[0] < 0.5,
+            # The slope leads a sampler back from where the probability underflows.
+            pt.log(above[0] - above[1] + 1e-300) + pt.switch(above[0] < 1e-300, log_q, 0),
+            inside + pt.log1mexp(pt.minimum(below - inside, -1e-12)),
+        )
+    return inside - log_found - np.log(upper - lower + 1.0)
+
+
+def poisson_factor(mean: Tensor, seen: int, log_q: Tensor) -> Tensor:
+    """log P(r | q) when N is zero-truncated Poisson."""
+    log_rate = pt.log(mean) + pt.log1mexp(log_q)
+    return datum(seen) * log_rate - pt.exp(log_rate) - datum(gammaln(seen + 1)) - pt.log1mexp(-mean)
+
+
+def _log_cdf(most: int, seen: int, log_q: Tensor) -> Tensor:
+    k, r, log_found = datum(most), datum(seen), pt.log1mexp(log_q)
+    cdf = pt.betainc(r + 1, k + 1, pt.clip(pt.exp(log_found), 1e-300, 1 - 1e-16))
+    constant = datum(-log_beta(seen + 1, most + 1) - np.log(most + seen + 1))
+    ratio = pt.minimum(k / (k + r) * pt.exp(-pt.maximum(log_q, -300)), 1 - 1e-12)
+    series = (r + 1) * log_found + k * log_q + constant - pt.log1p(-ratio)
+    safe = pt.log(pt.maximum(cdf, _size_prior.SMALLEST_CDF))
+    return pt.switch(cdf > _size_prior.SMALLEST_CDF, safe, series)

@@ -1,0 +1,11 @@
+"""The three forms that a study's data take."""
+
+from typing import TypeAlias
+
+from capture_models.observations._counts import OccasionCounts
+from capture_models.observations._histories import CaptureHistories
+from capture_models.observations._marray import MArray
+
+__all__ = ["CaptureHistories", "Data", "MArray", "OccasionCounts"]
+
+Data: TypeAlias = CaptureHistories | OccasionCounts | MArray

@@ -1,0 +1,84 @@
+"""Histories as people write them, turned into a matrix of 1, 0 and -1 (not sampled)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._types import Array
+from capture_models.errors import DataError
+
+_SYMBOLS = np.array([ord("0"), ord("1"), ord(".")], np.uint8)
+
+
+def decode(histories: Any, place: Callable[[int], str]) -> Array:
+    if isinstance(histories, str) or not np.iterable(histories):
+        raise DataError('histories must be a list, such as ["0110", "1010"], or a 0/1 array.')
+    if isinstance(histories, pd.DataFrame | pd.Series):
+        histories = histories.to_numpy()
+    rows = histories if isinstance(histories, np.ndarray) else list(histories)
+    if not len(rows):
+        raise DataError("There are no histories: nobody was caught, so nothing can be estimated.")
+    if isinstance(rows, np.ndarray) and rows.ndim == 2:
+        return _from_cells(rows, place)
+    for at, row in enumerate(rows):
+        if not isinstance(row, str) and (isinstance(rows[0], str) or not np.iterable(row)):
+            raise DataError(
+                f"{place(at)}: the history {row} is not text. A number loses its leading zeros: "
+                'write "0110", or read the column with dtype=str.'
+            )
+    if isinstance(rows[0], str):
+        return _from_text([row.strip() for row in rows], place)
+    _check_lengths(rows, place)
+    return _from_cells(np.array(list(rows), dtype=object), place)
+
+
+def encode(codes: Array) -> list[str]:
+    return np.ascontiguousarray(_SYMBOLS[codes]).view(f"S{codes.shape[1]}").ravel().astype(str).tolist()
+
+
+def _check_lengths(rows: Any, place: Callable[[int], str]) -> None:
+    lengths = np.fromiter(map(len, rows), int)
+    usual = np.argmax(np.bincount(lengths)[::-1])
+    usual = lengths.max() - usual
+    for at in np.flatnonzero(lengths != usual)[:1]:
+        raise DataError(
+            f'{place(at)}: history "{rows[at]}" has {lengths[at]} occasions, the others have '
+            f"{usual}. Give every history the same length; leading zeros may have been dropped."
+        )
+
+
+def _from_text(rows: list[str], place: Callable[[int], str]) -> Array:
+    _check_lengths(rows, place)
+    raw = np.frombuffer("".join(rows).encode("ascii", "replace"), np.uint8)
+    raw = raw.reshape(len(rows), len(rows[0]))
+    for at, column in np.argwhere(~np.isin(raw, _SYMBOLS))[:1]:
+        raise _bad_symbol(place(at), column, rows[at][column])
+    return (raw == ord("1")).astype(np.int8) - (raw == ord("."))
+
+
+def _from_cells(cells: Array, place: Callable[[int], str]) -> Array:
+    if cells.ndim != 2:
+        raise DataError("histories must have a row for each animal and a column for each occasion.")
+    unsampled = pd.isna(cells)
+    if cells.dtype.kind in "biuf":
+        caught, missed = cells == 1, cells == 0
+    else:
+        text = cells.astype(str)
+        caught, missed = np.isin(text, ["1", "1.0", "True"]), np.isin(text, ["0", "0.0", "False"])
+        unsampled = text == "."
+    blank = np.asarray(pd.isna(cells))
+    # A blank could be a miss or an occasion not sampled, unless the whole column is blank.
+    unsampled = (unsampled & ~blank) | blank.all(0)
+    for at, column in np.argwhere(~(caught | missed | unsampled))[:1]:
+        raise _bad_symbol(place(at), column, "" if blank[at, column] else cells[at, column])
+    return caught.astype(np.int8) - unsampled
+
+
+def _bad_symbol(place: str, column: int, value: Any) -> DataError:
+    found = repr(str(value)) if str(value) else "a blank"
+    return DataError(
+        f"{place}: occasion {column + 1} holds {found}. "
+        'Write 1 for caught, 0 for not caught and "." for not sampled.'
+    )

@@ -1,0 +1,286 @@
+"""Individual capture histories."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._types import Array
+from capture_models.errors import DataError, _unknown
+from capture_models.observations._checks import frozen, numbers, table, whole
+from capture_models.observations._counts import OccasionCounts
+from capture_models.observations._encoding import decode, encode
+from capture_models.observations._marray import MArray
+from capture_models.observations._pooling import Pools, plan
+from capture_models.observations._schedule import Scheduled
+
+
+class CaptureHistories(Scheduled):
+    """On which occasions each animal was caught, or on which lists each case appears.
+
+    Parameters
+    ----------
+    histories
+        Strings such as ``"0110"``, or a 0/1 array. ``"."`` is an occasion not sampled.
+    freq
+        Animals with each row's history; 1 unless given. A negative number counts animals that
+        were not released after their last capture. A row with 0 holds no animal and is not kept.
+    covariates
+        A table with a row for each history. One that changes over time is an array with a column
+        for each occasion, or columns such as ``weight1``, ``weight2``, ...
+    times
+        The time of each occasion. Survival is per unit of this time.
+    occasion_covariates
+        A table with a row for each occasion; or, to vary by group too,
+        ``{"effort": {"north": [...], "south": [...]}}`` or a table with the group's column.
+    labels
+        The name of each occasion in results; its time unless given.
+    ids
+        A name for each row, used in messages.
+
+    Examples
+    --------
+    >>> CaptureHistories(["110", "011", "100"], freq=[4, 2, 9]).caught.tolist()
+    [13, 6, 2]
+    """
+
+    _codes: Array
+    _freq: Array
+    _covariates: pd.DataFrame
+    _ids: Array
+
+    def __init__(
+        self,
+        histories: Any,
+        freq: Any = None,
+        covariates: Any = None,
+        times: Any = None,
+        occasion_covariates: Any = None,
+        *,
+        labels: Any = None,
+        ids: Any = None,
+    ) -> None:
+        names = None if ids is None else np.asarray(ids).astype(str)
+
+        def place(row: int) -> str:
+            return f"Animal {names[row]}" if names is not None else f"Row {row + 1}"
+
+        if names is not None and names.shape != (len(histories),):
+            raise DataError("ids must have one entry for each history.")
+        codes = decode(histories, place)
+        self._set_schedule(codes.shape[1], times, labels)
+        counts = np.ones(len(codes)) if freq is None else numbers(freq, "freq")
+        frame = _covariate_table(covariates, len(codes), self._labels)
+        for name, size in (("freq", len(counts)), ("covariates", len(frame))):
+            if size != len(codes):
+                raise DataError(
+                    f"{name} has {size} rows for {len(codes)} histories. Give one for each."
+                )
+        counts = whole(counts, "freq", place, signed=True)
+        keep = counts != 0
+        if not (codes[keep] == 1).any():
+            raise DataError("Nobody was caught on any occasion, so there is nothing to estimate.")
+        for at in np.flatnonzero(keep & ~(codes == 1).any(1))[:1]:
+            raise DataError(
+                f"{place(at)}: the history is all zeros, but an animal never caught cannot be in "
+                "the data. Remove the row; the models estimate how many such animals there are."
+            )
+        self._set(codes=codes[keep], freq=counts[keep])
+        self._set(covariates=frame[keep].reset_index(drop=True))
+        self._set(ids=np.flatnonzero(keep) + 1 if names is None else names[keep])
+        self._set_occasion_covariates(occasion_covariates, self._covariates)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, **hints: Any) -> "CaptureHistories":
+        """Histories from a ``ch`` column or one 0/1 column an occasion. Hints are `read`'s."""
+        from capture_models.readers import read
+
+        data = read(frame, **hints)
+        if not isinstance(data, cls):
+            raise DataError(f"The table holds {type(data).__name__}, not histories. Use cm.read.")
+        return data
+
+    @property
+    def histories(self) -> Array:
+        """The 0/1 matrix, a row for each history and a column for each occasion."""
+        return frozen((self._codes == 1).astype(np.int8))
+
+    @property
+    def sampled(self) -> Array:
+        """False where a history has a dot."""
+        return self._codes >= 0
+
+    @property
+    def freq(self) -> Array:
+        """Animals in each row; negative for those not released after their last capture."""
+        return self._freq
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """A copy of the individual covariates."""
+        return self._covariates.copy()
+
+    @property
+    def ids(self) -> Array:
+        """Each row's name; its number, from 1, unless given."""
+        return self._ids
+
+    @property
+    def n_individuals(self) -> int:
+        """The number of different animals caught."""
+        return int(np.abs(self._freq).sum())
+
+    @property
+    def caught(self) -> Array:
+        """Animals caught on each occasion."""
+        return np.einsum("i,ij->j", np.abs(self._freq), self._codes == 1)
+
+    @property
+    def _first(self) -> Array:
+        return (self._codes == 1).argmax(1)
+
+    @property
+    def _last(self) -> Array:
+        return self.n_occasions - 1 - (self._codes == 1)[:, ::-1].argmax(1)
+
+    def _animal(self, row: int) -> str:
+        name = self._ids[row]
+        who = f"animal {name}" if isinstance(name, str) else f"the animal in row {name}"
+        return f'{who} (history "{encode(self._codes[[row]])[0]}")'
+
+    def _tally(self, occasion: Array, weights: Array) -> Array:
+        return np.bincount(occasion, weights, self.n_occasions).astype(np.int64)
+
+    def _columns(self, names: str | Sequence[str] | None) -> list[str]:
+        """The named covariates, which must exist and be complete."""
+        chosen = [names] if isinstance(names, str) else list(names or [])
+        for name in chosen:
+            if name not in self._covariates:
+                raise DataError(_unknown("covariate", name, self._covariates))
+            for row in np.flatnonzero(self._covariates[name].isna())[:1]:
+                raise DataError(f"{name} is missing for {self._animal(row)}. Fill it in.")
+        return chosen
+
+    def to_counts(self) -> OccasionCounts:
+        """Totals by occasion."""
+        caught = self.caught
+        recaptured = caught - self._tally(self._first, np.abs(self._freq))
+        released = caught - self._tally(self._last, (-self._freq).clip(0))
+        return OccasionCounts(caught, recaptured, released, **self._schedule())
+
+    def to_marray(self, by: str | Sequence[str] | None = None) -> MArray:
+        """The m-array: one for all animals, or one for each group of the covariates `by`."""
+        names, size = self._columns(by), self.n_occasions
+        group = np.zeros(len(self._freq), int)
+        if names:
+            group = self._covariates.groupby(names, observed=True).ngroup().to_numpy()
+        leaders = np.unique(group, return_index=True)[1]
+        for row in np.flatnonzero(self._dots_differ(group))[:1]:
+            raise DataError(
+                f"An m-array cannot hold a dot that only some of a group's animals have, as for "
+                f"{self._animal(row)}. Use the histories, or by= to separate the groups."
+            )
+        row, when = np.nonzero(self._codes == 1)
+        again = np.append(row[1:] == row[:-1], False)
+        cells = np.zeros((len(leaders), size, size + 1), np.int64)
+        weights = np.where(again, np.abs(self._freq[row]), self._freq[row].clip(0))
+        np.add.at(cells, (group[row], when, np.where(again, np.roll(when, -1), size)), weights)
+        released, recaptures = cells.sum(2)[:, :-1], cells[:, :-1, 1:-1]
+        sampled = ~self._dotted(group)
+        if not names:
+            return MArray(released[0], recaptures[0], sampled=sampled, **self._schedule())
+        groups = self._covariates[names].iloc[leaders]
+        return MArray(released, recaptures, groups=groups, sampled=sampled, **self._schedule(names))
+
+    def _present(self) -> Array:
+        """Where an animal had not yet been lost on capture."""
+        end = np.where(self._freq < 0, self._last, self.n_occasions)
+        return np.arange(self.n_occasions) <= end[:, None]
+
+    def _at_large(self) -> Array:
+        """Where an animal could have been recaptured."""
+        return (np.arange(self.n_occasions) > self._first[:, None]) & self._present()
+
+    def _dotted(self, group: Array) -> Array:
+        dotted = np.zeros((group.max() + 1, self.n_occasions), bool)
+        np.logical_or.at(dotted, group, ~self.sampled & self._at_large())
+        return dotted
+
+    def _dots_differ(self, group: Array) -> Array:
+        return (self._dotted(group)[group] & self.sampled & self._at_large()).any(1)
+
+    def pool(self, pools: Pools, covariates: str | None = None) -> "CaptureHistories":
+        """Merge neighbouring occasions: an animal caught on any of them was caught.
+
+        Parameters
+        ----------
+        pools
+            ``{1982: 1981}`` pools 1982 into 1981, which keeps its time; so does ``[[1981, 1982]]``.
+        covariates
+            How occasion covariates combine: ``"sum"``, ``"mean"`` or ``"first"``.
+        """
+        position, schedule = plan(self, pools, covariates)
+        starts = np.unique(position, return_index=True)[1]
+        frame = self.covariates
+        for name, columns in self._series().items():
+            # The remaining columns are renumbered, so that none lands on the wrong occasion.
+            values = frame.reindex(columns=[c or "" for c in columns]).T.groupby(position).first().T
+            frame = frame.drop(columns=[c for c in columns if c])
+            frame[[f"{name}_{label}" for label in schedule["labels"]]] = values.infer_objects()
+        codes = np.maximum.reduceat(self._codes, starts, axis=1)
+        ids = self._ids if self._ids.dtype.kind == "U" else None
+        return CaptureHistories(encode(codes), self._freq, frame, ids=ids, **schedule)
+
+    def _series(self) -> dict[str, list[str | None]]:
+        """Covariates that change over time, each with its column on every occasion."""
+        found: dict[str, list[str | None]] = {}
+        for suffixes in (self._labels, range(1, self.n_occasions + 1)):
+            second = str(suffixes[1])
+            for stem in [c.removesuffix(second) for c in self._covariates if c.endswith(second)]:
+                columns = [f"{stem}{suffix}" for suffix in suffixes]
+                present = [c if c in self._covariates else None for c in columns]
+                name = stem.rstrip("_. ")
+                if name not in self._covariates and present.count(None) <= (len(columns) > 2):
+                    found.setdefault(name, present)
+        return found
+
+    def __repr__(self) -> str:
+        counts = self.to_counts()
+        rows = {"caught": counts.caught, "recaptured": counts.recaptured}
+        if (self._freq < 0).any():
+            rows["released"] = counts.released
+        if not self.sampled.all():
+            rows["not sampled"] = np.abs(self._freq) @ ~self.sampled
+        more = [f"{name}: {self._sketch(column)}" for name, column in self._covariates.items()]
+        title = f"{self.n_individuals:,} animals, {self.n_occasions} occasions"
+        return self._describe(title, rows, more)
+
+    def _sketch(self, column: pd.Series) -> str:
+        weights = pd.Series(np.abs(self._freq))
+        missing = f", {weights[column.isna()].sum()} missing" if column.isna().any() else ""
+        if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:
+            return f"{column.min():g} to {column.max():g}{missing}"
+        totals = weights.groupby(column, observed=True).sum()
+        if len(totals) > 8:
+            return f"{len(totals):,} different values{missing}"
+        return ", ".join(f"{level} ({total:,})" for level, total in totals.items()) + missing
+
+
+def _covariate_table(values: Any, rows: int, labels: Sequence[Any]) -> pd.DataFrame:
+    if isinstance(values, Mapping):
+        columns = {}
+        for name, column in values.items():
+            if np.asarray(column, dtype=object).ndim != 2:
+                columns[name] = column
+            elif np.shape(column)[1] == len(labels):
+                matrix = pd.DataFrame(column)
+                columns |= {f"{name}_{x}": matrix.iloc[:, j] for j, x in enumerate(labels)}
+            else:
+                raise DataError(
+                    f"Covariate {name!r} has {np.shape(column)[1]} columns. Give one for each of "
+                    f"the {len(labels)} occasions; a value that is never used may be NaN."
+                )
+        values = columns
+    frame = pd.DataFrame() if values is None else table(values, "covariates")
+    return pd.DataFrame(index=range(rows)) if frame.columns.empty else frame

@@ -1,0 +1,161 @@
+"""When a study sampled, and what was recorded about each occasion."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._types import Array
+from capture_models.errors import DataError
+from capture_models.observations._checks import check_occasions, frozen, numbers, table
+
+_OCCASION_COLUMNS = ("occasion", "time", "year")
+
+
+class Scheduled:
+    """The occasions of a study: the part that the three data types share."""
+
+    _times: Array
+    _labels: tuple[Any, ...]
+    # Indexed by the occasion's position; columns in `_keys` say which group a row is for.
+    _by_occasion: pd.DataFrame
+    _keys: tuple[str, ...]
+    _source: str
+    _notes: tuple[str, ...]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable. Make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            self.__dict__[f"_{name}"] = frozen(value) if isinstance(value, np.ndarray) else value
+
+    def _set_schedule(self, count: int, times: Any, labels: Any) -> None:
+        check_occasions(count)
+        moments = np.arange(1.0, count + 1) if times is None else numbers(times, "times")
+        if len(moments) != count:
+            raise DataError(
+                f"times has {len(moments)} entries for {count} occasions. "
+                "Give the time of every occasion, not the intervals between them."
+            )
+        if not np.isfinite(moments).all() or (np.diff(moments) <= 0).any():
+            raise DataError(f"times must increase from occasion to occasion: {moments.tolist()}.")
+        if labels is None:
+            labels = [int(t) for t in moments] if (moments % 1 == 0).all() else moments.tolist()
+        names = [x.item() if isinstance(x, np.generic) else x for x in labels]
+        if not all(isinstance(name, int | float) for name in names):
+            names = [str(name) for name in names]
+        if len(names) != count or len(set(names)) != count:
+            raise DataError(f"labels must give {count} different names, one for each occasion.")
+        self._set(times=moments, labels=tuple(names), source="", notes=())
+
+    def _set_occasion_covariates(self, values: Any, groups: pd.DataFrame | None = None) -> None:
+        frame, keys = _occasion_table(values, self, pd.DataFrame() if groups is None else groups)
+        self._set(by_occasion=frame, keys=keys)
+
+    @property
+    def n_occasions(self) -> int:
+        """The number of occasions, or of lists."""
+        return len(self._labels)
+
+    @property
+    def times(self) -> Array:
+        """The time of each occasion; 1, 2, 3, ... unless given."""
+        return self._times
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        """The name of each occasion in results; its time unless given."""
+        return self._labels
+
+    @property
+    def occasion_covariates(self) -> pd.DataFrame:
+        """A copy of the covariates by occasion. Those by group have a row for each group."""
+        frame = self._by_occasion.reset_index(drop=True)
+        if self._keys:
+            frame.insert(0, "occasion", [self._labels[i] for i in self._by_occasion.index])
+        return frame
+
+    @property
+    def source(self) -> str:
+        """Where the data came from, if they were read from a file or are bundled."""
+        return self._source
+
+    def _place(self, position: int) -> str:
+        return f"Occasion {self._labels[position]}"
+
+    def _schedule(self, by: Sequence[str] = ()) -> dict[str, Any]:
+        """Constructor arguments that carry the occasions to a form that keeps the groups `by`."""
+        kept = self.occasion_covariates
+        if not set(self._keys) <= set(by):
+            shared = self._by_occasion.groupby(level=0)
+            same = [name for name in self._by_occasion if shared[name].nunique().max() <= 1]
+            kept = shared.first()[[name for name in same if name not in self._keys]]
+        return {"times": self._times, "labels": self._labels, "occasion_covariates": kept}
+
+    def _describe(self, title: str, rows: Mapping[str, Any], more: Sequence[str] = ()) -> str:
+        cells = {"occasion": self._labels, **rows}
+        intervals = np.diff(self._times)
+        if (intervals != 1).any():
+            cells["interval"] = [*(f"{gap:.3g}" for gap in intervals), ""]
+        frame = pd.DataFrame({name: list(map(str, row)) for name, row in cells.items()}).T
+        lines = [f"{type(self).__name__}: {title}", frame.to_string(header=False, max_cols=20)]
+        names = [name for name in self._by_occasion if name not in self._keys]
+        if names:
+            groups = f" (by {', '.join(self._keys)})" if self._keys else ""
+            more = [*more, f"occasion covariates: {', '.join(names)}{groups}"]
+        source = [f"source: {self._source}"] if self._source else []
+        return "\n".join([*lines, *more, *self._notes, *source])
+
+
+def _occasion_table(
+    values: Any, data: Scheduled, groups: pd.DataFrame
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    count = data.n_occasions
+    if isinstance(values, Mapping):
+        values = _stack_groups(values, count, groups)
+    frame = pd.DataFrame() if values is None else table(values, "occasion_covariates")
+    if frame.columns.empty:
+        return pd.DataFrame(index=range(count)), ()
+    keys = tuple(name for name in frame if name in groups)
+    for name in _OCCASION_COLUMNS:
+        if name in frame and set(frame[name]) == set(data.labels):
+            frame.index = pd.Index(data.labels).get_indexer(frame[name])
+            frame = frame.drop(columns=name) if keys or name != "year" else frame
+            break
+    else:
+        if keys:
+            frame.index = frame.groupby(list(keys), dropna=False).cumcount().to_numpy()
+    parts = frame.groupby(list(keys), dropna=False, observed=True) if keys else [((), frame)]
+    for level, part in parts:
+        if sorted(part.index) != list(range(count)):
+            which = f" for {', '.join(map(str, level))}" if keys else ""
+            raise DataError(
+                f"occasion_covariates has {len(part)} rows{which}; give one for each of the "
+                f"{count} occasions. An interval takes the value of the occasion that starts it, "
+                "and a value that is never used may be NaN."
+            )
+    return frame.sort_index(kind="stable"), keys
+
+
+def _stack_groups(values: Mapping[str, Any], count: int, groups: pd.DataFrame) -> Any:
+    """Turn {"effort": {"north": [...], "south": [...]}} into a row for each group and occasion."""
+    nested = {k: v for k, v in values.items() if isinstance(v, Mapping | pd.DataFrame)}
+    if not nested:
+        return values
+    levels = list(next(iter(nested.values())))
+    owners = [name for name in groups if set(groups[name].dropna()) <= set(levels)]
+    if len(owners) != 1 or any(set(v) != set(levels) for v in nested.values()):
+        raise DataError(
+            f"occasion_covariates are given for the groups {levels}, which must be the values of "
+            "exactly one covariate. Or give a table with a column for the group."
+        )
+    parts = []
+    for level in levels:
+        columns = {k: v[level] if k in nested else v for k, v in values.items()}
+        parts.append(table(columns, "occasion_covariates").assign(**{owners[0]: level}))
+    return pd.concat(parts)

@@ -1,0 +1,72 @@
+"""The posterior of one quantity."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from capture_models._types import Array
+from capture_models.errors import _check_choice
+from capture_models.inference import Fit
+from capture_models.inference._summary import as_text
+from capture_models.models import _size_prior
+from capture_models.plots._canvas import colour, panels, text
+from capture_models.priors import Prior, _gamma_shapes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def posterior(fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any = None) -> "Figure":
+    """The posterior of N with its prior and interval, or of another row of the summary."""
+    trace = fit._trace
+    rows = {label: (v, i) for v in trace.reported for i, label in enumerate(trace.labels(v))}
+    name = name or next(iter(rows))
+    _check_choice("parameter", name, rows)
+    variable, element = rows[name]
+    draws = trace.elements(variable)[element].ravel()
+    summary = fit.summary(variable, level=level).loc[[name]]
+    lower, upper = summary.iloc[0][["lower", "upper"]]
+    start, end = np.quantile(draws, [0.0002, 0.9995])
+    # A heavy tail would squeeze the body of the distribution against the axis.
+    heavy = draws.dtype.kind == "i" and end > 30 * max(summary["median"].iloc[0], 1)
+    edges = _edges(start, min(end, 30 * upper) if heavy else end, draws.dtype.kind == "i", heavy, fit._lattice is not None and name == "N")
+    centres = (edges[1:] + edges[:-1]) / 2
+    if name == "N" and fit._lattice is not None:
+        height = fit._lattice.pmf(np.round(centres))
+    else:
+        height = np.histogram(draws, edges)[0] / np.diff(edges) / len(draws)
+    scale = centres if heavy else 1.0
+
+    figure, (ax,) = panels(ax=ax)
+    shown = as_text(summary).iloc[0]
+    inside = (edges[1:] > lower) & (edges[:-1] < upper)
+    ax.stairs(height * scale, edges, color=colour(0), label="posterior")
+    label = f"{100 * level:g}% interval, {shown['lower']} to {shown['upper']}"
+    ax.stairs(height * scale * inside, edges, fill=True, color=colour(0), alpha=0.25, label=label)
+    ax.axvline(summary["median"].iloc[0], color=colour(0), ls=":", label=f"median {shown['median']}")
+    if prior := _prior_on(fit, name):
+        log_mass = _size_prior.log_mass(prior, np.maximum(centres, 1))
+        mass = np.exp(log_mass - log_mass.max())
+        mass *= height @ np.diff(edges) / (mass @ np.diff(edges))
+        ax.plot(centres, mass * scale, color=colour(1), ls="--", label="prior, scaled to this range")
+    ax.set(xlabel=text(name), ylabel=f"density of log {text(name)}" if heavy else "density")
+    ax.set(xscale="log" if heavy else "linear", ylim=(0, None))
+    ax.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _edges(start: float, end: float, whole: bool, heavy: bool, exact: bool) -> Array:
+    bins = 300 if exact else 40
+    if not whole:
+        return np.linspace(start, max(end, start + 1e-12), bins + 1)
+    if heavy:
+        return np.unique(np.round(np.geomspace(max(start, 1), end + 1, bins + 1))) - 0.5
+    step = max(np.ceil((end - start) / bins), 1)
+    return np.arange(np.floor(start), end + step + 1, step) - 0.5
+
+
+def _prior_on(fit: Fit, name: str) -> Prior | None:
+    priors = fit._trace.priors
+    if name == "N" and "lam" in priors and (shapes := _gamma_shapes(priors["lam"])):
+        return Prior("NegativeBinomial", mu=shapes[0] / shapes[1], alpha=shapes[0])
+    return priors.get(name) if name in ("N", "N_super") else None
