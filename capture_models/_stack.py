@@ -7,6 +7,15 @@ from typing import Any
 
 # ArviZ 0 announces its successor on import, to users whose Python cannot install it.
 warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+# PyTensor 2 warns of slow matrix products on every pip install. Ours are too small to notice.
+warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS installation")
+
+
+def data_names(compiled: Any) -> set[str]:
+    """The data that a compiled nutpie model can swap."""
+    if hasattr(compiled, "shared_var_keys"):
+        return {variable.name for variable in compiled.shared_var_keys}
+    return set(compiled.shared_data)
 
 
 def is_arviz_0() -> bool:

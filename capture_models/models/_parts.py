@@ -123,6 +123,21 @@ def draw(
     return Draw(name, function, types)(spare, *parameters, return_list=True)
 
 
+def factor(log_value: Tensor) -> None:
+    """Multiply the posterior by what summing N out leaves behind. Call this before `draw`."""
+    if is_compact():
+        pm.Potential("number_caught", log_value)
+        return
+    # Beside a Potential PyMC warns that predictive draws are wrong, and these are not.
+    pm.CustomDist(
+        SPARE,
+        log_value,
+        dist=lambda _, size: pm.Normal.dist(size=size),
+        logp=lambda z, log_value: pm.logp(pm.Normal.dist(), z) + log_value,
+        support_point=lambda *_: pt.zeros((), "float64"),
+    )
+
+
 def logs(p: Tensor) -> tuple[Tensor, Tensor]:
     """log p and log(1 - p), finite even for a stored draw that has rounded to 0 or 1."""
     return pt.maximum(pt.log(p), -1e6), pt.maximum(pt.log1p(-p), -1e6)

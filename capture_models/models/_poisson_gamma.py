@@ -8,7 +8,7 @@ import pymc as pm
 from capture_models._types import Array
 from capture_models.models import _conjugate, _size_prior
 from capture_models.models._equal_catchability import observe_captures
-from capture_models.models._parts import anatomy, axis, draw, logs, new_model, record, variable
+from capture_models.models._parts import anatomy, axis, draw, factor, logs, new_model, record, variable
 from capture_models.models._size import poisson_factor
 from capture_models.observations import Data
 from capture_models.priors import Priors
@@ -39,7 +39,7 @@ def poisson_gamma(
         lam = variable("lam", study.priors["lam"])
         capture = variable("p", study.priors["p"], dims)
         log_q = observe_captures(study.data, *logs(capture))
-        pm.Potential("number_caught", poisson_factor(lam, seen, log_q))
+        factor(poisson_factor(lam, seen, log_q))
         record("N", draw("N", total, [lam, log_q], [()], "int64")[0])
         anatomy().abundance("N", np.array([seen]), log_q[None])
     return model

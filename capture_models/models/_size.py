@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from capture_models._numerics.special import log_beta
 from capture_models._types import Array, Tensor
 from capture_models.models import _size_prior
-from capture_models.models._parts import anatomy, datum, draw
+from capture_models.models._parts import anatomy, datum, draw, factor
 from capture_models.priors import Prior
 
 
@@ -29,7 +29,7 @@ def sum_out(prior: Prior, seen: int, log_q: Tensor, name: str = "N") -> Tensor:
 def weigh(prior: Prior, seen: Any, log_q: Tensor) -> None:
     """Add log P(r | q): all that is left of N's prior beside the likelihood given capture."""
     if prior.name != "Jeffreys":  # whose factor, 1/r, is a constant
-        pm.Potential("number_caught", _log_factor(prior, seen, log_q).sum())
+        factor(_log_factor(prior, seen, log_q).sum())
 
 
 def _log_factor(prior: Prior, seen: int, log_q: Tensor) -> Tensor:

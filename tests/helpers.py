@@ -1,0 +1,80 @@
+"""What the tests share: data, and tolerances that come from Monte Carlo error."""
+
+import os
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import capture_models as cm
+
+ROOT = Path(__file__).parents[1]
+# A check fails by chance about once in 150,000 runs.
+Z = 4.5
+
+
+def reference(name):
+    return pd.read_csv(ROOT / "tests" / "reference" / f"{name}.csv")
+
+
+def outside_path(name):
+    folder = os.environ.get("CAPTURE_MODELS_OUTSIDE_DATA")
+    if not folder:
+        pytest.skip("CAPTURE_MODELS_OUTSIDE_DATA is not set")
+    return Path(folder) / name
+
+
+def outside(name, **hints):
+    return cm.read(outside_path(f"clean/{name}.csv"), **hints)
+
+
+@contextmanager
+def quiet():
+    """For tests whose subject is not the warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cm.InferenceWarning)
+        yield
+
+
+def quiet_fit(*args, seed=1, **options):
+    with quiet():
+        return cm.fit(*args, seed=seed, **options)
+
+
+def assert_mean(row, expected, rounding=0.0):
+    assert row["mean"] == pytest.approx(expected, abs=Z * row["sd"] / row["ess"] ** 0.5 + rounding)
+
+
+def assert_quantile(draws, ess, level, expected, rounding=0.0):
+    """The share of draws below the expected quantile is the level, within its binomial error."""
+    error = Z * (level * (1 - level) / ess) ** 0.5
+    assert np.mean(draws < expected - rounding) <= level + error
+    assert np.mean(draws <= expected + rounding) >= level - error
+
+
+def draws_of(fit, name):
+    return fit._trace.flat[name]
+
+
+def assert_matches(fit, name, mean, lower, upper, rounding=0.0):
+    row = fit.summary(name).iloc[0]
+    if np.isfinite(row["sd"]):
+        assert_mean(row, mean, rounding)
+    for level, expected in ((0.025, lower), (0.975, upper)):
+        assert_quantile(draws_of(fit, name), row["ess"], level, expected, rounding)
+
+
+def assert_same_posterior(one, other, names=None):
+    """Means and 2.5% and 97.5% points agree, within the two runs' joint error."""
+    for name in names or one._trace.reported:
+        a, b = one.summary(name), other.summary(name)
+        ess = 1 / (1 / a["ess"].to_numpy() + 1 / b["ess"].to_numpy())
+        for i, draws in enumerate(one._trace.elements(name)):
+            if np.isfinite(b["sd"].iloc[i]):
+                error = Z * max(a["sd"].iloc[i], b["sd"].iloc[i]) / ess[i] ** 0.5
+                assert a["mean"].iloc[i] == pytest.approx(b["mean"].iloc[i], abs=error + 1e-12), name
+            for level, column in ((0.025, "lower"), (0.975, "upper")):
+                assert_quantile(draws, ess[i], level, b[column].iloc[i], 1e-12)
