@@ -2,8 +2,13 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from typing import Any
+
+import numpy as np
+
+from capture_models._types import Array
 
 # ArviZ 0 announces its successor on import, to users whose Python cannot install it.
 warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
@@ -18,6 +23,7 @@ def data_names(compiled: Any) -> set[str]:
     return set(compiled.shared_data)
 
 
+@cache
 def is_arviz_0() -> bool:
     return version("arviz").startswith("0.")
 
@@ -31,3 +37,16 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     import xarray
 
     return xarray.DataTree.from_dict(dict(groups))
+
+
+def smooth_weights(log_weights: Array) -> tuple[Array, Array]:
+    """ArviZ's Pareto smoothing of each row: normalised log weights, and the shape k."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if is_arviz_0():
+            from arviz import psislw
+
+            return psislw(log_weights)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(-log_weights)  # it takes log-likelihoods

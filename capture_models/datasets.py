@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from capture_models.errors import DataError, _unknown
-from capture_models.observations import Data, OccasionCounts
+from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 from capture_models.readers import read
 
 __all__ = ["catalogue", "load", "names"]
@@ -25,6 +25,17 @@ def _sample(file: str, **case: int) -> Data:
     return OccasionCounts(frame["caught"], frame["recaptured"], occasion_covariates=measured)
 
 
+def _bowhead() -> Data:
+    frame = pd.read_csv(_path("bowhead_marray"))
+    return MArray(frame["released"][:-1], frame.iloc[:-1, 2:], frame["year"])
+
+
+def _simulated_bowhead() -> Data:
+    frame = pd.read_csv(_path("simulated_bowhead"), dtype={"ch": str})
+    effort = pd.read_csv(_path("simulated_bowhead_effort"))
+    return CaptureHistories(frame["ch"], frame["freq"], frame[["group"]], effort["year"].unique(), effort)
+
+
 _DATASETS: dict[str, tuple[Callable[[], Data], str]] = {
     "sunfish": (
         lambda: read(_path("sunfish")),
@@ -37,6 +48,14 @@ _DATASETS: dict[str, tuple[Callable[[], Data], str]] = {
     "spina_bifida": (
         lambda: read(_path("spina_bifida")),
         "Spina bifida in New York State, 1969-1974 (Hook, Albright and Cross 1980)",
+    ),
+    "bowhead": (
+        _bowhead,
+        "Bowhead whales photographed off Alaska (Zeh et al. 2002), from Gomes da Silva (2006)",
+    ),
+    "simulated_bowhead": (
+        _simulated_bowhead,
+        "Simulated, with invented effort, at the estimates of Gomes da Silva's (2006) model 5",
     ),
     **{
         f"simulated_sensitivity_{case}": (

@@ -9,6 +9,7 @@ from capture_models.errors import ModelError, _check_choice, _collect, _warn
 from capture_models.inference import _exact
 from capture_models.inference._checks import check_trace
 from capture_models.inference._fit import Fit, compact_model
+from capture_models.inference._trace import Trace
 from capture_models.models._registry import NAMES
 from capture_models.observations import Data
 from capture_models.priors import Priors
@@ -33,7 +34,8 @@ def fit(
     name, data, priors, **options
         As for `build_model`.
     sampler
-        ``"auto"`` takes the first of ``"exact"`` and ``"nuts"`` that suits the model.
+        ``"auto"`` takes the first of ``"exact"``, ``"independence"`` and ``"nuts"`` that suits
+        the model and passes its checks.
     draws
         Draws kept from each chain. By default 1,000, and more if the effective sample is small.
     chains
@@ -51,7 +53,7 @@ def fit(
     [326.0, 256.0, 434.0]
     """
     _check_choice("model", name, NAMES)
-    _check_choice("sampler", sampler, ("auto", "exact", "nuts"))
+    _check_choice("sampler", sampler, ("auto", "exact", "independence", "nuts"))
     for what, value, least in (("draws", draws, 10), ("chains", chains, 1), ("seed", seed, 0)):
         check_whole(what, value, least, optional=what != "chains")
     seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
@@ -68,17 +70,35 @@ def fit(
                 'a Gamma prior on lam. Use sampler="auto".'
             )
         else:
-            from capture_models._graph.density import Density
-            from capture_models.inference import _nuts
-
             model = cached["_compact"] = compact_model(name, data, priors, options)
-            trace = _nuts.sample(Density(model), draws, chains, rng, wants_progress(progress))
+            trace = _climb(model, sampler, draws, chains, rng, wants_progress(progress))
         check_trace(trace)
     result = Fit(name, data, dict(priors or {}), options, seed, tuple(doubts), trace)
     result.__dict__.update(cached)
     for doubt in doubts:
         _warn(doubt)
     return result
+
+
+def _climb(
+    model: Any, sampler: str, draws: int | None, chains: int, rng: np.random.Generator, progress: bool
+) -> Trace:
+    from capture_models._graph.density import Density
+    from capture_models.inference import _independence, _nuts
+
+    density = Density(model)
+    outcome = _independence.Outcome(None, "it cannot see a mixture's other modes")
+    worth_trying = sampler == "auto" and density.size <= _independence.MOST_PARAMETERS
+    if not model._anatomy.multimodal and (worth_trying or sampler == "independence"):
+        outcome = _independence.sample(density, draws, chains, rng, progress)
+    if sampler == "independence" and outcome.fault:
+        message = f'The independence sampler does not suit this model: {outcome.fault}. Use "auto".'
+        if outcome.trace is None:
+            raise ModelError(message)
+        _warn(message)
+    if outcome.trace is not None and (sampler == "independence" or not outcome.fault):
+        return outcome.trace
+    return _nuts.sample(density, draws, chains, rng, progress)
 
 
 def check_whole(what: str, value: Any, least: int, optional: bool = False) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from capture_models._labels import element_labels
 from capture_models._numerics.convergence import ess_and_r_hat
 from capture_models._types import Array
 from capture_models.priors import Prior
@@ -61,12 +62,6 @@ class Trace:
     @property
     def divergences(self) -> int:
         return int(np.sum(self.stats.get("diverging", 0)))
-
-
-def element_labels(name: str, coords: Sequence[Sequence[Any]]) -> list[str]:
-    if not coords:
-        return [name]
-    return [f"{name}[{', '.join(map(str, labels))}]" for labels in product(*coords)]
 
 
 def from_model(sampler: str, model: Any, flat: Mapping[str, Array], chains: int, **stats: Array) -> Trace:

@@ -9,6 +9,8 @@ from capture_models.models._registry import builder as _builder
 if TYPE_CHECKING:
     from capture_models.models._binomial import binomial
     from capture_models.models._castledine import castledine
+    from capture_models.models._cormack import cormack
+    from capture_models.models._jolly_seber import jolly_seber
     from capture_models.models._covariate import covariate
     from capture_models.models._dirichlet import dirichlet
     from capture_models.models._logit import logit
@@ -18,6 +20,8 @@ __all__ = [
     "binomial",
     "build_model",
     "castledine",
+    "cormack",
+    "jolly_seber",
     "covariate",
     "dirichlet",
     "logit",

@@ -11,7 +11,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from capture_models._graph.density import SPARE
+from capture_models._graph.density import SPARE, Density
 from capture_models._graph.ops import Draw
 from capture_models._types import Array, Tensor
 from capture_models.models._units import Units
@@ -34,11 +34,18 @@ class Anatomy:
     """What a builder knows of its model and a `pm.Model` does not say."""
 
     reported: list[str]
-    priors: Mapping[str, Prior]
+    priors: dict[str, Prior]
     tail: float = np.inf
     likelihood: Likelihood | None = None
     # For each abundance, the animals seen and the log q of each class of animal that it sums.
     abundances: dict[str, tuple[Array, Tensor]] = field(default_factory=dict)
+    # For each parameter with a formula, its design and its value at any settings.
+    rates: dict[str, tuple[Any, Callable[[Any], Tensor]]] = field(default_factory=dict)
+    start: dict[str, Any] = field(default_factory=dict)  # on the unconstrained scale
+    latent: list[str] = field(default_factory=list)  # variables that only their prior can pin down
+    rank: int | None = None  # of the information matrix
+    unidentified: list[str] = field(default_factory=list)
+    multimodal: bool = False
 
     def abundance(self, name: str, seen: Array, log_q: Tensor) -> None:
         self.abundances[name] = (seen, log_q)
@@ -63,12 +70,19 @@ def is_compact() -> bool:
 
 def new_model(reported: Sequence[str], priors: Mapping[str, Prior], tail: float = np.inf) -> Any:
     model = pm.Model(model=None)
-    model._anatomy = Anatomy(list(reported), priors, tail)
+    model._anatomy = Anatomy(list(reported), dict(priors), tail)
     return model
 
 
 def anatomy(model: Any = None) -> Anatomy:
     return pm.modelcontext(model)._anatomy
+
+
+def starting_point(density: Density) -> Array:
+    start, point = anatomy(density.model).start, np.zeros(density.size)
+    for rv, part in zip(density.variables, density.slices):
+        point[part] = start.get(rv.name, 0.0)
+    return point
 
 
 def datum(values: Any, dtype: str = "float64", fixed_shape: bool = True) -> Tensor:

@@ -20,6 +20,8 @@ NAMES = (
     "covariate",
     "dirichlet",
     "binomial",
+    "cormack",
+    "jolly_seber",
 )
 
 

@@ -1,8 +1,10 @@
 """Summing N out of a PyMC model, and drawing it back exactly."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln
@@ -10,7 +12,11 @@ from scipy.special import gammaln
 from capture_models._numerics.special import log_beta
 from capture_models._types import Array, Tensor
 from capture_models.models import _size_prior
-from capture_models.models._parts import anatomy, datum, draw, factor
+from capture_models._formulas.design import distinct_rows
+from capture_models._formulas.scope import Profiles
+from capture_models.models._parts import anatomy, axis, datum, draw, factor
+from capture_models.models._rate import joined
+from capture_models.models._replicates import split
 from capture_models.priors import Prior
 
 
@@ -24,6 +30,46 @@ def sum_out(prior: Prior, seen: int, log_q: Tensor, name: str = "N") -> Tensor:
 
     anatomy().abundance(name, np.array([seen]), log_q[None])
     return pm.Deterministic(name, draw(name, total, [log_q], [()], "int64")[0])
+
+
+class Classes:
+    """Summing out a population whose classes of animal have their own chances of being missed.
+
+    The classes' shares have the Bayesian bootstrap's prior. Under Jeffreys' prior on the total,
+    each animal seen then stands for 1 + NegBin(1, 1 - q) animals, and no variable is needed.
+    """
+
+    def __init__(self, name: str, prior: Prior, seen: Array, log_q: Tensor) -> None:
+        self._prior, self._seen = prior, seen
+        _size_prior.limits(prior, int(seen.sum()))
+        self._apart = prior.name == "Jeffreys" or len(seen) == 1
+        share = pt.ones(1)
+        if self._apart:
+            weigh(prior, int(seen.sum()), log_q[0])
+        else:
+            share = pm.Dirichlet("class_share", seen.astype(float), shape=len(seen))
+            anatomy().latent.append(share.name)
+            odds = (share * pt.exp(log_q - pt.log1mexp(log_q))).sum()
+            weigh(prior, int(seen.sum()), -pt.log1p(1 / odds))
+        self.parameters = [log_q, share]
+        anatomy().abundance(name, seen, log_q)
+
+    def unseen(self, rng: np.random.Generator, log_q: Array, share: Array) -> Array:
+        """Animals never caught, by draw and class."""
+        if self._apart:
+            counts = _size_prior.unseen(rng, self._prior, self._seen, log_q)
+            return _size_prior.as_counts(np.minimum(counts, _size_prior.LARGEST / len(self._seen)))
+        odds = share / np.expm1(-np.minimum(log_q, -1e-300))
+        total = _size_prior.unseen(rng, self._prior, self._seen.sum(), -np.log1p(1 / odds.sum(1)))
+        return split(rng, _size_prior.as_counts(total), odds)
+
+
+def groups_of(profiles: Profiles, names: Sequence[str] | None = None) -> tuple[str, Array]:
+    """A dimension for the groups that these covariates form, and each profile's place on it."""
+    names = list(profiles.covariates if names is None else names)
+    frame = pd.concat([profiles.covariates[name] for name in names], axis=1)
+    levels, group = distinct_rows(frame, names)
+    return axis(", ".join(names), levels[names[0]].tolist() if len(names) == 1 else joined(levels)), group
 
 
 def weigh(prior: Prior, seen: Any, log_q: Tensor) -> None:

@@ -67,14 +67,15 @@ def animals(
     return Units(name, "animal", values, repeats, cell, identify, data.labels)
 
 
-def tallies(name: str, dim: str, values: Array, counts: Array) -> tuple[Units, Array]:
+def tallies(name: str, dim: str, values: Array, counts: Array, cell: Array | None = None) -> tuple[Units, Array]:
     """Units from a table of counts, with the positions of the cells that hold any."""
     used = np.flatnonzero(counts)
 
     def identify() -> Array:
         return fingerprint(name, np.column_stack([used, values[used]]))
 
-    return Units(name, dim, values[used], counts[used], np.arange(len(used)), identify), used
+    cell = np.arange(len(used)) if cell is None else cell
+    return Units(name, dim, values[used], counts[used], cell, identify), used
 
 
 def loss_rate(counts: OccasionCounts) -> Array:

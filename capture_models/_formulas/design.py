@@ -1,0 +1,173 @@
+"""A formula's design matrix, on standardised covariates, and the grid on which to report it."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from capture_models._formulas.parse import Formula, Part
+from capture_models._formulas.scope import Scope
+from capture_models._types import Array
+from capture_models.errors import ModelError, _unknown
+
+# A column is a product of parts: each a number, or the indicator of one of a factor's levels.
+Column: TypeAlias = tuple[tuple[Part, int | None], ...]
+
+_MOST_COLUMNS = 2000
+_LAST_AXES = ["b", "age", "time_since_marking", "time"]
+
+
+class Design:
+    """`rows` holds each distinct setting of the variables, and `index` each cell's row."""
+
+    def __init__(self, formula: Formula, scope: Scope) -> None:
+        self.formula, self._scope, frame = formula, scope, scope.frame
+        parts = [part for term in formula.terms for part in term]
+        cast = [name for p in (*formula.random, *(p for p in parts if p.is_cast)) for name in p.variables]
+        self._levels = {
+            name: frame[name].drop_duplicates().sort_values().tolist()
+            for name in frame
+            if name in cast or isinstance(frame[name].dtype, pd.CategoricalDtype)
+        }
+        self.rows, row = distinct_rows(frame, _in_order(formula.variables))
+        self.index = np.zeros(scope.used.shape, int)
+        self.index[scope.used] = row
+        numbers = {p.name: p.numbers(self.rows) for p in parts if not self._is_factor(p)}
+        for name in (name for name, values in numbers.items() if np.ptp(values) == 0):
+            raise ModelError(f"{formula}: {name} never varies, so it has no slope. Leave it out.")
+        self._scale = {name: values.std() for name, values in numbers.items()}
+        self._centre = {name: 0.0 for name in numbers}
+        self._columns = self._choose_columns()
+        uncentred = self.matrix(self.rows)
+        self._centre = {name: values.mean() for name, values in numbers.items()}
+        change = np.linalg.lstsq(uncentred, self.matrix(self.rows))[0] if numbers else None
+        if change is None or not np.allclose(uncentred @ change, self.matrix(self.rows), atol=1e-6):
+            # Without the terms of lower order, centring would change the model.
+            self._centre, change = dict.fromkeys(numbers, 0.0), np.eye(len(self._columns))
+        scales = [np.prod([self._scale.get(p.name, 1) for p, _ in c]) for c in self._columns]
+        # From the coefficients of `matrix` to those in the user's units.
+        self.to_user = change / np.array(scales)[:, None]
+        self.is_saturated = (
+            not formula.random
+            and set(formula.variables) <= set(self._levels)
+            and np.linalg.matrix_rank(uncentred) == len(self.rows)
+        )
+
+    def _is_factor(self, part: Part) -> bool:
+        if part.is_plain:
+            return isinstance(self._scope.frame[part.name].dtype, pd.CategoricalDtype)
+        return part.is_cast
+
+    def _choose_columns(self) -> list[Column]:
+        """Treatment contrasts, and a first level's column too where no earlier term covers it."""
+        kept: list[Column] = []
+        basis = np.zeros((0, len(self.rows)))
+        for term in self.formula.terms:
+            choices = [
+                range(len(self._levels[p.variables[0]])) if self._is_factor(p) else [None]
+                for p in term
+            ]
+            if len(kept) + np.prod([len(c) for c in choices]) > _MOST_COLUMNS:
+                raise ModelError(
+                    f"{self.formula} has over {_MOST_COLUMNS} coefficients. Is a number stored as "
+                    "text? Otherwise merge levels, or use a random effect, (1|name)."
+                )
+            candidates = list(product(*choices))
+            chosen = set()
+            for levels in sorted(candidates, key=lambda levels: 0 in levels):
+                values = self._column(tuple(zip(term, levels)), self.rows, {})
+                rest = values - (basis @ values) @ basis
+                rest -= (basis @ rest) @ basis
+                is_new = rest @ rest > 1e-16 * (values @ values)
+                if is_new:
+                    basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+                if is_new or (0 not in levels and values.any()):
+                    chosen.add(levels)
+            kept += [tuple(zip(term, levels)) for levels in candidates if levels in chosen]
+        return kept
+
+    def _column(self, column: Column, frame: pd.DataFrame, known: dict[str, Array]) -> Array:
+        values = np.ones(len(frame))
+        for part, level in column:
+            if part.name not in known:
+                known[part.name] = (
+                    (part.numbers(frame) - self._centre[part.name]) / self._scale[part.name]
+                    if level is None
+                    else self.codes(part.variables[0], frame)
+                )
+            values = values * (known[part.name] if level is None else known[part.name] == level)
+        return values
+
+    def codes(self, name: str, frame: pd.DataFrame) -> Array:
+        return pd.Index(self._levels[name]).get_indexer(np.asarray(frame[name]))
+
+    def cells(self, names: list[str]) -> pd.DataFrame:
+        """These variables in each used cell."""
+        return self._scope.frame[names]
+
+    def matrix(self, frame: pd.DataFrame) -> Array:
+        known: dict[str, Array] = {}
+        return np.column_stack([self._column(column, frame, known) for column in self._columns])
+
+    @property
+    def labels(self) -> list[str]:
+        def label(part: Part, level: int | None) -> str:
+            name = part.name if level is None else part.variables[0]
+            return name if level is None else f"{name}={self._levels[name][level]}"
+
+        return [":".join(label(*pair) for pair in c) or "Intercept" for c in self._columns]
+
+    def grid(self, given: Mapping[str, Any] | None = None) -> tuple[pd.DataFrame, list[str]]:
+        """Settings to report, and the columns that label them.
+
+        A variable that is not `given` takes each of its levels, its value on each occasion, or
+        its mean over the animals.
+        """
+        frame, scope = self._scope.frame, self._scope
+        values = {name: list(np.atleast_1d(x)) for name, x in (given or {}).items()}
+        free = {name: x for name, x in values.items() if name in self.rows and name not in self._levels}
+        axes, carried, fixed = [], [], {}
+        for name in (name for name in self.formula.variables if name not in free):
+            if name in self._levels or (name in scope.means and frame[name].nunique() == 2):
+                axes.append(name)
+            elif name in scope.labelled_by:
+                axes += [key for key in scope.labelled_by[name] if key not in free]
+                carried.append(name)
+            else:
+                fixed[name] = scope.means[name]
+        axes = _in_order(axes)
+        grid = distinct_rows(frame, [*axes, *carried])[0].assign(**fixed)
+        for name, wanted in values.items():
+            if name in free:
+                if np.asarray(wanted).dtype.kind not in "iuf":
+                    raise ModelError(f"{name} is a number in {self.formula}; got {wanted[0]!r}.")
+                grid = grid.merge(pd.DataFrame({name: wanted}), how="cross")
+                continue
+            if name not in axes:
+                raise ModelError(f"{self.formula}: {_unknown('variable', name, [*axes, *self.rows])}")
+            for value in (x for x in wanted if x not in grid[name].tolist()):
+                raise ModelError(_unknown(f"value of {name}", np.asarray(value).item(), grid[name].unique()))
+            grid = grid[grid[name].isin(wanted)].reset_index(drop=True)
+        return grid, [*axes, *free]
+
+
+def _in_order(names: list[str]) -> list[str]:
+    return sorted(dict.fromkeys(names), key=lambda n: _LAST_AXES.index(n) if n in _LAST_AXES else -1)
+
+
+def distinct_rows(frame: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, Array]:
+    """The sorted distinct rows of these columns, and the position of each row among them."""
+    row = np.zeros(len(frame), int)
+    for name in names:
+        codes = pd.factorize(frame[name], sort=True)[0]
+        row = np.unique(row * (codes.max() + 1) + codes, return_inverse=True)[1]
+    return frame[names].iloc[np.unique(row, return_index=True)[1]].reset_index(drop=True), row
+
+
+def position(known: pd.DataFrame, wanted: pd.DataFrame) -> Array:
+    """Where each wanted row stands among the known ones."""
+    if known.columns.empty:
+        return np.zeros(len(wanted), int)
+    return pd.MultiIndex.from_frame(known).get_indexer(pd.MultiIndex.from_frame(wanted[list(known)]))

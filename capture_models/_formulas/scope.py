@@ -1,0 +1,166 @@
+"""What a formula sees: the value of each variable for each kind of animal on each occasion."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from capture_models._formulas.parse import Formula
+from capture_models._types import Array
+from capture_models.errors import DataError, ModelError, _unknown
+from capture_models.observations import CaptureHistories, Data
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A formula's variables, in a row for each used cell of a (profile, slot) grid."""
+
+    frame: pd.DataFrame
+    used: Array
+    means: dict[str, float]  # of the individual covariates that are numbers
+    labelled_by: dict[str, list[str]]  # for each occasion covariate, the columns it depends on
+
+
+class Profiles:
+    """Rows of the data that no formula can tell apart share a profile.
+
+    `rows` selects the rows of `covariates` that the model uses, and `also` holds anything else
+    that must be the same within a profile.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        formulas: Sequence[Formula],
+        rows: Array,
+        weights: Array,
+        also: Sequence[Array] = (),
+    ) -> None:
+        self.data, self._weights = data, weights
+        histories = isinstance(data, CaptureHistories)
+        self._all = data._covariates if isinstance(data, CaptureHistories) else data._groups  # type: ignore[union-attr]
+        self._series = data._series() if isinstance(data, CaptureHistories) else {}
+        self._who: Callable[[int], str] = data._animal if histories else lambda row: f"group {row + 1}"  # type: ignore[union-attr]
+        self._values: dict[str, pd.DataFrame] = {}
+        for name in (name for formula in formulas for name in formula.variables):
+            for column in self._keys(name) if self._is_by_occasion(name) else [name]:
+                if column != "time" and (column in self._all or column in self._series):
+                    self._values[column] = self._individual(column).iloc[rows]
+        blocks = [*self._values.values(), *(pd.DataFrame(x) for x in also)]
+        self.index = np.zeros(len(rows), int)
+        if blocks:
+            table = pd.concat([b.reset_index(drop=True) for b in blocks], axis=1, ignore_index=True)
+            self.index = table.groupby(list(table), dropna=False, observed=True).ngroup().to_numpy()
+        self.leaders = np.unique(self.index, return_index=True)[1]
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return len(self.leaders)
+
+    @property
+    def covariates(self) -> dict[str, pd.DataFrame]:
+        """The individual covariates in use, by profile: one column, or one for each occasion."""
+        return {name: values.iloc[self.leaders] for name, values in self._values.items()}
+
+    def total(self, values: Array) -> Array:
+        """The sum of each profile's rows, each counted as often as it occurs."""
+        sums = np.zeros((len(self), *values.shape[1:]))
+        np.add.at(sums, self.index, (values.T * self._weights).T)
+        return sums
+
+    def _is_by_occasion(self, name: str) -> bool:
+        return name in self.data._by_occasion and name not in self.data._keys
+
+    def _keys(self, name: str) -> list[str]:
+        varies = self.data._by_occasion[name].groupby(level=0).nunique(dropna=False).max() > 1
+        return list(self.data._keys) if varies else []
+
+    def _individual(self, name: str) -> pd.DataFrame:
+        if name in self._all:
+            return self._all[[name]]
+        assert isinstance(self.data, CaptureHistories)
+        values = self._all.reindex(columns=[column or "" for column in self._series[name]])
+        values.columns = range(self.data.n_occasions)
+        # Only predictive draws ask what would have followed a loss on capture.
+        return values.where(self.data._present(), values.ffill(axis=1))
+
+    def scope(
+        self, formula: Formula, occasion: Array, needed: Array, built_in: Mapping[str, Array]
+    ) -> Scope:
+        """`occasion` is each slot's, `needed` is by row and slot, and `built_in` adds factors."""
+        used = self.total(needed) > 0
+        profile, slot = np.nonzero(used)
+        at = occasion[slot]
+        columns = {"time": pd.Categorical.from_codes(at, list(self.data.labels))}
+        for name, values in self._values.items():
+            wanted = [v for v in formula.variables if name in self._sources(v)]
+            if wanted:
+                column = occasion if values.shape[1] > 1 else 0 * occasion
+                self._check_complete(name, values, column, occasion, needed)
+                columns[name] = _pick(values, self.leaders[profile], column[slot])
+        frame, labelled_by = pd.DataFrame(columns), {}
+        for name in formula.variables:
+            if name in frame:
+                continue
+            if self._is_by_occasion(name):
+                frame[name] = self._by_occasion(name, frame, at)
+                labelled_by[name] = [*self._keys(name), "time"]
+            elif name == "trend":
+                frame[name], labelled_by[name] = self.data.times[at] - self.data.times[0], ["time"]
+            elif name in built_in:
+                frame[name] = pd.Categorical(np.broadcast_to(built_in[name], used.shape)[used])
+            else:
+                known = ["time", "trend", *built_in, *self._all, *self._series, *self.data._by_occasion]
+                raise ModelError(f"{formula}: {_unknown('variable', name, dict.fromkeys(known))}")
+        frame = frame.apply(_as_numbers_or_factor)
+        means = {name: self._mean(name) for name in frame.select_dtypes("number") if name in self._values}
+        return Scope(frame, used, means, labelled_by)
+
+    def _sources(self, name: str) -> list[str]:
+        return self._keys(name) if self._is_by_occasion(name) else [name]
+
+    def _mean(self, name: str) -> float:
+        values = self._values[name].to_numpy(float, na_value=np.nan)
+        known = np.isfinite(values)
+        return float(np.average(np.where(known, values, 0), weights=known * self._weights[:, None]))
+
+    def _check_complete(
+        self, name: str, values: pd.DataFrame, column: Array, occasion: Array, needed: Array
+    ) -> None:
+        missing = (values.isna() | values.isin([np.inf, -np.inf])).to_numpy()[:, column] & needed
+        for row, slot in np.argwhere(missing)[:1]:
+            when = f" on occasion {self.data.labels[occasion[slot]]}" if column.any() else ""
+            raise DataError(
+                f"{name} is missing for {self._who(self._rows[row])}{when}. Fill it in, remove "
+                f"the animal, or leave {name} out of the formula."
+            )
+
+    def _by_occasion(self, name: str, frame: pd.DataFrame, at: Array) -> pd.Series:
+        table, keys = self.data._by_occasion, self._keys(name)
+        if keys:
+            index = pd.MultiIndex.from_arrays([table.index, *(table[key] for key in keys)])
+            wanted = pd.MultiIndex.from_arrays([at, *(frame[key] for key in keys)])
+            values = table[name].set_axis(index).reindex(wanted)
+        else:
+            values = table[name].groupby(level=0).first().reindex(at)
+        for row in np.flatnonzero(values.isna() | values.isin([np.inf, -np.inf]))[:1]:
+            group = "".join(f" for {key} {frame[key].iloc[row]}" for key in keys)
+            raise DataError(f"{self.data._place(at[row])}: {name} is missing{group}. Fill it in.")
+        return values.reset_index(drop=True)
+
+
+def _pick(values: pd.DataFrame, row: Array, column: Array) -> pd.Series:
+    if values.shape[1] == 1:
+        return values.iloc[row, 0].reset_index(drop=True)
+    return pd.Series(values.to_numpy()[row, column]).infer_objects()
+
+
+def _as_numbers_or_factor(column: pd.Series) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    if pd.api.types.is_bool_dtype(column):
+        return column.astype(bool).astype("category")
+    if pd.api.types.is_numeric_dtype(column):
+        return column.astype("int64" if (column % 1 == 0).all() and column.abs().max() < 1e15 else float)
+    return column.astype(str).astype("category")

@@ -1,0 +1,49 @@
+"""Maximising a function that is cheap to evaluate at many points at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from capture_models._types import Array
+
+_LENGTHS = np.array([4, 2, 1, 0.5, 0.2, 0.05, 0.01, 0.001])
+
+
+def derivatives(function: Callable[[Array], Array], x: Array, step: float = 1e-3) -> tuple[float, Array, Array]:
+    """The value, gradient and Hessian, by central differences in one batch."""
+    size = len(x)
+    axes = step * np.eye(size)
+    i, j = np.triu_indices(size, 1)
+    moves = np.vstack([axes, axes[i] + axes[j]])
+    values = function(np.vstack([x, x + moves, x - moves]))
+    up, down = np.split(values[1:], 2)
+    with np.errstate(invalid="ignore"):
+        second = (up + down - 2 * values[0]) / step**2
+        hessian = np.diag(second[:size])
+        hessian[i, j] = hessian[j, i] = (second[size:] - second[i] - second[j]) / 2
+        return float(values[0]), (up - down)[:size] / (2 * step), hessian
+
+
+def maximise(
+    function: Callable[[Array], Array], x: Array, tolerance: float, most_steps: int, reach: float = 4.0
+) -> tuple[Array, float, Array, bool]:
+    """Newton's method. Returns the point, its value, its Hessian, and whether it converged.
+
+    No coordinate moves further than `reach` in a full step.
+    """
+    for _ in range(most_steps):
+        value, gradient, hessian = derivatives(function, x)
+        if not np.isfinite(hessian).all():
+            return x, value, hessian, False
+        curvature, axes = np.linalg.eigh(-hessian)
+        slope = axes.T @ gradient
+        # Uphill even where the surface is not concave, and not far where it is flat.
+        lengths = slope / np.maximum(np.abs(curvature), np.abs(slope) / reach + 1e-7)
+        if slope @ lengths < 2 * tolerance:
+            return x, value, hessian, True
+        points = x + _LENGTHS[:, None] * (axes @ lengths)
+        values = function(points)
+        if not values.max() > value:
+            return x, value, hessian, slope @ lengths < 1e-4 + 1e-9 * abs(value)
+        x = points[values.argmax()]
+    return x, float(values.max()), hessian, False

@@ -1,0 +1,93 @@
+"""A multivariate t that can be fitted to weighted points, sampled and evaluated.
+
+Two things widen its reach beyond the plain t: each coordinate is bent to absorb its skewness,
+and the degrees of freedom are a mixture that always keeps a heavy-tailed part.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from capture_models._types import Array
+
+_FREEDOM = np.array([200.0, 12.0, 3.0])
+_WIDTH = np.array([1.0, 1.0, 1.2])
+_LEAST_SHARE = np.array([0.0, 0.1, 0.06])
+_MOST_BEND = 0.85
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """x = origin + unit * (y + bend * (sqrt(1 + y**2) - 1)), where y is a mixture of t's."""
+
+    origin: Array
+    unit: Array
+    bend: Array
+    centre: Array
+    root: Array  # the Cholesky factor of y's scale matrix
+    shares: Array
+
+    @classmethod
+    def around(cls, mode: Array, covariance: Array) -> "Proposal":
+        unit, zero = np.sqrt(np.diag(covariance)), 0 * mode
+        root = np.linalg.cholesky(covariance / np.outer(unit, unit))
+        return cls(mode, unit, zero, zero, root, np.array([0.2, 0.6, 0.2]))
+
+    @classmethod
+    def fitted(cls, x: Array, weights: Array, earlier: "Proposal | None" = None) -> "Proposal":
+        """Match the moments of weighted points, leaning on `earlier` where they are few."""
+        w = weights / weights.sum()
+        count, size = 1 / (w @ w), x.shape[1]
+        origin = w @ x
+        unit = np.sqrt(w @ (x - origin) ** 2)
+        trust = count / (count + size)
+        if earlier is not None:
+            unit = np.sqrt(trust * unit**2 + (1 - trust) * earlier.unit**2)
+        z, bend = (x - origin) / unit, np.zeros(size)
+        for _ in range(3):
+            y = _straighten(z, bend)
+            y -= w @ y
+            squares = y * y
+            skewness = (w @ (squares * y)) / (w @ squares + 1e-12) ** 1.5
+            bend = np.clip(bend + 0.4 * count / (count + 100) * skewness, -_MOST_BEND, _MOST_BEND)
+        y = _straighten(z, bend)
+        centre = w @ y
+        covariance = ((y - centre).T * w) @ (y - centre)
+        guess = np.eye(size) if earlier is None else earlier.root @ earlier.root.T
+        lean = 1e-9 if earlier is None else 1 - trust
+        root = np.linalg.cholesky((1 - lean) * covariance + lean * guess + 1e-12 * np.eye(size))
+        fit = cls(origin, unit, bend, centre, root, np.full(3, 1 / 3))
+        parts = fit._log_parts(y)
+        parts = np.exp(parts - parts.max(0))
+        shares = fit.shares
+        for _ in range(8):  # expectation-maximisation
+            shares = shares * (parts @ (w / (shares @ parts)))
+        return replace(fit, shares=_LEAST_SHARE + (1 - _LEAST_SHARE.sum()) * shares / shares.sum())
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        part = rng.choice(3, count, p=self.shares)
+        stretch = _WIDTH[part] * np.sqrt(_FREEDOM[part] / rng.chisquare(_FREEDOM[part]))
+        normal = rng.standard_normal((count, len(self.centre)))
+        y = self.centre + stretch[:, None] * (normal @ self.root.T)
+        return self.origin + self.unit * (y + self.bend * (np.sqrt(1 + y * y) - 1))
+
+    def _log_parts(self, y: Array) -> Array:
+        size, nu, width = y.shape[1], _FREEDOM[:, None], _WIDTH[:, None]
+        whitened = (y - self.centre) @ np.linalg.inv(self.root).T
+        distance = np.einsum("ij,ij->i", whitened, whitened)
+        constant = gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi * width**2)
+        return constant - (nu + size) / 2 * np.log1p(distance / (nu * width**2))
+
+    def log_density(self, x: Array) -> Array:
+        y = _straighten((x - self.origin) / self.unit, self.bend)
+        parts = self._log_parts(y)
+        top = parts.max(0)
+        slope = np.log(1 + self.bend * y / np.sqrt(1 + y * y)).sum(1)
+        volume = np.log(self.unit).sum() + np.log(np.diag(self.root)).sum()
+        return top + np.log(self.shares @ np.exp(parts - top)) - slope - volume
+
+
+def _straighten(z: Array, bend: Array) -> Array:
+    shifted = z + bend
+    return (shifted - bend * np.sqrt(shifted * shifted + 1 - bend**2)) / (1 - bend**2)
