@@ -78,3 +78,23 @@ def assert_same_posterior(one, other, names=None):
                 assert a["mean"].iloc[i] == pytest.approx(b["mean"].iloc[i], abs=error + 1e-12), name
             for level, column in ((0.025, "lower"), (0.975, "upper")):
                 assert_quantile(draws, ess[i], level, b[column].iloc[i], 1e-12)
+
+
+def row_probabilities(name, data, point, **options):
+    """The model's probability for each row of the data that it uses, and its log q."""
+    from capture_models._graph.density import at_draws
+    from capture_models.inference._fit import compact_model
+
+    with quiet():
+        model = compact_model(name, data, options.pop("priors", None), options)
+    known = model._anatomy
+    draws = {rv.name: np.asarray(point.get(rv.name, 0.0), float)[None] for rv in model.free_RVs}
+    outputs = [known.likelihood.table, known.likelihood.total]
+    outputs += [log_q for _, log_q in known.abundances.values()]
+    table, total, *log_q = (x[0] for x in at_draws(model, outputs, draws))
+    assert total == pytest.approx(known.likelihood.units.weights @ table)
+    return np.exp(table[known.likelihood.units.cell]), np.exp(log_q).ravel()
+
+
+def rows(name):
+    return list(reference(name).itertuples())

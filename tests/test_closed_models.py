@@ -3,7 +3,7 @@
 import arviz as az
 import numpy as np
 import pytest
-from helpers import assert_matches, assert_same_posterior, quiet_fit, reference
+from helpers import assert_matches, assert_same_posterior, quiet_fit, rows
 
 import capture_models as cm
 from capture_models._numerics.convergence import ess_and_r_hat
@@ -59,7 +59,7 @@ def assert_converged(fit):
     assert summary.loc["N", "ess"] >= 1000
 
 
-@pytest.mark.parametrize("row", reference("covariate").itertuples(), ids=lambda row: row.Index)
+@pytest.mark.parametrize("row", rows("covariate"), ids=lambda row: row.Index)
 def test_covariate_reference(row):
     fit = quiet_fit("covariate", cm.datasets.load(f"simulated_covariate_{row[1]}_{row.case}"))
     assert_converged(fit)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_mean, quiet_fit, reference
+from helpers import assert_mean, quiet_fit, rows
 from scipy import special, stats
 
 import capture_models as cm
@@ -16,7 +16,7 @@ def assert_row(fit, row):
     assert list(found[["lower", "median", "upper"]]) == [row.lower, row.median, row.upper]
 
 
-@pytest.mark.parametrize("row", reference("castledine").itertuples(), ids=lambda row: row.Index)
+@pytest.mark.parametrize("row", rows("castledine"), ids=lambda row: row.Index)
 def test_castledine_reference(row):
     name, priors = "castledine", {"p": cm.Prior("Beta", alpha=row.alpha, beta=row.beta)}
     if row.N_prior == "Poisson":
@@ -28,7 +28,7 @@ def test_castledine_reference(row):
     assert_row(quiet_fit(name, data, priors=priors, p=row.p), row)
 
 
-@pytest.mark.parametrize("row", reference("dirichlet").itertuples(), ids=lambda row: row.Index)
+@pytest.mark.parametrize("row", rows("dirichlet"), ids=lambda row: row.Index)
 def test_dirichlet_reference(row):
     data = cm.CaptureHistories(["1" * row.occasions], [row.individuals])
     priors = {"N": cm.Prior(row.N_prior)}

@@ -107,6 +107,11 @@ class Design:
         """These variables in each used cell."""
         return self._scope.frame[names]
 
+    def outside(self, frame: pd.DataFrame) -> list[str]:
+        """The numbers whose values here lie beyond those in the data."""
+        numbers = [name for name in self.rows if name not in self._levels]
+        return [n for n in numbers if not frame[n].between(*self.rows[n].agg(["min", "max"])).all()]
+
     def matrix(self, frame: pd.DataFrame) -> Array:
         known: dict[str, Array] = {}
         return np.column_stack([self._column(column, frame, known) for column in self._columns])

@@ -57,6 +57,7 @@ class Batched:
         self._known: dict[Any, Any] = {}
         self._steps: list[tuple[Step, list[Any], list[Any], list[Any]]] = []
         self._largest = 0
+        self.work = 0  # array elements computed for each draw; known after the first call
         with np.errstate(all="ignore"):
             self._plan()
 
@@ -94,7 +95,8 @@ class Batched:
             for step, sources, results, finished in self._steps:
                 values.update(zip(results, step(*[values[x] for x in sources])))
                 if not self._largest:
-                    largest = max(largest, np.size(values[results[0]]) // count)
+                    size = np.size(values[results[0]]) // count
+                    largest, self.work = max(largest, size), self.work + size
                 for x in finished:
                     del values[x]
         self._largest = self._largest or largest

@@ -45,6 +45,11 @@ class Density:
     def _logp(self) -> Batched:
         return Batched(self.values, [self.graph])
 
+    @property
+    def work(self) -> int:
+        """The cost of one point, in array elements. Unlike a timing, it is the same every run."""
+        return self._logp.work + 30 * self.size
+
     def _unpack(self, points: Array) -> list[Array]:
         return [points[:, s].reshape(-1, *shape) for s, shape in zip(self.slices, self.shapes)]
 

@@ -68,6 +68,25 @@ class Fit:
             _check_choice("parameter", name, self._trace.draws)
         return summarise(self._trace, names, level, self._lattice)
 
+    def predict(
+        self, parameter: str, values: Any = None, /, *, level: float = 0.95, **covariates: Any
+    ) -> pd.DataFrame:
+        """``phi`` or ``p`` at chosen covariate values, with intervals.
+
+        Lists given by keyword or in a dict are crossed; a DataFrame gives one setting a row.
+        A variable left out takes each of its levels, its value on each occasion, or its mean.
+
+        Examples
+        --------
+        >>> import capture_models as cm
+        >>> fit = cm.fit("cormack", cm.datasets.load("simulated_bowhead"), p="~effort", seed=1)
+        >>> list(fit.predict("p", effort=[10, 40]))
+        ['effort', 'mean', 'sd', 'median', 'lower', 'upper']
+        """
+        from capture_models.inference._predict import predict
+
+        return predict(self._compact, self._trace, parameter, values, covariates, level)
+
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model, as `build_model` gives it."""

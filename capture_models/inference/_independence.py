@@ -21,6 +21,8 @@ GOOD_PARETO_K = 0.7
 MOST_PARAMETERS = 80
 _ROUNDS = 9
 _MOST_THINNING = 100
+# Array elements that take about as long as compiling NUTS would.
+_PATIENCE = 8e8
 _BURN_IN = 50
 _BLOCK = 5000
 
@@ -32,8 +34,14 @@ class Outcome:
 
 
 def sample(
-    density: Density, draws: int | None, chains: int, rng: np.random.Generator, progress: bool
+    density: Density,
+    draws: int | None,
+    chains: int,
+    rng: np.random.Generator,
+    progress: bool,
+    insist: bool,
 ) -> Outcome:
+    """Unless told to `insist`, give up as soon as NUTS would be quicker."""
     with tqdm(desc="independence", unit=" proposals", delay=2, disable=not progress, leave=False) as bar:
         target = _Target(density, bar)
         try:
@@ -44,9 +52,11 @@ def sample(
         kept = max(draws or 0, ceil(4000 / chains), 1000)
         thinning = ceil(1.5 * WANTED_ESS * (2.5 / efficiency - 1.5) / 4000)
         outcome = Outcome(None, f"only {efficiency:.1%} of its proposals were effective")
-        for _ in range(3):
-            if thinning > _MOST_THINNING:
+        allowed = 2 * _MOST_THINNING if insist else max(_PATIENCE / (4000 * density.work), 6)
+        for _ in range(4):
+            if thinning > min(allowed, _MOST_THINNING):
                 break
+            allowed -= thinning
             runs = [_chain(target, proposal, kept, thinning, stream) for stream in rng.spawn(chains)]
             points, log_weights = (np.concatenate(x) for x in zip(*runs))
             trace = from_model("independence", density.model, density.record(points, rng), chains)

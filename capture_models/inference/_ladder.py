@@ -90,7 +90,7 @@ def _climb(
     outcome = _independence.Outcome(None, "it cannot see a mixture's other modes")
     worth_trying = sampler == "auto" and density.size <= _independence.MOST_PARAMETERS
     if not model._anatomy.multimodal and (worth_trying or sampler == "independence"):
-        outcome = _independence.sample(density, draws, chains, rng, progress)
+        outcome = _independence.sample(density, draws, chains, rng, progress, not worth_trying)
     if sampler == "independence" and outcome.fault:
         message = f'The independence sampler does not suit this model: {outcome.fault}. Use "auto".'
         if outcome.trace is None:

@@ -27,7 +27,7 @@ def numbers(values: Any, name: str) -> Array:
     if cells.dtype.kind in "iuf":
         return cells.astype(float)
     series = pd.Series(cells, dtype=object).replace("", None)
-    parsed = pd.to_numeric(series, errors="coerce").to_numpy(float, na_value=np.nan)
+    parsed = pd.to_numeric(series, errors="coerce").to_numpy(float, True, np.nan)
     bad = np.flatnonzero(np.isnan(parsed) & series.notna().to_numpy())
     if bad.size:
         raise DataError(f"{name}, entry {bad[0] + 1}: {cells[bad[0]]!r} is not a number. Correct it.")

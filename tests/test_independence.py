@@ -1,0 +1,86 @@
+"""The middle rung keeps only what it can vouch for."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from helpers import assert_same_posterior, quiet_fit
+
+import capture_models as cm
+from capture_models._graph import compiled
+from capture_models._graph.density import Density
+from capture_models.inference import _independence
+from capture_models.models._parts import new_model
+
+SUNFISH, HARE = cm.datasets.load("sunfish"), cm.datasets.load("hare")
+SIMULATED = cm.datasets.load("simulated_bowhead")
+
+
+def funnel():
+    pm.Normal("x", 0, pt.exp(pm.Normal("scale", 0, 3)), shape=9)
+
+
+def ridge():
+    pm.Normal("x", 5 * pm.Normal("along", 0, 3) ** 2, 0.02)
+
+
+def heavy_tail():
+    pm.StudentT("x", nu=0.4, shape=4)
+
+
+def normal():
+    pm.Normal("x", shape=4)
+
+
+@pytest.mark.parametrize("shape", [funnel, ridge, heavy_tail, normal])
+def test_it_steps_aside_on_what_it_cannot_cover(shape):
+    with new_model(["x"], {}) as model:
+        shape()
+    outcome = _independence.sample(Density(model), None, 4, np.random.default_rng(1), False, False)
+    assert bool(outcome.fault) == (shape is not normal)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "data", "options"),
+    [
+        ("logit", SUNFISH, {}),
+        ("covariate", cm.datasets.load("simulated_covariate_2_6"), {}),
+        ("cormack", SIMULATED, {"phi": "~time", "p": "~group*effort"}),
+        ("cormack", HARE, {"phi": "~trend", "p": "~age", "link": "probit"}),
+        ("jolly_seber", HARE, {}),
+    ],
+)
+def test_it_agrees_with_nuts(name, data, options):
+    fits = [quiet_fit(name, data, sampler=s, **options) for s in ("independence", "nuts")]
+    assert_same_posterior(*fits)
+
+
+@pytest.mark.parametrize("sampler", ["exact", "independence", "nuts"])
+def test_the_same_seed_gives_the_same_draws(sampler):
+    fits = [cm.fit("castledine", HARE, p="constant", sampler=sampler, seed=s) for s in (5, 5, 6)]
+    one, same, other = (fit._trace.draws["N"] for fit in fits)
+    assert fits[0].sampler == sampler
+    assert (one == same).all()
+    assert (one != other).any()
+
+
+def test_a_compiled_model_is_reused_on_new_data(monkeypatch):
+    cm.fit("castledine", HARE, p="constant", sampler="nuts", seed=1)
+    monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("compiled again"))
+    data = cm.CaptureHistories(["110000", "010010", "000100"], [30, 5, 90])
+    fits = [cm.fit("castledine", data, p="constant", sampler=s, seed=1) for s in ("nuts", "exact")]
+    assert_same_posterior(*fits)
+
+
+def test_an_exact_fit_loads_no_heavy_library():
+    program = (
+        "import sys; from capture_models.cli import main; main(['fit', 'sunfish']);"
+        "print({'pymc', 'pytensor', 'arviz', 'matplotlib'} & set(sys.modules))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert "256 to 434" in output
+    assert output.endswith("set()\n")

@@ -1,0 +1,141 @@
+"""Cormack's and Jolly and Seber's models, against published figures and simulated truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_matches, assert_mean, assert_same_posterior, outside, quiet_fit
+from scipy.special import expit
+
+import capture_models as cm
+
+BOWHEAD, SIMULATED = cm.datasets.load("bowhead"), cm.datasets.load("simulated_bowhead")
+SMALL = cm.CaptureHistories(
+    ["1100", "1010", "1000", "0110", "0100", "0011", "0010", "1111", "0001"],
+    [12, 7, 25, 14, 22, 11, 20, 5, 9],
+    times=[2001, 2002, 2004, 2005],
+)
+
+
+@pytest.mark.parametrize(
+    ("data", "shape", "expected"),
+    [
+        (BOWHEAD, 1, (0.959, 0.897, 0.998)),
+        (BOWHEAD, 0.5, (0.973, 0.910, 1.000)),
+        (BOWHEAD.pool({1982: 1981, 1984: 1983}), 1, (0.966, 0.911, 0.998)),
+    ],
+)
+def test_bowhead(data, shape, expected):
+    priors = {"phi": cm.Prior("Beta", alpha=shape, beta=shape)}
+    fit = cm.fit("cormack", data, p="~time", priors=priors, seed=1)
+    assert_matches(fit, "phi", *expected, rounding=0.0005)
+
+
+def test_dipper():
+    summary = cm.fit("cormack", outside("dipper"), seed=1).summary()
+    assert_mean(summary.loc["phi"], 0.5617, 5e-5)
+    assert_mean(summary.loc["p"], 0.8955, 5e-5)
+    assert summary["sd"].tolist() == pytest.approx([0.0251, 0.0289], rel=0.08)
+
+
+def test_histories_and_their_m_array_agree():
+    fits = [cm.fit("cormack", d, phi="~time", seed=s) for s, d in enumerate([SMALL, SMALL.to_marray()])]
+    assert_same_posterior(*fits)
+
+
+@pytest.mark.parametrize("name", ["cormack", "jolly_seber"])
+def test_a_skipped_occasion_is_a_longer_interval(name):
+    dotted = ["".join(map(str, h[:2])) + "." + "".join(map(str, h[2:])) for h in SMALL.histories]
+    skipped = cm.CaptureHistories(dotted, SMALL.freq, times=range(2001, 2006))
+    fits = [quiet_fit(name, data, seed=seed) for seed, data in enumerate([SMALL, skipped])]
+    assert_same_posterior(*fits, names=["phi", "p"])
+
+
+def test_labels_are_the_data_s_own():
+    index = quiet_fit("cormack", SIMULATED, phi="~time", p="~time").summary().index
+    assert list(index) == [
+        *(f"phi[{year}]" for year in SIMULATED.labels[:-1]),
+        *(f"p[{year}]" for year in SIMULATED.labels[1:]),
+    ]
+
+
+def test_model_five_recovers_the_simulated_truth():
+    fit = cm.fit("cormack", SIMULATED, p="~group*effort", seed=1)
+    summary = fit.summary(["phi", "p_coef"], level=0.999)
+    truth = [0.985, -6.198, 6.198 - 4.805, 0.0858, 0.0684 - 0.0858]
+    assert ((summary["lower"] < truth) & (truth < summary["upper"])).all()
+    intercept, _, slope, _ = fit._trace.flat["p_coef"].T
+    predicted = fit.predict("p", group="A", effort=[10, 40])
+    assert predicted["mean"].tolist() == pytest.approx([expit(intercept + slope * x).mean() for x in (10, 40)])
+    assert fit.predict("p", pd.DataFrame({"group": ["A", "A"], "effort": [10, 40]})).equals(predicted)
+    with pytest.warns(cm.InferenceWarning, match="extrapolation"):
+        fit.predict("p", effort=400)
+
+
+@pytest.mark.parametrize("phi", ["~1", "~group", "~time", "~group*time"])
+@pytest.mark.parametrize("p", ["~effort", "~group*effort", "~group+effort"])
+def test_the_twelve_bowhead_models_converge(phi, p):
+    summary = cm.fit("cormack", SIMULATED, phi=phi, p=p, seed=1).summary()
+    assert summary["r_hat"].max() <= 1.01
+    assert summary["ess"].min() >= 1000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "size", "phi"),
+    [
+        ("cutthroat", [561.07, 394.19, 672.25, 300.97, 436.11, 553.74, 255.26], [0.4107, 0.3486, 0.3697, 0.2175, 0.4364, 0.4504, 0.2668]),
+        ("meadow_voles_primary", [75.1, 59.7, 62.6, 55.6], [0.8195, 0.5606, 0.7012, 0.5788]),
+    ],
+)
+def test_jolly_seber_covers_the_classical_estimates(name, size, phi):
+    fit = quiet_fit("jolly_seber", outside(name), phi="~time", p="~time")
+    for rows, values in ((fit.summary("N").iloc[1:-1], size), (fit.summary("phi").iloc[:-1], phi)):
+        assert ((rows["lower"] <= values) & (values <= rows["upper"])).all()
+
+
+def test_unidentified_parameters_are_named():
+    with pytest.warns(cm.InferenceWarning, match=r"Not identified: phi\[2004\], p\[2005\]\."):
+        cm.build_model("cormack", SMALL, phi="~time", p="~time")
+    with pytest.warns(cm.InferenceWarning, match=r"Not identified: .*p\[2001\].*entry\[2001\]"):
+        cm.build_model("jolly_seber", SMALL, p="~time")
+
+
+EDGES = {
+    "first caught last": SMALL,
+    "no new releases": cm.CaptureHistories(["1100", "1010", "0011", "1000"], [5, 4, 3, 9]),
+    "never seen again": cm.CaptureHistories(["1100", "1000", "0110", "0100", "0010", "0001"], [2, 2, 2, 2, 4, 3]),
+}
+
+
+@pytest.mark.parametrize("name", ["cormack", "jolly_seber"])
+@pytest.mark.parametrize("edge", EDGES)
+def test_thin_studies_fit_and_have_a_loo(name, edge):
+    import arviz as az
+
+    fit = quiet_fit(name, EDGES[edge])
+    assert np.isfinite(fit.summary()["median"]).all()
+    assert np.isfinite(az.loo(fit.idata).se)
+
+
+def test_missing_covariates():
+    histories, weight = ["111", "011", "010", "100"], [[1, 2, 3], [np.nan, 3, 4], [np.nan, 1, 2], [2, 2, 2]]
+    fit = quiet_fit("cormack", cm.CaptureHistories(histories, [6] * 4, {"w": weight}), phi="~w")
+    assert np.isfinite(fit.summary()).all(axis=None)
+    weight[2][1] = np.nan
+    data = cm.CaptureHistories(histories, covariates={"w": weight}, ids=list("abcd"))
+    with pytest.raises(cm.DataError, match="w is missing for animal c"):
+        cm.fit("cormack", data, phi="~w")
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("~tme", "Did you mean 'time'"),
+        ("~eval('1')", "Unknown function"),
+        ("y ~ time", "nothing goes before"),
+        ("~time +", "Cannot read"),
+    ],
+)
+def test_bad_formulas(formula, message):
+    with pytest.raises(cm.ModelError, match=message):
+        cm.build_model("cormack", SMALL, phi=formula)
