@@ -1,28 +1,64 @@
 """Bayesian capture-recapture models on PyMC and ArviZ."""
 
-from capture_models import datasets, models, plots
+from capture_models import classical, datasets, models, plots
 from capture_models._version import __version__
+from capture_models.assessment import (
+    Diagnosis,
+    GoodnessOfFit,
+    ModelSet,
+    PredictiveCheck,
+    average,
+    average_loglinear,
+    compare,
+    diagnose,
+    goodness_of_fit,
+    otis,
+    predictive_check,
+    sensitivity,
+)
 from capture_models.errors import DataError, InferenceWarning, ModelError
-from capture_models.inference import Fit, fit
+from capture_models.inference import MLE, Fit, fit, mle
 from capture_models.models import build_model
 from capture_models.observations import CaptureHistories, MArray, OccasionCounts
 from capture_models.priors import Prior
-from capture_models.readers import read
+from capture_models.readers import read, write_inp
+from capture_models.simulation import SimulationStudy, simulate, simulation_study
+from capture_models.storage import load_fit
 
 __all__ = [
+    "MLE",
     "CaptureHistories",
     "DataError",
+    "Diagnosis",
     "Fit",
+    "GoodnessOfFit",
     "InferenceWarning",
     "MArray",
     "ModelError",
+    "ModelSet",
     "OccasionCounts",
+    "PredictiveCheck",
     "Prior",
+    "SimulationStudy",
     "__version__",
+    "average",
+    "average_loglinear",
     "build_model",
+    "classical",
+    "compare",
     "datasets",
+    "diagnose",
     "fit",
+    "goodness_of_fit",
+    "load_fit",
+    "mle",
     "models",
+    "otis",
     "plots",
+    "predictive_check",
     "read",
+    "sensitivity",
+    "simulate",
+    "simulation_study",
+    "write_inp",
 ]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from capture_models.errors import DataError, _unknown
-from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+from capture_models.observations import CaptureHistories, Data, OccasionCounts
 from capture_models.readers import read
 
 __all__ = ["catalogue", "load", "names"]
@@ -25,15 +25,12 @@ def _sample(file: str, **case: int) -> Data:
     return OccasionCounts(frame["caught"], frame["recaptured"], occasion_covariates=measured)
 
 
-def _bowhead() -> Data:
-    frame = pd.read_csv(_path("bowhead_marray"))
-    return MArray(frame["released"][:-1], frame.iloc[:-1, 2:], frame["year"])
-
-
 def _simulated_bowhead() -> Data:
     frame = pd.read_csv(_path("simulated_bowhead"), dtype={"ch": str})
     effort = pd.read_csv(_path("simulated_bowhead_effort"))
-    return CaptureHistories(frame["ch"], frame["freq"], frame[["group"]], effort["year"].unique(), effort)
+    return CaptureHistories(
+        frame["ch"], frame["freq"], frame[["group"]], effort["year"].unique(), effort
+    )
 
 
 _DATASETS: dict[str, tuple[Callable[[], Data], str]] = {
@@ -50,7 +47,7 @@ _DATASETS: dict[str, tuple[Callable[[], Data], str]] = {
         "Spina bifida in New York State, 1969-1974 (Hook, Albright and Cross 1980)",
     ),
     "bowhead": (
-        _bowhead,
+        lambda: read(_path("bowhead_marray")),
         "Bowhead whales photographed off Alaska (Zeh et al. 2002), from Gomes da Silva (2006)",
     ),
     "simulated_bowhead": (

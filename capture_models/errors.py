@@ -6,7 +6,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 __all__ = ["DataError", "InferenceWarning", "ModelError"]
 
@@ -17,6 +19,10 @@ class DataError(ValueError):
 
 class ModelError(ValueError):
     """The model, an option or a prior does not suit the data or does not exist."""
+
+
+class _Improper(ModelError):
+    """The posterior does not exist."""
 
 
 class InferenceWarning(UserWarning):
@@ -63,3 +69,15 @@ def _check_choice(what: str, given: object, valid: Iterable[object]) -> None:
     choices = list(valid)
     if not (given is None or isinstance(given, str)) or given not in choices:
         raise ModelError(_unknown(what, given, choices))
+
+
+def _check_whole(what: str, value: Any, least: int, optional: bool = False) -> None:
+    if not ((optional and value is None) or (isinstance(value, Integral) and int(value) >= least)):
+        raise ModelError(f"{what} must be a whole number, at least {least}; got {value!r}.")
+
+
+def _levels(level: float) -> list[float]:
+    """The median's and the equal-tailed interval's probabilities, for a valid level."""
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise ModelError(f"level must be between 0 and 1, such as 0.95; got {level!r}.")
+    return [0.5, round((1 - level) / 2, 12), round((1 + level) / 2, 12)]

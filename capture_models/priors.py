@@ -83,6 +83,12 @@ class Prior:
 Priors: TypeAlias = Mapping[str, Prior] | None
 
 
+def _brief(prior: Prior) -> str:
+    """The prior as a table or a legend names it."""
+    values = ", ".join(f"{key}={value}" for key, value in prior._items)
+    return f"{prior.name}({values})" if values else prior.name
+
+
 def _check_parameter_names(name: str, given: set[str]) -> None:
     forms = [form.split() for form in _FAMILIES[name][1]]
     for form in forms:

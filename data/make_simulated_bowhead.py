@@ -21,4 +21,6 @@ for group, (size, intercept, slope, days) in GROUPS.items():
     effort += [(year, group, count) for year, count in zip(YEARS, days)]
 counts = pd.DataFrame(whales, columns=["ch", "group"]).value_counts().sort_index()
 counts.rename("freq").to_csv("simulated_bowhead.csv")
-pd.DataFrame(effort, columns=["year", "group", "effort"]).to_csv("simulated_bowhead_effort.csv", index=False)
+pd.DataFrame(effort, columns=["year", "group", "effort"]).to_csv(
+    "simulated_bowhead_effort.csv", index=False
+)

@@ -75,7 +75,9 @@ def assert_same_posterior(one, other, names=None):
         for i, draws in enumerate(one._trace.elements(name)):
             if np.isfinite(b["sd"].iloc[i]):
                 error = Z * max(a["sd"].iloc[i], b["sd"].iloc[i]) / ess[i] ** 0.5
-                assert a["mean"].iloc[i] == pytest.approx(b["mean"].iloc[i], abs=error + 1e-12), name
+                assert a["mean"].iloc[i] == pytest.approx(b["mean"].iloc[i], abs=error + 1e-12), (
+                    name
+                )
             for level, column in ((0.025, "lower"), (0.975, "upper")):
                 assert_quantile(draws, ess[i], level, b[column].iloc[i], 1e-12)
 

@@ -67,7 +67,9 @@ def test_covariate_reference(row):
     assert_matches(fit, "N", row.mean, row.lower, row.upper, rounding=0.02 * row.sd)
 
 
-@pytest.mark.parametrize(("p", "printed"), [("time", (465, 328, 666)), ("constant", (477, 343, 681))])
+@pytest.mark.parametrize(
+    ("p", "printed"), [("time", (465, 328, 666)), ("constant", (477, 343, 681))]
+)
 def test_logit_matches_de_paula(p, printed):
     fit = cm.fit("logit", SUNFISH, p=p, seed=1)
     assert_converged(fit)

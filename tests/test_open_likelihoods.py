@@ -55,8 +55,12 @@ def test_a_loss_on_capture_ends_the_history():
 
 def test_forty_occasions():
     history = [1, 0, 1] + [0] * 37
-    found, _ = row_probabilities("cormack", cm.CaptureHistories([history]), {"phi": 0.99, "p": 0.05})
-    assert found == pytest.approx(brute_force.cormack(history, np.full(39, 0.99), np.full(40, 0.05)))
+    found, _ = row_probabilities(
+        "cormack", cm.CaptureHistories([history]), {"phi": 0.99, "p": 0.05}
+    )
+    assert found == pytest.approx(
+        brute_force.cormack(history, np.full(39, 0.99), np.full(40, 0.05))
+    )
 
 
 def test_probit_link_and_user_units():

@@ -38,7 +38,9 @@ def test_dipper():
 
 
 def test_histories_and_their_m_array_agree():
-    fits = [cm.fit("cormack", d, phi="~time", seed=s) for s, d in enumerate([SMALL, SMALL.to_marray()])]
+    fits = [
+        cm.fit("cormack", d, phi="~time", seed=s) for s, d in enumerate([SMALL, SMALL.to_marray()])
+    ]
     assert_same_posterior(*fits)
 
 
@@ -65,8 +67,12 @@ def test_model_five_recovers_the_simulated_truth():
     assert ((summary["lower"] < truth) & (truth < summary["upper"])).all()
     intercept, _, slope, _ = fit._trace.flat["p_coef"].T
     predicted = fit.predict("p", group="A", effort=[10, 40])
-    assert predicted["mean"].tolist() == pytest.approx([expit(intercept + slope * x).mean() for x in (10, 40)])
-    assert fit.predict("p", pd.DataFrame({"group": ["A", "A"], "effort": [10, 40]})).equals(predicted)
+    assert predicted["mean"].tolist() == pytest.approx(
+        [expit(intercept + slope * x).mean() for x in (10, 40)]
+    )
+    assert fit.predict("p", pd.DataFrame({"group": ["A", "A"], "effort": [10, 40]})).equals(
+        predicted
+    )
     with pytest.warns(cm.InferenceWarning, match="extrapolation"):
         fit.predict("p", effort=400)
 
@@ -83,7 +89,11 @@ def test_the_twelve_bowhead_models_converge(phi, p):
 @pytest.mark.parametrize(
     ("name", "size", "phi"),
     [
-        ("cutthroat", [561.07, 394.19, 672.25, 300.97, 436.11, 553.74, 255.26], [0.4107, 0.3486, 0.3697, 0.2175, 0.4364, 0.4504, 0.2668]),
+        (
+            "cutthroat",
+            [561.07, 394.19, 672.25, 300.97, 436.11, 553.74, 255.26],
+            [0.4107, 0.3486, 0.3697, 0.2175, 0.4364, 0.4504, 0.2668],
+        ),
         ("meadow_voles_primary", [75.1, 59.7, 62.6, 55.6], [0.8195, 0.5606, 0.7012, 0.5788]),
     ],
 )
@@ -103,7 +113,9 @@ def test_unidentified_parameters_are_named():
 EDGES = {
     "first caught last": SMALL,
     "no new releases": cm.CaptureHistories(["1100", "1010", "0011", "1000"], [5, 4, 3, 9]),
-    "never seen again": cm.CaptureHistories(["1100", "1000", "0110", "0100", "0010", "0001"], [2, 2, 2, 2, 4, 3]),
+    "never seen again": cm.CaptureHistories(
+        ["1100", "1000", "0110", "0100", "0010", "0001"], [2, 2, 2, 2, 4, 3]
+    ),
 }
 
 
@@ -118,7 +130,10 @@ def test_thin_studies_fit_and_have_a_loo(name, edge):
 
 
 def test_missing_covariates():
-    histories, weight = ["111", "011", "010", "100"], [[1, 2, 3], [np.nan, 3, 4], [np.nan, 1, 2], [2, 2, 2]]
+    histories, weight = (
+        ["111", "011", "010", "100"],
+        [[1, 2, 3], [np.nan, 3, 4], [np.nan, 1, 2], [2, 2, 2]],
+    )
     fit = quiet_fit("cormack", cm.CaptureHistories(histories, [6] * 4, {"w": weight}), phi="~w")
     assert np.isfinite(fit.summary()).all(axis=None)
     weight[2][1] = np.nan

@@ -29,8 +29,13 @@ def elpd(idata):
     return result.elpd if hasattr(result, "elpd") else result.elpd_loo
 
 
-def test_hare_by_hand():
-    idata, predicted = sample("castledine", HARE, p="constant")
+@pytest.fixture(scope="module")
+def hare_sample():
+    return sample("castledine", HARE, p="constant")
+
+
+def test_hare_by_hand(hare_sample):
+    idata, predicted = hare_sample
     draws = idata.posterior["N"].values
     assert (draws % 1 == 0).all()
     exact = cm.fit("castledine", HARE, p="constant").summary().loc["N"]
@@ -56,6 +61,8 @@ def test_hare_by_hand():
         slow("binomial", cm.OccasionCounts([47, 37, 42, 41]), BOUNDED, "N"),
         slow("cormack", cm.datasets.load("bowhead"), {"p": "~time"}, "phi"),
         slow("jolly_seber", HARE, {}, "N_super"),
+        slow("closed", HARE, {"p": "~b", "heterogeneity": "normal"}, "N"),
+        slow("loglinear", cm.datasets.load("spina_bifida"), {"interactions": [(2, 3)]}, "N"),
     ],
 )
 def test_a_bare_sample_agrees_with_fit(name, data, options, variable):
@@ -72,3 +79,9 @@ def test_a_bare_sample_agrees_with_fit(name, data, options, variable):
         totals = [x.log_likelihood[observed].values.sum(2) for x in (idata, fit.idata)]
         error = np.sqrt(sum(x.var() / az.ess(x) for x in totals))
         assert totals[0].mean() == pytest.approx(totals[1].mean(), abs=Z * error)
+
+
+def test_compare_takes_a_users_own_sample(hare_sample):
+    table = cm.compare({"own": hare_sample[0], "fit": cm.fit("castledine", HARE, seed=1)})
+    assert table.loc["own", "elpd"] == pytest.approx(elpd(hare_sample[0]), abs=0.02)
+    assert 0 < table["dse"].max() < table["se"].min()

@@ -25,7 +25,11 @@ class Design:
     def __init__(self, formula: Formula, scope: Scope) -> None:
         self.formula, self._scope, frame = formula, scope, scope.frame
         parts = [part for term in formula.terms for part in term]
-        cast = [name for p in (*formula.random, *(p for p in parts if p.is_cast)) for name in p.variables]
+        cast = [
+            name
+            for p in (*formula.random, *(p for p in parts if p.is_cast))
+            for name in p.variables
+        ]
         self._levels = {
             name: frame[name].drop_duplicates().sort_values().tolist()
             for name in frame
@@ -107,10 +111,15 @@ class Design:
         """These variables in each used cell."""
         return self._scope.frame[names]
 
-    def outside(self, frame: pd.DataFrame) -> list[str]:
-        """The numbers whose values here lie beyond those in the data."""
-        numbers = [name for name in self.rows if name not in self._levels]
-        return [n for n in numbers if not frame[n].between(*self.rows[n].agg(["min", "max"])).all()]
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and greatest value of each variable that is a number."""
+        return {n: (x.min(), x.max()) for n, x in self.rows.items() if n not in self._levels}
+
+    def is_axis(self, name: str) -> bool:
+        """Whether results are reported for each value: a factor, or an animal's yes or no."""
+        scope = self._scope
+        return name in self._levels or (name in scope.means and scope.frame[name].nunique() == 2)
 
     def matrix(self, frame: pd.DataFrame) -> Array:
         known: dict[str, Array] = {}
@@ -132,10 +141,12 @@ class Design:
         """
         frame, scope = self._scope.frame, self._scope
         values = {name: list(np.atleast_1d(x)) for name, x in (given or {}).items()}
-        free = {name: x for name, x in values.items() if name in self.rows and name not in self._levels}
+        free = {
+            name: x for name, x in values.items() if name in self.rows and name not in self._levels
+        }
         axes, carried, fixed = [], [], {}
         for name in (name for name in self.formula.variables if name not in free):
-            if name in self._levels or (name in scope.means and frame[name].nunique() == 2):
+            if self.is_axis(name):
                 axes.append(name)
             elif name in scope.labelled_by:
                 axes += [key for key in scope.labelled_by[name] if key not in free]
@@ -151,15 +162,21 @@ class Design:
                 grid = grid.merge(pd.DataFrame({name: wanted}), how="cross")
                 continue
             if name not in axes:
-                raise ModelError(f"{self.formula}: {_unknown('variable', name, [*axes, *self.rows])}")
+                raise ModelError(
+                    f"{self.formula}: {_unknown('variable', name, [*axes, *self.rows])}"
+                )
             for value in (x for x in wanted if x not in grid[name].tolist()):
-                raise ModelError(_unknown(f"value of {name}", np.asarray(value).item(), grid[name].unique()))
+                raise ModelError(
+                    _unknown(f"value of {name}", np.asarray(value).item(), grid[name].unique())
+                )
             grid = grid[grid[name].isin(wanted)].reset_index(drop=True)
         return grid, [*axes, *free]
 
 
 def _in_order(names: list[str]) -> list[str]:
-    return sorted(dict.fromkeys(names), key=lambda n: _LAST_AXES.index(n) if n in _LAST_AXES else -1)
+    return sorted(
+        dict.fromkeys(names), key=lambda n: _LAST_AXES.index(n) if n in _LAST_AXES else -1
+    )
 
 
 def distinct_rows(frame: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, Array]:
@@ -175,4 +192,6 @@ def position(known: pd.DataFrame, wanted: pd.DataFrame) -> Array:
     """Where each wanted row stands among the known ones."""
     if known.columns.empty:
         return np.zeros(len(wanted), int)
-    return pd.MultiIndex.from_frame(known).get_indexer(pd.MultiIndex.from_frame(wanted[list(known)]))
+    return pd.MultiIndex.from_frame(known).get_indexer(
+        pd.MultiIndex.from_frame(wanted[list(known)])
+    )

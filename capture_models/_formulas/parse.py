@@ -102,7 +102,9 @@ def _parts(term: Any) -> tuple[Part, ...]:
     for piece in term.components:
         if getattr(piece, "reference", None) is not None:
             raise ValueError("a variable takes no [level]")
-        parts.append(Part(piece.name, piece.call if isinstance(piece, Call) else LazyVariable(piece.name)))
+        parts.append(
+            Part(piece.name, piece.call if isinstance(piece, Call) else LazyVariable(piece.name))
+        )
         _variables(parts[-1].tree)
     return tuple(parts)
 

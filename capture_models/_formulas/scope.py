@@ -9,7 +9,7 @@ import pandas as pd
 from capture_models._formulas.parse import Formula
 from capture_models._types import Array
 from capture_models.errors import DataError, ModelError, _unknown
-from capture_models.observations import CaptureHistories, Data
+from capture_models.observations import CaptureHistories, Data, MArray
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,9 @@ class Profiles:
         also: Sequence[Array] = (),
     ) -> None:
         self.data, self._weights = data, weights
-        histories = isinstance(data, CaptureHistories)
-        self._all = data._covariates if isinstance(data, CaptureHistories) else data._groups  # type: ignore[union-attr]
+        self._all = covariate_table(data)
         self._series = data._series() if isinstance(data, CaptureHistories) else {}
-        self._who: Callable[[int], str] = data._animal if histories else lambda row: f"group {row + 1}"  # type: ignore[union-attr]
+        self._who: Callable[[int], str] = getattr(data, "_animal", lambda row: f"group {row + 1}")
         self._values: dict[str, pd.DataFrame] = {}
         for name in (name for formula in formulas for name in formula.variables):
             for column in self._keys(name) if self._is_by_occasion(name) else [name]:
@@ -111,10 +110,19 @@ class Profiles:
             elif name in built_in:
                 frame[name] = pd.Categorical(np.broadcast_to(built_in[name], used.shape)[used])
             else:
-                known = ["time", "trend", *built_in, *self._all, *self._series, *self.data._by_occasion]
+                known = [
+                    "time",
+                    "trend",
+                    *built_in,
+                    *self._all,
+                    *self._series,
+                    *self.data._by_occasion,
+                ]
                 raise ModelError(f"{formula}: {_unknown('variable', name, dict.fromkeys(known))}")
         frame = frame.apply(_as_numbers_or_factor)
-        means = {name: self._mean(name) for name in frame.select_dtypes("number") if name in self._values}
+        means = {
+            name: self._mean(name) for name in frame.select_dtypes("number") if name in self._values
+        }
         return Scope(frame, used, means, labelled_by)
 
     def _sources(self, name: str) -> list[str]:
@@ -150,6 +158,13 @@ class Profiles:
         return values.reset_index(drop=True)
 
 
+def covariate_table(data: Data) -> pd.DataFrame:
+    """The covariates of each history, or of each group of an m-array. Counts have none."""
+    if isinstance(data, CaptureHistories):
+        return data._covariates
+    return data._groups if isinstance(data, MArray) else pd.DataFrame(index=[0])
+
+
 def _pick(values: pd.DataFrame, row: Array, column: Array) -> pd.Series:
     if values.shape[1] == 1:
         return values.iloc[row, 0].reset_index(drop=True)
@@ -162,5 +177,7 @@ def _as_numbers_or_factor(column: pd.Series) -> pd.Series:
     if pd.api.types.is_bool_dtype(column):
         return column.astype(bool).astype("category")
     if pd.api.types.is_numeric_dtype(column):
-        return column.astype("int64" if (column % 1 == 0).all() and column.abs().max() < 1e15 else float)
+        return column.astype(
+            "int64" if (column % 1 == 0).all() and column.abs().max() < 1e15 else float
+        )
     return column.astype(str).astype("category")

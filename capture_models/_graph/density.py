@@ -59,7 +59,11 @@ class Density:
 
     def function(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """Any of the model's tensors, as a function of points."""
-        batched = Batched(self.values, self.model.replace_rvs_by_values(list(outputs)))
+        return self.function_of_values(self.model.replace_rvs_by_values(list(outputs)))
+
+    def function_of_values(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
+        """The same for tensors that are already in terms of `values`, as log-densities are."""
+        batched = Batched(self.values, outputs)
         return lambda points: batched(*self._unpack(points))
 
     def record(self, points: Array, rng: np.random.Generator) -> dict[str, Array]:

@@ -36,7 +36,10 @@ class Draw(Op):
         return Apply(self, [pt.as_tensor(x) for x in inputs], [kind() for kind in self.types])
 
     def batch(self, spare: Array, *parameters: Array) -> list[Array]:
-        seed = [zlib.crc32(self.name.encode()), *np.array(spare[:4], float).view(np.uint64).tolist()]
+        seed = [
+            zlib.crc32(self.name.encode()),
+            *np.array(spare[:4], float).view(np.uint64).tolist(),
+        ]
         with np.errstate(all="ignore"):
             drawn = self.function(np.random.default_rng(seed), *parameters)
         return [np.array(x, kind.dtype, order="C") for x, kind in zip(drawn, self.types)]

@@ -15,7 +15,7 @@ def _split(x: Array) -> Array:
     return np.concatenate([x[:, :, :half], x[:, :, -half:]], axis=1)
 
 
-def _normal_scores(x: Array) -> Array:
+def normal_scores(x: Array) -> Array:
     flat = x.reshape(len(x), -1)
     n = flat.shape[1]
     order = np.argsort(flat, axis=1)
@@ -58,8 +58,8 @@ def mean_ess(x: Array) -> Array:
 def ess_and_r_hat(x: Array) -> tuple[Array, Array]:
     """Bulk ESS and R-hat. A quantity that never varies has nothing to converge: R-hat is 1."""
     halves = _split(np.asarray(x, float))
-    scores = _normal_scores(halves)
-    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    scores = normal_scores(halves)
+    folded = normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     with np.errstate(invalid="ignore", divide="ignore"):
         r_hat = np.fmax(_r_hat(scores), _r_hat(folded))
     return mean_ess(scores), np.where(np.ptp(halves, axis=(1, 2)) == 0, 1.0, r_hat)

@@ -9,7 +9,9 @@ from capture_models._types import Array
 _LENGTHS = np.array([4, 2, 1, 0.5, 0.2, 0.05, 0.01, 0.001])
 
 
-def derivatives(function: Callable[[Array], Array], x: Array, step: float = 1e-3) -> tuple[float, Array, Array]:
+def derivatives(
+    function: Callable[[Array], Array], x: Array, step: float = 1e-3
+) -> tuple[float, Array, Array]:
     """The value, gradient and Hessian, by central differences in one batch."""
     size = len(x)
     axes = step * np.eye(size)
@@ -25,7 +27,11 @@ def derivatives(function: Callable[[Array], Array], x: Array, step: float = 1e-3
 
 
 def maximise(
-    function: Callable[[Array], Array], x: Array, tolerance: float, most_steps: int, reach: float = 4.0
+    function: Callable[[Array], Array],
+    x: Array,
+    tolerance: float,
+    most_steps: int,
+    reach: float = 4.0,
 ) -> tuple[Array, float, Array, bool]:
     """Newton's method. Returns the point, its value, its Hessian, and whether it converged.
 

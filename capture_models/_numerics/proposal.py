@@ -76,7 +76,9 @@ class Proposal:
         size, nu, width = y.shape[1], _FREEDOM[:, None], _WIDTH[:, None]
         whitened = (y - self.centre) @ np.linalg.inv(self.root).T
         distance = np.einsum("ij,ij->i", whitened, whitened)
-        constant = gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi * width**2)
+        constant = (
+            gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi * width**2)
+        )
         return constant - (nu + size) / 2 * np.log1p(distance / (nu * width**2))
 
     def log_density(self, x: Array) -> Array:

@@ -2,5 +2,6 @@
 
 from capture_models.inference._fit import Fit
 from capture_models.inference._ladder import fit
+from capture_models.inference._mle import MLE, mle
 
-__all__ = ["Fit", "fit"]
+__all__ = ["MLE", "Fit", "fit", "mle"]

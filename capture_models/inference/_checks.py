@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from capture_models._types import Array
 from capture_models.errors import _warn
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, Trace
 from capture_models.models._size_prior import LARGEST
@@ -13,7 +14,8 @@ def check_trace(trace: Trace) -> None:
     for name in ("N", "N_super"):
         if name in trace.draws and trace.draws[name].max() >= LARGEST:
             _warn(
-                f"Some draws of {name} exceed {LARGEST:.0e} and are stored as that number. The data "
+                f"Some draws of {name} exceed {LARGEST:.0e} and are stored as that number. The "
+                "data "
                 "hardly limit it: give it a proper prior."
             )
         if name in trace.priors and trace.priors[name].name == "DiscreteUniform":
@@ -21,8 +23,8 @@ def check_trace(trace: Trace) -> None:
 
 
 def _check_convergence(trace: Trace) -> None:
-    labels = [label for name in trace.reported for label in trace.labels(name)]
-    ess, r_hat = (np.concatenate(x) for x in zip(*map(trace.convergence, trace.reported)))
+    labels = [label for name in trace.judged for label in trace.labels(name)]
+    ess, r_hat = (np.concatenate(x) for x in zip(*map(trace.convergence, trace.judged)))
     if not r_hat.max() <= GOOD_R_HAT:
         _warn(
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above "
@@ -46,4 +48,12 @@ def _check_bound(trace: Trace, name: str) -> None:
         _warn(
             f"The posterior of {name} presses on the prior's upper bound, {upper:g}, which "
             "therefore shapes the answer. Raise upper, unless you know the bound to be real."
+        )
+
+
+def check_quadrature(errors: Array) -> None:
+    if not errors.max() < 0.02:
+        _warn(
+            f"The quadrature over animals is too coarse: a finer one moves the log-likelihood by "
+            f"up to {errors.max():.2g}. Raise nodes=, for example to 200."
         )

@@ -1,10 +1,9 @@
 """The result of `fit`."""
 
-import html
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +11,14 @@ import pandas as pd
 
 from capture_models import _stack
 from capture_models._numerics.lattice import Lattice
+from capture_models._report import Reported
 from capture_models._types import Array, Tensor
-from capture_models.errors import _check_choice, _collect
+from capture_models.errors import ModelError, _check_choice, _collect
 from capture_models.inference import _exact
-from capture_models.inference._summary import as_text, summarise
+from capture_models.inference._summary import as_text, call, summarise
 from capture_models.inference._trace import Trace
 from capture_models.models import build_model
+from capture_models.models._needs import NO_RECAPTURES, UNBOUNDED
 from capture_models.observations import Data
 from capture_models.priors import Prior, Priors
 
@@ -25,13 +26,14 @@ if TYPE_CHECKING:
     import pymc as pm
     from matplotlib.figure import Figure
 
-_MOST_ROWS = 40
+    from capture_models.assessment import Diagnosis
+
 # Draws times units: the most for which `idata` carries the pointwise log-likelihood.
 _MOST_POINTWISE = 10_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Reported):
     """A fitted model, made by `fit`.
 
     Attributes
@@ -49,6 +51,7 @@ class Fit:
     seed: int
     warnings: tuple[str, ...]
     _trace: Trace
+    _versions: dict[str, str] | None = None  # of the libraries that made a loaded fit
 
     @property
     def sampler(self) -> str:
@@ -98,11 +101,34 @@ class Fit:
         """The draws as ArviZ takes them, with the pointwise log-likelihood unless it is huge."""
         return _stack.inference_data(self._datasets() | self._pointwise())
 
-    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
-        """Draw one of the plots in ``cm.plots``; by default the posterior of N."""
+    def save(self, path: str | Path) -> None:
+        """Write a NetCDF file that ``cm.load_fit`` and ArviZ open. It replaces any old one whole."""
+        from capture_models.storage import save_fit
+
+        save_fit(self, path)
+
+    def diagnose(self) -> "Diagnosis":
+        """A short verdict, with a remedy for each problem; see ``cm.diagnose``."""
+        from capture_models.assessment import diagnose
+
+        return diagnose(self)
+
+    def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> "Figure":
+        """Draw one of the plots in ``cm.plots``; by default the main estimate."""
         from capture_models import plots
 
-        return plots._of_fit(self, kind, **options)
+        return plots._of_fit(self, kind, *arguments, **options)
+
+    def _by_occasion(self) -> list[str]:
+        """The reported variables that vary over time."""
+        dims = self._trace.dims
+        last = {name: dims[name][-1].rstrip("_") for name in self._trace.reported if dims.get(name)}
+        return [name for name, dim in last.items() if dim in ("occasion", "interval")]
+
+    def _likelihood(self, who: str) -> Any:
+        if (likelihood := self._compact._anatomy.likelihood) is None:
+            raise ModelError(f"{who} predicts nothing: dirichlet needs whole histories for that.")
+        return likelihood
 
     @cached_property
     def _lattice(self) -> Lattice | None:
@@ -129,6 +155,8 @@ class Fit:
         return groups | ({"sample_stats": dataset(trace.stats, {}, {})} if trace.stats else {})
 
     def _pointwise(self) -> dict[str, Any]:
+        import xarray
+
         if self.name == "binomial" and np.isfinite(self._trace.tail):
             return {}  # it has no PyMC form
         likelihood = self._compact._anatomy.likelihood
@@ -138,35 +166,33 @@ class Fit:
         table = self._evaluate([likelihood.table])[0][:, np.repeat(units.cell, units.repeats)]
         values = {units.name: table.reshape(*self._trace.shape, -1)}
         coords = {units.dim: range(1, units.count + 1)}
-        return {"log_likelihood": dataset(values, {units.name: (units.dim,)}, coords)}
+        groups = {"log_likelihood": dataset(values, {units.name: (units.dim,)}, coords)}
+        observed, keys = (np.repeat(x, units.repeats, 0) for x in (units.values, units.identify()))
+        seen = {units.name: ((units.dim, "occasion")[: observed.ndim], observed)}
+        groups["observed_data"] = xarray.Dataset(seen, coords)
+        groups["constant_data"] = xarray.Dataset({"unit_key": ((units.dim, "key"), keys)}, coords)
+        return groups
 
-    def _heading(self) -> list[str]:
-        options = ", ".join(f"{key}={value!r}" for key, value in self.options.items())
+    def _sections(self) -> tuple[list[str], pd.DataFrame]:
         chains, draws = self._trace.shape
-        lines = [
-            f"{self.name}{f'({options})' if options else ''}: {self.sampler} sampler, "
-            f"{chains} x {draws} draws, seed {self.seed}"
+        run = f"{self.sampler} sampler, {chains} x {draws} draws, seed {self.seed}"
+        table = as_text(self.summary())
+        return [f"{call(self.name, self.options)}: {run}", *self._headline(table)], table
+
+    def _headline(self, table: pd.DataFrame) -> list[str]:
+        name, row = table.index[0], table.iloc[0]
+        if name not in ("N_super", "N", "phi"):
+            return []
+        if any(doubt.startswith((UNBOUNDED, NO_RECAPTURES)) for doubt in self.warnings):
+            return [f"{name}: not bounded by the data. The figures below depend on the prior."]
+        centre = f"mean {row['mean']}, " if row["mean"] != "inf" else ""
+        return [
+            f"{name}: {centre}median {row['median']}, 95% interval {row['lower']} to {row['upper']}"
         ]
-        for name in ("N_super", "N", "phi"):
-            if name in self._trace.reported and not self._trace.dims.get(name):
-                row = as_text(self.summary(name)).iloc[0]
-                centre = f"mean {row['mean']}, " if row["mean"] != "inf" else ""
-                interval = f"95% interval {row['lower']} to {row['upper']}"
-                return [*lines, f"{name}: {centre}median {row['median']}, {interval}"]
-        return lines
 
-    def _report(self, most_rows: int | None) -> str:
-        table = as_text(self.summary()).to_string(max_rows=most_rows)
-        doubts = [textwrap.fill(f"Warning: {text}", 100) for text in self.warnings]
-        return "\n\n".join(["\n".join(self._heading()), table, *doubts])
-
-    def __repr__(self) -> str:
-        return self._report(_MOST_ROWS)
-
-    def _repr_html_(self) -> str:
-        heading = "<br>".join(map(html.escape, self._heading()))
-        doubts = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
-        return f"<p>{heading}</p>{doubts}{as_text(self.summary()).to_html(max_rows=_MOST_ROWS)}"
+    def _doubts(self) -> tuple[str, ...]:
+        # For an exact fit, checking the prior's influence costs nothing and loads no PyMC.
+        return self.diagnose().warnings if self.sampler == "exact" else self.warnings
 
 
 def compact_model(name: str, data: Data, priors: Priors, options: Mapping[str, Any]) -> Any:

@@ -42,7 +42,9 @@ def sample(
     insist: bool,
 ) -> Outcome:
     """Unless told to `insist`, give up as soon as NUTS would be quicker."""
-    with tqdm(desc="independence", unit=" proposals", delay=2, disable=not progress, leave=False) as bar:
+    with tqdm(
+        desc="independence", unit=" proposals", delay=2, disable=not progress, leave=False
+    ) as bar:
         target = _Target(density, bar)
         try:
             proposal, efficiency = _adapt(target, rng)
@@ -57,14 +59,20 @@ def sample(
             if thinning > min(allowed, _MOST_THINNING):
                 break
             allowed -= thinning
-            runs = [_chain(target, proposal, kept, thinning, stream) for stream in rng.spawn(chains)]
+            runs = [
+                _chain(target, proposal, kept, thinning, stream) for stream in rng.spawn(chains)
+            ]
             points, log_weights = (np.concatenate(x) for x in zip(*runs))
             trace = from_model("independence", density.model, density.record(points, rng), chains)
             pareto_k = _stack.smooth_weights(log_weights[None, np.isfinite(log_weights)])[1][0]
             outcome = Outcome(trace, _fault(pareto_k, *trace.worst()))
-            if not outcome.fault or pareto_k > 1.2:
+            if not outcome.fault:
                 break
-            thinning *= 2 if pareto_k >= GOOD_PARETO_K else int(np.clip(2 * WANTED_ESS / trace.worst()[0], 2, 4))
+            thinning *= (
+                2
+                if pareto_k >= GOOD_PARETO_K
+                else int(np.clip(2 * WANTED_ESS / trace.worst()[0], 2, 4))
+            )
             proposal = _widened(Proposal.fitted(points, np.ones(len(points)), proposal))
     if outcome.trace is not None and draws is not None and draws < kept:
         shortened = {name: x[:, :draws] for name, x in outcome.trace.draws.items()}
@@ -94,7 +102,9 @@ class _Target:
 
 
 def _widened(proposal: Proposal) -> Proposal:
-    return replace(proposal, root=1.03 * proposal.root, shares=(proposal.shares + [0, 0.3, 0.2]) / 1.5)
+    return replace(
+        proposal, root=1.03 * proposal.root, shares=np.add(proposal.shares, [0, 0.3, 0.2]) / 1.5
+    )
 
 
 def _adapt(target: _Target, rng: np.random.Generator) -> tuple[Proposal, float]:

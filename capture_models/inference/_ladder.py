@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from capture_models.errors import ModelError, _check_choice, _collect, _warn
+from capture_models.errors import ModelError, _check_choice, _check_whole, _collect, _warn
 from capture_models.inference import _exact
-from capture_models.inference._checks import check_trace
+from capture_models.inference._checks import check_quadrature, check_trace
 from capture_models.inference._fit import Fit, compact_model
 from capture_models.inference._trace import Trace
 from capture_models.models._registry import NAMES
@@ -55,12 +55,14 @@ def fit(
     _check_choice("model", name, NAMES)
     _check_choice("sampler", sampler, ("auto", "exact", "independence", "nuts"))
     for what, value, least in (("draws", draws, 10), ("chains", chains, 1), ("seed", seed, 0)):
-        check_whole(what, value, least, optional=what != "chains")
+        _check_whole(what, value, least, optional=what != "chains")
     seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
     rng = np.random.default_rng(seed)
     cached: dict[str, Any] = {}
     with _collect() as doubts:
-        study = _exact.settings(name, data, priors, options) if sampler in ("auto", "exact") else None
+        study = (
+            _exact.settings(name, data, priors, options) if sampler in ("auto", "exact") else None
+        )
         if study is not None:
             cached["_lattice"] = study.lattice()
             trace = _exact.sample(study, cached["_lattice"], draws or 1000, chains, rng)
@@ -72,6 +74,7 @@ def fit(
         else:
             model = cached["_compact"] = compact_model(name, data, priors, options)
             trace = _climb(model, sampler, draws, chains, rng, wants_progress(progress))
+            _check_approximations(model, trace)
         check_trace(trace)
     result = Fit(name, data, dict(priors or {}), options, seed, tuple(doubts), trace)
     result.__dict__.update(cached)
@@ -81,7 +84,12 @@ def fit(
 
 
 def _climb(
-    model: Any, sampler: str, draws: int | None, chains: int, rng: np.random.Generator, progress: bool
+    model: Any,
+    sampler: str,
+    draws: int | None,
+    chains: int,
+    rng: np.random.Generator,
+    progress: bool,
 ) -> Trace:
     from capture_models._graph.density import Density
     from capture_models.inference import _independence, _nuts
@@ -101,9 +109,14 @@ def _climb(
     return _nuts.sample(density, draws, chains, rng, progress)
 
 
-def check_whole(what: str, value: Any, least: int, optional: bool = False) -> None:
-    if not (optional and value is None or isinstance(value, int | np.integer) and value >= least):
-        raise ModelError(f"{what} must be a whole number, at least {least}; got {value!r}.")
+def _check_approximations(model: Any, trace: Trace) -> None:
+    from capture_models._graph.density import at_draws
+
+    if (error := model._anatomy.quadrature_error) is not None:
+        order = np.argsort(trace.flat["sigma"])
+        # The error grows with sigma, so the largest values are the test.
+        rows = order[np.linspace(0.9 * len(order), 0.995 * len(order), 10).astype(int)]
+        check_quadrature(at_draws(model, [error], {k: x[rows] for k, x in trace.flat.items()})[0])
 
 
 def wants_progress(progress: bool | None) -> bool:

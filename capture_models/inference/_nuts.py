@@ -22,7 +22,9 @@ def sample(
     count, accept = draws or 1000, 0.9
     for _ in range(_ATTEMPTS):
         points, stats = _run(target, count, chains, accept, rng, progress)
-        trace = from_model("nuts", density.model, density.record(centre + points, rng), chains, **stats)
+        trace = from_model(
+            "nuts", density.model, density.record(centre + points, rng), chains, **stats
+        )
         ess, r_hat = trace.worst()
         short = draws is None and (ess < WANTED_ESS or r_hat > GOOD_R_HAT)
         if not (short or trace.divergences):

@@ -27,7 +27,7 @@ def predict(
     if not sum(len(grid) for grid, _ in grids):
         raise ModelError(f"The data have no cell with these values, so {name} is unknown there.")
     grid, axes = pd.concat([grid for grid, _ in grids], ignore_index=True), grids[0][1]
-    for variable in design.outside(grid):
+    for variable in (n for n, ends in design.ranges.items() if not grid[n].between(*ends).all()):
         _warn(f"Some values of {variable} lie beyond those in the data: this is extrapolation.")
     with model:
         draws = at_draws(model, [value_at(grid)], trace.flat)[0]

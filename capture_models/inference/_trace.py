@@ -1,8 +1,7 @@
 """What a rung of the ladder hands back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,6 +28,13 @@ class Trace:
     priors: dict[str, Prior]
     tail: float
     stats: dict[str, Array] = field(default_factory=dict)
+    unidentified: tuple[str, ...] = ()
+    unjudged: tuple[str, ...] = ()  # reported, but tied to the labels of a mixture's classes
+
+    @property
+    def judged(self) -> list[str]:
+        """The variables by which convergence is judged."""
+        return [name for name in self.reported if name not in self.unjudged]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -55,8 +61,8 @@ class Trace:
         return known[name]
 
     def worst(self) -> tuple[float, float]:
-        """The smallest ESS and the largest R-hat among the reported quantities."""
-        ess, r_hat = (np.concatenate(x) for x in zip(*map(self.convergence, self.reported)))
+        """The smallest ESS and the largest R-hat among the judged quantities."""
+        ess, r_hat = (np.concatenate(x) for x in zip(*map(self.convergence, self.judged)))
         return float(ess.min()), float(r_hat.max())
 
     @property
@@ -64,11 +70,22 @@ class Trace:
         return int(np.sum(self.stats.get("diverging", 0)))
 
 
-def from_model(sampler: str, model: Any, flat: Mapping[str, Array], chains: int, **stats: Array) -> Trace:
+def from_model(
+    sampler: str, model: Any, flat: Mapping[str, Array], chains: int, **stats: Array
+) -> Trace:
     draws = {name: x.reshape(chains, -1, *x.shape[1:]) for name, x in flat.items()}
     dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in draws}
     coords = {dim: list(model.coords[dim]) for used in dims.values() for dim in used}
     known = model._anatomy
     return Trace(
-        sampler, draws, dims, coords, tuple(known.reported), dict(known.priors), known.tail, stats
+        sampler,
+        draws,
+        dims,
+        coords,
+        tuple(known.reported),
+        dict(known.priors),
+        known.tail,
+        stats,
+        tuple(known.unidentified),
+        tuple(known.unjudged),
     )

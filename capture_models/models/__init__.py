@@ -9,22 +9,28 @@ from capture_models.models._registry import builder as _builder
 if TYPE_CHECKING:
     from capture_models.models._binomial import binomial
     from capture_models.models._castledine import castledine
+    from capture_models.models._closed import closed
     from capture_models.models._cormack import cormack
-    from capture_models.models._jolly_seber import jolly_seber
     from capture_models.models._covariate import covariate
     from capture_models.models._dirichlet import dirichlet
+    from capture_models.models._jolly_seber import jolly_seber
+    from capture_models.models._latent_class import latent_class
     from capture_models.models._logit import logit
+    from capture_models.models._loglinear import loglinear
     from capture_models.models._poisson_gamma import poisson_gamma
 
 __all__ = [
     "binomial",
     "build_model",
     "castledine",
+    "closed",
     "cormack",
-    "jolly_seber",
     "covariate",
     "dirichlet",
+    "jolly_seber",
+    "latent_class",
     "logit",
+    "loglinear",
     "poisson_gamma",
 ]
 

@@ -38,7 +38,9 @@ def binomial(data: Data, priors: Priors = None) -> pm.Model:
     at_risk = n - counts.removed[:, None]
     possible = at_risk >= counts.caught[:, None]
     missed = np.where(possible, at_risk - counts.caught[:, None], 0)
-    ways = np.where(possible, log_choose(missed + counts.caught[:, None], counts.caught[:, None]), 0)
+    ways = np.where(
+        possible, log_choose(missed + counts.caught[:, None], counts.caught[:, None]), 0
+    )
     log_prior = _size_prior.log_mass(prior, n)
     log_prior -= _log_prior_total(study)
     barred = (~possible).sum(0)

@@ -16,7 +16,11 @@ class Census:
         first, last = spells.first[:, None], spells.last[:, None]
         self._first, self._known, self._vanished = (
             profiles.total(x).astype(np.int64)
-            for x in (step == first, (step >= first) & (step <= last), (step == last) & spells.released[:, None])
+            for x in (
+                step == first,
+                (step >= first) & (step <= last),
+                (step == last) & spells.released[:, None],
+            )
         )
         self.seen = self._first.sum(1)
 

@@ -123,5 +123,7 @@ def binomial(data: Any, priors: Priors = None) -> BetaBinomial:
     counts = data.to_counts()
     tail = _size_prior.tail(resolved["N"], float(_power_at_zero(resolved["p"])))
     if counts.recaptured is not None:
-        _warn('binomial ignores the marks in these data. "castledine" uses them and knows far more.')
+        _warn(
+            'binomial ignores the marks in these data. "castledine" uses them and knows far more.'
+        )
     return BetaBinomial(data, counts, resolved, False, False, tail)

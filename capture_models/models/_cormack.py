@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import parse
-from capture_models._formulas.scope import Profiles
+from capture_models._formulas.scope import Profiles, covariate_table
 from capture_models._types import Array
 from capture_models.errors import DataError, ModelError, _warn
 from capture_models.models._information import check_identified
@@ -18,7 +18,14 @@ from capture_models.models._needs import any_data
 from capture_models.models._observe import observe
 from capture_models.models._parts import new_model
 from capture_models.models._replicates import follow
-from capture_models.models._survival import Spells, capture, fates, open_priors, survival, weigh_events
+from capture_models.models._survival import (
+    Spells,
+    capture,
+    fates,
+    open_priors,
+    survival,
+    weigh_events,
+)
 from capture_models.models._units import Units, animals, distinct, tallies
 from capture_models.observations import CaptureHistories, Data, MArray
 from capture_models.priors import Priors, _resolve
@@ -54,7 +61,7 @@ def cormack(
     spells, size = releases.spells, data.n_occasions - 1
     step = np.arange(size)
     ages = {"age", "time_since_marking"} & {name for f in formulas for name in f.variables}
-    ages -= set(data._covariates if isinstance(data, CaptureHistories) else data._groups)  # type: ignore[union-attr]
+    ages -= set(covariate_table(data))
     if ages and isinstance(data, MArray):
         raise ModelError("An m-array does not hold the time since marking. Give CaptureHistories.")
     at_large = step >= spells.first[:, None]
@@ -63,16 +70,22 @@ def cormack(
     since = step - spells.first[profiles.leaders, None]
     looked = releases.sampled[:, 1:]
     scopes = [
-        profiles.scope(formula, step + lag, needed, dict.fromkeys(["age", "time_since_marking"], since + lag))
+        profiles.scope(
+            formula, step + lag, needed, dict.fromkeys(["age", "time_since_marking"], since + lag)
+        )
         for lag, (formula, needed) in enumerate(zip(formulas, (at_large, at_large & looked)))
     ]
     events = spells.events()
     if not events[:, 1].any():
-        _warn("No animal was recaptured, so the prior decides between low survival and low capture.")
+        _warn(
+            "No animal was recaptured, so the prior decides between low survival and low capture."
+        )
 
     with new_model(["phi", "p"], resolved) as model:
         log_survive = survival(Design(formulas[0], scopes[0]), priors, link, data.times)
-        log_p, log_miss = capture(Design(formulas[1], scopes[1]), priors, link, looked[profiles.leaders])
+        log_p, log_miss = capture(
+            Design(formulas[1], scopes[1]), priors, link, looked[profiles.leaders]
+        )
         logs = fates(log_survive, log_p, log_miss, size)
         kinds, cell = distinct(profiles.index, events)
         observe(
@@ -98,8 +111,9 @@ class _Releases:
 
 
 def _releases(data: Data) -> _Releases:
-    if isinstance(any_data(data), MArray):
-        return _from_marray(data)  # type: ignore[arg-type]
+    data = any_data(data)
+    if isinstance(data, MArray):
+        return _from_marray(data)
     if not isinstance(data, CaptureHistories):
         raise DataError(
             "cormack needs to know when each release was next caught, which totals by occasion "
@@ -127,14 +141,23 @@ def _from_marray(data: MArray) -> _Releases:
     group, release, again = np.nonzero(counts)
     if not group.size:
         raise DataError("No occasion after a release was sampled, so there is nothing to estimate.")
-    caught = np.eye(size, dtype=bool)[release] | np.eye(size, dtype=bool)[again] & (again > 0)[:, None]
+    caught = (
+        np.eye(size, dtype=bool)[release] | np.eye(size, dtype=bool)[again] & (again > 0)[:, None]
+    )
     values = np.resize(np.append(0, np.arange(2, size + 1)), counts.size)
     return _Releases(
         Spells(caught, again == 0),
         data._sampled[group],
         group,
         counts[counts > 0],
-        lambda cell: tallies("next_capture", "release", values, counts.ravel(), cell)[0],
+        lambda cell: tallies(
+            "next_capture",
+            "release",
+            values,
+            counts.ravel(),
+            np.indices(counts.shape)[1].ravel(),
+            cell,
+        )[0],
     )
 
 

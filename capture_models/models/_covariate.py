@@ -158,7 +158,12 @@ def _occasion_means(
             overall = np.average(values, weights=np.abs(data.freq))
             means[name] = np.where(data.caught, totals / np.maximum(data.caught, 1), overall)
             for at in np.flatnonzero(data.caught == 0):
-                _warn(f"{data._place(at)} has no captures, so the mean {name} of all animals stands in.")
+                _warn(
+                    f"{data._place(at)} has no captures, so the mean {name} of all animals stands "
+                    "in."
+                )
         for label in means.index[~np.isfinite(means[name])]:
-            raise DataError(f"Occasion {label}: {name} is missing. Fill it in, or leave {name} out.")
+            raise DataError(
+                f"Occasion {label}: {name} is missing. Fill it in, or leave {name} out."
+            )
     return means

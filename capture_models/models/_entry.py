@@ -21,12 +21,16 @@ def entry_priors(times: Array) -> dict[str, tuple[str, Prior]]:
     return {"entry": ("shares", weights), "entry_coef": ("real", Prior("Normal", mu=0, sigma=1.5))}
 
 
-def entry_shares(design: Design, given: Mapping[str, Prior] | None, data: CaptureHistories) -> Tensor:
+def entry_shares(
+    design: Design, given: Mapping[str, Prior] | None, data: CaptureHistories
+) -> Tensor:
     """Add `entry`, and return it by profile and occasion."""
     formula, size, known = design.formula, data.n_occasions, anatomy()
     if formula.random:
         raise ModelError(f'{formula}: entry takes no random effect. Use "~time".')
-    direct = design.is_saturated and "time" in formula.variables and "entry_coef" not in (given or {})
+    direct = (
+        design.is_saturated and "time" in formula.variables and "entry_coef" not in (given or {})
+    )
     keep_priors(design, given, direct)
     # Profiles whose rows of the design are the same share their entries.
     index, kind = np.unique(design.index, axis=0, return_inverse=True)
@@ -37,13 +41,21 @@ def entry_shares(design: Design, given: Mapping[str, Prior] | None, data: Captur
     if direct:
         weights = np.asarray(known.priors["entry"].parameters["a"], float)
         if weights.shape not in ((), (size,)):
-            raise ModelError(f"The prior on entry needs one weight, or one for each of {size} occasions.")
-        shares = pm.Dirichlet("entry", weights + np.zeros(size), shape=shape, dims=(*dims, "occasion"))
+            raise ModelError(
+                f"The prior on entry needs one weight, or one for each of {size} occasions."
+            )
+        shares = pm.Dirichlet(
+            "entry", weights + np.zeros(size), shape=shape, dims=(*dims, "occasion")
+        )
     else:
         rates = _log_rates(design, index) + datum(np.log(np.diff(data.times)))
         later = pt.exp(rates - rates.max(1, keepdims=True))
-        initial = variable("entry_initial", Prior("Beta", alpha=1, beta=1), dims).reshape((len(index), 1))
-        whole = pt.concatenate([initial, (1 - initial) * later / later.sum(1, keepdims=True)], axis=1)
+        initial = variable("entry_initial", Prior("Beta", alpha=1, beta=1), dims).reshape(
+            (len(index), 1)
+        )
+        whole = pt.concatenate(
+            [initial, (1 - initial) * later / later.sum(1, keepdims=True)], axis=1
+        )
         shares = record("entry", whole.reshape(shape), [*dims, "occasion"])
     return shares.reshape((len(index), size))[kind.ravel()]
 

@@ -1,5 +1,7 @@
 """The likelihood of a closed population whose animals are all alike (M_t and M_0)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pytensor.tensor as pt
 
@@ -11,52 +13,60 @@ from capture_models.models._units import animals, distinct, loss_rate, tallies
 from capture_models.observations import CaptureHistories, OccasionCounts
 
 
-def observe_captures(data: CaptureHistories | OccasionCounts, log_p: Tensor, log_miss: Tensor) -> Tensor:
+def observe_captures(
+    data: CaptureHistories | OccasionCounts, log_p: Tensor, log_miss: Tensor
+) -> Tensor:
     """Add the likelihood given capture, and return log q. The logs are by occasion, or scalar."""
-    counts = data.to_counts()
     log_p, log_miss = (x + np.zeros(data.n_occasions) for x in (log_p, log_miss))
-    log_q = log_miss.sum()
-    log_found = pt.log1mexp(log_q)
-    seen = counts.n_individuals
-    missed = seen - counts.removed - counts.caught
-    total = (datum(counts.caught) * log_p + datum(missed) * log_miss).sum() - datum(seen) * log_found
-    by_unit = _by_animal if isinstance(data, CaptureHistories) else _by_event
-    by_unit(data, log_p, log_miss, log_found, total)  # type: ignore[operator]
-    return log_q
-
-
-def _by_animal(
-    data: CaptureHistories, log_p: Tensor, log_miss: Tensor, log_found: Tensor, total: Tensor
-) -> None:
-    caught = data.histories == 1
-    missed = data._present() & ~caught
+    if isinstance(data, OccasionCounts):
+        return observe_events(data, (log_p, log_miss), (log_p, log_miss))
+    counts, log_q = data.to_counts(), log_miss.sum()
+    seen, loss, log_found = counts.n_individuals, loss_rate(counts), pt.log1mexp(log_q)
+    total = datum(counts.caught) * log_p + datum(seen - counts.removed - counts.caught) * log_miss
+    caught, missed = data.histories == 1, data._present() & (data.histories == 0)
     rows, cell = distinct(caught, missed)
     table = datum(caught[rows]) @ log_p + datum(missed[rows]) @ log_miss - log_found
-    loss, seen = loss_rate(data.to_counts()), data.n_individuals
 
     def replicate(rng: np.random.Generator, p: Array) -> Array:
         return follow(rng, _first_captures(rng, p, seen), p, loss)
 
-    observe(animals(data, cell), table, replicate, [pt.exp(log_p)], total)
+    observe(
+        animals(data, cell),
+        table,
+        replicate,
+        [pt.exp(log_p)],
+        total.sum() - datum(seen) * log_found,
+    )
+    return log_q
 
 
-def _by_event(
-    data: OccasionCounts, log_p: Tensor, log_miss: Tensor, log_found: Tensor, total: Tensor
-) -> None:
-    """First captures, valued by their occasion from 1; then trials of marked animals, 1 or 0."""
+def observe_events(
+    data: OccasionCounts, first: Sequence[Tensor], again: Sequence[Tensor]
+) -> Tensor:
+    """The same for counts, given log p and log(1 - p) for unmarked and for marked animals.
+
+    The units are first captures, valued by their occasion from 1; then trials of marked animals.
+    """
     size, seen, marked = data.n_occasions, data.n_individuals, data.marked
-    recaptured = data.caught - data.first_caught
-    counts = np.append(data.first_caught, np.column_stack([recaptured, marked - recaptured]))
+    new, recaptured = data.first_caught, data.caught - data.first_caught
+    counts = np.append(new, np.column_stack([recaptured, marked - recaptured]))
     values = np.append(np.arange(1, size + 1), np.tile([1, 0], size))
-    units, used = tallies("capture", "event", values, counts)
-    log_first = pt.cumsum(log_miss) - log_miss + log_p - log_found
-    table = pt.concatenate([log_first, pt.stack([log_p, log_miss], axis=1).reshape((2 * size,))])
+    when = np.append(np.full(size, -1), np.repeat(np.arange(size), 2))
+    units, used = tallies("capture", "event", values, counts, when)
+    log_q = first[1].sum()
+    log_found = pt.log1mexp(log_q)
+    log_first = pt.cumsum(first[1]) - first[1] + first[0] - log_found
+    table = pt.concatenate([log_first, pt.stack(again, axis=1).reshape((2 * size,))])
+    trials = new, seen - np.cumsum(new), recaptured, marked - recaptured
+    total = pt.add(*(datum(n) * log for n, log in zip(trials, (*first, *again)))).sum()
 
-    def replicate(rng: np.random.Generator, p: Array) -> Array:
-        trials = rng.random(marked.sum()) < np.repeat(p, marked)
-        return np.append(_first_captures(rng, p, seen) + 1, trials)
+    def replicate(rng: np.random.Generator, p: Array, p_again: Array) -> Array:
+        caught_again = rng.random(marked.sum()) < np.repeat(p_again, marked)
+        return np.append(_first_captures(rng, p, seen) + 1, caught_again)
 
-    observe(units, table[used], replicate, [pt.exp(log_p)], total)
+    rates = [pt.exp(first[0]), pt.exp(again[0])]
+    observe(units, table[used], replicate, rates, total - datum(seen) * log_found)
+    return log_q
 
 
 def _first_captures(rng: np.random.Generator, p: Array, size: int) -> Array:

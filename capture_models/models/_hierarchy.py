@@ -26,8 +26,19 @@ def recapture_tail(prior: Prior, counts: OccasionCounts) -> float:
 def normal_moments(key: str, prior: Prior, size: int) -> tuple[Array, Array]:
     """The means and variances of a prior that must be normal, to be integrated out."""
     if prior.name != "Normal":
-        raise ModelError(f"This model integrates {key} out, so it needs a Normal prior, not {prior}.")
+        raise ModelError(
+            f"This model integrates {key} out, so it needs a Normal prior, not {prior}."
+        )
     _check_length(key, prior, size)
     given = {name: np.asarray(value, float) for name, value in prior.parameters.items()}
     variance = 1 / given["tau"] if "tau" in given else given.get("sigma", 1.0) ** 2
     return given.get("mu", 0.0) + np.zeros(size), variance + np.zeros(size)
+
+
+def is_light_tailed(prior: Prior) -> bool:
+    """Whether a prior on coefficients keeps p far enough from 0 for N to have a mean and sd."""
+    given = prior.parameters
+    sigma = np.asarray(given["tau"]) ** -0.5 if "tau" in given else given.get("sigma", 1)
+    return prior.name == "Uniform" or (
+        prior.name in ("Normal", "TruncatedNormal") and np.max(sigma) <= 5
+    )

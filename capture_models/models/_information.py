@@ -1,47 +1,156 @@
-"""Finding the parameters that the data cannot tell apart, from the information matrix."""
+"""What the likelihood alone says: which parameters it tells apart, and whether it bounds N."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.graph import ancestors
 
-from capture_models._graph.density import SPARE, Density
+from capture_models._graph.density import Density
 from capture_models._labels import element_labels
+from capture_models._numerics.newton import maximise
+from capture_models._types import Array, Tensor
 from capture_models.errors import _warn
+from capture_models.models._needs import UNBOUNDED
 from capture_models.models._parts import anatomy, starting_point
 
+# Half the 95% point of chi-squared on one degree of freedom.
+DROP = 1.92
+_FAR = 30
 _STEP = 1e-4
 _MOST_NAMED = 12
+_MOST_PROFILED = 60
 
 
-def check_identified() -> None:
-    """Warn of reported values that move along a direction in which the likelihood is flat.
+class Surface:
+    """The likelihood given capture, as a function of the parameters that it depends on.
 
-    The information matrix is J'J, where J holds the derivatives of each cell's log probability.
-    Its rank is the same at almost every point, so an arbitrary one serves.
+    Random effects stay at their starting values.
     """
-    model, known = pm.modelcontext(None), anatomy()
-    assert known.likelihood is not None
-    density = Density(model)
-    drawn = {name for name in known.reported if any(x.name == SPARE for x in ancestors([model[name]]))}
-    watched = {name: model[name] for name in known.reported if name not in drawn}
-    watched |= {name: log_q.sum() for name, (_, log_q) in known.abundances.items()}
-    free = np.concatenate([np.full(s.stop - s.start, rv.name not in known.latent) for rv, s in zip(density.variables, density.slices)])
-    point = starting_point(density) + np.random.default_rng(0).uniform(-0.4, 0.4, density.size)
-    steps = _STEP * np.eye(density.size)[free]
-    values = density.function([known.likelihood.table, *watched.values()])(np.vstack([point + steps, point - steps]))
-    table, *slopes = ((x[: len(steps)] - x[len(steps) :]).reshape(len(steps), -1) / (2 * _STEP) for x in values)
-    directions, sizes, _ = np.linalg.svd(np.linalg.qr(table.T, mode="r").T)
-    known.rank = int((sizes > 1e-7 * max(sizes[0], 1)).sum())
-    flat = directions[:, known.rank :]
-    for name, slope in zip(watched, slopes):
-        dims = () if name in known.abundances else model.named_vars_to_dims.get(name, ())
-        moves = np.linalg.norm(flat.T @ slope, axis=0) > 1e-4 * np.linalg.norm(slope, axis=0)
-        labels = element_labels(name, [model.coords[dim] for dim in dims])
-        known.unidentified += [label for label, moved in zip(labels, moves) if moved]
-    if names := known.unidentified:
+
+    def __init__(self, model: Any) -> None:
+        self.model, known = model, anatomy(model)
+        assert known.likelihood is not None
+        self.likelihood = known.likelihood
+        self._density = Density(model)
+        used = set(ancestors([self.likelihood.total], blockers=model.free_RVs))
+        self._variables = {rv for rv in self._density.variables if rv in used}
+        self._origin = starting_point(self._density)
+        self._free = np.zeros(self._density.size, bool)
+        for rv, part in zip(self._density.variables, self._density.slices):
+            self._free[part] = rv in used and rv.name not in known.latent
+        self.start = self._origin[self._free]
+        self._total = self.function([self.likelihood.total, self._log_size()])
+
+    def _log_size(self) -> Tensor:
+        """The log of the Horvitz-Thompson estimate of N."""
+        for seen, log_q in anatomy(self.model).abundances.values():
+            return pt.log((seen.astype(float) / -pt.expm1(log_q)).sum())
+        return self.likelihood.total
+
+    def function(self, outputs: list[Tensor]) -> Callable[[Array], list[Array]]:
+        evaluate = self._density.function(outputs)
+
+        def at(points: Array) -> list[Array]:
+            whole = np.tile(self._origin, (len(points), 1))
+            whole[:, self._free] = points
+            return evaluate(whole)
+
+        return at
+
+    @property
+    def reported(self) -> dict[str, Tensor]:
+        """The reported quantities that these parameters determine."""
+        model = self.model
+        named = {
+            name: model[name]
+            for name in anatomy(model).reported
+            if name not in anatomy(model).latent
+        }
+        sources = {name: set(ancestors([x], blockers=model.free_RVs)) for name, x in named.items()}
+        return {
+            n: x for n, x in named.items() if sources[n] & set(model.free_RVs) <= self._variables
+        }
+
+    def labels(self, name: str) -> list[str]:
+        dims = self.model.named_vars_to_dims.get(name, ())
+        return element_labels(name, [self.model.coords[dim] for dim in dims])
+
+    def height(self, points: Array, least_log_size: float = -np.inf) -> Array:
+        """The log-likelihood, less a penalty where N is below a floor."""
+        total, log_size = self._total(points)
+        with np.errstate(invalid="ignore"):
+            values = total - 5 * np.fmax(least_log_size - log_size, 0) ** 2
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def peak(self, tolerance: float) -> tuple[Array, float, Array, bool]:
+        """The maximum, as `maximise` gives it. A mixture is climbed from several starts."""
+        scatter = np.random.default_rng(0).normal(size=(8, len(self.start)))
+        starts = [self.start, *(self.start + scatter if anatomy(self.model).multimodal else [])]
+        return max((maximise(self.height, x, tolerance, 200) for x in starts), key=lambda r: r[1])
+
+    def drop_far_out(self, point: Array, height: float) -> float:
+        """How far the profile likelihood has fallen when N is many times its estimate."""
+        floor = self._total(point[None])[1][0] + np.log(_FAR)
+        return height - maximise(lambda x: self.height(x, floor), point, 1e-4, 80, reach=2)[1]
+
+    def identify(self) -> tuple[int, list[str]]:
+        """The information matrix's rank, and what moves along the directions it cannot see.
+
+        The matrix is J'J, where J holds the derivatives of each cell's log probability. Its rank
+        is the same at almost every point, so an arbitrary one serves.
+        """
+        known, watched = anatomy(self.model), self.reported
+        for seen, log_q in known.abundances.values():
+            sizes = seen.astype(float) / -pt.expm1(log_q)
+            watched |= {name: tally.of(sizes) for name, tally in known.tallies.items()}
+        watched = {name: watched[name] for name in known.reported if name in watched}
+        point = self.start + np.random.default_rng(0).uniform(-0.4, 0.4, len(self.start))
+        steps = _STEP * np.eye(len(point))
+        values = self.function([self.likelihood.table, *watched.values()])(
+            point + np.vstack([steps, -steps])
+        )
+        table, *slopes = (
+            np.subtract(*np.split(x, 2)).reshape(len(steps), -1) / (2 * _STEP) for x in values
+        )
+        directions, lengths, _ = np.linalg.svd(np.linalg.qr(table.T, mode="r").T)
+        rank = int((lengths > 1e-7 * max(lengths[0], 1)).sum())
+        flat, names = directions[:, rank:], []
+        for name, slope in zip(watched, slopes):
+            moves = np.linalg.norm(flat.T @ slope, axis=0) > 1e-4 * np.linalg.norm(slope, axis=0)
+            names += [label for label, moved in zip(self.labels(name), moves) if moved]
+        return rank, names
+
+
+def check_identified() -> Surface:
+    """Warn of reported values that the data cannot tell apart."""
+    surface = Surface(pm.modelcontext(None))
+    anatomy().unidentified = surface.identify()[1]
+    warn_unidentified(anatomy().unidentified, "take their separate values from the prior")
+    return surface
+
+
+def warn_unidentified(names: list[str], consequence: str) -> None:
+    if names:
         more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         _warn(
-            f"Not identified: {', '.join(names[:_MOST_NAMED])}{more}. The data cannot tell these "
-            "apart and fix at most a combination of them, so their separate values are the "
-            "prior's. Do not interpret them, or use a formula that ties them to other parameters."
+            f"Not identified: {', '.join(names[:_MOST_NAMED])}{more}. The data fix at most a "
+            f"combination of these, so they {consequence}. Do not interpret them, or use a "
+            "formula that ties them to other parameters."
+        )
+
+
+def check_bounded(surface: Surface) -> None:
+    """Warn if a far larger N would fit the data about as well as the best."""
+    known = anatomy()
+    known.unbounded = "N" in known.unidentified
+    if not known.unbounded and len(surface.start) <= _MOST_PROFILED:
+        known.unbounded = surface.drop_far_out(*surface.peak(1e-3)[:2]) < DROP
+    if known.unbounded:
+        _warn(
+            f"{UNBOUNDED}: under this model a population {_FAR} times larger fits them about as "
+            "well, so the estimate and its upper limit are the prior's. Report only the lower "
+            "limit, use a simpler model, or give N a prior that you can defend."
         )

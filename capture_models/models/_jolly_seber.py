@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -19,10 +20,18 @@ from capture_models.models._hierarchy import recapture_tail
 from capture_models.models._information import check_identified
 from capture_models.models._needs import check_shared_dots, histories
 from capture_models.models._observe import observe
-from capture_models.models._parts import anatomy, axis, datum, draw, new_model, record
+from capture_models.models._parts import Tally, anatomy, axis, datum, draw, new_model, record
 from capture_models.models._replicates import choose, follow
-from capture_models.models._size import Classes, groups_of
-from capture_models.models._survival import Spells, capture, fates, look_ahead, open_priors, survival, weigh_events
+from capture_models.models._size import Classes, group_axis
+from capture_models.models._survival import (
+    Spells,
+    capture,
+    fates,
+    look_ahead,
+    open_priors,
+    survival,
+    weigh_events,
+)
 from capture_models.models._units import animals, distinct, loss_rate
 from capture_models.observations import CaptureHistories, Data
 from capture_models.priors import Prior, Priors, _resolve
@@ -81,7 +90,9 @@ def jolly_seber(
 
         kinds, cell = distinct(profiles.index, spells.caught, events)
         kind = profiles.index[kinds]
-        table = weigh_events(events[kinds], logs, kind) + (datum(firsts[kinds]) * log_first[kind]).sum(1)
+        table = weigh_events(events[kinds], logs, kind) + (
+            datum(firsts[kinds]) * log_first[kind]
+        ).sum(1)
         total = weigh_events(profiles.total(events), logs).sum()
         total += (datum(profiles.total(firsts)) * log_first).sum()
 
@@ -92,18 +103,29 @@ def jolly_seber(
         rates = [pt.exp(x) for x in (log_first, log_survive, log_p)]
         observe(animals(data, cell), table, replicate, rates, total)
         parts = [enter, waiting, log_miss, logs[0], logs[2]]
-        _abundance(resolved["N_super"], profiles, spells, pt.log1mexp(log_found), parts, (occasion, interval))
+        _abundance(
+            resolved["N_super"],
+            profiles,
+            spells,
+            pt.log1mexp(log_found),
+            parts,
+            (occasion, interval),
+        )
+        _expect(profiles, spells, enter, log_survive)
         check_identified()
     return model
 
 
-def _designs(data: CaptureHistories, formulas: tuple[Formula, ...]) -> tuple[Profiles, list[Design]]:
+def _designs(
+    data: CaptureHistories, formulas: tuple[Formula, ...]
+) -> tuple[Profiles, list[Design]]:
     rows, step = np.arange(len(data.freq)), np.arange(data.n_occasions)
     profiles = Profiles(data, formulas, rows, np.abs(data.freq))
     for name, values in profiles.covariates.items():
         if values.shape[1] > 1 or len(profiles) > _MOST_GROUPS:
             raise ModelError(
-                f"jolly_seber takes up to {_MOST_GROUPS} fixed groups, and {name} is not one: it is "
+                f"jolly_seber takes up to {_MOST_GROUPS} fixed groups, and {name} is not one: it "
+                "is "
                 'unknown for animals never caught. Cut it into classes, or use "cormack".'
             )
     always = np.ones((len(rows), len(step) - 1), bool)
@@ -112,7 +134,12 @@ def _designs(data: CaptureHistories, formulas: tuple[Formula, ...]) -> tuple[Pro
 
 
 def _abundance(
-    prior: Prior, profiles: Profiles, spells: Spells, log_q: Tensor, parts: list[Tensor], dims: tuple[str, str]
+    prior: Prior,
+    profiles: Profiles,
+    spells: Spells,
+    log_q: Tensor,
+    parts: list[Tensor],
+    dims: tuple[str, str],
 ) -> None:
     census = Census(profiles, spells)
     classes = Classes("N_super", prior, census.seen, log_q)
@@ -128,6 +155,31 @@ def _abundance(
     for (name, own), values in zip(named.items(), drawn):
         record(name, values.sum(0), own)
         if count > 1:
-            record(f"{name}_group", values, [groups_of(profiles)[0], *own])
+            record(
+                f"{name}_group",
+                values,
+                [group_axis(pd.concat(profiles.covariates.values(), axis=1)), *own],
+            )
     if count > 1:
         anatomy().reported += ["N_super_group", "N_group", "B_group"]
+
+
+def _expect(profiles: Profiles, spells: Spells, enter: Tensor, log_survive: Tensor) -> None:
+    """Expected abundance and recruits, which maximum likelihood reports in place of draws."""
+    count, size = len(profiles), profiles.data.n_occasions
+    so_far = log_survive @ np.triu(np.ones((size - 1, size)), 1)
+    # The chance of surviving from the occasion of the second axis to that of the third.
+    reach = pt.exp(pt.minimum(so_far[:, None] - so_far[..., None], 0)) * np.triu(
+        np.ones((size, size))
+    )
+    lost = profiles.total(np.eye(size)[spells.last] * ~spells.released[:, None])
+    gone = -(lost[..., None] * reach * (1 - np.eye(size))).sum(1)
+    present, own = (enter[..., None] * reach).sum(1), np.eye(count)[..., None]
+    tallies = anatomy().tallies
+    tallies["N"], tallies["B"] = Tally(present, offset=gone.sum(0)), Tally(enter[:, 1:])
+    if count > 1:
+        tallies["N_super_group"] = Tally(own[..., 0], anatomy().abundances["N_super"][0])
+        tallies["N_group"], tallies["B_group"] = (
+            Tally(own * present, offset=gone),
+            Tally(own * enter[:, 1:]),
+        )

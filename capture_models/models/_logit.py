@@ -12,13 +12,23 @@ from capture_models.models import _size_prior
 from capture_models.models._equal_catchability import observe_captures
 from capture_models.models._hierarchy import HYPERPRIORS, normal_moments, recapture_tail
 from capture_models.models._needs import closed_data
-from capture_models.models._parts import axis, draw, logistic_logs, new_model, record, shape_of, variable
+from capture_models.models._parts import (
+    axis,
+    draw,
+    logistic_logs,
+    new_model,
+    record,
+    shape_of,
+    variable,
+)
 from capture_models.models._size import sum_out
 from capture_models.observations import Data
 from capture_models.priors import Prior, Priors, _resolve
 
 
-def logit(data: Data, priors: Priors = None, *, p: Literal["time", "constant"] = "time") -> pm.Model:
+def logit(
+    data: Data, priors: Priors = None, *, p: Literal["time", "constant"] = "time"
+) -> pm.Model:
     """A closed population with logit p = eta ~ Normal(mu, sigma2).
 
     Parameters

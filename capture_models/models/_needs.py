@@ -7,6 +7,10 @@ import numpy as np
 from capture_models.errors import DataError, _warn
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 
+# The openings of the warnings after which a fit prints no headline estimate.
+UNBOUNDED = "The data do not bound N"
+NO_RECAPTURES = "There are no recaptures"
+
 
 def any_data(data: Any) -> Data:
     if not isinstance(data, Data):
@@ -44,6 +48,21 @@ def histories(name: str, data: Any) -> CaptureHistories:
     return data
 
 
+def lists(name: str, data: Any) -> CaptureHistories:
+    """Histories over lists, with a warning for any list that shares no case with the others."""
+    data = histories(name, closed_data(name, histories(name, data)))
+    warn_if_no_recaptures(data.to_counts())
+    shared = data.histories[data.histories.sum(1) > 1].any(0)
+    if shared.any() and not shared.all():
+        alone = ", ".join(str(label) for label, linked in zip(data.labels, shared) if not linked)
+        _warn(
+            f"List {alone} overlaps no other list, so the data cannot show whether it draws on the "
+            "same population, nor how many of its kind it missed. N rests on the model's "
+            "assumptions about it. Check the record linkage, or fit again without that list."
+        )
+    return data
+
+
 def check_shared_dots(name: str, data: CaptureHistories) -> None:
     for row, at in np.argwhere(~data.sampled & data.sampled.any(0))[:1]:
         raise DataError(
@@ -71,6 +90,6 @@ def _without_unsampled(name: str, data: CaptureHistories) -> CaptureHistories:
 def warn_if_no_recaptures(counts: OccasionCounts) -> None:
     if counts.recaptured is not None and not counts.recaptured.any():
         _warn(
-            "There are no recaptures, so the data set no upper limit on N and the prior decides "
+            f"{NO_RECAPTURES}, so the data set no upper limit on N and the prior decides "
             "the answer. Sample again until marks are found, or give a prior that you can defend."
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import Constant
@@ -72,7 +73,9 @@ def _register(likelihood: Likelihood) -> None:
     if observed.ndim == 2:
         dims.append(axis("occasion", units.occasions))
     inputs = [pt.as_tensor(x) for x in (likelihood.table, likelihood.total, *likelihood.parameters)]
-    cores = [",".join(f"d{i}_{j}" for j in range(x.ndim)) for i, x in enumerate([*inputs, observed])]
+    cores = [
+        ",".join(f"d{i}_{j}" for j in range(x.ndim)) for i, x in enumerate([*inputs, observed])
+    ]
     attributes = {
         "signature": ",".join(f"({core})" for core in cores[:-1]) + f"->({cores[-1]})",
         "observed": observed,
@@ -80,7 +83,10 @@ def _register(likelihood: Likelihood) -> None:
         "replicate": staticmethod(likelihood.replicate),
     }
     # PyTensor rebuilds an operation from its class, so each study needs a class of its own.
-    study = type("Study", (_Study,), attributes)()(*inputs)
+    operation = type("Study", (_Study,), attributes)()
+    study = operation.make_node(
+        pytensor.shared(np.random.default_rng()), None, *inputs
+    ).default_output()
     pm.modelcontext(None).register_rv(study, units.name, observed=observed, dims=tuple(dims))
     keys = np.repeat(units.identify(), units.repeats, axis=0).astype(float)
     pm.Data("unit_key", keys, dims=(dims[0], axis("key", ["observation", "covariates"])))

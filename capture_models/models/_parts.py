@@ -29,6 +29,21 @@ class Likelihood:
     parameters: Sequence[Tensor]
 
 
+@dataclass(frozen=True)
+class Tally:
+    """A count's expected value, which is linear in the size of each class of animal."""
+
+    share: Tensor  # with the class as its first axis
+    floor: Array | float = 0.0  # the animals known to be among them
+    offset: Tensor = 0.0
+
+    def of(self, size: Tensor) -> Tensor:
+        return (pt.as_tensor(self.share).T * size).T.sum(0) + self.offset
+
+    def variance(self, variances: Tensor) -> Tensor:
+        return (pt.as_tensor(self.share).T ** 2 * variances).T.sum(0)
+
+
 @dataclass
 class Anatomy:
     """What a builder knows of its model and a `pm.Model` does not say."""
@@ -43,12 +58,16 @@ class Anatomy:
     rates: dict[str, tuple[Any, Callable[[Any], Tensor]]] = field(default_factory=dict)
     start: dict[str, Any] = field(default_factory=dict)  # on the unconstrained scale
     latent: list[str] = field(default_factory=list)  # variables that only their prior can pin down
-    rank: int | None = None  # of the information matrix
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    quadrature_error: Tensor | None = None
+    unjudged: list[str] = field(default_factory=list)  # left out of the checks on convergence
+    unbounded: bool = False
     unidentified: list[str] = field(default_factory=list)
     multimodal: bool = False
 
     def abundance(self, name: str, seen: Array, log_q: Tensor) -> None:
         self.abundances[name] = (seen, log_q)
+        self.tallies[name] = Tally(np.ones(len(seen)), seen.sum())
 
 
 _compact: ContextVar[bool] = ContextVar("compact", default=False)

@@ -8,7 +8,16 @@ import pymc as pm
 from capture_models._types import Array
 from capture_models.models import _conjugate, _size_prior
 from capture_models.models._equal_catchability import observe_captures
-from capture_models.models._parts import anatomy, axis, draw, factor, logs, new_model, record, variable
+from capture_models.models._parts import (
+    anatomy,
+    axis,
+    draw,
+    factor,
+    logs,
+    new_model,
+    record,
+    variable,
+)
 from capture_models.models._size import poisson_factor
 from capture_models.observations import Data
 from capture_models.priors import Priors

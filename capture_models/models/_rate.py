@@ -41,7 +41,9 @@ def rate_priors(name: str, sigma: float) -> dict[str, tuple[str, Prior]]:
 def keep_priors(design: Design, given: Mapping[str, Prior] | None, direct: bool) -> None:
     """Forget the priors that this formula has no use for, and refuse any that the user set."""
     name = design.formula.name
-    wanted = [name] if direct else [f"{name}_coef", *[f"{name}_sigma"] * bool(design.formula.random)]
+    wanted = (
+        [name] if direct else [f"{name}_coef", *[f"{name}_sigma"] * bool(design.formula.random)]
+    )
     for key in (name, f"{name}_coef", f"{name}_sigma"):
         if key not in wanted and key in (given or {}):
             raise ModelError(
@@ -53,11 +55,18 @@ def keep_priors(design: Design, given: Mapping[str, Prior] | None, direct: bool)
 
 
 def rate(
-    design: Design, given: Mapping[str, Prior] | None, link: str = "logit", typical: float = 0.5
+    design: Design,
+    given: Mapping[str, Prior] | None,
+    link: str = "logit",
+    typical: float = 0.5,
+    coefficients: bool = False,
 ) -> Rate:
-    """Add the formula's variables. `typical` is a value of p near which searches should start."""
+    """Add the formula's variables. `typical` is a value of p near which searches should start.
+
+    With `coefficients`, the priors are on them even if every cell has its own probability.
+    """
     name, known = design.formula.name, anatomy()
-    direct = design.is_saturated and f"{name}_coef" not in (given or {})
+    direct = design.is_saturated and not coefficients and f"{name}_coef" not in (given or {})
     keep_priors(design, given, direct)
     grid, axes = design.grid()
     dims, shape = grid_dims(name, grid, axes)
@@ -105,6 +114,7 @@ def grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str]
     levels = [grid[column].drop_duplicates().sort_values().tolist() for column in axes]
     if np.prod([len(values) for values in levels]) != len(grid):
         return [axis(f"{name}_cell", joined(grid[axes]))], (len(grid),)
+    levels = [[f"b={x}" for x in v] if c == "b" else v for c, v in zip(axes, levels)]
     time = "interval" if name == "phi" else "occasion"
     dims = [axis(time if c == "time" else c, values) for c, values in zip(axes, levels)]
     return dims, tuple(len(values) for values in levels)

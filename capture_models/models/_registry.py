@@ -22,6 +22,9 @@ NAMES = (
     "binomial",
     "cormack",
     "jolly_seber",
+    "closed",
+    "loglinear",
+    "latent_class",
 )
 
 

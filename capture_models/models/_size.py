@@ -1,6 +1,5 @@
 """Summing N out of a PyMC model, and drawing it back exactly."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
+from capture_models._formulas.design import distinct_rows
 from capture_models._numerics.special import log_beta
 from capture_models._types import Array, Tensor
 from capture_models.models import _size_prior
-from capture_models._formulas.design import distinct_rows
-from capture_models._formulas.scope import Profiles
-from capture_models.models._parts import anatomy, axis, datum, draw, factor
+from capture_models.models._parts import Tally, anatomy, axis, datum, draw, factor, record
 from capture_models.models._rate import joined
 from capture_models.models._replicates import split
 from capture_models.priors import Prior
@@ -64,12 +62,27 @@ class Classes:
         return split(rng, _size_prior.as_counts(total), odds)
 
 
-def groups_of(profiles: Profiles, names: Sequence[str] | None = None) -> tuple[str, Array]:
-    """A dimension for the groups that these covariates form, and each profile's place on it."""
-    names = list(profiles.covariates if names is None else names)
-    frame = pd.concat([profiles.covariates[name] for name in names], axis=1)
-    levels, group = distinct_rows(frame, names)
-    return axis(", ".join(names), levels[names[0]].tolist() if len(names) == 1 else joined(levels)), group
+def sum_out_classes(prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFrame) -> None:
+    """`sum_out` for several classes, with `N_group` too if their covariates `groups` differ."""
+    classes = Classes("N", prior, seen, log_q)
+    levels, group = distinct_rows(groups, list(groups))
+    member = np.eye(len(levels), dtype=np.int64)[group]
+
+    def by_group(rng: np.random.Generator, log_q: Array, share: Array) -> list[Array]:
+        return [(seen + classes.unseen(rng, log_q, share)) @ member]
+
+    (sizes,) = draw("N", by_group, classes.parameters, [(len(levels),)], "int64")
+    record("N", sizes.sum())
+    if len(levels) > 1:
+        record("N_group", sizes, [group_axis(levels)])
+        anatomy().reported.insert(1, "N_group")
+        anatomy().tallies["N_group"] = Tally(member.astype(float), seen @ member)
+
+
+def group_axis(levels: pd.DataFrame) -> str:
+    """A dimension with a place for each row of covariates."""
+    labels = levels.iloc[:, 0].tolist() if levels.shape[1] == 1 else joined(levels)
+    return axis(", ".join(levels), labels)
 
 
 def weigh(prior: Prior, seen: Any, log_q: Tensor) -> None:
@@ -83,7 +96,9 @@ def _log_factor(prior: Prior, seen: int, log_q: Tensor) -> Tensor:
     if prior.name == "Flat":
         return -log_found
     if prior.name == "Poisson":
-        return poisson_factor(pt.constant(float(prior.parameters["mu"]), dtype="float64"), seen, log_q)
+        return poisson_factor(
+            pt.constant(float(prior.parameters["mu"]), dtype="float64"), seen, log_q
+        )
     if prior.name == "NegativeBinomial":
         shape, rate = (np.float64(x) for x in _size_prior.shape_and_rate(prior))
         constant = datum(shape * np.log(rate) - log_beta(shape, seen) - np.log(seen))

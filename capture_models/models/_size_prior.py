@@ -5,7 +5,7 @@ from scipy.special import betainc, gammaln
 
 from capture_models._numerics.special import log_beta, log_rising
 from capture_models._types import Array
-from capture_models.errors import ModelError, _warn
+from capture_models.errors import ModelError, _Improper, _warn
 from capture_models.priors import Prior
 
 DEFAULT = ("count", Prior("Jeffreys"))
@@ -58,7 +58,7 @@ def tail(prior: Prior, power: float, proper: bool = False) -> float:
     d = float(power) + (prior.name == "Jeffreys")
     remedy = 'Give N a proper prior, such as cm.Prior("DiscreteUniform", upper=...).'
     if d <= 1 and not proper:
-        raise ModelError(
+        raise _Improper(
             f"The posterior of N is improper: with a {prior.name} prior and these data it falls "
             f"only as N**-{d:g}, which has no finite sum. {remedy}"
         )

@@ -23,6 +23,7 @@ class Units:
     # Two numbers a row, which identify it in any model: for what was seen, and for covariates.
     identify: Callable[[], Array]
     occasions: tuple[object, ...] = ()
+    when: Array | None = None  # the occasion of each row's release or trial; -1 for a first capture
 
     @cached_property
     def weights(self) -> Array:
@@ -67,7 +68,9 @@ def animals(
     return Units(name, "animal", values, repeats, cell, identify, data.labels)
 
 
-def tallies(name: str, dim: str, values: Array, counts: Array, cell: Array | None = None) -> tuple[Units, Array]:
+def tallies(
+    name: str, dim: str, values: Array, counts: Array, when: Array, cell: Array | None = None
+) -> tuple[Units, Array]:
     """Units from a table of counts, with the positions of the cells that hold any."""
     used = np.flatnonzero(counts)
 
@@ -75,7 +78,7 @@ def tallies(name: str, dim: str, values: Array, counts: Array, cell: Array | Non
         return fingerprint(name, np.column_stack([used, values[used]]))
 
     cell = np.arange(len(used)) if cell is None else cell
-    return Units(name, dim, values[used], counts[used], cell, identify), used
+    return Units(name, dim, values[used], counts[used], cell, identify, when=when[used]), used
 
 
 def loss_rate(counts: OccasionCounts) -> Array:

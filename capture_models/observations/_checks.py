@@ -30,7 +30,9 @@ def numbers(values: Any, name: str) -> Array:
     parsed = pd.to_numeric(series, errors="coerce").to_numpy(float, True, np.nan)
     bad = np.flatnonzero(np.isnan(parsed) & series.notna().to_numpy())
     if bad.size:
-        raise DataError(f"{name}, entry {bad[0] + 1}: {cells[bad[0]]!r} is not a number. Correct it.")
+        raise DataError(
+            f"{name}, entry {bad[0] + 1}: {cells[bad[0]]!r} is not a number. Correct it."
+        )
     return parsed
 
 

@@ -35,7 +35,13 @@ def decode(histories: Any, place: Callable[[int], str]) -> Array:
 
 
 def encode(codes: Array) -> list[str]:
-    return np.ascontiguousarray(_SYMBOLS[codes]).view(f"S{codes.shape[1]}").ravel().astype(str).tolist()
+    return (
+        np.ascontiguousarray(_SYMBOLS[codes])
+        .view(f"S{codes.shape[1]}")
+        .ravel()
+        .astype(str)
+        .tolist()
+    )
 
 
 def _check_lengths(rows: Any, place: Callable[[int], str]) -> None:

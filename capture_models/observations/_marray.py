@@ -66,13 +66,17 @@ class MArray(Scheduled):
         self._set(released=np.array([pair[0] for pair in checked]))
         self._set(recaptures=np.array([pair[1] for pair in checked]))
         if not self._released.any():
-            raise DataError("Nobody was released before the last occasion. Survival needs releases.")
+            raise DataError(
+                "Nobody was released before the last occasion. Survival needs releases."
+            )
         looked = np.ones(self.n_occasions, bool) if sampled is None else np.asarray(sampled, bool)
         if looked.shape not in ((self.n_occasions,), (len(rows), self.n_occasions)):
             raise DataError(f"sampled must have an entry for each of {self.n_occasions} occasions.")
         self._set(sampled=np.broadcast_to(looked, (len(rows), self.n_occasions)))
         for _, at in np.argwhere(~self._sampled[:, 1:] & self._recaptures.any(1))[:1]:
-            raise DataError(f"{self._place(at + 1)} has recaptures, so it was sampled. Correct one.")
+            raise DataError(
+                f"{self._place(at + 1)} has recaptures, so it was sampled. Correct one."
+            )
 
     def _triangle(self, group: int, released: Array, recaptures: Any) -> tuple[Array, Array]:
         size = self.n_occasions - 1

@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+import numpy as np
+
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
 
@@ -31,3 +33,27 @@ def panels(
     for each in axes.flat:
         each.spines[["top", "right"]].set_visible(False)
     return figure, list(axes.flat)
+
+
+def categories(ax: Any, positions: Any, labels: Any) -> None:
+    """Label the horizontal axis, skipping labels that would collide."""
+    names = [text(label) for label in labels]
+    room = np.ptp(positions) * (max(map(len, names)) + 1) / 70
+    kept = [0]
+    for i in range(1, len(names)):
+        kept += [i] * bool(positions[i] - positions[kept[-1]] >= room)
+    ax.set_xticks([positions[i] for i in kept], [names[i] for i in kept])
+
+
+def points(ax: Any, x: Any, rows: Any, shade: str, label: str, hollow: Any) -> None:
+    """Medians and intervals from rows of a summary."""
+    ax.vlines(x, rows["lower"], rows["upper"], color=shade)
+    ax.plot(x[~hollow], rows["median"][~hollow], "o", color=shade, ms=5, label=text(label))
+    if hollow.any():
+        named = "not identified" * ("not identified" not in ax.get_legend_handles_labels()[1])
+        ax.plot(x[hollow], rows["median"][hollow], "o", color=shade, mfc="white", ms=5, label=named)
+
+
+def legend(ax: Any) -> None:
+    if 0 < len(ax.get_legend_handles_labels()[1]) <= 12:
+        ax.legend(frameon=False, fontsize="small")

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def posterior(fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any = None) -> "Figure":
+def posterior(
+    fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any = None
+) -> "Figure":
     """The posterior of N with its prior and interval, or of another row of the summary."""
     trace = fit._trace
     rows = {label: (v, i) for v in trace.reported for i, label in enumerate(trace.labels(v))}
@@ -29,7 +31,13 @@ def posterior(fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any
     start, end = np.quantile(draws, [0.0002, 0.9995])
     # A heavy tail would squeeze the body of the distribution against the axis.
     heavy = draws.dtype.kind == "i" and end > 30 * max(summary["median"].iloc[0], 1)
-    edges = _edges(start, min(end, 30 * upper) if heavy else end, draws.dtype.kind == "i", heavy, fit._lattice is not None and name == "N")
+    edges = _edges(
+        start,
+        min(end, 30 * upper) if heavy else end,
+        draws.dtype.kind == "i",
+        heavy,
+        fit._lattice is not None and name == "N",
+    )
     centres = (edges[1:] + edges[:-1]) / 2
     if name == "N" and fit._lattice is not None:
         height = fit._lattice.pmf(np.round(centres))
@@ -43,12 +51,16 @@ def posterior(fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any
     ax.stairs(height * scale, edges, color=colour(0), label="posterior")
     label = f"{100 * level:g}% interval, {shown['lower']} to {shown['upper']}"
     ax.stairs(height * scale * inside, edges, fill=True, color=colour(0), alpha=0.25, label=label)
-    ax.axvline(summary["median"].iloc[0], color=colour(0), ls=":", label=f"median {shown['median']}")
+    ax.axvline(
+        summary["median"].iloc[0], color=colour(0), ls=":", label=f"median {shown['median']}"
+    )
     if prior := _prior_on(fit, name):
         log_mass = _size_prior.log_mass(prior, np.maximum(centres, 1))
         mass = np.exp(log_mass - log_mass.max())
         mass *= height @ np.diff(edges) / (mass @ np.diff(edges))
-        ax.plot(centres, mass * scale, color=colour(1), ls="--", label="prior, scaled to this range")
+        ax.plot(
+            centres, mass * scale, color=colour(1), ls="--", label="prior, scaled to this range"
+        )
     ax.set(xlabel=text(name), ylabel=f"density of log {text(name)}" if heavy else "density")
     ax.set(xscale="log" if heavy else "linear", ylim=(0, None))
     ax.legend(frameon=False, fontsize="small")

@@ -1,0 +1,3 @@
+from capture_models.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,25 @@
+"""Choosing a model, and knowing whether to trust it."""
+
+from capture_models.assessment._average import ModelSet, average
+from capture_models.assessment._compare import compare
+from capture_models.assessment._diagnose import Diagnosis, diagnose
+from capture_models.assessment._list_models import average_loglinear
+from capture_models.assessment._otis import otis
+from capture_models.assessment._predictive import PredictiveCheck, predictive_check
+from capture_models.assessment._release_tests import GoodnessOfFit, goodness_of_fit
+from capture_models.assessment._sensitivity import sensitivity
+
+__all__ = [
+    "Diagnosis",
+    "GoodnessOfFit",
+    "ModelSet",
+    "PredictiveCheck",
+    "average",
+    "average_loglinear",
+    "compare",
+    "diagnose",
+    "goodness_of_fit",
+    "otis",
+    "predictive_check",
+    "sensitivity",
+]

@@ -1,0 +1,146 @@
+"""Estimates that carry the uncertainty about which model is right."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._labels import element_labels
+from capture_models._report import Reported
+from capture_models._types import Array
+from capture_models.assessment._compare import compare, named
+from capture_models.errors import ModelError, _collect, _levels, _warn
+from capture_models.inference import Fit
+from capture_models.inference._summary import COLUMNS, as_text
+from capture_models.models._size_prior import LARGEST
+
+_AVERAGED = ("N_super", "N", "N_super_group", "N_group", "B", "phi")
+# Below this weight a model's warnings are not repeated for the average.
+MINOR = 0.01
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """One quantity's draws from all models, each with its weight."""
+
+    draws: Array
+    weights: Array
+    tail: float = np.inf
+
+    def row(self, level: float) -> list[float]:
+        mean = np.average(self.draws, weights=self.weights)
+        sd = np.sqrt(np.average((self.draws - mean) ** 2, weights=self.weights))
+        quantiles = np.quantile(
+            self.draws, _levels(level), weights=self.weights, method="inverted_cdf"
+        )
+        return [mean if self.tail > 2 else np.inf, sd if self.tail > 3 else np.inf, *quantiles]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelSet(Reported):
+    """Several models of one study, and their weighted average.
+
+    Attributes
+    ----------
+    table
+        The comparison, best first, with each model's median and interval of N where it has one.
+    fits
+        Each `Fit`, by name. Empty for `average_loglinear`, which makes none.
+    """
+
+    table: pd.DataFrame
+    fits: dict[str, Fit]
+    criterion: str
+    warnings: tuple[str, ...]
+    _mixtures: dict[str, Mixture]
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Abundance and survival, averaged over the models by their weights."""
+        rows = {label: mixture.row(level) for label, mixture in self._mixtures.items()}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
+
+    def _sections(self) -> tuple[list[str], pd.DataFrame]:
+        lines = [f"{len(self.table):,} models, weighted by {self.criterion}"]
+        for label, row in as_text(self.summary()).head(1).iterrows():
+            lines.append(
+                f"averaged {label}: median {row['median']}, 95% interval {row['lower']} to "
+                f"{row['upper']}"
+            )
+        if len(self.table) > 16:
+            lines.append("The best 16 follow; .table has them all.")
+        return lines, self.table.head(16).map(_shown)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, str | int):
+        return str(value)
+    return f"{value:.2f}" if abs(value) < 1e7 else f"{value:.2g}"
+
+
+def average(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "loo") -> ModelSet:
+    """Average abundance and survival over models, with the weights that `compare` gives.
+
+    Where one model's survival varies by time or group, another's constant stands in each cell.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> data = cm.datasets.load("hare")
+    >>> fits = {p: cm.fit("castledine", data, p=p, seed=1) for p in ("constant", "time")}
+    >>> list(cm.average(fits, "evidence").summary().index)
+    ['N']
+    """
+    fits = named(fits)
+    for name in (name for name, fit in fits.items() if not isinstance(fit, Fit)):
+        raise ModelError(f"average needs results of cm.fit, and {name} is not one.")
+    with _collect() as doubts:
+        table = compare(fits, criterion)
+        for name in table.index[table["weight"] >= MINOR]:
+            for doubt in fits[name].warnings:
+                _warn(f"{name}: {doubt}")
+        mixtures: dict[str, Mixture] = {}
+        for variable in _AVERAGED:
+            if all(variable in fit._trace.reported for fit in fits.values()):
+                mixtures |= _mix(variable, fits, table["weight"])
+    for size in [label for label in mixtures if label in ("N", "N_super")]:
+        rows = pd.DataFrame({name: fit.summary(size).iloc[0] for name, fit in fits.items()}).T
+        table[[size, "lower", "upper"]] = (
+            rows[["median", "lower", "upper"]].clip(upper=LARGEST).astype(int)
+        )
+    for doubt in doubts:
+        _warn(doubt)
+    return ModelSet(table, fits, criterion, tuple(doubts), mixtures)
+
+
+def _mix(variable: str, fits: Mapping[str, Fit], weights: pd.Series) -> dict[str, Mixture]:
+    coords: dict[str, list[Any]] = {}
+    for trace in sorted(
+        (fit._trace for fit in fits.values()), key=lambda t: -len(t.dims.get(variable, ()))
+    ):
+        for dim in trace.dims.get(variable, ()):
+            if coords.setdefault(dim, trace.coords[dim]) != trace.coords[dim] or (
+                dim.endswith("_cell") and len(coords) > 1
+            ):
+                _warn(f"{variable} is not averaged, because the models label it differently.")
+                return {}
+    if variable != "phi" and any(
+        f._trace.dims.get(variable, ()) != tuple(coords) for f in fits.values()
+    ):
+        return {}  # counts of different groups
+    used = {name: fit._trace for name, fit in fits.items() if weights[name] > 1e-6}
+    sizes = [int(np.prod(trace.shape)) for trace in used.values()]
+    share = np.repeat(weights[list(used)].to_numpy() / sizes, sizes)
+    tail = np.inf if variable == "phi" else min(trace.tail for trace in used.values())
+    cells = product(*(range(len(labels)) for labels in coords.values()))
+    mixtures = {}
+    for label, cell in zip(element_labels(variable, list(coords.values())), cells):
+        at = dict(zip(coords, cell))
+        draws = [
+            t.flat[variable][(..., *(at[dim] for dim in t.dims.get(variable, ())))]
+            for t in used.values()
+        ]
+        mixtures[label] = Mixture(np.concatenate(draws), share, tail)
+    return mixtures

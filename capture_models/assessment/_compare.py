@@ -1,0 +1,135 @@
+"""`compare`: models of the same data, ranked."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from capture_models.assessment import _evidence, _prediction
+from capture_models.assessment._pointwise import check_same_data, pointwise
+from capture_models.errors import ModelError, _check_choice, _collect, _warn
+from capture_models.inference import MLE, Fit, mle
+from capture_models.inference._summary import call
+
+_BY_PREDICTION = ("loo", "waic", "pseudo_bayes_factor")
+_BY_EVIDENCE = ("evidence", "posterior_bayes_factor", "harmonic_mean")
+_BY_MAXIMUM = ("aic", "aicc", "bic")
+CRITERIA = (*_BY_PREDICTION, *_BY_EVIDENCE, *_BY_MAXIMUM)
+
+
+def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> pd.DataFrame:
+    """Rank models of the same data, best first.
+
+    Every criterion scores the animals that were seen. Models that fit those alike may still
+    disagree on N, and a warning says when they do.
+
+    Parameters
+    ----------
+    fits
+        Results of `fit` by name. For the first three criteria, also results of ``pm.sample``
+        with their log-likelihood; for the last three, also results of `mle`.
+    criterion
+        ``"loo"``, ``"waic"``, ``"pseudo_bayes_factor"``; ``"evidence"``,
+        ``"posterior_bayes_factor"``, ``"harmonic_mean"``; ``"aic"``, ``"aicc"``, ``"bic"``.
+
+    Returns
+    -------
+    DataFrame
+        ``elpd_diff``, ``delta`` and ``bayes_factor`` measure the best model's lead over each row.
+        For LOO and WAIC, ``weight`` is by stacking.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> data = cm.datasets.load("sunfish")
+    >>> fits = {p: cm.fit("castledine", data, p=p, seed=1) for p in ("constant", "time")}
+    >>> list(cm.compare(fits).index)
+    ['time', 'constant']
+    """
+    _check_choice("criterion", criterion, CRITERIA)
+    fits = named(fits)
+    if criterion in _BY_MAXIMUM:
+        fits = {name: _maximised(name, result) for name, result in fits.items()}
+    for name, result in fits.items():
+        if isinstance(result, MLE) and criterion not in _BY_MAXIMUM:
+            raise ModelError(f'{name} has no posterior. Use criterion="aic", or cm.fit.')
+        if criterion in _BY_EVIDENCE and not isinstance(result, Fit):
+            raise ModelError(
+                f'{criterion} needs results of cm.fit, and {name} is not one. Use "loo".'
+            )
+    models = {name: pointwise(name, result) for name, result in fits.items()}
+    check_same_data(models)
+    if criterion in _BY_MAXIMUM:
+        table = _information(fits, criterion)
+    elif criterion in _BY_EVIDENCE:
+        table = _evidence.table(fits, criterion)
+    else:
+        table = _prediction.table(models, criterion)
+        if criterion == "pseudo_bayes_factor":
+            table = _evidence.ranked(table[["elpd", "se"]])
+    _check_agreement(table, fits)
+    table.attrs["criterion"] = criterion
+    return table
+
+
+def named(fits: Any) -> dict[str, Any]:
+    if isinstance(fits, list | tuple) and all(isinstance(x, Fit | MLE) for x in fits):
+        names = [call(x.name, x.options) for x in fits]
+        fits = dict(zip(names, fits)) if len(set(names)) == len(names) else None
+    if not isinstance(fits, Mapping) or not fits:
+        raise ModelError('Give the models by name, as in {"M0": first, "Mt": second}.')
+    return dict(fits)
+
+
+def _maximised(name: str, result: Any) -> MLE:
+    if isinstance(result, MLE):
+        return result
+    if not isinstance(result, Fit):
+        raise ModelError(f'{name} is not a result of cm.fit or cm.mle. Use criterion="loo".')
+    with _collect() as doubts:
+        found = mle(result.name, result.data, **result.options)
+    for doubt in doubts:
+        if "did not settle" in doubt:
+            _warn(f"{name}: {doubt}")
+    return found
+
+
+def _information(results: Mapping[str, MLE], criterion: str) -> pd.DataFrame:
+    columns = [criterion, "minus2loglik", "n_parameters"]
+    rows = {name: [getattr(result, c) for c in columns] for name, result in results.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).sort_values(criterion)
+    delta = table[criterion] - table[criterion].iloc[0]
+    return table.assign(delta=delta, weight=softmax(-delta.to_numpy() / 2))
+
+
+def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:
+    """Warn where models that the criterion cannot separate exclude each other's N."""
+    if "dse" in table:
+        close = table["elpd_diff"] <= np.maximum(4, 2 * table["dse"])
+    else:
+        close = table["weight"] >= table["weight"].iloc[0] / 10
+    sizes = {name: found for name in table.index[close] if (found := _size(fits[name]))}
+    if len(sizes) < 2:
+        return
+    low, high = (f(sizes, key=lambda name: sizes[name][0]) for f in (min, max))
+    if sizes[high][0] > sizes[low][2] or sizes[low][0] < sizes[high][1]:
+        _warn(
+            f"{low} and {high} fit the animals seen about equally well, yet disagree on N "
+            f"({sizes[low][0]:.0f} against {sizes[high][0]:.0f}). No criterion sees the animals "
+            "never caught: choose by what you know of the study, or report cm.average."
+        )
+
+
+def _size(result: Any) -> list[float] | None:
+    """The estimate and interval of N, if the model has one."""
+    if isinstance(result, Fit | MLE):
+        summary = result.summary()
+        centre = "median" if isinstance(result, Fit) else "estimate"
+        rows = summary.loc[summary.index.isin(["N", "N_super"]), [centre, "lower", "upper"]]
+        return rows.iloc[0].tolist() if len(rows) else None
+    name = next((name for name in ("N_super", "N") if name in result.posterior), None)
+    return (
+        np.quantile(result.posterior[name].values, [0.5, 0.025, 0.975]).tolist() if name else None
+    )

@@ -1,0 +1,100 @@
+"""The marginal likelihood, by bridge sampling, and the older stand-ins for it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logsumexp, softmax
+
+from capture_models._numerics.convergence import mean_ess
+from capture_models._numerics.proposal import Proposal
+from capture_models._types import Array
+from capture_models.errors import ModelError, _warn
+from capture_models.inference import Fit
+
+_PROPOSALS = 8000
+_GOOD_ERROR = 0.1
+
+
+def ranked(scores: pd.DataFrame) -> pd.DataFrame:
+    """Add the best model's Bayes factor against each, by the first column of log scores."""
+    scores = scores.sort_values(scores.columns[0], ascending=False)
+    logs = scores.iloc[:, 0].to_numpy()
+    factor = np.exp(np.minimum(logs[0] - logs, 700))
+    # Jeffreys' scale, for the evidence against each model.
+    words = np.array(["weak", "substantial", "strong", "decisive"])[
+        np.digitize(factor, [3, 10, 100])
+    ]
+    return scores.assign(bayes_factor=factor, weight=softmax(logs), against=["", *words[1:]])
+
+
+def table(fits: Mapping[str, Fit], criterion: str) -> pd.DataFrame:
+    if criterion == "evidence":
+        _check_comparable(fits)
+        rows = {name: bridge(fit) for name, fit in fits.items()}
+    else:
+        power = -1 if criterion == "harmonic_mean" else 1
+        rows = {name: _mean_likelihood(name, fit, power) for name, fit in fits.items()}
+    if criterion == "harmonic_mean":
+        _warn(
+            "The harmonic mean is unstable and favours large models, whatever its mcse says. Use "
+            'it only to repeat old work, and otherwise criterion="evidence".'
+        )
+    for name in (name for name, (_, error) in rows.items() if not error <= _GOOD_ERROR):
+        _warn(f"{name}: the Monte Carlo error of its score is {rows[name][1]:.2f}. Raise draws=.")
+    first = "log_mean_likelihood" if criterion == "posterior_bayes_factor" else "log_evidence"
+    return ranked(pd.DataFrame.from_dict(rows, orient="index", columns=[first, "mcse"]))
+
+
+def _check_comparable(fits: Mapping[str, Fit]) -> None:
+    kinds = {}
+    for name, fit in fits.items():
+        if fit.name == "latent_class":
+            raise ModelError(
+                f'{name}: sampling cannot find the evidence of latent_class. Use "loo".'
+            )
+        prior = fit._trace.priors.get("N", fit._trace.priors.get("N_super"))
+        kinds[prior.name if prior and prior.name in ("Jeffreys", "Flat") else "proper"] = name
+    if len(kinds) > 1:
+        listed = " and ".join(f"{name} a {kind} one" for kind, name in kinds.items())
+        raise ModelError(
+            f"An improper prior on N has an arbitrary constant, which cancels only if all models "
+            f'share it; here {listed}. Give them the same prior, or proper ones, or use "loo".'
+        )
+
+
+def bridge(fit: Fit) -> tuple[float, float]:
+    """Meng and Wong's (1996) estimate and its error. Half the draws shape the proposal."""
+    from capture_models._graph.density import Density
+
+    density, (chains, draws) = Density(fit._compact), fit._trace.shape
+    # A probability stored as exactly 0 or 1 lay at least this far out.
+    points = np.nan_to_num(density.points(fit._trace.flat), posinf=37, neginf=-745)
+    early, late = (
+        x.reshape(-1, density.size)
+        for x in np.split(points.reshape(chains, draws, -1), [draws // 2], 1)
+    )
+    proposal = Proposal.fitted(early, np.ones(len(early)))
+    offers = proposal.draw(np.random.default_rng(fit.seed), _PROPOSALS)
+    inner, outer = (density.logp(x) - proposal.log_density(x) for x in (late, offers))
+    odds = np.log(len(inner) / len(outer))
+    estimate = float(np.median(inner))
+    for _ in range(200):
+        from_offers, from_draws = expit(outer - estimate + odds), expit(estimate - inner - odds)
+        step = np.log(from_offers.mean() / from_draws.mean()) - odds
+        estimate += step
+        if abs(step) < 1e-9:
+            break
+    return estimate, float(
+        np.hypot(_relative_error(from_offers, 1), _relative_error(from_draws, chains))
+    )
+
+
+def _mean_likelihood(name: str, fit: Fit, power: int) -> tuple[float, float]:
+    logs = power * fit._evaluate([fit._likelihood(name).total])[0]
+    error = _relative_error(np.exp(logs - logs.max()), fit._trace.shape[0])
+    return power * (logsumexp(logs) - np.log(len(logs))), error
+
+
+def _relative_error(values: Array, chains: int) -> float:
+    return values.std() / values.mean() / np.sqrt(mean_ess(values.reshape(1, chains, -1))[0])

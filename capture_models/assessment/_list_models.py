@@ -1,0 +1,186 @@
+"""Averaging over every hierarchical log-linear model (Madigan and York 1997).
+
+Each model is the largest one with some coefficients held at 0, so one graph serves them all.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+from tqdm import tqdm
+
+from capture_models._labels import element_labels
+from capture_models._numerics.newton import maximise
+from capture_models._numerics.proposal import Proposal
+from capture_models._types import Array
+from capture_models.assessment._average import Mixture, ModelSet
+from capture_models.assessment._evidence import ranked
+from capture_models.errors import ModelError, _check_whole, _collect, _warn
+from capture_models.inference._fit import compact_model
+from capture_models.inference._ladder import wants_progress
+from capture_models.models._interactions import Term, hierarchical_sets, term_label, up_to
+from capture_models.models._needs import lists
+from capture_models.observations import Data
+from capture_models.priors import Priors
+
+_MOST_MODELS = 40_000
+# Models that share this little of the weight keep their Laplace approximation.
+_NEGLIGIBLE = 1e-4
+
+
+def average_loglinear(
+    data: Data,
+    *,
+    order: int = 2,
+    strata: str | Sequence[str] | None = None,
+    priors: Priors = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> ModelSet:
+    """Weigh every hierarchical log-linear model by its evidence, and average N over them.
+
+    All models are equally likely beforehand. Evidence is by importance sampling; the models that
+    share the last 0.01% of the weight keep a Laplace approximation, and have no mcse or N.
+
+    Parameters
+    ----------
+    data, strata, priors
+        As for ``loglinear``. The prior on ``coef`` must be one Normal for all.
+    order
+        The most lists in one interaction. Five lists have 1,024 models of order 2.
+    seed, progress
+        As for `fit`.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> len(cm.average_loglinear(cm.datasets.load("spina_bifida"), seed=1).table)
+    8
+    """
+    with _collect() as doubts:
+        data = lists("loglinear", data)
+        terms, models = _candidates(order, data.n_occasions)
+        with _collect():  # the largest model's doubts are not the average's
+            options = {
+                "interactions": [[data.labels[i] for i in t] for t in terms],
+                "strata": strata,
+            }
+            family = _Family(compact_model("loglinear", data, priors, options), terms)
+        shown = wants_progress(progress)
+        peaks = {}
+        for model in tqdm(models, "log-linear models", delay=2, disable=not shown, leave=False):
+            peaks[model] = family.peak(model, peaks.get(model[:-1]))
+        names = [
+            " + ".join(term_label(t, data.labels) for t in m) or "independence" for m in models
+        ]
+        table, mixtures = _refine(
+            family, dict(zip(names, peaks.values())), np.random.default_rng(seed)
+        )
+    for doubt in doubts:
+        _warn(doubt)
+    return ModelSet(table, {}, "evidence", tuple(doubts), mixtures)
+
+
+def _candidates(order: int, size: int) -> tuple[list[Term], list[tuple[Term, ...]]]:
+    _check_whole("order", order, 2)
+    if order >= size:
+        raise ModelError(
+            f"The data cannot show an interaction of all {size} lists, so order must be below "
+            f"{size}. Averaging needs three lists or more."
+        )
+    terms = up_to(order, size)
+    models = list(islice(hierarchical_sets(terms), _MOST_MODELS + 1))
+    if len(models) > _MOST_MODELS:
+        raise ModelError(
+            f"{size} lists have over {_MOST_MODELS:,} models of order {order}. Lower order, pool "
+            "small lists with data.pool, or fit some models and use cm.average."
+        )
+    return terms, models
+
+
+@dataclass(frozen=True)
+class _Peak:
+    free: Array
+    point: Array  # of the largest model
+    covariance: Array
+    laplace: float
+
+
+class _Family:
+    def __init__(self, model: Any, terms: list[Term]) -> None:
+        from capture_models._graph.density import Density
+        from capture_models.models._hierarchy import normal_moments
+
+        self.model, self._terms, self._density = model, terms, Density(model)
+        (mean,), (variance,) = normal_moments("coef", model._anatomy.priors["coef"], 1)
+        self._prior_at_zero = -(mean**2 / variance + np.log(2 * np.pi * variance)) / 2
+        self._end = self._density.slices[0].stop  # of coef, whose last entries are the terms
+
+    def _whole(self, free: Array, points: Array) -> Array:
+        whole = np.zeros((len(points), len(free)))
+        whole[:, free] = points
+        return whole
+
+    def logp(self, free: Array, points: Array) -> Array:
+        return self._density.logp(self._whole(free, points)) - (~free).sum() * self._prior_at_zero
+
+    def peak(self, chosen: tuple[Term, ...], near: _Peak | None) -> _Peak:
+        free = np.ones(self._density.size, bool)
+        free[self._end - len(self._terms) : self._end] = [term in chosen for term in self._terms]
+        start = near.point[free] if near else np.zeros(free.sum())
+        point, height, hessian, _ = maximise(lambda x: self.logp(free, x), start, 1e-3, 100)
+        curvature, axes = np.linalg.eigh(-hessian)
+        curvature = np.maximum(curvature, 1e-4)
+        laplace = height + np.log(2 * np.pi / curvature).sum() / 2
+        return _Peak(free, self._whole(free, point[None])[0], (axes / curvature) @ axes.T, laplace)
+
+    def sample(
+        self, peak: _Peak, count: int, rng: np.random.Generator
+    ) -> tuple[Array, dict[str, Array]]:
+        """Log importance weights, and the draws that they belong to."""
+        proposal = Proposal.around(peak.point[peak.free], peak.covariance)
+        for size in (1000, 1000, count):
+            points = proposal.draw(rng, size)
+            logs = self.logp(peak.free, points) - proposal.log_density(points)
+            proposal = Proposal.fitted(points, softmax(logs).clip(1e-300, 0.02), proposal)
+        return logs, self._density.record(self._whole(peak.free, points), rng)
+
+
+def _refine(
+    family: _Family, peaks: dict[str, _Peak], rng: np.random.Generator
+) -> tuple[pd.DataFrame, dict[str, Mixture]]:
+    rough = ranked(pd.DataFrame({"log_evidence": {name: x.laplace for name, x in peaks.items()}}))
+    remaining = rough["weight"][::-1].cumsum()[::-1]
+    rows, weights, drawn = {}, [], []
+    for name in rough.index[(remaining > _NEGLIGIBLE) | (np.arange(len(rough)) < 16)]:
+        logs, draws = family.sample(peaks[name], 2000 + int(20_000 * rough["weight"][name]), rng)
+        weights.append(logs - np.log(len(logs)))
+        drawn.append({key: draws[key] for key in ("N", "N_group") if key in draws})
+        share = softmax(logs)
+        error = share.std() * np.sqrt(len(share))
+        rows[name] = [logsumexp(weights[-1]), error, *Mixture(draws["N"], share).row(0.95)[2:]]
+    columns = ["log_evidence", "mcse", "N", "lower", "upper"]
+    refined = pd.DataFrame.from_dict(rows, orient="index", columns=columns).combine_first(
+        rough[columns[:1]]
+    )
+    table = ranked(refined[columns[:2]]).join(refined[columns[2:]])
+    table.attrs["criterion"] = "evidence"
+    share, model, mixtures = softmax(np.concatenate(weights)), family.model, {}
+    if share @ share > 1 / 400:
+        _warn(
+            "Importance sampling found few effective draws, so the average is imprecise. Pool "
+            "sparse lists."
+        )
+    for key in drawn[0]:
+        values = np.concatenate([draws[key] for draws in drawn]).reshape(len(share), -1)
+        labels = element_labels(
+            key, [model.coords[dim] for dim in model.named_vars_to_dims.get(key, ())]
+        )
+        mixtures |= {
+            label: Mixture(x, share, model._anatomy.tail) for label, x in zip(labels, values.T)
+        }
+    return table, mixtures

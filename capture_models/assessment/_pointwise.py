@@ -1,0 +1,131 @@
+"""Log-likelihoods by draw and distinct unit, from a fit or a user's own sample, and their pairing."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._types import Array
+from capture_models.errors import ModelError
+from capture_models.inference import MLE, Fit
+from capture_models.models._units import Units
+
+_MOST_HELD = 20_000_000
+_BLOCK = 200
+_KEYS = ["observation", "covariates"]
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    """Rows of identical units, each with its key, its number of units and its cell."""
+
+    unit: str
+    rows: pd.DataFrame
+    blocks: Callable[[], Iterator[Array]]  # log-likelihoods as (cell, draw), a few cells at a time
+
+    @property
+    def weights(self) -> Array:
+        return np.bincount(self.rows["cell"], self.rows["count"])
+
+
+def pointwise(name: str, result: Any) -> Pointwise:
+    if isinstance(result, MLE):
+        return _from_units(result._units, lambda: iter(()))
+    if isinstance(result, Fit):
+        return _from_fit(name, result)
+    return _from_sample(name, result)
+
+
+def _rows(keys: Array, count: Any, cell: Array) -> pd.DataFrame:
+    return pd.DataFrame(keys.astype(np.int64), columns=_KEYS).assign(count=count, cell=cell)
+
+
+def _from_units(units: Units, blocks: Callable[[], Iterator[Array]]) -> Pointwise:
+    return Pointwise(units.name, _rows(units.identify(), units.repeats, units.cell), blocks)
+
+
+def _from_fit(name: str, fit: Fit) -> Pointwise:
+    likelihood = fit._likelihood(name)
+    cells, step = len(likelihood.units.weights), _MOST_HELD // int(np.prod(fit._trace.shape)) + 1
+
+    def blocks() -> Iterator[Array]:
+        for start in range(0, cells, step):
+            (held,) = fit._evaluate([likelihood.table[start : start + step]])
+            yield from _in_blocks(held)
+
+    return _from_units(likelihood.units, blocks)
+
+
+def _in_blocks(by_draw: Array) -> Iterator[Array]:
+    for start in range(0, by_draw.shape[1], _BLOCK):
+        yield np.ascontiguousarray(by_draw[:, start : start + _BLOCK].T)
+
+
+def _from_sample(name: str, idata: Any) -> Pointwise:
+    if not hasattr(idata, "posterior"):
+        raise ModelError(
+            f"{name} is a {type(idata).__name__}. Give results of cm.fit or pm.sample."
+        )
+    if not hasattr(idata, "log_likelihood"):
+        raise ModelError(
+            f"{name} has no log-likelihood. Call pm.compute_log_likelihood(idata) within its "
+            "model; "
+            "or, for the idata of a large fit, give the fit itself."
+        )
+    variables = list(idata.log_likelihood.data_vars)
+    if len(variables) != 1 or "unit_key" not in getattr(idata, "constant_data", ()):
+        raise ModelError(
+            f"{name} must come from a model made by build_model, with its one observed variable. "
+            "Compare other models with az.compare."
+        )
+    keys = idata.constant_data["unit_key"].values
+    values = idata.log_likelihood[variables[0]].values.reshape(-1, len(keys))
+    # Units with one key have one likelihood.
+    first, cell = np.unique(keys, axis=0, return_index=True, return_inverse=True)[1:]
+    return Pointwise(
+        variables[0], _rows(keys, 1, cell.ravel()), lambda: _in_blocks(values[:, first])
+    )
+
+
+def check_same_data(models: Mapping[str, Pointwise]) -> None:
+    (first, one), *rest = models.items()
+    for name, other in rest:
+        if one.unit != other.unit:
+            raise ModelError(
+                f"{first} predicts each {one.unit} and {name} each {other.unit}, so their scores "
+                "are "
+                "not comparable. Fit models of one kind to the same form of the data."
+            )
+        tallies = [x.rows.groupby("observation")["count"].sum() for x in (one, other)]
+        if not tallies[0].equals(tallies[1]):
+            raise ModelError(
+                f"{first} and {name} were fitted to different data. Fit both to the same."
+            )
+
+
+def paired(
+    models: Mapping[str, Pointwise], scores: Mapping[str, Array]
+) -> tuple[pd.DataFrame, Array]:
+    """Every model's score for the same units, whatever their order, and the units in each row."""
+    rows = {name: x.rows.assign(score=scores[name][x.rows["cell"]]) for name, x in models.items()}
+    # A model whose score depends on the history alone needs no covariates to be matched.
+    plain = {
+        name: x.groupby("observation")["cell"].nunique().max() == 1 for name, x in rows.items()
+    }
+    leader = min(rows, key=lambda name: plain[name])
+    frame, columns = rows[leader], {}
+    for name, own in rows.items():
+        keys = _KEYS[:1] if plain[name] else _KEYS
+        mine, theirs = (x.groupby(keys)["count"].sum() for x in (own, frame))
+        if mine.equals(theirs):
+            columns[name] = frame[keys].join(own.groupby(keys)["score"].first(), on=keys)["score"]
+        elif own[["observation", "count"]].equals(frame[["observation", "count"]]):
+            columns[name] = own["score"]
+        else:
+            raise ModelError(
+                f"The animals of {leader} and {name} cannot be paired: their covariates and their "
+                "order both differ. Fit both to the same data."
+            )
+    return pd.DataFrame(columns), frame["count"].to_numpy(float)

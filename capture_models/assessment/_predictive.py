@@ -1,0 +1,148 @@
+"""Posterior predictive checks: the study beside replicates of it from the fitted model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from capture_models._report import Reported
+from capture_models._types import Array
+from capture_models.errors import ModelError, _check_choice, _check_whole, _levels, _warn
+from capture_models.inference import Fit
+from capture_models.models._units import Units
+
+_KINDS = {
+    "frequencies": "times caught",
+    "occasions": "occasion",
+    "recaptures": "occasion of recapture",
+    "marray": "released, next caught",
+}
+_SURPRISING = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveCheck(Reported):
+    """What `predictive_check` found.
+
+    Attributes
+    ----------
+    table
+        Each observed count, with the mean and interval of its replicates.
+    p_value
+        The share of replicates that lie further from their mean than the data do, by the
+        Freeman-Tukey distance. It is conservative: a small value is clear evidence of misfit.
+    """
+
+    kind: str
+    table: pd.DataFrame
+    p_value: float
+    warnings: tuple[str, ...]
+
+    def _sections(self) -> tuple[list[str], pd.DataFrame]:
+        return [
+            f"Posterior predictive check of {self.kind}: p = {self.p_value:.3f}"
+        ], self.table.round(1)
+
+
+def predictive_check(
+    fit: Fit, kind: str | None = None, *, draws: int = 1000, level: float = 0.95
+) -> PredictiveCheck:
+    """Replicate the study from the posterior, given the animals seen or first released.
+
+    Parameters
+    ----------
+    fit
+        A result of `fit`.
+    kind
+        ``"frequencies"`` (animals caught once, twice, ...), ``"occasions"`` (captures on each),
+        ``"recaptures"`` (on each) or ``"marray"``. By default the one that best tests the model.
+    draws
+        The number of replicates.
+    level
+        The probability of the intervals.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> fit = cm.fit("castledine", cm.datasets.load("hare"), seed=1)
+    >>> cm.predictive_check(fit, "occasions").table["observed"].tolist()
+    [16, 28, 20, 26, 23, 32]
+    """
+    _check_whole("draws", draws, 20)
+    likelihood = fit._likelihood("This fit")
+    units, rng = likelihood.units, np.random.default_rng(fit.seed)
+    counters = _counters(units, fit.data.n_occasions)
+    kind = kind or ("marray" if fit.name in ("cormack", "jolly_seber") else next(iter(counters)))
+    _check_choice("check", kind, _KINDS)
+    if kind not in counters:
+        raise ModelError(
+            f"This form of the data has no {kind}. Choose from: {', '.join(counters)}."
+        )
+    chosen, replicates = rng.permutation(int(np.prod(fit._trace.shape)))[:draws], []
+    for batch in np.array_split(chosen, len(chosen) // 100 + 1):
+        for values in zip(*fit._evaluate(likelihood.parameters, batch)):
+            replicates.append(counters[kind](likelihood.replicate(rng, *values)))
+    counts = np.array([counters[kind](np.repeat(units.values, units.repeats, axis=0)), *replicates])
+    expected = counts.mean(0)
+    distance = ((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum(1)
+    p_value = float((distance >= distance[0]).mean())
+    lower, upper = np.quantile(counts[1:], _levels(level)[1:], axis=0, method="inverted_cdf")
+    columns = {"observed": counts[0], "expected": expected, "lower": lower, "upper": upper}
+    table = pd.DataFrame(columns, _index(kind, units.occasions or fit.data.labels))
+    doubts: tuple[str, ...] = ()
+    if p_value < _SURPRISING:
+        worst = table.index[(np.abs(counts[0] - expected) / (counts.std(0) + 1)).argmax()]
+        doubts = (
+            f"The model does not reproduce the {kind} (p = {p_value:.3f}), least of all at "
+            f"{_KINDS[kind]} = {worst}. Let capture vary by time, behaviour or animal.",
+        )
+        _warn(doubts[0])
+    return PredictiveCheck(kind, table, p_value, doubts)
+
+
+def _index(kind: str, labels: tuple[object, ...]) -> pd.Index:
+    values: list[object] = list(labels[kind == "recaptures" :])
+    if kind == "frequencies":
+        values = list(range(1, len(labels) + 1))
+    if kind == "marray":
+        values = [f"{labels[i]}, {labels[j]}" for i, j in zip(*np.triu_indices(len(labels), 1))]
+    return pd.Index(values, name=_KINDS[kind])
+
+
+def _counters(units: Units, size: int) -> dict[str, Callable[[Array], Array]]:
+    """For each check that these units allow, its counts from the values of all units."""
+    size = len(units.occasions) or size
+
+    def tally(positions: Array) -> Array:
+        return np.bincount(positions, minlength=size)
+
+    def marray(release: Array, again: Array) -> Array:
+        cells = np.bincount(release * size + again, minlength=size * size).reshape(size, size)
+        return cells[np.triu_indices(size, 1)]
+
+    def from_histories(y: Array) -> Array:
+        row, when = np.nonzero(y)
+        same = row[1:] == row[:-1]
+        return marray(when[:-1][same], when[1:][same])
+
+    if units.values.ndim == 2:
+        return {
+            "frequencies": lambda y: tally(y.sum(1) - 1),
+            "occasions": lambda y: y.sum(0),
+            "recaptures": lambda y: (y.sum(0) - tally(y.argmax(1)))[1:],
+            "marray": from_histories,
+        }
+    if units.when is None:
+        return {"occasions": lambda y: y}
+    when = np.repeat(units.when, units.repeats)
+    if units.name == "next_capture":
+        return {
+            "marray": lambda y: marray(when[y > 0], y[y > 0] - 1),
+            "recaptures": lambda y: tally(y[y > 0] - 1)[1:],
+        }
+    trial = when >= 0
+    return {
+        "recaptures": lambda y: tally(when[trial & (y == 1)])[1:],
+        "occasions": lambda y: tally(when[trial & (y == 1)]) + tally(y[~trial] - 1),
+    }

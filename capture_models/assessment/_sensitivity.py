@@ -1,0 +1,84 @@
+"""One model under a grid of priors."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from capture_models.errors import ModelError, _check_choice, _collect, _Improper, _warn
+from capture_models.inference import fit
+from capture_models.inference._summary import COLUMNS
+from capture_models.observations import Data
+from capture_models.priors import Prior, _brief
+
+
+def sensitivity(
+    name: str,
+    data: Data,
+    priors: Mapping[str, Prior | Sequence[Prior]] | None = None,
+    *,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    parameter: str | None = None,
+    level: float = 0.95,
+    **options: Any,
+) -> pd.DataFrame:
+    """Refit a model under every combination of some priors.
+
+    Parameters
+    ----------
+    name, data, **options
+        As for `fit`.
+    priors
+        For each key, a list of priors to try, or one to keep throughout.
+    vary
+        Lists of values for options, such as ``{"alpha": [0.5, 1, 2]}``.
+    parameter
+        The row of the summary to follow; the first, usually N, unless given.
+    level
+        The probability of the interval.
+
+    Returns
+    -------
+    DataFrame
+        A row for each combination, with that fit's warnings in the last column. The figures are
+        NaN where the posterior is improper.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> grid = {"p": [cm.Prior("Beta", alpha=a, beta=a) for a in (0.5, 1)]}
+    >>> cm.sensitivity("castledine", cm.datasets.load("sunfish"), grid)["median"].tolist()
+    [374.0, 326.0]
+    """
+    priors, vary = dict(priors or {}), dict(vary or {})
+    grid = {key: values for key, values in priors.items() if isinstance(values, list | tuple)}
+    axes = [*grid.values(), *vary.values()]
+    if not axes or not all(isinstance(axis, list | tuple | range) and axis for axis in axes):
+        raise ModelError(
+            'Give a list to try, as in priors={"p": [first, second]} or vary={"alpha": [1, 2]}.'
+        )
+    rows, index = [], []
+    for values in product(*axes):
+        index.append(tuple(_brief(x) if isinstance(x, Prior) else str(x) for x in values))
+        settings = options | dict(zip(vary, values[len(grid) :]))
+        try:
+            with _collect():
+                result = fit(name, data, priors=priors | dict(zip(grid, values)), **settings)  # type: ignore[arg-type]
+        except _Improper as error:
+            rows.append({"warnings": str(error)})
+            continue
+        summary = result.summary(level=level)
+        parameter = parameter or summary.index[0]
+        _check_choice("parameter", parameter, summary.index)
+        rows.append({**summary.loc[parameter], "warnings": " ".join(result.warnings)})
+    table = pd.DataFrame(rows, columns=[*COLUMNS, "ess", "r_hat", "warnings"])
+    table.index = pd.MultiIndex.from_tuples(index, names=[*grid, *vary])
+    if len(axes) == 1:
+        table.index = table.index.get_level_values(0)
+    if doubted := (table["warnings"] != "").sum():
+        _warn(
+            f"{doubted} of the {len(table)} fits raised doubts. Read the table's warnings column."
+        )
+    table.attrs["parameter"] = parameter
+    return table

@@ -1,0 +1,127 @@
+"""Jolly's (1965) and Seber's (1965) closed-form estimates for an open population."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from capture_models._report import Reported
+from capture_models._types import Array
+from capture_models.errors import DataError, _warn
+from capture_models.inference._summary import as_text
+from capture_models.inference._wald import Wald, table
+from capture_models.models._needs import any_data, closed_data
+from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JollySeber(Reported):
+    """What `jolly_seber` found. ``estimate``, ``lower`` and ``upper`` are Series of N by occasion."""
+
+    estimate: pd.Series
+    lower: pd.Series
+    upper: pd.Series
+    warnings: tuple[str, ...]
+    _table: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """N, phi per unit of time, and B, wherever they can be estimated."""
+        return self._table.copy()
+
+    def _sections(self) -> tuple[list[str], pd.DataFrame]:
+        return ["Jolly-Seber"], as_text(self._table)
+
+
+def jolly_seber(data: Data, *, corrected: bool = True, level: float = 0.95) -> JollySeber:
+    """Abundance, survival and recruits by occasion, with the variances of Pollock et al. (1990).
+
+    Intervals are log-normal for N and phi, and normal for B.
+
+    Parameters
+    ----------
+    data
+        Histories; or counts with Jolly's ``r`` (releases seen again) and ``z`` (missed, but seen
+        before and after) as occasion covariates.
+    corrected
+        Whether to use Seber's correction for bias, as the program JOLLY does.
+    level
+        The probability of the intervals.
+    """
+    counts, (n, m, released, r, z) = _statistics(data)
+    labels, gaps, one = counts.labels, np.diff(counts.times), float(corrected)
+    with np.errstate(all="ignore"):
+        marks = m + np.append(0, ((released + one) * z / (r + one))[1:])
+        size = (n + one) * marks / (m + one)
+        at_large, scarce = marks - m + released, 1 / r - 1 / released
+        # Seber leaves the marks at the start of the interval uncorrected.
+        phi = marks[1:] / (released + np.append(0, (released * z / r)[1:]))[:-1]
+        stayed = (size - n + released)[:-1]
+        born = size[1:] - phi * stayed
+        size_variance = (
+            size * (size - n) * (at_large / marks * scarce + (size - marks) / (size * m))
+        )
+        # The terms that come of estimating the marks at the end and at the start of an interval.
+        end = ((marks - m) * at_large * scarce / marks**2)[1:]
+        start = ((marks - m) / at_large * scarce)[:-1]
+        phi_variance = phi**2 * (end + start) + phi * (1 - phi).clip(0) / at_large[:-1]
+        unmarked = 1 - marks / size
+        born_variance = (
+            born**2 * end
+            + start * (phi * (released * (size - marks) / marks)[:-1]) ** 2
+            + (size - n)[:-1] * (size[1:] - born) * unmarked[:-1] * (1 - phi).clip(0) / stayed
+            + (size * (size - n) * unmarked / m)[1:]
+            + phi**2 * (size * (size - n) * unmarked / m)[:-1]
+        )
+        rate = phi ** (1 / gaps)
+        errors = [
+            np.sqrt(x)
+            for x in (size_variance, phi_variance * (rate / phi / gaps) ** 2, born_variance)
+        ]
+    last = len(labels) - 1
+    rows = [
+        Wald(f"N[{labels[t]}]", size[t], errors[0][t], "positive", min(n[t], size[t]))
+        for t in range(1, last)
+    ]
+    rows += [Wald(f"phi[{labels[t]}]", rate[t], errors[1][t], "positive") for t in range(last - 1)]
+    rows += [Wald(f"B[{labels[t]}]", born[t], errors[2][t], "real") for t in range(1, last - 1)]
+    summary = table(rows, level)
+    sizes = summary.iloc[: last - 1].set_axis(list(labels[1:-1]))
+    return JollySeber(sizes["estimate"], sizes["lower"], sizes["upper"], _doubts(summary), summary)
+
+
+def _statistics(data: Data) -> tuple[OccasionCounts, Array]:
+    if isinstance(any_data(data), MArray):
+        raise DataError("jolly_seber needs the unmarked animals caught, which an m-array lacks.")
+    data = closed_data("jolly_seber", data)
+    counts, given = data.to_counts(), data.occasion_covariates
+    if counts.n_occasions < 3:
+        raise DataError("jolly_seber needs at least three occasions.")
+    if isinstance(data, CaptureHistories):
+        cells = data.to_marray().recaptures
+        r, z = (
+            np.append(cells.sum(1), 0),
+            np.array([cells[:t, t:].sum() for t in range(len(cells) + 1)]),
+        )
+    elif {"r", "z"} <= set(given):
+        r, z = given[["r", "z"]].to_numpy(float).T
+    else:
+        raise DataError("jolly_seber needs histories, or counts with Jolly's columns r and z.")
+    return counts, np.array([counts.caught, counts.recaptured, counts.released, r, z], float)
+
+
+def _doubts(summary: pd.DataFrame) -> tuple[str, ...]:
+    kind, value = summary.index.str.split("[").str[0], summary["estimate"]
+    faults = {
+        "Survival above 1, which is impossible": (kind == "phi") & (value > 1),
+        "Negative recruitment, which is impossible": (kind == "B") & (value < 0),
+        "Too few recaptures for an estimate or its error": ~np.isfinite(summary).all(axis=1),
+    }
+    remedy = 'cm.fit("jolly_seber", data) keeps every estimate in range.'
+    doubts = [
+        f"{text}: {', '.join(summary.index[at])}. {remedy}"
+        for text, at in faults.items()
+        if at.any()
+    ]
+    for doubt in doubts:
+        _warn(doubt)
+    return tuple(doubts)

@@ -1,0 +1,102 @@
+"""The commands' arguments and their help."""
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from capture_models._version import __version__
+from capture_models.assessment._compare import CRITERIA
+from capture_models.cli import _commands
+from capture_models.models._registry import NAMES
+from capture_models.readers._hints import Hints
+
+_EXAMPLES = """examples:
+  capture-models fit sunfish
+  capture-models fit sunfish --prior "p=Beta(alpha=0.5, beta=0.5)" --out results
+  capture-models fit bowhead --model cormack --p "~time"
+  capture-models fit log.csv --id tag --date date --by year --model jolly_seber
+  capture-models compare hare --model "closed p=~1" --model "closed p=~time+b"
+  capture-models compare first/fit.nc second/fit.nc --criterion evidence
+  capture-models describe study.inp --groups male,female
+"""
+_DATA = "a file, or the name of a bundled data set"
+
+
+def parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {
+        "epilog": _EXAMPLES,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    top = argparse.ArgumentParser(
+        "capture-models", description="Bayesian capture-recapture models.", **style
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        usage = None if name == "datasets" else "%(prog)s DATA [options]"
+        own = commands.add_parser(name, help=text, description=text, usage=usage, **style)
+        own.set_defaults(run=getattr(_commands, name))
+        return own
+
+    fit = command("fit", "fit a model and print its estimates")
+    fit.add_argument("data", metavar="DATA", help=_DATA)
+    fit.add_argument(
+        "--model", help=f"{', '.join(NAMES)}; by default the simplest that suits the data"
+    )
+    for name, text in _commands.OPTIONS.items():
+        fit.add_argument(f"--{name}", help=text)
+    fit.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other option of the model",
+    )
+    compare = command("compare", "rank models of one study, or saved fits")
+    compare.add_argument("data", nargs="+", metavar="DATA", help=f"{_DATA}; or several saved fits")
+    compare.add_argument(
+        "--model",
+        action="append",
+        default=[],
+        help='a model and its options, such as "cormack phi=~time"; repeat it',
+    )
+    compare.add_argument(
+        "--criterion", default="loo", choices=CRITERIA, metavar="NAME", help=", ".join(CRITERIA)
+    )
+    describe = command("describe", "show how a file is understood, or print a saved fit")
+    describe.add_argument("data", metavar="DATA", help=f"{_DATA}; or a saved fit")
+    command("datasets", "list the bundled data sets")
+    for own in (fit, compare):
+        _add_sampling(own)
+    for own in (fit, compare, describe):
+        _add_hints(own)
+    return top
+
+
+def _add_sampling(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="KEY=PRIOR",
+        help='such as "N=Poisson(mu=300)"',
+    )
+    command.add_argument("--sampler", default="auto", help="auto, exact, independence or nuts")
+    command.add_argument("--draws", type=int, help="draws kept from each chain")
+    command.add_argument("--chains", type=int, default=4, help="the number of chains")
+    command.add_argument("--seed", type=int, help="the same seed gives the same draws")
+    command.add_argument("--out", metavar="FOLDER", help="write the tables, plots and fits here")
+
+
+def _add_hints(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group(
+        "reading a file (a message's name=value is --name value; lists take commas)"
+    )
+    for field in fields(Hints):
+        flag = f"--{field.name.replace('_', '-')}"
+        switch = {"nargs": "?", "const": "True"} if field.name == "dayfirst" else {}
+        group.add_argument(
+            flag, dest=f"hint_{field.name}", metavar="X", help=field.metadata["help"], **switch
+        )  # type: ignore[arg-type]

@@ -1,0 +1,57 @@
+"""Text from the command line as Python values. Nothing in it is run."""
+
+import ast
+import re
+from typing import Any
+
+from capture_models.errors import ModelError
+from capture_models.priors import Prior
+
+_LISTS = ("occasions", "groups", "covariates", "names", "times", "missing", "strata")
+
+
+def value(name: str, text: str) -> Any:
+    """A Python literal, a list with commas, or else the text itself."""
+    if name in ("p", "phi", "entry", "separator", "decimal", "sheet"):
+        return "\t" if text in ("tab", r"\t") else text
+    if name == "interactions" and ":" in text:
+        return [
+            tuple(value("", x.strip()) for x in term.split(":")) for term in re.split("[,+]", text)
+        ]
+    try:
+        return ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
+    except (ValueError, SyntaxError, TypeError, RecursionError):
+        return [x.strip() for x in text.split(",")] if name in _LISTS else text
+
+
+def pair(text: str) -> tuple[str, str]:
+    name, equals, rest = text.partition("=")
+    if not equals:
+        raise ModelError(f"{text!r} should be NAME=VALUE, such as link=probit.")
+    return name.strip(), rest.strip()
+
+
+def options(texts: list[str]) -> dict[str, Any]:
+    return {name: value(name, text) for name, text in map(pair, texts)}
+
+
+def model(text: str) -> tuple[str, dict[str, Any]]:
+    """A model's name and options, from text such as "cormack phi=~sex + time p=~1"."""
+    name, *rest = re.split(r"\s+(?=\w+=(?!=))", text.strip())
+    return name, options(rest)
+
+
+def prior(text: str) -> Prior:
+    try:
+        call = ast.parse(text if "(" in text else f"{text}()", mode="eval").body
+        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)) or call.args:
+            raise ValueError
+        name, parameters = (
+            call.func.id,
+            {str(x.arg): ast.literal_eval(x.value) for x in call.keywords},
+        )
+    except (ValueError, SyntaxError, TypeError, RecursionError) as error:
+        raise ModelError(
+            f'Cannot read the prior {text!r}. Name its parameters, as in "Beta(alpha=1, beta=1)".'
+        ) from error
+    return Prior(name, **parameters)

@@ -1,0 +1,125 @@
+"""Maximum likelihood, from the same likelihood that the samplers use."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._report import Reported
+from capture_models.errors import ModelError, _check_choice, _collect, _warn
+from capture_models.inference._fit import compact_model
+from capture_models.inference._summary import as_text, call
+from capture_models.inference._wald import Wald, table
+from capture_models.models._needs import UNBOUNDED
+from capture_models.models._registry import NAMES
+from capture_models.observations import Data
+
+_IRREGULAR = {
+    "binomial": "its N is an integer that the likelihood may never peak at. Use cm.classical.maximise",
+    "dirichlet": "given capture its likelihood does not depend on N. Use cm.classical.maximise",
+    "latent_class": 'only its prior limits the number of classes. Use "closed" with a mixture',
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MLE(Reported):
+    """Maximum likelihood estimates, made by `mle`.
+
+    Attributes
+    ----------
+    minus2loglik
+        Conditional on capture or first release, with no multinomial constant.
+    n_parameters
+        The number that the data can identify.
+    n_observations
+        The sample size of AICc and BIC: releases in an open population, cases on lists, and
+        otherwise animals times occasions.
+    """
+
+    name: str
+    data: Data
+    options: dict[str, Any]
+    minus2loglik: float
+    n_parameters: int
+    n_observations: int
+    warnings: tuple[str, ...]
+    _rows: list[Wald]
+    _units: Any
+
+    @property
+    def aic(self) -> float:
+        return self.minus2loglik + 2 * self.n_parameters
+
+    @property
+    def aicc(self) -> float:
+        k, spare = self.n_parameters, self.n_observations - self.n_parameters - 1
+        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
+
+    @property
+    def bic(self) -> float:
+        return self.minus2loglik + self.n_parameters * float(np.log(self.n_observations))
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Estimates, standard errors and Wald intervals; NaN for what is not identified.
+
+        Intervals are on the logit scale for probabilities, and log-normal for the animals unseen.
+        """
+        return table(self._rows, level)
+
+    def _sections(self) -> tuple[list[str], pd.DataFrame]:
+        figures = (
+            f"-2lnL {self.minus2loglik:.4f}, {self.n_parameters} parameters, AIC {self.aic:.2f}"
+        )
+        return [f"{call(self.name, self.options)}: maximum likelihood", figures], as_text(
+            self.summary()
+        )
+
+
+def mle(name: str, data: Data, **options: Any) -> MLE:
+    """Maximise a model's likelihood. N is then the Horvitz-Thompson estimate.
+
+    A prior that ties parameters together plays no part, so ``logit`` gives M_t's estimates.
+
+    Parameters
+    ----------
+    name, data, **options
+        As for `build_model`.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> result = cm.mle("closed", cm.datasets.load("hare"), p="~time")
+    >>> print(result.summary().loc["N", "estimate"].round(1))
+    75.1
+    """
+    from capture_models.inference._peak import estimates
+    from capture_models.models._information import Surface
+
+    _check_choice("model", name, NAMES)
+    if name in _IRREGULAR:
+        raise ModelError(f"{name} has no regular maximum likelihood estimate: {_IRREGULAR[name]}.")
+    with _collect():  # the builders' doubts are about priors
+        model = compact_model(name, data, None, options)
+    if model._anatomy.latent:
+        raise ModelError("Maximum likelihood cannot integrate a random effect out. Use cm.fit.")
+    surface = Surface(model)
+    with _collect() as doubts:
+        height, rank, rows = estimates(surface)
+        if any(np.isinf(row.ceiling) for row in rows):
+            _warn(
+                f"{UNBOUNDED}: its likelihood stays high however large it grows. Use a simpler "
+                "model."
+            )
+    units = surface.likelihood.units
+    size = _sample_size(name, data)
+    for doubt in doubts:
+        _warn(doubt)
+    return MLE(name, data, options, -2 * height, rank, size, tuple(doubts), rows, units)
+
+
+def _sample_size(name: str, data: Any) -> int:
+    if name in ("cormack", "jolly_seber"):
+        released = data.to_counts().released[:-1] if hasattr(data, "to_counts") else data.released
+        return int(released.sum())
+    return data.n_individuals * (1 if name == "loglinear" else data.n_occasions)

@@ -1,0 +1,41 @@
+"""Intervals from an estimate and its standard error, on a scale that respects its range."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtri
+
+from capture_models.errors import _levels
+
+
+@dataclass(frozen=True)
+class Wald:
+    label: str
+    estimate: float
+    se: float
+    scale: str  # "probability", "positive" or "real"
+    floor: float = 0.0  # of a positive quantity, such as the number of animals seen
+    ceiling: float = np.nan  # inf where the likelihood sets no upper limit
+
+    def interval(self, level: float) -> tuple[float, float]:
+        z, x = ndtri(_levels(level)[2]) * np.array([-1, 1]), np.float64(self.estimate)
+        with np.errstate(all="ignore"):
+            if self.scale == "probability":
+                x = x.clip(1e-15, 1 - 1e-15)
+                lower, upper = expit(logit(x) + z * self.se / (x * (1 - x)))
+            elif self.scale == "real":
+                lower, upper = x + z * self.se
+            elif np.isinf(x):
+                lower, upper = self.floor, np.inf
+            else:
+                excess = np.maximum(x - self.floor, 1e-100)
+                spread = np.sqrt(np.log1p((self.se / excess) ** 2))
+                lower, upper = self.floor + excess * np.exp(z * spread)
+        return float(lower), float(np.inf if np.isinf(self.ceiling) else upper)
+
+
+def table(rows: Sequence[Wald], level: float) -> pd.DataFrame:
+    values = [(row.estimate, row.se, *row.interval(level)) for row in rows]
+    return pd.DataFrame(values, [row.label for row in rows], ["estimate", "se", "lower", "upper"])

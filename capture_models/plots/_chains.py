@@ -1,0 +1,86 @@
+"""Whether the chains agree."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from capture_models._labels import element_labels
+from capture_models._numerics.convergence import ess_and_r_hat
+from capture_models._types import Array
+from capture_models.errors import _check_choice
+from capture_models.inference import Fit
+from capture_models.plots._canvas import colour, panels, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_USUAL_ROWS = 4
+
+
+def trace(fit: Any, names: str | Sequence[str] | None = None) -> "Figure":
+    """Each chain's draws in order, for a fit or a result of ``pm.sample``.
+
+    `names` are parameters or rows of the summary; by default the first few rows.
+    """
+    chosen = _chosen(fit, names)
+    figure, axes = panels(len(chosen), 1, (6.4, 0.5 + 1.3 * len(chosen)))
+    for ax, (label, draws) in zip(axes, chosen.items()):
+        for i, chain in enumerate(draws):
+            ax.plot(chain, color=colour(i), lw=0.4, alpha=0.7)
+        _title(ax, label, draws)
+        ax.margins(x=0)
+    axes[-1].set_xlabel("draw")
+    return figure
+
+
+def rank(fit: Any, names: str | Sequence[str] | None = None) -> "Figure":
+    """Each chain's histogram of ranks among all draws, which is flat if the chains agree.
+
+    The arguments are those of `trace`.
+    """
+    chosen, bins = _chosen(fit, names), 20
+    columns = min(len(chosen), 2)
+    rows = -(-len(chosen) // columns)
+    figure, axes = panels(rows, columns, (3.4 * columns + 0.4, 2.2 * rows))
+    for ax, (label, draws) in zip(axes, chosen.items()):
+        # Ties between whole numbers are broken at random.
+        order = np.lexsort([np.random.default_rng(0).random(draws.size), draws.ravel()])
+        ranks = order.argsort().reshape(draws.shape) / draws.size
+        for i, chain in enumerate(ranks):
+            heights, edges = np.histogram(chain, bins, (0, 1), density=True)
+            ax.stairs(i + heights / 2, edges, baseline=i, fill=True, color=colour(i), alpha=0.7)
+            ax.hlines(i + 0.5, 0, 1, color="black", lw=0.6, ls="--")
+        ax.set_yticks(np.arange(len(draws)) + 0.25, range(1, len(draws) + 1))
+        ax.set(xlabel="rank among all draws", ylabel="chain", xlim=(0, 1))
+        _title(ax, label, draws)
+    for ax in axes[len(chosen) :]:
+        ax.set_visible(False)
+    return figure
+
+
+def _title(ax: Any, label: str, draws: Array) -> None:
+    (ess,), (r_hat,) = ess_and_r_hat(draws[None])
+    ax.set_title(f"{text(label)}: R-hat {r_hat:.3f}, ESS {ess:.0f}", loc="left", fontsize="medium")
+
+
+def _chosen(fit: Any, names: str | Sequence[str] | None) -> dict[str, Array]:
+    if isinstance(fit, Fit):
+        found = {
+            n: dict(zip(fit._trace.labels(n), fit._trace.elements(n))) for n in fit._trace.reported
+        }
+    else:
+        found = {}
+        for name in sorted(fit.posterior.data_vars, key=lambda n: n not in ("N", "N_super", "phi")):
+            x = fit.posterior[name]
+            labels = element_labels(name, [x[dim].values for dim in x.dims[2:]])
+            found[name] = dict(zip(labels, np.moveaxis(x.values.reshape(*x.shape[:2], -1), 2, 0)))
+        found.pop("spare", None)
+    rows = {label: draws for part in found.values() for label, draws in part.items()}
+    if names is None:
+        return dict(list(rows.items())[:_USUAL_ROWS])
+    chosen: dict[str, Array] = {}
+    for name in [names] if isinstance(names, str) else names:
+        _check_choice("parameter", name, found | rows)
+        chosen |= found.get(name) or {name: rows[name]}
+    return chosen

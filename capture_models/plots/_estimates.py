@@ -1,0 +1,134 @@
+"""Estimates with their intervals, against time, a covariate, or the data."""
+
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from capture_models.assessment import PredictiveCheck, predictive_check
+from capture_models.errors import ModelError, _check_choice, _collect
+from capture_models.inference import Fit
+from capture_models.plots._canvas import categories, colour, legend, panels, points, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MEANING = {
+    "phi": "survival, phi",
+    "p": "capture probability, p",
+    "N": "abundance, N",
+    "B": "recruits, B",
+}
+
+
+def by_occasion(
+    fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any = None
+) -> "Figure":
+    """Medians and intervals over time, of one parameter or of each of N, phi and p that varies.
+
+    A hollow point is not identified by the data.
+    """
+    varying = fit._by_occasion()
+    if not varying:
+        raise ModelError('Nothing in this model varies by occasion. Use fit.plot("posterior").')
+    _check_choice("parameter that varies by occasion", name or varying[0], varying)
+    names = [name] if name else [x for x in varying if x in ("N", "phi", "p")] or varying[:1]
+    names = names[:1] if ax is not None else names
+    figure, axes = panels(len(names), 1, (6.4, 1.2 + 2.2 * len(names)), ax)
+    trace, times = fit._trace, dict(zip(fit.data.labels, fit.data.times))
+    for ax, variable in zip(axes, names):
+        *groups, labels = (trace.coords[dim] for dim in trace.dims[variable])
+        rows, x = fit.summary(variable, level=level), np.array([times[label] for label in labels])
+        series = list(product(*groups))
+        for i, group in enumerate(series):
+            shift = 0.5 * np.diff(fit.data.times).min() * (i - (len(series) - 1) / 2) / len(series)
+            own = rows.iloc[i * len(x) : (i + 1) * len(x)]
+            points(
+                ax,
+                x + shift,
+                own,
+                colour(i),
+                ", ".join(map(str, group)),
+                own.index.isin(trace.unidentified),
+            )
+        categories(ax, fit.data.times, fit.data.labels)
+        start = trace.dims[variable][-1].startswith("interval")
+        ax.set(
+            xlabel="start of interval" if start else "occasion",
+            ylabel=_MEANING.get(variable, variable),
+        )
+        if rows["lower"].min() >= 0:
+            ax.set_ylim(bottom=0)
+        legend(ax)
+    return figure
+
+
+def effect(
+    fit: Fit,
+    parameter: str = "p",
+    covariate: str | None = None,
+    *,
+    level: float = 0.95,
+    ax: Any = None,
+    **fixed: Any,
+) -> "Figure":
+    """``phi`` or ``p`` over the range of a numeric covariate, with a band for each group.
+
+    `fixed` sets other variables, as in ``fit.predict``.
+    """
+    rates = fit._compact._anatomy.rates
+    _check_choice("parameter with a formula", parameter, rates)
+    ranges = rates[parameter][0].ranges
+    if not ranges:
+        raise ModelError(f"The formula for {parameter} has no numeric covariate to plot against.")
+    covariate = covariate or next(iter(ranges))
+    _check_choice("numeric covariate", covariate, ranges)
+    table = fit.predict(
+        parameter, fixed | {covariate: np.linspace(*ranges[covariate], 60)}, level=level
+    )
+    settings = table.iloc[:, :-5].drop(columns=covariate)
+    others = [name for name in settings if settings[name].nunique() > 1]
+    figure, (ax,) = panels(ax=ax)
+    for i, (group, rows) in enumerate(
+        table.groupby(others, observed=True) if others else [((), table)]
+    ):
+        label = text(", ".join(f"{name} {value}" for name, value in zip(others, group)))
+        ax.fill_between(
+            rows[covariate], rows["lower"], rows["upper"], color=colour(i), alpha=0.2, lw=0
+        )
+        ax.plot(rows[covariate], rows["median"], color=colour(i), label=label)
+    ax.set(xlabel=text(covariate), ylabel=_MEANING[parameter], xlim=ranges[covariate])
+    legend(ax)
+    return figure
+
+
+def predictive(fit: Fit | PredictiveCheck, kind: str | None = None, *, ax: Any = None) -> "Figure":
+    """Observed counts against the intervals of their replicates; see `predictive_check`."""
+    with _collect():  # the title gives the p-value
+        check = fit if isinstance(fit, PredictiveCheck) else predictive_check(fit, kind)
+    table = check.table.rename(columns={"expected": "median"})
+    figure, (ax,) = panels(ax=ax)
+    if check.kind == "marray":
+        table = table.sort_values("median", ascending=False)
+        ax.set(xlabel="cell of the m-array, by expected count")
+    else:
+        categories(ax, np.arange(1, len(table) + 1), table.index)
+        ax.set(xlabel=table.index.name)
+    x = np.arange(1, len(table) + 1)
+    ax.bar(
+        x,
+        table["upper"] - table["lower"],
+        0.7,
+        table["lower"],
+        color=colour(0),
+        alpha=0.25,
+        label="interval of replicates",
+    )
+    ax.hlines(table["median"], x - 0.35, x + 0.35, color=colour(0), label="expected")
+    ax.plot(x, table["observed"], "o", color="black", ms=4, label="observed", clip_on=False)
+    ax.set(ylabel="animals", ylim=(0, None))
+    ax.set_title(
+        f"Predictive check of {check.kind}: p = {check.p_value:.3f}", loc="left", fontsize="medium"
+    )
+    legend(ax)
+    return figure

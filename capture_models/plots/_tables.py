@@ -1,0 +1,72 @@
+"""Tables of models or of priors, a row a line."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models.assessment import ModelSet
+from capture_models.errors import ModelError
+from capture_models.plots._canvas import colour, panels, text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 16
+
+
+def sensitivity(table: pd.DataFrame, *, ax: Any = None) -> "Figure":
+    """The median and interval under each prior in a table from ``cm.sensitivity``."""
+    figure, (ax,) = panels(size=(6.4, 1.2 + 0.3 * len(table)), ax=ax)
+    _intervals(ax, table["median"], table["lower"], table["upper"])
+    _label_rows(ax, table.index)
+    ax.set(
+        xlabel=text(table.attrs.get("parameter", "estimate")),
+        ylabel=text(", ".join(table.index.names)),
+    )
+    return figure
+
+
+def comparison(table: pd.DataFrame | ModelSet) -> "Figure":
+    """How far each model lies behind the best, with its N if given a `ModelSet`.
+
+    It shows the best 16. Bars on LOO and WAIC are two standard errors of the difference.
+    """
+    table = (table.table if isinstance(table, ModelSet) else table).head(_MOST_ROWS)
+    if "weight" not in getattr(table, "columns", ()):
+        raise ModelError("comparison plots the result of cm.compare or cm.average.")
+    criterion, sizes = table.attrs.get("criterion", ""), [x for x in ("N", "N_super") if x in table]
+    width = 4.5 + 2.5 * len(sizes) + 0.07 * max(len(str(name)) for name in table.index)
+    figure, axes = panels(1, 1 + len(sizes), (width, 1.2 + 0.3 * len(table)))
+    if "elpd_diff" in table:
+        behind, error, label = (
+            table["elpd_diff"],
+            2 * table["dse"],
+            f"elpd behind the best ({criterion.upper()})",
+        )
+    elif "delta" in table:
+        behind, error, label = table["delta"], 0, f"{criterion.upper()} above the best"
+    else:
+        behind, error, label = np.log10(table["bayes_factor"]), 0, "log10 Bayes factor against"
+    axes[0].axvline(0, color="grey", lw=0.8)
+    _intervals(axes[0], behind, behind - error, behind + error)
+    axes[0].set_xlabel(label)
+    _label_rows(axes[0], table.index)
+    for ax, size in zip(axes[1:], sizes):
+        _intervals(ax, table[size], table["lower"], table["upper"])
+        ax.set(xlabel=f"{size}, with 95% interval", yticks=[], ylim=axes[0].get_ylim())
+    return figure
+
+
+def _intervals(ax: Any, centre: pd.Series, lower: pd.Series, upper: pd.Series) -> None:
+    rows = np.arange(len(centre))
+    ax.hlines(rows, lower, upper, color=colour(0))
+    ax.plot(centre, rows, "o", color=colour(0), ms=5)
+    if lower.min() > 0 and upper.max() > 20 * lower.min():
+        ax.set_xscale("log")
+
+
+def _label_rows(ax: Any, index: pd.Index) -> None:
+    labels = [", ".join(x) if isinstance(x, tuple) else x for x in index]
+    ax.set_yticks(range(len(index)), [text(label) for label in labels])
+    ax.set_ylim(len(index) - 0.5, -0.5)

@@ -1,0 +1,159 @@
+"""A table with a row for each animal or history: the columns beside the history."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from capture_models.errors import DataError
+from capture_models.observations import CaptureHistories
+from capture_models.readers import _strings, _wide, _words
+from capture_models.readers._table import Table, each
+
+
+def read_histories(table: Table) -> CaptureHistories | None:
+    """The histories, or None if the table holds none."""
+    censored = _rename_headed(table)
+    times = labels = None
+    column = None if isinstance(table.hints.occasions, list) else _strings.find_column(table)
+    if column is not None:
+        used, strings = [column], _strings.histories(table, column)
+    elif len(used := _wide.find_columns(table)) > 1:
+        used, times, labels = _wide.schedule(table, used)
+        strings = _wide.histories(table, used)
+        table.notes.append(
+            "occasions are the columns "
+            f"{', '.join(used) if len(used) < 9 else f'{used[0]} to {used[-1]}'}"
+        )
+    else:
+        return None
+    who = _id_column(table, used)
+    rest = [name for name in table.cells if name not in (*used, who)]
+    rest = [
+        name for name in rest if not (table.headed and re.fullmatch(r"column_1|Unnamed: 0", name))
+    ]
+    rest = _without_totals(table, rest, strings)
+    count = _frequency_column(table, rest, strings, used[-1], who)
+    freq = table.counts(count).to_numpy() if count else np.ones(len(strings))
+    if count:
+        table.notes += [f"frequencies are in {count}"] * (count != "freq")
+    return CaptureHistories(
+        strings,
+        np.where(censored, -np.abs(freq), freq),
+        table.covariates(name for name in rest if name != count),
+        ids=table.cells[who].to_numpy() if who else None,
+        **table.hints.schedule(times, labels),
+    )
+
+
+def _rename_headed(table: Table) -> np.ndarray:
+    """Give the columns of an E-SURGE file plain names. Returns the rows that it marks as lost."""
+    kinds = {name: name.upper().partition(":")[0] if ":" in name else "" for name in table.cells}
+    history, sizes, lost = (
+        [name for name in kinds if kinds[name] == kind] for kind in ("H", "S", "RC")
+    )
+    censored = np.zeros(len(table.cells), bool)
+    if not history:
+        return censored
+    if len(sizes) > 1:
+        raise DataError(
+            "An E-SURGE file may have one S: column here. Give groups as a $COV: column."
+        )
+    for name in lost:
+        censored |= table.counts(name).to_numpy() != 0
+    names = {
+        name: name.partition(":")[2] or name
+        for name in kinds
+        if kinds[name] in ("H", "COV", "$COV")
+    }
+    names |= dict.fromkeys(sizes, "freq") | ({history[0]: "ch"} if len(history) == 1 else {})
+    table.cells, table.original = table.cells.drop(columns=lost).rename(columns=names), None
+    if table.cells.columns.has_duplicates:
+        raise DataError("Two columns of this E-SURGE file have the same name. Rename one.")
+    if len(history) > 1:
+        table.hints.occasions = [names[name] for name in history]
+    return censored
+
+
+def _id_column(table: Table, used: list[str]) -> str | None:
+    who, first = table.find(table.hints.id, _words.ID, used), table.cells.columns[0]
+    if who is None and not table.headed and first not in used and table.cells[first].is_unique:
+        return first
+    if who and not table.cells[who].is_unique:
+        table.notes.append(
+            f"some values of {who} repeat, and each row counts as another animal; a log needs id= "
+            "and occasion="
+        )
+    return who
+
+
+def _without_totals(table: Table, names: list[str], strings: pd.Series) -> list[str]:
+    """Leave out a column that only adds up each row's captures."""
+    captures, hints, kept = each(strings, lambda x: x.count("1")).astype(float), table.hints, []
+    for name in names:
+        word = _words.plain(name)
+        told = hints.freq not in (None, False) and table.column(hints.freq) == name
+        if told or not (word in _words.TOTAL | _words.FREQUENCY or not table.headed):
+            kept.append(name)
+            continue
+        values = table.numbers(name)
+        is_sum = (
+            values is not None
+            and values.equals(captures)
+            and (word in _words.TOTAL or captures.nunique() > 1)
+        )
+        if is_sum and word.startswith("freq"):
+            is_sum = not strings.is_unique
+        doubtful = word.startswith("freq") if is_sum else word in _words.TOTAL
+        if doubtful and hints.freq is None:
+            raise DataError(
+                f"{name} may count the animals with each history, or each animal's captures. Pass "
+                f"freq={name!r} for the first, or freq=False."
+            )
+        kept += [name] * (not is_sum)
+    return kept
+
+
+def _frequency_column(
+    table: Table, names: list[str], strings: pd.Series, last: str, who: str | None
+) -> str | None:
+    if table.hints.freq is not None:
+        return table.find(table.hints.freq, ())
+    names = [x for x in names if x not in (table.hints.covariates or ())]
+    named = sorted(
+        (x for x in names if _words.plain(x) in _words.FREQUENCY),
+        key=lambda x: not x.lower().startswith("freq"),
+    )
+    if named and (named[0].lower().startswith("freq") or (len(named) == 1 and who is None)):
+        return named[0]
+    columns = list(table.cells)
+    following = [x for x in columns[columns.index(last) + 1 :][:1] if x in names]
+    possible = [x for x in named or (names if table.headed else following) if table.is_whole(x)]
+    for name in possible:
+        values = table.counts(name)
+        summarised = (
+            not pd.concat([strings, table.cells[[x for x in names if x != name]]], axis=1)
+            .duplicated()
+            .any()
+        )
+        if not table.headed and (
+            (values.abs().max() > 1 and summarised)
+            or ((values.abs() == 1).mean() > 0.5 and values.all())
+        ):
+            return name
+        # A table of every history is nearly always a table of counts.
+        complete = (
+            strings.is_unique
+            and len(strings) > max(2 ** min(len(strings.iloc[0]) - 1, 30), 2)
+            and values.max() > 1
+        )
+        if (
+            named
+            or not table.headed
+            or (complete and who is None and _words.plain(name) not in _words.TRAIT)
+        ):
+            raise DataError(
+                f"{name} may count the animals with each history, or be a covariate. Pass "
+                f"freq={name!r} or freq=False."
+            )
+    return None

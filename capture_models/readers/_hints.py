@@ -1,0 +1,94 @@
+"""The arguments that settle what a file leaves open."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from capture_models.errors import DataError, _unknown
+
+_CHOICES = {
+    "decimal": (".", ","),
+    "states": ("pool",),
+    "outside": ("drop",),
+    "blank": (0, "0", "."),
+}
+_LISTS = ("names", "covariates", "missing")
+
+
+def _hint(text: str) -> Any:
+    return field(default=None, metadata={"help": text})
+
+
+@dataclass
+class Hints:
+    """`read`'s keyword arguments. The command line makes a flag of each."""
+
+    id: Any = _hint("the column that names the animal")
+    occasion: Any = _hint("the column that names the occasion")
+    date: Any = _hint("a capture log's column of dates")
+    by: Any = _hint("how dates form occasions: year, month, week, day, or seasons by their limits")
+    dayfirst: Any = _hint("whether 01/02/2024 is in February")
+    outside: Any = _hint("drop, to leave out captures in no season or listed occasion")
+    occasions: Any = _hint(
+        "the length of a history, the occasions' columns, or a log's occasions in order"
+    )
+    history: Any = _hint("the column of histories")
+    freq: Any = _hint("the column of frequencies, or False for none")
+    blank: Any = _hint("what an empty cell in an occasion's column means: 0 or .")
+    states: Any = _hint("pool, to count every state or site as caught")
+    groups: Any = _hint("a MARK file's number of groups, or their names")
+    covariates: Any = _hint("the columns to keep as covariates, or the names of a MARK file's")
+    caught: Any = _hint("the column of animals caught; in a log, of whether the row is one")
+    recaptured: Any = _hint("the column of marked animals among them")
+    released: Any = _hint("the column of animals released")
+    times: Any = _hint("the time of each occasion")
+    occasion_covariates: Any = _hint("a table with a row for each occasion")
+    names: Any = _hint("the columns' names, for a table without them")
+    header: Any = _hint("the line that holds the columns' names, or False for none")
+    sheet: Any = _hint("a workbook's sheet, by name")
+    encoding: Any = _hint("the text's encoding, such as cp1252")
+    separator: Any = _hint("the character between fields")
+    decimal: Any = _hint("the decimal mark: . or ,")
+    missing: Any = _hint("further values that mean missing, such as -999")
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "Hints":
+        valid = [field.name for field in fields(cls)]
+        for name, value in given.items():
+            if name not in valid:
+                raise DataError(_unknown("argument of read", name, valid))
+            if name in _CHOICES and value is not None and value not in _CHOICES[name]:
+                raise DataError(_unknown(f"value of {name}", value, _CHOICES[name]))
+        hints = cls(**given)
+        for name in _LISTS:
+            if (value := given.get(name)) is not None:
+                listed = [value] if isinstance(value, str) or not np.iterable(value) else value
+                setattr(hints, name, [str(item) for item in listed])
+        if hints.occasions is not None and not isinstance(hints.occasions, int | np.integer):
+            if isinstance(hints.occasions, str) or not np.iterable(hints.occasions):
+                raise DataError("occasions must be a number or a list.")
+            hints.occasions = [str(item) for item in hints.occasions]
+        return hints
+
+    @property
+    def columns(self) -> list[str]:
+        """The names that the header must hold."""
+        named = (
+            self.id,
+            self.occasion,
+            self.date,
+            self.history,
+            self.freq,
+            self.caught,
+            self.recaptured,
+        )
+        return [name for name in named if isinstance(name, str)]
+
+    def schedule(self, times: Any = None, labels: Any = None) -> dict[str, Any]:
+        """Constructor arguments, with the user's times in place of the file's."""
+        if self.times is not None:
+            # Labels that merely number the occasions give way to the times too.
+            counted = labels is None or list(labels) == list(range(1, len(labels) + 1))
+            times, labels = self.times, None if counted else labels
+        return {"times": times, "labels": labels, "occasion_covariates": self.occasion_covariates}

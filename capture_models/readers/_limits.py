@@ -1,0 +1,17 @@
+"""How large a file may be. Each limit is far above any real study."""
+
+from capture_models.errors import DataError
+
+BYTES = 500_000_000
+WORKBOOK_BYTES = 300_000_000  # unpacked
+COLUMNS = 5_000
+CELLS = 100_000_000
+WORKBOOK_CELLS = 10_000_000
+HISTORY_CELLS = 200_000_000  # animals times occasions
+
+
+def check(
+    what: str, amount: int, limit: int, remedy: str = "Remove what the study does not need"
+) -> None:
+    if amount > limit:
+        raise DataError(f"It has {amount:,} {what}, above the limit of {limit:,}. {remedy}.")

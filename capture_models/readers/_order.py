@@ -1,0 +1,96 @@
+"""The order and times of occasions, from their names."""
+
+import re
+from collections.abc import Sequence
+
+from capture_models.readers import _dates
+from capture_models.readers._dates import Occasion
+from capture_models.readers._table import number
+
+_ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
+_COUNTING = [
+    f"{_ORDINALS} thirteenth fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth "
+    "twentieth",
+    "one two three four five six seven eight nine ten eleven twelve",
+    "i ii iii iv v vi vii viii ix x xi xii xiii xiv xv xvi xvii xviii xix xx",
+    "mark recapture",
+    "capture recapture",
+]
+_CYCLES = [
+    "january february march april may june july august september october november december",
+    "jan feb mar apr may jun jul aug sep oct nov dec",
+    "monday tuesday wednesday thursday friday saturday sunday",
+    "spring summer autumn winter",
+    "spring summer fall winter",
+]
+
+
+def numbered(name: str) -> tuple[str, float] | None:
+    """The stem and number of a name such as y1998, "visit 2" or 3rd."""
+    found = re.fullmatch(r"(\D*?)[ _.-]*(\d{1,9})(?:st|nd|rd|th|\.0)?", name)
+    return (found[1].lower(), int(found[2])) if found else None
+
+
+def arrange(
+    names: Sequence[str], dayfirst: bool | None, notes: list[str]
+) -> dict[str, Occasion] | None:
+    """Each name's time and label, or None if the names show no order. They come as first met."""
+    values = [number(name, ".") if "," not in name else number(name, ",") for name in names]
+    if all(x is not None and abs(x) < 1e7 for x in values):
+        whole = all(x % 1 == 0 for x in values if x is not None)
+        return {
+            name: (x, int(x) if whole else x) for name, x in zip(names, values) if x is not None
+        }
+    parts = [part for name in names if (part := numbered(name))]
+    if len(parts) == len(names) and len({stem for stem, _ in parts}) == 1:
+        return {
+            name: (n, f"{name}" if len({n for _, n in parts}) == len(names) else n)
+            for name, (_, n) in zip(names, parts)
+        }
+    if winters := _winters(names):
+        return winters
+    for unit in ("day", "month"):
+        if any(map(str.isdigit, names[0])) and len(
+            dates := _dates.occasions(names, unit, dayfirst)
+        ) == len(names):
+            notes.append(f"time is in {unit}s")
+            return from_one({name: x for name, x in dates.items() if x})
+    return _by_words(names)
+
+
+def from_one(found: dict[str, Occasion]) -> dict[str, Occasion]:
+    first = min(time for time, _ in found.values())
+    return {name: (time - first + 1, label) for name, (time, label) in found.items()}
+
+
+def _winters(names: Sequence[str]) -> dict[str, Occasion] | None:
+    """Names such as 2019/20, which could otherwise pass for months."""
+    found = [re.fullmatch(r"(\d{4})[-/_](\d\d|\d{4})", name) for name in names]
+    if all(x and (int(x[1]) + 1) % 100 == int(x[2]) % 100 for x in found):
+        return {name: (int(name[:4]), name) for name in names}
+    return None
+
+
+def _by_words(names: Sequence[str]) -> dict[str, Occasion] | None:
+    tokens = [re.findall(r"[^\W\d_]+|\d+", name.lower()) for name in names]
+    shared = set.intersection(*map(set, tokens)) if len(names) > 1 else set()
+    tokens = [[x for x in own if x not in shared] for own in tokens]
+    years = [[int(x) for x in own if len(x) == 4 and x.isdecimal()] for own in tokens]
+    words = [" ".join(x for x in own if not (len(x) == 4 and x.isdecimal())) for own in tokens]
+    for sequence in _COUNTING + _CYCLES:
+        order = sequence.split()
+        if not set(words) <= set(order) or len({len(x) for x in years}) > 1:
+            continue
+        times = [order.index(word) + len(order) * sum(year) for word, year in zip(words, years)]
+        # November, December, January: the file's own order shows where the cycle starts.
+        turned = [(time - times[0]) % len(order) for time in times]
+        if (
+            sequence in _CYCLES
+            and not years[0]
+            and turned == sorted(turned)
+            and max(turned) <= max(times) - min(times)
+        ):
+            times = turned
+        labels = {time: name for time, name in zip(times[::-1], names[::-1])}
+        return from_one({name: (time, labels[time]) for name, time in zip(names, times)})
+    return None

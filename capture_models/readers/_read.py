@@ -1,0 +1,130 @@
+"""`read`: deciding what form a file has."""
+
+import os
+import re
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from capture_models.errors import DataError
+from capture_models.observations import Data
+from capture_models.readers import _inp, _layout, _limits, _log, _text, _totals, _words, _workbook
+from capture_models.readers._animals import read_histories
+from capture_models.readers._hints import Hints
+from capture_models.readers._table import Table
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as xlsx or CSV.",
+    b"\x89HDF": "This is a NetCDF file. Open a saved fit with cm.load_fit.",
+    b"\x1f\x8b": "This file is compressed. Unpack it first.",
+}
+
+
+def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Data:
+    """Read a study as it was saved. Print the result to see what was understood.
+
+    Parameters
+    ----------
+    source
+        A MARK, RMark or E-SURGE file; or a CSV, TSV or xlsx file or a DataFrame that holds
+        histories, counts by occasion, an m-array or a capture log.
+    **hints
+        What the file leaves open. A log takes ``id=`` with ``occasion=``, or with ``date=`` and
+        ``by=``. An error names any other that is needed; ``docs/reading.md`` lists them all.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"tag": ["a", "b", "a"], "year": [2019, 2019, 2021]})
+    >>> read(log, id="tag", occasion="year").labels
+    (2019, 2021)
+    """
+    given, notes = Hints.of(hints), list[str]()
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+    try:
+        if isinstance(source, pd.DataFrame):
+            data = _from_table(_layout.from_frame(source, given, notes))
+        else:
+            data = _from_content(_content(source), name, given, notes)
+    except DataError as error:
+        placed = re.match(r"(line|row|column) \d", str(error))
+        raise DataError(
+            f"{name}{', ' if placed else ': '}{error}" if name else str(error)
+        ) from None
+    data._set(source=Path(name).name, notes=tuple(f"note: {note}" for note in dict.fromkeys(notes)))
+    return data
+
+
+def _content(source: Any) -> bytes | str:
+    if isinstance(source, str | os.PathLike):
+        try:
+            path = Path(source).expanduser()
+            _limits.check("bytes", path.stat().st_size, _limits.BYTES)
+            with path.open("rb") as file:
+                return _content(file)
+        except OSError as error:
+            raise DataError(f"{error.strerror}. Check the path.") from error
+    if not hasattr(source, "read"):
+        raise DataError(
+            f"read takes a path or a DataFrame, not {type(source).__name__}. For a list or an "
+            "array, use cm.CaptureHistories."
+        )
+    content = source.read(_limits.BYTES + 1)
+    _limits.check("bytes or more", len(content), _limits.BYTES)
+    return content
+
+
+def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str]) -> Data:
+    if isinstance(content, str):
+        content, hints.encoding = content.encode(errors="replace"), "utf-8"
+    for start, message in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise DataError(message)
+    if content.startswith(b"PK\x03\x04"):
+        return _from_table(
+            _layout.from_grid(
+                _workbook.from_workbook(content, hints.sheet), "\t", "row", hints, notes
+            )
+        )
+    text = _text.decode(content, hints.encoding, notes)
+    if name.lower().endswith(".inp") or _inp.looks_like_inp(text):
+        return _inp.read_inp(text, hints, notes)
+    return _from_table(_layout.from_grid(*_text.split(text, hints.separator), "line", hints, notes))
+
+
+def _from_table(table: Table) -> Data:
+    try:
+        return _by_form(table)
+    except DataError as error:
+        # The data types count rows from 1, and know nothing of the file's lines.
+        raise DataError(
+            re.sub(r"^Row (\d+)", lambda m: table.place(int(m[1]) - 1), str(error))
+        ) from None
+
+
+def _by_form(table: Table) -> Data:
+    if _log.is_log(table):
+        return _log.read_log(table)
+    _totals.turn(table)
+    hints = table.hints
+    by_animal = table.find(hints.history, _words.HISTORY) or hints.id or hints.occasions
+    parts = {} if by_animal else _totals.count_columns(table)
+    if ("recaptured" in parts and {"caught", "new"} & set(parts)) or hints.caught:
+        return _totals.read_counts(table, parts)
+    if (
+        "caught" not in parts
+        and ("released" in parts or table.find(None, _words.NEVER))
+        and table.cells.shape[1] > 2
+    ):
+        return _totals.read_marray(table, parts.get("released"))
+    if (histories := read_histories(table)) is not None:
+        return histories
+    if "caught" in parts:
+        return _totals.read_counts(table, parts)
+    raise DataError(
+        "No histories or counts were recognised in the columns "
+        f"{', '.join(table.cells.columns[:12])}. "
+        "For a capture log pass id=, and occasion= or date= and by=. For histories pass history= "
+        "or "
+        "occasions=[...], and for counts caught= and recaptured=."
+    )

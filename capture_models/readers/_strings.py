@@ -1,0 +1,105 @@
+"""Histories written as one string, and what spreadsheets do to them."""
+
+import re
+
+import pandas as pd
+
+from capture_models.errors import DataError
+from capture_models.readers import _limits, _words
+from capture_models.readers._table import Table, each
+
+_EXPONENT = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
+SEVERAL_STATES = 'The histories have several states or sites ({}), and no model here is multistate. Pass states="pool" to count them all as caught.'
+
+
+def find_column(table: Table) -> str | None:
+    if name := table.find(table.hints.history, _words.HISTORY):
+        return name
+    for name in table.cells:
+        values = table.distinct(name)
+        lengths = set(map(len, values))
+        if (
+            not table.headed
+            and name == table.cells.columns[0]
+            and len(lengths) == 1
+            and min(lengths) > 2
+        ):
+            if (
+                sum("0" in x and x.isalnum() for x in values) > len(values) / 2
+                and len(set("".join(values))) < 6
+                and len(values) > 3
+            ):
+                return name
+        like = [x for x in values if re.fullmatch(r"[01.]*1[01.]*", x) or _EXPONENT.fullmatch(x)]
+        longest = max((len(x.removesuffix(".0")) for x in like), default=0)
+        if (
+            len(like) > 0.7 * len(values)
+            and longest > 1
+            and (len(like) > 1 or name == table.cells.columns[0])
+        ):
+            if _words.plain(name) not in _words.ID | _words.FREQUENCY and (
+                longest > 2 or "01" in like
+            ):
+                return name
+    return None
+
+
+def histories(table: Table, name: str) -> pd.Series:
+    """The column as strings of one length, in 0, 1 and dots."""
+    size = table.hints.occasions if isinstance(table.hints.occasions, int) else None
+    table.refuse(
+        name,
+        lambda x: bool(_EXPONENT.fullmatch(x)),
+        "A spreadsheet has turned the history into a number and lost digits. Export it again, with "
+        "the column as text.",
+    )
+    table.refuse(name, lambda x: not x, "Every row needs a history.")
+    column = each(table.cells[name], lambda x: x.replace(" ", ""))
+    if all(re.fullmatch(r"[1-9]\d*\.0", x) and len(x) != size for x in column.unique()):
+        column = each(column, lambda x: x[:-2])
+    lengths = each(column, len).astype(int)
+    _limits.check(
+        "animals times occasions",
+        len(column) * max(lengths.max(), size or 0),
+        _limits.HISTORY_CELLS,
+    )
+    stripped = not any(x.startswith("0") and len(x) > 1 for x in column.unique())
+    if size is not None:
+        table.refuse(
+            name,
+            lambda x: len(x.replace(" ", "").removesuffix(".0")) > size,
+            f"That is more than {size} occasions. Check occasions=.",
+        )
+        if (
+            lengths.min() < size
+            and lengths.max() > 15
+            and stripped
+            and all(set(x[15:]) <= {"0"} for x in column.unique())
+        ):
+            raise DataError(
+                "A spreadsheet keeps only 15 digits, so these histories have lost their ends. "
+                "Export them again, as text."
+            )
+        column = each(column, lambda x: x.zfill(size))
+    elif lengths.nunique() > 1:
+        usual = lengths.max() if stripped else lengths.mode().max()
+        row = int((lengths != usual).argmax())
+        remedy = (
+            f"A spreadsheet may have dropped leading zeros; pass occasions={usual} to restore them."
+            if stripped
+            else "Correct it."
+        )
+        raise DataError(
+            f'{table.place(row)}: history "{column.iloc[row][:60]}" has {lengths.iloc[row]} '
+            f"occasions, others have {usual}. {remedy}"
+        )
+    symbols = sorted({x for value in column.unique() for x in value if x.isalnum()} - {"0"})
+    if set(symbols) - {"1"} and table.hints.states != "pool":
+        table.refuse(
+            name,
+            lambda x: any(c.isalnum() and c not in "01" for c in x),
+            SEVERAL_STATES.format(", ".join(symbols[:9])),
+        )
+    if set(symbols) - {"1"}:
+        table.notes.append(f"states {', '.join(symbols[:9])} pooled")
+    return each(column, lambda x: re.sub(r"[^\W0_]", "1", x))

@@ -1,0 +1,200 @@
+"""A table of text with named columns, and its cells as numbers or covariates."""
+
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models.errors import DataError, _unknown
+from capture_models.readers._hints import Hints
+from capture_models.readers._words import plain
+
+MISSING = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>", "n.a."])
+# These could be a category, so they are missing only among numbers.
+NO_NUMBER = MISSING | {
+    ".",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    "?",
+    "none",
+    "missing",
+    "unknown",
+    "nd",
+    "nil",
+}
+_CODES = (-99, -999, -9999)
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def each(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
+    """Apply a function once for each distinct value."""
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    results = np.empty(len(values), object)
+    results[:] = [function(value) for value in values]
+    return pd.Series(results[codes], column.index, dtype=object)
+
+
+def number(text: str, mark: str) -> float | None:
+    text = text.replace("\u2212", "-")
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    return float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+
+
+@dataclass
+class Table:
+    """`cells` is indexed by line number. Without a header, columns are column_1, column_2, ..."""
+
+    cells: pd.DataFrame
+    headed: bool
+    hints: Hints
+    notes: list[str]
+    separator: str = ","
+    line: str = "line"
+    # A DataFrame's own columns, whose types need no guessing.
+    original: pd.DataFrame | None = None
+
+    def place(self, row: int) -> str:
+        return f"{self.line} {self.cells.index[row]}"
+
+    def distinct(self, name: str) -> list[str]:
+        return self.cells[name].unique().tolist()
+
+    def column(self, wanted: Any) -> str:
+        """The column with this name, in any letter case, or at this position from 1."""
+        names = list(self.cells)
+        alike = [name for name in names if name.casefold() == str(wanted).casefold()]
+        if str(wanted) in names or len(alike) == 1:
+            return str(wanted) if str(wanted) in names else alike[0]
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
+            return names[int(wanted) - 1]
+        raise DataError(_unknown("column", wanted, names[:50]))
+
+    def find(
+        self, hint: Any, words: Collection[str], skip: Collection[str | None] = ()
+    ) -> str | None:
+        """The column that the hint names, or else the first one called by any of the words."""
+        if hint is not None:
+            return None if hint is False else self.column(hint)
+        found = [name for name in self.cells if plain(name) in words and name not in skip]
+        if isinstance(words, tuple):
+            found.sort(key=lambda name: words.index(plain(name)))
+        return found[0] if found else None
+
+    def refuse(self, name: str, wrong: Callable[[str], bool], problem: str) -> None:
+        """Stop at the first cell of the column that is wrong."""
+        for row in np.flatnonzero(each(self.cells[name], wrong).astype(bool))[:1]:
+            raise DataError(
+                f"{self.place(row)}: {name} holds {self.cells[name].iloc[row][:40]!r}. {problem}"
+            )
+
+    def is_missing(self, text: str, spellings: Collection[str] = NO_NUMBER) -> bool:
+        return text.lower() in spellings or text in (self.hints.missing or ())
+
+    def _readings(self, name: str) -> dict[str, list[float | None]]:
+        """The column's distinct values under each decimal mark that suits them all."""
+        values = [x for x in self.distinct(name) if not self.is_missing(x)]
+        marks = [
+            mark
+            for mark in self.hints.decimal or ".,"
+            if all(number(x, mark) is not None for x in values)
+        ]
+        return {mark: [number(x, mark) for x in values] for mark in marks}
+
+    def _mark(self, name: str) -> str | None:
+        readings = self._readings(name)
+        if len(readings) < 2 or readings["."] == readings[","]:
+            return next(iter(readings), None)
+        others = {next(iter(x)) for x in map(self._readings, self.cells) if len(x) == 1}
+        commas = any("," in value for value in self.distinct(name))
+        if len(others) == 1:
+            return others.pop()
+        if self.separator == "," or (self.separator != ";" and not commas):
+            return "."
+        self.refuse(
+            name,
+            lambda x: number(x, ".") != number(x, ","),
+            'That mark may be for decimals or thousands. Pass decimal="." or decimal=",".',
+        )
+        return None
+
+    def numbers(self, name: str) -> pd.Series | None:
+        """The column as numbers, with NaN for missing; or None if it holds text."""
+        if (mark := self._mark(name)) is None:
+            return None
+        return each(
+            self.cells[name], lambda x: np.nan if self.is_missing(x) else number(x, mark)
+        ).astype(float)
+
+    def counts(self, name: str) -> pd.Series:
+        if (values := self.numbers(name)) is None:
+            mark = self.hints.decimal or "."
+            self.refuse(
+                name, lambda x: not self.is_missing(x) and number(x, mark) is None, "Give a number."
+            )
+            raise AssertionError("a column of text has a cell that is no number")
+        if self.hints.decimal is None and values.max() < 1000 and self.original is None:
+            # 1.000 among whole numbers written without decimals is a thousand.
+            if any(x.isdecimal() for x in self.distinct(name)):
+                self.refuse(
+                    name,
+                    lambda x: bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", x)),
+                    "Give a whole number; if that mark is for thousands, pass decimal= with the "
+                    "other one.",
+                )
+        return values
+
+    def is_whole(self, name: str) -> bool:
+        values = self.numbers(name)
+        return values is not None and bool((values % 1 == 0).all())
+
+    def covariates(self, names: Iterable[str]) -> pd.DataFrame:
+        """These columns, or those that the hint chooses, as numbers where they can be."""
+        chosen = names if self.hints.covariates is None else map(self.column, self.hints.covariates)
+        return pd.DataFrame({name: self._typed(name) for name in chosen}, self.cells.index)
+
+    def _typed(self, name: str) -> pd.Series:
+        if self.original is not None and not pd.api.types.is_string_dtype(
+            self.original[name].dtype
+        ):
+            return self.original[name].loc[self.cells.index]
+        if (values := self.numbers(name)) is not None:
+            if (
+                self.hints.missing is None
+                and values.min() in _CODES
+                and (values[values > values.min()] >= 0).all()
+            ):
+                code = f"{values.min():g}"
+                raise DataError(
+                    f"{name} holds {code}, often a code for missing. Pass missing=[{code}], or "
+                    "missing=[] if it is real."
+                )
+            return (
+                values.astype(np.int64)
+                if ((values % 1 == 0) & (values.abs() < 1e15)).all()
+                else values
+            )
+        distinct = [x for x in self.distinct(name)[:1000] if not self.is_missing(x)]
+        words = [x for x in distinct if number(x, ".") is None and number(x, ",") is None]
+        if len(words) < len(distinct) / 2:
+            self.notes.append(
+                f"{name} is read as text, because it holds {(words or distinct)[0][:40]!r}"
+            )
+        elif len({x.casefold() for x in distinct}) < len(distinct):
+            self.notes.append(
+                f"{name} has values that differ only in letter case; they count as different"
+            )
+        return each(
+            self.cells[name], lambda x: None if self.is_missing(x, MISSING) else x
+        ).infer_objects()

@@ -1,0 +1,185 @@
+"""Tables of totals: counts by occasion, and m-arrays."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models.errors import DataError
+from capture_models.observations import MArray, OccasionCounts
+from capture_models.readers import _order, _words
+from capture_models.readers._table import Table
+
+
+def count_columns(table: Table) -> dict[str, str]:
+    """The column that plays each part, among those that the table has."""
+    names, hints = list(table.cells), table.hints
+    told = {
+        part: table.column(x)
+        for part in ("caught", "recaptured", "released")
+        if (x := getattr(hints, part))
+    }
+    if not told and {"C", "R"} <= set(names) and "m" not in names:  # Krebs's letters
+        return {"caught": "C", "recaptured": "R"}
+    found = {}
+    for part, words in _words.COUNTS.items():
+        alike = [x for x in names if _words.plain(x) in words and x not in told.values()]
+        # Jolly's r is not R, and the marks at large, M, are not m.
+        alike = [x for x in alike if len(alike) == 1 or x[0] not in "rMN" or len(x) > 3]
+        if (
+            len(alike) > 1
+            and part not in told
+            and part in ("caught", "recaptured", "released")
+            and not table.find(None, _words.HISTORY)
+        ):
+            raise DataError(
+                f"Either of {' and '.join(alike[:2])} could be the animals {part}. Pass {part}=."
+            )
+        found |= dict.fromkeys([part], alike[0]) if alike else {}
+    if "recaptured" not in found | told and (marked := table.find(None, {"marked"})):
+        if "new" in found:
+            found["recaptured"] = marked
+        elif "caught" in found | told:
+            raise DataError(
+                f"{marked} may be the marks at large or the recaptures. Pass recaptured= with the "
+                "column of recaptures."
+            )
+    return found | told
+
+
+def turn(table: Table) -> None:
+    """Transpose a table whose rows are called caught and recaptured."""
+    first = table.cells.iloc[:, 0]
+    if (
+        len(first) < 20
+        and first.is_unique
+        and all(
+            first.map(_words.plain).isin(_words.COUNTS[x]).any() for x in ("caught", "recaptured")
+        )
+    ):
+        turned = table.cells.iloc[:, 1:].T.set_axis(list(first), axis=1)
+        if table.headed and "occasion" not in turned:
+            turned.insert(0, "occasion", turned.index.astype(object))
+        table.cells, table.headed, table.line, table.original = (
+            turned.set_axis(range(2, len(turned) + 2)),
+            True,
+            "column",
+            None,
+        )
+
+
+def _schedule(table: Table, names: list[str]) -> dict[str, Any]:
+    found = (
+        _order.arrange(names, table.hints.dayfirst, table.notes)
+        if len(set(names)) == len(names)
+        else None
+    )
+    if found is None:
+        return table.hints.schedule(None, names)
+    return table.hints.schedule(*zip(*(found[name] for name in names)))
+
+
+def _label_column(table: Table, used: list[str]) -> str | None:
+    name = table.find(table.hints.occasion, (*_words.OCCASION, *_words.DATE), used)
+    first = table.cells.columns[0]
+    return name or (first if first in ("column_1", "Unnamed: 0") else None)
+
+
+def read_counts(table: Table, parts: dict[str, str]) -> OccasionCounts:
+    label = _label_column(table, list(parts.values()))
+    schedule = table.hints.schedule()
+    if label:
+        table.refuse(
+            label, lambda x: not x, "Name the occasion, or remove the row if it is a total."
+        )
+        if not table.cells[label].is_unique:
+            raise DataError(
+                f"Some values of {label} repeat, but counts have one row for each occasion. For a "
+                "log, pass id= and occasion=."
+            )
+        schedule = _schedule(table, table.cells[label].tolist())
+        if schedule["times"] is not None and table.hints.times is None:
+            order = np.argsort(schedule["times"], kind="stable")
+            table.cells = table.cells.iloc[order]
+            schedule |= {key: [schedule[key][i] for i in order] for key in ("times", "labels")}
+    values = {part: table.counts(name).to_numpy() for part, name in parts.items()}
+    if "caught" not in values:
+        values["caught"] = values["new"] + np.append(
+            np.nan_to_num(values["recaptured"][0]), values["recaptured"][1:]
+        )
+    elif "recaptured" not in values and "new" in values:
+        values["recaptured"] = values["caught"] - values["new"]
+    if "released" not in values and "lost" in values:
+        values["released"] = values["caught"] - np.nan_to_num(values["lost"])
+    if (
+        not label
+        and len(table.cells) > 3
+        and all(x[-1] == np.nansum(x[:-1]) for x in values.values())
+    ):
+        raise DataError(
+            f"{table.place(-1)} is the sum of the rows above. Remove it, or add an occasion column."
+        )
+    table.notes.append(", ".join(f"{part} is in {name}" for part, name in parts.items()))
+    if schedule["occasion_covariates"] is None:
+        schedule["occasion_covariates"] = table.covariates(
+            x for x in table.cells if x not in (label, *parts.values())
+        )
+    return OccasionCounts(
+        values["caught"], values.get("recaptured"), values.get("released"), **schedule
+    )
+
+
+def read_marray(table: Table, released: str | None) -> MArray:
+    never, total = (
+        table.find(None, _words.NEVER),
+        table.find(None, _words.TOTAL | {"recaptured", "totalrecaptured"}),
+    )
+    group = table.find(None, {"group", "sex", "site"})
+    label = _label_column(table, [x for x in (released, never) if x])
+    names = [x for x in table.cells if x not in (released, never, total, group, label)]
+    if label is None and names and table.cells.columns[0] == names[0] and released:
+        label = names.pop(0)
+    cells = pd.DataFrame({name: table.counts(name) for name in names}, table.cells.index).fillna(0)
+    sums = cells.sum(axis=1)
+    sizes = table.counts(released) if released else sums + table.counts(str(never))
+    for name, expected in ((never, sizes - sums), (total, sums)):
+        for row in np.flatnonzero((table.counts(name) - expected).abs() > 0)[:1] if name else ():
+            raise DataError(
+                f"{table.place(row)}: {name} should be {expected.iloc[row]:g}, going by the rest "
+                "of the row. Correct one of them."
+            )
+    starts = table.cells[label].tolist() if label else []
+    own_column = (
+        len(names) > 1
+        and not cells.iloc[:, 0].any()
+        and (starts[:1] == names[:1] or _number(starts[:1]) == _number(names[:1]) != [None])
+    )
+    if own_column:  # for the first occasion, which has no recaptures
+        cells, names = cells.iloc[:, 1:], names[1:]
+    by_group: dict[str, tuple[Any, Any]] = {}
+    for key, rows in cells.groupby(
+        table.cells[group] if group else np.zeros(len(cells)), sort=False
+    ):
+        if len(rows) == len(names) + 1 and not rows.iloc[-1].any():
+            rows = rows.iloc[:-1]  # the last occasion's releases
+        by_group[key] = sizes[rows.index].to_numpy(), rows.to_numpy()
+    schedule = table.hints.schedule()
+    if label and names:
+        ends = starts[1 : len(names)] + names[-1:]
+        if None not in _number(starts[:1] + names):
+            ends = [str(x) for x in _number(names)]
+            starts = [str(x) for x in _number(starts[:1])]
+        schedule = _schedule(table, starts[:1] + ends)
+    releases, recaptures = ({key: pair[i] for key, pair in by_group.items()} for i in (0, 1))
+    if group is None:
+        return MArray(*next(iter(by_group.values())), **schedule)
+    return MArray(
+        list(releases.values()),
+        list(recaptures.values()),
+        groups={group: list(by_group)},
+        **schedule,
+    )
+
+
+def _number(names: list[str]) -> list[float | None]:
+    return [part[1] if (part := _order.numbered(name)) else None for name in names]

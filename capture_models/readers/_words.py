@@ -1,0 +1,70 @@
+"""What people call their columns."""
+
+import re
+import unicodedata
+
+
+def plain(name: str) -> str:
+    """Lower case letters and digits, without accents or a unit in brackets."""
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=.)\s*[(\[].*", "", name)).lower()
+    return re.sub(r"[^a-z0-9]", "", text)
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+HISTORY = _words(
+    "ch eh history histories capturehistory encounterhistory caphist caphistory historico"
+)
+FREQUENCY = _words(
+    "freq frequency frequencies frequencia count counts n number cases animals individuals"
+)
+TOTAL = _words("total totals sum captures ncaptures totalcaptures timescaught ncap ncaps")
+ID = _words(
+    "id tag tagid tagno tagnumber ring ringno ringnumber band bandno bandnumber animal animalid "
+    "individual individualid ind indiv mark pit pittag fish fishid bird birdid case caseid patient "
+    "patientid"
+)
+# In order of preference.
+OCCASION = (
+    *(
+        "occasion",
+        "occ",
+        "ocasiao",
+        "sample",
+        "visit",
+        "survey",
+        "event",
+        "period",
+        "list",
+        "source",
+        "session",
+    ),
+    *("year", "ano", "season", "month", "week", "day", "night", "time", "t", "i", "j"),
+)
+DATE = _words("date data datetime timestamp capturedate")
+TRAIT = _words(
+    "sex sexo gender male female ismale isfemale adult juvenile age group treatment site dead"
+)
+DETECTED = _words("caught captured detected detection seen observed present sighted encountered")
+LIST = _words("list source register registry")
+COUNTS = {
+    "caught": _words(
+        "n ni nj nt c ct caught catch captured captures totalcaught numbercaught ncaught "
+        "capturados count"
+    ),
+    "recaptured": _words(
+        "m mi mj mt recaptured recaptures recapture recaps recap numberrecaptured nrecaptured "
+        "recapturados"
+    ),
+    "released": _words(
+        "r ri rj rt released releases release returned numberreleased nreleased liberados"
+    ),
+    "new": _words("u new unmarked newlymarked"),
+    "lost": _words("deaths dead died losses lost removed killed mortalities"),
+}
+NEVER = _words("never neverseen neverrecaptured notseen notrecaptured neverseenagain notseenagain")
+
+# Words that, alone in a cell, show a row to be the header.
+HEADINGS = HISTORY.union(FREQUENCY, ID, OCCASION, DATE, *COUNTS.values(), {"sex"})

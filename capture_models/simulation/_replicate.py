@@ -1,0 +1,102 @@
+"""One replicate of a simulation study: the work that is sent to another core or machine."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from capture_models import classical
+from capture_models.classical._likelihoods import LIKELIHOODS
+from capture_models.errors import DataError, ModelError, _check_choice, _collect, _unknown
+from capture_models.inference import fit
+from capture_models.models._registry import NAMES
+from capture_models.observations import Data
+from capture_models.simulation._simulate import run
+
+_CLASSICAL = (
+    "petersen",
+    "chapman",
+    "bailey",
+    "schnabel",
+    "schumacher_eschmeyer",
+    "chao",
+    "jackknife",
+)
+
+
+def check_estimator(estimator: Any) -> None:
+    if isinstance(estimator, Mapping):
+        _check_choice('"model" of an estimator', estimator.get("model"), NAMES)
+    elif not callable(estimator):
+        _check_choice("estimator", estimator, (*NAMES, *_CLASSICAL, *LIKELIHOODS))
+
+
+def replicates(
+    name: str,
+    truth: Mapping[str, Any],
+    estimators: Mapping[str, Any],
+    parameter: str,
+    level: float,
+    seeds: Sequence[tuple[int, int, int]],
+) -> list[dict[str, Any]]:
+    """A row for each seed and estimator. A seed is the study's, the design's and the replicate's."""
+    rows = []
+    for seed in seeds:
+        rng, base = np.random.default_rng(seed), {"design": seed[1], "replicate": seed[2]}
+        try:
+            data, values = run(name, truth, rng)
+        except DataError as error:  # nobody was caught
+            rows += [base | {"estimator": label, "error": str(error)} for label in estimators]
+            continue
+        fit_seed, true = int(rng.integers(2**31)), _true_value(parameter, values, data)
+        for label, estimator in estimators.items():
+            row = base | {"estimator": label, "truth": true}
+            try:
+                with _collect() as doubts:
+                    row |= _figures(_estimate(estimator, data, fit_seed), parameter, level)
+            except (DataError, ModelError, ArithmeticError, np.linalg.LinAlgError) as error:
+                row["error"] = str(error)
+            rows.append(row | {"warnings": " ".join(doubts)})
+    return rows
+
+
+def _true_value(parameter: str, values: Mapping[str, Any], data: Data) -> float:
+    variable, _, label = parameter.rstrip("]").partition("[")
+    if variable not in values:
+        raise ModelError(_unknown("true value", variable, values))
+    value, labels = np.asarray(values[variable], float), [str(x) for x in data.labels]
+    if value.ndim == 0:
+        return float(value)
+    # Cormack's p starts on the second occasion.
+    labels = labels[-len(value) :] if variable == "p" else labels[: len(value)]
+    if value.ndim > 1 or label not in labels:
+        raise ModelError(
+            f'{variable} has several true values. Name one, as in "{variable}[{labels[0]}]".'
+        )
+    return float(value[labels.index(label)])
+
+
+def _estimate(estimator: Any, data: Data, seed: int) -> Any:
+    if callable(estimator):
+        seeded = "seed" in inspect.signature(estimator).parameters
+        return estimator(data, seed=seed) if seeded else estimator(data)
+    if estimator in LIKELIHOODS:
+        return lambda level: classical.maximise(data, estimator, level=level)
+    if estimator in _CLASSICAL:
+        return lambda level: getattr(classical, estimator)(data, level=level)
+    options = dict(estimator) if isinstance(estimator, Mapping) else {"model": estimator}
+    return fit(options.pop("model"), data, **{"seed": seed, "progress": False, **options})
+
+
+def _figures(result: Any, parameter: str, level: float) -> dict[str, float]:
+    result = result(level) if callable(result) else result
+    if isinstance(result, classical.Estimate):
+        if parameter != "N" or result.level != level:
+            raise ModelError(
+                f"{result.method} gave N at level {result.level}, not {parameter} at {level}."
+            )
+        return {"estimate": result.estimate, "lower": result.lower, "upper": result.upper}
+    summary = result.summary(level=level).rename(columns={"median": "estimate"})
+    _check_choice("parameter", parameter, summary.index)
+    return summary.loc[parameter, ["estimate", "lower", "upper"]].to_dict()

@@ -1,0 +1,60 @@
+"""`simulate`: a study of a population whose true values are known."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from capture_models.errors import ModelError, _check_choice
+from capture_models.models._registry import NAMES, check_options
+from capture_models.observations import Data
+from capture_models.simulation import _closed, _open
+
+
+def simulate(name: str, *, seed: Any = None, **truth: Any) -> Data:
+    """Simulate a study under one of the zoo's models.
+
+    ``p`` and ``phi`` are a number, a list by occasion, or an array with a row for each animal.
+    ``occasions`` is needed when no list shows how many there are.
+
+    Parameters
+    ----------
+    name
+        The model. Its true values are, with the optional ones in brackets:
+
+        - ``castledine``, ``binomial``: N, p
+        - ``poisson_gamma``: lam, p
+        - ``logit``: N, mu, sigma2, occasions
+        - ``covariate``: N, covariates (by occasion), beta, [intercept]
+        - ``dirichlet``: N, and cell (in binary order, the unseen first) or [alpha]
+        - ``closed``: N, p, [b, sigma (both on the logit scale), heterogeneity, weight, covariates]
+        - ``loglinear``: N, coef (a main effect for each list), [interactions, as {(1, 2): 0.5}]
+        - ``latent_class``: N, weight, p (a row for each class)
+        - ``cormack``: released (newly marked, on each occasion but the last), phi, p (from the
+          second occasion), [times, covariates, occasion_covariates]
+        - ``jolly_seber``: N_super, entry, phi, p, [times, covariates, occasion_covariates]
+    seed
+        A number or a NumPy generator. The same seed gives the same data.
+
+    Examples
+    --------
+    >>> simulate("castledine", N=200, p=0.3, occasions=5, seed=1).n_occasions
+    5
+    """
+    return run(name, truth, np.random.default_rng(seed))[0]
+
+
+def run(name: str, truth: Mapping[str, Any], rng: np.random.Generator) -> _closed.Simulated:
+    """The data, and every true value: those given and those drawn."""
+    _check_choice("model", name, NAMES)
+    process = getattr(_open if name in ("cormack", "jolly_seber") else _closed, name)
+    check_options(name, process, truth)
+    needed = [
+        p.name for p in inspect.signature(process).parameters.values() if p.default is p.empty
+    ]
+    if missing := [key for key in needed[1:] if key not in truth]:
+        raise ModelError(f"To simulate {name}, give {' and '.join(f'{key}=' for key in missing)}.")
+    data, drawn = process(rng, **truth)
+    data._set(source=f"Simulated under the {name} model")
+    return data, {**truth, **drawn}

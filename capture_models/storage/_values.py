@@ -1,0 +1,100 @@
+"""Data, priors and options as JSON. Reading it back builds only the types named here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+from capture_models.observations._encoding import encode
+from capture_models.priors import Prior
+
+_DATA = {kind.__name__: kind for kind in (CaptureHistories, OccasionCounts, MArray)}
+
+
+def to_json(value: Any) -> Any:
+    """Numbers, text and lists stay as they are. Anything else is an object with one key, its kind."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Prior):
+        return {"prior": [value.name, value.parameters]}
+    if isinstance(value, pd.DataFrame):
+        return {"table": [[name, *_column(column)] for name, column in value.items()]}
+    if isinstance(value, Data):
+        fields = {"source": value.source, "notes": value._notes, "arguments": _arguments(value)}
+        return {"data": [type(value).__name__, to_json(fields)]}
+    if isinstance(value, Mapping):
+        return {"dict": {key: to_json(item) for key, item in value.items()}}
+    if isinstance(value, tuple):
+        return {"tuple": [to_json(item) for item in value]}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return [to_json(item) for item in value] if np.iterable(value) else str(value)
+
+
+def from_json(value: Any) -> Any:
+    if isinstance(value, list):
+        return [from_json(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind == "prior":
+        return Prior(content[0], **content[1])
+    if kind == "table":
+        return pd.DataFrame({name: _series(*rest) for name, *rest in content})
+    if kind == "data":
+        return _data(content[0], **from_json(content[1]))
+    return (
+        {k: from_json(v) for k, v in content.items()}
+        if kind == "dict"
+        else tuple(from_json(content))
+    )
+
+
+def _column(column: pd.Series) -> list[Any]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        kind = "ordered" if column.cat.ordered else "category"
+        return [kind, column.cat.codes.tolist(), to_json(list(column.cat.categories))]
+    return [str(column.dtype), to_json(column.astype(object).where(column.notna(), None).tolist())]
+
+
+def _series(kind: str, values: list[Any], levels: list[Any] | None = None) -> pd.Series:
+    if levels is not None:
+        return pd.Series(pd.Categorical.from_codes(values, from_json(levels), kind == "ordered"))
+    # pandas 2 has no "str" type, and would turn a missing value into the text "None".
+    return pd.Series(from_json(values), dtype=None if kind == "str" else kind)
+
+
+def _arguments(data: Data) -> dict[str, Any]:
+    shared = {
+        "times": data.times,
+        "labels": data.labels,
+        "occasion_covariates": data.occasion_covariates,
+    }
+    if isinstance(data, CaptureHistories):
+        own = {
+            "histories": encode(data._codes),
+            "freq": data.freq,
+            "covariates": data._covariates,
+            "ids": data.ids,
+        }
+    elif isinstance(data, OccasionCounts):
+        own = {"caught": data.caught, "recaptured": data.recaptured, "released": data.released}
+    else:
+        groups = None if data._groups.columns.empty else data._groups
+        own = {
+            "released": data.released,
+            "recaptures": data.recaptures,
+            "groups": groups,
+            "sampled": data._sampled,
+        }
+    return own | shared
+
+
+def _data(kind: str, arguments: dict[str, Any], source: str, notes: tuple[str, ...]) -> Data:
+    data = _DATA[kind](**arguments)
+    data._set(source=source, notes=notes)
+    if "ids" in arguments:
+        data._set(ids=np.array(arguments["ids"]))  # row numbers stay numbers
+    return data

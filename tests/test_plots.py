@@ -1,0 +1,65 @@
+"""Each plot draws the figures that the tables give."""
+
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import quiet_fit
+
+import capture_models as cm
+
+# Matplotlib would fail on these labels if it read them as mathematics.
+DATA = cm.OccasionCounts([40, 55, 32], [0, 16, 19], labels=[r"$\bad$", "b", "c"])
+FIT = cm.fit("castledine", DATA, seed=1)
+
+
+def drawn(figure):
+    figure.savefig(io.BytesIO())
+    plt.close(figure)
+    return figure.axes[0]
+
+
+def test_posterior():
+    ax = drawn(FIT.plot())
+    heights, edges, _ = ax.patches[0].get_data()
+    assert heights @ np.diff(edges) == pytest.approx(1, abs=0.002)
+    assert ax.lines[0].get_xdata()[0] == FIT.summary().loc["N", "median"]
+
+
+def test_chains():
+    assert (drawn(FIT.plot("trace")).lines[1].get_ydata() == FIT.idata.posterior["N"][1]).all()
+    assert len(drawn(cm.plots.rank(FIT.idata, "p")).figure.axes) == 4
+
+
+def test_by_occasion_and_predictive():
+    assert list(drawn(FIT.plot("by_occasion")).lines[0].get_ydata()) == list(
+        FIT.summary("p")["median"]
+    )
+    assert list(drawn(FIT.plot("predictive")).lines[0].get_ydata()) == [16, 19]
+
+
+def test_effect():
+    fit = quiet_fit("cormack", cm.datasets.load("simulated_bowhead"), p="~group*effort")
+    x, y = drawn(fit.plot("effect", "p", "effort")).lines[1].get_data()
+    assert y[-1] == pytest.approx(fit.predict("p", group="B", effort=x[-1])["median"].item())
+
+
+def test_tables_and_curves():
+    table = cm.sensitivity("castledine", DATA, vary={"p": ["time", "constant"]})
+    assert list(drawn(cm.plots.sensitivity(table)).lines[0].get_xdata()) == list(table["median"])
+    table = cm.compare({r"$\a$": FIT, "b": cm.fit("castledine", DATA, p="constant", seed=1)}, "aic")
+    assert list(drawn(cm.plots.comparison(table)).lines[1].get_xdata()) == list(table["delta"])
+    x, y = drawn(cm.plots.likelihood(DATA)).lines[0].get_data()
+    assert x[y.argmax()] == cm.classical.maximise(DATA).estimate
+    design = {
+        "vary": {"N": [100, 400]},
+        "estimators": ["chapman"],
+        "replicates": 5,
+        "seed": 1,
+        "workers": 1,
+    }
+    study = cm.simulation_study("castledine", {"p": [0.5, 0.5]}, **design)
+    assert list(drawn(cm.plots.design(study)).lines[0].get_ydata()) == list(
+        study.summary()["width"]
+    )

@@ -1,0 +1,133 @@
+"""Saved fits, and the command line."""
+
+import os
+
+import arviz as az
+import h5py
+import pandas as pd
+import pytest
+from helpers import ROOT, quiet, quiet_fit
+
+import capture_models as cm
+from capture_models.cli import main
+
+HARE = cm.datasets.load("hare")
+ODD = cm.CaptureHistories(
+    ["110.", "011.", "101.", "100."] * 2,
+    [9, -3, 5, 20] * 2,
+    {
+        "a/b": pd.Categorical(list("yyyyxxxx"), ["y", "x"]),
+        "note": ["é", None] * 4,
+        "seen": pd.to_datetime(["2020-01-01"] * 8),
+    },
+    labels=list("abcd"),
+    ids=list("stuvwxyz"),
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "options"),
+    [
+        (
+            "castledine",
+            cm.datasets.load("sunfish"),
+            {"priors": {"p": cm.Prior("Beta", alpha=[2] * 14, beta=9)}},
+        ),
+        ("cormack", cm.datasets.load("simulated_bowhead"), {"p": "~group*effort"}),
+        ("cormack", cm.datasets.load("simulated_bowhead").to_marray("group"), {"p": "~effort"}),
+        ("loglinear", cm.datasets.load("spina_bifida"), {"interactions": [(2, 3)]}),
+        ("closed", ODD, {"by": "a/b"}),
+    ],
+)
+def test_a_loaded_fit_is_the_fit(name, data, options, tmp_path):
+    fit, path = quiet_fit(name, data, **options), tmp_path / "fit.nc"
+    fit.save(path)
+    loaded = cm.load_fit(path)
+    assert loaded.summary().equals(fit.summary())
+    for field in ("name", "priors", "options", "seed", "warnings", "sampler"):
+        assert getattr(loaded, field) == getattr(fit, field)
+    assert repr(loaded.data) == repr(data)
+    if data is ODD:
+        assert loaded.data.covariates.equals(data.covariates)
+    with quiet():
+        assert cm.compare({"a": fit, "b": loaded})["elpd_diff"].max() == pytest.approx(0, abs=1e-8)
+    assert az.from_netcdf(path).posterior.sizes["draw"] == 1000
+
+
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_1_still_opens(stack):
+    fit = cm.load_fit(ROOT / "tests" / "saved" / f"format_1_{stack}.nc")
+    printed = pd.read_csv(ROOT / "tests" / "saved" / f"format_1_{stack}.csv", index_col=0)
+    pd.testing.assert_frame_equal(fit.summary(), printed)
+    assert (fit.data.n_individuals, fit.options) == (68, {"p": "~b", "heterogeneity": "normal"})
+    with quiet():
+        assert cm.compare({"old": fit, "new": cm.fit("castledine", HARE, seed=1)})["dse"].max() > 0
+
+
+@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_old_file(fault, tmp_path, monkeypatch):
+    def fail(_):
+        raise fault
+
+    path = tmp_path / "fit.nc"
+    cm.fit("castledine", HARE, seed=1).save(path)
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(type(fault)):
+        cm.fit("castledine", HARE, seed=2).save(path)
+    assert cm.load_fit(path).seed == 1
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_damaged_and_future_files_are_refused(tmp_path):
+    path = tmp_path / "fit.nc"
+    cm.fit("castledine", HARE).save(path)
+    with h5py.File(path, "r+") as file:
+        file["capture_models"].attrs["format_version"] = 99
+    with pytest.raises(cm.DataError, match="Upgrade"):
+        cm.load_fit(path)
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(cm.DataError, match="damaged"):
+        cm.load_fit(path)
+
+
+def test_fit_then_compare_and_describe(tmp_path, capsys):
+    for p in ("time", "constant"):
+        prior = "p=Beta(alpha=0.5, beta=0.5)"
+        assert main(["fit", "sunfish", "--p", p, "--prior", prior, "--out", str(tmp_path / p)]) == 0
+    assert pd.read_csv(tmp_path / "time" / "summary.csv", index_col=0).loc["N", "median"] == 374
+    assert (tmp_path / "time" / "posterior.png").stat().st_size > 10_000
+    saved = [str(tmp_path / p / "fit.nc") for p in ("constant", "time")]
+    assert main(["compare", *saved, "--out", str(tmp_path)]) == 0
+    assert list(pd.read_csv(tmp_path / "comparison.csv")["model"]) == saved[::-1]
+    capsys.readouterr()
+    assert main(["describe", saved[1]]) == main(["datasets"]) == 0
+    assert "284 to 519" in capsys.readouterr().out
+
+
+def test_formulas_and_hints(tmp_path, capsys):
+    path = tmp_path / "log.csv"
+    rows = [f"{i},{2000 + t}" for i, row in enumerate(HARE.histories) for t in row.nonzero()[0]]
+    path.write_text("\n".join(["who,when", *rows]))
+    hints = [str(path), "--id", "who", "--occasion", "when", "--seed", "1"]
+    assert main(["fit", *hints, "--phi", "~time"]) == 0
+    assert "phi[2004]" in capsys.readouterr().out
+    assert main(["compare", *hints, "--model", "closed p=~time + b", "--model", "closed"]) == 0
+    assert "averaged N" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit sunfsh", "Did you mean 'sunfish'"),
+        ("fit absent.csv", "No such file"),
+        ("fit sunfish --model cormack", "cormack needs"),
+        ("fit sunfish --prior p=Beta(1,1)", "Name its parameters"),
+        ("fit sunfish --option link", "NAME=VALUE"),
+        ("compare sunfish", "two or more"),
+    ],
+)
+def test_bad_input_is_one_message(arguments, message, capsys):
+    assert main(arguments.split()) == 1
+    error = capsys.readouterr().err
+    assert message in error
+    assert error.count("\n") == 1
