@@ -93,8 +93,9 @@ def test_jolly_seber_matches_jolly():
 
 
 def test_capsids_match_seber_and_flag_survival_above_one():
-    with pytest.warns(cm.InferenceWarning, match=r"Survival above 1.*phi\[2\]"):
+    with pytest.warns(cm.InferenceWarning, match="impossible") as doubts:
         result = classical.jolly_seber(outside("capsid_jolly_summary"), corrected=False)
+    assert "Survival above 1, which is impossible: phi[2]" in str(doubts[0].message)
     printed = [511.2, 779.1, 963.0, 945.3, 882.2, 802.5, 653.6, 628.8, 478.5, 506.4, 462.8]
     # Seber rounded his intermediate figures.
     assert list(result.estimate) == pytest.approx(printed, rel=1e-3)

@@ -39,9 +39,8 @@ def test_loo_and_its_comparison_are_arviz_s(fits):
         k: np.asarray(x.elpd_i if hasattr(x, "elpd_i") else x.loo_i) for k, x in results.items()
     }
     for name, values in points.items():
-        assert list(ours.loc[name, ["elpd", "se"]]) == pytest.approx(
-            [values.sum(), results[name].se]
-        )
+        expected = [values.sum(), np.sqrt(68 * values.var())]
+        assert list(ours.loc[name, ["elpd", "se"]]) == pytest.approx(expected)
     assert ours["dse"].max() == pytest.approx(
         np.sqrt(68 * np.var(points["time"] - points["constant"]))
     )

@@ -71,6 +71,7 @@ def test_real_files(name, animals, caught):
         "id,month\nz,Dec\nz,Jan\nb,Nov\nb,Jan\nc,Nov\nc,Dec\nc,Feb\nd,Feb\n",
         "id,visit,seen\na,1,0\na,2,1\na,3,1\nb,1,1\nb,3,1\nc,1,1\nc,2,1\nc,4,1\nd,4,1\nd,3,0\n",
         "ch,région\n0110,é\n1010,ç\n1101,é\n0001,ã\n".encode("cp1252"),
+        "y1,y2,y3,y4,kg\n\uff10,1,1,0,1.1E+01\n1,0,1,0,100\n1,1,0,1,101\n0,0,0,1,10\n",
         "ch\tsex\n0110\tf\n1010\tm\n1101\tf\n0001\tm\n".encode("utf-16"),
     ],
 )
@@ -114,6 +115,8 @@ def test_ambiguity_names_the_argument_that_settles_it(text, message, hints):
         ("case,occasion,caught,recaptured\n1,1,9,0\n1,2,9,2\n2,1,9,0\n2,2,9,3\n", "repeat"),
         ('ch,note\n011,"a\n110,b\n101,c"\n', "quote"),
         ("", "no data"),
+        ("ch,site\n01,ééé\n11,é".encode() + b"\n10,\xe9", "line 4.*not UTF-8"),
+        ("year,R,2002,2003,2004\n2001,9,1,0,\n2002,9,,2,1\n2003,9,,,3", "line 2.*blank=0"),
     ],
 )
 def test_faults_name_their_place(text, message):

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile.ops import ViewOp
 from pytensor.graph import Constant, vectorize_graph
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
@@ -137,6 +138,11 @@ def _step(node: Any) -> tuple[Step, list[Any]]:
         order, dropped = op.shuffle + op.drop, (0,) * len(op.drop)
         return lambda x: [np.asarray(x).transpose(order)[index + dropped]], node.inputs
     core = op.core_op if isinstance(op, Blockwise) else op
+    if isinstance(core, ViewOp):
+        return lambda x: [x], node.inputs
+    if isinstance(op, Blockwise) and type(core).__name__ == "LogSumExp":
+        axes = tuple(op.batch_ndim(node) + axis for axis in core.axis)
+        return lambda x: [special.logsumexp(x, axes)], node.inputs
     if isinstance(core, CheckAndRaise):
         return _checked, node.inputs
     if isinstance(op, Blockwise) and isinstance(core, Draw):

@@ -12,8 +12,7 @@ from scipy.special import gammaln
 from capture_models._types import Array
 
 _FREEDOM = np.array([200.0, 12.0, 3.0])
-_WIDTH = np.array([1.0, 1.0, 1.2])
-_LEAST_SHARE = np.array([0.0, 0.1, 0.06])
+_LEAST_SHARE = np.array([0.0, 0.1, 0.12])
 _MOST_BEND = 0.85
 
 
@@ -65,15 +64,20 @@ class Proposal:
             shares = shares * (parts @ (w / (shares @ parts)))
         return replace(fit, shares=_LEAST_SHARE + (1 - _LEAST_SHARE.sum()) * shares / shares.sum())
 
+    @property
+    def _width(self) -> Array:
+        # In few dimensions the heavy part can afford to reach far, which bounds the weights.
+        return np.array([1.0, 1.0, 1 + 2 / len(self.centre) ** 0.7])
+
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         part = rng.choice(3, count, p=self.shares)
-        stretch = _WIDTH[part] * np.sqrt(_FREEDOM[part] / rng.chisquare(_FREEDOM[part]))
+        stretch = self._width[part] * np.sqrt(_FREEDOM[part] / rng.chisquare(_FREEDOM[part]))
         normal = rng.standard_normal((count, len(self.centre)))
         y = self.centre + stretch[:, None] * (normal @ self.root.T)
         return self.origin + self.unit * (y + self.bend * (np.sqrt(1 + y * y) - 1))
 
     def _log_parts(self, y: Array) -> Array:
-        size, nu, width = y.shape[1], _FREEDOM[:, None], _WIDTH[:, None]
+        size, nu, width = y.shape[1], _FREEDOM[:, None], self._width[:, None]
         whitened = (y - self.centre) @ np.linalg.inv(self.root).T
         distance = np.einsum("ij,ij->i", whitened, whitened)
         constant = (

@@ -183,12 +183,16 @@ class Fit(Reported):
         name, row = table.index[0], table.iloc[0]
         if name not in ("N_super", "N", "phi"):
             return []
-        if any(doubt.startswith((UNBOUNDED, NO_RECAPTURES)) for doubt in self.warnings):
+        if self._is_unbounded:
             return [f"{name}: not bounded by the data. The figures below depend on the prior."]
         centre = f"mean {row['mean']}, " if row["mean"] != "inf" else ""
         return [
             f"{name}: {centre}median {row['median']}, 95% interval {row['lower']} to {row['upper']}"
         ]
+
+    @property
+    def _is_unbounded(self) -> bool:
+        return any(doubt.startswith((UNBOUNDED, NO_RECAPTURES)) for doubt in self.warnings)
 
     def _doubts(self) -> tuple[str, ...]:
         # For an exact fit, checking the prior's influence costs nothing and loads no PyMC.

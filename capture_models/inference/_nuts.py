@@ -19,7 +19,7 @@ def sample(
     """Sample, and again with smaller steps after divergences or more draws if none were asked."""
     centre = starting_point(density)
     target = compiled(density, centre)
-    count, accept = draws or 1000, 0.9
+    count, accept = draws or 1000, 0.98 if density.model._anatomy.multimodal else 0.9
     for _ in range(_ATTEMPTS):
         points, stats = _run(target, count, chains, accept, rng, progress)
         trace = from_model(

@@ -19,7 +19,7 @@ _SCALES = dict.fromkeys(["p", "phi", "entry", "weight"], "probability") | {"sigm
 def estimates(surface: Surface) -> tuple[float, int, list[Wald]]:
     """The maximum, the number of identified parameters, and a row for each reported value."""
     known: Anatomy = surface.model._anatomy
-    point, height, hessian, converged = surface.peak(1e-8)
+    point, height, hessian, converged = surface.peak(1e-11)
     if not converged:
         _warn("The search for the maximum did not settle. Do not use these figures; try cm.fit.")
     rank, unidentified = surface.identify()

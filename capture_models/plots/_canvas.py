@@ -54,6 +54,6 @@ def points(ax: Any, x: Any, rows: Any, shade: str, label: str, hollow: Any) -> N
         ax.plot(x[hollow], rows["median"][hollow], "o", color=shade, mfc="white", ms=5, label=named)
 
 
-def legend(ax: Any) -> None:
+def legend(ax: Any, **where: Any) -> None:
     if 0 < len(ax.get_legend_handles_labels()[1]) <= 12:
-        ax.legend(frameon=False, fontsize="small")
+        ax.legend(frameon=False, fontsize="small", **where)

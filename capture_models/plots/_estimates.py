@@ -59,7 +59,8 @@ def by_occasion(
         )
         if rows["lower"].min() >= 0:
             ax.set_ylim(bottom=0)
-        legend(ax)
+        # Inside the axes, a legend's points could pass for estimates.
+        legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     return figure
 
 

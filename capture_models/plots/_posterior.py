@@ -9,7 +9,7 @@ from capture_models.errors import _check_choice
 from capture_models.inference import Fit
 from capture_models.inference._summary import as_text
 from capture_models.models import _size_prior
-from capture_models.plots._canvas import colour, panels, text
+from capture_models.plots._canvas import colour, legend, panels, text
 from capture_models.priors import Prior, _gamma_shapes
 
 if TYPE_CHECKING:
@@ -63,7 +63,9 @@ def posterior(
         )
     ax.set(xlabel=text(name), ylabel=f"density of log {text(name)}" if heavy else "density")
     ax.set(xscale="log" if heavy else "linear", ylim=(0, None))
-    ax.legend(frameon=False, fontsize="small")
+    if name in ("N", "N_super") and fit._is_unbounded:
+        ax.set_title("Not bounded by the data: the upper tail is the prior's", fontsize="medium")
+    legend(ax)
     return figure
 
 

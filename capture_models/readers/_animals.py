@@ -15,8 +15,7 @@ def read_histories(table: Table) -> CaptureHistories | None:
     """The histories, or None if the table holds none."""
     censored = _rename_headed(table)
     times = labels = None
-    column = None if isinstance(table.hints.occasions, list) else _strings.find_column(table)
-    if column is not None:
+    if column := _history_column(table):
         used, strings = [column], _strings.histories(table, column)
     elif len(used := _wide.find_columns(table)) > 1:
         used, times, labels = _wide.schedule(table, used)
@@ -44,6 +43,18 @@ def read_histories(table: Table) -> CaptureHistories | None:
         ids=table.cells[who].to_numpy() if who else None,
         **table.hints.schedule(times, labels),
     )
+
+
+def _history_column(table: Table) -> str | None:
+    if isinstance(table.hints.occasions, list):
+        return None
+    if named := table.find(table.hints.history, _words.HISTORY):
+        return named
+    # Beside a column for each occasion, values such as 10 and 11 are a covariate's.
+    guess = _strings.unnamed_column(table)
+    if guess and table.headed and not any(re.match("0[01]", x) for x in table.distinct(guess)):
+        return guess if len(_wide.find_columns(table)) < 2 else None
+    return guess
 
 
 def _rename_headed(table: Table) -> np.ndarray:
@@ -131,11 +142,7 @@ def _frequency_column(
     possible = [x for x in named or (names if table.headed else following) if table.is_whole(x)]
     for name in possible:
         values = table.counts(name)
-        summarised = (
-            not pd.concat([strings, table.cells[[x for x in names if x != name]]], axis=1)
-            .duplicated()
-            .any()
-        )
+        summarised = not table.cells.drop(columns=name).duplicated().any()
         if not table.headed and (
             (values.abs().max() > 1 and summarised)
             or ((values.abs() == 1).mean() > 0.5 and values.all())

@@ -1,6 +1,7 @@
 """Finding the table among titles, comments, empty rows and totals."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,11 +15,15 @@ from capture_models.readers._words import HEADINGS, plain
 from capture_models.readers._workbook import as_text
 
 _SAMPLE = 200
+# Full-width characters become ordinary ones, and the zero-width space goes.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None}
 _TOTALS = ("total", "totals", "sum", "grandtotal")
 
 
 def _clean(text: str) -> str:
-    text = " ".join(text.replace("\u200b", "").split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN)
+    text = " ".join(text.split())
     if text[:1] in ("=", "'", "\u201c", "\u2018"):
         # How people keep a spreadsheet from reading a history as a number.
         found = re.fullmatch(r"=\"(.*)\"|['\u201c\u2018](.*)['\u201d\u2019]|'([\d.]+)", text)

@@ -178,7 +178,8 @@ def _named(table: Table, when: str, given: list[str] | None) -> dict[str, Occasi
         table.notes.append(
             "occasions are in the order first met; if that is wrong, pass occasions=[...]"
         )
-    return {name: (i, name) for i, name in enumerate(names, 1)}
+    known: dict[str, Occasion] = {}
+    return {x: known.setdefault(x.casefold(), (len(known) + 1, x)) for x in names}
 
 
 def _traits(table: Table, animal: np.ndarray, names: list[str]) -> pd.DataFrame:

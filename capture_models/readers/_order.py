@@ -55,7 +55,7 @@ def arrange(
         ) == len(names):
             notes.append(f"time is in {unit}s")
             return from_one({name: x for name, x in dates.items() if x})
-    return _by_words(names)
+    return _by_words(names, notes)
 
 
 def from_one(found: dict[str, Occasion]) -> dict[str, Occasion]:
@@ -71,7 +71,7 @@ def _winters(names: Sequence[str]) -> dict[str, Occasion] | None:
     return None
 
 
-def _by_words(names: Sequence[str]) -> dict[str, Occasion] | None:
+def _by_words(names: Sequence[str], notes: list[str]) -> dict[str, Occasion] | None:
     tokens = [re.findall(r"[^\W\d_]+|\d+", name.lower()) for name in names]
     shared = set.intersection(*map(set, tokens)) if len(names) > 1 else set()
     tokens = [[x for x in own if x not in shared] for own in tokens]
@@ -82,15 +82,21 @@ def _by_words(names: Sequence[str]) -> dict[str, Occasion] | None:
         if not set(words) <= set(order) or len({len(x) for x in years}) > 1:
             continue
         times = [order.index(word) + len(order) * sum(year) for word, year in zip(words, years)]
-        # November, December, January: the file's own order shows where the cycle starts.
-        turned = [(time - times[0]) % len(order) for time in times]
-        if (
-            sequence in _CYCLES
-            and not years[0]
-            and turned == sorted(turned)
-            and max(turned) <= max(times) - min(times)
-        ):
-            times = turned
+        if sequence in _CYCLES and not years[0]:
+            times = _around(times, len(order), notes)
         labels = {time: name for time, name in zip(times[::-1], names[::-1])}
         return from_one({name: (time, labels[time]) for name, time in zip(names, times)})
     return None
+
+
+def _around(places: list[int], size: int, notes: list[str]) -> list[int]:
+    """Times within a cycle, which may start anywhere: November, December, January."""
+    turns = {start: [(x - start) % size for x in places] for start in sorted(set(places))}
+    shortest = min(map(max, turns.values()))
+    starts = [min(turns), *(start for start in turns if max(turns[start]) == shortest)]
+    if len(set(starts)) > 1:
+        notes.append(
+            "the names do not show which occasion came first; if it is wrong, pass occasions=[...]"
+        )
+    met_in_order = [start for start in starts if turns[start] == sorted(turns[start])]
+    return turns[met_in_order[0] if met_in_order else starts[1]]

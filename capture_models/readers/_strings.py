@@ -12,36 +12,26 @@ _EXPONENT = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 SEVERAL_STATES = 'The histories have several states or sites ({}), and no model here is multistate. Pass states="pool" to count them all as caught.'
 
 
-def find_column(table: Table) -> str | None:
-    if name := table.find(table.hints.history, _words.HISTORY):
-        return name
-    for name in table.cells:
-        values = table.distinct(name)
-        lengths = set(map(len, values))
-        if (
-            not table.headed
-            and name == table.cells.columns[0]
-            and len(lengths) == 1
-            and min(lengths) > 2
-        ):
-            if (
-                sum("0" in x and x.isalnum() for x in values) > len(values) / 2
-                and len(set("".join(values))) < 6
-                and len(values) > 3
-            ):
-                return name
-        like = [x for x in values if re.fullmatch(r"[01.]*1[01.]*", x) or _EXPONENT.fullmatch(x)]
-        longest = max((len(x.removesuffix(".0")) for x in like), default=0)
-        if (
-            len(like) > 0.7 * len(values)
-            and longest > 1
-            and (len(like) > 1 or name == table.cells.columns[0])
-        ):
-            if _words.plain(name) not in _words.ID | _words.FREQUENCY and (
-                longest > 2 or "01" in like
-            ):
-                return name
+def unnamed_column(table: Table) -> str | None:
+    """A column that looks like histories, whatever it is called."""
+    reserved = _words.ID | _words.FREQUENCY
+    for i, name in enumerate(table.cells if table.headed else table.cells.columns[:2]):
+        values = table.distinct(name)[:1000]
+        like = [x for x in values if re.fullmatch(r"[01.]*1[01.]*|1[.,][01]+[eE]\+\d+", x)]
+        long = any(len(x.removesuffix(".0")) > 2 or x == "01" for x in like)
+        binary = long and len(like) > 0.7 * len(values) and (len(like) > 1 or i == 0)
+        if _words.plain(name) not in reserved and (binary or (i == 0 and _are_states(values))):
+            return name
     return None
+
+
+def _are_states(values: list[str]) -> bool:
+    """Whether these are histories in a few symbols, such as 0A0B."""
+    lengths, symbols = set(map(len, values)), set("".join(values))
+    varied = (
+        len(values) > 3 and len({x[0] for x in values}) > 1 and any(x[:1] == "0" for x in values)
+    )
+    return varied and len(lengths) == 1 and min(lengths) > 2 and len(symbols) < 6
 
 
 def histories(table: Table, name: str) -> pd.Series:

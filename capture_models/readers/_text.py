@@ -42,15 +42,20 @@ def _encoding(content: bytes, notes: list[str]) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         content.decode()
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         from charset_normalizer import from_bytes
 
+        loose = content.decode(errors="replace")
+        if len(loose) - len(loose.encode("ascii", "ignore")) > 3 * loose.count("\ufffd"):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise DataError(
+                f"line {line}: a character is not UTF-8, as the others are. Retype it."
+            ) from None
         unusual = b"\n".join(x for x in content.splitlines() if not x.isascii())[:_SAMPLE]
-        # A few accents suit many code pages equally, and the Western one is the most common.
-        western = from_bytes(unusual, cp_isolation=["cp1252"], threshold=0.6).best()
-        lone = len(re.findall(rb"[\x80-\xff]{3}", unusual)) == 0
-        best = western if western and lone else from_bytes(unusual).best()
-        name = best.encoding if best else "latin-1"
+        # Scattered accents suit many code pages equally, and the Western one is the most common.
+        western = not re.search(rb"[\x80-\xff]{3}|[\x81-\x90\x9d]", unusual)
+        best = None if western else from_bytes(unusual).best()
+        name = "cp1252" if western else best.encoding if best else "latin-1"
         notes.append(f"read as {name}; if accents look wrong, pass encoding=")
         return name
     return "utf-8"

@@ -139,7 +139,8 @@ def read_marray(table: Table, released: str | None) -> MArray:
     names = [x for x in table.cells if x not in (released, never, total, group, label)]
     if label is None and names and table.cells.columns[0] == names[0] and released:
         label = names.pop(0)
-    cells = pd.DataFrame({name: table.counts(name) for name in names}, table.cells.index).fillna(0)
+    cells = _recapture_cells(table, names)
+    names = list(cells)
     sums = cells.sum(axis=1)
     sizes = table.counts(released) if released else sums + table.counts(str(never))
     for name, expected in ((never, sizes - sums), (total, sums)):
@@ -179,6 +180,25 @@ def read_marray(table: Table, released: str | None) -> MArray:
         groups={group: list(by_group)},
         **schedule,
     )
+
+
+def _recapture_cells(table: Table, names: list[str]) -> pd.DataFrame:
+    """The columns of recaptures in order of time, with 0 for a blank that can only mean 0."""
+    numbers = dict(zip(names, _number(names)))
+    if sum(x is not None for x in numbers.values()) > len(names) / 2:
+        other = [x for x in names if numbers[x] is None and table.numbers(x) is None]
+        table.notes += [f"{name} is not part of the m-array" for name in other]
+        names = [x for x in names if x not in other]
+        if None not in _number(names):
+            names.sort(key=lambda name: numbers[name] or 0)
+    cells = pd.DataFrame({name: table.counts(name) for name in names}, table.cells.index)
+    gaps = cells.isna() & cells.notna().cummax(axis=1)
+    if (cells == 0).any(axis=None) and table.hints.blank is None:
+        for row, column in np.argwhere(gaps)[:1]:
+            raise DataError(
+                f"{table.place(row)}: {names[column]} is blank. Fill it in, or pass blank=0."
+            )
+    return cells.fillna(0)
 
 
 def _number(names: list[str]) -> list[float | None]:

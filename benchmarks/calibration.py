@@ -1,0 +1,114 @@
+"""Simulation-based calibration (Talts et al. 2018). Writes the table in docs/calibration.md.
+
+python benchmarks/calibration.py
+"""
+
+import sys
+import warnings
+import zlib
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+from unittest import mock
+
+import joblib
+import numpy as np
+from calibration_cases import CASES
+from scipy import stats
+from shared import hardware, markdown, publish
+
+import capture_models as cm
+from capture_models.simulation._simulate import run
+
+REPLICATES = {"exact": 1000, "independence": 1000, "nuts": 200}
+# The chance that a sound row fails any of its checks.
+ALARM = 0.001
+
+
+@dataclass(frozen=True)
+class Result:
+    ranks: np.ndarray  # by replicate and quantity, from 0 to 1
+    stepped_aside: int  # replicates that `auto` passed on to NUTS
+
+    def covered(self, level: float) -> np.ndarray:
+        return np.abs(self.ranks - 0.5) <= level / 2
+
+    @property
+    def p_value(self) -> float:
+        """The least of each quantity's tests of rank uniformity and coverage, times their number."""
+        tests = [stats.kstest(column, "uniform").pvalue for column in self.ranks.T]
+        for level in (0.5, 0.95):
+            tests += [
+                stats.binomtest(n, len(self.ranks), level).pvalue
+                for n in self.covered(level).sum(0)
+            ]
+        return min(min(tests) * len(tests), 1.0)
+
+
+def planted_fault() -> Any:
+    """A likelihood that takes every animal never seen again to have died at once."""
+    from capture_models.models import _survival
+
+    return mock.patch.object(_survival, "look_ahead", lambda died, *_: died)
+
+
+def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) -> Result:
+    case, ranks, stepped_aside = CASES[name], [], 0
+    rng = np.random.default_rng(zlib.crc32(f"{name} {sampler}".encode()))
+    # Every case has an exact posterior or none, whatever its data, and `auto` would pick that.
+    asked = "auto" if sampler == case.samplers[0] else sampler
+    sampling: dict[str, Any] = {"chains": 2, "draws": 500} if sampler == "nuts" else {}
+    with warnings.catch_warnings(), planted_fault() if faulty else nullcontext():
+        warnings.simplefilter("ignore")
+        for seed in rng.integers(2**31, size=replicates):
+            settings, more = case.truth(rng)
+            data, truth = run(case.model, settings, rng)
+            fit = cm.fit(
+                case.model,
+                data,
+                priors=case.priors,
+                sampler=asked,
+                seed=seed,
+                progress=False,
+                **case.options,
+                **sampling,
+            )
+            stepped_aside += fit.sampler != sampler
+            draws = np.vstack([fit._trace.elements(x) for x in case.watched]).reshape(
+                -1, np.prod(fit._trace.shape)
+            )
+            true = np.concatenate([np.ravel((truth | more)[x]) for x in case.watched])[:, None]
+            # Ties are broken at random, so that the rank of a whole number is uniform too.
+            below, tied = (draws < true).sum(1), (draws == true).sum(1)
+            ranks.append((below + rng.random(len(true)) * (tied + 1)) / (draws.shape[1] + 1))
+    return Result(np.array(ranks), stepped_aside)
+
+
+def row(name: str, sampler: str, faulty: bool) -> list[Any]:
+    result = calibrate(name, sampler, 200 if faulty else REPLICATES[sampler], faulty)
+    passed_on = f" ({result.stepped_aside} by NUTS)" if result.stepped_aside else ""
+    cells = [
+        f"{name}, with a planted fault" if faulty else name,
+        sampler,
+        f"{len(result.ranks):,}{passed_on}",
+        result.ranks.shape[1],
+        *(f"{100 * result.covered(level).mean():.1f}" for level in (0.5, 0.95)),
+        f"{result.p_value:.2g}",
+        "passes" if result.p_value > ALARM else "**fails**",
+    ]
+    print(cells, file=sys.stderr, flush=True)
+    return cells
+
+
+def main() -> None:
+    jobs = [(name, sampler, False) for name, case in CASES.items() for sampler in case.samplers]
+    rows = joblib.Parallel(-1)(
+        joblib.delayed(row)(*job) for job in [*jobs, ("cormack", "independence", True)]
+    )
+    header = ["Model", "Sampler", "Replicates", "Quantities", "In 50%", "In 95%", "p", "Verdict"]
+    publish("calibration.md", "calibration", f"{markdown(header, rows)}\n\n{hardware()}.")
+    sys.exit([cells[-1] == "passes" for cells in rows] != [True] * len(jobs) + [False])
+
+
+if __name__ == "__main__":
+    main()

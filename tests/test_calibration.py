@@ -1,0 +1,16 @@
+"""A quick slice of benchmarks/calibration.py."""
+
+import pytest
+from calibration import calibrate
+from calibration_cases import CASES
+
+FIRST = [(name, case.samplers[0]) for name, case in CASES.items() if case.samplers[0] != "nuts"]
+
+
+@pytest.mark.parametrize(("name", "sampler"), FIRST)
+def test_ranks_are_uniform(name, sampler):
+    assert calibrate(name, sampler, 300 if sampler == "exact" else 15).p_value > 1e-4
+
+
+def test_a_planted_fault_is_found():
+    assert calibrate("cormack", "independence", 15, faulty=True).p_value < 1e-4
