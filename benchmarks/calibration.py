@@ -35,7 +35,7 @@ class Result:
 
     @property
     def p_value(self) -> float:
-        """The least of each quantity's tests of rank uniformity and coverage, times their number."""
+        """The least over all tests of rank uniformity and coverage, times their number."""
         tests = [stats.kstest(column, "uniform").pvalue for column in self.ranks.T]
         for level in (0.5, 0.95):
             tests += [

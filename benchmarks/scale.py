@@ -94,7 +94,10 @@ def main() -> None:
     few = cm.simulate("cormack", released=40, phi=0.7, p=0.4, occasions=6, seed=1)
     geese, birds = gradient(outside("geese_collapsed")), gradient(few)
     table = markdown(["Task", "Seconds", "Peak memory of the process, MB"], rows)
-    gradients = f"One gradient of `cormack` takes {geese:.0f} µs for 21,435 geese and {birds:.0f} µs for 200 simulated birds."
+    gradients = (
+        f"One gradient of `cormack` takes {geese:.0f} µs for 21,435 geese and {birds:.0f} µs for "
+        "200 simulated birds."
+    )
     publish("performance.md", "scale", f"{table}\n\n{gradients}\n\n{hardware()}.")
 
 

@@ -15,7 +15,7 @@ def counts_of(row):
     caught = [int(x) for x in row.caught.split()]
     if np.isnan(row.distinct):
         return cm.OccasionCounts(caught)
-    # The likelihoods need only the number of distinct animals, so any recaptures that give it serve.
+    # Only the number of distinct animals matters, so any recaptures that give it serve.
     left, seen, recaptured = sum(caught) - row.distinct, 0, []
     most = np.maximum.accumulate(caught)
     for i, n in enumerate(caught):

@@ -124,7 +124,13 @@ def test_faults_name_their_place(text, message):
         read(text)
 
 
-LOG = "tag,date,sex,kg\na,01/02/2020,f,1\na,03/02/2020,,2\nb,01/02/2020,m,1\na,02/04/2022,f,3\nb,05/02/2023,m,1\n"
+LOG = """tag,date,sex,kg
+a,01/02/2020,f,1
+a,03/02/2020,,2
+b,01/02/2020,m,1
+a,02/04/2022,f,3
+b,05/02/2023,m,1
+"""
 
 
 def test_a_log_by_date():

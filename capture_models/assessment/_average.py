@@ -139,7 +139,7 @@ def _mix(variable: str, fits: Mapping[str, Fit], weights: pd.Series) -> dict[str
     for label, cell in zip(element_labels(variable, list(coords.values())), cells):
         at = dict(zip(coords, cell))
         draws = [
-            t.flat[variable][(..., *(at[dim] for dim in t.dims.get(variable, ())))]
+            np.moveaxis(t.flat[variable], 0, -1)[tuple(at[x] for x in t.dims.get(variable, ()))]
             for t in used.values()
         ]
         mixtures[label] = Mixture(np.concatenate(draws), share, tail)

@@ -35,7 +35,10 @@ class Diagnosis(Reported):
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         count = len(self.warnings)
         verdict = "No problems found." if self.ok else f"{count} problem{'s' * (count > 1)} found."
-        figures = f"Largest R-hat {self.r_hat:.3f}, smallest ESS {self.ess:.0f}, {self.divergences} divergences."
+        figures = (
+            f"Largest R-hat {self.r_hat:.3f}, smallest ESS {self.ess:.0f}, {self.divergences} "
+            "divergences."
+        )
         return [verdict, figures], pd.DataFrame()
 
 

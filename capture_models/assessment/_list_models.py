@@ -71,7 +71,7 @@ def average_loglinear(
             }
             family = _Family(compact_model("loglinear", data, priors, options), terms)
         shown = wants_progress(progress)
-        peaks = {}
+        peaks: dict[tuple[Term, ...], _Peak] = {}
         for model in tqdm(models, "log-linear models", delay=2, disable=not shown, leave=False):
             peaks[model] = family.peak(model, peaks.get(model[:-1]))
         names = [
@@ -169,7 +169,8 @@ def _refine(
     )
     table = ranked(refined[columns[:2]]).join(refined[columns[2:]])
     table.attrs["criterion"] = "evidence"
-    share, model, mixtures = softmax(np.concatenate(weights)), family.model, {}
+    share, model = softmax(np.concatenate(weights)), family.model
+    mixtures: dict[str, Mixture] = {}
     if share @ share > 1 / 400:
         _warn(
             "Importance sampling found few effective draws, so the average is imprecise. Pool "

@@ -1,4 +1,4 @@
-"""Log-likelihoods by draw and distinct unit, from a fit or a user's own sample, and their pairing."""
+"""Log-likelihoods by draw and distinct unit, from any result, and their pairing."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Criteria that score how well a model predicts each unit: LOO, WAIC and the pseudo-Bayes factor."""
+"""How well a model predicts each unit: LOO, WAIC and the pseudo-Bayes factor."""
 
 from collections.abc import Mapping
 

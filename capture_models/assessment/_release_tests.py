@@ -15,9 +15,9 @@ from capture_models.observations import CaptureHistories, Data, MArray, Occasion
 
 _LEAST_EXPECTED = 2
 _MEANING = {
-    "3.SR": 'newly marked animals are seen again at another rate (transients). Try phi="~I(age == 0)"',
+    "3.SR": 'new animals are seen again at another rate (transients). Try phi="~I(age == 0)"',
     "3.Sm": "newly marked animals are next seen at other times. Try groups or covariates",
-    "2.CT": "being caught changes the chance of being caught next time. Try groups or covariates on p",
+    "2.CT": "being caught changes the chance of the next capture. Try groups or covariates on p",
     "2.CL": "being caught changes when an animal is next seen. Try groups or covariates on p",
 }
 
@@ -95,7 +95,7 @@ def _groups(
     marray = data.to_marray(by) if isinstance(data, CaptureHistories) else data
     assert isinstance(marray, MArray)
     for i, values in enumerate(marray._groups.to_numpy()):
-        tables = []
+        tables: list[tuple[str, int, Array]] = []
         if isinstance(data, CaptureHistories):
             member = (data._covariates[list(marray._groups)].to_numpy() == values).all(1)
             tables += _by_past(data.histories[member] == 1, data.freq[member])
@@ -103,7 +103,7 @@ def _groups(
 
 
 def _by_past(caught: Array, freq: Array) -> Iterator[tuple[str, int, Array]]:
-    """Among an occasion's releases, the new against the old: whether and when they are next seen."""
+    """New releases against old ones: whether and when they are next seen."""
     for at in range(1, caught.shape[1] - 1):
         later = caught[:, at + 1 :]
         released = caught[:, at] & (later.any(1) | (freq > 0))

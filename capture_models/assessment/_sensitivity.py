@@ -61,10 +61,11 @@ def sensitivity(
     rows, index = [], []
     for values in product(*axes):
         index.append(tuple(_brief(x) if isinstance(x, Prior) else str(x) for x in values))
+        chosen: dict[str, Any] = priors | dict(zip(grid, values))
         settings = options | dict(zip(vary, values[len(grid) :]))
         try:
             with _collect():
-                result = fit(name, data, priors=priors | dict(zip(grid, values)), **settings)  # type: ignore[arg-type]
+                result = fit(name, data, priors=chosen, **settings)
         except _Improper as error:
             rows.append({"warnings": str(error)})
             continue

@@ -58,7 +58,7 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
         raise ModelError(f"With {len(f)} occasions the order can be at most {highest}.")
     rules = [_coefficients(k, len(f)) for k in range(1, highest + 1)]
     rule = rules[order - 1] if order else _choose(rules, f)
-    estimate = rule @ f
+    estimate = float(rule @ f)
     doubt = NO_RECAPTURES * bool(f[0] == seen)
     if estimate < seen:
         doubt = "The jackknife is below the number of animals seen, so it has failed. Use order=1."

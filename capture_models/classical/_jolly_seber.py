@@ -16,7 +16,7 @@ from capture_models.observations import CaptureHistories, Data, MArray, Occasion
 
 @dataclass(frozen=True, eq=False, repr=False)
 class JollySeber(Reported):
-    """What `jolly_seber` found. ``estimate``, ``lower`` and ``upper`` are Series of N by occasion."""
+    """What `jolly_seber` found. ``estimate``, ``lower`` and ``upper`` are N by occasion."""
 
     estimate: pd.Series
     lower: pd.Series

@@ -96,7 +96,7 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
     )
     for field in fields(Hints):
         flag = f"--{field.name.replace('_', '-')}"
-        switch = {"nargs": "?", "const": "True"} if field.name == "dayfirst" else {}
+        switch: dict[str, Any] = {"nargs": "?", "const": "True"} if field.name == "dayfirst" else {}
         group.add_argument(
             flag, dest=f"hint_{field.name}", metavar="X", help=field.metadata["help"], **switch
-        )  # type: ignore[arg-type]
+        )

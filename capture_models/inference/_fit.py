@@ -102,7 +102,7 @@ class Fit(Reported):
         return _stack.inference_data(self._datasets() | self._pointwise())
 
     def save(self, path: str | Path) -> None:
-        """Write a NetCDF file that ``cm.load_fit`` and ArviZ open. It replaces any old one whole."""
+        """Write a NetCDF file that ``cm.load_fit`` and ArviZ open. The write is atomic."""
         from capture_models.storage import save_fit
 
         save_fit(self, path)

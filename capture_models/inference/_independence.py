@@ -108,7 +108,7 @@ def _widened(proposal: Proposal) -> Proposal:
 
 
 def _adapt(target: _Target, rng: np.random.Generator) -> tuple[Proposal, float]:
-    """Start from the curvature at the mode, then match moments. Returns the share of useful draws."""
+    """Start at the mode, then match moments. Returns the share of useful draws."""
     mode, _, hessian, _ = maximise(target, starting_point(target.density), 0.01, 40)
     if not np.isfinite(hessian).all():
         raise np.linalg.LinAlgError

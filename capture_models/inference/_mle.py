@@ -16,7 +16,7 @@ from capture_models.models._registry import NAMES
 from capture_models.observations import Data
 
 _IRREGULAR = {
-    "binomial": "its N is an integer that the likelihood may never peak at. Use cm.classical.maximise",
+    "binomial": "its N is an integer, and may have no peak. Use cm.classical.maximise",
     "dirichlet": "given capture its likelihood does not depend on N. Use cm.classical.maximise",
     "latent_class": 'only its prior limits the number of classes. Use "closed" with a mixture',
 }

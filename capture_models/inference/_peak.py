@@ -1,6 +1,7 @@
 """Estimates and their standard errors at the likelihood's maximum, by the delta method."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -34,7 +35,7 @@ def estimates(surface: Surface) -> tuple[float, int, list[Wald]]:
     steps = _STEP * np.eye(len(point))
     outputs = surface.function([x for name in names for x in quantities[name]])
     values = [x.reshape(len(x), -1) for x in outputs(point + np.vstack([0 * point, steps, -steps]))]
-    rows = []
+    rows: list[Wald] = []
     for name, value, chance in zip(names, values[::2], values[1::2]):
         slope = np.subtract(*np.split(value[1:], 2)) / (2 * _STEP)
         se = np.sqrt(((root.T @ slope) ** 2).sum(0) + chance[0])
@@ -72,7 +73,7 @@ def _floor(known: Anatomy, name: str) -> Array:
 
 
 def _unbounded(rows: list[Wald], known: Anatomy, drop: float) -> list[Wald]:
-    changes = {"ceiling": np.inf} if drop < DROP else {}
+    changes: dict[str, Any] = {"ceiling": np.inf} if drop < DROP else {}
     # If a far larger N fits no worse, the search stopped only because it had nothing to gain.
     changes |= {"estimate": np.inf, "se": np.inf} if drop < 1e-3 else {}
-    return [replace(r, **changes) if r.label.split("[")[0] in known.tallies else r for r in rows]  # type: ignore[arg-type]
+    return [replace(r, **changes) if r.label.split("[")[0] in known.tallies else r for r in rows]

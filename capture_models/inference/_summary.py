@@ -16,8 +16,8 @@ COLUMNS = ["mean", "sd", "median", "lower", "upper"]
 
 def describe(draws: Array, level: float) -> Array:
     """`COLUMNS` for each row of draws."""
-    method = "inverted_cdf" if draws.dtype.kind == "i" else "linear"
-    quantiles = np.quantile(draws, _levels(level), axis=1, method=method)  # type: ignore[call-overload]
+    method: Any = "inverted_cdf" if draws.dtype.kind == "i" else "linear"
+    quantiles = np.quantile(draws, _levels(level), axis=1, method=method)
     return np.column_stack([draws.mean(1), draws.std(1, ddof=1), *quantiles])
 
 

@@ -23,7 +23,7 @@ class Wald:
         z, x = ndtri(_levels(level)[2]) * np.array([-1, 1]), np.float64(self.estimate)
         with np.errstate(all="ignore"):
             if self.scale == "probability":
-                x = x.clip(1e-15, 1 - 1e-15)
+                x = np.float64(min(max(x, 1e-15), 1 - 1e-15))
                 lower, upper = expit(logit(x) + z * self.se / (x * (1 - x)))
             elif self.scale == "real":
                 lower, upper = x + z * self.se

@@ -58,7 +58,7 @@ def closed(
         An unobserved effect of each animal on logit p: Normal(0, sigma), or a mixture of two
         classes at -sigma and +sigma, the second with share ``weight``.
     by
-        Covariates whose groups each get an abundance, ``N_group``; by default the formula's factors.
+        Covariates whose groups each get an ``N_group``; by default the formula's factors.
     nodes
         Quadrature points for normal heterogeneity; by default enough for the prior on sigma.
     """

@@ -157,7 +157,7 @@ def _occasion_means(
             # An occasion with no captures has no mean of its own.
             overall = np.average(values, weights=np.abs(data.freq))
             means[name] = np.where(data.caught, totals / np.maximum(data.caught, 1), overall)
-            for at in np.flatnonzero(data.caught == 0):
+            for at in np.flatnonzero(data.caught == 0).tolist():
                 _warn(
                     f"{data._place(at)} has no captures, so the mean {name} of all animals stands "
                     "in."

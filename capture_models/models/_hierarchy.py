@@ -40,5 +40,5 @@ def is_light_tailed(prior: Prior) -> bool:
     given = prior.parameters
     sigma = np.asarray(given["tau"]) ** -0.5 if "tau" in given else given.get("sigma", 1)
     return prior.name == "Uniform" or (
-        prior.name in ("Normal", "TruncatedNormal") and np.max(sigma) <= 5
+        prior.name in ("Normal", "TruncatedNormal") and float(np.max(sigma)) <= 5
     )

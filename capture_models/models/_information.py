@@ -115,7 +115,7 @@ class Surface:
         table, *slopes = (
             np.subtract(*np.split(x, 2)).reshape(len(steps), -1) / (2 * _STEP) for x in values
         )
-        directions, lengths, _ = np.linalg.svd(np.linalg.qr(table.T, mode="r").T)
+        directions, lengths, _ = np.linalg.svd(np.transpose(np.linalg.qr(table.T, mode="r")))
         rank = int((lengths > 1e-7 * max(lengths[0], 1)).sum())
         flat, names = directions[:, rank:], []
         for name, slope in zip(watched, slopes):

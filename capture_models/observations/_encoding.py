@@ -57,8 +57,8 @@ def _check_lengths(rows: Any, place: Callable[[int], str]) -> None:
 
 def _from_text(rows: list[str], place: Callable[[int], str]) -> Array:
     _check_lengths(rows, place)
-    raw = np.frombuffer("".join(rows).encode("ascii", "replace"), np.uint8)
-    raw = raw.reshape(len(rows), len(rows[0]))
+    symbols = np.frombuffer("".join(rows).encode("ascii", "replace"), np.uint8)
+    raw = symbols.reshape(len(rows), len(rows[0]))
     for at, column in np.argwhere(~np.isin(raw, _SYMBOLS))[:1]:
         raise _bad_symbol(place(at), column, rows[at][column])
     return (raw == ord("1")).astype(np.int8) - (raw == ord("."))

@@ -208,7 +208,7 @@ class CaptureHistories(Scheduled):
         return dotted
 
     def _dots_differ(self, group: Array) -> Array:
-        return (self._dotted(group)[group] & self.sampled & self._at_large()).any(1)
+        return np.asarray((self._dotted(group)[group] & self.sampled & self._at_large()).any(1))
 
     def pool(self, pools: Pools, covariates: str | None = None) -> "CaptureHistories":
         """Merge neighbouring occasions: an animal caught on any of them was caught.

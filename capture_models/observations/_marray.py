@@ -1,6 +1,6 @@
 """Releases and first recaptures."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,7 @@ class MArray(Scheduled):
 
         if isinstance(recaptures, pd.DataFrame):
             recaptures = recaptures.to_numpy()
-        if not np.iterable(recaptures) or len(recaptures) != size or len(released) != size:
+        if not isinstance(recaptures, Sized) or len(recaptures) != size or len(released) != size:
             raise DataError(
                 f"released{name} has {len(released)} entries, so recaptures must be {size} x {size}"
                 ". Leave out the last occasion's releases and the column of those never seen."
@@ -173,7 +173,7 @@ def _by_group(released: Any, recaptures: Any, groups: Any) -> tuple[Any, Any, pd
             raise DataError("released is a dict by group, so recaptures needs the same keys.")
         groups = list(released)
         released, recaptures = [released[g] for g in groups], [recaptures[g] for g in groups]
-    if not np.iterable(released) or not len(released):
+    if not isinstance(released, Collection) or not len(released):
         raise DataError("released must list the animals released on each occasion but the last.")
     if not np.iterable(next(iter(released))):
         released, recaptures = [released], [recaptures]

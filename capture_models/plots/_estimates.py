@@ -84,9 +84,8 @@ def effect(
         raise ModelError(f"The formula for {parameter} has no numeric covariate to plot against.")
     covariate = covariate or next(iter(ranges))
     _check_choice("numeric covariate", covariate, ranges)
-    table = fit.predict(
-        parameter, fixed | {covariate: np.linspace(*ranges[covariate], 60)}, level=level
-    )
+    low, high = ranges[covariate]
+    table = fit.predict(parameter, fixed | {covariate: np.linspace(low, high, 60)}, level=level)
     settings = table.iloc[:, :-5].drop(columns=covariate)
     others = [name for name in settings if settings[name].nunique() > 1]
     figure, (ax,) = panels(ax=ax)

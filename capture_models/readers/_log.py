@@ -1,6 +1,7 @@
 """A capture log: a row for each capture."""
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -137,7 +138,7 @@ def _occasions(table: Table, when: str) -> tuple[np.ndarray, list[float], list[A
     found: dict[str, Any]
     every: list[Occasion] = []
     if hints.by is not None:
-        column = each(column, lambda x, clock=re.compile(_dates.CLOCK): clock.sub("", x))  # type: ignore[misc]
+        column = each(column, partial(re.compile(_dates.CLOCK).sub, ""))
         _limits.check("different dates", column.nunique(), 50_000, f"Is {when} the column of dates")
         found, every = (
             _dates.occasions(column.unique().tolist(), hints.by, hints.dayfirst),
@@ -151,7 +152,7 @@ def _occasions(table: Table, when: str) -> tuple[np.ndarray, list[float], list[A
             )
         table.notes.append(f"time is in {hints.by if isinstance(hints.by, str) else 'year'}s")
         if hints.by in ("month", "week", "day"):
-            found = _order.from_one(found)
+            found = _order.from_one({text: x for text, x in found.items() if x})
     else:
         names = (
             list(map(str, range(1, hints.occasions + 1)))
@@ -163,8 +164,8 @@ def _occasions(table: Table, when: str) -> tuple[np.ndarray, list[float], list[A
     _limits.check(
         "occasions", len(every), _limits.COLUMNS, "Choose longer occasions with date= and by="
     )
-    place = {occasion: i for i, occasion in enumerate(every)}
-    position = each(column, lambda x: place.get(found.get(x), -1)).to_numpy(int)  # type: ignore[arg-type]
+    place: dict[Occasion | None, int] = {occasion: i for i, occasion in enumerate(every)}
+    position = each(column, lambda x: place.get(found.get(x), -1)).to_numpy(int)
     return position, [time for time, _ in every], [label for _, label in every]
 
 
@@ -183,7 +184,7 @@ def _named(table: Table, when: str, given: list[str] | None) -> dict[str, Occasi
 
 
 def _traits(table: Table, animal: np.ndarray, names: list[str]) -> pd.DataFrame:
-    """What is fixed for each animal; or the first value recorded, for covariates asked for by name."""
+    """What is fixed for each animal; or the first value of covariates asked for by name."""
     if table.hints.covariates is None:
         changing = []
         for name in names:

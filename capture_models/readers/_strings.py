@@ -9,7 +9,10 @@ from capture_models.readers import _limits, _words
 from capture_models.readers._table import Table, each
 
 _EXPONENT = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
-SEVERAL_STATES = 'The histories have several states or sites ({}), and no model here is multistate. Pass states="pool" to count them all as caught.'
+SEVERAL_STATES = (
+    "The histories have several states or sites ({}), and no model here is multistate. Pass "
+    'states="pool" to count them all as caught.'
+)
 
 
 def unnamed_column(table: Table) -> str | None:

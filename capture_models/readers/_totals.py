@@ -21,7 +21,7 @@ def count_columns(table: Table) -> dict[str, str]:
     }
     if not told and {"C", "R"} <= set(names) and "m" not in names:  # Krebs's letters
         return {"caught": "C", "recaptured": "R"}
-    found = {}
+    found: dict[str, str] = {}
     for part, words in _words.COUNTS.items():
         alike = [x for x in names if _words.plain(x) in words and x not in told.values()]
         # Jolly's r is not R, and the marks at large, M, are not m.

@@ -169,6 +169,7 @@ def histories(table: Table, names: list[str]) -> pd.Series:
     blank = table.hints.blank
     if blank is None and "0" not in every:
         blank = 0
+    meaning = {"0": "0", ".": ".", _BLANK: "." if blank is None else str(blank)}
     codes = np.empty((len(table.cells), len(names)), "S1")
     for i, name in enumerate(names):
         if symbols[name] == {_BLANK} and blank is None:
@@ -179,8 +180,7 @@ def histories(table: Table, names: list[str]) -> pd.Series:
                 lambda x: _symbol(table, x) == _BLANK,
                 'Pass blank=0 if that means not caught, or blank="." if it means not sampled.',
             )
-        meaning = {"0": "0", ".": ".", _BLANK: "." if blank is None else str(blank)}
-        codes[:, i] = each(table.cells[name], lambda x, m=meaning: m.get(_symbol(table, x), "1"))  # type: ignore[misc]
+        codes[:, i] = each(table.cells[name], lambda x: meaning.get(_symbol(table, x), "1"))
     return pd.Series(
         codes.view(f"S{len(names)}").ravel().astype(str), table.cells.index, dtype=object
     )

@@ -22,7 +22,7 @@ def as_text(value: Any) -> str:
         return ""
     if isinstance(value, float | np.floating) and value.is_integer():
         # From 16 digits on, a float has lost some.
-        return str(int(value)) if abs(value) < 1e15 else f"{value:.14E}"
+        return str(int(value)) if abs(float(value)) < 1e15 else f"{value:.14E}"
     return str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.date) else str(value)
 
 

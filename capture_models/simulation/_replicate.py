@@ -40,8 +40,8 @@ def replicates(
     level: float,
     seeds: Sequence[tuple[int, int, int]],
 ) -> list[dict[str, Any]]:
-    """A row for each seed and estimator. A seed is the study's, the design's and the replicate's."""
-    rows = []
+    """A row for each seed and estimator. A seed is (study, design, replicate)."""
+    rows: list[dict[str, Any]] = []
     for seed in seeds:
         rng, base = np.random.default_rng(seed), {"design": seed[1], "replicate": seed[2]}
         try:

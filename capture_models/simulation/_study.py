@@ -58,7 +58,10 @@ class SimulationStudy(Reported):
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         table = self.summary()
-        heading = f"Simulated {self.name} studies: {self.parameter}, {100 * self.level:g}% intervals, seed {self.seed}"
+        heading = (
+            f"Simulated {self.name} studies: {self.parameter}, {100 * self.level:g}% intervals, "
+            f"seed {self.seed}"
+        )
         return [heading], table.loc[:, ~table.columns.str.endswith("_mcse")].round(3)
 
 
@@ -99,7 +102,8 @@ def simulation_study(
     name, truth
         The model and its true values, as for `simulate`.
     vary
-        Lists of further true values, such as ``{"occasions": [4, 6, 8]}``. Each combination is a design.
+        Lists of further true values, such as ``{"occasions": [4, 6, 8]}``.
+        Each combination is a design.
     estimators
         By default the model itself, whose estimate is the posterior median. Each is the name of a
         model, a classical estimator or a likelihood; a dict of `fit`'s arguments with a

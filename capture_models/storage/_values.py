@@ -14,7 +14,7 @@ _DATA = {kind.__name__: kind for kind in (CaptureHistories, OccasionCounts, MArr
 
 
 def to_json(value: Any) -> Any:
-    """Numbers, text and lists stay as they are. Anything else is an object with one key, its kind."""
+    """Numbers, text and lists stay as they are. Anything else becomes {kind: content}."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Prior):
