@@ -1,6 +1,6 @@
 """Releases and first recaptures."""
 
-from collections.abc import Collection, Mapping, Sized
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -87,7 +87,11 @@ class MArray(Scheduled):
 
         if isinstance(recaptures, pd.DataFrame):
             recaptures = recaptures.to_numpy()
-        if not isinstance(recaptures, Sized) or len(recaptures) != size or len(released) != size:
+        if (
+            not isinstance(recaptures, Collection)
+            or len(recaptures) != size
+            or len(released) != size
+        ):
             raise DataError(
                 f"released{name} has {len(released)} entries, so recaptures must be {size} x {size}"
                 ". Leave out the last occasion's releases and the column of those never seen."

@@ -1,0 +1,26 @@
+"""Execute notebooks and store their outputs: python notebooks/run.py [NOTEBOOK ...]"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbclient import NotebookClient
+
+
+def execute(path: Path) -> Any:
+    """Run it in an empty folder, so that it sees only the installed package."""
+    notebook = nbformat.read(path, as_version=4)
+    environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
+    with tempfile.TemporaryDirectory() as folder:
+        client = NotebookClient(notebook, timeout=900, record_timing=False, coalesce_streams=True)
+        return client.execute(cwd=folder, env=environment)
+
+
+if __name__ == "__main__":
+    for path in (
+        map(Path, sys.argv[1:]) if sys.argv[1:] else sorted(Path(__file__).parent.glob("*.ipynb"))
+    ):
+        nbformat.write(execute(path), path)

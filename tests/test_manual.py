@@ -1,0 +1,119 @@
+"""The manual's examples run, its links lead somewhere, and the package keeps its shape."""
+
+import ast
+import doctest
+import importlib
+import re
+import runpy
+
+import matplotlib.pyplot as plt
+import pytest
+from helpers import ROOT, quiet
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("[dmn]*/*.md"))]
+PACKAGE = ROOT / "capture_models"
+SOURCES = sorted(PACKAGE.rglob("*.py"))
+
+
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def name_of(path):
+    return str(path.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if examples(page)], ids=name_of)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with quiet():
+        exec("\n".join(examples(page)), {})
+    plt.close("all")
+
+
+def test_the_readme_shows_real_output(capsys):
+    exec(examples(PAGES[0])[0], {})
+    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1].split()
+    printed = capsys.readouterr().out.split()
+    assert printed[:8] == shown[:8]
+    # Other versions of the libraries give other draws. The mean's Monte Carlo error is about 2.
+    assert float(printed[8]) == pytest.approx(float(shown[8]), abs=13)
+
+
+@pytest.mark.slow
+def test_the_readme_s_bare_sample_runs():
+    exec("\n".join(examples(PAGES[0])), {})
+
+
+def test_docstring_examples():
+    tried = 0
+    for path in (x for x in SOURCES if ">>>" in x.read_text(encoding="utf-8")):
+        result = doctest.testmod(importlib.import_module(name_of(path)[:-3].replace("/", ".")))
+        assert not result.failed, path
+        tried += result.attempted
+    assert tried > 30
+
+
+def test_the_api_reference_is_current():
+    assert runpy.run_path(ROOT / "docs" / "make_api.py")["page"]() == (
+        ROOT / "docs" / "api.md"
+    ).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(
+                r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8")
+            )
+            assert anchor in [x.lower().replace(" ", "-") for x in headings]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=name_of)
+def test_notebook_runs(path):
+    cells = runpy.run_path(ROOT / "notebooks" / "run.py")["execute"](path).cells
+    assert any("image/png" in x.get("data", ()) for cell in cells for x in cell.get("outputs", ()))
+
+
+LAYERS = [
+    *[
+        "_version",
+        "_types",
+        "_labels",
+        "_files",
+        "_report",
+        "_stack",
+        "errors",
+        "priors",
+        "_numerics",
+    ],
+    *["_graph", "observations", "readers", "datasets", "_formulas", "models", "inference"],
+    *["classical", "storage", "assessment", "simulation", "plots", "__init__", "cli", "__main__"],
+]
+# Methods that are shortcuts to a later layer.
+SHORTCUTS = {"from_frame", "save", "diagnose", "plot"}
+
+
+def imported(node):
+    """The layers that running this code would import."""
+    if isinstance(node, ast.FunctionDef) and node.name in SHORTCUTS:
+        return
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        return
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        for alias in node.names:
+            parts = [*(getattr(node, "module", None) or "").split("."), *alias.name.split(".")]
+            if "capture_models" in parts:
+                yield [*parts, "__init__"][parts.index("capture_models") + 1]
+    for child in ast.iter_child_nodes(node):
+        yield from imported(child)
+
+
+def test_imports_run_one_way():
+    for path in SOURCES:
+        own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        for layer in imported(ast.parse(path.read_text(encoding="utf-8"))):
+            assert LAYERS.index(layer) <= own, f"{name_of(path)} imports {layer}"
