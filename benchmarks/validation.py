@@ -69,9 +69,9 @@ def works() -> Iterator[Row]:
         "Print is the conditional estimate, rounded up.",
     )
     yield (
-        "Silva et al.: spina bifida, mean",
+        "Silva et al.: spina bifida, flat prior, mean",
         713,
-        posterior("dirichlet", load("spina_bifida"), alpha=1),
+        posterior("dirichlet", load("spina_bifida"), priors={"N": cm.Prior("Flat")}),
         "The paper cut its sum short.",
     )
     yield (
@@ -92,7 +92,7 @@ def works() -> Iterator[Row]:
             "The printed value is not the maximum.",
         )
     pooled = bowhead.pool({1982: 1981, 1984: 1983})
-    why = "Against an independent calculation. The thesis's own fits need groups and effort that are not public."
+    why = "Not print: an independent calculation. The thesis's fits need unpublished data."
     yield (
         "Gomes da Silva's bowheads: phi",
         "0.959 (0.897, 0.998)",
@@ -197,7 +197,7 @@ def closed_programs() -> Iterator[Row]:
         "VGAM: the standard error of N under M_bh",
         7.32,
         f"{error:.2f}",
-        "Ours is from the observed information, not the expected.",
+        "Probably the information matrix: ours is the observed one.",
     )
     found = [size("closed", hare, p=p) for p in ("1", "time", "b")] + [
         size("closed", hare, heterogeneity="normal")
@@ -256,13 +256,13 @@ def list_programs() -> Iterator[Row]:
         "Madigan and York: spina bifida",
         "731 (701, 767)",
         posterior("loglinear", load("spina_bifida"), interactions=[(2, 3)]),
-        "Their prior is a hyper-Dirichlet.",
+        "The priors differ.",
     )
     yield (
         "Ball et al. (2002): Kosovo",
         "10356 (9002, 12122)",
         posterior("latent_class", outside("kosovo")),
-        "Theirs, quoted at second hand, is from log-linear models; ours is `latent_class`.",
+        "Theirs, quoted at second hand, is by another model; ours is `latent_class`.",
     )
 
 

@@ -13,7 +13,7 @@ PAGE = Path(__file__).with_name("api.md")
 
 def signature(name: str, function: Any) -> str:
     parameters = inspect.signature(function).parameters.values()
-    bare = [x.replace(annotation=x.empty) for x in parameters if x.name != "self"]
+    bare = [x.replace(annotation=x.empty) for x in parameters if x.name not in ("self", "cls")]
     return f"`{name}{inspect.Signature(bare)}`"
 
 

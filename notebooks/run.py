@@ -1,6 +1,7 @@
 """Execute notebooks and store their outputs: python notebooks/run.py [NOTEBOOK ...]"""
 
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -16,7 +17,11 @@ def execute(path: Path) -> Any:
     environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
     with tempfile.TemporaryDirectory() as folder:
         client = NotebookClient(notebook, timeout=900, record_timing=False, coalesce_streams=True)
-        return client.execute(cwd=folder, env=environment)
+        client.execute(cwd=folder, env=environment)
+    for output in (x for cell in notebook.cells for x in cell.get("outputs", ()) if "text" in x):
+        # A warning comes with the path and a line of the kernel's temporary file.
+        output.text = re.sub(r"(?m)^\S+\.py:\d+: (.*\n)  .*\n", r"\1", output.text)
+    return notebook
 
 
 if __name__ == "__main__":

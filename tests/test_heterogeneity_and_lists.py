@@ -121,7 +121,7 @@ def test_lists_match_rcapture_and_the_home_office():
     rome = cm.mle("loglinear", outside("hiv_rome"), interactions=[(1, 2)]).summary().loc["N"]
     assert [rome["estimate"], rome["se"]] == pytest.approx([12318.5, 1188.7], abs=0.1)
     pairs = cm.mle("loglinear", outside("hiv_rome"), interactions="pairs")
-    assert pairs.summary().loc["N", "estimate"] == pytest.approx(23443.5, abs=0.5)
+    assert pairs.summary().loc["N", "estimate"] == pytest.approx(23443.5, abs=0.1)
     terms = [(1, 2), (2, 5), (3, 5), (1, 3), (4, 5), (2, 4)]
     slavery = cm.mle("loglinear", outside("uk_slavery_5"), interactions=terms)
     assert slavery.summary().loc["N", "estimate"] == pytest.approx(11313, abs=0.5)

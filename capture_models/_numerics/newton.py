@@ -6,6 +6,7 @@ import numpy as np
 
 from capture_models._types import Array
 
+_SHORTER = 30
 _LENGTHS = np.array([4, 2, 1, 0.5, 0.2, 0.05, 0.01, 0.001])
 
 
@@ -17,13 +18,15 @@ def derivatives(
     axes = step * np.eye(size)
     i, j = np.triu_indices(size, 1)
     moves = np.vstack([axes, axes[i] + axes[j]])
+    # The gradient can afford a shorter step, and sets where the maximum is found.
+    moves = np.vstack([moves, axes / _SHORTER])
     values = function(np.vstack([x, x + moves, x - moves]))
     up, down = np.split(values[1:], 2)
     with np.errstate(invalid="ignore"):
         second = (up + down - 2 * values[0]) / step**2
         hessian = np.diag(second[:size])
-        hessian[i, j] = hessian[j, i] = (second[size:] - second[i] - second[j]) / 2
-        return float(values[0]), (up - down)[:size] / (2 * step), hessian
+        hessian[i, j] = hessian[j, i] = (second[size:-size] - second[i] - second[j]) / 2
+        return float(values[0]), (up - down)[-size:] * _SHORTER / (2 * step), hessian
 
 
 def maximise(

@@ -49,15 +49,18 @@ class MLE(Reported):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return self.minus2loglik + 2 * self.n_parameters
 
     @property
     def aicc(self) -> float:
+        """AIC corrected for a small sample."""
         k, spare = self.n_parameters, self.n_observations - self.n_parameters - 1
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else np.inf
 
     @property
     def bic(self) -> float:
+        """Schwarz's Bayesian information criterion."""
         return self.minus2loglik + self.n_parameters * float(np.log(self.n_observations))
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:

@@ -26,6 +26,8 @@ def parse(text: str, dayfirst: bool, needs: str = "day") -> dt.date | None:
 
     text = re.sub(CLOCK, "", text)
     try:
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+            return dt.date.fromisoformat(text)
         if found := _NUMERIC.fullmatch(text):
             a, b, year = map(int, found.groups())
             year += 0 if year > 99 else 2000 if year < 50 else 1900

@@ -31,6 +31,10 @@ def _clean(text: str) -> str:
     return text
 
 
+def _filled(grid: pd.DataFrame) -> np.ndarray:
+    return grid.to_numpy().astype(bool)
+
+
 def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> Table:
     _limits.check("columns", frame.shape[1], _limits.COLUMNS)
     headed = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
@@ -56,7 +60,8 @@ def from_grid(
     grid: pd.DataFrame, separator: str, line: str, hints: Hints, notes: list[str]
 ) -> Table:
     grid = pd.DataFrame({name: each(column, _clean) for name, column in grid.items()})
-    grid = grid.loc[(grid != "").any(axis=1), (grid != "").any()]
+    filled = _filled(grid)
+    grid = grid.loc[filled.any(1), filled.any(0)]
     if grid.empty:
         raise DataError("It holds no data.")
     grid, commented = _without_comments(grid, separator)
@@ -71,10 +76,10 @@ def from_grid(
         notes.append(f"{titles} {line}(s) above the table taken as a title")
     body = _without_footer(grid.iloc[start:], line, notes)
     if header is not None:
-        body = body[(body != header).any(axis=1)]  # pasted tables repeat it
+        body = body[(body.to_numpy() != np.array(header, object)).any(1)]  # pasted tables repeat it
     if body.empty:
         raise DataError("It has a header but no rows of data.")
-    used = (body != "").any().to_numpy()
+    used = _filled(body).any(0)
     header = _aligned(header, body, used, line) if header else [""] * len(used)
     kept = used | (np.array(header) != "")
     cells = body.loc[:, kept].set_axis(_names(np.array(header)[kept].tolist(), hints), axis=1)
@@ -94,8 +99,8 @@ def _names(header: list[str], hints: Hints) -> list[str]:
 
 def _without_comments(grid: pd.DataFrame, separator: str) -> tuple[pd.DataFrame, list[str] | None]:
     """The other rows, and the last opening comment if it could name their columns."""
-    first, filled = grid.iloc[:, 0], (grid != "").sum(axis=1)
-    marked = first.str.startswith("#").to_numpy(bool)
+    first, filled = grid.iloc[:, 0], pd.Series(_filled(grid).sum(1), grid.index)
+    marked = first.to_numpy().astype("U1") == "#"
     if not marked.any() or marked.all():
         return grid, None
     opening, width = int(marked.argmin()), filled[~marked].mode().max()

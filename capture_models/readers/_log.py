@@ -37,15 +37,18 @@ def is_log(table: Table) -> bool:
 
 def read_log(table: Table) -> CaptureHistories:
     who, when = _columns(table)
+    if table.hints.by is not None:
+        table.cells[when] = each(table.cells[when], partial(re.compile(_dates.CLOCK).sub, ""))
+    absent = MISSING | {"-", "?", "."}
     for name in (who, when):
         table.refuse(
             name,
-            lambda x: table.is_missing(x, MISSING | {"-", "?", "."}),
+            lambda x: table.is_missing(x, absent),
             "Every capture needs one: fill it in or remove the row.",
         )
     table.refuse(
         who,
-        lambda x: bool(re.fullmatch(r"\d[.,]\d+[eE]\+\d+", x)),
+        lambda x: "+" in x and bool(re.fullmatch(r"\d[.,]\d+[eE]\+\d+", x)),
         "A spreadsheet has rounded the tag. Export it again, with the column as text.",
     )
     position, times, labels = _occasions(table, when)
@@ -63,7 +66,7 @@ def read_log(table: Table) -> CaptureHistories:
             )
         table.notes.append(f"{(~inside).sum():,} captures outside the occasions left out")
         table.cells, position = table.cells[inside], position[inside]
-    animal, ids = pd.factorize(table.cells[who])
+    animal, ids = pd.factorize(table.cells[who].to_numpy())
     _limits.check(
         "animals times occasions",
         len(ids) * len(times),
@@ -138,7 +141,6 @@ def _occasions(table: Table, when: str) -> tuple[np.ndarray, list[float], list[A
     found: dict[str, Any]
     every: list[Occasion] = []
     if hints.by is not None:
-        column = each(column, partial(re.compile(_dates.CLOCK).sub, ""))
         _limits.check("different dates", column.nunique(), 50_000, f"Is {when} the column of dates")
         found, every = (
             _dates.occasions(column.unique().tolist(), hints.by, hints.dayfirst),
@@ -147,7 +149,7 @@ def _occasions(table: Table, when: str) -> tuple[np.ndarray, list[float], list[A
         if len(found) < column.nunique():
             table.refuse(
                 when,
-                lambda x: re.sub(_dates.CLOCK, "", x) not in found,
+                lambda x: x not in found,
                 "That is not a date like the others. Write 2021-05-31.",
             )
         table.notes.append(f"time is in {hints.by if isinstance(hints.by, str) else 'year'}s")

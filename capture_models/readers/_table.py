@@ -40,9 +40,8 @@ _NUMBER = {
 
 def each(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
     """Apply a function once for each distinct value."""
-    codes, values = pd.factorize(column, use_na_sentinel=False)
-    results = np.empty(len(values), object)
-    results[:] = [function(value) for value in values]
+    codes, values = pd.factorize(column.to_numpy(object), use_na_sentinel=False)
+    results = np.fromiter(map(function, values.tolist()), object, len(values))
     return pd.Series(results[codes], column.index, dtype=object)
 
 

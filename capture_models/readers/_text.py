@@ -128,5 +128,5 @@ def _separator(text: str) -> str:
             # Rows may lack their empty last fields, so being present counts for more than agreeing.
             scores[separator] = (4 * several + max(counts.values())) / (5 * sum(counts.values()))
     best = max(scores.values(), default=0)
-    marked = [x for x, score in scores.items() if score >= best - (0.25 if x != "," else 0.3)]
-    return marked[0] if marked else ","
+    perfect = [x for x, score in scores.items() if score == 1 and x != " "]
+    return [*perfect, *(x for x, score in scores.items() if score >= best - 0.25), ","][0]
