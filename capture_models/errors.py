@@ -62,7 +62,8 @@ def _unknown(what: str, given: object, valid: Iterable[object]) -> str:
     close = difflib.get_close_matches(str(given), names, n=1)
     guess = f" Did you mean {close[0]!r}?" if close else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none; leave it out."
-    return f"Unknown {what} {given!r}.{guess} {choices}"
+    shown = f"(a {type(given).__name__})" if "\n" in repr(given) else repr(given)
+    return f"Unknown {what} {shown}.{guess} {choices}"
 
 
 def _check_choice(what: str, given: object, valid: Iterable[object]) -> None:

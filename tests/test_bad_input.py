@@ -97,3 +97,11 @@ def test_data_are_immutable():
 def test_labels_stay_text_in_html():
     data = cm.OccasionCounts([40, 55], [0, 16], labels=["<b>a", "$b^$"])
     assert "&lt;b&gt;a" in cm.fit("castledine", data)._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "call", [cm.diagnose, cm.predictive_check, cm.plots.posterior, cm.plots.effect]
+)
+def test_what_needs_a_fit_says_so(call):
+    with pytest.raises(cm.ModelError, match="needs a result of cm.fit"):
+        call(SUNFISH)

@@ -234,3 +234,10 @@ def test_saturated_log_linear_models():
     assert "N: not bounded by the data" in repr(
         quiet_fit("loglinear", SPINA, interactions=[(1, 2, 3)])
     )
+
+
+def test_everyone_caught_every_time_bounds_n():
+    data = cm.CaptureHistories(["111"], [30])
+    assert cm.fit("closed", data, p="~time", seed=1).summary().loc["N", "upper"] == 30
+    with pytest.warns(cm.InferenceWarning, match="On the boundary"):
+        assert cm.mle("castledine", data).summary().loc["N", "estimate"] == pytest.approx(30)

@@ -72,6 +72,7 @@ def test_real_files(name, animals, caught):
         "id,visit,seen\na,1,0\na,2,1\na,3,1\nb,1,1\nb,3,1\nc,1,1\nc,2,1\nc,4,1\nd,4,1\nd,3,0\n",
         "ch,région\n0110,é\n1010,ç\n1101,é\n0001,ã\n".encode("cp1252"),
         "y1,y2,y3,y4,kg\n\uff10,1,1,0,1.1E+01\n1,0,1,0,100\n1,1,0,1,101\n0,0,0,1,10\n",
+        "A,M,C,R,n\n0,1,1,0,5\n1,0,1,0,3\n1,1,0,1,9\n0,0,0,1,4\n",
         "ch\tsex\n0110\tf\n1010\tm\n1101\tf\n0001\tm\n".encode("utf-16"),
     ],
 )
@@ -319,3 +320,10 @@ def test_damaged_files_raise_only_data_errors():
 def test_noise_raises_only_data_errors(content):
     with contextlib.suppress(cm.DataError):
         assert read(content).n_occasions > 1
+
+
+def test_a_log_with_an_occasion_on_which_nobody_was_caught():
+    assert strings(read("id,year\n1,2001\n2,2001\n1,2003", occasions=[2001, 2002, 2003])) == [
+        "101",
+        "100",
+    ]

@@ -1,6 +1,7 @@
 """Saved fits, and the command line."""
 
 import os
+import pickle
 
 import arviz as az
 import h5py
@@ -131,3 +132,8 @@ def test_bad_input_is_one_message(arguments, message, capsys):
     error = capsys.readouterr().err
     assert message in error
     assert error.count("\n") == 1
+
+
+def test_results_can_be_sent_between_processes():
+    for result in (cm.fit("closed", HARE, seed=1), cm.mle("closed", HARE)):
+        assert pickle.loads(pickle.dumps(result)).summary().equals(result.summary())

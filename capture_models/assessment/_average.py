@@ -12,8 +12,9 @@ from capture_models._labels import element_labels
 from capture_models._report import Reported
 from capture_models._types import Array
 from capture_models.assessment._compare import compare, named
-from capture_models.errors import ModelError, _collect, _levels, _warn
+from capture_models.errors import _collect, _levels, _warn
 from capture_models.inference import Fit
+from capture_models.inference._fit import require_fit
 from capture_models.inference._summary import COLUMNS, as_text
 from capture_models.models._size_prior import LARGEST
 
@@ -94,8 +95,8 @@ def average(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "loo") -> 
     ['N']
     """
     fits = named(fits)
-    for name in (name for name, fit in fits.items() if not isinstance(fit, Fit)):
-        raise ModelError(f"average needs results of cm.fit, and {name} is not one.")
+    for fit in fits.values():
+        require_fit("average", fit)
     with _collect() as doubts:
         table = compare(fits, criterion)
         for name in table.index[table["weight"] >= MINOR]:

@@ -6,8 +6,8 @@ import pandas as pd
 
 from capture_models._report import Reported
 from capture_models.assessment._prior_influence import prior_influence
-from capture_models.errors import ModelError
 from capture_models.inference import Fit
+from capture_models.inference._fit import require_fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +53,6 @@ def diagnose(fit: Fit) -> Diagnosis:
     >>> cm.diagnose(cm.fit("castledine", cm.datasets.load("sunfish"), seed=1)).ok
     False
     """
-    if not isinstance(fit, Fit):
-        raise ModelError("diagnose needs a result of cm.fit. For pm.sample's, use az.summary.")
+    require_fit("diagnose", fit)
     ess, r_hat = fit._trace.worst()
     return Diagnosis((*fit.warnings, *prior_influence(fit)), r_hat, ess, fit._trace.divergences)

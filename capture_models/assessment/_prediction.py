@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from capture_models import _stack
 from capture_models._types import Array
 from capture_models.assessment._pointwise import Pointwise, paired
-from capture_models.errors import _warn
+from capture_models.errors import ModelError, _warn
 
 _GOOD_K = 0.7
 _GOOD_VARIANCE = 0.4
@@ -33,6 +33,8 @@ def table(models: Mapping[str, Pointwise], criterion: str) -> pd.DataFrame:
 
 def _score(loglik: Array, criterion: str) -> Array:
     """For each cell: its score out of sample, its score in sample, and a sign of trouble."""
+    if loglik.shape[1] < 100:
+        raise ModelError(f"{loglik.shape[1]} draws are too few to compare models. Raise draws=.")
     fitted = logsumexp(loglik, axis=1) - np.log(loglik.shape[1])
     if criterion == "waic":
         variance = loglik.var(1)

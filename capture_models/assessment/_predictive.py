@@ -10,6 +10,7 @@ from capture_models._report import Reported
 from capture_models._types import Array
 from capture_models.errors import ModelError, _check_choice, _check_whole, _levels, _warn
 from capture_models.inference import Fit
+from capture_models.inference._fit import require_fit
 from capture_models.models._units import Units
 
 _KINDS = {
@@ -69,6 +70,7 @@ def predictive_check(
     >>> cm.predictive_check(fit, "occasions").table["observed"].tolist()
     [16, 28, 20, 26, 23, 32]
     """
+    require_fit("predictive_check", fit)
     _check_whole("draws", draws, 20)
     likelihood = fit._likelihood("This fit")
     units, rng = likelihood.units, np.random.default_rng(fit.seed)

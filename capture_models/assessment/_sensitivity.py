@@ -9,6 +9,7 @@ import pandas as pd
 from capture_models.errors import ModelError, _check_choice, _collect, _Improper, _warn
 from capture_models.inference import fit
 from capture_models.inference._summary import COLUMNS
+from capture_models.models._registry import NAMES
 from capture_models.observations import Data
 from capture_models.priors import Prior, _brief
 
@@ -51,6 +52,7 @@ def sensitivity(
     >>> cm.sensitivity("castledine", cm.datasets.load("sunfish"), grid)["median"].tolist()
     [374.0, 326.0]
     """
+    _check_choice("model", name, NAMES)
     priors, vary = dict(priors or {}), dict(vary or {})
     grid = {key: values for key, values in priors.items() if isinstance(values, list | tuple)}
     axes = [*grid.values(), *vary.values()]

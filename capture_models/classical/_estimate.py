@@ -48,6 +48,8 @@ def log_normal(
     method: str, estimate: float, se: float, seen: float, level: float, doubt: str = ""
 ) -> Estimate:
     """With Chao's (1987) interval, which never falls below the number of animals seen."""
+    if estimate < seen and not doubt:
+        doubt = f"{method} gives fewer than the {seen:.0f} animals seen. Use another estimator."
     floor = seen if estimate >= seen else 0.0
     lower, upper = Wald("N", estimate, se, "positive", floor).interval(level)
     limits = max(lower, floor), np.inf if doubt == NO_RECAPTURES else max(upper, seen)

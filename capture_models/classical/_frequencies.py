@@ -60,8 +60,6 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
     rule = rules[order - 1] if order else _choose(rules, f)
     estimate = float(rule @ f)
     doubt = NO_RECAPTURES * bool(f[0] == seen)
-    if estimate < seen:
-        doubt = "The jackknife is below the number of animals seen, so it has failed. Use order=1."
     return log_normal(
         "Jackknife", estimate, max(rule**2 @ f - estimate, 0) ** 0.5, seen, level, doubt
     )

@@ -51,7 +51,7 @@ def jolly_seber(data: Data, *, corrected: bool = True, level: float = 0.95) -> J
     labels, gaps, one = counts.labels, np.diff(counts.times), float(corrected)
     with np.errstate(all="ignore"):
         marks = m + np.append(0, ((released + one) * z / (r + one))[1:])
-        size = (n + one) * marks / (m + one)
+        size = np.where(marks > 0, (n + one) * marks / (m + one), np.nan)
         at_large, scarce = marks - m + released, 1 / r - 1 / released
         # Seber leaves the marks at the start of the interval uncorrected.
         phi = marks[1:] / (released + np.append(0, (released * z / r)[1:]))[:-1]

@@ -1,7 +1,7 @@
 """The result of `fit`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -119,6 +119,10 @@ class Fit(Reported):
 
         return plots._of_fit(self, kind, *arguments, **options)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The cached models hold closures, and are rebuilt on demand.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def _by_occasion(self) -> list[str]:
         """The reported variables that vary over time."""
         dims = self._trace.dims
@@ -197,6 +201,13 @@ class Fit(Reported):
     def _doubts(self) -> tuple[str, ...]:
         # For an exact fit, checking the prior's influence costs nothing and loads no PyMC.
         return self.diagnose().warnings if self.sampler == "exact" else self.warnings
+
+
+def require_fit(who: str, result: Any) -> None:
+    if not isinstance(result, Fit):
+        raise ModelError(
+            f"{who} needs a result of cm.fit, not {type(result).__name__}. Fit it with cm.fit."
+        )
 
 
 def compact_model(name: str, data: Data, priors: Priors, options: Mapping[str, Any]) -> Any:

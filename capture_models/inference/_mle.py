@@ -1,6 +1,6 @@
 """Maximum likelihood, from the same likelihood that the samplers use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -100,6 +100,8 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
     from capture_models.models._information import Surface
 
     _check_choice("model", name, NAMES)
+    if "priors" in options:
+        raise ModelError("Maximum likelihood takes no priors. Leave them out, or use cm.fit.")
     if name in _IRREGULAR:
         raise ModelError(f"{name} has no regular maximum likelihood estimate: {_IRREGULAR[name]}.")
     with _collect():  # the builders' doubts are about priors
@@ -114,7 +116,8 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
                 f"{UNBOUNDED}: its likelihood stays high however large it grows. Use a simpler "
                 "model."
             )
-    units = surface.likelihood.units
+    # With its keys worked out, the result holds no closure and can be sent to another process.
+    units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)
     size = _sample_size(name, data)
     for doubt in doubts:
         _warn(doubt)

@@ -24,6 +24,8 @@ def estimates(surface: Surface) -> tuple[float, int, list[Wald]]:
     if not converged:
         _warn("The search for the maximum did not settle. Do not use these figures; try cm.fit.")
     rank, unidentified = surface.identify()
+    if "N" in unidentified and surface.saw_all(point):
+        unidentified = []
     warn_unidentified(unidentified, "have no separate estimates")
     curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
     root = axes[:, len(point) - rank :] / np.sqrt(np.maximum(curvature[len(point) - rank :], 1e-9))

@@ -91,6 +91,11 @@ class Surface:
         starts = [self.start, *(self.start + scatter if anatomy(self.model).multimodal else [])]
         return max((maximise(self.height, x, tolerance, 200) for x in starts), key=lambda r: r[1])
 
+    def saw_all(self, point: Array) -> bool:
+        """Whether N is the number seen: a corner, where even one cell fixes every p."""
+        seen = [seen.sum() for seen, _ in anatomy(self.model).abundances.values()]
+        return bool(seen and np.exp(self._total(point[None])[1][0]) < seen[0] + 1e-3)
+
     def drop_far_out(self, point: Array, height: float) -> float:
         """How far the profile likelihood has fallen when N is many times its estimate."""
         floor = self._total(point[None])[1][0] + np.log(_FAR)
@@ -127,8 +132,11 @@ class Surface:
 def check_identified() -> Surface:
     """Warn of reported values that the data cannot tell apart."""
     surface = Surface(pm.modelcontext(None))
-    anatomy().unidentified = surface.identify()[1]
-    warn_unidentified(anatomy().unidentified, "take their separate values from the prior")
+    names = surface.identify()[1]
+    if "N" in names and surface.saw_all(surface.peak(1e-3)[0]):
+        names = []
+    anatomy().unidentified = names
+    warn_unidentified(names, "take their separate values from the prior")
     return surface
 
 

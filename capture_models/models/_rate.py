@@ -112,9 +112,17 @@ def predictor(design: Design, start: float = 0.0) -> Callable[[pd.DataFrame], Te
 def grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str], tuple[int, ...]]:
     """A dimension for each axis; or one for them all, where some combinations do not occur."""
     levels = [grid[column].drop_duplicates().sort_values().tolist() for column in axes]
+    for i, column in enumerate(axes):
+        # A bare 1 would pass for an occasion.
+        if (
+            column in ("b", "age", "time_since_marking")
+            and levels[i][0] in (0, 1)
+            and grid[column].dtype == "category"
+        ):
+            levels[i] = [f"{column}={x}" for x in levels[i]]
+            grid = grid.assign(**{column: [f"{column}={x}" for x in grid[column]]})
     if np.prod([len(values) for values in levels]) != len(grid):
         return [axis(f"{name}_cell", joined(grid[axes]))], (len(grid),)
-    levels = [[f"b={x}" for x in v] if c == "b" else v for c, v in zip(axes, levels)]
     time = "interval" if name == "phi" else "occasion"
     dims = [axis(time if c == "time" else c, values) for c, values in zip(axes, levels)]
     return dims, tuple(len(values) for values in levels)

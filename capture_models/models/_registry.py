@@ -37,6 +37,8 @@ def check_options(name: str, function: Callable[..., Any], options: Mapping[str,
     parameters = inspect.signature(function).parameters.values()
     valid = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for option in options:
+        if meant := {"prior": "priors", "random_seed": "seed"}.get(option):
+            raise ModelError(f"Unknown option {option!r}. Did you mean {meant!r}?")
         if option not in valid:
             raise ModelError(_unknown(f"{name} option", option, valid))
 

@@ -8,6 +8,7 @@ import numpy as np
 from capture_models.assessment import PredictiveCheck, predictive_check
 from capture_models.errors import ModelError, _check_choice, _collect
 from capture_models.inference import Fit
+from capture_models.inference._fit import require_fit
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def by_occasion(
 
     A hollow point is not identified by the data.
     """
+    require_fit("This plot", fit)
     varying = fit._by_occasion()
     if not varying:
         raise ModelError('Nothing in this model varies by occasion. Use fit.plot("posterior").')
@@ -77,7 +79,9 @@ def effect(
 
     `fixed` sets other variables, as in ``fit.predict``.
     """
-    rates = fit._compact._anatomy.rates
+    require_fit("This plot", fit)
+    if not (rates := fit._compact._anatomy.rates):
+        raise ModelError(f'{fit.name} has no formula, so no effect to plot. Use "by_occasion".')
     _check_choice("parameter with a formula", parameter, rates)
     ranges = rates[parameter][0].ranges
     if not ranges:

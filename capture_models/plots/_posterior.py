@@ -7,6 +7,7 @@ import numpy as np
 from capture_models._types import Array
 from capture_models.errors import _check_choice
 from capture_models.inference import Fit
+from capture_models.inference._fit import require_fit
 from capture_models.inference._summary import as_text
 from capture_models.models import _size_prior
 from capture_models.plots._canvas import colour, legend, panels, text
@@ -20,6 +21,7 @@ def posterior(
     fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any = None
 ) -> "Figure":
     """The posterior of N with its prior and interval, or of another row of the summary."""
+    require_fit("This plot", fit)
     trace = fit._trace
     rows = {label: (v, i) for v in trace.reported for i, label in enumerate(trace.labels(v))}
     name = name or next(iter(rows))

@@ -53,7 +53,7 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
             "covariate(s), which need different names. Check groups= and covariates=."
         )
     freq = values.iloc[:, :count].to_numpy()
-    for row in np.flatnonzero((freq % 1 != 0).any(1))[:1]:
+    for row in np.flatnonzero((freq != freq.round()).any(1))[:1]:
         raise DataError(
             f"{table.place(row)}: a frequency is not a whole number. Correct it, or check groups=."
         )

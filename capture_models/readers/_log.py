@@ -32,7 +32,11 @@ def is_log(table: Table) -> bool:
         return False
     # Tables of the other forms may have such columns too.
     tallied = (table.find(None, _words.COUNTS[part]) for part in ("caught", "recaptured"))
-    return not all(tallied) and len(_wide.find_columns(table)) < 2
+    if all(tallied):
+        return False
+    if isinstance(table.hints.occasions, list):
+        return not set(table.hints.occasions) <= set(table.cells)
+    return len(_wide.find_columns(table)) < 2
 
 
 def read_log(table: Table) -> CaptureHistories:

@@ -108,7 +108,7 @@ def _by_form(table: Table) -> Data:
     _totals.turn(table)
     hints = table.hints
     by_animal = table.find(hints.history, _words.HISTORY) or hints.id or hints.occasions
-    parts = {} if by_animal else _totals.count_columns(table)
+    parts = {} if by_animal and not hints.caught else _totals.count_columns(table)
     if ("recaptured" in parts and {"caught", "new"} & set(parts)) or hints.caught:
         return _totals.read_counts(table, parts)
     if (

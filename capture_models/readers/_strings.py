@@ -32,7 +32,7 @@ def _are_states(values: list[str]) -> bool:
     """Whether these are histories in a few symbols, such as 0A0B."""
     lengths, symbols = set(map(len, values)), set("".join(values))
     varied = (
-        len(values) > 3 and len({x[0] for x in values}) > 1 and any(x[:1] == "0" for x in values)
+        len(values) > 3 and len({x[:1] for x in values}) > 1 and any(x[:1] == "0" for x in values)
     )
     return varied and len(lengths) == 1 and min(lengths) > 2 and len(symbols) < 6
 

@@ -7,13 +7,16 @@ import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations import MArray, OccasionCounts
-from capture_models.readers import _order, _words
+from capture_models.readers import _order, _wide, _words
 from capture_models.readers._table import Table
 
 
 def count_columns(table: Table) -> dict[str, str]:
     """The column that plays each part, among those that the table has."""
     names, hints = list(table.cells), table.hints
+    flags = [x for x in names if _wide.is_binary(table, x)]
+    if len(flags) > 2 or (len(flags) == 2 and not {"n", "m"} <= set(names)):
+        names = [x for x in names if x not in flags or len(x) > 2]  # lists called A, B and C
     told = {
         part: table.column(x)
         for part in ("caught", "recaptured", "released")

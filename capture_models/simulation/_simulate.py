@@ -55,6 +55,10 @@ def run(name: str, truth: Mapping[str, Any], rng: np.random.Generator) -> _close
     ]
     if missing := [key for key in needed[1:] if key not in truth]:
         raise ModelError(f"To simulate {name}, give {' and '.join(f'{key}=' for key in missing)}.")
+    truth = {
+        k: int(x) if k in ("N", "N_super") and isinstance(x, float) and x.is_integer() else x
+        for k, x in truth.items()
+    }
     data, drawn = process(rng, **truth)
     data._set(source=f"Simulated under the {name} model")
     return data, {**truth, **drawn}
