@@ -52,6 +52,7 @@ def test_it_steps_aside_on_what_it_cannot_cover(shape):
         ("cormack", SIMULATED, {"phi": "~time", "p": "~group*effort"}),
         ("cormack", HARE, {"phi": "~trend", "p": "~age", "link": "probit"}),
         ("jolly_seber", HARE, {}),
+        ("loglinear", cm.datasets.load("spina_bifida"), {"interactions": "pairs"}),
     ],
 )
 def test_it_agrees_with_nuts(name, data, options):

@@ -154,3 +154,19 @@ def test_missing_covariates():
 def test_bad_formulas(formula, message):
     with pytest.raises(cm.ModelError, match=message):
         cm.build_model("cormack", SMALL, phi=formula)
+
+
+@pytest.mark.slow
+def test_a_random_effect_recovers_the_spread_of_survival():
+    eta = np.random.default_rng(1).normal(0.5, 0.7, 11)
+    data = cm.simulate("cormack", released=300, phi=expit(eta), p=0.6, seed=1)
+    fit = cm.fit("cormack", data, phi="~1 + (1|time)", seed=1)
+    rows = fit.summary(["phi", "phi_sigma"], level=0.999)
+    truth = [*expit(eta), 0.7]
+    assert ((rows["lower"] < truth) & (truth < rows["upper"])).all()
+
+
+def test_constant_entry_follows_the_intervals():
+    entry = cm.mle("jolly_seber", SMALL, entry="~1").summary().filter(like="entry", axis=0)
+    later = entry["estimate"].to_numpy()[1:]
+    assert later / later[0] == pytest.approx([1, 2, 1])

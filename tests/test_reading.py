@@ -73,6 +73,9 @@ def test_real_files(name, animals, caught):
         "ch,région\n0110,é\n1010,ç\n1101,é\n0001,ã\n".encode("cp1252"),
         "y1,y2,y3,y4,kg\n\uff10,1,1,0,1.1E+01\n1,0,1,0,100\n1,1,0,1,101\n0,0,0,1,10\n",
         "A,M,C,R,n\n0,1,1,0,5\n1,0,1,0,3\n1,1,0,1,9\n0,0,0,1,4\n",
+        "y98,y99,y00,y01\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,0,1\n",
+        "ID,Visit,,,,Sex\n,1,2,3,4,\n7,0,1,1,0,F\n8,1,0,1,0,M\n9,1,1,0,1,F\n6,0,0,0,1,M\n",
+        "ch,freq\n0000,NA\n0110,1\n1010,4\n1101,2\n0001,9\n",
         "ch\tsex\n0110\tf\n1010\tm\n1101\tf\n0001\tm\n".encode("utf-16"),
     ],
 )
@@ -116,6 +119,8 @@ def test_ambiguity_names_the_argument_that_settles_it(text, message, hints):
         ("case,occasion,caught,recaptured\n1,1,9,0\n1,2,9,2\n2,1,9,0\n2,2,9,3\n", "repeat"),
         ('ch,note\n011,"a\n110,b\n101,c"\n', "quote"),
         ("", "no data"),
+        ("n,r\n10,0\n20,3\n15,4", "recaptured or released"),
+        ("0A0B 3;\nA00B 1;", "several states"),
         ("ch,site\n01,ééé\n11,é".encode() + b"\n10,\xe9", "line 4.*not UTF-8"),
         ("year,R,2002,2003,2004\n2001,9,1,0,\n2002,9,,2,1\n2003,9,,,3", "line 2.*blank=0"),
     ],
@@ -327,3 +332,8 @@ def test_a_log_with_an_occasion_on_which_nobody_was_caught():
         "101",
         "100",
     ]
+
+
+def test_a_negative_occasion_is_a_loss_on_capture():
+    data = read("# Session ID Occasion Detector\ns 1 1 A\ns 1 -2 B\ns 2 2 A\ns 2 3 A\n")
+    assert (strings(data), list(data.freq)) == (["110", "011"], [-1, 1])

@@ -36,6 +36,11 @@ def read_histories(table: Table) -> CaptureHistories | None:
     freq = table.counts(count).to_numpy() if count else np.ones(len(strings))
     if count:
         table.notes += [f"frequencies are in {count}"] * (count != "freq")
+    if (unknown := np.isnan(freq) & ~strings.str.contains("1").to_numpy(bool)).any():
+        table.notes.append(
+            "the row of those never seen has no count, and is what the models estimate"
+        )
+        freq = np.where(unknown, 0, freq)
     return CaptureHistories(
         strings,
         np.where(censored, -np.abs(freq), freq),

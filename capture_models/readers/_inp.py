@@ -23,7 +23,7 @@ _OURS = "capture_models "
 def looks_like_inp(text: str) -> bool:
     start = text[:20_000]
     return start.lstrip().startswith("/*") or bool(
-        re.search(r"(?m)(^|\*/)[ \t]*[01.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
+        re.search(r"(?m)(^|\*/)[ \t]*[\dA-Z.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
     )
 
 

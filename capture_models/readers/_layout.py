@@ -74,6 +74,8 @@ def from_grid(
     header = commented if at is None and hints.header is None else None if at is None else rows[at]
     if titles := start - (at is not None):
         notes.append(f"{titles} {line}(s) above the table taken as a title")
+    if header and at is not None and _continues(header, rows[start : start + 1]):
+        header, start = [below or above for above, below in zip(header, rows[start])], start + 1
     body = _without_footer(grid.iloc[start:], line, notes)
     if header is not None:
         body = body[(body.to_numpy() != np.array(header, object)).any(1)]  # pasted tables repeat it
@@ -84,6 +86,17 @@ def from_grid(
     kept = used | (np.array(header) != "")
     cells = body.loc[:, kept].set_axis(_names(np.array(header)[kept].tolist(), hints), axis=1)
     return Table(cells, any(header) or bool(hints.names), hints, notes, separator, line)
+
+
+def _continues(header: list[str], following: list[list[str]]) -> bool:
+    """Whether the next row numbers the columns under a merged heading."""
+    below = [x for row in following for above, x in zip(header, row) if x and not above]
+    return (
+        len(below) > 1
+        and len(set(below)) == len(below)
+        and not following[0][0]
+        and not any(map(_is_binary, below))
+    )
 
 
 def _names(header: list[str], hints: Hints) -> list[str]:

@@ -7,6 +7,7 @@ WORKBOOK_BYTES = 300_000_000  # unpacked
 COLUMNS = 5_000
 CELLS = 100_000_000
 WORKBOOK_CELLS = 10_000_000
+WORKBOOK_ROWS = 1_048_576  # the format's own
 HISTORY_CELLS = 200_000_000  # animals times occasions
 
 

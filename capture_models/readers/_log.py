@@ -55,6 +55,7 @@ def read_log(table: Table) -> CaptureHistories:
         lambda x: "+" in x and bool(re.fullmatch(r"\d[.,]\d+[eE]\+\d+", x)),
         "A spreadsheet has rounded the tag. Export it again, with the column as text.",
     )
+    lost = _take_losses(table, who, when)
     position, times, labels = _occasions(table, when)
     if flag := _detection_column(table, who, when, len(times)):
         detected = _wide.histories(table, [flag]).to_numpy() == "1"
@@ -91,7 +92,11 @@ def read_log(table: Table) -> CaptureHistories:
         )
     covariates = _traits(table, animal, [name for name in table.cells if name not in (who, when)])
     return CaptureHistories(
-        caught, None, covariates, ids=np.asarray(ids), **table.hints.schedule(times, labels)
+        caught,
+        np.where(pd.Index(ids).isin(lost), -1, 1),
+        covariates,
+        ids=np.asarray(ids),
+        **table.hints.schedule(times, labels),
     )
 
 
@@ -121,6 +126,26 @@ def _columns(table: Table) -> tuple[str, str]:
             f"Any of {', '.join(rivals)} could be the occasion. Pass id={who!r} and occasion=."
         )
     return who, when
+
+
+def _take_losses(table: Table, who: str, when: str) -> list[str]:
+    """The animals not released. The secr package marks them by a minus on their last occasion."""
+    values = table.distinct(when)
+    if not (
+        any(x[0] == "-" for x in values) and all(re.fullmatch(r"-?[1-9]\d{0,8}", x) for x in values)
+    ):
+        return []
+    signed, animal = table.cells[when].astype(int), table.cells[who]
+    if (
+        table.hints.occasions
+        or (signed.abs() < signed.abs().groupby(animal).transform("max"))[signed < 0].any()
+    ):
+        return []
+    table.notes.append(
+        "a negative occasion is taken as a loss on capture; if it is not, pass occasions=[...]"
+    )
+    table.cells[when] = each(signed.abs(), str)
+    return animal[signed < 0].tolist()
 
 
 def _detection_column(table: Table, who: str, when: str, occasions: int) -> str | None:

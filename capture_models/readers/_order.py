@@ -35,6 +35,9 @@ def arrange(
     names: Sequence[str], dayfirst: bool | None, notes: list[str]
 ) -> dict[str, Occasion] | None:
     """Each name's time and label, or None if the names show no order. They come as first met."""
+    if years := _short_years(names):
+        notes.append("the occasions are taken as two-digit years")
+        return years
     values = [number(name, ".") if "," not in name else number(name, ",") for name in names]
     if all(x is not None and abs(x) < 1e7 for x in values):
         whole = all(x % 1 == 0 for x in values if x is not None)
@@ -55,7 +58,28 @@ def arrange(
         ) == len(names):
             notes.append(f"time is in {unit}s")
             return from_one({name: x for name, x in dates.items() if x})
-    return _by_words(names, notes)
+    found = _by_words(names, notes)
+    if found is None and all(re.search(r"\d", name) for name in names):
+        notes.append(
+            "the occasions' names give no times, so intervals are equal; otherwise pass times="
+        )
+    return found
+
+
+def _short_years(names: Sequence[str]) -> dict[str, Occasion] | None:
+    """Names such as 98, 99, 00, 01, which cross a century."""
+    parts = [part for name in names if (part := numbered(name))]
+    numbers = [int(n) for _, n in parts]
+    if (
+        len(parts) < len(names)
+        or len({stem for stem, _ in parts}) > 1
+        or not 85 <= max(numbers) <= 99
+    ):
+        return None
+    padded = any(re.search(r"(?<!\d)0\d$", name) for name in names) or {0, 99} <= set(numbers)
+    if not padded or any(40 < n < 60 for n in numbers):
+        return None
+    return {name: (n + (1900 if n > 50 else 2000),) * 2 for name, n in zip(names, numbers)}
 
 
 def from_one(found: dict[str, Occasion]) -> dict[str, Occasion]:

@@ -27,6 +27,7 @@ NO_NUMBER = MISSING | {
     "nd",
     "nil",
 }
+NO_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!"}
 _CODES = (-99, -999, -9999)
 _NUMBER = {
     mark: re.compile(

@@ -22,8 +22,9 @@ def count_columns(table: Table) -> dict[str, str]:
         for part in ("caught", "recaptured", "released")
         if (x := getattr(hints, part))
     }
-    if not told and {"C", "R"} <= set(names) and "m" not in names:  # Krebs's letters
-        return {"caught": "C", "recaptured": "R"}
+    for c, r in (("C", "R"), ("Ct", "Rt"), ("Ci", "Ri")):  # Krebs's letters
+        if not told and {c, r} <= set(names) and "m" not in names:
+            return {"caught": c, "recaptured": r}
     found: dict[str, str] = {}
     for part, words in _words.COUNTS.items():
         alike = [x for x in names if _words.plain(x) in words and x not in told.values()]
@@ -47,6 +48,11 @@ def count_columns(table: Table) -> dict[str, str]:
                 f"{marked} may be the marks at large or the recaptures. Pass recaptured= with the "
                 "column of recaptures."
             )
+    if not told and {"caught", "released"} == set(found) and len(found["released"]) < 3:
+        raise DataError(
+            f"{found['released']} may be the animals recaptured or released. Pass recaptured= or "
+            "released=."
+        )
     return found | told
 
 

@@ -140,7 +140,9 @@ def schedule(table: Table, names: list[str]) -> tuple[list[str], Any, Any]:
         entries = sorted(((name, time, int(time)) for name, time, _ in entries), key=lambda x: x[1])
     elif bare[0][:1].isdigit():
         entries.sort(key=lambda x: x[1])
-    times = [time for _, time, _ in entries]
+    times, order = [time for _, time, _ in entries], [name for name, _, _ in entries]
+    if order not in (names, names[::-1]) and names != sorted(names) and min(times) < 1000:
+        table.notes.append(f"the columns were put in the order {', '.join(order)}")
     if (np.diff(times) <= 0).any():
         return names, None, names
     if (np.diff(times) > 1).any() and (np.diff(times) == 1).any() and 10 < times[0] < 1900:

@@ -59,7 +59,7 @@ COUNTS = {
         "recapturados"
     ),
     "released": _words(
-        "r ri rj rt released releases release returned numberreleased nreleased liberados"
+        "r ri rj rt released releases release returned retmarks numberreleased nreleased liberados"
     ),
     "new": _words("u new unmarked newlymarked"),
     "lost": _words("deaths dead died losses lost removed killed mortalities"),

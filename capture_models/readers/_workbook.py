@@ -71,7 +71,8 @@ def _choose(sheets: list[Any], wanted: Any) -> Any:
 def _rows(sheet: Any) -> pd.DataFrame:
     rows, cells, width = {}, 0, 0
     for number, row in enumerate(sheet.iter_rows(), 1):
-        cells += len(row) + 1
+        _limits.check("rows or more", number, _limits.WORKBOOK_ROWS, "Save the sheet as CSV")
+        cells += len(row)
         values = [_cell(cell) for cell in row]
         while values and not values[-1]:
             values.pop()
