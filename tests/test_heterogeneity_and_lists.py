@@ -230,7 +230,9 @@ def test_a_list_that_overlaps_no_other(name):
 
 def test_saturated_log_linear_models():
     with pytest.warns(cm.InferenceWarning, match="saturated"):
-        cm.build_model("loglinear", SPINA, interactions="pairs")
+        assert "N: resting on" in repr(cm.fit("loglinear", SPINA, interactions="pairs", seed=1))
+    with pytest.warns(cm.InferenceWarning, match="saturated"):
+        cm.mle("loglinear", SPINA, interactions="pairs")
     assert "N: not bounded by the data" in repr(
         quiet_fit("loglinear", SPINA, interactions=[(1, 2, 3)])
     )

@@ -16,6 +16,7 @@ from capture_models.errors import _collect, _levels, _warn
 from capture_models.inference import Fit
 from capture_models.inference._fit import require_fit
 from capture_models.inference._summary import COLUMNS, as_text
+from capture_models.models._needs import caveat
 from capture_models.models._size_prior import LARGEST
 
 _AVERAGED = ("N_super", "N", "N_super_group", "N_group", "B", "phi")
@@ -66,10 +67,9 @@ class ModelSet(Reported):
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         lines = [f"{len(self.table):,} models, weighted by {self.criterion}"]
         for label, row in as_text(self.summary()).head(1).iterrows():
-            lines.append(
-                f"averaged {label}: median {row['median']}, 95% interval {row['lower']} to "
-                f"{row['upper']}"
-            )
+            figures = f"median {row['median']}, 95% interval {row['lower']} to {row['upper']}"
+            doubt = caveat(self.warnings)
+            lines.append(f"averaged {label}: {figures}{f'; partly {doubt}' if doubt else ''}")
         if len(self.table) > 16:
             lines.append("The best 16 follow; .table has them all.")
         return lines, self.table.head(16).map(_shown)

@@ -18,7 +18,7 @@ from capture_models.inference import _exact
 from capture_models.inference._summary import as_text, call, summarise
 from capture_models.inference._trace import Trace
 from capture_models.models import build_model
-from capture_models.models._needs import NO_RECAPTURES, UNBOUNDED
+from capture_models.models._needs import caveat
 from capture_models.observations import Data
 from capture_models.priors import Prior, Priors
 
@@ -187,16 +187,12 @@ class Fit(Reported):
         name, row = table.index[0], table.iloc[0]
         if name not in ("N_super", "N", "phi"):
             return []
-        if self._is_unbounded:
-            return [f"{name}: not bounded by the data. The figures below depend on the prior."]
+        if doubt := caveat(self.warnings):
+            return [f"{name}: {doubt}. Read the warning before using the figures below."]
         centre = f"mean {row['mean']}, " if row["mean"] != "inf" else ""
         return [
             f"{name}: {centre}median {row['median']}, 95% interval {row['lower']} to {row['upper']}"
         ]
-
-    @property
-    def _is_unbounded(self) -> bool:
-        return any(doubt.startswith((UNBOUNDED, NO_RECAPTURES)) for doubt in self.warnings)
 
     def _doubts(self) -> tuple[str, ...]:
         # For an exact fit, checking the prior's influence costs nothing and loads no PyMC.

@@ -11,7 +11,7 @@ from capture_models.errors import ModelError, _check_choice, _collect, _warn
 from capture_models.inference._fit import compact_model
 from capture_models.inference._summary import as_text, call
 from capture_models.inference._wald import Wald, table
-from capture_models.models._needs import UNBOUNDED
+from capture_models.models._needs import UNBOUNDED, UNCHECKED
 from capture_models.models._registry import NAMES
 from capture_models.observations import Data
 
@@ -104,12 +104,14 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
         raise ModelError("Maximum likelihood takes no priors. Leave them out, or use cm.fit.")
     if name in _IRREGULAR:
         raise ModelError(f"{name} has no regular maximum likelihood estimate: {_IRREGULAR[name]}.")
-    with _collect():  # the builders' doubts are about priors
+    with _collect() as raised:
         model = compact_model(name, data, None, options)
     if model._anatomy.latent:
         raise ModelError("Maximum likelihood cannot integrate a random effect out. Use cm.fit.")
     surface = Surface(model)
     with _collect() as doubts:
+        # The builder's other doubts are about its priors.
+        doubts += [doubt for doubt in raised if doubt.startswith(UNCHECKED)]
         height, rank, rows = estimates(surface)
         if any(np.isinf(row.ceiling) for row in rows):
             _warn(

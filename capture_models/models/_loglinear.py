@@ -16,7 +16,7 @@ from capture_models.models._dirichlet_cells import binary
 from capture_models.models._hierarchy import is_light_tailed, recapture_tail
 from capture_models.models._information import check_bounded, check_identified
 from capture_models.models._interactions import Term, every_history, read_terms, term_label
-from capture_models.models._needs import lists
+from capture_models.models._needs import UNCHECKED, lists
 from capture_models.models._observe import observe
 from capture_models.models._parts import anatomy, axis, datum, log_sum_exp, new_model, variable
 from capture_models.models._rate import joined
@@ -82,10 +82,9 @@ def loglinear(
         check_bounded(check_identified())
         if len(labels) >= len(groups) * (len(cells) - 1) and terms and not anatomy().unbounded:
             _warn(
-                "This log-linear model is saturated: it fits any counts exactly, so the data "
-                "cannot "
-                "check it. N rests wholly on the absence of an interaction between all the lists, "
-                "and any other value of that interaction gives another N. Compare simpler models."
+                f"{UNCHECKED}. This log-linear model is saturated, so it fits any counts exactly. "
+                "It assumes no interaction between all the lists, and any other value of that "
+                "interaction gives another N. Compare simpler models."
             )
     return model
 

@@ -1,5 +1,6 @@
 """What each kind of model needs of the data, and what to say when it is not there."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,15 @@ from capture_models.observations import CaptureHistories, Data, MArray, Occasion
 # The openings of the warnings after which a fit prints no headline estimate.
 UNBOUNDED = "The data do not bound N"
 NO_RECAPTURES = "There are no recaptures"
+UNCHECKED = "N rests on an assumption that the data cannot check"
+
+
+def caveat(doubts: Sequence[str]) -> str:
+    """What to say of N in place of an estimate, if anything."""
+    text = " ".join(doubts)
+    if UNBOUNDED in text or NO_RECAPTURES in text:
+        return "not bounded by the data"
+    return "resting on an assumption that the data cannot check" * (UNCHECKED in text)
 
 
 def any_data(data: Any) -> Data:
@@ -56,9 +66,9 @@ def lists(name: str, data: Any) -> CaptureHistories:
     if shared.any() and not shared.all():
         alone = ", ".join(str(label) for label, linked in zip(data.labels, shared) if not linked)
         _warn(
-            f"List {alone} overlaps no other list, so the data cannot show whether it draws on the "
-            "same population, nor how many of its kind it missed. N rests on the model's "
-            "assumptions about it. Check the record linkage, or fit again without that list."
+            f"{UNCHECKED}. List {alone} overlaps no other list, so nothing shows whether it draws "
+            "on the same population, nor how many of its kind it missed. Check the record "
+            "linkage, or fit again without that list."
         )
     return data
 

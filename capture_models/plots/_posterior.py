@@ -10,6 +10,7 @@ from capture_models.inference import Fit
 from capture_models.inference._fit import require_fit
 from capture_models.inference._summary import as_text
 from capture_models.models import _size_prior
+from capture_models.models._needs import caveat
 from capture_models.plots._canvas import colour, legend, panels, text
 from capture_models.priors import Prior, _gamma_shapes
 
@@ -65,8 +66,8 @@ def posterior(
         )
     ax.set(xlabel=text(name), ylabel=f"density of log {text(name)}" if heavy else "density")
     ax.set(xscale="log" if heavy else "linear", ylim=(0, None))
-    if name in ("N", "N_super") and fit._is_unbounded:
-        ax.set_title("Not bounded by the data: the upper tail is the prior's", fontsize="medium")
+    if name in ("N", "N_super") and (doubt := caveat(fit.warnings)):
+        ax.set_title(f"{name} is {doubt}", fontsize="medium")
     legend(ax)
     return figure
 

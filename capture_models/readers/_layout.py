@@ -2,16 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.readers import _limits
+from capture_models.readers import _header, _limits
 from capture_models.readers._hints import Hints
-from capture_models.readers._table import NO_NUMBER, Table, each
-from capture_models.readers._words import HEADINGS, plain
+from capture_models.readers._table import Table, each
+from capture_models.readers._words import plain
 from capture_models.readers._workbook import as_text
 
 _SAMPLE = 200
@@ -65,38 +64,25 @@ def from_grid(
     if grid.empty:
         raise DataError("It holds no data.")
     grid, commented = _without_comments(grid, separator)
-    rows = grid.iloc[:_SAMPLE].to_numpy().tolist()
-    at, start = (
-        _find_header(rows, hints, separator)
-        if hints.header in (None, True)
-        else _given_header(grid, hints)
-    )
-    header = commented if at is None and hints.header is None else None if at is None else rows[at]
+    at, start = _locate(grid, separator, hints)
     if titles := start - (at is not None):
         notes.append(f"{titles} {line}(s) above the table taken as a title")
-    if header and at is not None and _continues(header, rows[start : start + 1]):
-        header, start = [below or above for above, below in zip(header, rows[start])], start + 1
+    header = commented if hints.header is None else None
+    if at is not None:
+        header = grid.iloc[at].tolist()
+        if start < len(grid) and _header.continues(header, grid.iloc[start].tolist()):
+            header = [below or above for above, below in zip(header, grid.iloc[start])]
+            start += 1
     body = _without_footer(grid.iloc[start:], line, notes)
     if header is not None:
         body = body[(body.to_numpy() != np.array(header, object)).any(1)]  # pasted tables repeat it
     if body.empty:
         raise DataError("It has a header but no rows of data.")
-    used = _filled(body).any(0)
+    used = np.asarray(_filled(body).any(0))
     header = _aligned(header, body, used, line) if header else [""] * len(used)
     kept = used | (np.array(header) != "")
     cells = body.loc[:, kept].set_axis(_names(np.array(header)[kept].tolist(), hints), axis=1)
     return Table(cells, any(header) or bool(hints.names), hints, notes, separator, line)
-
-
-def _continues(header: list[str], following: list[list[str]]) -> bool:
-    """Whether the next row numbers the columns under a merged heading."""
-    below = [x for row in following for above, x in zip(header, row) if x and not above]
-    return (
-        len(below) > 1
-        and len(set(below)) == len(below)
-        and not following[0][0]
-        and not any(map(_is_binary, below))
-    )
 
 
 def _names(header: list[str], hints: Hints) -> list[str]:
@@ -129,82 +115,18 @@ def _without_comments(grid: pd.DataFrame, separator: str) -> tuple[pd.DataFrame,
     return grid[~comment], header
 
 
-def _given_header(grid: pd.DataFrame, hints: Hints) -> tuple[int | None, int]:
+def _locate(grid: pd.DataFrame, separator: str, hints: Hints) -> tuple[int | None, int]:
+    """The position of the header, if any, and of the first row of data."""
     if hints.header is False:
         return None, 0
-    if hints.header not in grid.index[:_SAMPLE].tolist():
-        raise DataError(
-            f"header={hints.header!r} is not the number of a line with text near the top."
-        )
-    at = grid.index.get_loc(hints.header)
+    if hints.header is None or hints.header is True:
+        rows = grid.iloc[:_SAMPLE].to_numpy().tolist()
+        at, start = _header.find(rows, separator == " ", hints.columns)
+        return (start, start + 1) if at is None and hints.header else (at, start)
+    if hints.header not in grid.index.tolist():
+        raise DataError(f"header={hints.header!r} is not the number of a line with text, from 1.")
+    at = grid.index.tolist().index(hints.header)
     return at, at + 1
-
-
-def _is_numeric(text: str) -> bool:
-    return 2 * sum(map(str.isdigit, text)) > len(re.sub(r"[\W_]", "", text))
-
-
-def _is_binary(text: str) -> bool:
-    return text.lower() in ("0", "1", "0.0", "1.0", "0,0", "1,0", "true", "false", "yes", "no", "x")
-
-
-def _find_header(rows: Sequence[list[str]], hints: Hints, separator: str) -> tuple[int | None, int]:
-    """The position of the header, if any, and of the first row of data."""
-    later = rows[len(rows) // 2 :]
-    width = int(np.quantile([sum(map(bool, row)) for row in later], 0.75, method="lower"))
-    tests = {}
-    for i, column in enumerate(zip(*later)):
-        values = [x for x in column if x.lower() not in NO_NUMBER]
-        for test in (_is_numeric, _is_binary):
-            if values and sum(map(test, values)) > 0.75 * len(values):
-                tests[i] = test
-
-    def is_data(row: list[str]) -> bool:
-        cells = {i: row[i] for i in tests if row[i].lower() not in NO_NUMBER}
-        odd = [x for i, x in cells.items() if not tests[i](x)]
-        if not all(map(_is_numeric, odd)):
-            return 2 * sum(not _is_numeric(x) for x in odd) < len(cells) and len(set(odd)) < 3
-        # Numbers head 0/1 columns only if they all differ. Otherwise they are states or counts.
-        flags = [x for i, x in cells.items() if tests[i] is _is_binary]
-        return bool(cells) and not (
-            odd and len(set(flags)) == len(flags) > 1 and len(odd) >= len(flags) - 2
-        )
-
-    def is_wide(row: list[str]) -> bool:
-        filled = sum(map(bool, row))
-        return (
-            width - 1 <= filled <= width and filled >= min(width, 2)
-            if separator == " "
-            else filled >= max(min(width, 2), width / 2)
-        )
-
-    words = HEADINGS | {plain(name) for name in hints.columns}
-    first = next(
-        (
-            i
-            for i, row in enumerate(rows)
-            if is_data(row) and (is_wide(row) or all(x[:1].isdigit() for x in row if x))
-        ),
-        len(rows),
-    )
-    # A single letter is more often a value, such as M for male.
-    named = (
-        i
-        for i, row in enumerate(rows[: first + 1])
-        if is_wide(row)
-        and any(
-            plain(x) in words
-            and (i < first or (len(x) > 1 and i == 0 and not any(x in r for r in rows[1:])))
-            for x in row
-        )
-    )
-    candidates = [i for i in range(first) if is_wide(rows[i])]
-    at = next(
-        named, (candidates[-1] if first < len(rows) else candidates[0]) if candidates else None
-    )
-    if at is None and hints.header:
-        at = first if first < len(rows) else 0
-    return (None, first % len(rows)) if at is None else (at, at + 1)
 
 
 def _without_footer(body: pd.DataFrame, line: str, notes: list[str]) -> pd.DataFrame:

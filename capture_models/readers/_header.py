@@ -1,0 +1,82 @@
+"""Telling a table's header from the titles above it and the data below."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from capture_models.readers._table import NO_NUMBER
+from capture_models.readers._words import HEADINGS, plain
+
+Row: TypeAlias = list[str]
+
+_BINARY = ("0", "1", "0.0", "1.0", "0,0", "1,0", "true", "false", "yes", "no", "x")
+
+
+def _is_numeric(text: str) -> bool:
+    """Loosely, so that a date, a tag or a history with a typing slip counts."""
+    return 2 * sum(map(str.isdigit, text)) > len(re.sub(r"[\W_]", "", text))
+
+
+def _is_binary(text: str) -> bool:
+    return text.lower() in _BINARY
+
+
+class _Shape:
+    """What a row of data looks like, going by the later rows."""
+
+    def __init__(self, rows: Sequence[Row], spaced: bool) -> None:
+        later, self._spaced = rows[len(rows) // 2 :], spaced
+        self._width = int(np.quantile([sum(map(bool, x)) for x in later], 0.75, method="lower"))
+        self._tests: dict[int, Callable[[str], bool]] = {}
+        for i, column in enumerate(zip(*later)):
+            values = [x for x in column if x.lower() not in NO_NUMBER]
+            for test in (_is_numeric, _is_binary):
+                if values and sum(map(test, values)) > 0.75 * len(values):
+                    self._tests[i] = test
+
+    def is_wide(self, row: Row) -> bool:
+        """Whether the row spans the table, as a title does not."""
+        filled = sum(map(bool, row))
+        if filled < min(self._width, 2):
+            return False
+        # Split at spaces, a title may have any number of fields.
+        return (
+            self._width - 1 <= filled <= self._width if self._spaced else 2 * filled >= self._width
+        )
+
+    def is_data(self, row: Row) -> bool:
+        if not (self.is_wide(row) or all(x[0].isdigit() for x in row if x)):
+            return False
+        cells = {i: row[i] for i in self._tests if row[i].lower() not in NO_NUMBER}
+        odd = [x for i, x in cells.items() if not self._tests[i](x)]
+        if words := [x for x in odd if not _is_numeric(x)]:
+            return 2 * len(words) < len(cells) and len(set(odd)) < 3
+        # Numbers head 0/1 columns only if they all differ. Otherwise they are states or counts.
+        flags = [x for i, x in cells.items() if self._tests[i] is _is_binary]
+        numbering = odd and len(set(flags)) == len(flags) > 1 and len(odd) >= len(flags) - 2
+        return bool(cells) and not numbering
+
+
+def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[int | None, int]:
+    """The position of the header, if any, and of the first row of data."""
+    shape, headings = _Shape(rows, spaced), HEADINGS | {plain(name) for name in expected}
+    first = next((i for i, row in enumerate(rows) if shape.is_data(row)), len(rows))
+    above = [i for i in range(first) if shape.is_wide(rows[i])]
+    named = [i for i in above if any(plain(x) in headings for x in rows[i])]
+    if first == 0:
+        # Numbers may head most columns. A single letter is more often a value, such as M for male.
+        words = [x for x in rows[0] if len(x) > 1 and plain(x) in headings]
+        named = [0] * any(all(x not in row for row in rows[1:]) for x in words)
+    if not (named or above):
+        return None, first % len(rows)
+    at = named[0] if named else above[-1] if first < len(rows) else above[0]
+    return at, at + 1
+
+
+def continues(header: Row, following: Row) -> bool:
+    """Whether the next row numbers the columns under a merged heading."""
+    below = [x for above, x in zip(header, following) if x and not above]
+    numbers = len(set(below)) == len(below) > 1 and not any(map(_is_binary, below))
+    return numbers and not following[0]
