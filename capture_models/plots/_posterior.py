@@ -50,10 +50,11 @@ def posterior(
 
     figure, (ax,) = panels(ax=ax)
     shown = as_text(summary).iloc[0]
-    inside = (edges[1:] > lower) & (edges[:-1] < upper)
+    margin = 0.5 * (draws.dtype.kind == "i")
+    inside = edges.clip(lower - margin, upper + margin)
     ax.stairs(height * scale, edges, color=colour(0), label="posterior")
     label = f"{100 * level:g}% interval, {shown['lower']} to {shown['upper']}"
-    ax.stairs(height * scale * inside, edges, fill=True, color=colour(0), alpha=0.25, label=label)
+    ax.stairs(height * scale, inside, fill=True, color=colour(0), alpha=0.25, label=label)
     ax.axvline(
         summary["median"].iloc[0], color=colour(0), ls=":", label=f"median {shown['median']}"
     )

@@ -40,8 +40,11 @@ _NUMBER = {
 
 
 def each(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
-    """Apply a function once for each distinct value."""
-    codes, values = pd.factorize(column.to_numpy(object), use_na_sentinel=False)
+    """Apply a function to every value, and only once to one that repeats often."""
+    values, codes = column.to_numpy(object), slice(None)
+    # Where most values differ, finding the repeats costs more than it saves.
+    if len(values) < 5000 or len(pd.unique(values[:5000])) < 2500:
+        codes, values = pd.factorize(values, use_na_sentinel=False)
     results = np.fromiter(map(function, values.tolist()), object, len(values))
     return pd.Series(results[codes], column.index, dtype=object)
 
