@@ -20,10 +20,11 @@ class Reported:
     def _doubts(self) -> tuple[str, ...]:
         return self.warnings
 
-    def _report(self, most_rows: int | None = None) -> str:
+    def _report(self, most_rows: int | None = None, found: tuple[str, ...] = ()) -> str:
+        """As text. `found` replaces the result's own doubts, as a fuller diagnosis does."""
         heading, table = self._sections()
         body = [] if table.empty else [table.to_string(max_rows=most_rows)]
-        doubts = [textwrap.fill(f"Warning: {text}", 100) for text in self._doubts()]
+        doubts = [textwrap.fill(f"Warning: {text}", 100) for text in found or self._doubts()]
         return "\n\n".join(["\n".join(heading), *body, *doubts])
 
     def __repr__(self) -> str:

@@ -46,6 +46,14 @@ def _warn(message: str) -> None:
     warnings.warn(message, InferenceWarning, stacklevel=level)
 
 
+def _warn_all(messages: Iterable[str]) -> tuple[str, ...]:
+    """Warn of each, and return them for a result to keep."""
+    kept = tuple(messages)
+    for message in kept:
+        _warn(message)
+    return kept
+
+
 @contextmanager
 def _collect() -> Iterator[list[str]]:
     """Gather doubts instead of raising them, so that a result can carry them."""

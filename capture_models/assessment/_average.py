@@ -12,7 +12,7 @@ from capture_models._labels import element_labels
 from capture_models._report import Reported
 from capture_models._types import Array
 from capture_models.assessment._compare import compare, named
-from capture_models.errors import _collect, _levels, _warn
+from capture_models.errors import _collect, _levels, _warn, _warn_all
 from capture_models.inference import Fit
 from capture_models.inference._fit import require_fit
 from capture_models.inference._summary import COLUMNS, as_text
@@ -111,9 +111,7 @@ def average(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "loo") -> 
         table[[size, "lower", "upper"]] = (
             rows[["median", "lower", "upper"]].clip(upper=LARGEST).astype(int)
         )
-    for doubt in doubts:
-        _warn(doubt)
-    return ModelSet(table, fits, criterion, tuple(doubts), mixtures)
+    return ModelSet(table, fits, criterion, _warn_all(doubts), mixtures)
 
 
 def _mix(variable: str, fits: Mapping[str, Fit], weights: pd.Series) -> dict[str, Mixture]:

@@ -13,13 +13,13 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 from tqdm import tqdm
 
-from capture_models._labels import element_labels
+from capture_models._labels import model_labels
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Proposal
 from capture_models._types import Array
 from capture_models.assessment._average import Mixture, ModelSet
 from capture_models.assessment._evidence import ranked
-from capture_models.errors import ModelError, _check_whole, _collect, _warn
+from capture_models.errors import ModelError, _check_whole, _collect, _warn, _warn_all
 from capture_models.inference._fit import compact_model
 from capture_models.inference._ladder import wants_progress
 from capture_models.models._interactions import Term, hierarchical_sets, term_label, up_to
@@ -80,9 +80,7 @@ def average_loglinear(
         table, mixtures = _refine(
             family, dict(zip(names, peaks.values())), np.random.default_rng(seed)
         )
-    for doubt in doubts:
-        _warn(doubt)
-    return ModelSet(table, {}, "evidence", tuple(doubts), mixtures)
+    return ModelSet(table, {}, "evidence", _warn_all(doubts), mixtures)
 
 
 def _candidates(order: int, size: int) -> tuple[list[Term], list[tuple[Term, ...]]]:
@@ -178,9 +176,7 @@ def _refine(
         )
     for key in drawn[0]:
         values = np.concatenate([draws[key] for draws in drawn]).reshape(len(share), -1)
-        labels = element_labels(
-            key, [model.coords[dim] for dim in model.named_vars_to_dims.get(key, ())]
-        )
+        labels = model_labels(model, key)
         mixtures |= {
             label: Mixture(x, share, model._anatomy.tail) for label, x in zip(labels, values.T)
         }

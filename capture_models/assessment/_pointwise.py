@@ -71,8 +71,7 @@ def _from_sample(name: str, idata: Any) -> Pointwise:
     if not hasattr(idata, "log_likelihood"):
         raise ModelError(
             f"{name} has no log-likelihood. Call pm.compute_log_likelihood(idata) within its "
-            "model; "
-            "or, for the idata of a large fit, give the fit itself."
+            "model; or, for the idata of a large fit, give the fit itself."
         )
     variables = list(idata.log_likelihood.data_vars)
     if len(variables) != 1 or "unit_key" not in getattr(idata, "constant_data", ()):
@@ -95,8 +94,7 @@ def check_same_data(models: Mapping[str, Pointwise]) -> None:
         if one.unit != other.unit:
             raise ModelError(
                 f"{first} predicts each {one.unit} and {name} each {other.unit}, so their scores "
-                "are "
-                "not comparable. Fit models of one kind to the same form of the data."
+                "are not comparable. Fit models of one kind to the same form of the data."
             )
         tallies = [x.rows.groupby("observation")["count"].sum() for x in (one, other)]
         if not tallies[0].equals(tallies[1]):

@@ -55,8 +55,7 @@ def _check(name: str, criterion: str, doubt: Array, weights: Array) -> None:
         sign, remedy = "the log-likelihood's variance", 'Use criterion="loo"'
     _warn(
         f"{name}: {sign} is above {limit} for {weights[bad].sum():.0f} of {weights.sum():.0f} "
-        "units "
-        f"(at most {doubt.max():.2f}), so its score is unreliable. {remedy}."
+        f"units (at most {doubt.max():.2f}), so its score is unreliable. {remedy}."
     )
 
 

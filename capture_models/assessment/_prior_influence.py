@@ -47,8 +47,7 @@ def _by_refitting(fit: Fit) -> list[str]:
             )
             found.append(
                 f"N depends on the prior on {key}: its median moves from {median:.0f} to "
-                f"{moved:.0f} "
-                f"under {other}. {_REMEDY}{hint}"
+                f"{moved:.0f} under {other}. {_REMEDY}{hint}"
             )
     return found
 

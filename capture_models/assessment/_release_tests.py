@@ -9,7 +9,7 @@ from scipy.special import chdtrc, chdtri
 
 from capture_models._report import Reported
 from capture_models._types import Array
-from capture_models.errors import DataError, _warn
+from capture_models.errors import DataError, _warn_all
 from capture_models.models._needs import any_data
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 
@@ -82,10 +82,8 @@ def goodness_of_fit(data: Data, by: str | Sequence[str] | None = None) -> Goodne
         doubts.append(
             "The data are too sparse or too short for these tests. Use cm.predictive_check."
         )
-    for doubt in doubts:
-        _warn(doubt)
     return GoodnessOfFit(
-        table, components, statistic / freedom if freedom else np.nan, tuple(doubts)
+        table, components, statistic / freedom if freedom else np.nan, _warn_all(doubts)
     )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from capture_models._report import Reported
 from capture_models._types import Array
-from capture_models.errors import DataError, _warn
+from capture_models.errors import DataError, _warn_all
 from capture_models.inference._summary import as_text
 from capture_models.inference._wald import Wald, table
 from capture_models.models._needs import any_data, closed_data
@@ -122,6 +122,4 @@ def _doubts(summary: pd.DataFrame) -> tuple[str, ...]:
         for text, at in faults.items()
         if at.any()
     ]
-    for doubt in doubts:
-        _warn(doubt)
-    return tuple(doubts)
+    return _warn_all(doubts)

@@ -1,7 +1,6 @@
 """What each command does."""
 
 import re
-import textwrap
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -29,11 +28,7 @@ def fit(arguments: Namespace) -> None:
     options = _values.options(given + arguments.option)
     name, own = _values.model(arguments.model or _simplest(data, options))
     result = _fit(name, data, own | options, arguments)
-    report = result._report()
-    if result.sampler != "exact":
-        report = "\n\n".join(
-            [report, *_warnings(result.diagnose().warnings[len(result.warnings) :])]
-        )
+    report = result._report(found=result.diagnose().warnings)
     if arguments.model is None and name != "cormack":
         report += "\n\nThis model assumes a closed population. --model chooses another."
     print(report if Path(arguments.data).name != data.source else f"{data}\n\n{report}")
@@ -60,8 +55,8 @@ def compare(arguments: Namespace) -> None:
     print(result._report())
     if folder:
         _output.write_comparison(result, folder)
-        for i, each in enumerate(fits.values() if arguments.model else (), 1):
-            each.save(folder / f"{i}_{re.sub(r'[^A-Za-z0-9]+', '_', list(fits)[i - 1])[:60]}.nc")
+        for i, (text, each) in enumerate(fits.items() if arguments.model else (), 1):
+            each.save(folder / f"{i}_{re.sub(r'[^A-Za-z0-9]+', '_', text)[:60]}.nc")
 
 
 def describe(arguments: Namespace) -> None:
@@ -75,10 +70,6 @@ def describe(arguments: Namespace) -> None:
 def datasets(_: Namespace) -> None:
     for name, source in cm.datasets.catalogue()["source"].items():
         print(f"{name:26}{source}")
-
-
-def _warnings(doubts: tuple[str, ...]) -> list[str]:
-    return [textwrap.fill(f"Warning: {doubt}", 100) for doubt in doubts]
 
 
 def _data(name: str, arguments: Namespace) -> Data:

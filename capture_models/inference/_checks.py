@@ -1,7 +1,5 @@
 """Doubts that only the draws can raise."""
 
-import numpy as np
-
 from capture_models._types import Array
 from capture_models.errors import _warn
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, Trace
@@ -15,8 +13,7 @@ def check_trace(trace: Trace) -> None:
         if name in trace.draws and trace.draws[name].max() >= LARGEST:
             _warn(
                 f"Some draws of {name} exceed {LARGEST:.0e} and are stored as that number. The "
-                "data "
-                "hardly limit it: give it a proper prior."
+                "data hardly limit it: give it a proper prior."
             )
         if name in trace.priors and trace.priors[name].name == "DiscreteUniform":
             _check_bound(trace, name)
@@ -24,7 +21,7 @@ def check_trace(trace: Trace) -> None:
 
 def _check_convergence(trace: Trace) -> None:
     labels = [label for name in trace.judged for label in trace.labels(name)]
-    ess, r_hat = (np.concatenate(x) for x in zip(*map(trace.convergence, trace.judged)))
+    ess, r_hat = trace.judged_convergence()
     if not r_hat.max() <= GOOD_R_HAT:
         _warn(
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above "

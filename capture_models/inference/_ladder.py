@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from capture_models.errors import ModelError, _check_choice, _check_whole, _collect, _warn
+from capture_models.errors import (
+    ModelError,
+    _check_choice,
+    _check_whole,
+    _collect,
+    _warn,
+    _warn_all,
+)
 from capture_models.inference import _exact
 from capture_models.inference._checks import check_quadrature, check_trace
 from capture_models.inference._fit import Fit, compact_model
@@ -76,10 +83,8 @@ def fit(
             trace = _climb(model, sampler, draws, chains, rng, wants_progress(progress))
             _check_approximations(model, trace)
         check_trace(trace)
-    result = Fit(name, data, dict(priors or {}), options, seed, tuple(doubts), trace)
+    result = Fit(name, data, dict(priors or {}), options, seed, _warn_all(doubts), trace)
     result.__dict__.update(cached)
-    for doubt in doubts:
-        _warn(doubt)
     return result
 
 

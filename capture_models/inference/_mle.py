@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._report import Reported
-from capture_models.errors import ModelError, _check_choice, _collect, _warn
+from capture_models.errors import ModelError, _check_choice, _collect, _warn, _warn_all
 from capture_models.inference._fit import compact_model
 from capture_models.inference._summary import as_text, call
 from capture_models.inference._wald import Wald, table
@@ -121,9 +121,7 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
     # With its keys worked out, the result holds no closure and can be sent to another process.
     units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)
     size = _sample_size(name, data)
-    for doubt in doubts:
-        _warn(doubt)
-    return MLE(name, data, options, -2 * height, rank, size, tuple(doubts), rows, units)
+    return MLE(name, data, options, -2 * height, rank, size, _warn_all(doubts), rows, units)
 
 
 def _sample_size(name: str, data: Any) -> int:

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from capture_models._labels import model_labels
 from capture_models._types import Array, Tensor
 from capture_models.errors import _warn
 from capture_models.inference._checks import check_quadrature
 from capture_models.inference._wald import Wald
 from capture_models.models._information import DROP, Surface, warn_unidentified
-from capture_models.models._parts import Anatomy
+from capture_models.models._parts import Anatomy, horvitz_thompson
 
 _STEP = 1e-5
 _SCALES = dict.fromkeys(["p", "phi", "entry", "weight"], "probability") | {"sigma": "positive"}
@@ -23,9 +24,7 @@ def estimates(surface: Surface) -> tuple[float, int, list[Wald]]:
     point, height, hessian, converged = surface.peak(1e-11)
     if not converged:
         _warn("The search for the maximum did not settle. Do not use these figures; try cm.fit.")
-    rank, unidentified = surface.identify()
-    if "N" in unidentified and surface.saw_all(point):
-        unidentified = []
+    rank, unidentified = surface.identify(point)
     warn_unidentified(unidentified, "have no separate estimates")
     curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
     root = axes[:, len(point) - rank :] / np.sqrt(np.maximum(curvature[len(point) - rank :], 1e-9))
@@ -43,7 +42,9 @@ def estimates(surface: Surface) -> tuple[float, int, list[Wald]]:
         se = np.sqrt(((root.T @ slope) ** 2).sum(0) + chance[0])
         scale = "positive" if name in known.tallies else _SCALES.get(name, "real")
         floors = np.broadcast_to(_floor(known, name), se.shape)
-        rows += map(Wald, surface.labels(name), value[0], se, [scale] * len(se), floors)
+        rows += map(
+            Wald, model_labels(surface.model, name), value[0], se, [scale] * len(se), floors
+        )
     if edge := [
         r.label for r in rows if r.scale == "probability" and abs(r.estimate - 0.5) > 0.49999
     ]:
@@ -63,7 +64,7 @@ def _abundances(known: Anatomy) -> dict[str, tuple[Tensor, Tensor]]:
     """Each count's Horvitz-Thompson estimate, and the variance that comes of who was caught."""
     found = {}
     for seen, log_q in known.abundances.values():
-        size = seen.astype(float) / -pt.expm1(log_q)
+        size = horvitz_thompson(seen, log_q)
         chance = size * pt.exp(log_q) / -pt.expm1(log_q)
         for name, tally in known.tallies.items():
             found[name] = tally.of(size), tally.variance(chance)

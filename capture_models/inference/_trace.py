@@ -60,9 +60,14 @@ class Trace:
             known[name] = tuple(np.concatenate(part) for part in zip(*parts))
         return known[name]
 
+    def judged_convergence(self) -> tuple[Array, Array]:
+        """The ESS and R-hat of every judged element."""
+        ess, r_hat = (np.concatenate(x) for x in zip(*map(self.convergence, self.judged)))
+        return ess, r_hat
+
     def worst(self) -> tuple[float, float]:
         """The smallest ESS and the largest R-hat among the judged quantities."""
-        ess, r_hat = (np.concatenate(x) for x in zip(*map(self.convergence, self.judged)))
+        ess, r_hat = self.judged_convergence()
         return float(ess.min()), float(r_hat.max())
 
     @property

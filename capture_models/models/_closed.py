@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula, parse
-from capture_models._formulas.scope import Profiles
+from capture_models._formulas.scope import Profiles, covariate_table
 from capture_models._types import Array, Tensor
 from capture_models.errors import _check_choice
 from capture_models.models import _size_prior
@@ -115,14 +115,14 @@ class _Trials:
 def _trials(
     data: CaptureHistories | OccasionCounts, formula: Formula, by: str | Sequence[str] | None
 ) -> _Trials:
-    size = data.n_occasions
+    size, table = data.n_occasions, covariate_table(data)
     if isinstance(data, CaptureHistories):
-        names, weights, table = data._columns(by), np.abs(data.freq), data._covariates
+        names, weights = data._columns(by), np.abs(data.freq)
         marked = np.arange(size) > data._first[:, None]
         chances = np.hstack([~marked, marked & data._present()])
         caught = chances * np.tile(data.histories, 2)
     else:
-        names, weights, table = [], np.ones(1), pd.DataFrame(index=[0])
+        names, weights = [], np.ones(1)
         caught = chances = np.append(data.first_caught, data.caught - data.first_caught)[None]
     also = [pd.factorize(table[name])[0] for name in names]
     profiles = Profiles(data, [formula], np.arange(len(weights)), weights, also)

@@ -9,12 +9,12 @@ import pytensor.tensor as pt
 from pytensor.graph import ancestors
 
 from capture_models._graph.density import Density
-from capture_models._labels import element_labels
+from capture_models._labels import model_labels
 from capture_models._numerics.newton import maximise
 from capture_models._types import Array, Tensor
 from capture_models.errors import _warn
 from capture_models.models._needs import UNBOUNDED
-from capture_models.models._parts import anatomy, starting_point
+from capture_models.models._parts import anatomy, horvitz_thompson, starting_point
 
 # Half the 95% point of chi-squared on one degree of freedom.
 DROP = 1.92
@@ -47,7 +47,7 @@ class Surface:
     def _log_size(self) -> Tensor:
         """The log of the Horvitz-Thompson estimate of N."""
         for seen, log_q in anatomy(self.model).abundances.values():
-            return pt.log((seen.astype(float) / -pt.expm1(log_q)).sum())
+            return pt.log(horvitz_thompson(seen, log_q).sum())
         return self.likelihood.total
 
     def function(self, outputs: list[Tensor]) -> Callable[[Array], list[Array]]:
@@ -74,10 +74,6 @@ class Surface:
             n: x for n, x in named.items() if sources[n] & set(model.free_RVs) <= self._variables
         }
 
-    def labels(self, name: str) -> list[str]:
-        dims = self.model.named_vars_to_dims.get(name, ())
-        return element_labels(name, [self.model.coords[dim] for dim in dims])
-
     def height(self, points: Array, least_log_size: float = -np.inf) -> Array:
         """The log-likelihood, less a penalty where N is below a floor."""
         total, log_size = self._total(points)
@@ -91,7 +87,7 @@ class Surface:
         starts = [self.start, *(self.start + scatter if anatomy(self.model).multimodal else [])]
         return max((maximise(self.height, x, tolerance, 200) for x in starts), key=lambda r: r[1])
 
-    def saw_all(self, point: Array) -> bool:
+    def _saw_all(self, point: Array) -> bool:
         """Whether N is the number seen: a corner, where even one cell fixes every p."""
         seen = [seen.sum() for seen, _ in anatomy(self.model).abundances.values()]
         return bool(seen and np.exp(self._total(point[None])[1][0]) < seen[0] + 1e-3)
@@ -101,15 +97,16 @@ class Surface:
         floor = self._total(point[None])[1][0] + np.log(_FAR)
         return height - maximise(lambda x: self.height(x, floor), point, 1e-4, 80, reach=2)[1]
 
-    def identify(self) -> tuple[int, list[str]]:
+    def identify(self, peak: Array | None = None) -> tuple[int, list[str]]:
         """The information matrix's rank, and what moves along the directions it cannot see.
 
         The matrix is J'J, where J holds the derivatives of each cell's log probability. Its rank
-        is the same at almost every point, so an arbitrary one serves.
+        is the same at almost every point, so an arbitrary one serves. `peak` is the maximum, if it
+        is already known.
         """
         known, watched = anatomy(self.model), self.reported
         for seen, log_q in known.abundances.values():
-            sizes = seen.astype(float) / -pt.expm1(log_q)
+            sizes = horvitz_thompson(seen, log_q)
             watched |= {name: tally.of(sizes) for name, tally in known.tallies.items()}
         watched = {name: watched[name] for name in known.reported if name in watched}
         point = self.start + np.random.default_rng(0).uniform(-0.4, 0.4, len(self.start))
@@ -125,17 +122,16 @@ class Surface:
         flat, names = directions[:, rank:], []
         for name, slope in zip(watched, slopes):
             moves = np.linalg.norm(flat.T @ slope, axis=0) > 1e-4 * np.linalg.norm(slope, axis=0)
-            names += [label for label, moved in zip(self.labels(name), moves) if moved]
+            names += [label for label, moved in zip(model_labels(self.model, name), moves) if moved]
+        if "N" in names and self._saw_all(self.peak(1e-3)[0] if peak is None else peak):
+            names = []
         return rank, names
 
 
 def check_identified() -> Surface:
     """Warn of reported values that the data cannot tell apart."""
     surface = Surface(pm.modelcontext(None))
-    names = surface.identify()[1]
-    if "N" in names and surface.saw_all(surface.peak(1e-3)[0]):
-        names = []
-    anatomy().unidentified = names
+    names = anatomy().unidentified = surface.identify()[1]
     warn_unidentified(names, "take their separate values from the prior")
     return surface
 

@@ -125,8 +125,7 @@ def _designs(
         if values.shape[1] > 1 or len(profiles) > _MOST_GROUPS:
             raise ModelError(
                 f"jolly_seber takes up to {_MOST_GROUPS} fixed groups, and {name} is not one: it "
-                "is "
-                'unknown for animals never caught. Cut it into classes, or use "cormack".'
+                'is unknown for animals never caught. Cut it into classes, or use "cormack".'
             )
     always = np.ones((len(rows), len(step) - 1), bool)
     slots = [(step[:-1], always), (step, data.sampled), (step[1:], always)]

@@ -70,6 +70,11 @@ class Anatomy:
         self.tallies[name] = Tally(np.ones(len(seen)), seen.sum())
 
 
+def horvitz_thompson(seen: Array, log_q: Tensor) -> Tensor:
+    """The estimated size of each class of animal."""
+    return seen.astype(float) / -pt.expm1(log_q)
+
+
 _compact: ContextVar[bool] = ContextVar("compact", default=False)
 
 

@@ -125,8 +125,7 @@ def _seasons(by: Any) -> dict[Any, tuple[dt.date, dt.date]]:
     except (TypeError, ValueError) as error:
         raise DataError(
             'by must be "year", "month", "week" or "day"; or seasons by their first and last days, '
-            "as "
-            'in {"spring": ("2021-03-01", "2021-05-31"), ...}, or ("03-01", "05-31") for every '
+            'as in {"spring": ("2021-03-01", "2021-05-31"), ...}, or ("03-01", "05-31") for every '
             "year."
         ) from error
     return seasons

@@ -66,9 +66,7 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
     try:
         return CaptureHistories(strings.iloc[row], freq[row, group], covariates, **schedule)
     except DataError as error:
-        raise DataError(
-            re.sub(r"^Row (\d+)", lambda m: table.place(row[int(m[1]) - 1]), str(error))
-        ) from None
+        raise table.placed(error, row) from None
 
 
 def _numbers(table: Table, name: str) -> pd.Series:
@@ -126,8 +124,8 @@ def _records(text: str) -> pd.DataFrame:
     for line, length in lengths[(lengths != usual) | (lengths < 2)].head(1).items():
         raise DataError(
             f"line {line}: the record has {length} field(s), and should have {max(usual, 2)}: a "
-            "history, "
-            "frequencies and any covariates. Is a semicolon missing, or a comment not within /* */?"
+            "history, frequencies and any covariates. Is a semicolon missing, or a comment not "
+            "within /* */?"
         )
     return pd.DataFrame(
         records, lines, ["history", *(f"column_{i}" for i in range(2, usual + 1))], object

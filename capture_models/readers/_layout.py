@@ -160,6 +160,5 @@ def _aligned(header: list[str], body: pd.DataFrame, used: np.ndarray, line: str)
             return ["", *header[:-1]]
     raise DataError(
         f"{line} {filled.idxmax()} has more fields than the header. A value may hold the "
-        "separator, "
-        "as a decimal comma does: quote it, or name the column."
+        "separator, as a decimal comma does: quote it, or name the column."
     )

@@ -66,8 +66,7 @@ def read_log(table: Table) -> CaptureHistories:
             row = int(inside.argmin())
             raise DataError(
                 f"{table.place(row)}: {table.cells[when].iloc[row]!r} is in none of the occasions "
-                "given "
-                f'({(~inside).sum():,} such rows). Widen them, or pass outside="drop".'
+                f'given ({(~inside).sum():,} such rows). Widen them, or pass outside="drop".'
             )
         table.notes.append(f"{(~inside).sum():,} captures outside the occasions left out")
         table.cells, position = table.cells[inside], position[inside]

@@ -96,10 +96,7 @@ def _from_table(table: Table) -> Data:
     try:
         return _by_form(table)
     except DataError as error:
-        # The data types count rows from 1, and know nothing of the file's lines.
-        raise DataError(
-            re.sub(r"^Row (\d+)", lambda m: table.place(int(m[1]) - 1), str(error))
-        ) from None
+        raise table.placed(error) from None
 
 
 def _by_form(table: Table) -> Data:
@@ -125,6 +122,5 @@ def _by_form(table: Table) -> Data:
         "No histories or counts were recognised in the columns "
         f"{', '.join(table.cells.columns[:12])}. "
         "For a capture log pass id=, and occasion= or date= and by=. For histories pass history= "
-        "or "
-        "occasions=[...], and for counts caught= and recaptured=."
+        "or occasions=[...], and for counts caught= and recaptured=."
     )

@@ -72,6 +72,13 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.line} {self.cells.index[row]}"
 
+    def placed(self, error: DataError, rows: Any = None) -> DataError:
+        """A data type's error, which counts its `rows` from 1, with the file's line instead."""
+        rows = range(len(self.cells)) if rows is None else rows
+        return DataError(
+            re.sub(r"^Row (\d+)", lambda m: self.place(rows[int(m[1]) - 1]), str(error))
+        )
+
     def distinct(self, name: str) -> list[str]:
         return self.cells[name].unique().tolist()
 

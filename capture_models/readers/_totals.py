@@ -180,15 +180,10 @@ def read_marray(table: Table, released: str | None) -> MArray:
             ends = [str(x) for x in _number(names)]
             starts = [str(x) for x in _number(starts[:1])]
         schedule = _schedule(table, starts[:1] + ends)
-    releases, recaptures = ({key: pair[i] for key, pair in by_group.items()} for i in (0, 1))
+    releases, recaptures = zip(*by_group.values())
     if group is None:
-        return MArray(*next(iter(by_group.values())), **schedule)
-    return MArray(
-        list(releases.values()),
-        list(recaptures.values()),
-        groups={group: list(by_group)},
-        **schedule,
-    )
+        return MArray(releases[0], recaptures[0], **schedule)
+    return MArray(releases, recaptures, groups={group: list(by_group)}, **schedule)
 
 
 def _recapture_cells(table: Table, names: list[str]) -> pd.DataFrame:

@@ -54,7 +54,7 @@ def replicates(
             row = base | {"estimator": label, "truth": true}
             try:
                 with _collect() as doubts:
-                    row |= _figures(_estimate(estimator, data, fit_seed), parameter, level)
+                    row |= _figures(_estimate(estimator, data, fit_seed, level), parameter, level)
             except (DataError, ModelError, ArithmeticError, np.linalg.LinAlgError) as error:
                 row["error"] = str(error)
             rows.append(row | {"warnings": " ".join(doubts)})
@@ -77,20 +77,19 @@ def _true_value(parameter: str, values: Mapping[str, Any], data: Data) -> float:
     return float(value[labels.index(label)])
 
 
-def _estimate(estimator: Any, data: Data, seed: int) -> Any:
+def _estimate(estimator: Any, data: Data, seed: int, level: float) -> Any:
     if callable(estimator):
         seeded = "seed" in inspect.signature(estimator).parameters
         return estimator(data, seed=seed) if seeded else estimator(data)
     if estimator in LIKELIHOODS:
-        return lambda level: classical.maximise(data, estimator, level=level)
+        return classical.maximise(data, estimator, level=level)
     if estimator in _CLASSICAL:
-        return lambda level: getattr(classical, estimator)(data, level=level)
+        return getattr(classical, estimator)(data, level=level)
     options = dict(estimator) if isinstance(estimator, Mapping) else {"model": estimator}
     return fit(options.pop("model"), data, **{"seed": seed, "progress": False, **options})
 
 
 def _figures(result: Any, parameter: str, level: float) -> dict[str, float]:
-    result = result(level) if callable(result) else result
     if isinstance(result, classical.Estimate):
         if parameter != "N" or result.level != level:
             raise ModelError(

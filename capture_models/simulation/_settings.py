@@ -19,8 +19,7 @@ def probabilities(name: str, value: Any, shape: tuple[int, ...] | None = None) -
     except ValueError as error:
         raise ModelError(
             f"{name} has shape {values.shape}, which does not fit {shape}. Give one number, one "
-            "for "
-            "each occasion (or interval, for phi), or an array with a row for each animal."
+            "for each occasion (or interval, for phi), or an array with a row for each animal."
         ) from error
 
 
