@@ -337,3 +337,7 @@ def test_a_log_with_an_occasion_on_which_nobody_was_caught():
 def test_a_negative_occasion_is_a_loss_on_capture():
     data = read("# Session ID Occasion Detector\ns 1 1 A\ns 1 -2 B\ns 2 2 A\ns 2 3 A\n")
     assert (strings(data), list(data.freq)) == (["110", "011"], [-1, 1])
+
+
+def test_occasions_may_be_a_numpy_integer():
+    assert strings(read("ch\n110\n1010\n1101\n1\n", occasions=np.int64(4))) == ROWS

@@ -137,3 +137,18 @@ def test_bad_input_is_one_message(arguments, message, capsys):
 def test_results_can_be_sent_between_processes():
     for result in (cm.fit("closed", HARE, seed=1), cm.mle("closed", HARE)):
         assert pickle.loads(pickle.dumps(result)).summary().equals(result.summary())
+
+
+def test_only_a_closed_model_is_called_closed(capsys):
+    for flags, closed in (([], True), (["--entry", "~1"], False)):
+        assert main(["fit", "hare", "--seed", "1", *flags]) == 0
+        assert ("closed population" in capsys.readouterr().out) == closed
+
+
+def test_running_out_of_memory_is_named(capsys, monkeypatch):
+    def exhaust(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(cm, "fit", exhaust)
+    assert main(["fit", "hare"]) == 1
+    assert "out of memory" in capsys.readouterr().err

@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 141
     except (DataError, ModelError, OSError, MemoryError) as error:
-        print(f"capture-models: {error or 'out of memory'}", file=sys.stderr)
+        print(f"capture-models: {str(error) or 'out of memory'}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

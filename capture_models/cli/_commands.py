@@ -29,7 +29,7 @@ def fit(arguments: Namespace) -> None:
     name, own = _values.model(arguments.model or _simplest(data, options))
     result = _fit(name, data, own | options, arguments)
     report = result._report(found=result.diagnose().warnings)
-    if arguments.model is None and name != "cormack":
+    if arguments.model is None and name not in ("cormack", "jolly_seber"):
         report += "\n\nThis model assumes a closed population. --model chooses another."
     print(report if Path(arguments.data).name != data.source else f"{data}\n\n{report}")
     if folder:

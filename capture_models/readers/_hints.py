@@ -65,7 +65,9 @@ class Hints:
             if (value := given.get(name)) is not None:
                 listed = [value] if isinstance(value, str) or not np.iterable(value) else value
                 setattr(hints, name, [str(item) for item in listed])
-        if hints.occasions is not None and not isinstance(hints.occasions, int | np.integer):
+        if isinstance(hints.occasions, int | np.integer):
+            hints.occasions = int(hints.occasions)
+        elif hints.occasions is not None:
             if isinstance(hints.occasions, str) or not np.iterable(hints.occasions):
                 raise DataError("occasions must be a number or a list.")
             hints.occasions = [str(item) for item in hints.occasions]
