@@ -43,7 +43,8 @@ def replicates(
     """A row for each seed and estimator. A seed is (study, design, replicate)."""
     rows: list[dict[str, Any]] = []
     for seed in seeds:
-        rng, base = np.random.default_rng(seed), {"design": seed[1], "replicate": seed[2]}
+        rng = np.random.default_rng(seed)
+        base = {"design": seed[1], "replicate": seed[2], "error": "", "warnings": ""}
         try:
             data, values = run(name, truth, rng)
         except DataError as error:  # nobody was caught

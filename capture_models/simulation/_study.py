@@ -168,9 +168,7 @@ def simulation_study(
         leave=False,
     )
     rows = pd.DataFrame([row for part in shown for row in part], columns=_COLUMNS)
-    rows = rows.fillna({"error": "", "warnings": ""}).sort_values(
-        ["design", "replicate"], kind="stable"
-    )
+    rows = rows.sort_values(["design", "replicate"], kind="stable")
     rows.loc[rows["estimate"].isna() & (rows["error"] == ""), "error"] = "The estimate is NaN."
     for key in reversed(vary):
         labels = [d[key] if np.isscalar(d[key]) else str(d[key]) for d in designs]
