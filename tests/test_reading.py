@@ -75,6 +75,11 @@ def test_real_files(name, animals, caught):
         "A,M,C,R,n\n0,1,1,0,5\n1,0,1,0,3\n1,1,0,1,9\n0,0,0,1,4\n",
         "y98,y99,y00,y01\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,0,1\n",
         "ID,Visit,,,,Sex\n,1,2,3,4,\n7,0,1,1,0,F\n8,1,0,1,0,M\n9,1,1,0,1,F\n6,0,0,0,1,M\n",
+        "Spring 2019,Fall 2019,Spring 2020,Fall 2020\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,0,1\n",
+        "May,June,July,August,breeder\n0,1,1,0,1\n1,0,1,0,0\n1,1,0,1,0\n0,0,0,1,1\n",
+        "id;A;B;C;D\n1;não;sim;sim;não\n2;sim;não;sim;não\n3;sim;sim;não;sim\n4;não;não;não;sim",
+        "id,A,B,C,D\n1,-,+,+,-\n2,+,-,+,-\n3,+,+,-,+\n4,-,-,-,+\n",
+        'ch,sex\n"0,1,1,0",f\n"1,0,1,0",m\n"1,1,0,1",f\n"0,0,0,1",m\n',
         "ch,freq\n0000,NA\n0110,1\n1010,4\n1101,2\n0001,9\n",
         "ch\tsex\n0110\tf\n1010\tm\n1101\tf\n0001\tm\n".encode("utf-16"),
     ],
@@ -97,6 +102,14 @@ def test_one_study_in_many_forms(text):
         ),
         ("ch;w\n0110;1,234\n1010;2,345\n1101;1\n0001;2\n", "decimal=", {"decimal": ","}),
         ("ch,w\n0110,-999\n1010,2\n1101,1\n0001,2\n", "missing=", {"missing": -999}),
+        *(
+            (
+                f"{header}\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,0,1\n",
+                "Any of",
+                {"occasions": [1, 2, 3, 4]},
+            )
+            for header in ("day1,dya2,day3,day4", "day1,day2,day3,last")
+        ),
         ("0110 1 12;\n1010 1 3;\n1101 1 9;\n0001 1 4;\n", "groups=1", {"groups": 1}),
     ],
 )
@@ -119,6 +132,11 @@ def test_ambiguity_names_the_argument_that_settles_it(text, message, hints):
         ("case,occasion,caught,recaptured\n1,1,9,0\n1,2,9,2\n2,1,9,0\n2,2,9,3\n", "repeat"),
         ('ch,note\n011,"a\n110,b\n101,c"\n', "quote"),
         ("", "no data"),
+        ('t,n,,"38\n2,55",6,55\n', "stray quote"),
+        ("id,A,B,C\n1,1,2,1\n2,2,1,1\n3,1,1,2\n", "No histories or counts"),
+        ("year,a1,a2,a3,a4\n2001,1,0,1,0\n2002,0,1,1,0\n2003,1,1,0,1\n", "rows may be occasions"),
+        ("proc chmatrix occasions=2 groups=1;\n1001 1;\n", "live-dead"),
+        ("proc chmatrix\n occasions=2 groups=1;\n10 1;\n00 1;\n", "line 4.*all zeros"),
         ("n,r\n10,0\n20,3\n15,4", "recaptured or released"),
         ("0A0B 3;\nA00B 1;", "several states"),
         ("ch,site\n01,ééé\n11,é".encode() + b"\n10,\xe9", "line 4.*not UTF-8"),
@@ -277,6 +295,9 @@ SEEDS = [
     "H: S: RC: $COV:s\n011 1 0 a\n110 2 -1 b\n",
     "year,released,2002,2004,never\n2001,20,8,2,10\n2002,30,,11,19\n",
     "t,n,m,R\n1,40,,38\n2,55,6,55\n",
+    "proc chmatrix occasions=3 groups=2;\ntime interval 1 2;\nglabel(1)=a;\n011 1 0;\n110 2 1;\n",
+    "11,2,0,9\n0,24,1,35\n0,0,34,42\n",
+    "a,b,c,n\n1,0,0,20\n0,1,0,30\n1,1,1,9\n",
     "0;1;2;14\n1;0;1;3\n",
     LOG,
 ]
@@ -341,3 +362,65 @@ def test_a_negative_occasion_is_a_loss_on_capture():
 
 def test_occasions_may_be_a_numpy_integer():
     assert strings(read("ch\n110\n1010\n1101\n1\n", occasions=np.int64(4))) == ROWS
+
+
+def as_table(data, names):
+    return pd.DataFrame(np.repeat(data.histories, data.freq, 0), columns=names)
+
+
+@pytest.mark.parametrize("name", ["urban", "over65"])
+@pytest.mark.parametrize("place", [0, 3])
+def test_a_covariate_beside_named_lists_is_not_a_list(name, place):
+    lists = ["birth", "death", "medical"]
+    frame = as_table(cm.datasets.load("spina_bifida"), lists)
+    assert cm.read(frame).labels == tuple(lists)
+    frame.insert(place, name, np.arange(len(frame)) % 2)
+    for table in (frame, frame.value_counts().reset_index()):
+        with pytest.raises(cm.DataError, match=f"only in {name}.*'birth', 'death', 'medical']"):
+            cm.read(table)
+        assert list(cm.read(table, occasions=lists).covariates) == [name]
+
+
+def test_a_covariate_in_a_table_without_a_header_is_not_an_occasion():
+    frame = as_table(cm.read(outside_path("as_saved/dipper.txt")), range(7))
+    # A last occasion that has only recaptures is still an occasion.
+    marked = frame[frame.iloc[:, :6].any(axis=1)]
+    assert read(marked.to_csv(index=False, header=False)).n_occasions == 7
+    text = frame.assign(sex=np.arange(len(frame)) % 2).to_csv(index=False, header=False)
+    with pytest.raises(cm.DataError, match="only in column_8"):
+        read(text)
+    assert list(read(text, occasions=7).caught) == DIPPER
+
+
+@pytest.mark.parametrize("start", ["", "ch freq\n"])
+def test_live_dead_histories_are_refused(start):
+    records = ["100000 20", "110000 2", "101001 1", "001000 19", "001010 4", "000011 2"]
+    text = start + ("\n" if start else ";\n").join([*records, ""])
+    with pytest.raises(cm.DataError, match="live-dead.*occasions=6"):
+        read(text)
+    assert read(text, occasions=6).n_occasions == 6
+    assert read(text.replace("110000", "111000")).n_occasions == 6
+
+
+def test_mark_s_commands_name_the_groups_covariates_and_intervals():
+    data = read(
+        "proc title Voles;\nproc chmatrix occasions= 3 groups= 2 etype= Live icovar = 1;\n"
+        " time interval 1 0.5 ;\nicovariates kg ;\nglabel(1)=old;\nglabel(2)=young;\n"
+        "110 3 0 12;\n011 0 2 9;\nproc estimate link=Logit;\nmodel={Phi(~1)};\nproc stop;\n"
+    )
+    assert (strings(data), list(data.freq), list(data.times)) == (
+        ["110", "011"],
+        [3, 2],
+        [1, 2, 2.5],
+    )
+    assert data.covariates.to_dict("list") == {"group": ["old", "young"], "kg": [12, 9]}
+
+
+@pytest.mark.parametrize(
+    "text", ["11 2 0 9\n0 24 1 35\n0 0 34 42\n", "22,11,2,0\n60,,24,1\n76,,,34\n"]
+)
+def test_an_m_array_without_a_header(text):
+    frame = pd.read_csv(io.StringIO(text.replace(" ", ",")), header=None)
+    for data in (read(text), cm.read(frame)):
+        assert list(data.released) == [22, 60, 76]
+        assert data.recaptures.tolist() == [[11, 2, 0], [0, 24, 1], [0, 0, 34]]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories
-from capture_models.readers import _strings, _wide, _words
+from capture_models.readers import _columns, _strings, _wide, _words
 from capture_models.readers._table import Table, each
 
 
@@ -17,7 +17,7 @@ def read_histories(table: Table) -> CaptureHistories | None:
     times = labels = None
     if column := _history_column(table):
         used, strings = [column], _strings.histories(table, column)
-    elif len(used := _wide.find_columns(table)) > 1:
+    elif len(used := _columns.find(table)) > 1:
         used, times, labels = _wide.schedule(table, used)
         strings = _wide.histories(table, used)
         table.notes.append(
@@ -41,6 +41,12 @@ def read_histories(table: Table) -> CaptureHistories | None:
             "the row of those never seen has no count, and is what the models estimate"
         )
         freq = np.where(unknown, 0, freq)
+    animals = np.abs(np.nan_to_num(freq, posinf=0, neginf=0)).clip(max=1e15)
+    if table.hints.occasions is None and column:
+        _strings.check_live_only(strings, animals)
+    elif table.hints.occasions is None:
+        caught = strings.to_numpy("S").view("S1").reshape(len(strings), -1) == b"1"
+        _columns.check(table, used, caught, animals)
     return CaptureHistories(
         strings,
         np.where(censored, -np.abs(freq), freq),
@@ -58,7 +64,7 @@ def _history_column(table: Table) -> str | None:
     # Beside a column for each occasion, values such as 10 and 11 are a covariate's.
     guess = _strings.unnamed_column(table)
     if guess and table.headed and not any(re.match("0[01]", x) for x in table.distinct(guess)):
-        return guess if len(_wide.find_columns(table)) < 2 else None
+        return guess if len(_columns.find(table)) < 2 else None
     return guess
 
 
@@ -136,36 +142,38 @@ def _frequency_column(
     if table.hints.freq is not None:
         return table.find(table.hints.freq, ())
     names = [x for x in names if x not in (table.hints.covariates or ())]
-    named = sorted(
-        (x for x in names if _words.plain(x) in _words.FREQUENCY),
-        key=lambda x: not x.lower().startswith("freq"),
-    )
-    if named and (named[0].lower().startswith("freq") or (len(named) == 1 and who is None)):
-        return named[0]
-    columns = list(table.cells)
-    following = [x for x in columns[columns.index(last) + 1 :][:1] if x in names]
-    possible = [x for x in named or (names if table.headed else following) if table.is_whole(x)]
-    for name in possible:
-        values = table.counts(name)
-        summarised = not table.cells.drop(columns=name).duplicated().any()
-        if not table.headed and (
-            (values.abs().max() > 1 and summarised)
-            or ((values.abs() == 1).mean() > 0.5 and values.all())
-        ):
+    if not table.headed:
+        return _unnamed_frequencies(table, names, last)
+    named = [x for x in names if _words.plain(x) in _words.FREQUENCY]
+    for name in named:
+        if name.lower().startswith("freq") or (len(named) == 1 and who is None):
             return name
-        # A table of every history is nearly always a table of counts.
-        complete = (
-            strings.is_unique
-            and len(strings) > max(2 ** min(len(strings.iloc[0]) - 1, 30), 2)
-            and values.max() > 1
-        )
-        if (
-            named
-            or not table.headed
-            or (complete and who is None and _words.plain(name) not in _words.TRAIT)
-        ):
-            raise DataError(
-                f"{name} may count the animals with each history, or be a covariate. Pass "
-                f"freq={name!r} or freq=False."
-            )
+    # A table of every history is nearly always a table of counts.
+    complete = strings.is_unique and len(strings) > max(2 ** min(len(strings.iloc[0]) - 1, 30), 2)
+    unexplained = [x for x in names if complete and not who and _words.plain(x) not in _words.TRAIT]
+    for name in named or unexplained:
+        if table.is_whole(name) and (named or table.counts(name).max() > 1):
+            raise _frequency_or_covariate(name)
     return None
+
+
+def _unnamed_frequencies(table: Table, names: list[str], last: str) -> str | None:
+    """Without a header, frequencies can only come straight after the history."""
+    columns = list(table.cells)
+    following = columns[columns.index(last) + 1 :]
+    if not following or following[0] not in names or not table.is_whole(name := following[0]):
+        return None
+    values = table.counts(name).abs()
+    summarised = values.max() > 1 and not table.cells.drop(columns=name).duplicated().any()
+    if summarised or ((values == 1).mean() > 0.5 and values.all()):
+        return name
+    if len(following) == 1 and _wide.is_binary(table, name):
+        return None
+    raise _frequency_or_covariate(name)
+
+
+def _frequency_or_covariate(name: str) -> DataError:
+    return DataError(
+        f"{name} may count the animals with each history, or be a covariate. Pass "
+        f"freq={name!r} or freq=False."
+    )

@@ -7,11 +7,12 @@ from typing import TypeAlias
 import numpy as np
 
 from capture_models.readers._table import NO_NUMBER
-from capture_models.readers._words import HEADINGS, plain
+from capture_models.readers._words import ANSWERS, HEADINGS, plain
 
 Row: TypeAlias = list[str]
 
-_BINARY = ("0", "1", "0.0", "1.0", "0,0", "1,0", "true", "false", "yes", "no", "x")
+# Single letters could as well head a column.
+_BINARY = {"0", "1", "0.0", "1.0", "0,0", "1,0", "x", *(x for x in ANSWERS if len(x) > 1)}
 
 
 def _is_numeric(text: str) -> bool:
@@ -80,3 +81,21 @@ def continues(header: Row, following: Row) -> bool:
     below = [x for above, x in zip(header, following) if x and not above]
     numbers = len(set(below)) == len(below) > 1 and not any(map(_is_binary, below))
     return numbers and not following[0]
+
+
+def of_marray(rows: Sequence[Row]) -> Row | None:
+    """The header that a bare m-array lacks: a triangle, after releases or before the never seen."""
+    size = len(rows)
+    if size < 3 or len(rows[0]) != size + 1:
+        return None
+    if not all(re.fullmatch(r"\d{0,9}(\.0)?", x) for row in rows for x in row):
+        return None
+    counts = np.array([[float(x or 0) for x in row] for row in rows])
+    occasions = [str(i + 2) for i in range(size)]
+    if counts.max() < 10:  # these could be histories with several states
+        return None
+    if not np.tril(counts[:, :-1], -1).any():
+        return [*occasions, "never seen"]
+    if not np.tril(counts[:, 1:], -1).any() and (counts[:, 0] >= counts[:, 1:].sum(1)).all():
+        return ["released", *occasions]
+    return None

@@ -12,7 +12,7 @@ from capture_models._files import write_whole
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories
 from capture_models.observations._encoding import encode
-from capture_models.readers import _limits, _strings
+from capture_models.readers import _limits, _mark_commands, _strings
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
 
@@ -22,14 +22,15 @@ _OURS = "capture_models "
 
 def looks_like_inp(text: str) -> bool:
     start = text[:20_000]
-    return start.lstrip().startswith("/*") or bool(
+    return start.lstrip().lower().startswith(("/*", "proc title", "proc chmatrix")) or bool(
         re.search(r"(?m)(^|\*/)[ \t]*[\dA-Z.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
     )
 
 
 def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
     text, comments = _without_comments(text)
-    own = _our_comment(comments)
+    text, declared = _mark_commands.take(text)
+    own = _our_comment(comments) or declared
     table = Table(_records(text), False, hints, notes, " ")
     strings = _strings.histories(table, "history")
     values = pd.DataFrame(
@@ -57,6 +58,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
         raise DataError(
             f"{table.place(row)}: a frequency is not a whole number. Correct it, or check groups=."
         )
+    if hints.occasions is None and "labels" not in own:
+        _strings.check_live_only(strings, np.abs(freq).sum(1), own.get("occasions"))
     row, group = np.nonzero(freq)
     covariates = values.iloc[row, count:].set_axis(names, axis=1).reset_index(drop=True)
     if len(groups):

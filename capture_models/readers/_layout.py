@@ -52,6 +52,8 @@ def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> Table:
         )
     except TypeError as error:
         raise DataError("Each cell must hold one number, date or piece of text.") from error
+    if not (headed or hints.names) and (names := _marray_names(cells, notes)):
+        return Table(cells.set_axis(names, axis=1), True, hints, notes, ",", "row")
     return Table(cells, headed or bool(hints.names), hints, notes, ",", "row", original)
 
 
@@ -64,6 +66,8 @@ def from_grid(
     if grid.empty:
         raise DataError("It holds no data.")
     grid, commented = _without_comments(grid, separator)
+    if not (commented or hints.header or hints.names) and (names := _marray_names(grid, notes)):
+        return Table(grid.set_axis(names, axis=1), True, hints, notes, separator, line)
     at, start = _locate(grid, separator, hints)
     if titles := start - (at is not None):
         notes.append(f"{titles} {line}(s) above the table taken as a title")
@@ -83,6 +87,14 @@ def from_grid(
     kept = used | (np.array(header) != "")
     cells = body.loc[:, kept].set_axis(_names(np.array(header)[kept].tolist(), hints), axis=1)
     return Table(cells, any(header) or bool(hints.names), hints, notes, separator, line)
+
+
+def _marray_names(grid: pd.DataFrame, notes: list[str]) -> list[str]:
+    names = _header.of_marray(grid.iloc[:_SAMPLE].to_numpy().tolist()) or []
+    if len(names) != len(grid) + 1:
+        return []
+    notes.append(f"an m-array without a header, taken to be: {', '.join(names)}")
+    return names
 
 
 def _names(header: list[str], hints: Hints) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories
-from capture_models.readers import _dates, _limits, _order, _wide, _words
+from capture_models.readers import _columns, _dates, _limits, _order, _wide, _words
 from capture_models.readers._dates import Occasion
 from capture_models.readers._table import MISSING, Table, each
 
@@ -36,11 +36,11 @@ def is_log(table: Table) -> bool:
         return False
     if isinstance(table.hints.occasions, list):
         return not set(table.hints.occasions) <= set(table.cells)
-    return len(_wide.find_columns(table)) < 2
+    return len(_columns.find(table)) < 2
 
 
 def read_log(table: Table) -> CaptureHistories:
-    who, when = _columns(table)
+    who, when = _who_and_when(table)
     if table.hints.by is not None:
         table.cells[when] = each(table.cells[when], partial(re.compile(_dates.CLOCK).sub, ""))
     absent = MISSING | {"-", "?", "."}
@@ -99,7 +99,7 @@ def read_log(table: Table) -> CaptureHistories:
     )
 
 
-def _columns(table: Table) -> tuple[str, str]:
+def _who_and_when(table: Table) -> tuple[str, str]:
     hints = table.hints
     if hints.date is not None and hints.occasion is not None:
         raise DataError("Pass either occasion= or date=, not both.")

@@ -8,6 +8,7 @@ from capture_models.readers._dates import Occasion
 from capture_models.readers._table import number
 
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
+_MONTHS = "january february march april may june july august september october november december"
 _COUNTING = [
     f"{_ORDINALS} thirteenth fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth "
     "twentieth",
@@ -16,19 +17,26 @@ _COUNTING = [
     "mark recapture",
     "capture recapture",
 ]
-_CYCLES = [
-    "january february march april may june july august september october november december",
-    "jan feb mar apr may jun jul aug sep oct nov dec",
-    "monday tuesday wednesday thursday friday saturday sunday",
-    "spring summer autumn winter",
-    "spring summer fall winter",
-]
+# Each with the unit of time that is one step of it.
+_CYCLES = {
+    _MONTHS: "month",
+    "jan feb mar apr may jun jul aug sep oct nov dec": "month",
+    "monday tuesday wednesday thursday friday saturday sunday": "day",
+    "spring summer autumn winter": "quarter",
+    "spring summer fall winter": "quarter",
+}
 
 
 def numbered(name: str) -> tuple[str, float] | None:
     """The stem and number of a name such as y1998, "visit 2" or 3rd."""
     found = re.fullmatch(r"(\D*?)[ _.-]*(\d{1,9})(?:st|nd|rd|th|\.0)?", name)
     return (found[1].lower(), int(found[2])) if found else None
+
+
+def is_period(name: str) -> bool:
+    """Whether it names a month, season or weekday, as May and "Fall 2019" do."""
+    words = re.findall(r"[^\W\d_]+", name.lower())
+    return len(words) == 1 and any(words[0] in cycle.split() for cycle in _CYCLES)
 
 
 def arrange(
@@ -101,13 +109,14 @@ def _by_words(names: Sequence[str], notes: list[str]) -> dict[str, Occasion] | N
     tokens = [[x for x in own if x not in shared] for own in tokens]
     years = [[int(x) for x in own if len(x) == 4 and x.isdecimal()] for own in tokens]
     words = [" ".join(x for x in own if not (len(x) == 4 and x.isdecimal())) for own in tokens]
-    for sequence in _COUNTING + _CYCLES:
+    for sequence in [*_COUNTING, *_CYCLES]:
         order = sequence.split()
         if not set(words) <= set(order) or len({len(x) for x in years}) > 1:
             continue
         times = [order.index(word) + len(order) * sum(year) for word, year in zip(words, years)]
-        if sequence in _CYCLES and not years[0]:
-            times = _around(times, len(order), notes)
+        if sequence in _CYCLES:
+            notes.append(f"time is in {_CYCLES[sequence]}s")
+            times = times if years[0] else _around(times, len(order), notes)
         labels = {time: name for time, name in zip(times[::-1], names[::-1])}
         return from_one({name: (time, labels[time]) for name, time in zip(names, times)})
     return None

@@ -116,7 +116,7 @@ def _by_form(table: Table) -> Data:
         return _totals.read_marray(table, parts.get("released"))
     if (histories := read_histories(table)) is not None:
         return histories
-    if "caught" in parts:
+    if "caught" in parts and not table.find(None, _words.ID):
         return _totals.read_counts(table, parts)
     raise DataError(
         "No histories or counts were recognised in the columns "

@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from capture_models._types import Array
 from capture_models.errors import DataError
 from capture_models.readers import _limits, _words
 from capture_models.readers._table import Table, each
@@ -37,6 +38,12 @@ def _are_states(values: list[str]) -> bool:
     return varied and len(lengths) == 1 and min(lengths) > 2 and len(symbols) < 6
 
 
+def _joined(text: str) -> str:
+    """Without spaces, or the commas that R's marked package puts between occasions."""
+    text = text.replace(" ", "")
+    return text[::2] if re.fullmatch(r"[\w.](,[\w.]){2,}", text) else text
+
+
 def histories(table: Table, name: str) -> pd.Series:
     """The column as strings of one length, in 0, 1 and dots."""
     size = table.hints.occasions if isinstance(table.hints.occasions, int) else None
@@ -47,7 +54,7 @@ def histories(table: Table, name: str) -> pd.Series:
         "the column as text.",
     )
     table.refuse(name, lambda x: not x, "Every row needs a history.")
-    column = each(table.cells[name], lambda x: x.replace(" ", ""))
+    column = each(table.cells[name], _joined)
     if all(re.fullmatch(r"[1-9]\d*\.0", x) and len(x) != size for x in column.unique()):
         column = each(column, lambda x: x[:-2])
     lengths = each(column, len).astype(int)
@@ -60,7 +67,7 @@ def histories(table: Table, name: str) -> pd.Series:
     if size is not None:
         table.refuse(
             name,
-            lambda x: len(x.replace(" ", "").removesuffix(".0")) > size,
+            lambda x: len(_joined(x).removesuffix(".0")) > size,
             f"That is more than {size} occasions. Check occasions=.",
         )
         if (
@@ -96,3 +103,19 @@ def histories(table: Table, name: str) -> pd.Series:
     if set(symbols) - {"1"}:
         table.notes.append(f"states {', '.join(symbols[:9])} pooled")
     return each(column, lambda x: re.sub(r"[^\W0_]", "1", x))
+
+
+def check_live_only(strings: pd.Series, animals: Array, occasions: int | None = None) -> None:
+    """Refuse histories that give each occasion two symbols: seen alive, and found dead."""
+    length = len(strings.iloc[0])
+    paired = length % 2 == 0 and all(
+        re.fullmatch(r"(?:[0.][0.])*+1(?:[0.][01.])*(?:1[0.]*|[0.])|[0.]*", x)
+        for x in strings.unique()
+    )
+    # Ordinary histories can fit that pattern by chance if there are few, or one cohort of them.
+    cohorts = {x.find("1") for x in strings[animals > 0].unique()}
+    if length == 2 * occasions if occasions else paired and len(cohorts) > 1 and animals.sum() > 30:
+        raise DataError(
+            "These look like live-dead (LDLD) histories, and no model here uses dead recoveries "
+            f"or known fates. If each symbol is an ordinary occasion, pass occasions={length}."
+        )

@@ -80,13 +80,14 @@ def split(text: str, separator: str | None) -> tuple[pd.DataFrame, str]:
             io.BytesIO(text.encode(errors="replace")),
             sep=separator,
             names=range(width),
-            index_col=False,
             dtype=object,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=separator != "\t",
             low_memory=False,
         )
+        if not isinstance(grid.index, pd.RangeIndex):  # where pandas puts surplus fields
+            raise ValueError("the first row runs over several lines")
     except ValueError as error:
         raise DataError(
             f"The fields cannot be told apart ({error}). Look for a stray quote."

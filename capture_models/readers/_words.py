@@ -32,6 +32,8 @@ OCCASION = (
         "occasion",
         "occ",
         "ocasiao",
+        "epoca",
+        "muestreo",
         "sample",
         "visit",
         "survey",
@@ -45,7 +47,7 @@ OCCASION = (
 )
 DATE = _words("date data datetime timestamp capturedate")
 TRAIT = _words(
-    "sex sexo gender male female ismale isfemale adult juvenile age group treatment site dead"
+    "sex sexo gender male female ismale isfemale adult juvenile age group treatment site dead died"
 )
 DETECTED = _words("caught captured detected detection seen observed present sighted encountered")
 LIST = _words("list source register registry")
@@ -65,6 +67,11 @@ COUNTS = {
     "lost": _words("deaths dead died losses lost removed killed mortalities"),
 }
 NEVER = _words("never neverseen neverrecaptured notseen notrecaptured neverseenagain notseenagain")
+
+# Yes and no, with true and false as spreadsheets write them in several languages.
+ANSWERS = dict.fromkeys(
+    _words("yes y x t + \u2713 true sim si sí oui ja verdadeiro verdadero vrai wahr"), "1"
+) | dict.fromkeys(_words("no n f false não nao non nein falso faux falsch"), "0")
 
 # Words that, alone in a cell, show a row to be the header.
 HEADINGS = HISTORY.union(FREQUENCY, ID, OCCASION, DATE, *COUNTS.values(), {"sex"})
