@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_matches, assert_mean, assert_same_posterior, outside, quiet_fit
+from helpers import assert_matches, assert_mean, assert_same_posterior, outside, quiet, quiet_fit
 from scipy.special import expit
 
 import capture_models as cm
@@ -170,3 +170,35 @@ def test_constant_entry_follows_the_intervals():
     entry = cm.mle("jolly_seber", SMALL, entry="~1").summary().filter(like="entry", axis=0)
     later = entry["estimate"].to_numpy()[1:]
     assert later / later[0] == pytest.approx([1, 2, 1])
+
+
+def test_cohort_is_the_occasion_of_first_capture():
+    marked_in = [str(SMALL.labels[i]) for i in SMALL.histories.argmax(1)]
+    by_hand = cm.CaptureHistories(SMALL.histories, SMALL.freq, {"year": marked_in}, SMALL.times)
+    with quiet():
+        ours, theirs = cm.mle("cormack", SMALL, p="~cohort"), cm.mle("cormack", by_hand, p="~year")
+    assert "p[2004]" in ours.summary().index
+    pd.testing.assert_frame_equal(ours.summary(), theirs.summary(), atol=1e-4)
+
+
+def test_r_s_power_sign():
+    data = cm.CaptureHistories(SMALL.histories, SMALL.freq, {"m^2": np.arange(9) % 4})
+    with quiet():
+        fits = [cm.mle("cormack", data, phi=f"~I(`m^2`{sign}2)") for sign in ("^", "**", "*")]
+    assert fits[0].minus2loglik == fits[1].minus2loglik != pytest.approx(fits[2].minus2loglik)
+
+
+def test_where_nobody_is_ever_missed_both_rates_are_known():
+    summary = cm.fit("cormack", cm.CaptureHistories(["111", "011"], [10, 5]), seed=1).summary()
+    # The likelihood is (phi p)^25, so each is Beta(26, 1).
+    for name in ("phi", "p"):
+        assert_mean(summary.loc[name], 26 / 27)
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "advice"),
+    [("cormack", "Time", "trend"), ("cormack", "b", "closed"), ("closed", "cohort", "cormack")],
+)
+def test_a_variable_from_elsewhere_is_explained(name, variable, advice):
+    with pytest.raises(cm.ModelError, match=f'{variable}.*(called|belongs to) "?{advice}'):
+        cm.fit(name, SMALL, p=f"~{variable}")

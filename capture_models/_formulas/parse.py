@@ -1,5 +1,6 @@
 """Reading a formula. `formulae` parses it; nothing in it is ever run as Python."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,8 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "I": lambda x: x,
     "C": lambda x: x,
 }
+# R's sign for a power, outside quoted names and values.
+_POWER = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""")
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ def parse(name: str, text: Any) -> Formula:
     example = f'Write a formula such as {name}="~1" or {name}="~ sex + time".'
     if not isinstance(text, str):
         raise ModelError(f"{name} must be a formula, not {text!r}. {example}")
-    right = text.strip().removeprefix("~")
+    right = _POWER.sub(lambda found: found[1] or "**", text.strip().removeprefix("~"))
     try:
         parsed = formulae.model_description("1" if right == "constant" else right)
         if parsed.response is not None:

@@ -11,6 +11,14 @@ from capture_models._types import Array
 from capture_models.errors import DataError, ModelError, _unknown
 from capture_models.observations import CaptureHistories, Data, MArray
 
+# Variables of other models or programs, for which the nearest spelling would be bad advice.
+_ELSEWHERE = {
+    "Time": "RMark's Time, a straight line, is called trend here. time is a factor.",
+    "b": 'b, for caught before, belongs to "closed". In "cormack" every animal has been.',
+    "cohort": 'cohort belongs to "cormack". Other models include animals that were never marked.',
+    "age": 'The data have no column age, and only "cormack" counts it from first capture.',
+}
+
 
 @dataclass(frozen=True)
 class Scope:
@@ -118,7 +126,8 @@ class Profiles:
                     *self._series,
                     *self.data._by_occasion,
                 ]
-                raise ModelError(f"{formula}: {_unknown('variable', name, dict.fromkeys(known))}")
+                problem = _ELSEWHERE.get(name) or _unknown("variable", name, dict.fromkeys(known))
+                raise ModelError(f"{formula}: {problem}")
         frame = frame.apply(_as_numbers_or_factor)
         means = {
             name: self._mean(name) for name in frame.select_dtypes("number") if name in self._values

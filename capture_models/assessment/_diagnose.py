@@ -39,7 +39,8 @@ class Diagnosis(Reported):
             f"Largest R-hat {self.r_hat:.3f}, smallest ESS {self.ess:.0f}, {self.divergences} "
             "divergences."
         )
-        return [verdict, figures], pd.DataFrame()
+        scope = "Whether the model suits the data is another question: see cm.predictive_check."
+        return [verdict, figures, scope], pd.DataFrame()
 
 
 def diagnose(fit: Fit) -> Diagnosis:

@@ -16,7 +16,7 @@ from capture_models.errors import DataError, ModelError, _warn
 from capture_models.models._information import check_identified
 from capture_models.models._needs import any_data
 from capture_models.models._observe import observe
-from capture_models.models._parts import new_model
+from capture_models.models._parts import anatomy, new_model
 from capture_models.models._replicates import follow
 from capture_models.models._survival import (
     Spells,
@@ -51,7 +51,7 @@ def cormack(
         standardised covariates. ``phi_sigma`` and ``p_sigma`` (HalfNormal(1)) for random effects.
     phi, p
         Formulas for survival per unit of time and for capture. They see ``time``, ``trend``,
-        ``age`` and the data's covariates.
+        ``age``, ``cohort`` and the data's covariates.
     link
         The scale on which coefficients add.
     """
@@ -60,7 +60,9 @@ def cormack(
     releases = _releases(data)
     spells, size = releases.spells, data.n_occasions - 1
     step = np.arange(size)
-    ages = {"age", "time_since_marking"} & {name for f in formulas for name in f.variables}
+    ages = {"age", "time_since_marking", "cohort"} & {
+        name for f in formulas for name in f.variables
+    }
     ages -= set(covariate_table(data))
     if ages and isinstance(data, MArray):
         raise ModelError("An m-array does not hold the time since marking. Give CaptureHistories.")
@@ -69,9 +71,13 @@ def cormack(
     profiles = Profiles(data, formulas, releases.rows, releases.weights, also)
     since = step - spells.first[profiles.leaders, None]
     looked = releases.sampled[:, 1:]
+    cohort = np.array(data.labels, object)[spells.first[profiles.leaders, None]]
     scopes = [
         profiles.scope(
-            formula, step + lag, needed, dict.fromkeys(["age", "time_since_marking"], since + lag)
+            formula,
+            step + lag,
+            needed,
+            {"age": since + lag, "time_since_marking": since + lag, "cohort": cohort},
         )
         for lag, (formula, needed) in enumerate(zip(formulas, (at_large, at_large & looked)))
     ]
@@ -95,6 +101,7 @@ def cormack(
             [pt.exp(log_survive), pt.exp(log_p)],
             weigh_events(profiles.total(events), logs).sum(),
         )
+        anatomy().cornered = not (events[:, 0] & looked).any() and not events[:, 2].any()
         check_identified()
     return model
 

@@ -123,7 +123,10 @@ class Surface:
         for name, slope in zip(watched, slopes):
             moves = np.linalg.norm(flat.T @ slope, axis=0) > 1e-4 * np.linalg.norm(slope, axis=0)
             names += [label for label, moved in zip(model_labels(self.model, name), moves) if moved]
-        if "N" in names and self._saw_all(self.peak(1e-3)[0] if peak is None else peak):
+        # A product of probabilities that is 1 fixes each of them.
+        if known.cornered or (
+            "N" in names and self._saw_all(self.peak(1e-3)[0] if peak is None else peak)
+        ):
             names = []
         return rank, names
 

@@ -61,6 +61,7 @@ class Anatomy:
     tallies: dict[str, Tally] = field(default_factory=dict)
     quadrature_error: Tensor | None = None
     unjudged: list[str] = field(default_factory=list)  # left out of the checks on convergence
+    cornered: bool = False  # whether the data put every probability at 1
     unbounded: bool = False
     unidentified: list[str] = field(default_factory=list)
     multimodal: bool = False
