@@ -76,6 +76,9 @@ def test_real_files(name, animals, caught):
         "y98,y99,y00,y01\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,0,1\n",
         "ID,Visit,,,,Sex\n,1,2,3,4,\n7,0,1,1,0,F\n8,1,0,1,0,M\n9,1,1,0,1,F\n6,0,0,0,1,M\n",
         "Spring 2019,Fall 2019,Spring 2020,Fall 2020\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,0,1\n",
+        "Fall 2019,Fall 2020,Spring 2019,Spring 2020\n1,0,0,1\n0,0,1,1\n1,1,1,0\n0,1,0,0\n",
+        "Apr,Jul,Jun,May\n0,0,1,1\n1,0,1,0\n1,1,0,1\n0,1,0,0\n",
+        "Oct,Jan,Mar,Aug\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,0,1\n",
         "May,June,July,August,breeder\n0,1,1,0,1\n1,0,1,0,0\n1,1,0,1,0\n0,0,0,1,1\n",
         "id;A;B;C;D\n1;não;sim;sim;não\n2;sim;não;sim;não\n3;sim;sim;não;sim\n4;não;não;não;sim",
         "id,A,B,C,D\n1,-,+,+,-\n2,+,-,+,-\n3,+,+,-,+\n4,-,-,-,+\n",
@@ -132,6 +135,7 @@ def test_ambiguity_names_the_argument_that_settles_it(text, message, hints):
         ("case,occasion,caught,recaptured\n1,1,9,0\n1,2,9,2\n2,1,9,0\n2,2,9,3\n", "repeat"),
         ('ch,note\n011,"a\n110,b\n101,c"\n', "quote"),
         ("", "no data"),
+        (",2,0,19\n0,24,1,35\n0,0,34,42\n", "line 1.*blank=0"),
         ('t,n,,"38\n2,55",6,55\n', "stray quote"),
         ("id,A,B,C\n1,1,2,1\n2,2,1,1\n3,1,1,2\n", "No histories or counts"),
         ("year,a1,a2,a3,a4\n2001,1,0,1,0\n2002,0,1,1,0\n2003,1,1,0,1\n", "rows may be occasions"),
@@ -421,6 +425,6 @@ def test_mark_s_commands_name_the_groups_covariates_and_intervals():
 )
 def test_an_m_array_without_a_header(text):
     frame = pd.read_csv(io.StringIO(text.replace(" ", ",")), header=None)
-    for data in (read(text), cm.read(frame)):
+    for data in (read(text), read("Dippers\n\n" + text), cm.read(frame)):
         assert list(data.released) == [22, 60, 76]
         assert data.recaptures.tolist() == [[11, 2, 0], [0, 24, 1], [0, 0, 34]]

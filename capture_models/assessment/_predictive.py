@@ -97,7 +97,8 @@ def predictive_check(
         worst = table.index[(np.abs(counts[0] - expected) / (counts.std(0) + 1)).argmax()]
         doubts = (
             f"The model does not reproduce the {kind} (p = {p_value:.3f}), least of all at "
-            f"{_KINDS[kind]} = {worst}. Let capture vary by time, behaviour or animal.",
+            f"{_KINDS[kind]} = {worst}. Let capture vary by time, behaviour or animal; or, if "
+            "animals came and went during a study taken as closed, use an open model.",
         )
         _warn(doubts[0])
     return PredictiveCheck(kind, table, p_value, doubts)

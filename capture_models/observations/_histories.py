@@ -257,6 +257,8 @@ class CaptureHistories(Scheduled):
         return self._describe(title, rows, more)
 
     def _sketch(self, column: pd.Series) -> str:
+        if column.isna().all():
+            return "all missing"
         weights = pd.Series(np.abs(self._freq))
         missing = f", {weights[column.isna()].sum()} missing" if column.isna().any() else ""
         if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:

@@ -66,12 +66,14 @@ def from_grid(
     if grid.empty:
         raise DataError("It holds no data.")
     grid, commented = _without_comments(grid, separator)
-    if not (commented or hints.header or hints.names) and (names := _marray_names(grid, notes)):
-        return Table(grid.set_axis(names, axis=1), True, hints, notes, separator, line)
-    at, start = _locate(grid, separator, hints)
+    start = int((_filled(grid.iloc[:_SAMPLE]).sum(1) > 1).argmax())
+    bare = not (commented or hints.header or hints.names) and _marray_names(
+        grid.iloc[start:], notes
+    )
+    at, start = (None, start) if bare else _locate(grid, separator, hints)
     if titles := start - (at is not None):
         notes.append(f"{titles} {line}(s) above the table taken as a title")
-    header = commented if hints.header is None else None
+    header = bare or (commented if hints.header is None else None)
     if at is not None:
         header = grid.iloc[at].tolist()
         if start < len(grid) and _header.continues(header, grid.iloc[start].tolist()):
@@ -104,7 +106,10 @@ def _names(header: list[str], hints: Hints) -> list[str]:
         )
     names = hints.names or [name or f"column_{i}" for i, name in enumerate(header, 1)]
     for name in pd.Index(names)[pd.Index(names).duplicated()][:1]:
-        raise DataError(f"Two columns are named {name!r}. Rename one, or pass names=.")
+        raise DataError(
+            f"Two columns are named {name!r}. Rename one, or pass names=; or header=False if the "
+            "first row is data."
+        )
     return names
 
 

@@ -196,7 +196,10 @@ def _recapture_cells(table: Table, names: list[str]) -> pd.DataFrame:
         if None not in _number(names):
             names.sort(key=lambda name: numbers[name] or 0)
     cells = pd.DataFrame({name: table.counts(name) for name in names}, table.cells.index)
-    gaps = cells.isna() & cells.notna().cummax(axis=1)
+    # A row may start with blanks, unless the table writes zeros below its diagonal.
+    padded = (cells.iloc[:, :1] == 0).to_numpy().sum() > len(cells) / 2
+    started = cells.notna().cummax(axis=1)
+    gaps = cells.isna().to_numpy() & started.to_numpy()[:, slice(-1 if padded else 0, None)]
     if (cells == 0).any(axis=None) and table.hints.blank is None:
         for row, column in np.argwhere(gaps)[:1]:
             raise DataError(

@@ -41,26 +41,34 @@ def schedule(table: Table, names: list[str]) -> tuple[list[str], Any, Any]:
     parts = [_order.numbered(name) for name in names]
     # R puts an X before a name that starts with a digit.
     bare = [re.sub(r"^X(?=\d)", "", name) for name in names]
-    found = (
-        None
-        if parts[0] and _words.plain(parts[0][0]) in _words.LIST
-        else _order.arrange(bare, table.hints.dayfirst, table.notes)
-    )
+    if parts[0] and _words.plain(parts[0][0]) in _words.LIST:
+        return names, None, names
+    notes: list[str] = []
+    found = _order.arrange(bare, table.hints.dayfirst, notes)
     if found is None or len(found) < len(names):
+        table.notes += notes
         return names, None, names
     entries = [(name, *found[key]) for name, key in zip(names, bare)]
     if all(parts) and len({part[0] for part in parts if part}) == 1:
-        entries = sorted(((name, time, int(time)) for name, time, _ in entries), key=lambda x: x[1])
-    elif bare[0][:1].isdigit():
+        entries = [(name, time, int(time)) for name, time, _ in entries]
+    dated = all(re.search(r"\d", name) for name in names)
+    if dated or not _is_rotation([time for _, time, _ in entries]):
         entries.sort(key=lambda x: x[1])
     times, order = [time for _, time, _ in entries], [name for name, _, _ in entries]
-    if order not in (names, names[::-1]) and names != sorted(names) and min(times) < 1000:
-        table.notes.append(f"the columns were put in the order {', '.join(order)}")
     if (np.diff(times) <= 0).any():
+        table.notes.append("the columns keep their order, one unit apart; otherwise pass times=")
         return names, None, names
+    table.notes += notes
+    if order != names:
+        table.notes.append(f"the columns were put in order of time, from {order[0]}")
     if (np.diff(times) > 1).any() and (np.diff(times) == 1).any() and 10 < times[0] < 1900:
         table.notes.append("the columns' numbers are taken as times; if they are not, pass times=")
     return [name for name, _, _ in entries], times, [label for _, _, label in entries]
+
+
+def _is_rotation(times: list[float]) -> bool:
+    """Whether the columns go once round a cycle, as October, March and July do."""
+    return np.count_nonzero(np.diff([*times, times[0]]) < 0) == 1
 
 
 def histories(table: Table, names: list[str]) -> pd.Series:
