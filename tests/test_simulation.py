@@ -108,3 +108,15 @@ def test_bad_truth():
         cm.simulate("castledine", N=10)
     with pytest.raises(cm.ModelError, match="from 0 to 1"):
         cm.simulate("castledine", N=10, p=[20, 30])
+
+
+def test_a_study_counts_the_warnings_that_its_fits_print():
+    """Fourteen uniform priors outweigh a few recaptures; five do not outweigh hundreds."""
+
+    def study(**truth):
+        return cm.simulation_study("castledine", truth, replicates=5, seed=1, workers=1)
+
+    sparse = study(N=200, p=0.03, occasions=14)
+    assert sparse.replicates["warnings"].str.contains("depends on the prior on p").all()
+    assert sparse.summary()["warned"].item() == 5
+    assert study(N=1000, p=0.4, occasions=5).summary()["warned"].item() == 0

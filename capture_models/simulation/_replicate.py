@@ -9,7 +9,7 @@ import numpy as np
 from capture_models import classical
 from capture_models.classical._likelihoods import LIKELIHOODS
 from capture_models.errors import DataError, ModelError, _check_choice, _collect, _unknown
-from capture_models.inference import fit
+from capture_models.inference import Fit, fit
 from capture_models.models._registry import NAMES
 from capture_models.observations import Data
 from capture_models.simulation._simulate import run
@@ -55,7 +55,10 @@ def replicates(
             row = base | {"estimator": label, "truth": true}
             try:
                 with _collect() as doubts:
-                    row |= _figures(_estimate(estimator, data, fit_seed, level), parameter, level)
+                    result = _estimate(estimator, data, fit_seed, level)
+                    row |= _figures(result, parameter, level)
+                if isinstance(result, Fit):  # some doubts are printed with a fit, but not raised
+                    doubts += [doubt for doubt in result._doubts() if doubt not in doubts]
             except (DataError, ModelError, ArithmeticError, np.linalg.LinAlgError) as error:
                 row["error"] = str(error)
             rows.append(row | {"warnings": " ".join(doubts)})

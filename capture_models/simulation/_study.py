@@ -48,9 +48,10 @@ class SimulationStudy(Reported):
     def summary(self) -> pd.DataFrame:
         """A row for each design and estimator.
 
-        ``failed``, ``infinite`` and ``warned`` count replicates. ``mean``, ``bias`` and ``mse``
-        are over the finite estimates; ``coverage`` and the median ``width`` over all that did not
-        fail. The columns ending in ``_mcse`` are Monte Carlo errors.
+        ``failed``, ``infinite`` and ``warned`` count replicates; a fit is warned if it prints with
+        a warning. ``mean``, ``bias`` and ``mse`` are over the finite estimates; ``coverage`` and
+        the median ``width`` over all that did not fail. The columns ending in ``_mcse`` are Monte
+        Carlo errors.
         """
         groups = self.replicates.groupby([*self._keys, "estimator"], sort=False)
         table = groups[_COLUMNS[3:]].apply(_performance)
