@@ -9,55 +9,75 @@ import pytensor.tensor as pt
 from capture_models._formulas.design import Design
 from capture_models._types import Array, Tensor
 from capture_models.errors import ModelError
-from capture_models.models._parts import anatomy, axis, datum, record, variable
-from capture_models.models._rate import joined, keep_priors
+from capture_models.models._conjugate import UNIFORM
+from capture_models.models._parts import anatomy, axis, datum, record, shape_of, variable
+from capture_models.models._rate import joined, keep_only
 from capture_models.observations import CaptureHistories
 from capture_models.priors import Prior
 
 
 def entry_priors(times: Array) -> dict[str, tuple[str, Prior]]:
+    """The share present at the start has a prior of its own.
+
+    One Dirichlet over all T occasions would expect that share to be 1/T, and so invent growth.
+    """
     intervals = np.diff(times)
-    weights = Prior("Dirichlet", a=np.append(1, intervals / intervals.mean()))
-    return {"entry": ("shares", weights), "entry_coef": ("real", Prior("Normal", mu=0, sigma=1.5))}
+    weights = intervals / intervals.mean()
+    even = np.allclose(weights, 1)
+    return {
+        "entry_initial": UNIFORM,
+        "entry_later": ("shares", Prior("Dirichlet", a=1 if even else weights)),
+        "entry_coef": ("real", Prior("Normal", mu=0, sigma=1.5)),
+        "entry": ("shares", Prior("Dirichlet", a=1)),  # used only if the user gives one
+    }
 
 
 def entry_shares(
     design: Design, given: Mapping[str, Prior] | None, data: CaptureHistories
 ) -> Tensor:
     """Add `entry`, and return it by profile and occasion."""
-    formula, size, known = design.formula, data.n_occasions, anatomy()
+    formula, size = design.formula, data.n_occasions
     if formula.random:
         raise ModelError(f'{formula}: entry takes no random effect. Use "~time".')
-    direct = (
-        design.is_saturated and "time" in formula.variables and "entry_coef" not in (given or {})
-    )
-    keep_priors(design, given, direct)
+    wanted = _wanted_priors(design, given or {})
+    keep_only(formula, given, entry_priors(data.times), wanted)
     # Profiles whose rows of the design are the same share their entries.
     index, kind = np.unique(design.index, axis=0, return_inverse=True)
     names = [name for name in design.grid()[1] if name != "time"]
     groups = design.cells(names).iloc[np.unique(kind, return_index=True)[1] * (size - 1)]
     dims = [axis(", ".join(names), joined(groups))] if len(index) > 1 else []
-    shape = (len(index), size) if dims else (size,)
-    if direct:
-        weights = np.asarray(known.priors["entry"].parameters["a"], float)
-        if weights.shape not in ((), (size,)):
-            raise ModelError(
-                f"The prior on entry needs one weight, or one for each of {size} occasions."
-            )
-        shares = pm.Dirichlet(
-            "entry", weights + np.zeros(size), shape=shape, dims=(*dims, "occasion")
-        )
+    if "entry" in wanted:
+        shares = _dirichlet("entry", [*dims, "occasion"])
     else:
-        rates = _log_rates(design, index) + datum(np.log(np.diff(data.times)))
-        later = pt.exp(rates - rates.max(1, keepdims=True))
-        initial = variable("entry_initial", Prior("Beta", alpha=1, beta=1), dims).reshape(
-            (len(index), 1)
-        )
-        whole = pt.concatenate(
-            [initial, (1 - initial) * later / later.sum(1, keepdims=True)], axis=1
-        )
-        shares = record("entry", whole.reshape(shape), [*dims, "occasion"])
+        initial = variable("entry_initial", anatomy().priors["entry_initial"], dims)
+        initial = initial.reshape((len(index), 1))
+        if "entry_later" in wanted:
+            later = _dirichlet("entry_later", [*dims, "interval"]).reshape(index.shape)
+        else:
+            rates = _log_rates(design, index) + datum(np.log(np.diff(data.times)))
+            later = pt.exp(rates - rates.max(1, keepdims=True))
+            later /= later.sum(1, keepdims=True)
+        whole = pt.concatenate([initial, (1 - initial) * later], axis=1)
+        shares = record("entry", whole.reshape((*shape_of(dims), size)), [*dims, "occasion"])
     return shares.reshape((len(index), size))[kind.ravel()]
+
+
+def _wanted_priors(design: Design, given: Mapping[str, Prior]) -> list[str]:
+    free = design.is_saturated and "time" in design.formula.variables and "entry_coef" not in given
+    if free and "entry" in given:
+        return ["entry"]
+    # A single interval takes all the later entries.
+    several = design.index.shape[1] > 1
+    return ["entry_initial", "entry_later" if free and several else "entry_coef"]
+
+
+def _dirichlet(name: str, dims: list[str]) -> Tensor:
+    shape, weights = shape_of(dims), np.asarray(anatomy().priors[name].parameters["a"], float)
+    if weights.shape not in ((), shape[-1:]):
+        raise ModelError(
+            f"The prior on {name} needs one weight, or one for each of {shape[-1]} {dims[-1]}s."
+        )
+    return pm.Dirichlet(name, weights + np.zeros(shape[-1]), shape=shape, dims=tuple(dims))
 
 
 def _log_rates(design: Design, index: Array) -> Tensor:

@@ -1,6 +1,6 @@
 """A probability that follows a formula: its variables, its priors and its reported values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from scipy import special
 
 from capture_models._formulas.design import Design, distinct_rows, position
+from capture_models._formulas.parse import Formula
 from capture_models._types import Array, Tensor
 from capture_models.errors import ModelError
 from capture_models.models._conjugate import UNIFORM
@@ -38,20 +39,17 @@ def rate_priors(name: str, sigma: float) -> dict[str, tuple[str, Prior]]:
     return {name: UNIFORM, f"{name}_coef": coefficients, f"{name}_sigma": HALF_NORMAL}
 
 
-def keep_priors(design: Design, given: Mapping[str, Prior] | None, direct: bool) -> None:
+def keep_only(
+    formula: Formula, given: Mapping[str, Prior] | None, keys: Iterable[str], wanted: list[str]
+) -> None:
     """Forget the priors that this formula has no use for, and refuse any that the user set."""
-    name = design.formula.name
-    wanted = (
-        [name] if direct else [f"{name}_coef", *[f"{name}_sigma"] * bool(design.formula.random)]
-    )
-    for key in (name, f"{name}_coef", f"{name}_sigma"):
-        if key not in wanted and key in (given or {}):
+    for key in (key for key in keys if key not in wanted):
+        if key in (given or {}):
             raise ModelError(
-                f"{design.formula} has no use for a prior on {key}. This model puts its priors "
+                f"{formula} has no use for a prior on {key}. This model puts its priors "
                 f"on {' and '.join(wanted)}: set those."
             )
-        if key not in wanted:
-            anatomy().priors.pop(key, None)
+        anatomy().priors.pop(key, None)
 
 
 def rate(
@@ -67,7 +65,9 @@ def rate(
     """
     name, known = design.formula.name, anatomy()
     direct = design.is_saturated and not coefficients and f"{name}_coef" not in (given or {})
-    keep_priors(design, given, direct)
+    keys = [name, f"{name}_coef", f"{name}_sigma"]
+    wanted = keys[:1] if direct else keys[1:] if design.formula.random else keys[1:2]
+    keep_only(design.formula, given, keys, wanted)
     grid, axes = design.grid()
     dims, shape = grid_dims(name, grid, axes)
     if direct:
