@@ -19,7 +19,7 @@ from capture_models.assessment import (
 from capture_models.errors import DataError, InferenceWarning, ModelError
 from capture_models.inference import MLE, Fit, fit, mle
 from capture_models.models import build_model
-from capture_models.observations import CaptureHistories, MArray, OccasionCounts
+from capture_models.observations import CaptureFrequencies, CaptureHistories, MArray, OccasionCounts
 from capture_models.priors import Prior
 from capture_models.readers import read, write_inp
 from capture_models.simulation import SimulationStudy, simulate, simulation_study
@@ -27,6 +27,7 @@ from capture_models.storage import load_fit
 
 __all__ = [
     "MLE",
+    "CaptureFrequencies",
     "CaptureHistories",
     "DataError",
     "Diagnosis",

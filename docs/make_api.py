@@ -39,7 +39,13 @@ def members(kind: type) -> list[str]:
 def entry(name: str, item: Any) -> list[str]:
     if not inspect.isclass(item):
         return [f"### {name}", signature(name, item), prose(item)]
-    made_by_users = item in (cm.CaptureHistories, cm.OccasionCounts, cm.MArray, cm.Prior)
+    made_by_users = item in (
+        cm.CaptureFrequencies,
+        cm.CaptureHistories,
+        cm.OccasionCounts,
+        cm.MArray,
+        cm.Prior,
+    )
     call = [signature(name, item)] if made_by_users else []
     return [f"### {name}", *call, prose(item), *members(item)]
 

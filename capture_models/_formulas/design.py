@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from capture_models._formulas.parse import Formula, Part
+from capture_models._formulas.parse import Formula, Term
+from capture_models._formulas.parts import Part
 from capture_models._formulas.scope import Scope
 from capture_models._types import Array
 from capture_models.errors import ModelError, _unknown
@@ -25,15 +26,10 @@ class Design:
     def __init__(self, formula: Formula, scope: Scope) -> None:
         self.formula, self._scope, frame = formula, scope, scope.frame
         parts = [part for term in formula.terms for part in term]
-        cast = [
-            name
-            for p in (*formula.random, *(p for p in parts if p.is_cast))
-            for name in p.variables
-        ]
         self._levels = {
             name: frame[name].drop_duplicates().sort_values().tolist()
             for name in frame
-            if name in cast or isinstance(frame[name].dtype, pd.CategoricalDtype)
+            if name in formula.levelled or isinstance(frame[name].dtype, pd.CategoricalDtype)
         }
         self.rows, row = distinct_rows(frame, _in_order(formula.variables))
         self.index = np.zeros(scope.used.shape, int)
@@ -64,11 +60,22 @@ class Design:
             return isinstance(self._scope.frame[part.name].dtype, pd.CategoricalDtype)
         return part.is_cast
 
+    def _with_margins(self, terms: list[Term]) -> list[Term]:
+        """A test is a factor in R, so I(x > 0):z has a slope for false too, unless z is there."""
+        for i, term in enumerate(terms):
+            for test in (part for part in term if part.is_test):
+                margin = tuple(part for part in term if part != test)
+                # A factor stands in for a missing intercept.
+                factors = [other for other in terms if all(map(self._is_factor, other))]
+                if not any(set(margin) <= set(x) for x in (terms[:i] if margin else factors)):
+                    return self._with_margins(sorted([*terms, margin], key=len))
+        return terms
+
     def _choose_columns(self) -> list[Column]:
         """Treatment contrasts, and a first level's column too where no earlier term covers it."""
         kept: list[Column] = []
         basis = np.zeros((0, len(self.rows)))
-        for term in self.formula.terms:
+        for term in self._with_margins(list(self.formula.terms)):
             choices = [
                 range(len(self._levels[p.variables[0]])) if self._is_factor(p) else [None]
                 for p in term

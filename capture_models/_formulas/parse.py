@@ -1,61 +1,17 @@
-"""Reading a formula. `formulae` parses it; nothing in it is ever run as Python."""
+"""A formula as its terms, by the rules of R's `terms`. What R would ignore is refused."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
-import formulae
-import numpy as np
-import pandas as pd
-from formulae.terms import Call, Intercept
-from formulae.terms.call_resolver import LazyCall, LazyOperator, LazyValue, LazyVariable
+from capture_models._formulas.parts import Part
+from capture_models._formulas.syntax import Node, read
+from capture_models.errors import ModelError
 
-from capture_models._types import Array
-from capture_models.errors import ModelError, _unknown
+# A product of parts. The intercept is the empty term.
+Term: TypeAlias = tuple[Part, ...]
 
-_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
-    "log": np.log,
-    "exp": np.exp,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "I": lambda x: x,
-    "C": lambda x: x,
-}
-# R's sign for a power, outside quoted names and values.
-_POWER = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""")
-
-
-@dataclass(frozen=True)
-class Part:
-    """A variable, or a function of variables."""
-
-    name: str
-    tree: Any
-
-    @property
-    def variables(self) -> list[str]:
-        return _variables(self.tree)
-
-    @property
-    def is_plain(self) -> bool:
-        return isinstance(self.tree, LazyVariable)
-
-    @property
-    def is_cast(self) -> bool:
-        """Whether it is C(x), which makes a factor of numbers."""
-        return isinstance(self.tree, LazyCall) and self.tree.callee == "C"
-
-    def numbers(self, frame: pd.DataFrame) -> Array:
-        try:
-            with np.errstate(all="ignore"):
-                values = np.asarray(_evaluate(self.tree, frame), float) + np.zeros(len(frame))
-        except (TypeError, ValueError) as error:
-            raise ModelError(f"{self.name} needs numbers, and its variables hold text.") from error
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
-            where = ", ".join(f"{name} = {frame[name].iloc[row]}" for name in self.variables)
-            raise ModelError(f"{self.name} is not finite at {where}. Use another function.")
-        return values
+_MOST_TERMS = 2000
 
 
 @dataclass(frozen=True)
@@ -64,76 +20,140 @@ class Formula:
 
     name: str
     text: str
-    terms: tuple[tuple[Part, ...], ...]  # the intercept is the empty term
-    random: tuple[Part, ...]  # the grouping of a random intercept, if any
+    terms: tuple[Term, ...]
+    random: Term  # the grouping of a random intercept, if any
 
     @property
     def variables(self) -> list[str]:
         parts = [part for term in (*self.terms, self.random) for part in term]
         return list(dict.fromkeys(name for part in parts for name in part.variables))
 
+    @property
+    def levelled(self) -> list[str]:
+        """The variables whose every value is a level, even if they hold numbers."""
+        cast = [part for term in self.terms for part in term if part.is_cast]
+        return [name for part in (*self.random, *cast) for name in part.variables]
+
     def __str__(self) -> str:
         return f'{self.name}="{self.text}"'
+
+
+class SavedFormula(str):
+    """The text of a formula from an old saved fit, with the terms that it then stood for."""
+
+    terms: tuple[Term, ...]
+    random: Term
 
 
 def parse(name: str, text: Any) -> Formula:
     example = f'Write a formula such as {name}="~1" or {name}="~ sex + time".'
     if not isinstance(text, str):
         raise ModelError(f"{name} must be a formula, not {text!r}. {example}")
-    right = _POWER.sub(lambda found: found[1] or "**", text.strip().removeprefix("~"))
+    if isinstance(text, SavedFormula):
+        return Formula(name, text, text.terms, text.random)
+    right = text.strip().removeprefix("~")
     try:
-        parsed = formulae.model_description("1" if right == "constant" else right)
-        if parsed.response is not None:
-            raise ValueError("nothing goes before the ~")
-        terms = [_parts(term) for term in parsed.common_terms]
-        random = [(_parts(term.expr), _parts(term.factor)) for term in parsed.group_terms]
+        terms, random = _whole(read("1" if right == "constant" else right))
     except ModelError:
         raise
-    except Exception as error:  # the parser's errors share no other base
-        raise ModelError(f'Cannot read {name}="{text}" ({error}). {example}') from error
-    if len(random) > 1 or any(slope or not all(p.is_plain for p in by) for slope, by in random):
-        raise ModelError(f'{name}="{text}": one random intercept is possible, such as (1|time).')
+    except (ValueError, RecursionError) as error:
+        raise ModelError(f'Cannot read {name}="{text}": {error}. {example}') from error
     if not terms:
         raise ModelError(f'{name}="{text}" has no fixed term. {example}')
-    return Formula(name, text, tuple(sorted(terms, key=len)), random[0][1] if random else ())
+    return Formula(name, text, tuple(sorted(terms, key=len)), random)
 
 
-def _parts(term: Any) -> tuple[Part, ...]:
-    if isinstance(term, Intercept):
-        return ()
-    parts = []
-    for piece in term.components:
-        if getattr(piece, "reference", None) is not None:
-            raise ValueError("a variable takes no [level]")
-        parts.append(
-            Part(piece.name, piece.call if isinstance(piece, Call) else LazyVariable(piece.name))
-        )
-        _variables(parts[-1].tree)
-    return tuple(parts)
+def _whole(tree: Node) -> tuple[list[Term], Term]:
+    """The fixed terms and the random grouping. Only here can the intercept come and go."""
+    terms: list[Term] = []
+    intercept, groupings = True, []
+    for added, piece in _pieces(tree):
+        if piece.kind == "number" and float(piece.symbol) in (0, 1):
+            intercept = added == bool(float(piece.symbol))
+        elif added and piece.is_operator("|"):
+            groupings.append(_grouping(piece))
+        else:
+            terms = _unique(terms + _terms(piece)) if added else _without(terms, piece)
+    if len(groupings) > 1:
+        raise ValueError("one random intercept is possible, such as (1|time)")
+    return [()] * intercept + terms, groupings[0] if groupings else ()
 
 
-def _variables(tree: Any) -> list[str]:
-    """The variables in an expression, which may call only the known functions."""
-    if isinstance(tree, LazyVariable):
-        return [tree.name]
-    if isinstance(tree, LazyValue):
-        return []
-    if isinstance(tree, LazyCall):
-        if tree.callee not in _FUNCTIONS:
-            raise ModelError(_unknown("function in a formula", tree.callee, _FUNCTIONS))
-        if len(tree.args) != 1 or tree.kwargs:
-            raise ModelError(f"{tree}: {tree.callee} takes one argument.")
-        if tree.callee == "C" and not isinstance(tree.args[0], LazyVariable):
-            raise ModelError(f"{tree}: C takes the name of a variable. For a test use I(x > 0).")
-    return [name for argument in tree.args for name in _variables(argument)]
+def _pieces(tree: Node) -> list[tuple[bool, Node]]:
+    """What is added or taken away, from left to right."""
+    if not tree.is_operator("+", "-"):
+        return [(True, tree)]
+    *left, right = tree.operands
+    return [*(_pieces(left[0]) if left else ()), (tree.symbol == "+", right)]
 
 
-def _evaluate(tree: Any, frame: pd.DataFrame) -> Any:
-    if isinstance(tree, LazyVariable):
-        values = np.asarray(frame[tree.name])
-        return values.astype(float) if values.dtype.kind in "biuf" else values.astype(str)
-    if isinstance(tree, LazyValue):
-        return np.asarray(tree.value, str if isinstance(tree.value, str) else float)
-    function = tree.op if isinstance(tree, LazyOperator) else _FUNCTIONS[tree.callee]
-    result = np.asarray(function(*(_evaluate(argument, frame) for argument in tree.args)))
-    return result.astype(float) if result.dtype == bool else result
+def _grouping(tree: Node) -> Term:
+    slope, by = tree.operands
+    if (slope.kind, slope.symbol) == ("number", "1"):
+        terms = _terms(by)
+        if len(terms) == 1 and all(part.is_plain for part in terms[0]):
+            return terms[0]
+    raise ValueError("one random intercept is possible, such as (1|time)")
+
+
+def _terms(tree: Node) -> list[Term]:
+    if tree.kind in ("name", "call"):
+        Part(tree).check()
+        return [(Part(tree),)]
+    if len(tree.operands) != 2 or not tree.is_operator("+", "-", "*", ":", "/", "%in%", "**"):
+        raise ValueError(f"{tree} is not a term here; arithmetic and tests go inside I()")
+    first, second = tree.operands
+    left = _terms(first)
+    if tree.symbol == "-":
+        return _without(left, second)
+    if tree.symbol == "**":
+        return _power(tree, left)
+    right = _terms(second)
+    if tree.symbol == "+":
+        return _unique(left + right)
+    if first == second and len(left) == 1:
+        raise ValueError(f"{tree} is just {first}; for its square write I({first}^2)")
+    if tree.symbol == "/":
+        return _unique(left + _crossed([_merged(left)], right))
+    if tree.symbol == "%in%":
+        return _crossed(left, [_merged(right)])
+    return _unique((left + right) * (tree.symbol == "*") + _crossed(left, right))
+
+
+def _power(tree: Node, base: list[Term]) -> list[Term]:
+    """(a + b + c)^2 is every interaction of up to two."""
+    order = tree.operands[1]
+    if len(base) == 1 or not (order.kind == "number" and order.symbol.isdecimal()):
+        raise ValueError(f"outside I(), a power only crosses terms; write I({tree})")
+    if int(order.symbol) < 1:
+        raise ValueError(f"{tree} has no terms")
+    terms = base
+    for _ in range(min(int(order.symbol), len(base)) - 1):
+        terms = _unique(terms + _crossed(terms, base))
+    return terms
+
+
+def _without(terms: list[Term], tree: Node) -> list[Term]:
+    unwanted = {frozenset(term) for term in _terms(tree)}
+    kept = [term for term in terms if frozenset(term) not in unwanted]
+    if len(kept) == len(terms):
+        raise ValueError(f"there is no {tree} to take away; a difference goes inside I()")
+    return kept
+
+
+def _merged(terms: Iterable[Term]) -> Term:
+    return tuple(dict.fromkeys(part for term in terms for part in term))
+
+
+def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
+    return _unique(_merged([a, b]) for a in left for b in right)
+
+
+def _unique(terms: Iterable[Term]) -> list[Term]:
+    """a:b and b:a are one term."""
+    found: dict[frozenset[Part], Term] = {}
+    for term in terms:
+        found.setdefault(frozenset(term), term)
+        if len(found) > _MOST_TERMS:
+            raise ValueError(f"it has over {_MOST_TERMS} terms")
+    return list(found.values())

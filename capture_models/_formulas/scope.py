@@ -10,6 +10,7 @@ from capture_models._formulas.parse import Formula
 from capture_models._types import Array
 from capture_models.errors import DataError, ModelError, _unknown
 from capture_models.observations import CaptureHistories, Data, MArray
+from capture_models.observations._checks import tidy
 
 # Variables of other models or programs, for which the nearest spelling would be bad advice.
 _ELSEWHERE = {
@@ -128,6 +129,8 @@ class Profiles:
                 ]
                 problem = _ELSEWHERE.get(name) or _unknown("variable", name, dict.fromkeys(known))
                 raise ModelError(f"{formula}: {problem}")
+        for name in (name for name in formula.levelled if frame[name].dtype.kind == "f"):
+            frame[name] = frame[name].map(tidy)
         frame = frame.apply(_as_numbers_or_factor)
         means = {
             name: self._mean(name) for name in frame.select_dtypes("number") if name in self._values

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._report import Reported
-from capture_models.errors import _warn
-from capture_models.inference._wald import Wald
+from capture_models.errors import _warn_all
 
 NO_RECAPTURES = "There are no recaptures, so the data set no upper limit on N. Sample again."
 
@@ -37,20 +36,17 @@ def result(
     se: float,
     level: float,
     doubt: str = "",
+    seen: float = 0,
 ) -> Estimate:
-    if doubt:
-        _warn(doubt)
-    lower, upper = map(float, limits)
-    return Estimate(method, float(estimate), lower, upper, float(se), level, (doubt,) * bool(doubt))
-
-
-def log_normal(
-    method: str, estimate: float, se: float, seen: float, level: float, doubt: str = ""
-) -> Estimate:
-    """With Chao's (1987) interval, which never falls below the number of animals seen."""
-    if estimate < seen and not doubt:
-        doubt = f"{method} gives fewer than the {seen:.0f} animals seen. Use another estimator."
-    floor = seen if estimate >= seen else 0.0
-    lower, upper = Wald("N", estimate, se, "positive", floor).interval(level)
-    limits = max(lower, floor), np.inf if doubt == NO_RECAPTURES else max(upper, seen)
-    return result(method, estimate, limits, se, level, doubt)
+    """The interval is made to hold the estimate, and at least one animal more than were seen."""
+    doubts = [doubt] * bool(doubt)
+    if estimate < seen - 1e-9:
+        doubts.append(
+            f"{method} gives {estimate:.1f}, fewer than the {seen:.0f} animals seen, so its "
+            "approximation fails here. Use cm.fit, or cm.classical.maximise."
+        )
+    lower = min(max(limits[0], seen), estimate)
+    upper = max(limits[1], estimate, seen + 1)
+    return Estimate(
+        method, float(estimate), float(lower), float(upper), float(se), level, _warn_all(doubts)
+    )

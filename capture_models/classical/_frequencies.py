@@ -1,13 +1,16 @@
 """Estimators for animals that differ, from how many were caught once, twice, and so on."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.special import comb, factorial
+from scipy.special import comb, factorial, gammaincinv
 
 from capture_models._types import Array
-from capture_models.classical._estimate import NO_RECAPTURES, Estimate, log_normal
-from capture_models.errors import DataError, ModelError, _check_whole
+from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
+from capture_models.errors import DataError, ModelError, _check_whole, _levels, _warn_all
+from capture_models.inference._wald import Wald
 from capture_models.models._needs import closed_data, histories
-from capture_models.observations import Data
+from capture_models.observations import CaptureFrequencies, Data
 
 _HIGHEST_ORDER = 5
 _CRITICAL = 3.84  # chi-squared at 5%
@@ -20,29 +23,54 @@ def _frequencies(name: str, data: Data) -> Array:
     return np.bincount(data.histories.sum(1) - 1, np.abs(data.freq), data.n_occasions)
 
 
-def chao(data: Data, *, level: float = 0.95) -> Estimate:
-    """Chao's (1987) lower bound, r + f1**2 / (2 f2); bias-corrected if no animal was caught twice.
+def chao(
+    data: Data | CaptureFrequencies, *, corrected: bool = True, level: float = 0.95
+) -> Estimate:
+    """Chao's lower bound, r + k f1**2 / (2 f2); with f1 (f1 - 1) / 2 if none was caught twice.
+
+    With T occasions k is (T - 1) / T. It is 1, as in Chao (1987), if `corrected` is False or the
+    data are frequencies without occasions.
 
     Examples
     --------
     >>> import capture_models as cm
     >>> round(chao(cm.datasets.load("hare")).estimate, 1)
-    82.2
+    79.8
     """
-    f = _frequencies("chao", data)
+    if isinstance(data, CaptureFrequencies):
+        f, k = np.bincount(data.times_caught.clip(max=3) - 1, data.freq, 3), 1.0
+    else:
+        f = _frequencies("chao", data)
+        k = 1 - corrected / len(f)
+    return _with_interval("Chao", *_lower_bound(f, k), f, level)
+
+
+def _lower_bound(f: Array, k: float) -> tuple[float, float]:
+    """Chao's estimate and its variance."""
     seen, once, twice = f.sum(), f[0], f[1]
     if twice:
         ratio = once / twice
-        estimate, variance = (
-            seen + once * ratio / 2,
-            twice * (ratio**4 / 4 + ratio**3 + ratio**2 / 2),
-        )
+        unseen = k * once * ratio / 2
+        variance = unseen + k**2 * twice * (ratio**4 / 4 + ratio**3)
     else:
-        estimate = seen + once * (once - 1) / 2
-        variance = once * (once - 1) / 2 + once * (2 * once - 1) ** 2 / 4 - once**4 / (4 * estimate)
-    return log_normal(
-        "Chao", estimate, variance**0.5, seen, level, NO_RECAPTURES * bool(once == seen)
-    )
+        unseen = k * once * (once - 1) / 2
+        variance = unseen + k**2 * (once * (2 * once - 1) ** 2 - once**4 / (seen + unseen)) / 4
+    return seen + unseen, variance
+
+
+def _with_interval(
+    method: str, estimate: float, variance: float, f: Array, level: float
+) -> Estimate:
+    """Chao's (1987) interval, which is log-normal for the animals unseen."""
+    seen, se = f.sum(), max(variance, 0) ** 0.5
+    lower, upper = Wald("N", estimate, se, "positive", seen * (estimate >= seen)).interval(level)
+    if f[0] == seen:
+        return result(method, estimate, (lower, np.inf), se, level, NO_RECAPTURES, seen)
+    # With few unseen it is too short at both ends, and their Poisson spread takes over.
+    unseen, tail = max(estimate - seen, 0), _levels(level)[1]
+    upper = max(upper, seen + gammaincinv(unseen + 1, 1 - tail))
+    lower = seen if lower < seen + 1 else lower
+    return result(method, estimate, (lower, upper), se, level, seen=seen)
 
 
 def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> Estimate:
@@ -52,17 +80,23 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
     last order that was rejected and the first that was not, as the program CAPTURE does.
     """
     f = _frequencies("jackknife", data)
-    seen, highest = f.sum(), min(_HIGHEST_ORDER, len(f) - 1)
+    highest = min(_HIGHEST_ORDER, len(f) - 1)
     _check_whole("order", order, 1, optional=True)
     if order is not None and order > highest:
         raise ModelError(f"With {len(f)} occasions the order can be at most {highest}.")
     rules = [_coefficients(k, len(f)) for k in range(1, highest + 1)]
     rule = rules[order - 1] if order else _choose(rules, f)
     estimate = float(rule @ f)
-    doubt = NO_RECAPTURES * bool(f[0] == seen)
-    return log_normal(
-        "Jackknife", estimate, max(rule**2 @ f - estimate, 0) ** 0.5, seen, level, doubt
+    found = _with_interval("Jackknife", estimate, rule**2 @ f - estimate, f, level)
+    bound = _lower_bound(f, 1 - 1 / len(f))[0]
+    if found.warnings or found.lower <= bound <= found.upper:
+        return found
+    doubt = (
+        f"The jackknife's interval leaves out Chao's estimate, {bound:.1f}. The jackknife is too "
+        "low when captures are sparse, and too high when animals are alike; its interval allows "
+        'for neither. Compare cm.fit("closed", data, heterogeneity="normal").'
     )
+    return replace(found, warnings=_warn_all([doubt]))
 
 
 def _coefficients(order: int, size: int) -> Array:

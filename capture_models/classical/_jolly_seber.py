@@ -85,8 +85,11 @@ def jolly_seber(data: Data, *, corrected: bool = True, level: float = 0.95) -> J
     rows += [Wald(f"phi[{labels[t]}]", rate[t], errors[1][t], "positive") for t in range(last - 1)]
     rows += [Wald(f"B[{labels[t]}]", born[t], errors[2][t], "real") for t in range(1, last - 1)]
     summary = table(rows, level)
+    # These variances vanish where no marked animal was missed, which does not make one certain.
+    summary.loc[summary["se"] < 1e-9, ["se", "lower", "upper"]] = np.nan
     sizes = summary.iloc[: last - 1].set_axis(list(labels[1:-1]))
-    return JollySeber(sizes["estimate"], sizes["lower"], sizes["upper"], _doubts(summary), summary)
+    doubts = _doubts(summary, n[1:-1])
+    return JollySeber(sizes["estimate"], sizes["lower"], sizes["upper"], doubts, summary)
 
 
 def _statistics(data: Data) -> tuple[OccasionCounts, Array]:
@@ -109,12 +112,16 @@ def _statistics(data: Data) -> tuple[OccasionCounts, Array]:
     return counts, np.array([counts.caught, counts.recaptured, counts.released, r, z], float)
 
 
-def _doubts(summary: pd.DataFrame) -> tuple[str, ...]:
+def _doubts(summary: pd.DataFrame, caught: Array) -> tuple[str, ...]:
     kind, value = summary.index.str.split("[").str[0], summary["estimate"]
     faults = {
         "Survival above 1, which is impossible": (kind == "phi") & (value > 1),
         "Negative recruitment, which is impossible": (kind == "B") & (value < 0),
-        "Too few recaptures for an estimate or its error": ~np.isfinite(summary).all(axis=1),
+        "Fewer animals than were caught, which is impossible": (kind == "N")
+        & (value < np.resize(caught, len(value)) - 1e-9),
+        "Too few recaptures or misses for an estimate or its error": ~np.isfinite(summary).all(
+            axis=1
+        ),
     }
     remedy = 'cm.fit("jolly_seber", data) keeps every estimate in range.'
     doubts = [

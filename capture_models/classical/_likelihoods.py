@@ -1,7 +1,7 @@
 """Likelihoods of N with the capture probabilities eliminated (Festucci 2010)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,10 @@ LIKELIHOODS = ("profile", "conditional", "uniform", "jeffreys")
 _SHAPES = {"uniform": 1.0, "jeffreys": 0.5, "integrated": 1.0}
 # Animals unseen. Far enough out for any likelihood here to have reached its limit.
 _EXCESS = np.unique(np.round(np.append(0, np.geomspace(1, 1e16, 400))))
+_NO_MARKS = (
+    "No marked animal was released, so with a p for each occasion these counts say nothing of N. "
+    'Use model="removal", which has one p.'
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class _Curve:
     log: Callable[[Array], Array]
     least: int
     peaks: bool = True
+    doubt: str = ""
 
 
 def curve(
@@ -64,8 +69,9 @@ def maximise(
         ``"profile"``, ``"conditional"``; or integrated against ``"uniform"``, ``"jeffreys"`` or
         any Beta `Prior`. The multinomial calls its conditional likelihood ``"restricted"``.
     model
-        ``"unmarked"`` (one p), ``"marked"`` (a p for each occasion) or ``"multinomial"`` (a
-        probability for each history). By default, the first or second as the data have marks.
+        ``"unmarked"`` (one p), ``"marked"`` (a p for each occasion), ``"removal"`` (one p, and no
+        animal released) or ``"multinomial"`` (a probability for each history). By default,
+        whichever of the first three the data suit.
     level
         The probability of the interval.
 
@@ -87,9 +93,9 @@ def maximise(
         f"The {_name(likelihood)} likelihood has no maximum: it rises for ever with N, so the "
         "estimate is infinite. Mark and recapture more animals, or use an integrated likelihood."
     )
-    return result(
-        f"{_name(likelihood)} likelihood", peak, limits, np.nan, level, doubt * (not shape.peaks)
-    )
+    doubt = shape.doubt or doubt * (not shape.peaks)
+    method = f"{_name(likelihood)} likelihood"
+    return result(method, peak, limits, np.nan, level, doubt, shape.least)
 
 
 def _name(likelihood: str | Prior) -> str:
@@ -121,11 +127,12 @@ def _crossing(shape: _Curve, floor: float, inside: float, outside: float) -> flo
 
 
 def _curve(data: Data, likelihood: str | Prior, model: str | None) -> _Curve:
-    _check_choice("model", model, (None, "unmarked", "marked", "multinomial"))
-    counts = closed_data(
-        "this likelihood", data, marks=model in ("marked", "multinomial")
-    ).to_counts()
-    model = model or ("unmarked" if counts.recaptured is None else "marked")
+    _check_choice("model", model, (None, "unmarked", "marked", "removal", "multinomial"))
+    counts = closed_data("this likelihood", data, marks=model not in (None, "unmarked")).to_counts()
+    removal = counts.recaptured is not None and not counts.marked.any()
+    model = model or (
+        "unmarked" if counts.recaptured is None else "removal" if removal else "marked"
+    )
     if isinstance(likelihood, Prior):
         if (shapes := _beta_shapes(likelihood)) is None or model == "multinomial":
             raise ModelError(
@@ -138,6 +145,11 @@ def _curve(data: Data, likelihood: str | Prior, model: str | None) -> _Curve:
             [*LIKELIHOODS, *["restricted", "integrated"] * (model == "multinomial")],
         )
         shapes = (np.array(_SHAPES[likelihood]),) * 2 if likelihood in _SHAPES else None
+    if model == "removal":
+        return _removal(counts, likelihood == "profile", shapes)
+    if model == "marked" and removal:
+        shape = _binomial(counts, True, likelihood == "profile", shapes)
+        return replace(shape, peaks=True, doubt=_NO_MARKS)
     if model != "marked" and counts.removed.any():
         raise DataError(f"The {model} likelihoods cannot allow for losses on capture.")
     if model == "multinomial":
@@ -158,18 +170,39 @@ def _binomial(
         else:
             ways = log_rising(n[:, None] - caught + 1, caught).sum(1)
             trials, hits = size * n[:, None], np.array([total])
-        if shapes:
-            return ways + log_beta(hits + shapes[0], trials - hits + shapes[1]).sum(1)
-        if profile:
-            trials = np.maximum(trials, 1)
-            return ways + (xlog1py(trials - hits, -hits / trials) - hits * np.log(trials)).sum(1)
-        return ways - log_rising(trials - hits + 1, hits).sum(1)
+        return ways + _without_p(trials, hits, profile, shapes)
 
     if marks:
         return _Curve(log, counts.n_individuals, bool(shapes) or total > counts.n_individuals)
     # The sign of the term in 1/N says from which side the likelihood nears its limit.
     pairs = size * sum(int(n) * (int(n) - 1) for n in caught)
     return _Curve(log, int(caught.max()), bool(shapes) or total * (total - (not profile)) > pairs)
+
+
+def _removal(counts: OccasionCounts, profile: bool, shapes: tuple[Array, Array] | None) -> _Curve:
+    if counts.marked.any():
+        raise DataError('The removal likelihood takes no releases. Use model="marked".')
+    seen, size, gone = counts.n_individuals, counts.n_occasions, int(counts.removed.sum())
+
+    def log(n: Array) -> Array:
+        trials = size * n[:, None] - gone
+        return log_rising(n - seen + 1, seen) + _without_p(trials, seen, profile, shapes)
+
+    # The sign of the term in 1/N: the catches must fall for there to be a peak.
+    peaks = 2 * gone > size * (seen - 1) - (seen if profile else seen - 1)
+    return _Curve(log, seen, bool(shapes) or peaks)
+
+
+def _without_p(
+    trials: Array, hits: Any, profile: bool, shapes: tuple[Array, Array] | None
+) -> Array:
+    """The log probability of one sequence of hits, with each column's p eliminated."""
+    if shapes:
+        return log_beta(hits + shapes[0], trials - hits + shapes[1]).sum(1)
+    if profile:
+        trials = np.maximum(trials, 1)
+        return (xlog1py(trials - hits, -hits / trials) - hits * np.log(trials)).sum(1)
+    return -log_rising(trials - hits + 1, hits).sum(1)
 
 
 def _multinomial(

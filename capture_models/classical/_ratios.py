@@ -3,11 +3,13 @@
 N is the population after any losses on capture.
 """
 
+from bisect import bisect_left
+
 import numpy as np
-from scipy.special import betaincinv, gammaincinv, stdtrit
+from scipy.special import betaincinv, gammaincinv, ndtri, softmax, stdtrit
 
 from capture_models._types import Array
-from capture_models.classical._estimate import NO_RECAPTURES, Estimate, log_normal, result
+from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
 from capture_models.errors import DataError, _levels
 from capture_models.models._needs import closed_data
 from capture_models.observations import Data
@@ -43,31 +45,56 @@ def petersen(data: Data, *, level: float = 0.95) -> Estimate:
     """
     n1, n2, m = _two_samples("petersen", data)
     _, low, high = _levels(level)
-    lower = max(n1 / betaincinv(m + 1, n2 - m, high) if m < n2 else n1, n1 + n2 - m)
+    lower, seen = n1 / betaincinv(m + 1, n2 - m, high) if m < n2 else n1, n1 + n2 - m
     if not m:
-        return result("Petersen", np.inf, (lower, np.inf), np.inf, level, NO_RECAPTURES)
+        return result("Petersen", np.inf, (lower, np.inf), np.inf, level, NO_RECAPTURES, seen)
     se = np.sqrt(n1**2 * n2 * (n2 - m) / m**3)
-    return result("Petersen", n1 * n2 / m, (lower, n1 / betaincinv(m, n2 - m + 1, low)), se, level)
+    limits = lower, n1 / betaincinv(m, n2 - m + 1, low)
+    return result("Petersen", n1 * n2 / m, limits, se, level, seen=seen)
 
 
 def chapman(data: Data, *, level: float = 0.95) -> Estimate:
-    """(n1 + 1)(n2 + 1) / (m + 1) - 1, with Seber's variance and a log-normal interval."""
+    """(n1 + 1)(n2 + 1) / (m + 1) - 1, with Seber's variance and the exact hypergeometric interval.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> chapman(cm.OccasionCounts([30, 8], [0, 8])).upper
+    45.0
+    """
     n1, n2, m = _two_samples("chapman", data)
     variance = (n1 + 1) * (n2 + 1) * (n1 - m) * (n2 - m) / ((m + 1) ** 2 * (m + 2))
-    estimate = (n1 + 1) * (n2 + 1) / (m + 1) - 1
-    return log_normal(
-        "Chapman", estimate, variance**0.5, n1 + n2 - m, level, "" if m else NO_RECAPTURES
-    )
+    return _exactly("Chapman", (n1 + 1) * (n2 + 1) / (m + 1) - 1, variance, (n1, n2, m), level)
 
 
 def bailey(data: Data, *, level: float = 0.95) -> Estimate:
-    """n1 (n2 + 1) / (m + 1), with Bailey's variance and a log-normal interval."""
+    """n1 (n2 + 1) / (m + 1), with Bailey's variance and the exact hypergeometric interval."""
     n1, n2, m = _two_samples("bailey", data)
     variance = n1**2 * (n2 + 1) * (n2 - m) / ((m + 1) ** 2 * (m + 2))
-    estimate = n1 * (n2 + 1) / (m + 1)
-    return log_normal(
-        "Bailey", estimate, variance**0.5, n1 + n2 - m, level, "" if m else NO_RECAPTURES
-    )
+    return _exactly("Bailey", n1 * (n2 + 1) / (m + 1), variance, (n1, n2, m), level)
+
+
+def _exactly(
+    method: str, estimate: float, variance: float, samples: tuple[float, ...], level: float
+) -> Estimate:
+    """With every N under which neither so many recaptures nor so few would be surprising."""
+    n1, n2, m = samples
+    seen, tail = int(n1 + n2 - m), _levels(level)[1]
+    sizes = range(seen, 2**62)
+    lower = seen + bisect_left(sizes, True, key=lambda n: _at_most(m, n, n1, n2) >= tail)
+    beyond = seen + bisect_left(sizes, True, key=lambda n: _at_most(m - 1, n, n1, n2) > 1 - tail)
+    limits = lower, beyond - 1 if m else np.inf
+    return result(method, estimate, limits, variance**0.5, level, "" if m else NO_RECAPTURES, seen)
+
+
+def _at_most(m: float, size: float, n1: float, n2: float) -> float:
+    """The hypergeometric distribution function, for sizes at which SciPy's is too slow."""
+    mean = n1 * n2 / size
+    reach = 10 * mean**0.5 + 40  # beyond which no digit is left
+    k = np.arange(max(n1 + n2 - size, int(mean - reach), 0), min(n1, n2, int(mean + reach)) + 1)
+    # The chance of k + 1 over that of k.
+    steps = ((n1 - k) * (n2 - k) / ((k + 1) * (size - n1 - n2 + k + 1)))[:-1]
+    return float(softmax(np.append(0, np.cumsum(np.log(steps))))[k <= m].sum())
 
 
 def schnabel(data: Data, *, corrected: bool = False, level: float = 0.95) -> Estimate:
@@ -82,12 +109,10 @@ def schnabel(data: Data, *, corrected: bool = False, level: float = 0.95) -> Est
     marked, caught, found = _samples("schnabel", data)
     chances, m = marked @ caught, found.sum()
     _, low, high = _levels(level)
-    lower = max(chances / gammaincinv(m + 1, high), (marked + caught - found).max())
-    limits = lower, chances / gammaincinv(m, low) if m else np.inf
+    limits = chances / gammaincinv(m + 1, high), chances / gammaincinv(m, low) if m else np.inf
     estimate = chances / (m + corrected) if m + corrected else np.inf
-    return result(
-        "Schnabel", estimate, limits, estimate / max(m, 1) ** 0.5, level, "" if m else NO_RECAPTURES
-    )
+    se, seen = estimate / max(m, 1) ** 0.5, (marked + caught - found).max()
+    return result("Schnabel", estimate, limits, se, level, "" if m else NO_RECAPTURES, seen)
 
 
 def schumacher_eschmeyer(data: Data, *, level: float = 0.95) -> Estimate:
@@ -103,6 +128,10 @@ def schumacher_eschmeyer(data: Data, *, level: float = 0.95) -> Estimate:
     spread, freedom = caught @ marked**2, used.sum() - 1
     slope = found @ marked / spread
     error = np.sqrt(caught @ (found / caught - slope * marked) ** 2 / freedom / spread)
-    reach = stdtrit(freedom, _levels(level)[2]) * error
-    limits = max(1 / (slope + reach), least), 1 / (slope - reach) if slope > reach else np.inf
-    return result(name, 1 / slope, limits, error / slope**2, level)
+    # A few points can lie on a line by luck, but chance in the recaptures is always there.
+    share = np.minimum(slope * marked, 1)
+    chance = np.sqrt((caught * share * (1 - share)) @ marked**2) / spread
+    high = _levels(level)[2]
+    reach = max(stdtrit(freedom, high) * error, ndtri(high) * chance)
+    limits = 1 / (slope + reach), 1 / (slope - reach) if slope > reach else np.inf
+    return result(name, 1 / slope, limits, error / slope**2, level, seen=least)

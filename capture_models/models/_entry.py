@@ -13,23 +13,15 @@ from capture_models.models._conjugate import UNIFORM
 from capture_models.models._parts import anatomy, axis, datum, record, shape_of, variable
 from capture_models.models._rate import joined, keep_only
 from capture_models.observations import CaptureHistories
-from capture_models.priors import Prior
+from capture_models.priors import Prior, _check_length
 
 
-def entry_priors(times: Array) -> dict[str, tuple[str, Prior]]:
-    """The share present at the start has a prior of its own.
-
-    One Dirichlet over all T occasions would expect that share to be 1/T, and so invent growth.
-    """
-    intervals = np.diff(times)
-    weights = intervals / intervals.mean()
-    even = np.allclose(weights, 1)
-    return {
-        "entry_initial": UNIFORM,
-        "entry_later": ("shares", Prior("Dirichlet", a=1 if even else weights)),
-        "entry_coef": ("real", Prior("Normal", mu=0, sigma=1.5)),
-        "entry": ("shares", Prior("Dirichlet", a=1)),  # used only if the user gives one
-    }
+ENTRY_PRIORS = {
+    "entry_initial": UNIFORM,
+    "entry_sigma2": ("positive", Prior("InverseGamma", alpha=1.5, beta=0.15)),
+    "entry_coef": ("real", Prior("Normal", mu=0, sigma=1.5)),
+    "entry": ("shares", Prior("Dirichlet", a=1)),  # used only if the user gives one
+}
 
 
 def entry_shares(
@@ -40,7 +32,7 @@ def entry_shares(
     if formula.random:
         raise ModelError(f'{formula}: entry takes no random effect. Use "~time".')
     wanted = _wanted_priors(design, given or {})
-    keep_only(formula, given, entry_priors(data.times), wanted)
+    keep_only(formula, given, ENTRY_PRIORS, wanted)
     # Profiles whose rows of the design are the same share their entries.
     index, kind = np.unique(design.index, axis=0, return_inverse=True)
     names = [name for name in design.grid()[1] if name != "time"]
@@ -51,12 +43,13 @@ def entry_shares(
     else:
         initial = variable("entry_initial", anatomy().priors["entry_initial"], dims)
         initial = initial.reshape((len(index), 1))
-        if "entry_later" in wanted:
-            later = _dirichlet("entry_later", [*dims, "interval"]).reshape(index.shape)
+        if "entry_sigma2" in wanted:
+            rates = _free_log_rates(dims, size - 1).reshape(index.shape)
         else:
-            rates = _log_rates(design, index) + datum(np.log(np.diff(data.times)))
-            later = pt.exp(rates - rates.max(1, keepdims=True))
-            later /= later.sum(1, keepdims=True)
+            rates = _log_rates(design, index)
+        rates += datum(np.log(np.diff(data.times)))
+        later = pt.exp(rates - rates.max(1, keepdims=True))
+        later /= later.sum(1, keepdims=True)
         whole = pt.concatenate([initial, (1 - initial) * later], axis=1)
         shares = record("entry", whole.reshape((*shape_of(dims), size)), [*dims, "occasion"])
     return shares.reshape((len(index), size))[kind.ravel()]
@@ -68,7 +61,34 @@ def _wanted_priors(design: Design, given: Mapping[str, Prior]) -> list[str]:
         return ["entry"]
     # A single interval takes all the later entries.
     several = design.index.shape[1] > 1
-    return ["entry_initial", "entry_later" if free and several else "entry_coef"]
+    return ["entry_initial", "entry_sigma2" if free and several else "entry_coef"]
+
+
+def _free_log_rates(dims: list[str], intervals: int) -> Tensor:
+    """Normal(0, sigma2) about a trend. With sigma2 integrated out, they are a multivariate t."""
+    prior = anatomy().priors["entry_sigma2"]
+    if prior.name != "InverseGamma" or "alpha" not in prior.parameters:
+        raise ModelError(
+            "This model integrates entry_sigma2 out, so it needs an InverseGamma prior given by "
+            f"alpha and beta, not {prior}."
+        )
+    _check_length("entry_sigma2", prior, 1)
+    alpha, beta = prior.parameters["alpha"], prior.parameters["beta"]
+    # Shares sum to one, so only contrasts matter. These are cosines, the first of them a trend.
+    order, step = np.arange(1, intervals), np.arange(intervals) + 0.5
+    basis = np.sqrt(2 / intervals) * np.cos(np.pi * np.outer(order, step) / intervals)
+    scale = np.sqrt(beta / alpha * np.where(order == 1, 1 + intervals, 1))
+    dims = [*dims, axis("entry_wave", order.tolist())]
+    shape = shape_of(dims)
+    contrast = pm.MvStudentT(
+        "entry_contrast",
+        nu=2 * alpha,
+        mu=np.zeros(len(order)),
+        chol=np.diag(scale),
+        shape=shape,
+        dims=tuple(dims),
+    )
+    return contrast.reshape((int(np.prod(shape[:-1])), len(order))) @ datum(basis)
 
 
 def _dirichlet(name: str, dims: list[str]) -> Tensor:

@@ -15,7 +15,7 @@ from capture_models._types import Array, Tensor
 from capture_models.errors import ModelError
 from capture_models.models import _size_prior
 from capture_models.models._census import Census
-from capture_models.models._entry import entry_priors, entry_shares
+from capture_models.models._entry import ENTRY_PRIORS, entry_shares
 from capture_models.models._hierarchy import recapture_tail
 from capture_models.models._information import check_identified
 from capture_models.models._needs import check_shared_dots, histories
@@ -65,7 +65,7 @@ def jolly_seber(
     """
     formulas = parse("phi", phi), parse("p", p), parse("entry", entry)
     data = histories("jolly_seber", data)
-    defaults = open_priors(link) | entry_priors(data.times)
+    defaults = open_priors(link) | ENTRY_PRIORS
     resolved = _resolve(priors, N_super=_size_prior.DEFAULT, **defaults)
     check_shared_dots("jolly_seber", data)
     profiles, designs = _designs(data, formulas)

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from capture_models.errors import DataError, _warn
-from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+from capture_models.observations import (
+    CaptureFrequencies,
+    CaptureHistories,
+    Data,
+    MArray,
+    OccasionCounts,
+)
 
 # The openings of the warnings after which a fit prints no headline estimate.
 UNBOUNDED = "The data do not bound N"
@@ -23,6 +29,11 @@ def caveat(doubts: Sequence[str]) -> str:
 
 
 def any_data(data: Any) -> Data:
+    if isinstance(data, CaptureFrequencies):
+        raise DataError(
+            "These data say how often each animal was caught, but not when, and this needs the "
+            "occasions. Use cm.classical.chao(data), or give each animal's history."
+        )
     if not isinstance(data, Data):
         raise DataError(
             f"data must be CaptureHistories, OccasionCounts or an MArray, not "

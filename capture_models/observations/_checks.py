@@ -19,6 +19,11 @@ def frozen(array: Any) -> Array:
     return copy
 
 
+def tidy(value: float) -> float:
+    """A number fit for a label: 3.9, where a sum has given 3.9000000000000004."""
+    return float(f"{value:.14g}")
+
+
 def numbers(values: Any, name: str) -> Array:
     """A list of numbers, with NaN for blanks."""
     cells = np.asarray(values, dtype=None if isinstance(values, np.ndarray) else object)

@@ -18,6 +18,7 @@ def plan(data: Scheduled, pools: Pools, covariates: str | None) -> tuple[Array, 
         if not all(isinstance(pool, list | tuple | range) for pool in pools):
             raise DataError("Give the pools as {1982: 1981} or as [[1981, 1982]].")
         pools = {label: pool[0] for pool in pools for label in pool[1:]}
+    pools = dict(zip(data._as_labels(pools), data._as_labels(pools.values())))
     for label in [*pools, *pools.values()]:
         if label not in data.labels:
             raise DataError(_unknown("occasion", label, data.labels))

@@ -8,19 +8,14 @@ import pandas as pd
 
 from capture_models._types import Array
 from capture_models.errors import DataError
-from capture_models.observations._checks import check_occasions, frozen, numbers, table
+from capture_models.observations._checks import check_occasions, frozen, numbers, table, tidy
 
 _OCCASION_COLUMNS = ("occasion", "time", "year")
 
 
-class Scheduled:
-    """The occasions of a study: the part that the three data types share."""
+class Immutable:
+    """What every type of data has: fixed content, a source, and the reader's notes."""
 
-    _times: Array
-    _labels: tuple[Any, ...]
-    # Indexed by the occasion's position; columns in `_keys` say which group a row is for.
-    _by_occasion: pd.DataFrame
-    _keys: tuple[str, ...]
     _source: str
     _notes: tuple[str, ...]
 
@@ -34,6 +29,24 @@ class Scheduled:
         for name, value in fields.items():
             self.__dict__[f"_{name}"] = frozen(value) if isinstance(value, np.ndarray) else value
 
+    @property
+    def source(self) -> str:
+        """Where the data came from, if they were read from a file or are bundled."""
+        return self._source
+
+    def _provenance(self) -> list[str]:
+        return [*self._notes, *[f"source: {self._source}"] * bool(self._source)]
+
+
+class Scheduled(Immutable):
+    """The occasions of a study: the part that histories, counts and m-arrays share."""
+
+    _times: Array
+    _labels: tuple[Any, ...]
+    # Indexed by the occasion's position; columns in `_keys` say which group a row is for.
+    _by_occasion: pd.DataFrame
+    _keys: tuple[str, ...]
+
     def _set_schedule(self, count: int, times: Any, labels: Any) -> None:
         check_occasions(count)
         moments = np.arange(1.0, count + 1) if times is None else numbers(times, "times")
@@ -45,7 +58,7 @@ class Scheduled:
         if not np.isfinite(moments).all() or (np.diff(moments) <= 0).any():
             raise DataError(f"times must increase from occasion to occasion: {moments.tolist()}.")
         if labels is None:
-            labels = [int(t) for t in moments] if (moments % 1 == 0).all() else moments.tolist()
+            labels = _named_by(moments)
         names = [x.item() if isinstance(x, np.generic) else x for x in labels]
         if not all(isinstance(name, int | float) for name in names):
             names = [str(name) for name in names]
@@ -80,10 +93,9 @@ class Scheduled:
             frame.insert(0, "occasion", [self._labels[i] for i in self._by_occasion.index])
         return frame
 
-    @property
-    def source(self) -> str:
-        """Where the data came from, if they were read from a file or are bundled."""
-        return self._source
+    def _as_labels(self, values: Any) -> list[Any]:
+        """The same values, with any time as its occasion's label has it."""
+        return [tidy(x) if isinstance(x, float) and x not in self._labels else x for x in values]
 
     def _place(self, position: int) -> str:
         return f"Occasion {self._labels[position]}"
@@ -108,8 +120,13 @@ class Scheduled:
         if names:
             groups = f" (by {', '.join(self._keys)})" if self._keys else ""
             more = [*more, f"occasion covariates: {', '.join(names)}{groups}"]
-        source = [f"source: {self._source}"] if self._source else []
-        return "\n".join([*lines, *more, *self._notes, *source])
+        return "\n".join([*lines, *more, *self._provenance()])
+
+
+def _named_by(times: Array) -> list[float]:
+    names = [tidy(time) if abs(time) > 1e-13 * np.ptp(times) else 0.0 for time in times]
+    names = names if len(set(names)) == len(names) else times.tolist()
+    return [int(name) for name in names] if all(name % 1 == 0 for name in names) else names
 
 
 def _occasion_table(
@@ -123,8 +140,9 @@ def _occasion_table(
         return pd.DataFrame(index=range(count)), ()
     keys = tuple(name for name in frame if name in groups)
     for name in _OCCASION_COLUMNS:
-        if name in frame and set(frame[name]) == set(data.labels):
-            frame.index = pd.Index(data.labels).get_indexer(frame[name])
+        named = data._as_labels(frame.get(name, ()))
+        if set(named) == set(data.labels):
+            frame.index = pd.Index(data.labels).get_indexer(named)
             frame = frame.drop(columns=name) if keys or name != "year" else frame
             break
     else:

@@ -28,6 +28,7 @@ class Hints:
     occasion: Any = _hint("the column that names the occasion")
     date: Any = _hint("a capture log's column of dates")
     by: Any = _hint("how dates form occasions: year, month, week, day, or seasons by their limits")
+    day_starts: Any = _hint("the hour at which a day begins, such as 12:00 for work at night")
     dayfirst: Any = _hint("whether 01/02/2024 is in February")
     outside: Any = _hint("drop, to leave out captures in no season or listed occasion")
     occasions: Any = _hint(
@@ -35,6 +36,7 @@ class Hints:
     )
     history: Any = _hint("the column of histories")
     freq: Any = _hint("the column of frequencies, or False for none")
+    times_caught: Any = _hint("the column of how often each animal was caught, with no occasions")
     blank: Any = _hint("what an empty cell in an occasion's column means: 0 or .")
     states: Any = _hint("pool, to count every state or site as caught")
     groups: Any = _hint("a MARK file's number of groups, or their names")
@@ -82,6 +84,7 @@ class Hints:
             self.date,
             self.history,
             self.freq,
+            self.times_caught,
             self.caught,
             self.recaptured,
         )

@@ -1,7 +1,6 @@
 """A capture log: a row for each capture."""
 
 import re
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories
-from capture_models.readers import _columns, _dates, _limits, _order, _wide, _words
-from capture_models.readers._dates import Occasion
+from capture_models.readers import _columns, _dated, _dates, _limits, _order, _wide, _words
+from capture_models.readers._seasons import Occasion
 from capture_models.readers._table import MISSING, Table, each
 
 
@@ -19,6 +18,7 @@ def is_log(table: Table) -> bool:
     if (
         hints.date is not None
         or hints.by is not None
+        or hints.day_starts is not None
         or (hints.id is not None and hints.occasion is not None)
     ):
         return True
@@ -41,8 +41,8 @@ def is_log(table: Table) -> bool:
 
 def read_log(table: Table) -> CaptureHistories:
     who, when = _who_and_when(table)
-    if table.hints.by is not None:
-        table.cells[when] = each(table.cells[when], partial(re.compile(_dates.CLOCK).sub, ""))
+    if table.hints.day_starts is not None and table.hints.by is None:
+        raise DataError('day_starts is for a log with dates. Pass date= and by="day" too.')
     absent = MISSING | {"-", "?", "."}
     for name in (who, when):
         table.refuse(
@@ -130,16 +130,20 @@ def _who_and_when(table: Table) -> tuple[str, str]:
 def _take_losses(table: Table, who: str, when: str) -> list[str]:
     """The animals not released. The secr package marks them by a minus on their last occasion."""
     values = table.distinct(when)
-    if not (
+    if table.hints.by is not None or not (
         any(x[0] == "-" for x in values) and all(re.fullmatch(r"-?[1-9]\d{0,8}", x) for x in values)
     ):
         return []
-    signed, animal = table.cells[when].astype(int), table.cells[who]
-    if (
-        table.hints.occasions
-        or (signed.abs() < signed.abs().groupby(animal).transform("max"))[signed < 0].any()
-    ):
+    if isinstance(listed := table.hints.occasions, list) and any(x[:1] == "-" for x in listed):
         return []
+    signed, animal = table.cells[when].astype(int), table.cells[who]
+    last = signed.abs().groupby(animal).transform("max")
+    for row in np.flatnonzero((signed < 0) & (signed.abs() < last))[:1]:
+        raise DataError(
+            f"{table.place(row)}: the minus in {signed.iloc[row]} marks the death of "
+            f"{animal.iloc[row]!r}, which is seen again on occasion {last.iloc[row]}. Correct one "
+            "of them; or, if occasions can be negative, list them all in occasions=[...]."
+        )
     table.notes.append(
         "a negative occasion is taken as a loss on capture; if it is not, pass occasions=[...]"
     )
@@ -169,20 +173,8 @@ def _occasions(table: Table, when: str) -> tuple[np.ndarray, list[float], list[A
     found: dict[str, Any]
     every: list[Occasion] = []
     if hints.by is not None:
-        _limits.check("different dates", column.nunique(), 50_000, f"Is {when} the column of dates")
-        found, every = (
-            _dates.occasions(column.unique().tolist(), hints.by, hints.dayfirst),
-            _dates.fixed_seasons(hints.by),
-        )
-        if len(found) < column.nunique():
-            table.refuse(
-                when,
-                lambda x: x not in found,
-                "That is not a date like the others. Write 2021-05-31.",
-            )
-        table.notes.append(f"time is in {hints.by if isinstance(hints.by, str) else 'year'}s")
-        if hints.by in ("month", "week", "day"):
-            found = _order.from_one({text: x for text, x in found.items() if x})
+        column, found = _dated.occasions(table, when)
+        every = seasons.fixed if (seasons := _dates.seasons(hints.by)) else []
     else:
         names = (
             list(map(str, range(1, hints.occasions + 1)))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from capture_models.readers import _dates
-from capture_models.readers._dates import Occasion
+from capture_models.readers._seasons import Occasion
 from capture_models.readers._table import number
 
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"

@@ -3,16 +3,28 @@
 import os
 import re
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.observations import Data
-from capture_models.readers import _inp, _layout, _limits, _log, _text, _totals, _words, _workbook
+from capture_models.observations import CaptureFrequencies, Data
+from capture_models.readers import (
+    _frequencies,
+    _inp,
+    _layout,
+    _limits,
+    _log,
+    _text,
+    _totals,
+    _words,
+    _workbook,
+)
 from capture_models.readers._animals import read_histories
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
+
+_Study: TypeAlias = Data | CaptureFrequencies
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as xlsx or CSV.",
@@ -21,14 +33,14 @@ _OTHER_FORMATS = {
 }
 
 
-def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Data:
+def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
     """Read a study as it was saved. Print the result to see what was understood.
 
     Parameters
     ----------
     source
         A MARK, RMark or E-SURGE file; or a CSV, TSV or xlsx file or a DataFrame that holds
-        histories, counts by occasion, an m-array or a capture log.
+        histories, counts by occasion, an m-array, a capture log or capture frequencies.
     **hints
         What the file leaves open. A log takes ``id=`` with ``occasion=``, or with ``date=`` and
         ``by=``. An error names any other that is needed; ``docs/reading.md`` lists them all.
@@ -74,7 +86,7 @@ def _content(source: Any) -> bytes | str:
     return content
 
 
-def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str]) -> Data:
+def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str]) -> _Study:
     if isinstance(content, str):
         content, hints.encoding = content.encode(errors="replace"), "utf-8"
     for start, message in _OTHER_FORMATS.items():
@@ -92,14 +104,16 @@ def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str
     return _from_table(_layout.from_grid(*_text.split(text, hints.separator), "line", hints, notes))
 
 
-def _from_table(table: Table) -> Data:
+def _from_table(table: Table) -> _Study:
     try:
         return _by_form(table)
     except DataError as error:
         raise table.placed(error) from None
 
 
-def _by_form(table: Table) -> Data:
+def _by_form(table: Table) -> _Study:
+    if times := _frequencies.times_column(table):
+        return _frequencies.read_frequencies(table, times)
     if _log.is_log(table):
         return _log.read_log(table)
     _totals.turn(table)

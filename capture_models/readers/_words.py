@@ -21,6 +21,19 @@ FREQUENCY = _words(
     "freq frequency frequencies frequencia count counts n number cases animals individuals"
 )
 TOTAL = _words("total totals sum captures ncaptures totalcaptures timescaught ncap ncaps")
+TIMES_CAUGHT = _words(
+    "timescaught timescaptured timesseen timesdetected timesobserved timesrecorded timeslisted "
+    "capturefrequency"
+)
+# These name the times caught only beside a column of `HOW_MANY`.
+TIMES_CAUGHT_OR_TOTAL = (
+    *("captures", "ncaptures", "numberofcaptures", "totalcaptures", "capturecount", "ncap"),
+    *("ncaps", "times", "ntimes", "detections", "sightings", "contacts", "episodes", "capture"),
+    *("caught", "capturas", "k", "count", "counts"),
+)
+HOW_MANY = FREQUENCY | _words(
+    "f fi fk nanimals nindividuals ncases numberofanimals numberofindividuals numberofcases people"
+)
 ID = _words(
     "id tag tagid tagno tagnumber ring ringno ringnumber band bandno bandnumber animal animalid "
     "individual individualid ind indiv mark pit pittag fish fishid bird birdid case caseid patient "

@@ -1,0 +1,87 @@
+"""How many times each animal was caught, with no record of when."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._types import Array
+from capture_models.errors import DataError
+from capture_models.observations._checks import numbers, table, whole
+from capture_models.observations._schedule import Immutable
+
+
+class CaptureFrequencies(Immutable):
+    """How many animals were caught, or cases entered on one list, once, twice, and so on.
+
+    Parameters
+    ----------
+    times_caught
+        For each row, a number from 1.
+    freq
+        Animals in each row; 1 unless given.
+    covariates
+        A table with a row for each entry of `times_caught`.
+
+    Examples
+    --------
+    >>> CaptureFrequencies([1, 2, 3], freq=[120, 35, 9]).n_individuals
+    164
+    """
+
+    _times_caught: Array
+    _freq: Array
+    _covariates: pd.DataFrame
+
+    def __init__(self, times_caught: Any, freq: Any = None, covariates: Any = None) -> None:
+        def place(row: int) -> str:
+            return f"Row {row + 1}"
+
+        times = whole(numbers(times_caught, "times_caught"), "times_caught", place)
+        counts = np.ones(len(times)) if freq is None else numbers(freq, "freq")
+        frame = pd.DataFrame() if covariates is None else table(covariates, "covariates")
+        frame = pd.DataFrame(index=range(len(times))) if frame.columns.empty else frame
+        if not len(times) == len(counts) == len(frame):
+            raise DataError("freq and covariates need a row for each entry of times_caught.")
+        # A table may have a row for those never caught, with its count left blank.
+        counts = whole(np.where((times == 0) & np.isnan(counts), 0, counts), "freq", place)
+        for row in np.flatnonzero((times == 0) & (counts > 0))[:1]:
+            raise DataError(
+                f"{place(row)}: times_caught is 0, but an animal never caught cannot be in the "
+                "data. Remove the row; their number is what is estimated."
+            )
+        if not (keep := counts > 0).any():
+            raise DataError("Nobody was caught, so there is nothing to estimate.")
+        self._set(times_caught=times[keep], freq=counts[keep], source="", notes=())
+        self._set(covariates=frame[keep].reset_index(drop=True))
+
+    @property
+    def times_caught(self) -> Array:
+        """How often the animals of each row were caught."""
+        return self._times_caught
+
+    @property
+    def freq(self) -> Array:
+        """Animals in each row."""
+        return self._freq
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """A copy of the individual covariates."""
+        return self._covariates.copy()
+
+    @property
+    def n_individuals(self) -> int:
+        """The number of different animals caught."""
+        return int(self._freq.sum())
+
+    def __repr__(self) -> str:
+        totals = pd.Series(self._freq).groupby(self._times_caught).sum()
+        rows = pd.DataFrame({"times caught": totals.index, "animals": totals.to_numpy()}).T
+        lines = [
+            f"CaptureFrequencies: {self.n_individuals:,} animals",
+            rows.to_string(header=False, max_cols=20),
+        ]
+        if not self._covariates.columns.empty:
+            lines.append(f"covariates: {', '.join(self._covariates)}")
+        return "\n".join([*lines, *self._provenance()])
