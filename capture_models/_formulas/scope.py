@@ -77,6 +77,13 @@ class Profiles:
         np.add.at(sums, self.index, (values.T * self._weights).T)
         return sums
 
+    def follows_occasions(self, formula: Formula) -> bool:
+        """Whether the formula lets one occasion differ sharply from its neighbours."""
+        return any(
+            name == "time" or self._is_by_occasion(name) or name in self._series
+            for name in formula.variables
+        )
+
     def _is_by_occasion(self, name: str) -> bool:
         return name in self.data._by_occasion and name not in self.data._keys
 

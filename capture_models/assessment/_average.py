@@ -132,10 +132,13 @@ def _mix(variable: str, fits: Mapping[str, Fit], weights: pd.Series) -> dict[str
     used = {name: fit._trace for name, fit in fits.items() if weights[name] > 1e-6}
     sizes = [int(np.prod(trace.shape)) for trace in used.values()]
     share = np.repeat(weights[list(used)].to_numpy() / sizes, sizes)
-    tail = np.inf if variable == "phi" else min(trace.tail for trace in used.values())
-    cells = product(*(range(len(labels)) for labels in coords.values()))
+    labels = element_labels(variable, list(coords.values()))
+    tails = np.full(len(labels), np.inf)
+    if variable != "phi":
+        tails = np.min([trace.tails(variable) for trace in used.values()], axis=0)
+    cells = product(*(range(len(values)) for values in coords.values()))
     mixtures = {}
-    for label, cell in zip(element_labels(variable, list(coords.values())), cells):
+    for label, cell, tail in zip(labels, cells, tails):
         at = dict(zip(coords, cell))
         draws = [
             np.moveaxis(t.flat[variable], 0, -1)[tuple(at[x] for x in t.dims.get(variable, ()))]

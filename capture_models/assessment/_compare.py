@@ -10,7 +10,7 @@ from scipy.special import softmax
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import check_same_data, pointwise
 from capture_models.errors import ModelError, _check_choice, _collect, _warn
-from capture_models.inference import MLE, Fit, mle
+from capture_models.inference import MLE, Fit, _wald, mle
 from capture_models.inference._summary import call
 
 _BY_PREDICTION = ("loo", "waic", "pseudo_bayes_factor")
@@ -125,8 +125,10 @@ def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:
 def _size(result: Any) -> list[float] | None:
     """The estimate and interval of N, if the model has one."""
     if isinstance(result, Fit | MLE):
-        summary = result.summary()
-        centre = "median" if isinstance(result, Fit) else "estimate"
+        if isinstance(result, Fit):
+            summary, centre = result.summary(), "median"
+        else:  # Profiling every row would take far longer than the comparison.
+            summary, centre = _wald.table(result._peak.rows, 0.95), "estimate"
         rows = summary.loc[summary.index.isin(["N", "N_super"]), [centre, "lower", "upper"]]
         return rows.iloc[0].tolist() if len(rows) else None
     name = next((name for name in ("N_super", "N") if name in result.posterior), None)

@@ -1,19 +1,23 @@
 """Maximum likelihood, from the same likelihood that the samplers use."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from capture_models._report import Reported
-from capture_models.errors import ModelError, _check_choice, _collect, _warn, _warn_all
+from capture_models._types import Array
+from capture_models.errors import ModelError, _check_choice, _collect, _warn_all
 from capture_models.inference._fit import compact_model
 from capture_models.inference._summary import as_text, call
-from capture_models.inference._wald import Wald, table
-from capture_models.models._needs import UNBOUNDED, UNCHECKED
-from capture_models.models._registry import NAMES
+from capture_models.inference._wald import table
+from capture_models.models._needs import EMPTY_OCCASION, UNCHECKED
+from capture_models.models._registry import NAMES, in_full
 from capture_models.observations import Data
+
+if TYPE_CHECKING:
+    from capture_models.inference._peak import Peak
 
 _IRREGULAR = {
     "binomial": "its N is an integer, and may have no peak. Use cm.classical.maximise",
@@ -44,7 +48,7 @@ class MLE(Reported):
     n_parameters: int
     n_observations: int
     warnings: tuple[str, ...]
-    _rows: list[Wald]
+    _peak: "Peak"
     _units: Any
 
     @property
@@ -64,19 +68,38 @@ class MLE(Reported):
         return self.minus2loglik + self.n_parameters * float(np.log(self.n_observations))
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Estimates, standard errors and Wald intervals; NaN for what is not identified.
+        """Estimates, standard errors and intervals; NaN for what is not identified.
 
-        Intervals are on the logit scale for probabilities, and log-normal for the animals unseen.
+        Intervals are Wald's, on the logit scale for probabilities and log-normal for the animals
+        unseen. If an estimate is on or near a boundary, or N is unbounded, they are by profile
+        likelihood.
         """
-        return table(self._rows, level)
+        summary = table(self._peak.rows, level)
+        if self._peak.profiled:
+            known = self.__dict__.setdefault("_profiles", {})
+            if level not in known:
+                known[level] = self._profile(level)
+            summary.iloc[self._peak.profiled, 2:] = known[level]
+        return summary
+
+    def _profile(self, level: float) -> Array:
+        from capture_models.inference._peak import Reporter
+        from capture_models.inference._profile import limits
+        from capture_models.models._information import Surface
+
+        with _collect():
+            surface = Surface(compact_model(self.name, self.data, None, self.options))
+        peak = self._peak
+        return limits(surface, Reporter(surface), peak.rows, peak.profiled, peak.height, level)
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         figures = (
             f"-2lnL {self.minus2loglik:.4f}, {self.n_parameters} parameters, AIC {self.aic:.2f}"
         )
-        return [f"{call(self.name, self.options)}: maximum likelihood", figures], as_text(
-            self.summary()
-        )
+        return [
+            f"{call(self.name, in_full(self.name, self.options))}: maximum likelihood",
+            figures,
+        ], as_text(self.summary())
 
 
 def mle(name: str, data: Data, **options: Any) -> MLE:
@@ -111,17 +134,14 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
     surface = Surface(model)
     with _collect() as doubts:
         # The builder's other doubts are about its priors.
-        doubts += [doubt for doubt in raised if doubt.startswith(UNCHECKED)]
-        height, rank, rows = estimates(surface)
-        if any(np.isinf(row.ceiling) for row in rows):
-            _warn(
-                f"{UNBOUNDED}: its likelihood stays high however large it grows. Use a simpler "
-                "model."
-            )
+        doubts += [doubt for doubt in raised if doubt.startswith((UNCHECKED, EMPTY_OCCASION))]
+        peak = estimates(surface)
     # With its keys worked out, the result holds no closure and can be sent to another process.
     units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)
     size = _sample_size(name, data)
-    return MLE(name, data, options, -2 * height, rank, size, _warn_all(doubts), rows, units)
+    return MLE(
+        name, data, options, -2 * peak.height, peak.rank, size, _warn_all(doubts), peak, units
+    )
 
 
 def _sample_size(name: str, data: Any) -> int:

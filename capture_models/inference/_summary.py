@@ -31,7 +31,7 @@ def summarise(
         if name == "N" and lattice is not None:
             block[0] = [lattice.mean, lattice.sd, *map(lattice.quantile, _levels(level))]
         elif elements.dtype.kind == "i":
-            block[:, :2] = np.where([trace.tail <= 2, trace.tail <= 3], np.inf, block[:, :2])
+            block[:, :2] = np.where(trace.tails(name)[:, None] <= [2, 3], np.inf, block[:, :2])
         blocks.append(np.column_stack([block, *trace.convergence(name)]))
     index = [label for name in names for label in trace.labels(name)]
     return pd.DataFrame(np.vstack(blocks), index, [*COLUMNS, "ess", "r_hat"])

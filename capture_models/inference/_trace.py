@@ -30,6 +30,12 @@ class Trace:
     stats: dict[str, Array] = field(default_factory=dict)
     unidentified: tuple[str, ...] = ()
     unjudged: tuple[str, ...] = ()  # reported, but tied to the labels of a mixture's classes
+    group_tails: dict[str, list[float]] = field(default_factory=dict)
+
+    def tails(self, name: str) -> Array:
+        """The d in N**-d for each element of a count, whose first axis may be the group."""
+        tails = self.group_tails.get(name, [self.tail])
+        return np.repeat(tails, len(self.labels(name)) // len(tails))
 
     @property
     def judged(self) -> list[str]:
@@ -93,4 +99,5 @@ def from_model(
         stats,
         tuple(known.unidentified),
         tuple(known.unjudged),
+        dict(known.group_tails),
     )

@@ -18,6 +18,7 @@ class Wald:
     scale: str  # "probability", "positive" or "real"
     floor: float = 0.0  # of a positive quantity, such as the number of animals seen
     ceiling: float = np.nan  # inf where the likelihood sets no upper limit
+    unit: float = 1.0  # a typical size, beside which a value is huge or tiny
 
     def interval(self, level: float) -> tuple[float, float]:
         z, x = ndtri(_levels(level)[2]) * np.array([-1, 1]), np.float64(self.estimate)

@@ -17,20 +17,22 @@ from capture_models.errors import _check_choice
 from capture_models.models import _size_prior
 from capture_models.models._equal_catchability import observe_events
 from capture_models.models._heterogeneity import Effects, effects, heterogeneity_priors
-from capture_models.models._hierarchy import is_light_tailed
 from capture_models.models._information import check_bounded, check_identified
-from capture_models.models._needs import closed_data, histories, warn_if_no_recaptures
+from capture_models.models._needs import closed_data, histories
 from capture_models.models._observe import observe
 from capture_models.models._parts import anatomy, datum, log_sum_exp, logistic_logs, new_model
 from capture_models.models._rate import Rate, rate, rate_priors
 from capture_models.models._replicates import choose, first_capture_weights, follow
 from capture_models.models._size import sum_out_classes
+from capture_models.models._sparse import warn_if_no_recaptures, warn_if_unsampled
+from capture_models.models._tails import profile_tails
 from capture_models.models._units import animals, distinct, loss_rate
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
-from capture_models.priors import Prior, Priors, _power_at_zero, _resolve
+from capture_models.priors import Prior, Priors, _resolve
 
 COEFFICIENTS = Prior("Normal", mu=0, sigma=1.5)
 _MOST_GROUPS = 50
+_MOST_POSSIBLE = 3000
 
 
 def closed(
@@ -71,8 +73,9 @@ def closed(
     data = closed_data("closed", data)
     if heterogeneity or by:
         histories("closed with heterogeneity or groups", data)
-    warn_if_no_recaptures(data.to_counts())
     trials = _trials(data, formula, by)
+    if not trials.profiles.follows_occasions(formula):
+        warn_if_unsampled(data)
     halves = slice(data.n_occasions), slice(data.n_occasions, None)
 
     with new_model(["N", "p"], resolved) as model:
@@ -83,9 +86,8 @@ def closed(
             log_q = observe_events(data, first, again)[None]
         else:
             log_q = _observe(data, trials, capture, mixing, finer)
-        anatomy().tail = _tail(trials)
-        sum_out_classes(resolved["N"], trials.seen, log_q, trials.groups)
-        check_bounded(check_identified())
+        group = sum_out_classes(resolved["N"], trials.seen, log_q, trials.groups)
+        _check_sparse_groups(trials, data.to_counts(), group)
     return model
 
 
@@ -148,15 +150,17 @@ def _observe(
     """Add the likelihood given capture, and return each profile's log q."""
     profile = trials.profiles.index
     kinds, cell = distinct(profile, trials.caught, trials.chances)
-    caught, missed = trials.caught[kinds], (trials.chances - trials.caught)[kinds]
-    kind, index = datum(profile[kinds], "int64", False), datum(trials.index, "int64")
+    index = datum(trials.index, "int64")
+    observed = profile[kinds], trials.caught[kinds], (trials.chances - trials.caught)[kinds]
 
-    def over_slots(counts: Array, logs: Tensor) -> Tensor:
-        if len(trials.index) == 1:
-            return datum(counts, fixed_shape=False) @ logs[0]
-        return (datum(counts[..., None], fixed_shape=False) * logs[kind]).sum(1)
+    def integrate(effects: Effects, cells: Sequence[Array]) -> tuple[Tensor, Tensor, Tensor]:
+        kind, caught, missed = datum(cells[0], "int64", False), *cells[1:]
 
-    def integrate(effects: Effects) -> tuple[Tensor, Tensor, Tensor]:
+        def over_slots(counts: Array, logs: Tensor) -> Tensor:
+            if len(trials.index) == 1:
+                return datum(counts, fixed_shape=False) @ logs[0]
+            return (datum(counts[..., None], fixed_shape=False) * logs[kind]).sum(1)
+
         # Axes: profile or kind, merged slot, and value of the animal's effect.
         log_p, log_miss = (x[index][..., None] for x in (capture.log, capture.log_not))
         if effects.offset is not None:
@@ -175,27 +179,34 @@ def _observe(
         return follow(rng, choose(rng, first[who, effect]), after[who, effect], loss)
 
     loss, units = loss_rate(data.to_counts()), animals(data, cell)
-    table, log_q, p = integrate(mixing)
+    table, log_q, p = integrate(mixing, observed)
     observe(units, table, replicate, [p, pt.exp(mixing.log_weight)])
     if finer is not None:
-        anatomy().quadrature_error = (datum(units.weights) * abs(integrate(finer)[0] - table)).sum()
+        change = integrate(finer, observed)[0] - table
+        anatomy().quadrature_error = (datum(units.weights) * abs(change)).sum()
+    anatomy().possible = lambda: integrate(mixing, _possible(trials, data.to_counts()))[0]
     return log_q
 
 
-def _tail(trials: _Trials) -> float:
-    """N grows as some profile's chances of first capture all go to 0. Recaptures resist that."""
-    priors = anatomy().priors
-    if "p" not in priors and is_light_tailed(priors["p_coef"]):
-        return np.inf
-    rows, index = len(trials.design.rows), trials.index
-    caught = np.bincount(index.ravel(), trials.profiles.total(trials.caught).ravel(), rows)
-    before = index[:, trials.unmarked > 0]
-    if "p" not in priors:
-        power = caught[np.unique(before)].sum() - trials.seen.sum()
-        return _size_prior.tail(priors["N"], power, proper=priors["N"].name == "Jeffreys")
-    caught += _power_at_zero(priors["p"])
-    powers = [
-        caught[np.unique(own)].sum() - trials.seen[np.isin(before, own).all(1)].sum()
-        for own in np.unique(before, axis=0)
-    ]
-    return _size_prior.tail(priors["N"], min(powers))
+def _possible(trials: _Trials, counts: OccasionCounts) -> tuple[Array, Array, Array]:
+    """Random histories that the study could have seen: their profiles, captures and misses."""
+    rng, step = np.random.default_rng(0), np.arange(counts.n_occasions)
+    size = min(50 * len(trials.seen) * len(step), _MOST_POSSIBLE)
+    first = rng.choice(step, (size, 1))
+    again = (step > first) & (counts.marked > 0)
+    chances = np.hstack([step <= first, again])
+    caught = np.hstack([step == first, again & (rng.random(again.shape) < rng.random((size, 1)))])
+    merge = np.eye(trials.index.shape[1])[trials.slot]
+    return rng.integers(len(trials.seen), size=size), caught @ merge, (chances & ~caught) @ merge
+
+
+def _check_sparse_groups(trials: _Trials, counts: OccasionCounts, group: Array) -> None:
+    """Warn if the data do not bound N, and set the tail of each group's."""
+    drop = check_bounded(check_identified())
+    warn_if_no_recaptures(counts, drop)
+    by_slot = trials.profiles.total(trials.caught)
+    caught = np.bincount(trials.index.ravel(), by_slot.ravel(), len(trials.design.rows))
+    tails = profile_tails("N", trials.index[:, trials.unmarked > 0], caught, trials.seen, drop)
+    anatomy().tail = float(tails.min())
+    if group.any():
+        anatomy().group_tails = {"N_group": pd.Series(tails).groupby(group).min().tolist()}

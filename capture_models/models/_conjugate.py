@@ -14,7 +14,8 @@ from capture_models._numerics.special import log_beta, log_choose, log_rising, l
 from capture_models._types import Array
 from capture_models.errors import ModelError, _check_choice, _warn
 from capture_models.models import _size_prior
-from capture_models.models._needs import closed_data, warn_if_no_recaptures
+from capture_models.models._needs import closed_data
+from capture_models.models._sparse import check_captures
 from capture_models.observations import CaptureHistories, OccasionCounts
 from capture_models.priors import (
     Prior,
@@ -109,8 +110,8 @@ def _marked(name: str, data: Any, priors: dict[str, Prior], p: str) -> BetaBinom
     _check_length("p", priors["p"], size)
     power = counts.caught.sum() - counts.n_individuals
     power += np.broadcast_to(_power_at_zero(priors["p"]), size).sum()
-    warn_if_no_recaptures(counts)
-    tail = _size_prior.tail(priors["N"], power) if "N" in priors else np.inf
+    drop = check_captures(counts, p == "constant")
+    tail = _size_prior.tail(priors["N"], power, drop=drop) if "N" in priors else np.inf
     return BetaBinomial(data, counts, priors, p == "time", True, tail)
 
 

@@ -18,11 +18,13 @@ from capture_models.models._needs import any_data
 from capture_models.models._observe import observe
 from capture_models.models._parts import anatomy, new_model
 from capture_models.models._replicates import follow
+from capture_models.models._sparse import warn_if_unsampled
 from capture_models.models._survival import (
     Spells,
     capture,
     fates,
     open_priors,
+    possible_returns,
     survival,
     weigh_events,
 )
@@ -82,6 +84,8 @@ def cormack(
         for lag, (formula, needed) in enumerate(zip(formulas, (at_large, at_large & looked)))
     ]
     events = spells.events()
+    if not profiles.follows_occasions(formulas[1]):
+        warn_if_unsampled(data, start=spells.first.min() + 1)
     if not events[:, 1].any():
         _warn(
             "No animal was recaptured, so the prior decides between low survival and low capture."
@@ -101,6 +105,7 @@ def cormack(
             [pt.exp(log_survive), pt.exp(log_p)],
             weigh_events(profiles.total(events), logs).sum(),
         )
+        anatomy().possible = lambda: possible_returns(spells, profiles, releases.sampled, logs)
         anatomy().cornered = not (events[:, 0] & looked).any() and not events[:, 2].any()
         check_identified()
     return model

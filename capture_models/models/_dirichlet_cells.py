@@ -11,7 +11,8 @@ from capture_models._numerics.special import log_beta, log_rising
 from capture_models._types import Array
 from capture_models.errors import ModelError, _warn
 from capture_models.models import _size_prior
-from capture_models.models._needs import closed_data, warn_if_no_recaptures
+from capture_models.models._needs import closed_data
+from capture_models.models._sparse import warn_if_no_recaptures
 from capture_models.models._units import distinct
 from capture_models.observations import CaptureHistories, OccasionCounts
 from capture_models.observations._encoding import encode

@@ -15,7 +15,6 @@ from capture_models.models._rate import joined, keep_only
 from capture_models.observations import CaptureHistories
 from capture_models.priors import Prior, _check_length
 
-
 ENTRY_PRIORS = {
     "entry_initial": UNIFORM,
     "entry_sigma2": ("positive", Prior("InverseGamma", alpha=1.5, beta=0.15)),

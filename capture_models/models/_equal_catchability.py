@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 
 from capture_models._types import Array, Tensor
 from capture_models.models._observe import observe
-from capture_models.models._parts import datum
+from capture_models.models._parts import anatomy, datum
 from capture_models.models._replicates import first_capture_weights, follow
 from capture_models.models._units import animals, distinct, loss_rate, tallies
 from capture_models.observations import CaptureHistories, OccasionCounts
@@ -26,6 +26,8 @@ def observe_captures(
     caught, missed = data.histories == 1, data._present() & (data.histories == 0)
     rows, cell = distinct(caught, missed)
     table = datum(caught[rows]) @ log_p + datum(missed[rows]) @ log_miss - log_found
+
+    anatomy().possible = lambda: _event_logs(counts, (log_p, log_miss), (log_p, log_miss))[1]
 
     def replicate(rng: np.random.Generator, p: Array) -> Array:
         return follow(rng, _first_captures(rng, p, seen), p, loss)
@@ -55,8 +57,8 @@ def observe_events(
     units, used = tallies("capture", "event", values, counts, when)
     log_q = first[1].sum()
     log_found = pt.log1mexp(log_q)
-    log_first = pt.cumsum(first[1]) - first[1] + first[0] - log_found
-    table = pt.concatenate([log_first, pt.stack(again, axis=1).reshape((2 * size,))])
+    table, possible = _event_logs(data, first, again)
+    anatomy().possible = lambda: possible
     trials = new, seen - np.cumsum(new), recaptured, marked - recaptured
     total = pt.add(*(datum(n) * log for n, log in zip(trials, (*first, *again)))).sum()
 
@@ -67,6 +69,16 @@ def observe_events(
     rates = [pt.exp(first[0]), pt.exp(again[0])]
     observe(units, table[used], replicate, rates, total - datum(seen) * log_found)
     return log_q
+
+
+def _event_logs(
+    counts: OccasionCounts, first: Sequence[Tensor], again: Sequence[Tensor]
+) -> tuple[Tensor, Tensor]:
+    """The log probability of every kind of event, and of those that could have happened."""
+    size = counts.n_occasions
+    log_first = pt.cumsum(first[1]) - first[1] + first[0] - pt.log1mexp(first[1].sum())
+    table = pt.concatenate([log_first, pt.stack(again, axis=1).reshape((2 * size,))])
+    return table, table[np.flatnonzero(np.append(np.ones(size), np.repeat(counts.marked, 2)))]
 
 
 def _first_captures(rng: np.random.Generator, p: Array, size: int) -> Array:

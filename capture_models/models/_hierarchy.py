@@ -5,7 +5,7 @@ import numpy as np
 from capture_models._types import Array
 from capture_models.errors import ModelError
 from capture_models.models import _size_prior
-from capture_models.models._needs import warn_if_no_recaptures
+from capture_models.models._sparse import check_captures
 from capture_models.observations import OccasionCounts
 from capture_models.priors import Prior, _check_length
 
@@ -15,12 +15,12 @@ HYPERPRIORS = {
 }
 
 
-def recapture_tail(prior: Prior, counts: OccasionCounts) -> float:
+def recapture_tail(prior: Prior, counts: OccasionCounts, one_p: bool = False) -> float:
     """The tail of N when the prior on logit p is too wide to add to what recaptures give."""
-    warn_if_no_recaptures(counts)
+    drop = check_captures(counts, one_p)
     recaptures = counts.caught.sum() - counts.n_individuals
     # Under Jeffreys the posterior is a bounded likelihood times a proper prior.
-    return _size_prior.tail(prior, recaptures, proper=prior.name == "Jeffreys")
+    return _size_prior.tail(prior, recaptures, prior.name == "Jeffreys", drop)
 
 
 def normal_moments(key: str, prior: Prior, size: int) -> tuple[Array, Array]:

@@ -15,9 +15,8 @@ from capture_models._types import Array, Tensor
 from capture_models.errors import _warn
 from capture_models.models._needs import UNBOUNDED
 from capture_models.models._parts import anatomy, horvitz_thompson, starting_point
+from capture_models.models._sparse import DROP
 
-# Half the 95% point of chi-squared on one degree of freedom.
-DROP = 1.92
 _FAR = 30
 _STEP = 1e-4
 _MOST_NAMED = 12
@@ -87,48 +86,68 @@ class Surface:
         starts = [self.start, *(self.start + scatter if anatomy(self.model).multimodal else [])]
         return max((maximise(self.height, x, tolerance, 200) for x in starts), key=lambda r: r[1])
 
-    def _saw_all(self, point: Array) -> bool:
-        """Whether N is the number seen: a corner, where even one cell fixes every p."""
-        seen = [seen.sum() for seen, _ in anatomy(self.model).abundances.values()]
-        return bool(seen and np.exp(self._total(point[None])[1][0]) < seen[0] + 1e-3)
+    @property
+    def watched(self) -> dict[str, Tensor]:
+        """The same, with each count's expected value."""
+        known, found = anatomy(self.model), self.reported
+        for seen, log_q in known.abundances.values():
+            sizes = horvitz_thompson(seen, log_q)
+            found |= {name: tally.of(sizes) for name, tally in known.tallies.items()}
+        return {name: found[name] for name in known.reported if name in found}
 
-    def drop_far_out(self, point: Array, height: float) -> float:
-        """How far the profile likelihood has fallen when N is many times its estimate."""
+    def far_out(self, point: Array, height: float) -> tuple[float, list[str]]:
+        """How far the profile likelihood has fallen when N is many times its estimate.
+
+        Also the counts that grow with it, if it has hardly fallen.
+        """
         floor = self._total(point[None])[1][0] + np.log(_FAR)
-        return height - maximise(lambda x: self.height(x, floor), point, 1e-4, 80, reach=2)[1]
+        far, lower = maximise(lambda x: self.height(x, floor), point, 1e-4, 80, reach=2)[:2]
+        if height - lower >= DROP:
+            return height - lower, []
+        known = anatomy(self.model)
+        counts = {name: x for name, x in self.watched.items() if name in known.tallies}
+        seen = sum(seen.sum() for seen, _ in known.abundances.values())
+        labels = [label for name in counts for label in model_labels(self.model, name)]
+        values = self.function(list(counts.values()))(np.array([point, far]))
+        near, beyond = np.hstack([x.reshape(2, -1) for x in values])
+        grows = (beyond > 3 * near + seen) | (near > 1e4 * seen)
+        grows[0] = True  # the total
+        return height - lower, np.array(labels)[grows].tolist()
 
-    def identify(self, peak: Array | None = None) -> tuple[int, list[str]]:
+    def identify(self) -> tuple[int, list[str]]:
         """The information matrix's rank, and what moves along the directions it cannot see.
 
         The matrix is J'J, where J holds the derivatives of each cell's log probability. Its rank
-        is the same at almost every point, so an arbitrary one serves. `peak` is the maximum, if it
-        is already known.
+        is the same at almost every point, so an arbitrary one serves. An empty cell informs too,
+        so those are added wherever the cells observed fall short.
         """
-        known, watched = anatomy(self.model), self.reported
-        for seen, log_q in known.abundances.values():
-            sizes = horvitz_thompson(seen, log_q)
-            watched |= {name: tally.of(sizes) for name, tally in known.tallies.items()}
-        watched = {name: watched[name] for name in known.reported if name in watched}
+        known, watched = anatomy(self.model), self.watched
         point = self.start + np.random.default_rng(0).uniform(-0.4, 0.4, len(self.start))
         steps = _STEP * np.eye(len(point))
-        values = self.function([self.likelihood.table, *watched.values()])(
-            point + np.vstack([steps, -steps])
-        )
-        table, *slopes = (
-            np.subtract(*np.split(x, 2)).reshape(len(steps), -1) / (2 * _STEP) for x in values
-        )
-        directions, lengths, _ = np.linalg.svd(np.transpose(np.linalg.qr(table.T, mode="r")))
-        rank = int((lengths > 1e-7 * max(lengths[0], 1)).sum())
-        flat, names = directions[:, rank:], []
-        for name, slope in zip(watched, slopes):
-            moves = np.linalg.norm(flat.T @ slope, axis=0) > 1e-4 * np.linalg.norm(slope, axis=0)
-            names += [label for label, moved in zip(model_labels(self.model, name), moves) if moved]
+
+        def slopes(outputs: list[Tensor]) -> list[Array]:
+            values = self.function(outputs)(point + np.vstack([steps, -steps]))
+            changes = (np.subtract(*np.split(x, 2)) for x in values)
+            return [x.reshape(len(steps), -1) / (2 * _STEP) for x in changes]
+
+        (table,) = slopes([self.likelihood.table])
+        flat = _flat_directions(table)
+        if flat.size and known.possible is not None:
+            flat = _flat_directions(np.hstack([table, *slopes([known.possible()])]))
+        names: list[str] = []
         # A product of probabilities that is 1 fixes each of them.
-        if known.cornered or (
-            "N" in names and self._saw_all(self.peak(1e-3)[0] if peak is None else peak)
-        ):
-            names = []
-        return rank, names
+        if flat.size and not known.cornered:
+            for name, slope in zip(watched, slopes(list(watched.values()))):
+                moves = np.linalg.norm(flat.T @ slope, axis=0) > 1e-4 * np.linalg.norm(
+                    slope, axis=0
+                )
+                names += np.array(model_labels(self.model, name))[moves].tolist()
+        return len(point) - flat.shape[1], names
+
+
+def _flat_directions(slopes: Array) -> Array:
+    directions, lengths, _ = np.linalg.svd(np.transpose(np.linalg.qr(slopes.T, mode="r")))
+    return directions[:, int((lengths > 1e-7 * max(lengths[0], 1)).sum()) :]
 
 
 def check_identified() -> Surface:
@@ -139,25 +158,46 @@ def check_identified() -> Surface:
     return surface
 
 
+def listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
 def warn_unidentified(names: list[str], consequence: str) -> None:
     if names:
-        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         _warn(
-            f"Not identified: {', '.join(names[:_MOST_NAMED])}{more}. The data fix at most a "
-            f"combination of these, so they {consequence}. Do not interpret them, or use a "
-            "formula that ties them to other parameters."
+            f"Not identified: {listed(names)}. The data fix at most a combination of these, so "
+            f"they {consequence}. Do not interpret them, or use a formula that ties them to other "
+            "parameters."
         )
 
 
-def check_bounded(surface: Surface) -> None:
-    """Warn if a far larger N would fit the data about as well as the best."""
+def check_bounded(surface: Surface) -> float:
+    """Warn if a far larger N would fit about as well as the best. Returns how much worse it is.
+
+    That is NaN for a model too large to tell.
+    """
     known = anatomy()
-    known.unbounded = "N" in known.unidentified
-    if not known.unbounded and len(surface.start) <= _MOST_PROFILED:
-        known.unbounded = surface.drop_far_out(*surface.peak(1e-3)[:2]) < DROP
-    if known.unbounded:
-        _warn(
-            f"{UNBOUNDED}: under this model a population {_FAR} times larger fits them about as "
-            "well, so the estimate and its upper limit are the prior's. Report only the lower "
-            "limit, use a simpler model, or give N a prior that you can defend."
+    if next(iter(known.abundances)) in known.unidentified:
+        drop, growing = 0.0, known.unidentified
+    elif len(surface.start) <= _MOST_PROFILED:
+        drop, growing = surface.far_out(*surface.peak(1e-3)[:2])
+    else:
+        return np.nan
+    if drop < DROP:
+        warn_unbounded(
+            growing,
+            "so the estimate and its upper limit are the prior's. Report only the lower limit, "
+            "use a simpler model, or give N a prior that you can defend",
         )
+    return drop
+
+
+def warn_unbounded(growing: list[str], consequence: str) -> None:
+    groups = [x for x in growing if x.startswith("N_super_group[")]
+    groups = groups or [x for x in growing if x.startswith("N_group[")]
+    where = f" because of {listed(groups)}; any other group is not affected" if groups else ""
+    _warn(
+        f"{UNBOUNDED}{where}. Under this model a population {_FAR} times larger fits them about "
+        f"as well, {consequence}."
+    )

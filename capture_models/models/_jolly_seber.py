@@ -16,22 +16,24 @@ from capture_models.errors import ModelError
 from capture_models.models import _size_prior
 from capture_models.models._census import Census
 from capture_models.models._entry import ENTRY_PRIORS, entry_shares
-from capture_models.models._hierarchy import recapture_tail
-from capture_models.models._information import check_identified
+from capture_models.models._information import Surface, check_bounded, check_identified
 from capture_models.models._needs import check_shared_dots, histories
 from capture_models.models._observe import observe
 from capture_models.models._parts import Tally, anatomy, axis, datum, draw, new_model, record
 from capture_models.models._replicates import choose, follow
 from capture_models.models._size import Classes, group_axis
+from capture_models.models._sparse import warn_if_no_recaptures, warn_if_unsampled
 from capture_models.models._survival import (
     Spells,
     capture,
     fates,
     look_ahead,
     open_priors,
+    possible_returns,
     survival,
     weigh_events,
 )
+from capture_models.models._tails import profile_tails
 from capture_models.models._units import animals, distinct, loss_rate
 from capture_models.observations import CaptureHistories, Data
 from capture_models.priors import Prior, Priors, _resolve
@@ -55,8 +57,10 @@ def jolly_seber(
     data
         Histories, in which marked and unmarked animals were equally catchable.
     priors
-        Those of `cormack`; ``N_super`` (Jeffreys); and ``entry`` (a Dirichlet, with weights that
-        follow the intervals' lengths) or ``entry_coef`` (Normal(0, 1.5)).
+        Those of `cormack`; ``N_super`` (Jeffreys); ``entry_initial`` (Beta(1, 1)), the share
+        present at the start; and ``entry_sigma2`` (InverseGamma(1.5, 0.15)), the variance of the
+        log rates of entry by time, or else ``entry_coef`` (Normal(0, 1.5)). A Dirichlet ``entry``
+        over all the occasions replaces these.
     phi, p, entry
         Formulas for survival per unit of time, capture, and the rate of entry per unit of time.
         They see ``time``, ``trend``, groups and occasion covariates.
@@ -72,9 +76,11 @@ def jolly_seber(
     spells, size = Spells(data.histories == 1, data.freq > 0), data.n_occasions - 1
     events, firsts = spells.events(), np.eye(size + 1)[spells.first]
     counts = data.to_counts()
-    tail = recapture_tail(resolved["N_super"], counts)
+    warn_if_no_recaptures(counts)
+    if not profiles.follows_occasions(formulas[1]):
+        warn_if_unsampled(data)
 
-    with new_model(["N_super", "N", "B", "phi", "p", "entry"], resolved, tail) as model:
+    with new_model(["N_super", "N", "B", "phi", "p", "entry"], resolved) as model:
         occasion, interval = axis("occasion", data.labels), axis("interval", data.labels[:-1])
         log_survive = survival(designs[0], priors, link, data.times)
         log_p, log_miss = capture(designs[1], priors, link, data.sampled[profiles.leaders])
@@ -112,8 +118,29 @@ def jolly_seber(
             (occasion, interval),
         )
         _expect(profiles, spells, enter, log_survive)
-        check_identified()
+        anatomy().possible = lambda: pt.concatenate(
+            [
+                possible_returns(spells, profiles, data.sampled, logs),
+                log_first[:, np.flatnonzero(data.sampled[0])].flatten(),
+            ]
+        )
+        _check_sparse_groups(check_identified(), profiles, designs[1], data)
     return model
+
+
+def _check_sparse_groups(
+    surface: Surface, profiles: Profiles, design: Design, data: CaptureHistories
+) -> None:
+    """Set the tail of each group's counts, and warn if one has no recaptures to bound them."""
+    known, sampled = anatomy(), data.sampled[0]
+    rows, caught = design.index[:, sampled], profiles.total(data.histories)[:, sampled]
+    seen = profiles.total(np.ones(len(data.freq)))
+    if (caught.sum(1) == seen).any():
+        check_bounded(surface)
+    by_row = np.bincount(rows.ravel(), caught.ravel(), len(design.rows))
+    tails = profile_tails("N_super", rows, by_row, seen, 0.0)
+    known.tail = float(tails.min())
+    known.group_tails = {name: tails.tolist() for name in known.reported if name.endswith("_group")}
 
 
 def _designs(

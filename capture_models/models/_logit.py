@@ -43,7 +43,7 @@ def logit(
     _check_choice("value of p", p, ("time", "constant"))
     priors = _resolve(priors, N=_size_prior.DEFAULT, **HYPERPRIORS)
     data = closed_data("logit", data)
-    tail = recapture_tail(priors["N"], data.to_counts())
+    tail = recapture_tail(priors["N"], data.to_counts(), p == "constant")
     with new_model(["N", "eta", "p", "mu", "sigma2"], priors, tail) as model:
         dims = (axis("occasion", data.labels),) if p == "time" else ()
         sigma2 = variable("sigma2", priors["sigma2"])

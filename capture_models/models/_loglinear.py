@@ -21,6 +21,7 @@ from capture_models.models._observe import observe
 from capture_models.models._parts import anatomy, axis, datum, log_sum_exp, new_model, variable
 from capture_models.models._rate import joined
 from capture_models.models._size import sum_out_classes
+from capture_models.models._sparse import DROP
 from capture_models.models._units import animals
 from capture_models.observations import CaptureHistories, Data
 from capture_models.priors import Prior, Priors, _resolve
@@ -79,8 +80,14 @@ def loglinear(
         table = log_share.reshape((len(matrix),))[datum(used, "int64", False)]
         observe(animals(data, cell), table, replicate, [pt.exp(log_share)])
         sum_out_classes(resolved["N"], seen, -pt.softplus(log_seen), groups)
-        check_bounded(check_identified())
-        if len(labels) >= len(groups) * (len(cells) - 1) and terms and not anatomy().unbounded:
+        anatomy().possible = lambda: log_share
+        anatomy().empty_terms = {
+            f"coef[{term_label(term, data.labels)}]": "these lists share nobody"
+            for term in terms
+            if not data.histories[:, term].all(1).any()
+        }
+        unbounded = check_bounded(check_identified()) < DROP
+        if len(labels) >= len(groups) * (len(cells) - 1) and terms and not unbounded:
             _warn(
                 f"{UNCHECKED}. This log-linear model is saturated, so it fits any counts exactly. "
                 "It assumes no interaction between all the lists, and any other value of that "

@@ -18,6 +18,8 @@ from capture_models.observations import (
 UNBOUNDED = "The data do not bound N"
 NO_RECAPTURES = "There are no recaptures"
 UNCHECKED = "N rests on an assumption that the data cannot check"
+# That of a warning about the data, which holds for any way of fitting them.
+EMPTY_OCCASION = "Nobody was caught"
 
 
 def caveat(doubts: Sequence[str]) -> str:
@@ -72,7 +74,11 @@ def histories(name: str, data: Any) -> CaptureHistories:
 def lists(name: str, data: Any) -> CaptureHistories:
     """Histories over lists, with a warning for any list that shares no case with the others."""
     data = histories(name, closed_data(name, histories(name, data)))
-    warn_if_no_recaptures(data.to_counts())
+    if not (data.histories.sum(1) > 1).any():
+        _warn(
+            f"{NO_RECAPTURES}: no case is on two lists, so the data set no upper limit on N and "
+            "the prior decides the answer. Check the record linkage, or add a list."
+        )
     shared = data.histories[data.histories.sum(1) > 1].any(0)
     if shared.any() and not shared.all():
         alone = ", ".join(str(label) for label, linked in zip(data.labels, shared) if not linked)
@@ -106,11 +112,3 @@ def _without_unsampled(name: str, data: CaptureHistories) -> CaptureHistories:
         data.occasion_covariates[data._by_occasion.index.isin(kept)],
         labels=labels,
     )
-
-
-def warn_if_no_recaptures(counts: OccasionCounts) -> None:
-    if counts.recaptured is not None and not counts.recaptured.any():
-        _warn(
-            f"{NO_RECAPTURES}, so the data set no upper limit on N and the prior decides "
-            "the answer. Sample again until marks are found, or give a prior that you can defend."
-        )

@@ -51,7 +51,13 @@ class Anatomy:
     reported: list[str]
     priors: dict[str, Prior]
     tail: float = np.inf
+    # The same for each group of a count by group, where they differ.
+    group_tails: dict[str, list[float]] = field(default_factory=dict)
     likelihood: Likelihood | None = None
+    # Log probabilities of what the study could have seen, beside what it did.
+    possible: Callable[[], Tensor] | None = None
+    # For a coefficient that no observation bears out, the reason in words.
+    empty_terms: dict[str, str] = field(default_factory=dict)
     # For each abundance, the animals seen and the log q of each class of animal that it sums.
     abundances: dict[str, tuple[Array, Tensor]] = field(default_factory=dict)
     # For each parameter with a formula, its design and its value at any settings.
@@ -62,7 +68,6 @@ class Anatomy:
     quadrature_error: Tensor | None = None
     unjudged: list[str] = field(default_factory=list)  # left out of the checks on convergence
     cornered: bool = False  # whether the data put every probability at 1
-    unbounded: bool = False
     unidentified: list[str] = field(default_factory=list)
     multimodal: bool = False
 

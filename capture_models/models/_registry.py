@@ -43,6 +43,14 @@ def check_options(name: str, function: Callable[..., Any], options: Mapping[str,
             raise ModelError(_unknown(f"{name} option", option, valid))
 
 
+def in_full(
+    name: str, options: Mapping[str, Any], function: Callable[..., Any] | None = None
+) -> dict[str, Any]:
+    """The options, with the defaults of those left out. `function` can stand in for the builder."""
+    parameters = inspect.signature(function or builder(name)).parameters.values()
+    return {p.name: options.get(p.name, p.default) for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
 def build_model(name: str, data: Data, priors: Priors = None, **options: Any) -> "pm.Model":
     """Build one of the zoo's models as an ordinary PyMC model.
 

@@ -62,8 +62,11 @@ class Classes:
         return split(rng, _size_prior.as_counts(total), odds)
 
 
-def sum_out_classes(prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFrame) -> None:
-    """`sum_out` for several classes, with `N_group` too if their covariates `groups` differ."""
+def sum_out_classes(prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFrame) -> Array:
+    """`sum_out` for several classes, with `N_group` too if their covariates `groups` differ.
+
+    Returns the group of each class.
+    """
     classes = Classes("N", prior, seen, log_q)
     levels, group = distinct_rows(groups, list(groups))
     member = np.eye(len(levels), dtype=np.int64)[group]
@@ -77,6 +80,7 @@ def sum_out_classes(prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFra
         record("N_group", sizes, [group_axis(levels)])
         anatomy().reported.insert(1, "N_group")
         anatomy().tallies["N_group"] = Tally(member.astype(float), seen @ member)
+    return group
 
 
 def group_axis(levels: pd.DataFrame) -> str:

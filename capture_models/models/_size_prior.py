@@ -13,6 +13,8 @@ DEFAULT = ("count", Prior("Jeffreys"))
 LARGEST = 2.0**58
 # Below this an incomplete beta function is about to underflow, and its tail series takes over.
 SMALLEST_CDF = 1e-250
+# A tail that starts this far down is all but never drawn, and can mislead nobody.
+_FAINT = 7.0
 
 
 def shape_and_rate(prior: Prior) -> tuple[float, float]:
@@ -48,10 +50,11 @@ def log_mass(prior: Prior, n: Array) -> Array:
     return np.zeros_like(n)
 
 
-def tail(prior: Prior, power: float, proper: bool = False) -> float:
+def tail(prior: Prior, power: float, proper: bool = False, drop: float = 0.0) -> float:
     """The d in a posterior tail N**-d, when the integrated likelihood falls as N**-power.
 
-    Refuses a posterior that does not exist, unless it is known to be `proper`.
+    Refuses a posterior that does not exist, unless it is known to be `proper`. `drop` is how far
+    the log-likelihood has fallen before the tail begins.
     """
     if prior.name not in ("Jeffreys", "Flat"):
         return np.inf
@@ -62,7 +65,7 @@ def tail(prior: Prior, power: float, proper: bool = False) -> float:
             f"The posterior of N is improper: with a {prior.name} prior and these data it falls "
             f"only as N**-{d:g}, which has no finite sum. {remedy}"
         )
-    if d <= 3:
+    if d <= 3 and not drop >= _FAINT:
         missing = "mean and sd do" if d <= 2 else "sd does"
         _warn(
             f"The posterior of N falls only as N**-{d:g}, so its {missing} not exist (shown as "

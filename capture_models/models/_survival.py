@@ -7,6 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from capture_models._formulas.design import Design
+from capture_models._formulas.scope import Profiles
 from capture_models._types import Array, Tensor
 from capture_models.errors import _check_choice
 from capture_models.models._parts import datum
@@ -15,6 +16,7 @@ from capture_models.priors import Prior
 
 # A run of this many steps, each of at least exp(_FLOOR), cannot underflow.
 _RUN, _FLOOR = 18, -35.0
+_MOST_POSSIBLE = 3000
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,19 @@ class Spells:
         alive = (step >= self.first[:, None]) & (step < last)
         again = self.caught[:, 1:]
         return np.stack([alive & ~again, alive & again, (step == last) & self.released[:, None]], 1)
+
+
+def possible_returns(
+    spells: Spells, profiles: Profiles, sampled: Array, logs: list[Tensor]
+) -> Tensor:
+    """Log probabilities of the m-array's cells, filled or not, for the releases that were made."""
+    step = np.arange(spells.caught.shape[1])
+    let_go = spells.caught & ((step < spells.last[:, None]) | spells.released[:, None])
+    could = (profiles.total(let_go) > 0)[..., None] & sampled[profiles.leaders, None]
+    cells = np.random.default_rng(0).permutation(np.argwhere(np.triu(could, 1)))
+    profile, release, again = cells[:_MOST_POSSIBLE].T
+    caught = (step == release[:, None]) | (step == again[:, None])
+    return weigh_events(Spells(caught, np.zeros(len(caught), bool)).events(), logs, profile)
 
 
 def open_priors(link: str) -> dict[str, tuple[str, Prior]]:
