@@ -1,11 +1,19 @@
 """How a result shows itself in a terminal and in a notebook."""
 
 import html
+import re
 import textwrap
 
 import pandas as pd
 
 _MOST_ROWS = 40
+
+
+def _wrapped(text: str) -> str:
+    """In lines of 100, without breaking a call that the reader may want to copy."""
+    whole = re.sub(r"cm\.\w+\(.*?\)(?=\.( |$)| weighs)", lambda m: m[0].replace(" ", "\0"), text)
+    lines = textwrap.fill(whole, 100, break_long_words=False, break_on_hyphens=False)
+    return lines.replace("\0", " ")
 
 
 class Reported:
@@ -20,11 +28,10 @@ class Reported:
     def _doubts(self) -> tuple[str, ...]:
         return self.warnings
 
-    def _report(self, most_rows: int | None = None, found: tuple[str, ...] = ()) -> str:
-        """As text. `found` replaces the result's own doubts, as a fuller diagnosis does."""
+    def _report(self, most_rows: int | None = None) -> str:
         heading, table = self._sections()
         body = [] if table.empty else [table.to_string(max_rows=most_rows)]
-        doubts = [textwrap.fill(f"Warning: {text}", 100) for text in found or self._doubts()]
+        doubts = [_wrapped(f"Warning: {text}") for text in self._doubts()]
         return "\n\n".join(["\n".join(heading), *body, *doubts])
 
     def __repr__(self) -> str:

@@ -94,7 +94,7 @@ LAYERS = [
     *["classical", "storage", "assessment", "simulation", "plots", "__init__", "cli", "__main__"],
 ]
 # Methods that are shortcuts to a later layer.
-SHORTCUTS = {"from_frame", "save", "diagnose", "plot"}
+SHORTCUTS = {"from_frame", "save", "diagnose", "_unasked", "plot"}
 
 
 def imported(node):

@@ -107,6 +107,10 @@ class Lattice:
             return np.inf
         return float(np.sqrt((self._mass * (self._nodes - self.mean) ** 2).sum() + self._beyond(2)))
 
+    def below(self, upper: float) -> "Lattice":
+        """The same distribution, cut off there."""
+        return Lattice(self._log_mass, self.lower, min(self.upper, upper, 2.0**_LAST), self.tail)
+
     def pmf(self, n: Array) -> Array:
         inside = np.clip(np.asarray(n, float), self.lower, self.upper)
         return np.where(inside == n, np.exp(self._log_mass(inside) - self.log_total), 0.0)

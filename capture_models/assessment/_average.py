@@ -22,6 +22,8 @@ from capture_models.models._size_prior import LARGEST
 _AVERAGED = ("N_super", "N", "N_super_group", "N_group", "B", "phi")
 # Below this weight a model's warnings are not repeated for the average.
 MINOR = 0.01
+# From this weight on it is diagnosed too.
+MAJOR = 0.1
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ def average(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "loo") -> 
     with _collect() as doubts:
         table = compare(fits, criterion)
         for name in table.index[table["weight"] >= MINOR]:
-            for doubt in fits[name].warnings:
+            major = table.loc[name, "weight"] >= min(MAJOR, table["weight"].max())
+            for doubt in fits[name]._doubts() if major else fits[name].warnings:
                 _warn(f"{name}: {doubt}")
         mixtures: dict[str, Mixture] = {}
         for variable in _AVERAGED:

@@ -17,13 +17,14 @@ from capture_models._labels import model_labels
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Proposal
 from capture_models._types import Array
-from capture_models.assessment._average import Mixture, ModelSet
+from capture_models.assessment._average import MAJOR, Mixture, ModelSet
 from capture_models.assessment._evidence import ranked
 from capture_models.errors import ModelError, _check_whole, _collect, _warn, _warn_all
-from capture_models.inference._fit import compact_model
+from capture_models.inference._fit import Fit, compact_model
 from capture_models.inference._ladder import wants_progress
+from capture_models.inference._trace import from_model
 from capture_models.models._interactions import Term, hierarchical_sets, term_label, up_to
-from capture_models.models._needs import lists
+from capture_models.models._needs import MISFIT, lists
 from capture_models.observations import Data
 from capture_models.priors import Priors
 
@@ -77,9 +78,13 @@ def average_loglinear(
         names = [
             " + ".join(term_label(t, data.labels) for t in m) or "independence" for m in models
         ]
-        table, mixtures = _refine(
-            family, dict(zip(names, peaks.values())), np.random.default_rng(seed)
-        )
+        rng = np.random.default_rng(seed)
+        table, mixtures = _refine(family, dict(zip(names, peaks.values())), rng)
+        for name in table.index[table["weight"] >= min(MAJOR, table["weight"].max())]:
+            chosen = models[names.index(name)]
+            own = options | {"interactions": [tuple(data.labels[i] for i in t) for t in chosen]}
+            fit = _as_fit(family, peaks[chosen], data, priors, own, rng)
+            _pass_on(name, fit, order if name == table.index[0] else None, doubts)
     return ModelSet(table, {}, "evidence", _warn_all(doubts), mixtures)
 
 
@@ -146,6 +151,42 @@ class _Family:
             logs = self.logp(peak.free, points) - proposal.log_density(points)
             proposal = Proposal.fitted(points, softmax(logs).clip(1e-300, 0.02), proposal)
         return logs, self._density.record(self._whole(peak.free, points), rng)
+
+
+def _as_fit(
+    family: _Family,
+    peak: _Peak,
+    data: Data,
+    priors: Priors,
+    options: dict[str, Any],
+    rng: np.random.Generator,
+) -> Fit:
+    """One model of the family as `fit` would give it, with draws by importance resampling."""
+    with _collect() as doubts:
+        model = compact_model("loglinear", data, priors, options)
+    logs, draws = family.sample(peak, 10_000, rng)
+    rows = rng.choice(len(logs), 2000, p=softmax(logs))
+    flat = {name: values[rows] for name, values in draws.items()}
+    flat["coef"] = flat["coef"][:, peak.free[: flat["coef"].shape[1]]]
+    trace = from_model("independence", model, flat, 1)
+    fit = Fit("loglinear", data, dict(priors or {}), options, 0, tuple(doubts), trace)
+    vars(fit)["_compact"] = model
+    return fit
+
+
+def _pass_on(name: str, fit: Fit, order: int | None, said: list[str]) -> None:
+    """A model's doubts are the average's, but only the best one is expected to fit."""
+    for doubt in (doubt for doubt in fit._doubts() if doubt not in said):
+        if not doubt.startswith(MISFIT):
+            _warn(f"{name}: {doubt}")
+        elif order is not None:
+            higher = order + 1 < fit.data.n_occasions
+            remedy = f"Try order={order + 1}, or" if higher else "Try strata=, or"
+            _warn(
+                f"Even the best model, {name}, does not fit the data, so the average cannot be "
+                f"trusted. The likely cause: {fit._unasked._verdict.failed[0].cause.text}. "
+                f'{remedy} cm.fit("latent_class", data).'
+            )
 
 
 def _refine(

@@ -1,83 +1,112 @@
-"""Whether the main estimate would move under a vaguer prior.
+"""How far each prior pulls the main estimates from where the data alone would put them.
 
-Each prior is raised to the power 1/2 on the unconstrained scale, which turns Beta(1, 1) into
-Beta(0.5, 0.5). An exact fit is simply refitted. Otherwise the shift follows from the covariance
-of the estimate with the log prior (Kallioinen et al. 2024).
+A prior is taken away by flattening it on the logit or log scale, which for N leaves Jeffreys'.
+Where the posterior is an exact sum, it is summed again. Otherwise see `_prior_pull`.
 """
 
-import numpy as np
-from scipy.special import ndtri
+from dataclasses import dataclass
+from typing import Any
 
-from capture_models._numerics.convergence import normal_scores
+import numpy as np
+
 from capture_models.errors import ModelError, _collect
 from capture_models.inference import Fit, _exact
-from capture_models.priors import Prior, _beta_shapes
+from capture_models.models._needs import is_unbounded
+from capture_models.priors import Prior
 
-# In posterior standard deviations.
-_LARGE_SHIFT = 0.3
-_REMEDY = "Choose a prior that you can defend, and report a range of them with cm.sensitivity."
+# In posterior standard deviations. A 95% interval that is this far out covers 88%.
+LARGE_PULL = 0.75
+# An estimate that grows this many times has no limit at all.
+_BOUNDLESS = 20
+_FLAT = {
+    "p": Prior("Beta", alpha=1e-3, beta=1e-3),
+    "N": Prior("Jeffreys"),
+    "lam": Prior("Gamma", alpha=1e-6, beta=1e-9),
+}
+
+
+@dataclass(frozen=True)
+class Pull:
+    label: str
+    key: str
+    median: float
+    without: float  # the estimate without this prior
+    size: float  # in posterior standard deviations
 
 
 def prior_influence(fit: Fit) -> list[str]:
-    return _by_refitting(fit) if fit.sampler == "exact" else _by_covariance(fit)
+    if is_unbounded(fit.warnings):
+        return []  # that warning says that the prior decides
+    if (exact := _as_exact(fit)) is not None:
+        pulls = _by_summing(fit, *exact)
+    else:
+        from capture_models.assessment._prior_pull import pulls_on
+
+        pulls = pulls_on(fit)
+    return [_warning(fit, pull) for pull in pulls if pull.size > LARGE_PULL]
 
 
-def _by_refitting(fit: Fit) -> list[str]:
-    priors, lattice, others = fit._trace.priors, fit._lattice, {}
-    assert lattice is not None
-    if "p" in priors and (shapes := _beta_shapes(priors["p"])):
-        others["p"] = Prior("Beta", alpha=shapes[0] / 2, beta=shapes[1] / 2)
-    if "N" in priors:
-        others["N"] = Prior("Flat" if priors["N"].name == "Jeffreys" else "Jeffreys")
-    if "lam" in priors:
-        others["lam"] = Prior("Gamma", alpha=1e-6, beta=1e-9)
+def _as_exact(fit: Fit) -> tuple[str, dict[str, Any]] | None:
+    """The model and options by which this posterior is an exact sum, however it was fitted."""
+    name, options, trace = fit.name, fit.options, fit._trace
+    if name == "closed" and trace.reported == ("N", "p") and "p" in trace.priors:
+        p = {(): "constant", ("occasion",): "time"}.get(trace.dims["p"])
+        name, options = ("castledine", {"p": p}) if p else (name, options)
+    with _collect():
+        study = _exact.settings(name, fit.data, trace.priors, options)
+    return None if study is None else (name, options)
+
+
+def _by_summing(fit: Fit, name: str, options: dict[str, Any]) -> list[Pull]:
+    def posterior(**changed: Prior) -> Any:
+        with _collect():
+            study = _exact.settings(name, fit.data, fit._trace.priors | changed, options)
+        assert study is not None
+        return study.lattice()
+
+    lattice, pulls = fit._lattice or posterior(), []
     low, median, high = (lattice.quantile(level) for level in (0.16, 0.5, 0.84))
-    found = []
-    for key, other in others.items():
+    for key in (key for key, prior in fit._trace.priors.items() if prior != _FLAT[key]):
         try:
-            with _collect():
-                study = _exact.settings(fit.name, fit.data, priors | {key: other}, fit.options)
-            moved = study.lattice().quantile(0.5) if study else median
-        except ModelError:  # the posterior is improper
-            moved = np.inf
-        # One animal is the least that a median can move by.
-        if abs(moved - median) > max(_LARGE_SHIFT * (high - low) / 2, 1):
-            hint = ' The "logit" model learns it from the data.' * (
-                key == "p" and fit._trace.dims.get("p", ()) != ()
-            )
-            found.append(
-                f"N depends on the prior on {key}: its median moves from {median:.0f} to "
-                f"{moved:.0f} under {other}. {_REMEDY}{hint}"
-            )
-    return found
+            # Far enough out, the faintest tail would hold most of a nearly improper posterior.
+            without = posterior(**{key: _FLAT[key]}).below(_BOUNDLESS**3 * median).quantile(0.5)
+        except ModelError:  # it is improper
+            without = np.inf
+        pulls.append(count_pull("N", key, (low, median, high), without))
+    return pulls
 
 
-def _by_covariance(fit: Fit) -> list[str]:
-    from capture_models._graph.density import Density
+def count_pull(label: str, key: str, quantiles: tuple[float, ...], without: float) -> Pull:
+    """From the 16%, 50% and 84% points. A move of one animal is no more than rounding."""
+    low, median, high = np.maximum(quantiles, 1)
+    spread = np.log((high + 0.5) / (low - 0.5)) / 2
+    size = abs(np.log(max(without, 1) / median)) / spread * (abs(without - median) > 1.5)
+    return Pull(label, key, median, np.inf if without > _BOUNDLESS * median else without, size)
 
-    model, trace = fit._compact, fit._trace
-    density = Density(model)
-    # Only the top of a hierarchy is the user's choice.
-    chosen = {
-        rv.name: rv.name.removesuffix("_standardised").removesuffix("_unsorted")
-        for rv in density.variables
-    }
-    terms = {key: model.logp([model[name]]) for name, key in chosen.items() if key in trace.priors}
-    main = next(name for name in ("N_super", "N", "phi") if name in trace.reported)
-    if main in trace.priors and "number_caught" in model.named_vars:
-        terms[main] = model.logp([model["number_caught"]])
-    points = density.points(trace.flat)
-    finite = np.isfinite(points).all(1)
-    scores = normal_scores(trace.elements(main)).reshape(-1, len(points))[:, finite]
-    labels, found = trace.labels(main), []
-    for key, logs in zip(terms, density.function_of_values(list(terms.values()))(points[finite])):
-        shift = np.abs(scores @ (logs - logs.mean())) / len(logs) / 2
-        # Noise alone must not raise the alarm, however many quantities are watched.
-        noise = -ndtri(0.025 / len(shift)) * logs.std() / 2 / np.sqrt(trace.convergence(main)[0])
-        shift[np.isin(labels, model._anatomy.unidentified) | (shift < noise)] = 0
-        if shift.max() > _LARGE_SHIFT:
-            found.append(
-                f"{labels[shift.argmax()]} depends on the prior on {key}: one half as informative "
-                f"would move it by about {shift.max():.1f} posterior sd. {_REMEDY}"
-            )
-    return found
+
+def _warning(fit: Fit, pull: Pull) -> str:
+    digits = 3 if pull.label.startswith("phi") else 0
+    while digits and f"{pull.without:.{digits - 1}f}" == f"{pull.median:.{digits - 1}f}":
+        digits += 1
+    effect = (
+        f"which pulls it from about {pull.without:.{digits}f} to {pull.median:.{digits}f}, by "
+        f"{pull.size:.1f} posterior sd"
+    )
+    if np.isinf(pull.without):
+        effect = f"which alone holds it at {pull.median:.0f}: without it there is no upper limit"
+    return (
+        f"{pull.label} depends on the prior on {pull.key}, {effect}. {_hint(fit, pull.key)}Choose "
+        "a prior that you can defend, and report a range of them with cm.sensitivity."
+    )
+
+
+def _hint(fit: Fit, key: str) -> str:
+    """A prior that is mild for one occasion adds up over many."""
+    dims = fit._trace.dims.get(key, ())
+    if key == "entry":
+        return "Fitted with no prior on entry, the model learns it from the data. "
+    if dims not in (("occasion",), ("occasion_",), ("interval",)):
+        return ""
+    if "phi" in fit._trace.reported:
+        return f'{key}="~1 + (1|time)" learns it from the data. '
+    return 'The "logit" model learns it from the data. '

@@ -1,7 +1,9 @@
 """What each command does."""
 
 import re
+import shlex
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +30,22 @@ def fit(arguments: Namespace) -> None:
     options = _values.options(given + arguments.option)
     name, own = _values.model(arguments.model or _simplest(data, options))
     result = _fit(name, data, own | options, arguments)
-    report = result._report(found=result.diagnose().warnings)
+    report = result._report()
+    for outcome in result._unasked._verdict.failed[:1]:
+        if outcome.cause.model:
+            report += f"\n\nTo try that here: {_flags(outcome.cause.model, outcome.cause.options)}"
     if arguments.model is None and name not in ("cormack", "jolly_seber"):
         report += "\n\nThis model assumes a closed population. --model chooses another."
     print(report if Path(arguments.data).name != data.source else f"{data}\n\n{report}")
     if folder:
         _output.write_fit(result, report, folder)
+
+
+def _flags(name: str, options: Mapping[str, Any]) -> str:
+    words = ["--model", name]
+    for key, value in ((k, x) for k, x in options.items() if x is not None):
+        words += [f"--{key}", str(value)] if key in OPTIONS else ["--option", f"{key}={value}"]
+    return shlex.join(words)
 
 
 def compare(arguments: Namespace) -> None:

@@ -14,7 +14,7 @@ def value(name: str, text: str) -> Any:
     """A Python literal, a list with commas, or else the text itself."""
     if name in ("p", "phi", "entry", "separator", "decimal", "sheet"):
         return "\t" if text in ("tab", r"\t") else text
-    if name == "interactions" and ":" in text:
+    if name == "interactions" and ":" in text and not text.startswith("["):
         return [
             tuple(value("", x.strip()) for x in term.split(":")) for term in re.split("[,+]", text)
         ]

@@ -1,5 +1,6 @@
 """The result of `fit`."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -18,9 +19,10 @@ from capture_models.inference import _exact
 from capture_models.inference._summary import as_text, call, summarise
 from capture_models.inference._trace import Trace
 from capture_models.models import build_model
-from capture_models.models._needs import caveat
+from capture_models.models._needs import MISFIT, caveat
+from capture_models.models._registry import in_full
 from capture_models.observations import Data
-from capture_models.priors import Prior, Priors
+from capture_models.priors import Prior, Priors, _brief
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -41,7 +43,8 @@ class Fit(Reported):
     name, data, priors, options, seed
         What `fit` was given.
     warnings
-        Every doubt raised while fitting.
+        Every doubt raised while fitting. Printing the fit, or `diagnose`, adds the checks of the
+        priors and of the model's assumptions.
     """
 
     name: str
@@ -94,7 +97,7 @@ class Fit(Reported):
     def model(self) -> "pm.Model":
         """The PyMC model, as `build_model` gives it."""
         with _collect():
-            return build_model(self.name, self.data, self.priors, **self.options)
+            return build_model(self.name, self.data, self._priors, **self.options)
 
     @cached_property
     def idata(self) -> Any:
@@ -123,6 +126,15 @@ class Fit(Reported):
         # The cached models hold closures, and are rebuilt on demand.
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    @property
+    def _priors(self) -> dict[str, Prior]:
+        """With the defaults of the release that made the fit, which may not be today's."""
+        return self.priors | self._trace.priors
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return in_full(self.name, self.options, _exact.SETTINGS.get(self.name))
+
     def _by_occasion(self) -> list[str]:
         """The reported variables that vary over time."""
         dims = self._trace.dims
@@ -139,13 +151,13 @@ class Fit(Reported):
         if self.sampler != "exact":
             return None
         with _collect():
-            study = _exact.settings(self.name, self.data, self.priors, self.options)
+            study = _exact.settings(self.name, self.data, self._priors, self.options)
         return study.lattice() if study else None
 
     @cached_property
     def _compact(self) -> Any:
         with _collect():
-            return compact_model(self.name, self.data, self.priors, self.options)
+            return compact_model(self.name, self.data, self._priors, self.options)
 
     def _evaluate(self, outputs: Sequence[Tensor], rows: Any = slice(None)) -> list[Array]:
         """Tensors of the compact model, at all the draws or some."""
@@ -181,22 +193,32 @@ class Fit(Reported):
         chains, draws = self._trace.shape
         run = f"{self.sampler} sampler, {chains} x {draws} draws, seed {self.seed}"
         table = as_text(self.summary())
-        return [f"{call(self.name, self.options)}: {run}", *self._headline(table)], table
+        model = f"{call(self.name, self._options)}: {run}"
+        priors = "; ".join(f"{key} ~ {_brief(x)}" for key, x in self._trace.priors.items())
+        lines = [model, *textwrap.wrap(f"priors: {priors}", 100), *self._headline(table)]
+        return lines + self._unasked._untested, table
 
     def _headline(self, table: pd.DataFrame) -> list[str]:
         name, row = table.index[0], table.iloc[0]
+        misfit = [f"{MISFIT}. Read the warning before using these figures."] * any(
+            doubt.startswith(MISFIT) for doubt in self._doubts()
+        )
         if name not in ("N_super", "N", "phi"):
-            return []
+            return misfit
         if doubt := caveat(self.warnings):
             return [f"{name}: {doubt}. Read the warning before using the figures below."]
-        centre = f"mean {row['mean']}, " if row["mean"] != "inf" else ""
-        return [
-            f"{name}: {centre}median {row['median']}, 95% interval {row['lower']} to {row['upper']}"
-        ]
+        centre = f"mean {row['mean']}" if row["mean"] != "inf" else "no finite mean"
+        interval = f"95% interval {row['lower']} to {row['upper']}"
+        return [f"{name}: {centre}, median {row['median']}, {interval}", *misfit]
+
+    @property
+    def _unasked(self) -> "Diagnosis":
+        from capture_models.assessment._diagnose import unasked
+
+        return unasked(self)
 
     def _doubts(self) -> tuple[str, ...]:
-        # For an exact fit, checking the prior's influence costs nothing and loads no PyMC.
-        return self.diagnose().warnings if self.sampler == "exact" else self.warnings
+        return self._unasked.warnings
 
 
 def require_fit(who: str, result: Any) -> None:

@@ -96,10 +96,9 @@ class MLE(Reported):
         figures = (
             f"-2lnL {self.minus2loglik:.4f}, {self.n_parameters} parameters, AIC {self.aic:.2f}"
         )
-        return [
-            f"{call(self.name, in_full(self.name, self.options))}: maximum likelihood",
-            figures,
-        ], as_text(self.summary())
+        model = call(self.name, in_full(self.name, self.options))
+        method = "maximum likelihood" + ", with profile intervals" * bool(self._peak.profiled)
+        return [f"{model}: {method}", figures], as_text(self.summary())
 
 
 def mle(name: str, data: Data, **options: Any) -> MLE:

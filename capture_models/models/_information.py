@@ -14,7 +14,7 @@ from capture_models._numerics.newton import maximise
 from capture_models._types import Array, Tensor
 from capture_models.errors import _warn
 from capture_models.models._needs import UNBOUNDED
-from capture_models.models._parts import anatomy, horvitz_thompson, starting_point
+from capture_models.models._parts import anatomy, expected_counts, horvitz_thompson, starting_point
 from capture_models.models._sparse import DROP
 
 _FAR = 30
@@ -89,10 +89,8 @@ class Surface:
     @property
     def watched(self) -> dict[str, Tensor]:
         """The same, with each count's expected value."""
-        known, found = anatomy(self.model), self.reported
-        for seen, log_q in known.abundances.values():
-            sizes = horvitz_thompson(seen, log_q)
-            found |= {name: tally.of(sizes) for name, tally in known.tallies.items()}
+        known = anatomy(self.model)
+        found = self.reported | expected_counts(known)
         return {name: found[name] for name in known.reported if name in found}
 
     def far_out(self, point: Array, height: float) -> tuple[float, list[str]]:
@@ -105,7 +103,7 @@ class Surface:
         if height - lower >= DROP:
             return height - lower, []
         known = anatomy(self.model)
-        counts = {name: x for name, x in self.watched.items() if name in known.tallies}
+        counts = expected_counts(known)
         seen = sum(seen.sum() for seen, _ in known.abundances.values())
         labels = [label for name in counts for label in model_labels(self.model, name)]
         values = self.function(list(counts.values()))(np.array([point, far]))
@@ -138,9 +136,8 @@ class Surface:
         # A product of probabilities that is 1 fixes each of them.
         if flat.size and not known.cornered:
             for name, slope in zip(watched, slopes(list(watched.values()))):
-                moves = np.linalg.norm(flat.T @ slope, axis=0) > 1e-4 * np.linalg.norm(
-                    slope, axis=0
-                )
+                along, whole = (np.linalg.norm(x, axis=0) for x in (flat.T @ slope, slope))
+                moves = along > 1e-4 * whole
                 names += np.array(model_labels(self.model, name))[moves].tolist()
         return len(point) - flat.shape[1], names
 

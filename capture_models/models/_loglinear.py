@@ -61,6 +61,7 @@ def loglinear(
     )
     seen = np.bincount(group, np.abs(data.freq)).astype(np.int64)
     used, cell = np.unique(group * len(cells) + binary(data.histories) - 1, return_inverse=True)
+    _check_complete_lists(data, groups, group)
     light = is_light_tailed(resolved["coef"])
     tail = np.inf if light else recapture_tail(resolved["N"], data.to_counts())
 
@@ -108,6 +109,18 @@ def _checked(data: Data) -> CaptureHistories:
             'loglinear cannot allow for losses on capture (negative freq). Use "closed".'
         )
     return data
+
+
+def _check_complete_lists(data: CaptureHistories, groups: pd.DataFrame, group: Array) -> None:
+    for i, stratum in enumerate(joined(groups) if len(groups) > 1 else [""]):
+        for at in np.flatnonzero(data.histories[group == i].all(0))[:1]:
+            whose = f" of the stratum {stratum}" * (len(groups) > 1)
+            _warn(
+                f"{UNCHECKED}. Every case{whose} is on list {data.labels[at]}, so nothing shows "
+                "that this list missed any. The data do not bound its coefficient, and the prior "
+                "decides how many cases are added. Check whether the other lists are drawn from "
+                "that one, and whether it alone records a stratum; if so, leave it or strata= out."
+            )
 
 
 def _design(

@@ -20,14 +20,18 @@ NO_RECAPTURES = "There are no recaptures"
 UNCHECKED = "N rests on an assumption that the data cannot check"
 # That of a warning about the data, which holds for any way of fitting them.
 EMPTY_OCCASION = "Nobody was caught"
+MISFIT = "The model does not fit the data"
+
+
+def is_unbounded(doubts: Sequence[str]) -> bool:
+    return any(UNBOUNDED in doubt or NO_RECAPTURES in doubt for doubt in doubts)
 
 
 def caveat(doubts: Sequence[str]) -> str:
     """What to say of N in place of an estimate, if anything."""
-    text = " ".join(doubts)
-    if UNBOUNDED in text or NO_RECAPTURES in text:
+    if is_unbounded(doubts):
         return "not bounded by the data"
-    return "resting on an assumption that the data cannot check" * (UNCHECKED in text)
+    return "resting on an assumption that the data cannot check" * (UNCHECKED in " ".join(doubts))
 
 
 def any_data(data: Any) -> Data:

@@ -81,6 +81,15 @@ def horvitz_thompson(seen: Array, log_q: Tensor) -> Tensor:
     return seen.astype(float) / -pt.expm1(log_q)
 
 
+def expected_counts(known: Anatomy) -> dict[str, Tensor]:
+    """The expected value of each count, given the parameters."""
+    return {
+        name: tally.of(horvitz_thompson(seen, log_q))
+        for seen, log_q in known.abundances.values()
+        for name, tally in known.tallies.items()
+    }
+
+
 _compact: ContextVar[bool] = ContextVar("compact", default=False)
 
 

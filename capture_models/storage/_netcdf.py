@@ -15,9 +15,10 @@ from capture_models._version import __version__
 from capture_models.errors import DataError
 from capture_models.inference._fit import Fit, dataset
 from capture_models.inference._trace import Trace
+from capture_models.storage._format_1 import upgraded
 from capture_models.storage._values import from_json, to_json
 
-FORMAT = 1
+FORMAT = 2
 _GROUP = "capture_models"
 _LIBRARIES = ("pymc", "pytensor", "arviz", "nutpie", "numpy", "scipy", "pandas")
 
@@ -92,4 +93,5 @@ def _from_tree(tree: Any, path: str | Path) -> Fit:
         draws=arrays["posterior"], stats=arrays.get("sample_stats", {}), **record["trace"]
     )
     versions = {key: str(value) for key, value in attributes.items() if key.endswith("_version")}
-    return Fit(**record["fit"], _trace=trace, _versions=versions)
+    fit = Fit(**record["fit"], _trace=trace, _versions=versions)
+    return upgraded(fit) if found == 1 else fit

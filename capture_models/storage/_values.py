@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capture_models._formulas.parse import SavedFormula
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 from capture_models.observations._encoding import encode
 from capture_models.priors import Prior
+from capture_models.storage._format_1 import saved_formula
 
 _DATA = {kind.__name__: kind for kind in (CaptureHistories, OccasionCounts, MArray)}
 
@@ -17,6 +19,8 @@ def to_json(value: Any) -> Any:
     """Numbers, text and lists stay as they are. Anything else becomes {kind: content}."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, SavedFormula):
+        return {"format_1_formula": str(value)}
     if isinstance(value, Prior):
         return {"prior": [value.name, value.parameters]}
     if isinstance(value, pd.DataFrame):
@@ -39,6 +43,8 @@ def from_json(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     ((kind, content),) = value.items()
+    if kind == "format_1_formula":
+        return saved_formula(content)
     if kind == "prior":
         return Prior(content[0], **content[1])
     if kind == "table":

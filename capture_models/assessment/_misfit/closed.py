@@ -1,0 +1,213 @@
+"""Tests for a closed population: time, response to capture, heterogeneity and closure."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from capture_models._formulas.parse import Formula, parse
+from capture_models._types import Array
+from capture_models.assessment._misfit import formulas, replicates, totals
+from capture_models.assessment._misfit.battery import (
+    Battery,
+    Cause,
+    Check,
+    Outcome,
+    Statistics,
+    in_blocks,
+    run,
+)
+from capture_models.inference import Fit
+from capture_models.models._needs import closed_data
+from capture_models.observations import CaptureHistories, OccasionCounts
+
+_MOST_PAIRED = 10
+_RESPONSE, _TIME = "response to capture", "variation over time"
+_LISTS = "If these are lists and not occasions in time, use cm.average_loglinear(data)."
+
+
+@dataclass(frozen=True)
+class _Study:
+    """A fit of any closed model, seen as one of `closed`."""
+
+    fit: Fit
+    data: CaptureHistories | OccasionCounts
+    p: Formula
+    heterogeneity: str | None
+
+    @classmethod
+    def of(cls, fit: Fit) -> "_Study":
+        options = fit._options
+        text = options.get("p", "time")
+        if options.get("coefficients") == "shared":
+            text = "constant"  # so that its occasions are tested against the regression
+        data = closed_data(fit.name, fit.data)
+        return cls(fit, data, parse("p", text), options.get("heterogeneity"))
+
+    @property
+    def by_time(self) -> bool:
+        return formulas.is_free_by_time(self.p)
+
+    @property
+    def alike(self) -> bool:
+        """Whether it is M_0 or M_t."""
+        free = set(self.p.variables) == ({"time"} if self.by_time else set())
+        return free and not self.heterogeneity and self.fit.options.get("coefficients") != "shared"
+
+    def closed(self, text: str, **changes: Any) -> Cause:
+        own = self.fit.options if self.fit.name == "closed" else {"p": f"~{self._terms}"}
+        return Cause(text, "closed", {**own, **changes})
+
+    @property
+    def _terms(self) -> str:
+        return "time" if self.by_time else "1"
+
+
+def outcomes(fit: Fit) -> list[Outcome]:
+    study = _Study.of(fit)
+    found = run(_battery(study))
+    if study.by_time and study.alike:
+        found = _with_rival(study, found)
+    named = all(isinstance(x, str) and not any(map(str.isdigit, x)) for x in study.data.labels)
+    if isinstance(study.data, CaptureHistories) and (named or study.data.n_occasions < 5):
+        return [replace(x, cause=replace(x.cause, advice=_LISTS)) for x in found]
+    return found
+
+
+def _battery(study: _Study) -> Battery:
+    fit, data, counts = study.fit, study.data, study.data.to_counts()
+    # A mark at large counts for as much as its chance of being caught.
+    weights = counts.caught if study.by_time else np.ones(counts.n_occasions)
+    # Like animals are replicated at the likelihood's peak, so that no prior or sampler matters.
+    best = totals.best_p(counts, study.by_time)
+
+    def replicate(rng: np.random.Generator, count: int) -> Statistics:
+        if study.alike:
+            both = [np.tile(best, (count, 1))] * 2
+        elif isinstance(data, OccasionCounts):
+            both = replicates.rates_by_occasion(fit, rng, count)
+        if isinstance(data, OccasionCounts):
+            return _of_totals(*replicates.like_totals(rng, both[0], both[1], counts), weights)
+        if study.alike:
+            return _of_histories(replicates.like_histories(rng, both[0], counts), weights)
+        return _of_histories(replicates.from_likelihood(fit, rng, count), weights)
+
+    if isinstance(data, OccasionCounts):
+        columns = data.first_caught, data.caught - data.first_caught, data.marked
+        observed, cells = _of_totals(*(x[None] for x in columns), weights), data.n_occasions
+    else:
+        histories = np.repeat(data.histories == 1, np.abs(data.freq), axis=0)
+        observed, cells = _of_histories(histories[None], weights), histories.size
+    fitted = ["catches" if study.by_time else "captures"]
+    fitted += ["exposure"] * ("b" in study.p.variables) + ["pairs"] * bool(study.heterogeneity)
+    checks = [x for x in _checks(study) if x.statistic in observed and x.statistic not in fitted]
+    return Battery(checks, fitted, observed, replicate, cells)
+
+
+def _of_totals(new: Array, again: Array, marked: Array, weights: Array) -> dict[str, Array]:
+    return {
+        "captures": again.sum(1, keepdims=True),
+        "catches": in_blocks(new + again),
+        "exposure": (marked @ weights)[:, None],
+        "recaptures": in_blocks(again),
+    }
+
+
+def _of_histories(y: Array, weights: Array) -> dict[str, Array]:
+    """The axes of y are replicate, animal and occasion."""
+    size, times = y.shape[2], y.sum(2)
+    first, last = y.argmax(2), size - 1 - y[..., ::-1].argmax(2)
+    # Otis et al. (1978): k captures at random span (k - 1) / (k + 1) of T + 1 occasions.
+    span = last - first - (times - 1) / (times + 1) * (size + 1)
+    by_animal = {
+        "captures": times,
+        "exposure": (weights.sum() - np.cumsum(weights))[first],
+        "pairs": times * (times - 1),
+        "singletons": times == 1,
+        "span": span,
+    }
+    found = {name: x.sum(1, keepdims=True) for name, x in by_animal.items()}
+    if 2 < size <= _MOST_PAIRED:
+        i, j = np.triu_indices(size, 1)
+        found["overlaps"] = (y.swapaxes(1, 2).astype(float) @ y)[:, i, j]
+    return found | {"catches": in_blocks(y.sum(1))}
+
+
+def _checks(study: _Study) -> list[Check]:
+    checks = [
+        Check(_TIME, "catches", "together", lambda _: _time(study)),
+        Check(_RESPONSE, "exposure", "worst", lambda z: _response(study, z[0] > 0)),
+        Check("recaptures by occasion", "recaptures", "together", lambda _: _UNEVEN),
+        Check("closure", "span", "low", lambda _: _OPEN),
+        Check("heterogeneity", "pairs", "high", lambda _: _heterogeneity(study)),
+        Check("dependence between lists", "overlaps", "worst", lambda z: _dependence(study, z)),
+    ]
+    if study.heterogeneity:
+        other = "mixture" if study.heterogeneity == "normal" else "normal"
+        text = "animals differ in another way than this model of heterogeneity allows"
+        cause = study.closed(text, heterogeneity=other, nodes=None)
+        checks.append(Check("form of heterogeneity", "singletons", "worst", lambda _: cause))
+    return checks
+
+
+_OPEN = Cause(
+    "the population is not closed. Each animal's captures lie too close together in time, as "
+    "they do when animals arrive, die or leave. N is then too high for any one occasion",
+    "jolly_seber",
+)
+_UNEVEN = Cause(
+    "the marked share of the catch varies more than chance allows, as it does when marked animals "
+    "do not mix, or the population is not closed. The interval for N is too narrow",
+    advice="Totals cannot show which: fit each animal's history if you have it.",
+)
+
+
+def _time(study: _Study) -> Cause:
+    text = "capture varies over time, more than this model allows"
+    if study.fit.name == "closed":
+        return study.closed(text, p=formulas.with_time(study.p, study.data))
+    return Cause(text, "logit" if study.fit.name == "covariate" else study.fit.name, {"p": "time"})
+
+
+def _response(study: _Study, shy: bool) -> Cause:
+    text = (
+        "a response to capture. Marked animals are caught less often than unmarked ones "
+        "(trap-shy), which makes N too high"
+        if shy
+        else "a response to capture. Marked animals are caught more often than unmarked ones "
+        "(trap-happy), which makes N too low. New arrivals would look the same"
+    )
+    if isinstance(study.data, OccasionCounts):
+        text += ". Totals cannot tell this from heterogeneity, or from a population not closed"
+    return study.closed(text, p=formulas.extended(study.p, "b"))
+
+
+def _heterogeneity(study: _Study) -> Cause:
+    return study.closed(
+        "heterogeneity. Some animals are caught far more often than others, which makes N too low",
+        heterogeneity="normal",
+    )
+
+
+def _dependence(study: _Study, z: Array) -> Cause:
+    at = int(np.abs(z).argmax())
+    pair = list(combinations(study.data.labels, 2))[at]
+    text = (
+        f"dependence between lists or occasions. {pair[0]} and {pair[1]} share "
+        f"{'more' if z[at] > 0 else 'fewer'} individuals than they would if independent"
+    )
+    return Cause(text, "loglinear", {"interactions": [pair]})
+
+
+def _with_rival(study: _Study, found: list[Outcome]) -> list[Outcome]:
+    """A p for each occasion soaks up a response to capture, so the test above may not see one."""
+    if (response := totals.response(study.data.to_counts())) is None:
+        return found
+    shy, p_value = response
+    cause = _response(study, shy)
+    text = f"{cause.text}. That explains the catches better than a p for each occasion does"
+    cause = Cause(text, "closed", {"p": "~b"})
+    if any(x.name == _RESPONSE and x.failed for x in found):
+        return [replace(x, cause=cause) if x.name == _RESPONSE else x for x in found]
+    return [*(x for x in found if x.name != _RESPONSE), Outcome(_RESPONSE, p_value, True, 0, cause)]

@@ -1,0 +1,74 @@
+"""Tests for overlapping lists: dependence that the model leaves out."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from capture_models._types import Array
+from capture_models.assessment._misfit import replicates
+from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, run
+from capture_models.inference import Fit
+from capture_models.models._interactions import Term, read_terms
+
+# Beyond so many lists, threes of them are too many and too sparse to test.
+_MOST_FOR_TRIPLES = 8
+
+
+def outcomes(fit: Fit) -> list[Outcome]:
+    labels, given = fit._likelihood(fit.name).units.occasions, fit.options.get("interactions")
+    size, equal = len(labels), isinstance(given, str) and given == "equal"
+    own = [] if equal else read_terms(given, labels)
+    candidates = {"pairs": list(combinations(range(size), 2))}
+    if 3 < size <= _MOST_FOR_TRIPLES:
+        candidates["triples"] = list(combinations(range(size), 3))
+    left_out = {name: [t for t in terms if t not in own] for name, terms in candidates.items()}
+
+    def statistics(y: Array) -> dict[str, Array]:
+        y = np.ascontiguousarray(np.moveaxis(y == 1, 2, 0))
+        found = {name: _overlaps(y, terms) for name, terms in left_out.items() if terms}
+        times = y.sum(0)
+        found["all pairs"] = (times * (times - 1)).sum(1, keepdims=True)
+        return found | {"own": _overlaps(y, [*combinations(range(size), 1), *own])}
+
+    def check(name: str, title: str) -> Check:
+        return Check(title, name, "worst", lambda z: _cause(fit, labels, own, left_out[name], z))
+
+    titles = {"pairs": "dependence between lists", "triples": "dependence among three lists"}
+    checks = [check(name, titles[name]) for name, terms in left_out.items() if terms]
+    if fit.name == "loglinear" and not own and not equal:
+        text = "heterogeneity. Some cases are likelier on every list, which makes N too low"
+        cause = Cause(text, "loglinear", fit.options | {"interactions": "equal"})
+        checks.append(Check("heterogeneity", "all pairs", "high", lambda _: cause))
+    study = replicates.observed_units(fit)
+    return run(
+        Battery(
+            checks,
+            ["own", *["all pairs"] * equal],
+            statistics(study),
+            lambda rng, count: statistics(replicates.from_likelihood(fit, rng, count)),
+            study.size,
+        )
+    )
+
+
+def _overlaps(y: Array, terms: Sequence[Term]) -> Array:
+    """The cases on all the lists of each term. The axes of y are list, replicate and case."""
+    return np.column_stack([y[list(term)].all(0).sum(1) for term in terms])
+
+
+def _cause(fit: Fit, labels: Sequence[Any], own: list[Term], terms: list[Term], z: Array) -> Cause:
+    at = int(np.abs(z).argmax())
+    *most, last = (str(labels[i]) for i in terms[at])
+    text = (
+        f"dependence between lists. {', '.join(most)} and {last} share "
+        f"{'more' if z[at] > 0 else 'fewer'} cases than this model allows, which biases N"
+    )
+    order = len(terms[at])
+    average = f"cm.average_loglinear(data{f', order={order}' * (order > 2)})"
+    if fit.name != "loglinear":
+        return Cause(text, advice=f"Try {average}.")
+    interactions = [tuple(labels[i] for i in term) for term in [*own, terms[at]]]
+    options = fit.options | {"interactions": interactions}
+    return Cause(text, "loglinear", options, f"{average} weighs every such model.")

@@ -1,0 +1,51 @@
+"""Replicates of a study from its fit, many at a time."""
+
+import numpy as np
+
+from capture_models._types import Array
+from capture_models.inference import Fit
+from capture_models.models._replicates import choose, first_capture_weights, follow
+from capture_models.models._units import loss_rate
+from capture_models.observations import OccasionCounts
+
+
+def some_draws(fit: Fit, rng: np.random.Generator, count: int) -> Array:
+    return rng.integers(np.prod(fit._trace.shape), size=count)
+
+
+def from_likelihood(fit: Fit, rng: np.random.Generator, count: int) -> Array:
+    """The values of every unit, by replicate."""
+    likelihood = fit._likelihood(fit.name)
+    parameters = fit._evaluate(likelihood.parameters, some_draws(fit, rng, count))
+    return np.array([likelihood.replicate(rng, *values) for values in zip(*parameters)])
+
+
+def observed_units(fit: Fit) -> Array:
+    """The same for the study itself."""
+    units = fit._likelihood(fit.name).units
+    return np.repeat(units.values, units.repeats, axis=0)[None]
+
+
+def rates_by_occasion(fit: Fit, rng: np.random.Generator, count: int) -> list[Array]:
+    """For a closed model of totals: p for unmarked animals, and for marked ones."""
+    return fit._evaluate(fit._likelihood(fit.name).parameters, some_draws(fit, rng, count))
+
+
+def like_histories(rng: np.random.Generator, p: Array, counts: OccasionCounts) -> Array:
+    """Histories of animals that are all alike, for each row of p. This needs no PyMC."""
+    each = np.repeat(np.maximum(p, 1e-300), counts.n_individuals, axis=0)
+    caught = follow(rng, choose(rng, first_capture_weights(each)), each, loss_rate(counts))
+    return caught.reshape(len(p), counts.n_individuals, -1)
+
+
+def like_totals(
+    rng: np.random.Generator, p: Array, p_again: Array, counts: OccasionCounts
+) -> tuple[Array, Array, Array]:
+    """The same as totals: first captures, recaptures and marks at large."""
+    weights = first_capture_weights(np.maximum(p, 1e-300))
+    new = rng.multinomial(counts.n_individuals, weights / weights.sum(1, keepdims=True))
+    again, marked = 0 * new, np.zeros((len(p), counts.n_occasions + 1), np.int64)
+    for t, loss in enumerate(loss_rate(counts)):
+        again[:, t] = rng.binomial(marked[:, t], p_again[:, t].clip(0, 1))
+        marked[:, t + 1] = marked[:, t] + new[:, t] - rng.binomial(new[:, t] + again[:, t], loss)
+    return new, again, marked[:, :-1]

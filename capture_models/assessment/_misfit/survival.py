@@ -1,0 +1,165 @@
+"""Tests for an open population: time, transients, response to capture and heterogeneity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capture_models._formulas.parse import parse
+from capture_models._types import Array
+from capture_models.assessment._misfit import formulas, replicates
+from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, in_blocks, run
+from capture_models.inference import Fit
+
+_AGES = {"age", "time_since_marking"}
+
+
+@dataclass(frozen=True)
+class _Rates:
+    """Typical rates by interval. They only weigh the statistics, so they need not be exact."""
+
+    phi: Array
+    p: Array  # at the interval's end
+
+    @classmethod
+    def of(cls, fit: Fit) -> "_Rates":
+        rows = replicates.some_draws(fit, np.random.default_rng(0), 50)
+        phi, p = (x.mean((0, 1)) for x in fit._evaluate(fit._likelihood("").parameters[-2:], rows))
+        return cls(phi.clip(1e-6, 1 - 1e-6), p[-len(phi) :].clip(0, 1 - 1e-6))
+
+    @property
+    def never(self) -> Array:
+        """The chance of not being seen after each occasion."""
+        chi = np.ones(len(self.phi) + 1)
+        for t in reversed(range(len(self.phi))):
+            chi[t] = 1 - self.phi[t] + self.phi[t] * (1 - self.p[t]) * chi[t + 1]
+        return chi
+
+
+def outcomes(fit: Fit) -> list[Outcome]:
+    rates, units = _Rates.of(fit), fit._likelihood(fit.name).units
+    release = None if units.when is None else np.repeat(units.when, units.repeats)
+
+    def statistics(y: Array) -> dict[str, Array]:
+        return _of_histories(y == 1, rates) if release is None else _of_marray(y, release, rates)
+
+    study = replicates.observed_units(fit)
+    observed = statistics(study)
+    given = {name: parse(name, fit._options.get(name, "~time")) for name in ("phi", "p", "entry")}
+    fitted = [f"{x} by time" if formulas.is_free_by_time(given[x]) else x for x in ("phi", "p")]
+    if formulas.is_free_by_time(given["entry"]):
+        observed.pop("entry by time", None)
+    else:
+        fitted.append("entry")
+    fitted += ["new"] * bool(_AGES & set(given["phi"].variables))
+    checks = [x for x in _checks(fit) if x.statistic in observed and x.statistic not in fitted]
+    return run(
+        Battery(
+            checks,
+            fitted,
+            observed,
+            lambda rng, count: statistics(replicates.from_likelihood(fit, rng, count)),
+            study.size,
+        )
+    )
+
+
+def _scores(
+    again: Array, gone: Array, back: Array, next_time: Array, rates: _Rates
+) -> dict[str, Array]:
+    """Slopes of the log-likelihood, for a change in one interval's phi or p or after a capture.
+
+    By replicate and interval: releases at its start that were seen `again`, were `gone` for good,
+    or were caught the `next_time`; and marked animals caught `back` at its end.
+    """
+    phi, p, never = rates.phi, rates.p, rates.never
+    lingers = phi * (1 - p) * never[1:] / never[:-1]
+    known = np.cumsum(again - back, axis=1) + back
+    hidden = np.zeros((len(again), len(phi) + 1))  # alive but never seen again, on average
+    for t in range(len(phi)):
+        hidden[:, t + 1] = (hidden[:, t] + gone[:, t]) * lingers[t]
+    alive = known + hidden[:, 1:]
+    scores = {"phi": alive - phi * (known + hidden[:, :-1] + gone), "p": back - p * alive}
+    found = {f"{name} by time": in_blocks(x) for name, x in scores.items()}
+    scores["after capture"] = next_time - p * (again + gone * lingers)
+    return found | {name: x.sum(1, keepdims=True) for name, x in scores.items()}
+
+
+def _tally(occasion: Array, size: int, weights: Array | bool = True) -> Array:
+    """The animals on each occasion, by replicate."""
+    index = occasion + size * np.arange(len(occasion))[:, None]
+    counts = np.bincount(index[np.broadcast_to(weights, index.shape)], minlength=size * len(index))
+    return counts.reshape(-1, size)
+
+
+def _of_marray(y: Array, release: Array, rates: _Rates) -> dict[str, Array]:
+    """y is the occasion of next capture, from 1, or 0 for never."""
+    size, release = len(rates.phi), np.broadcast_to(release, y.shape)
+    again, gone, next_time = (_tally(release, size, x) for x in (y > 0, y == 0, y == release + 2))
+    return _scores(again, gone, _tally(y - 2, size, y > 0), next_time, rates)
+
+
+def _of_histories(y: Array, rates: _Rates) -> dict[str, Array]:
+    size, caught, times = y.shape[2], y.sum(1), y.sum(2)
+    first, last = y.argmax(2), size - 1 - y[..., ::-1].argmax(2)
+    new, gone = _tally(first, size), _tally(last, size)
+    next_time = (y[..., :-1] & y[..., 1:]).sum(1)
+    found = _scores((caught - gone)[:, :-1], gone[:, :-1], (caught - new)[:, 1:], next_time, rates)
+    # Between its first and last captures an animal was surely there (Leslie 1958).
+    p = np.append(0, rates.p)
+    before_last = np.maximum(last - 1, first)
+    mean, variance = (np.cumsum(x)[before_last] - np.cumsum(x)[first] for x in (p, p * (1 - p)))
+    by_animal = {
+        "new": 1 - (times == 1) / rates.never[first],
+        "uneven": (np.maximum(times - 2, 0) - mean) ** 2 - variance,
+    }
+    found |= {name: x.sum(1, keepdims=True) for name, x in by_animal.items()}
+    return found | {"entry": new[:, :1], "entry by time": in_blocks(new)}
+
+
+def _checks(fit: Fit) -> list[Check]:
+    def by_time(name: str, words: str) -> Check:
+        def cause(_: Array) -> Cause:
+            formula = parse(name, fit._options[name])
+            wider = "~time" if name == "entry" else formulas.with_time(formula, fit.data)
+            text = f"{words} varies over time, more than this model allows"
+            return Cause(text, fit.name, fit.options | {name: wider})
+
+        return Check(f"{words} over time", f"{name} by time", "together", cause)
+
+    return [
+        by_time("p", "capture"),
+        by_time("phi", "survival"),
+        by_time("entry", "entry"),
+        Check("transients", "new", "worst", lambda z: _transients(fit, z[0] < 0)),
+        Check("response to capture", "after capture", "worst", lambda z: _response(bool(z[0] > 0))),
+        Check("heterogeneity", "uneven", "high", lambda _: _HETEROGENEITY),
+    ]
+
+
+def _transients(fit: Fit, fewer: bool) -> Cause:
+    text = (
+        "transients. Newly marked animals are seen again less often than others, as when some are "
+        "passing through or the young die more. Survival is then too low for residents"
+        if fewer
+        else "an effect of age. Newly marked animals are seen again more often than others"
+    )
+    options = {name: x for name, x in fit.options.items() if name != "entry"}
+    phi = formulas.extended(parse("phi", fit._options["phi"]), "I(age == 0)")
+    return Cause(text, "cormack", options | {"phi": phi})
+
+
+def _response(happy: bool) -> Cause:
+    return Cause(
+        "a response to capture. An animal just caught is "
+        f"{'more likely (trap-happy)' if happy else 'less likely (trap-shy)'} to be caught the "
+        f"next time{'. Animals that differ, or are away for a while, look the same' * happy}",
+        advice="Give the histories covariates={'just_caught': np.roll(data.histories, 1, axis=1)}, "
+        'and try cm.fit("cormack", data, p="~just_caught").',
+    )
+
+
+_HETEROGENEITY = Cause(
+    "heterogeneity. Some animals are caught far more often than others that were as surely there, "
+    "which makes survival a little too low and abundance much too low",
+    advice='Let p depend on what sets them apart, as in p="~sex" or p="~weight".',
+)

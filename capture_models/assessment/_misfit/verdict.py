@@ -1,0 +1,110 @@
+"""Which tests suit a fit, and what their outcomes say."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy.special import chdtrc
+
+from capture_models._formulas.parse import parse
+from capture_models.assessment._misfit import closed, formulas, lists, survival
+from capture_models.assessment._misfit.battery import ALARM, Cause, Outcome
+from capture_models.inference import Fit
+from capture_models.models._needs import MISFIT
+from capture_models.observations import CaptureHistories, MArray
+
+# Animals times occasions: the most that are tested unasked, and the most that can be.
+CHEAP, LARGEST = 500_000, 20_000_000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outcomes: tuple[Outcome, ...] = ()
+    untested: str = ""  # why there are none
+
+    @property
+    def failed(self) -> list[Outcome]:
+        """The likeliest cause first."""
+        return sorted((x for x in self.outcomes if x.failed), key=lambda x: -x.strength)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        rows = {x.name: (x.p_value, x.failed) for x in self.outcomes}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["p_value", "failed"])
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.failed:
+            return []
+        worst, *rest = self.failed
+        cause, p_value = worst.cause, worst.p_value
+        parts = [
+            f"{MISFIT} ({'p < 0.001' if p_value < 0.001 else f'p = {p_value:.3f}'}).",
+            f"The likely cause: {cause.text}.",
+            f"Try {_call(cause)}." if cause.model else "",
+            cause.advice,
+        ]
+        if rest:
+            names = ", ".join(x.name for x in rest)
+            parts.append(f"Other tests fail too ({names}), perhaps for the same reason.")
+        return [" ".join(filter(None, parts))]
+
+
+def _call(cause: Cause) -> str:
+    def written(value: Any) -> str:
+        return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+
+    options = "".join(f", {k}={written(x)}" for k, x in cause.options.items() if x is not None)
+    return f'cm.fit("{cause.model}", data{options})'
+
+
+def _dispersion(fit: Fit) -> list[Outcome]:
+    """Whatever N and p are, binomial counts vary less than Poisson ones."""
+    counts = fit.data.to_counts()
+    if counts.removed.any():
+        return []
+    statistic = counts.n_occasions * counts.caught.var() / counts.caught.mean()
+    p_value = float(chdtrc(counts.n_occasions - 1, statistic))
+    cause = Cause(
+        "the counts vary more than binomial ones can, so p varies over time or the population is "
+        "not closed",
+        advice='Counts alone cannot then give N. Mark the animals, and use "castledine".',
+    )
+    return [Outcome("variation over time", p_value, p_value < ALARM, statistic, cause)]
+
+
+_TESTS: dict[str, Callable[[Fit], list[Outcome]]] = {
+    **dict.fromkeys(
+        ["castledine", "poisson_gamma", "logit", "covariate", "closed"], closed.outcomes
+    ),
+    **dict.fromkeys(["loglinear", "latent_class"], lists.outcomes),
+    **dict.fromkeys(["cormack", "jolly_seber"], survival.outcomes),
+    "binomial": _dispersion,
+}
+
+
+def size(fit: Fit) -> int:
+    """The work of one replicate. Totals take next to none."""
+    data = fit.data
+    if isinstance(data, CaptureHistories):
+        return data.n_individuals * data.n_occasions
+    return int(data.released.sum()) if isinstance(data, MArray) else 0
+
+
+def verdict(fit: Fit) -> Verdict:
+    if size(fit) > LARGEST:
+        return Verdict(
+            untested=f"animals times occasions exceed {LARGEST:,}. Fit a random sample of the "
+            "animals, and diagnose that"
+        )
+    if fit.name not in _TESTS:
+        return Verdict(untested="it fits any data")
+    if formulas.uses_past_captures(parse("p", fit._options.get("p", "~1")), fit.data):
+        return Verdict(untested="p depends on a covariate that copies the histories")
+    outcomes = tuple(_TESTS[fit.name](fit))
+    return Verdict(
+        outcomes,
+        "" if outcomes else "these data allow no test, or the priors are too strong for one",
+    )

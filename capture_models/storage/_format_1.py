@@ -1,0 +1,92 @@
+"""What a fit saved in format 1 needs, to stand for the model that it was drawn from."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+from capture_models._formulas.parse import SavedFormula, Term, parse
+from capture_models._formulas.parts import Part
+from capture_models._formulas.syntax import Node
+from capture_models.errors import ModelError
+from capture_models.inference import Fit
+
+_FORMULAS = {"closed": ["p"], "cormack": ["phi", "p"], "jolly_seber": ["phi", "p", "entry"]}
+# R's sign for a power, outside quoted names and values.
+_POWER = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""")
+
+
+@dataclass(frozen=True)
+class _OldPart(Part):
+    @property
+    def is_test(self) -> bool:
+        return False  # a test was a number, and brought no margin with it
+
+
+def upgraded(fit: Fit) -> Fit:
+    """The same fit, with any formula that is read otherwise today tied to its old terms."""
+    options, doubts = dict(fit.options), []
+    for name in (name for name in _FORMULAS.get(fit.name, ()) if name in options):
+        saved = saved_formula(options[name])
+        if (same := _reads_the_same(name, saved)) is not True:
+            options[name] = saved
+        if same is False:
+            doubts.append(
+                f'When this fit was made, {name}="{saved}" was misread as "{_written(saved)}". '
+                "The draws are of that model. Fit it again."
+            )
+    random = any(name.endswith("_offset") for name in fit._trace.draws)
+    if random and fit.sampler == "independence":
+        doubts.append(
+            "When this fit was made, the independence sampler could cut short the upper limit of "
+            "a random effect's sigma. Fit it again."
+        )
+    return replace(fit, options=options, warnings=(*fit.warnings, *doubts))
+
+
+def saved_formula(text: str) -> SavedFormula:
+    """As format 1 read it, by the `formulae` package."""
+    import formulae
+
+    right = _POWER.sub(lambda found: found[1] or "**", text.strip().removeprefix("~"))
+    parsed = formulae.model_description("1" if right == "constant" else right)
+    saved = SavedFormula(text)
+    saved.terms = tuple(sorted(map(_term, parsed.common_terms), key=len))
+    saved.random = _term(parsed.group_terms[0].factor) if parsed.group_terms else ()
+    return saved
+
+
+def _term(term: Any) -> Term:
+    return tuple(
+        _OldPart(_node(piece.call) if hasattr(piece, "call") else Node("name", piece.name))
+        for piece in getattr(term, "components", ())
+    )
+
+
+def _node(lazy: Any) -> Node:
+    if hasattr(lazy, "args"):
+        kind, symbol = (
+            ("call", lazy.callee) if hasattr(lazy, "callee") else ("operator", lazy.symbol)
+        )
+        return Node(kind, symbol, tuple(map(_node, lazy.args)))
+    if not hasattr(lazy, "value"):
+        return Node("name", lazy.name)
+    return Node({str: "text", bool: "truth"}.get(type(lazy.value), "number"), str(lazy))
+
+
+def _reads_the_same(name: str, saved: SavedFormula) -> bool | None:
+    """None where the terms agree, but a test might now bring its margin."""
+    try:
+        today = parse(name, str(saved))
+    except ModelError:
+        return False
+    old, new = ([[x.tree for x in t] for t in (*f.terms, f.random)] for f in (saved, today))
+    if old != new:
+        return False
+    tests = [term for term in today.terms if any(part.is_test for part in term)]
+    return None if tests and (today.terms[0] or len(tests[-1]) > 1) else True
+
+
+def _written(saved: SavedFormula) -> str:
+    terms = [":".join(part.name for part in term) or "1" for term in saved.terms]
+    random = [f"(1|{':'.join(part.name for part in saved.random)})"] * bool(saved.random)
+    return "~" + " + ".join(terms + random)
