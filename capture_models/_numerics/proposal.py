@@ -4,10 +4,12 @@ Two things widen its reach beyond the plain t: each coordinate is bent to absorb
 and the degrees of freedom are a mixture that always keeps a heavy-tailed part.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from capture_models._types import Array
 
@@ -69,6 +71,10 @@ class Proposal:
         # In few dimensions the heavy part can afford to reach far, which bounds the weights.
         return np.array([1.0, 1.0, 1 + 2 / len(self.centre) ** 0.7])
 
+    @cached_property
+    def _whitener(self) -> Array:
+        return np.linalg.inv(self.root).T
+
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         part = rng.choice(3, count, p=self.shares)
         stretch = self._width[part] * np.sqrt(_FREEDOM[part] / rng.chisquare(_FREEDOM[part]))
@@ -78,7 +84,7 @@ class Proposal:
 
     def _log_parts(self, y: Array) -> Array:
         size, nu, width = y.shape[1], _FREEDOM[:, None], self._width[:, None]
-        whitened = (y - self.centre) @ np.linalg.inv(self.root).T
+        whitened = (y - self.centre) @ self._whitener
         distance = np.einsum("ij,ij->i", whitened, whitened)
         constant = (
             gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi * width**2)
@@ -92,6 +98,48 @@ class Proposal:
         slope = np.log(1 + self.bend * y / np.sqrt(1 + y * y)).sum(1)
         volume = np.log(self.unit).sum() + np.log(np.diag(self.root)).sum()
         return top + np.log(self.shares @ np.exp(parts - top)) - slope - volume
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Several proposals as one. The first is fitted to the whole posterior."""
+
+    parts: tuple[Proposal, ...]
+    shares: Array
+
+    @classmethod
+    def of(cls, proposal: Proposal) -> "Mixture":
+        return cls((proposal,), np.ones(1))
+
+    def plus(self, parts: Sequence[Proposal], shares: Array) -> "Mixture":
+        return Mixture((*self.parts, *parts), np.append(self.shares * (1 - shares.sum()), shares))
+
+    @property
+    def spread(self) -> Array:
+        """Roughly the Cholesky factor of the covariance."""
+        return self.parts[0].unit[:, None] * self.parts[0].root
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        counts = rng.multinomial(count, self.shares)
+        return rng.permutation(np.vstack([x.draw(rng, n) for x, n in zip(self.parts, counts)]))
+
+    def log_density(self, x: Array) -> Array:
+        logs = np.array([part.log_density(x) for part in self.parts])
+        top = logs.max(0)
+        return top + np.log(self.shares @ np.exp(logs - top))
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Draws of a proposal, with the logs of their importance weights."""
+
+    points: Array
+    log_weights: Array
+
+    @property
+    def efficiency(self) -> float:
+        """The share of them that is effective."""
+        return float(1 / (softmax(self.log_weights) ** 2).sum() / len(self.points))
 
 
 def _straighten(z: Array, bend: Array) -> Array:

@@ -11,81 +11,28 @@ from tqdm import tqdm
 
 from capture_models import _stack
 from capture_models._graph.density import Density
-from capture_models._numerics.newton import maximise
-from capture_models._numerics.proposal import Proposal
+from capture_models._numerics import scouts
+from capture_models._numerics.proposal import Mixture, Weighted
 from capture_models._types import Array
+from capture_models.inference import _proposals
+from capture_models.inference._proposals import KEPT, LONGEST_STAY
 from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace, from_model
 from capture_models.models._parts import starting_point
 
 GOOD_PARETO_K = 0.7
 MOST_PARAMETERS = 80
-_ROUNDS = 9
 _MOST_THINNING = 100
 # Array elements that take about as long as compiling NUTS would.
 _PATIENCE = 8e8
 _BURN_IN = 50
 _BLOCK = 5000
+_OUT_OF_REACH = "its proposals do not reach the posterior's tails"
 
 
 @dataclass(frozen=True)
 class Outcome:
     trace: Trace | None
     fault: str = ""  # why the draws, if any, cannot be trusted
-
-
-def sample(
-    density: Density,
-    draws: int | None,
-    chains: int,
-    rng: np.random.Generator,
-    progress: bool,
-    insist: bool,
-) -> Outcome:
-    """Unless told to `insist`, give up as soon as NUTS would be quicker."""
-    with tqdm(
-        desc="independence", unit=" proposals", delay=2, disable=not progress, leave=False
-    ) as bar:
-        target = _Target(density, bar)
-        try:
-            proposal, efficiency = _adapt(target, rng)
-        except np.linalg.LinAlgError:
-            return Outcome(None, "it found no peak to centre its proposals on")
-        # The checks need long chains, however few draws are wanted.
-        kept = max(draws or 0, ceil(4000 / chains), 1000)
-        thinning = ceil(1.5 * WANTED_ESS * (2.5 / efficiency - 1.5) / 4000)
-        outcome = Outcome(None, f"only {efficiency:.1%} of its proposals were effective")
-        allowed = 2 * _MOST_THINNING if insist else max(_PATIENCE / (4000 * density.work), 6)
-        for _ in range(4):
-            if thinning > min(allowed, _MOST_THINNING):
-                break
-            allowed -= thinning
-            runs = [
-                _chain(target, proposal, kept, thinning, stream) for stream in rng.spawn(chains)
-            ]
-            points, log_weights = (np.concatenate(x) for x in zip(*runs))
-            trace = from_model("independence", density.model, density.record(points, rng), chains)
-            pareto_k = _stack.smooth_weights(log_weights[None, np.isfinite(log_weights)])[1][0]
-            outcome = Outcome(trace, _fault(pareto_k, *trace.worst()))
-            if not outcome.fault:
-                break
-            thinning *= (
-                2
-                if pareto_k >= GOOD_PARETO_K
-                else int(np.clip(2 * WANTED_ESS / trace.worst()[0], 2, 4))
-            )
-            proposal = _widened(Proposal.fitted(points, np.ones(len(points)), proposal))
-    if outcome.trace is not None and draws is not None and draws < kept:
-        shortened = {name: x[:, :draws] for name, x in outcome.trace.draws.items()}
-        return replace(outcome, trace=replace(outcome.trace, draws=shortened))
-    return outcome
-
-
-def _fault(pareto_k: float, ess: float, r_hat: float) -> str:
-    if not pareto_k < GOOD_PARETO_K:
-        return f"its proposals miss part of the posterior (Pareto k is {pareto_k:.2f})"
-    if not (ess >= WANTED_ESS and r_hat <= GOOD_R_HAT):
-        return f"its chains mix poorly (ESS {ess:.0f}, R-hat {r_hat:.3f})"
-    return ""
 
 
 @dataclass(frozen=True)
@@ -101,50 +48,88 @@ class _Target:
         return np.concatenate(values)
 
 
-def _widened(proposal: Proposal) -> Proposal:
-    return replace(
-        proposal, root=1.03 * proposal.root, shares=np.add(proposal.shares, [0, 0.3, 0.2]) / 1.5
-    )
+def sample(
+    density: Density,
+    draws: int | None,
+    chains: int,
+    rng: np.random.Generator,
+    progress: bool,
+    insist: bool,
+) -> Outcome:
+    """Unless told to `insist`, give up as soon as NUTS would be quicker."""
+    # The checks need long chains, however few draws are wanted.
+    kept = max(draws or 0, ceil(KEPT / chains), 1000)
+    with tqdm(
+        desc="independence", unit=" proposals", delay=2, disable=not progress, leave=False
+    ) as bar:
+        try:
+            outcome = _run(_Target(density, bar), kept, chains, rng, insist)
+        except np.linalg.LinAlgError:
+            return Outcome(None, "it found no peak to centre its proposals on")
+    if outcome.trace is not None and draws is not None and draws < kept:
+        shortened = {name: x[:, :draws] for name, x in outcome.trace.draws.items()}
+        return replace(outcome, trace=replace(outcome.trace, draws=shortened))
+    return outcome
 
 
-def _adapt(target: _Target, rng: np.random.Generator) -> tuple[Proposal, float]:
-    """Start at the mode, then match moments. Returns the share of useful draws."""
-    mode, _, hessian, _ = maximise(target, starting_point(target.density), 0.01, 40)
-    if not np.isfinite(hessian).all():
-        raise np.linalg.LinAlgError
-    curvature, axes = np.linalg.eigh(-hessian)
-    proposal = Proposal.around(mode, (axes / np.maximum(np.abs(curvature), 0.02)) @ axes.T)
-    count, history = 600 + 60 * len(mode), [0.0]
-    for step in range(_ROUNDS):
-        points = proposal.draw(rng, count)
-        log_weights = target(points) - proposal.log_density(points)
-        if not np.isfinite(log_weights.max()):
-            raise np.linalg.LinAlgError
-        weights = np.exp(log_weights - log_weights.max())
-        history.append(weights.sum() ** 2 / (weights @ weights) / count)
-        if history[-1] > 0.6:
+def _run(
+    target: _Target, kept: int, chains: int, rng: np.random.Generator, insist: bool
+) -> Outcome:
+    density = target.density
+    first, pilot = _proposals.for_bulk(target, starting_point(density), rng)
+    allowed = 2 * _MOST_THINNING if insist else max(_PATIENCE / (KEPT * density.work), 6)
+    most = int(min(allowed, _MOST_THINNING))
+    proposal, bulk, tails = _proposals.for_tails(target, Mixture.of(first), pilot, rng)
+    if bulk > most or (tails > most and not insist):
+        return Outcome(None, _OUT_OF_REACH)
+    thinning = min(max(bulk, tails), most)
+    for _ in range(3):
+        runs = [_chain(target, proposal, kept, thinning, stream) for stream in rng.spawn(chains)]
+        points, offers, log_weights = (np.concatenate(x) for x in zip(*runs))
+        trace = from_model("independence", density.model, density.record(points, rng), chains)
+        fault = _fault(points, log_weights, *trace.worst())
+        if len(proposal.parts) > 1 and not fault:
+            # A patch may cover only the start of a ridge, so look again from where it leads.
+            first_block = Weighted(offers, log_weights.reshape(chains, -1)[:, :_BLOCK].ravel())
+            tails = _proposals.thinning_for(scouts.survey(target, proposal, first_block, rng))
+        fault = fault or _OUT_OF_REACH * (tails > 3 * thinning)
+        allowed -= thinning
+        thinning = max(thinning * int(np.clip(2 * WANTED_ESS / trace.worst()[0], 2, 4)), tails)
+        if not fault or thinning > min(allowed, most):
             break
-        # The few largest weights would pull the fit onto their own points.
-        ceiling = np.sort(weights)[-1 - int(count**0.5 / (2 if history[-1] < 0.1 else 8))]
-        proposal = Proposal.fitted(points, np.minimum(weights, ceiling) + 1e-300, proposal)
-        if step >= 2 and history[-1] > 0.15 and history[-1] < 1.15 * history[-2]:
-            break
-        if history[-1] < 0.15:
-            count = min(int(1.5 * count), 20_000)
-    return proposal, max(history[-2:])
+    return Outcome(trace, fault)
+
+
+def _fault(points: Array, log_weights: Array, ess: float, r_hat: float) -> str:
+    moves = np.flatnonzero(np.diff(points[:, 0], prepend=np.inf, append=np.inf))
+    stay = np.diff(moves).max() / len(points)
+    if stay > 2 * LONGEST_STAY:
+        return f"its proposals miss part of the posterior (one point is {stay:.1%} of its draws)"
+    # Where no point held a chain for long, the shape of the weights' tail does no harm.
+    if stay > LONGEST_STAY and not (pareto_k := _pareto_k(log_weights)) < GOOD_PARETO_K:
+        return f"its proposals miss part of the posterior (Pareto k is {pareto_k:.2f})"
+    if not (ess >= WANTED_ESS and r_hat <= GOOD_R_HAT):
+        return f"its chains mix poorly (ESS {ess:.0f}, R-hat {r_hat:.3f})"
+    return ""
+
+
+def _pareto_k(log_weights: Array) -> float:
+    return _stack.smooth_weights(log_weights[None, np.isfinite(log_weights)])[1][0]
 
 
 def _chain(
-    target: _Target, proposal: Proposal, kept: int, thinning: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """One chain's kept points, and the log weights of all its proposals."""
+    target: _Target, proposal: Mixture, kept: int, thinning: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """One chain's kept points, its first block of proposals, and the log weights of them all."""
     total = _BURN_IN + kept * thinning
-    state, held = _dispersed(proposal).draw(rng, 1), -np.inf
+    whole = proposal.parts[0]
+    state = replace(whole, root=2 * whole.root).draw(rng, 1)
+    held = (target(state) - proposal.log_density(state))[0]
     points, weights = [], []
     for start in range(0, total, _BLOCK):
         offers = proposal.draw(rng, min(_BLOCK, total - start))
         if not start:
-            offers[0] = state
+            first_block = offers
         log_weights = target(offers) - proposal.log_density(offers)
         scores = log_weights + rng.standard_exponential(len(offers))
         at, path = 0, []
@@ -157,8 +142,4 @@ def _chain(
         points.append(visited[(step >= 0) & (step % thinning == 0)])
         weights.append(log_weights)
         state = visited[-1:]
-    return np.concatenate(points), np.concatenate(weights)[1:]
-
-
-def _dispersed(proposal: Proposal) -> Proposal:
-    return replace(proposal, root=2 * proposal.root)
+    return np.concatenate(points), first_block, np.concatenate(weights)

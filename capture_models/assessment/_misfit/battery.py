@@ -21,6 +21,7 @@ Statistics: TypeAlias = Mapping[str, Array]
 ALARM = 0.03
 # A squared distance beyond which a prior has dragged the replicates too far from the study.
 _FAR = 16
+_PLAIN = 1e-5  # a p-value that needs no second look
 _MOST_BLOCKS = 20
 _FEWEST, _FIRST, _MOST = 100, 250, 2000
 # Animals times occasions, over all replicates.
@@ -39,7 +40,7 @@ class Cause:
 
 @dataclass(frozen=True)
 class Check:
-    """`rule` is for several statistics together or the worst of them, or for one's direction."""
+    """`rule` is for several statistics together, or for the worst, highest or lowest of them."""
 
     name: str
     statistic: str
@@ -87,7 +88,7 @@ def run(battery: Battery) -> list[Outcome]:
             for name, first in battery.observed.items()
         }
         outcomes = _judge(battery, table)
-        if min((x.p_value for x in outcomes), default=1) > 1.5 * ALARM:
+        if not _PLAIN < min((x.p_value for x in outcomes), default=1) < 1.5 * ALARM:
             break
     return outcomes
 
@@ -138,7 +139,7 @@ def _test(rule: str, z: Array, freedom: int) -> tuple[float, float]:
         strength = distance[0] * spare / freedom - 2 * size
     else:
         distance = {"worst": np.abs(z), "high": z, "low": -z}[rule].max(1)
-        chances = 2 * z.shape[1] if rule == "worst" else 1
+        chances = z.shape[1] * (2 if rule == "worst" else 1)
         p_value = min(chances * stdtr(freedom, -distance[0]), 1)
         strength = max(distance[0], 0) ** 2 - 2 - 2 * np.log(z.shape[1])
     # Sparse counts are far from normal, and then the replicates themselves know better.

@@ -125,9 +125,11 @@ def _of_histories(y: Array, weights: Array) -> dict[str, Array]:
         "exposure": (weights.sum() - np.cumsum(weights))[first],
         "pairs": times * (times - 1),
         "singletons": times == 1,
-        "span": span,
     }
     found = {name: x.sum(1, keepdims=True) for name, x in by_animal.items()}
+    # Deaths alone hardly shorten the span, but they bring the last captures forward.
+    ends = np.cumsum(weights)[last].sum(1)
+    found["span"] = np.column_stack([span.sum(1), ends])
     if 2 < size <= _MOST_PAIRED:
         i, j = np.triu_indices(size, 1)
         found["overlaps"] = (y.swapaxes(1, 2).astype(float) @ y)[:, i, j]

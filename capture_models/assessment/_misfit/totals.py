@@ -11,9 +11,9 @@ from capture_models._types import Array
 from capture_models.observations import OccasionCounts
 
 # The p-value against one p for all below which a response is a candidate.
-_CLEAR = 0.001
+_CLEAR = 0.005
 # A steady change in p looks much like a response, and must beat it by this log-likelihood.
-_HANDICAP = 0.5
+_HANDICAP = 0.9
 
 
 def response(counts: OccasionCounts) -> tuple[bool, float] | None:
