@@ -1,70 +1,98 @@
-"""Coverage at fixed true values under the default priors. Writes a table in docs/calibration.md.
+"""Every model at fixed true values under its default priors. Writes tables in docs/calibration.md.
 
 python benchmarks/default_priors.py
 """
 
 import sys
+import warnings
+import zlib
+from dataclasses import dataclass
 from typing import Any
 
+import joblib
 import numpy as np
-from scipy import special, stats
+import pandas as pd
+from default_cases import RIGHT_MODELS, WRONG_MODELS, Case
 from shared import markdown, publish
 
 import capture_models as cm
 
-REPLICATES = 400
-SIZE = 200
-MASS = stats.norm.ppf((np.arange(SIZE) + 0.5) / SIZE)
+# Summary rows that the headline answer is read from, in order of preference.
+MAIN = ("N_super", "N", "phi")
 
 
-def closed(**truth: Any) -> tuple[str, dict[str, Any]]:
-    return "closed", {"N": SIZE, "p": 0.25, "occasions": 5, **truth}
+@dataclass(frozen=True)
+class Replicate:
+    covered: pd.Series  # for every reported quantity that has a true value
+    ratio: float  # of the main estimate to its true value
+    right: bool  # whether the main estimate's interval holds its true value
+    warned: bool
+    cause: str
 
 
-# What is true, the simulator's arguments for it, and the fit's.
-STUDIES: list[tuple[str, tuple[str, dict[str, Any]], dict[str, Any]]] = [
-    ("p = 0.25", closed(), {"model": "castledine"}),
-    ("p = 0.03, 14 occasions", closed(p=0.03, occasions=14), {"model": "castledine"}),
-    ("p = 0.03, 14 occasions", closed(p=0.03, occasions=14), {"model": "logit"}),
-    ("p = 0.25, b = 1", closed(b=1), {"model": "closed", "p": "~b"}),
-    ("p = 0.25, sigma = 1", closed(sigma=1), {"model": "closed", "heterogeneity": "normal"}),
-    ("p = 0.25, sigma = 1", closed(sigma=1), {"model": "castledine"}),
-    (
-        "logit p = mass - 1.5, mass standard normal",
-        closed(p=special.expit(MASS - 1.5)[:, None], covariates={"mass": MASS}),
-        {"model": "closed", "p": "~mass"},
-    ),
-    (
-        "three lists, coef = -0.5, one interaction of 0.7",
-        ("loglinear", {"N": SIZE, "coef": [-0.5] * 3, "interactions": {(1, 2): 0.7}}),
-        {"model": "loglinear", "interactions": [(1, 2)]},
-    ),
-    (
-        "phi = 0.8, p = 0.4, even entry",
-        ("jolly_seber", {"N_super": SIZE, "phi": 0.8, "p": 0.4, "entry": [0.2] * 5}),
-        {"model": "jolly_seber"},
-    ),
-]
-
-
-def row(seed: int, label: str, truth: tuple[str, dict[str, Any]], fit: dict[str, Any]) -> list[Any]:
-    study = cm.simulation_study(
-        *truth, estimators={"fit": fit}, replicates=REPLICATES, seed=seed, progress=False
+def replicate(case: Case, seed: tuple[int, int]) -> Replicate:
+    rng = np.random.default_rng(seed)
+    data, truth = case.study(rng)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fit = cm.fit(
+            case.model, data, seed=int(rng.integers(2**31)), progress=False, **case.options
+        )
+    diagnosis, known = fit.diagnose(), {}
+    for name in fit._trace.reported:
+        rows, true = fit.summary(name), truth.get(name)
+        # Under a wrong model, only what the truth has in the same shape can be judged.
+        if true is not None and np.size(true) in (1, len(rows)):
+            known[name] = rows.assign(true=np.broadcast_to(np.ravel(true), len(rows)))
+        elif name == "N":  # of a population that was not closed: those there at the start
+            known[name] = rows.assign(true=true[0])
+    rows = pd.concat(known.values())
+    covered = (rows["lower"] <= rows["true"]) & (rows["true"] <= rows["upper"])
+    main = next(known[name] for name in MAIN if name in known)
+    # One row stands for a vector, in turn, so that a sound fit is right 95% of the time.
+    row = main.iloc[seed[1] % len(main)]
+    failed = diagnosis._verdict.failed
+    cause = failed[0].name if failed else ""
+    return Replicate(
+        covered, row["median"] / row["true"], covered[row.name], not diagnosis.ok, cause
     )
-    found = study.summary().iloc[0]
-    options = [f"{key}={value!r}" for key, value in fit.items() if key != "model"]
+
+
+def study(case: Case, replicates: int, workers: int = -1) -> list[Replicate]:
+    stream = zlib.crc32(f"{case.truth} {case.model} {case.options}".encode())
+    jobs = (joblib.delayed(replicate)(case, (stream, i)) for i in range(replicates))
+    return joblib.Parallel(workers)(jobs)
+
+
+def row(case: Case) -> list[Any]:
+    found = study(case, case.replicates)
+    right, warned = np.array([(x.right, x.warned) for x in found]).T
+    covered = pd.DataFrame([x.covered for x in found]).mean()
+    options = [f"{key}={value!r}".replace("|", r"\|") for key, value in case.options.items()]
     cells = [
-        label,
-        f"`{', '.join([fit['model'], *options])}`",
-        f"{study.replicates['estimate'].median():.0f}",
-        f"{100 * found['coverage']:.1f} ± {100 * found['coverage_mcse']:.1f}",
-        *(int(found[key]) for key in ("warned", "failed")),
+        case.truth,
+        f"`{', '.join([case.model, *options])}`",
+        len(found),
+        f"{np.median([x.ratio for x in found]):.2f}",
+        percent(right),
     ]
-    print(cells, file=sys.stderr, flush=True)
+    if case.cause:
+        cells += [percent([bool(x.cause) for x in found])]
+        cells += [percent([x.cause == case.cause for x in found]), percent(~right & ~warned)]
+    else:
+        cells += [percent(covered), f"{percent(covered.min())} {covered.idxmin()}"]
+        cells += [percent(~right & ~warned), percent(right & warned)]
+    print(cells, covered.round(2).to_dict(), file=sys.stderr, flush=True)
     return cells
 
 
+def percent(shares: Any) -> str:
+    return f"{100 * np.mean(shares):.0f}"
+
+
 if __name__ == "__main__":
-    header = ["Truth", "Fitted", "Median estimate", "In 95%", "Warned", "Failed"]
-    rows = [row(seed, *study) for seed, study in enumerate(STUDIES)]
-    publish("calibration.md", "defaults", markdown(header, rows))
+    opening = ["Truth", "Fitted", "Studies", "Estimate / truth", "Right"]
+    header = [*opening, "All covered", "Least covered", "Wrong, unwarned", "Right, warned"]
+    publish("calibration.md", "defaults", markdown(header, [row(x) for x in RIGHT_MODELS]))
+    header = [*opening, "Misfit found", "Cause named", "Wrong, unwarned"]
+    publish("calibration.md", "misfit", markdown(header, [row(x) for x in WRONG_MODELS]))

@@ -72,7 +72,7 @@ def test_the_same_seed_gives_the_same_draws(sampler):
 def test_a_compiled_model_is_reused_on_new_data(monkeypatch):
     cm.fit("castledine", HARE, p="constant", sampler="nuts", seed=1)
     monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("compiled again"))
-    data = cm.CaptureHistories(["110000", "010010", "000100"], [30, 5, 90])
+    data = cm.CaptureHistories(["110000", "011010", "000101"], [30, 5, 90])
     fits = [cm.fit("castledine", data, p="constant", sampler=s, seed=1) for s in ("nuts", "exact")]
     assert_same_posterior(*fits)
 

@@ -39,7 +39,14 @@ def test_jolly_seber(case):
     times, phi, p, entry = case
     histories, survive = brute_force.all_histories(len(p)), phi ** np.diff(times)
     data, point = cm.CaptureHistories(histories, times=times), {"phi": phi, "p": p, "entry": entry}
-    found, (q,) = row_probabilities("jolly_seber", data, point, phi="~time", p="~time")
+    found, (q,) = row_probabilities(
+        "jolly_seber",
+        data,
+        point,
+        phi="~time",
+        p="~time",
+        priors={"entry": cm.Prior("Dirichlet", a=1)},
+    )
     expected = [brute_force.jolly_seber(h, survive, p, entry) for h in histories]
     assert found.sum() == pytest.approx(1)
     assert found * (1 - q) == pytest.approx(expected)

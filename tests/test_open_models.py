@@ -53,10 +53,10 @@ def test_a_skipped_occasion_is_a_longer_interval(name):
 
 
 def test_labels_are_the_data_s_own():
-    index = quiet_fit("cormack", SIMULATED, phi="~time", p="~time").summary().index
+    index = quiet_fit("cormack", SMALL, phi="~time", p="~time").summary().index
     assert list(index) == [
-        *(f"phi[{year}]" for year in SIMULATED.labels[:-1]),
-        *(f"p[{year}]" for year in SIMULATED.labels[1:]),
+        *(f"phi[{year}]" for year in SMALL.labels[:-1]),
+        *(f"p[{year}]" for year in SMALL.labels[1:]),
     ]
 
 

@@ -29,7 +29,7 @@ _STEP = 1e-4
 def pulls_on(fit: Fit) -> list[Pull]:
     """For each prior under suspicion, its pull on the estimate that it moves most."""
     model, trace = fit._compact, fit._trace
-    names = [name for name in ("N_super", "N") if name in trace.reported] or ["phi"]
+    names: list[str] = [name for name in ("N_super", "N") if name in trace.reported] or ["phi"]
     density, terms = Density(model), _log_priors(model, names)
     points = density.points(trace.flat)
     finite = np.isfinite(points).all(1)

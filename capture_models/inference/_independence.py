@@ -22,6 +22,8 @@ from capture_models.models._parts import starting_point
 GOOD_PARETO_K = 0.7
 MOST_PARAMETERS = 80
 _MOST_THINNING = 100
+# Tails that need more than this are seldom right at the second look.
+_MOST_FOR_TAILS = 25
 # Array elements that take about as long as compiling NUTS would.
 _PATIENCE = 8e8
 _BURN_IN = 50
@@ -80,7 +82,7 @@ def _run(
     allowed = 2 * _MOST_THINNING if insist else max(_PATIENCE / (KEPT * density.work), 6)
     most = int(min(allowed, _MOST_THINNING))
     proposal, bulk, tails = _proposals.for_tails(target, Mixture.of(first), pilot, rng)
-    if bulk > most or (tails > most and not insist):
+    if bulk > most or (tails > min(most, _MOST_FOR_TAILS) and not insist):
         return Outcome(None, _OUT_OF_REACH)
     thinning = min(max(bulk, tails), most)
     for _ in range(3):
@@ -95,7 +97,7 @@ def _run(
         fault = fault or _OUT_OF_REACH * (tails > 3 * thinning)
         allowed -= thinning
         thinning = max(thinning * int(np.clip(2 * WANTED_ESS / trace.worst()[0], 2, 4)), tails)
-        if not fault or thinning > min(allowed, most):
+        if not fault or thinning > min(allowed, most) or tails > 2 * _MOST_FOR_TAILS:
             break
     return Outcome(trace, fault)
 

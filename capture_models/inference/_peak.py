@@ -76,8 +76,10 @@ def estimates(surface: Surface) -> Peak:
     # A likelihood can be level at its top for want of data, whatever the model's structure.
     unidentified += [r.label for r in rows if _is_level(r) and r.label not in unidentified]
     warn_unidentified(unidentified, "have no separate estimates")
-    blank = {"estimate": np.nan, "se": np.nan}
-    rows = [replace(r, **blank) if r.label in unidentified else _snapped(r) for r in rows]
+    rows = [
+        replace(row, estimate=np.nan, se=np.nan) if row.label in unidentified else _snapped(row)
+        for row in rows
+    ]
     return Peak(height, rank, rows, _to_profile(rows, known))
 
 

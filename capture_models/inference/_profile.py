@@ -20,6 +20,7 @@ from capture_models.models._information import Surface
 _EDGE = 13.0
 _STEP = 1e-5
 _SLACK = 1e-3
+_BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
 
 def limits(
@@ -97,7 +98,7 @@ def _linked(row: Wald, values: Array) -> Array:
 
 def _ends(row: Wald, reached: Array) -> list[float]:
     ends = np.array([np.nanmin(reached), np.nanmax(reached)])
-    bounds = {"probability": [0, 1], "positive": [0, np.inf], "real": [-np.inf, np.inf]}[row.scale]
+    bounds = _BOUNDS[row.scale]
     ends = np.where(_linked(row, ends) * [-1, 1] > _EDGE - 2, bounds, ends)
     if row.scale == "positive":
         ends = np.maximum(ends, row.floor)

@@ -1,5 +1,6 @@
 """Tests for a closed population: time, response to capture, heterogeneity and closure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -88,14 +89,14 @@ def _battery(study: _Study) -> Battery:
         elif isinstance(data, OccasionCounts):
             both = replicates.rates_by_occasion(fit, rng, count)
         if isinstance(data, OccasionCounts):
-            return _of_totals(*replicates.like_totals(rng, both[0], both[1], counts), weights)
+            return _of_totals(replicates.like_totals(rng, both[0], both[1], counts), weights)
         if study.alike:
             return _of_histories(replicates.like_histories(rng, both[0], counts), weights)
         return _of_histories(replicates.from_likelihood(fit, rng, count), weights)
 
     if isinstance(data, OccasionCounts):
         columns = data.first_caught, data.caught - data.first_caught, data.marked
-        observed, cells = _of_totals(*(x[None] for x in columns), weights), data.n_occasions
+        observed, cells = _of_totals([x[None] for x in columns], weights), data.n_occasions
     else:
         histories = np.repeat(data.histories == 1, np.abs(data.freq), axis=0)
         observed, cells = _of_histories(histories[None], weights), histories.size
@@ -105,7 +106,8 @@ def _battery(study: _Study) -> Battery:
     return Battery(checks, fitted, observed, replicate, cells)
 
 
-def _of_totals(new: Array, again: Array, marked: Array, weights: Array) -> dict[str, Array]:
+def _of_totals(columns: Sequence[Array], weights: Array) -> dict[str, Array]:
+    new, again, marked = columns
     return {
         "captures": again.sum(1, keepdims=True),
         "catches": in_blocks(new + again),

@@ -20,7 +20,7 @@ def outcomes(fit: Fit) -> list[Outcome]:
     labels, given = fit._likelihood(fit.name).units.occasions, fit.options.get("interactions")
     size, equal = len(labels), isinstance(given, str) and given == "equal"
     own = [] if equal else read_terms(given, labels)
-    candidates = {"pairs": list(combinations(range(size), 2))}
+    candidates: dict[str, list[Term]] = {"pairs": list(combinations(range(size), 2))}
     if 3 < size <= _MOST_FOR_TRIPLES:
         candidates["triples"] = list(combinations(range(size), 3))
     left_out = {name: [t for t in terms if t not in own] for name, terms in candidates.items()}

@@ -12,7 +12,7 @@ from capture_models._formulas.parse import parse
 from capture_models.assessment._misfit import closed, formulas, lists, survival
 from capture_models.assessment._misfit.battery import ALARM, Cause, Outcome
 from capture_models.inference import Fit
-from capture_models.models._needs import MISFIT
+from capture_models.models._needs import MISFIT, closed_data
 from capture_models.observations import CaptureHistories, MArray
 
 # Animals times occasions: the most that are tested unasked, and the most that can be.
@@ -62,7 +62,7 @@ def _call(cause: Cause) -> str:
 
 def _dispersion(fit: Fit) -> list[Outcome]:
     """Whatever N and p are, binomial counts vary less than Poisson ones."""
-    counts = fit.data.to_counts()
+    counts = closed_data(fit.name, fit.data, marks=False).to_counts()
     if counts.removed.any():
         return []
     statistic = counts.n_occasions * counts.caught.var() / counts.caught.mean()
