@@ -69,6 +69,17 @@ def jolly_seber(rng: Rng) -> Truth:
     return {"N_super": size(rng), "times": TIMES, **rates}, {}
 
 
+def learnt_entry(rng: Rng) -> Truth:
+    """Log rates that are Normal(0, sigma2), with more variance along the first cosine."""
+    sigma, trend = np.sqrt(0.15 / rng.gamma(1.5)), np.cos(np.pi * (np.arange(4) + 0.5) / 4)
+    rates = np.exp(sigma * (rng.normal(size=4) + np.sqrt(2) * rng.normal() * trend)) * np.diff(
+        TIMES
+    )
+    initial = rng.beta(3, 3)
+    entry = np.append(initial, (1 - initial) * rates / rates.sum())
+    return jolly_seber(rng)[0] | {"entry": entry}, {}
+
+
 def closed(kind: str) -> Case:
     def truth(rng: Rng) -> Truth:
         coef = rng.normal(-0.4, 0.5, 2)
@@ -164,6 +175,18 @@ CASES = {
         },
         jolly_seber,
         ("N_super", "N", "B", "phi", "p"),
+    ),
+    "jolly_seber, default entry": Case(
+        "jolly_seber",
+        ("independence",),
+        {
+            "N_super": SIZE,
+            "phi": Prior("Beta", alpha=6, beta=2),
+            "p": Prior("Beta", alpha=6, beta=6),
+            "entry_initial": Prior("Beta", alpha=3, beta=3),
+        },
+        learnt_entry,
+        ("N_super", "N", "B", "phi", "p", "entry"),
     ),
     "closed, normal": closed("normal"),
     "closed, mixture": closed("mixture"),

@@ -112,3 +112,57 @@ def test_jolly_seber_s_errors_are_the_spread_of_its_estimates():
             rows = classical.jolly_seber(data).summary().loc[["N[3]", "phi[2]", "B[2]"]]
         scores.append((rows["estimate"] - [true["N"][2], 0.75, true["B"][1]]) / rows["se"])
     assert np.std(scores, axis=0) == pytest.approx(1, abs=4.5 / 400**0.5)
+
+
+@pytest.mark.parametrize("method", [classical.chapman, classical.bailey])
+def test_two_sample_intervals_are_hypergeometric(method):
+    found = method(cm.OccasionCounts([30, 8], [0, 8]))
+    assert (found.lower, found.upper) == (30, 45)
+    n = np.arange(100, 3000)
+    likely = (stats.hypergeom.cdf(10, n, 60, 50) >= 0.025) & (
+        stats.hypergeom.sf(9, n, 60, 50) >= 0.025
+    )
+    assert (method(TWO).lower, method(TWO).upper) == (n[likely][0], n[likely][-1])
+
+
+@pytest.mark.parametrize(
+    "method", [classical.chapman, classical.bailey, classical.petersen, classical.schnabel]
+)
+@pytest.mark.parametrize(("size", "first", "second"), [(500, 50, 50), (40, 30, 8), (25, 6, 20)])
+def test_two_sample_intervals_cover_and_hold_their_estimates(method, size, first, second):
+    covered = 0
+    for m in range(min(first, second) + 1):
+        with quiet():
+            found = method(cm.OccasionCounts([first, second], [0, m]))
+        assert found.lower <= found.estimate <= found.upper
+        assert found.lower < found.upper
+        covered += stats.hypergeom.pmf(m, size, first, second) * (
+            found.lower <= size <= found.upper
+        )
+    assert covered >= 0.95
+
+
+def test_an_estimate_below_the_number_seen_is_flagged():
+    with pytest.warns(cm.InferenceWarning, match="fewer than the 32 animals seen"):
+        found = classical.schnabel(cm.OccasionCounts([26, 5, 30], [0, 5, 24]))
+    assert found.lower <= found.estimate < 32
+
+
+def test_intervals_have_width_where_their_variance_vanishes():
+    on_a_line = classical.schumacher_eschmeyer(cm.OccasionCounts([10, 10, 100], [0, 1, 19]))
+    assert on_a_line.upper > 150  # 20 recaptures fix N only to a fifth or so
+    for method in (classical.chao, classical.jackknife):
+        with quiet():
+            assert method(cm.CaptureHistories(["110", "111"], [4, 6])).upper > 11
+
+
+def test_chao_s_bound_is_exact_for_like_animals():
+    data = cm.CaptureHistories(["10", "01", "11"], [250, 250, 250])
+    assert classical.chao(data).estimate == 1000
+    assert classical.chao(data, corrected=False).estimate == 1250
+
+
+def test_a_jackknife_that_overshoots_is_flagged():
+    with pytest.warns(cm.InferenceWarning, match="leaves out Chao's estimate"):
+        found = classical.jackknife(cm.simulate("castledine", N=2000, p=0.3, occasions=6, seed=1))
+    assert found.lower > 2000

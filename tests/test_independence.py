@@ -7,7 +7,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from helpers import assert_same_posterior, quiet_fit
+from helpers import assert_quantile, assert_same_posterior, outside, quiet_fit
+from scipy import stats
 
 import capture_models as cm
 from capture_models._graph import compiled
@@ -41,6 +42,41 @@ def test_it_steps_aside_on_what_it_cannot_cover(shape):
         shape()
     outcome = _independence.sample(Density(model), None, 4, np.random.default_rng(1), False, False)
     assert bool(outcome.fault) == (shape is not normal)
+
+
+def gentle_funnel():
+    """Effects about a mean, with their own sigma. Returns the exact 97.5% point of that."""
+    seen, error = np.array([0.9, -0.2, -0.1, 0.5, 0.4, 0.3]), 0.25
+    sigma = pm.HalfNormal("x", 1)
+    effects = pm.Normal("mean", 0, 2.5) + sigma * pm.Normal("offset", shape=6)
+    pm.Normal("seen", effects, error, observed=seen)
+    grid = np.linspace(0, 5, 2001)
+    covariances = [2.5**2 + (s**2 + error**2) * np.eye(6) for s in grid]
+    mass = stats.norm.pdf(grid) * [stats.multivariate_normal.pdf(seen, cov=x) for x in covariances]
+    return grid[np.searchsorted(np.cumsum(mass) / mass.sum(), 0.975)]
+
+
+def gentle_ridge():
+    pm.Normal("across", 0.6 * pm.Normal("x") ** 2, 0.3, shape=3)
+    return stats.norm.ppf(0.975)
+
+
+@pytest.mark.parametrize("shape", [gentle_funnel, gentle_ridge])
+def test_what_it_keeps_has_the_right_tail(shape):
+    with new_model(["x"], {}) as model:
+        upper = shape()
+    density, kept = Density(model), []
+    for seed in range(6):
+        outcome = _independence.sample(density, None, 4, np.random.default_rng(seed), False, False)
+        kept += [] if outcome.fault else [outcome.trace.flat["x"]]
+    assert len(kept) >= 3
+    assert_quantile(np.concatenate(kept), 1000 * len(kept), 0.975, upper)
+
+
+def test_the_upper_limit_of_the_dipper_s_random_years():
+    fits = [cm.fit("cormack", outside("dipper"), phi="~1+(1|time)", seed=s) for s in (1, 2, 3)]
+    draws = np.concatenate([fit._trace.flat["phi_sigma"] for fit in fits])
+    assert_quantile(draws, 3000, 0.975, 0.787)  # by a separate MCMC
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from helpers import ROOT, quiet, quiet_fit
 import capture_models as cm
 from capture_models.cli import main
 
-HARE = cm.datasets.load("hare")
+HARE, SAVED = cm.datasets.load("hare"), ROOT / "tests" / "saved"
 ODD = cm.CaptureHistories(
     ["110.", "011.", "101.", "100."] * 2,
     [9, -3, 5, 20] * 2,
@@ -57,12 +57,44 @@ def test_a_loaded_fit_is_the_fit(name, data, options, tmp_path):
 
 @pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
 def test_format_1_still_opens(stack):
-    fit = cm.load_fit(ROOT / "tests" / "saved" / f"format_1_{stack}.nc")
-    printed = pd.read_csv(ROOT / "tests" / "saved" / f"format_1_{stack}.csv", index_col=0)
+    fit = cm.load_fit(SAVED / f"format_1_{stack}.nc")
+    printed = pd.read_csv(SAVED / f"format_1_{stack}.csv", index_col=0)
     pd.testing.assert_frame_equal(fit.summary(), printed)
     assert (fit.data.n_individuals, fit.options) == (68, {"p": "~b", "heterogeneity": "normal"})
     with quiet():
         assert cm.compare({"old": fit, "new": cm.fit("castledine", HARE, seed=1)})["dse"].max() > 0
+
+
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_2_still_opens(stack):
+    fit = cm.load_fit(SAVED / f"format_2_{stack}.nc")
+    printed = pd.read_csv(SAVED / f"format_2_{stack}.csv", index_col=0)
+    pd.testing.assert_frame_equal(fit.summary(), printed)
+    assert_draws_belong_to_the_model(fit, ["entry", "p"])
+
+
+def assert_draws_belong_to_the_model(fit, names):
+    """The rebuilt model gives the values that were recorded from the original."""
+    for name, values in zip(names, fit._evaluate([fit._compact[name] for name in names])):
+        assert values == pytest.approx(fit._trace.flat[name])
+
+
+def test_an_old_fit_keeps_its_old_default_prior(tmp_path):
+    cm.load_fit(SAVED / "format_1_entry.nc").save(tmp_path / "again.nc")
+    for path in (SAVED / "format_1_entry.nc", tmp_path / "again.nc"):
+        fit = cm.load_fit(path)
+        assert fit.model["entry"].owner.inputs[-1].eval().tolist() == [1] * 6
+        assert "entry ~ Dirichlet" in repr(fit)
+        assert fit.idata.log_likelihood["history"].shape[2] == 68
+
+
+def test_an_old_fit_keeps_the_formulas_as_they_were_read(tmp_path):
+    cm.load_fit(SAVED / "format_1_misread.nc").save(tmp_path / "again.nc")
+    for path in (SAVED / "format_1_misread.nc", tmp_path / "again.nc"):
+        fit = cm.load_fit(path)
+        assert fit.options == {"phi": "~I(trend > 2):trend", "p": "~exp(-(trend/4)^2) time"}
+        assert_draws_belong_to_the_model(fit, ["phi", "p"])
+        assert sum("misread" in doubt for doubt in fit.diagnose().warnings) == 1
 
 
 @pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])

@@ -72,6 +72,8 @@ class ModelSet(Reported):
             figures = f"median {row['median']}, 95% interval {row['lower']} to {row['upper']}"
             doubt = caveat(self.warnings)
             lines.append(f"averaged {label}: {figures}{f'; partly {doubt}' if doubt else ''}")
+        if self.warnings:
+            lines.append("Read the warnings before using these figures.")
         if len(self.table) > 16:
             lines.append("The best 16 follow; .table has them all.")
         return lines, self.table.head(16).map(_shown)

@@ -1,6 +1,5 @@
 """The result of `fit`."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -194,8 +193,9 @@ class Fit(Reported):
         run = f"{self.sampler} sampler, {chains} x {draws} draws, seed {self.seed}"
         table = as_text(self.summary())
         model = f"{call(self.name, self._options)}: {run}"
-        priors = "; ".join(f"{key} ~ {_brief(x)}" for key, x in self._trace.priors.items())
-        lines = [model, *textwrap.wrap(f"priors: {priors}", 100), *self._headline(table)]
+        priors = [f"{key} ~ {_brief(prior)}" for key, prior in self._trace.priors.items()]
+        separator = "; " if len("; ".join(priors)) <= 92 else "\n        "
+        lines = [model, *f"priors: {separator.join(priors)}".splitlines(), *self._headline(table)]
         return lines + self._unasked._untested, table
 
     def _headline(self, table: pd.DataFrame) -> list[str]:

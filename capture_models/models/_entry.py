@@ -59,7 +59,7 @@ def _wanted_priors(design: Design, given: Mapping[str, Prior]) -> list[str]:
     if free and "entry" in given:
         return ["entry"]
     # A single interval takes all the later entries.
-    several = design.index.shape[1] > 1
+    several = len(design.index.T) > 1
     return ["entry_initial", "entry_sigma2" if free and several else "entry_coef"]
 
 
