@@ -121,6 +121,7 @@ def test_frequencies_by_animal_and_counts_by_occasion():
     data = read("arrests,sex\n1,m\n1,f\n3,m\n", times_caught="arrests")
     assert (data.n_individuals, list(data.covariates)) == (3, ["sex"])
     assert read("occasion,captures\n1,120\n2,35\n").caught.tolist() == [120, 35]
+    assert read("count,people\n47,3\n37,2\n").caught.tolist() == [47, 37]
     with pytest.raises(cm.DataError, match="line 2: times_caught is 0"):
         read("captures,freq\n0,50\n1,120\n")
 

@@ -12,6 +12,7 @@ import pandas as pd
 import capture_models as cm
 from capture_models.cli import _output, _values
 from capture_models.errors import _collect, _unknown
+from capture_models.models._needs import any_data
 from capture_models.observations import Data
 
 OPTIONS = {
@@ -28,7 +29,7 @@ def fit(arguments: Namespace) -> None:
     data, folder = _data(arguments.data, arguments), _output.folder(arguments.out)
     given = [f"{name}={text}" for name in OPTIONS if (text := getattr(arguments, name)) is not None]
     options = _values.options(given + arguments.option)
-    name, own = _values.model(arguments.model or _simplest(data, options))
+    name, own = _values.model(arguments.model or _simplest(any_data(data), options))
     result = _fit(name, data, own | options, arguments)
     report = result._report()
     for outcome in result._unasked._verdict.failed[:1]:

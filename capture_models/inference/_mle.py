@@ -83,14 +83,12 @@ class MLE(Reported):
         return summary
 
     def _profile(self, level: float) -> Array:
-        from capture_models.inference._peak import Reporter
         from capture_models.inference._profile import limits
         from capture_models.models._information import Surface
 
         with _collect():
             surface = Surface(compact_model(self.name, self.data, None, self.options))
-        peak = self._peak
-        return limits(surface, Reporter(surface), peak.rows, peak.profiled, peak.height, level)
+        return limits(surface, self._peak, level)
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         figures = (

@@ -34,17 +34,19 @@ class Peak:
 
 
 class Reporter:
-    """Every reported value, and the variance that comes of who was caught, at any points."""
+    """The log-likelihood, every reported value, and its variance from who was caught."""
 
     def __init__(self, surface: Surface) -> None:
         known = surface.model._anatomy
         found = {name: (x, 0 * x) for name, x in surface.reported.items()} | _abundances(known)
         self.names = [name for name in known.reported if name in found]
-        self._outputs = surface.function([x for name in self.names for x in found[name]])
+        outputs = [x for name in self.names for x in found[name]]
+        self._outputs = surface.function([surface.likelihood.total, *outputs])
 
-    def __call__(self, points: Array) -> tuple[Array, Array]:
-        values = [x.reshape(len(x), -1) for x in self._outputs(points)]
-        return np.hstack(values[::2]), np.hstack(values[1::2])
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        total, *outputs = self._outputs(points)
+        values = [x.reshape(len(x), -1) for x in outputs]
+        return total, np.hstack(values[::2]), np.hstack(values[1::2])
 
 
 def _abundances(known: Anatomy) -> dict[str, tuple[Tensor, Tensor]]:
@@ -85,7 +87,7 @@ def estimates(surface: Surface) -> Peak:
 
 def _rows(surface: Surface, point: Array, root: Array) -> list[Wald]:
     known, reporter, steps = surface.model._anatomy, Reporter(surface), _STEP * np.eye(len(point))
-    values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
+    _, values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
     slopes = np.subtract(*np.split(values[1:], 2)) / (2 * _STEP)
     errors = np.sqrt(((root.T @ slopes) ** 2).sum(0) + chance[0])
     seen = sum(seen.sum() for seen, _ in known.abundances.values())

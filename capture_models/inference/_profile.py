@@ -4,7 +4,6 @@ A limit is the furthest that a quantity can go while the log-likelihood stays wi
 of its maximum. A count also varies with who was caught, which enters as one more parameter.
 """
 
-from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy.special import chdtri
 
 from capture_models._numerics.newton import maximise
 from capture_models._types import Array
+from capture_models.inference._peak import Peak, Reporter
 from capture_models.inference._wald import Wald
 from capture_models.models._information import Surface
 
@@ -23,17 +23,11 @@ _SLACK = 1e-3
 _BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
 
-def limits(
-    surface: Surface,
-    evaluate: Callable[[Array], tuple[Array, Array]],
-    rows: Sequence[Wald],
-    wanted: Sequence[int],
-    height: float,
-    level: float,
-) -> Array:
-    """Both limits of each wanted row. `evaluate` gives all rows' values and chance variances."""
+def limits(surface: Surface, peak: Peak, level: float) -> Array:
+    """Both limits of each row that is to be profiled."""
+    evaluate, rows, wanted = Reporter(surface), peak.rows, peak.profiled
     centre, root = _inside(surface)
-    floor = height - chdtri(1, 1 - level) / 2
+    floor = peak.height - chdtri(1, 1 - level) / 2
     steps = _STEP * np.eye(len(centre) + 1)
     reached = [np.array([row.estimate for row in rows])]
 
@@ -42,8 +36,8 @@ def limits(
         """The room above the floor, and every row's value, at a point and its neighbours."""
         z = np.frombuffer(key) + np.vstack([0 * steps[0], steps, -steps])
         points = np.clip(centre + z[:, :-1] @ root.T, -3 * _EDGE, 3 * _EDGE)
-        room = np.maximum(surface.height(points), -1e12) - z[:, -1] ** 2 / 2 - floor
-        values, chance = evaluate(points)
+        total, values, chance = evaluate(points)
+        room = np.fmax(total, -1e12) - z[:, -1] ** 2 / 2 - floor
         with np.errstate(invalid="ignore"):
             values = values + z[:, -1:] * np.sqrt(chance)
         if room[0] > -_SLACK:
@@ -61,13 +55,15 @@ def limits(
     start = np.zeros(len(steps))
     for i in wanted:
         scale = np.linalg.norm(slope(_linked(rows[i], around(start.tobytes())[1][:, i]))) + 1e-9
-        for sign in (-1, 1):
+        for sign, bound in zip((1, -1), _BOUNDS[rows[i].scale]):
+            if bound in _ends(rows[i], np.array(reached)[:, i]):
+                continue
 
             def goal(z: Array, i: int = i, weight: float = sign / scale) -> tuple[float, Array]:
                 values = weight * _linked(rows[i], around(z.tobytes())[1][:, i])
                 return values[0], slope(values)
 
-            options = {"maxiter": 150, "ftol": 1e-6}
+            options = {"maxiter": 100, "ftol": 1e-4}
             minimize(goal, start, jac=True, method="SLSQP", constraints=within, options=options)
     # A point found for one row may be the furthest for another.
     return np.array([_ends(rows[i], np.array(reached)[:, i]) for i in wanted])

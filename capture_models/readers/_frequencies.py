@@ -17,12 +17,12 @@ def times_column(table: Table) -> str | None:
         return None
     named = table.find(None, _words.TIMES_CAUGHT)
     name = named or table.find(None, _words.TIMES_CAUGHT_OR_TOTAL)
-    if name is None or not table.is_whole(name):
+    if name is None or _strings.unnamed_column(table) or len(_columns.find(table)) > 1:
         return None
-    if _strings.unnamed_column(table) or len(_columns.find(table)) > 1:
-        return None
-    # Without a count of animals beside it, a column called captures may be by occasion.
-    return name if named or _animals_column(table, name) else None
+    # A column called captures may be by occasion, unless it starts at 1 and animals are counted.
+    values = table.numbers(name)
+    from_one = values is None or values.fillna(0).min() <= 1
+    return name if named or (from_one and _animals_column(table, name)) else None
 
 
 def _animals_column(table: Table, times: str) -> str | None:

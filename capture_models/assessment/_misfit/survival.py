@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from capture_models._formulas.parse import parse
+from capture_models._formulas.scope import covariate_table
 from capture_models._types import Array
 from capture_models.assessment._misfit import formulas, replicates
 from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, in_blocks, run
 from capture_models.inference import Fit
-
-_AGES = {"age", "time_since_marking"}
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def outcomes(fit: Fit) -> list[Outcome]:
         observed.pop("entry by time", None)
     else:
         fitted.append("entry")
-    fitted += ["new"] * bool(_AGES & set(given["phi"].variables))
+    fitted += ["new"] * bool(set(_ages(fit)) & set(given["phi"].variables))
     checks = [x for x in _checks(fit) if x.statistic in observed and x.statistic not in fitted]
     return run(
         Battery(
@@ -61,6 +60,11 @@ def outcomes(fit: Fit) -> list[Outcome]:
             study.size,
         )
     )
+
+
+def _ages(fit: Fit) -> list[str]:
+    """The names for time since marking. A column of the data may hide the first."""
+    return ["age"] * ("age" not in covariate_table(fit.data)) + ["time_since_marking"]
 
 
 def _scores(
@@ -144,7 +148,7 @@ def _transients(fit: Fit, fewer: bool) -> Cause:
         else "an effect of age. Newly marked animals are seen again more often than others"
     )
     options = {name: x for name, x in fit.options.items() if name != "entry"}
-    phi = formulas.extended(parse("phi", fit._options["phi"]), "I(age == 0)")
+    phi = formulas.extended(parse("phi", fit._options["phi"]), f"I({_ages(fit)[0]} == 0)")
     return Cause(text, "cormack", options | {"phi": phi})
 
 

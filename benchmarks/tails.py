@@ -1,0 +1,72 @@
+"""The independence sampler's 2.5% and 97.5% points beside a long run of NUTS.
+
+python benchmarks/tails.py [FOLDER]
+
+The long runs take most of the time. They are kept in the folder, if one is given.
+"""
+
+import sys
+import warnings
+from typing import Any
+
+import joblib
+import numpy as np
+from shared import markdown, publish
+from tail_cases import CASES
+
+from capture_models._graph.compiled import compiled
+from capture_models._graph.density import Density
+from capture_models.inference import _independence, _nuts
+from capture_models.inference._fit import compact_model
+from capture_models.inference._trace import Trace, from_model
+from capture_models.models._parts import starting_point
+
+SEEDS = 16
+TAIL = 0.025
+
+
+def density_of(case: str) -> Density:
+    warnings.simplefilter("ignore")
+    name, data, options = CASES[case]
+    return Density(compact_model(name, data(), None, options))
+
+
+def quantities(trace: Trace) -> np.ndarray:
+    return np.vstack([x.ravel() for name in trace.judged for x in trace.elements(name)])
+
+
+def long_run(case: str) -> np.ndarray:
+    density, rng = density_of(case), np.random.default_rng(0)
+    centre = starting_point(density)
+    offsets, _ = _nuts._run(compiled(density, centre), 15_000, 4, 0.97, rng, False)
+    return quantities(from_model("nuts", density.model, density.record(centre + offsets, rng), 4))
+
+
+def beyond(ours: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The true share beyond each of our limits. Ties in a count go to whichever side suits."""
+    lower, upper = np.quantile(ours, [TAIL, 1 - TAIL], axis=1, method="inverted_cdf")[..., None]
+    below = np.clip(TAIL, (truth < lower).mean(1), (truth <= lower).mean(1))
+    above = np.clip(TAIL, (truth > upper).mean(1), (truth >= upper).mean(1))
+    return np.append(below, above)
+
+
+def row(case: str, truth: np.ndarray) -> list[Any]:
+    density, shares = density_of(case), []
+    for seed in range(SEEDS):
+        outcome = _independence.sample(density, None, 4, np.random.default_rng(seed), False, False)
+        if outcome.trace is not None and not outcome.fault:
+            shares.append(100 * beyond(quantities(outcome.trace), truth))
+    cells = [case, 2 * len(truth), len(shares), "", ""]
+    if shares:
+        cells[3:] = [
+            f"{x.min():.1f} to {x.max():.1f}" for x in (np.mean(shares, 0), np.array(shares))
+        ]
+    print(cells, file=sys.stderr, flush=True)
+    return cells
+
+
+if __name__ == "__main__":
+    kept = joblib.Memory(sys.argv[1] if sys.argv[1:] else None, verbose=0).cache(long_run)
+    rows = joblib.Parallel(-1)([joblib.delayed(row)(case, kept(case)) for case in CASES])
+    header = ["Posterior", "Limits", f"Kept, of {SEEDS}", "Mean of runs, %", "Single runs, %"]
+    publish("calibration.md", "tails", markdown(header, rows))
