@@ -71,7 +71,7 @@ def jolly_seber(rng: Rng) -> Truth:
 
 def learnt_entry(rng: Rng) -> Truth:
     """Log rates that are Normal(0, sigma2), with more variance along the first cosine."""
-    sigma, trend = np.sqrt(0.15 / rng.gamma(1.5)), np.cos(np.pi * (np.arange(4) + 0.5) / 4)
+    sigma, trend = np.sqrt(0.4 / rng.gamma(2)), np.cos(np.pi * (np.arange(4) + 0.5) / 4)
     rates = np.exp(sigma * (rng.normal(size=4) + np.sqrt(2) * rng.normal() * trend)) * np.diff(
         TIMES
     )

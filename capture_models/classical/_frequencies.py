@@ -77,7 +77,8 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
     """Burnham and Overton's (1979) jackknife.
 
     Unless `order` is given, their tests choose it, and the estimate is interpolated between the
-    last order that was rejected and the first that was not, as the program CAPTURE does.
+    last order that was rejected and the first that was not, as the program CAPTURE does. The
+    standard error ignores the estimator's bias, so the interval is widened to take in Chao's.
     """
     f = _frequencies("jackknife", data)
     highest = min(_HIGHEST_ORDER, len(f) - 1)
@@ -88,15 +89,18 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
     rule = rules[order - 1] if order else _choose(rules, f)
     estimate = float(rule @ f)
     found = _with_interval("Jackknife", estimate, rule**2 @ f - estimate, f, level)
-    bound = _lower_bound(f, 1 - 1 / len(f))[0]
-    if found.warnings or found.lower <= bound <= found.upper:
-        return found
-    doubt = (
-        f"The jackknife's interval leaves out Chao's estimate, {bound:.1f}. The jackknife is too "
-        "low when captures are sparse, and too high when animals are alike; its interval allows "
-        'for neither. Compare cm.fit("closed", data, heterogeneity="normal").'
-    )
-    return replace(found, warnings=_warn_all([doubt]))
+    bound = _with_interval("Chao", *_lower_bound(f, 1 - 1 / len(f)), f, level)
+    doubts = found.warnings
+    if not (doubts or found.lower <= bound.estimate <= found.upper):
+        doubts = _warn_all(
+            [
+                f"The jackknife is far from Chao's estimate, {bound.estimate:.1f}. It is too low "
+                "when captures are sparse, and too high when animals are alike. Compare "
+                'cm.fit("closed", data, heterogeneity="normal").'
+            ]
+        )
+    lower, upper = min(found.lower, bound.lower), max(found.upper, bound.upper)
+    return replace(found, lower=lower, upper=upper, warnings=doubts)
 
 
 def _coefficients(order: int, size: int) -> Array:

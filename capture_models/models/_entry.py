@@ -17,7 +17,7 @@ from capture_models.priors import Prior, _check_length
 
 ENTRY_PRIORS = {
     "entry_initial": UNIFORM,
-    "entry_sigma2": ("positive", Prior("InverseGamma", alpha=1.5, beta=0.15)),
+    "entry_sigma2": ("positive", Prior("InverseGamma", alpha=2, beta=0.4)),
     "entry_coef": ("real", Prior("Normal", mu=0, sigma=1.5)),
     "entry": ("shares", Prior("Dirichlet", a=1)),  # used only if the user gives one
 }

@@ -58,7 +58,7 @@ def jolly_seber(
         Histories, in which marked and unmarked animals were equally catchable.
     priors
         Those of `cormack`; ``N_super`` (Jeffreys); ``entry_initial`` (Beta(1, 1)), the share
-        present at the start; and ``entry_sigma2`` (InverseGamma(1.5, 0.15)), the variance of the
+        present at the start; and ``entry_sigma2`` (InverseGamma(2, 0.4)), the variance of the
         log rates of entry by time, or else ``entry_coef`` (Normal(0, 1.5)). A Dirichlet ``entry``
         over all the occasions replaces these.
     phi, p, entry
