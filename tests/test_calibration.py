@@ -4,7 +4,11 @@ import pytest
 from calibration import calibrate
 from calibration_cases import CASES
 
-FIRST = [(name, case.samplers[0]) for name, case in CASES.items() if case.samplers[0] != "nuts"]
+FIRST = [
+    pytest.param(name, case.samplers[0], marks=[pytest.mark.slow] * (case.model == "jolly_seber"))
+    for name, case in CASES.items()
+    if case.samplers[0] != "nuts"
+]
 
 
 @pytest.mark.parametrize(("name", "sampler"), FIRST)

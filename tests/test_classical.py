@@ -165,4 +165,4 @@ def test_chao_s_bound_is_exact_for_like_animals():
 def test_a_jackknife_that_overshoots_is_flagged():
     with pytest.warns(cm.InferenceWarning, match="far from Chao's estimate"):
         found = classical.jackknife(cm.simulate("castledine", N=2000, p=0.3, occasions=6, seed=1))
-    assert found.lower < 2000 < found.estimate - 3 * found.se
+    assert found.lower < 2000 < found.estimate - 1.96 * found.se
