@@ -16,6 +16,7 @@ _CLOCK = re.compile(
     r"(?: ?([ap])\.?m\b\.?)?",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T](?:[01]\d|2[0-3]):")
 _SERIAL = re.compile(r"([1-6]\d{4})[.,](\d+)")  # a spreadsheet's count of days
 # Of the captures from 18:00 to 06:00: the share that shows night work, and the least on each side.
 _NOCTURNAL, _EITHER_SIDE = 0.7, 0.02
@@ -51,6 +52,8 @@ def of(moment: dt.datetime) -> int:
 
 def rounded_down(text: str, cuts: Sequence[int]) -> str:
     """The text with the last of these times that it has reached, so that few texts differ."""
+    if len(cuts) == 1 and _ISO.match(text):  # by far the commonest, in logs of millions of rows
+        return text[:10]
     date, seconds = split(text)
     days, seconds = divmod(seconds or 0, DAY)  # some loggers write 24:00 and 25:30
     cut = days * DAY + cuts[bisect_right(cuts, seconds) - 1]

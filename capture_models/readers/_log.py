@@ -44,7 +44,8 @@ def read_log(table: Table) -> CaptureHistories:
     if table.hints.day_starts is not None and table.hints.by is None:
         raise DataError('day_starts is for a log with dates. Pass date= and by="day" too.')
     absent = MISSING | {"-", "?", "."}
-    for name in (who, when):
+    # A missing date is refused with the other texts that are no dates.
+    for name in (who, when) if table.hints.by is None else (who,):
         table.refuse(
             name,
             lambda x: table.is_missing(x, absent),
@@ -129,8 +130,8 @@ def _who_and_when(table: Table) -> tuple[str, str]:
 
 def _take_losses(table: Table, who: str, when: str) -> list[str]:
     """The animals not released. The secr package marks them by a minus on their last occasion."""
-    values = table.distinct(when)
-    if table.hints.by is not None or not (
+    values = table.distinct(when) if table.hints.by is None else []
+    if not (
         any(x[0] == "-" for x in values) and all(re.fullmatch(r"-?[1-9]\d{0,8}", x) for x in values)
     ):
         return []
