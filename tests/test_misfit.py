@@ -130,6 +130,12 @@ def test_warnings_travel(tmp_path):
     assert f"Mt: {warning}" in both.warnings
 
 
+def test_a_table_of_priors_shows_a_misfit():
+    with pytest.warns(cm.InferenceWarning, match="1 of the 2 fits"):
+        table = cm.sensitivity("cormack", BOWHEAD, vary={"p": ["~1", "~time"]}, seed=1)
+    assert [MISFIT in x for x in table["warnings"]] == [True, False]
+
+
 def test_an_average_of_lists_has_its_models_warnings():
     histories = ["100", "010", "001", "110", "101", "011", "111", "001", "011"]
     freq, area = [400, 150, 40, 60, 30, 15, 6, 100, 3], ["north"] * 7 + ["unknown"] * 2

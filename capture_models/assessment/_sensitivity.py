@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from capture_models.assessment._misfit.verdict import CHEAP, size, verdict
 from capture_models.errors import ModelError, _check_choice, _collect, _Improper, _warn
 from capture_models.inference import fit
 from capture_models.inference._summary import COLUMNS
@@ -42,8 +43,8 @@ def sensitivity(
     Returns
     -------
     DataFrame
-        A row for each combination, with that fit's warnings in the last column. The figures are
-        NaN where the posterior is improper.
+        A row for each combination, with that fit's warnings and any misfit in the last column. The
+        figures are NaN where the posterior is improper.
 
     Examples
     --------
@@ -74,7 +75,9 @@ def sensitivity(
         summary = result.summary(level=level)
         parameter = parameter or summary.index[0]
         _check_choice("parameter", parameter, summary.index)
-        rows.append({**summary.loc[parameter], "warnings": " ".join(result.warnings)})
+        # The table itself shows the priors' pull, but no choice of prior mends a misfit.
+        misfit = verdict(result).warnings if size(result) <= CHEAP else []
+        rows.append({**summary.loc[parameter], "warnings": " ".join([*result.warnings, *misfit])})
     table = pd.DataFrame(rows, columns=[*COLUMNS, "ess", "r_hat", "warnings"])
     table.index = pd.MultiIndex.from_tuples(index, names=[*grid, *vary])
     if len(axes) == 1:
