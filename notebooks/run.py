@@ -21,6 +21,9 @@ def execute(path: Path) -> Any:
     for output in (x for cell in notebook.cells for x in cell.get("outputs", ()) if "text" in x):
         # A warning comes with the path and a line of the kernel's temporary file.
         output.text = re.sub(r"(?m)^\S+\.py:\d+: (.*\n)  .*\n", r"\1", output.text)
+    for cell in (x for x in notebook.cells if "outputs" in x):
+        # A progress line that has been wiped leaves only spaces.
+        cell.outputs = [x for x in cell.outputs if "text" not in x or x.text.strip()]
     return notebook
 
 
