@@ -24,10 +24,19 @@ SIZE_PRIORS = [
     cm.Prior("DiscreteUniform", lower=150, upper=400),
 ]
 SAMPLERS = ["independence", pytest.param("nuts", marks=pytest.mark.slow)]
+# Each prior and shape of data compiles afresh, so CI gives NUTS only the smallest study.
+PAIRS = [
+    *((study, "independence") for study in STUDIES),
+    pytest.param("three animals", "nuts", marks=pytest.mark.slow),
+    *(
+        pytest.param(study, "nuts", marks=[pytest.mark.slow, pytest.mark.long])
+        for study in STUDIES
+        if study != "three animals"
+    ),
+]
 
 
-@pytest.mark.parametrize("sampler", SAMPLERS)
-@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize(("study", "sampler"), PAIRS)
 @pytest.mark.parametrize("prior", SIZE_PRIORS, ids=repr)
 def test_pymc_model_agrees_with_exact_sum(prior, study, sampler):
     arguments = {"name": "castledine", "data": STUDIES[study], "priors": {"N": prior}}

@@ -208,6 +208,7 @@ def test_pairs_with_no_overlap_work():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_kosovo():
     row = quiet_fit("latent_class", outside("kosovo")).summary().loc["N"]
     assert row["lower"] < 10356 < row["upper"]
