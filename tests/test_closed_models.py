@@ -23,16 +23,13 @@ SIZE_PRIORS = [
     cm.Prior("DiscreteUniform", upper=400),
     cm.Prior("DiscreteUniform", lower=150, upper=400),
 ]
-SAMPLERS = ["independence", pytest.param("nuts", marks=pytest.mark.slow)]
+LONG = [pytest.mark.slow, pytest.mark.long]
+SAMPLERS = ["independence", pytest.param("nuts", marks=LONG)]
 # Each prior and shape of data compiles afresh, so CI gives NUTS only the smallest study.
 PAIRS = [
     *((study, "independence") for study in STUDIES),
     pytest.param("three animals", "nuts", marks=pytest.mark.slow),
-    *(
-        pytest.param(study, "nuts", marks=[pytest.mark.slow, pytest.mark.long])
-        for study in STUDIES
-        if study != "three animals"
-    ),
+    *(pytest.param(study, "nuts", marks=LONG) for study in STUDIES if study != "three animals"),
 ]
 
 
