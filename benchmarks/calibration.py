@@ -18,6 +18,8 @@ from scipy import stats
 from shared import hardware, markdown, publish
 
 import capture_models as cm
+from capture_models.components import _survival
+from capture_models.inference._posterior import posterior_of
 from capture_models.simulation._simulate import run
 
 REPLICATES = {"exact": 1000, "independence": 1000, "nuts": 200}
@@ -47,9 +49,7 @@ class Result:
 
 def planted_fault() -> Any:
     """A likelihood that takes every animal never seen again to have died at once."""
-    from capture_models.models import _survival
-
-    return mock.patch.object(_survival, "look_ahead", lambda died, *_: died)
+    return mock.patch.object(_survival, "sum_backwards", lambda died, *_: died)
 
 
 def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) -> Result:
@@ -74,8 +74,8 @@ def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) ->
                 **sampling,
             )
             stepped_aside += fit.sampler != sampler
-            draws = np.vstack([fit._trace.elements(x) for x in case.watched]).reshape(
-                -1, np.prod(fit._trace.shape)
+            draws = np.vstack([posterior_of(fit).trace.elements(x) for x in case.watched]).reshape(
+                -1, np.prod(posterior_of(fit).trace.shape)
             )
             true = np.concatenate([np.ravel((truth | more)[x]) for x in case.watched])[:, None]
             # Ties are broken at random, so that the rank of a whole number is uniform too.

@@ -16,6 +16,7 @@ from default_cases import RIGHT_MODELS, WRONG_MODELS, Case
 from shared import markdown, publish
 
 import capture_models as cm
+from capture_models.inference._posterior import posterior_of
 
 # Summary rows that the headline answer is read from, in order of preference.
 MAIN = ("N_super", "N", "phi")
@@ -39,7 +40,7 @@ def replicate(case: Case, seed: tuple[int, int]) -> Replicate:
             case.model, data, seed=int(rng.integers(2**31)), progress=False, **case.options
         )
     diagnosis, known = fit.diagnose(), {}
-    for name in fit._trace.reported:
+    for name in posterior_of(fit).trace.reported:
         rows, true = fit.summary(name), truth.get(name)
         # Under a wrong model, only what the truth has in the same shape can be judged.
         if true is not None and np.size(true) in (1, len(rows)):

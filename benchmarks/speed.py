@@ -52,12 +52,7 @@ def work(workload: str, way: str, seed: int) -> None:
     source, models, _ = WORKLOADS[workload]
     data, least = load(source), []
     if way == "bare" or models[0][0] != "castledine":
-        getattr(cm.models, models[0][0])
-        for module in (
-            "arviz",
-            "capture_models.inference._independence",
-            "capture_models.inference._nuts",
-        ):
+        for module in ("pymc", "arviz"):
             importlib.import_module(module)
     if "second" in workload:
         cm.fit(

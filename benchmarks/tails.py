@@ -16,10 +16,10 @@ from tail_cases import CASES
 
 from capture_models._graph.compiled import compiled
 from capture_models._graph.density import Density
+from capture_models._registry import build_compact
+from capture_models.components._built import built_of, starting_point
 from capture_models.inference import _independence, _nuts
-from capture_models.inference._fit import compact_model
 from capture_models.inference._trace import Trace, from_model
-from capture_models.models._parts import starting_point
 
 SEEDS = 16
 TAIL = 0.025
@@ -28,7 +28,7 @@ TAIL = 0.025
 def density_of(case: str) -> Density:
     warnings.simplefilter("ignore")
     name, data, options = CASES[case]
-    return Density(compact_model(name, data(), None, options))
+    return Density(build_compact(name, data(), None, options).model)
 
 
 def quantities(trace: Trace) -> np.ndarray:
@@ -37,9 +37,10 @@ def quantities(trace: Trace) -> np.ndarray:
 
 def long_run(case: str) -> np.ndarray:
     density, rng = density_of(case), np.random.default_rng(0)
-    centre = starting_point(density)
+    built = built_of(density.model)
+    centre = starting_point(built, density)
     offsets, _ = _nuts._run(compiled(density, centre), 15_000, 4, 0.97, rng, False)
-    return quantities(from_model("nuts", density.model, density.record(centre + offsets, rng), 4))
+    return quantities(from_model("nuts", built, density.record(centre + offsets, rng), 4))
 
 
 def beyond(ours: np.ndarray, truth: np.ndarray) -> np.ndarray:

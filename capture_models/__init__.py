@@ -1,6 +1,9 @@
 """Bayesian capture-recapture models on PyMC and ArviZ."""
 
-from capture_models import classical, datasets, models, plots
+from capture_models import _released, classical, components, datasets, models, plots
+from capture_models._fit import Fit, fit, load_fit
+from capture_models._otis import otis
+from capture_models._registry import RegistryEntry, register
 from capture_models._version import __version__
 from capture_models.assessment import (
     Diagnosis,
@@ -12,18 +15,16 @@ from capture_models.assessment import (
     compare,
     diagnose,
     goodness_of_fit,
-    otis,
     predictive_check,
     sensitivity,
 )
 from capture_models.errors import DataError, InferenceWarning, ModelError
-from capture_models.inference import MLE, Fit, fit, mle
+from capture_models.inference import MLE, mle
 from capture_models.models import build_model
 from capture_models.observations import CaptureFrequencies, CaptureHistories, MArray, OccasionCounts
 from capture_models.priors import Prior
 from capture_models.readers import read, write_inp
 from capture_models.simulation import SimulationStudy, simulate, simulation_study
-from capture_models.storage import load_fit
 
 __all__ = [
     "MLE",
@@ -40,6 +41,7 @@ __all__ = [
     "OccasionCounts",
     "PredictiveCheck",
     "Prior",
+    "RegistryEntry",
     "SimulationStudy",
     "__version__",
     "average",
@@ -47,6 +49,7 @@ __all__ = [
     "build_model",
     "classical",
     "compare",
+    "components",
     "datasets",
     "diagnose",
     "fit",
@@ -58,8 +61,12 @@ __all__ = [
     "plots",
     "predictive_check",
     "read",
+    "register",
     "sensitivity",
     "simulate",
     "simulation_study",
     "write_inp",
 ]
+
+
+_released.attach()

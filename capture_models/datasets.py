@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from capture_models.errors import DataError, _unknown
+from capture_models._shared.arguments import unknown
+from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
+from capture_models.observations._schedule import with_source
 from capture_models.readers import read
 
 __all__ = ["catalogue", "load", "names"]
@@ -91,8 +93,6 @@ def load(name: str) -> Data:
     68
     """
     if name not in names():
-        raise DataError(_unknown("data set", name, _DATASETS))
+        raise DataError(unknown("data set", name, _DATASETS))
     loader, source = _DATASETS[name]
-    data = loader()
-    data._set(source=source, notes=())
-    return data
+    return with_source(loader(), source)

@@ -30,7 +30,8 @@ def members(kind: type) -> list[str]:
     for name, member in inspect.getmembers_static(kind):
         member = getattr(member, "__func__", member)
         is_value = isinstance(member, property | cached_property)
-        if name[0] != "_" and (is_value or inspect.isfunction(member)):
+        is_method = inspect.isfunction(member) and member.__name__ == name
+        if name[0] != "_" and (is_value or is_method):
             title = f"`.{name}`" if is_value else signature(f".{name}", member)
             lines.append(f"**{title}** {prose(member)}".strip())
     return lines
@@ -52,7 +53,7 @@ def entry(name: str, item: Any) -> list[str]:
 
 def page() -> str:
     parts = ["# API reference", "Made from the docstrings by `python docs/make_api.py`."]
-    for module in (cm, cm.models, cm.classical, cm.plots, cm.datasets):
+    for module in (cm, cm.models, cm.classical, cm.plots, cm.datasets, cm.components):
         parts.append(f"## {module.__name__.replace('capture_models', 'cm')}")
         prefix = module.__name__.partition(".")[2]
         for name in module.__all__:

@@ -10,6 +10,9 @@ import pandas as pd
 import pytest
 
 import capture_models as cm
+from capture_models._graph.density import at_draws
+from capture_models._registry import build_compact
+from capture_models.inference._posterior import posterior_of
 
 ROOT = Path(__file__).parents[1]
 # A check fails by chance about once in 150,000 runs.
@@ -55,8 +58,12 @@ def assert_quantile(draws, ess, level, expected, rounding=0.0):
     assert np.mean(draws <= expected + rounding) >= level - error
 
 
+def trace_of(fit):
+    return posterior_of(fit).trace
+
+
 def draws_of(fit, name):
-    return fit._trace.flat[name]
+    return trace_of(fit).flat[name]
 
 
 def assert_matches(fit, name, mean, lower, upper, rounding=0.0):
@@ -69,10 +76,10 @@ def assert_matches(fit, name, mean, lower, upper, rounding=0.0):
 
 def assert_same_posterior(one, other, names=None):
     """Means and 2.5% and 97.5% points agree, within the two runs' joint error."""
-    for name in names or one._trace.reported:
+    for name in names or trace_of(one).reported:
         a, b = one.summary(name), other.summary(name)
         ess = 1 / (1 / a["ess"].to_numpy() + 1 / b["ess"].to_numpy())
-        for i, draws in enumerate(one._trace.elements(name)):
+        for i, draws in enumerate(trace_of(one).elements(name)):
             if np.isfinite(b["sd"].iloc[i]):
                 error = Z * max(a["sd"].iloc[i], b["sd"].iloc[i]) / ess[i] ** 0.5
                 assert a["mean"].iloc[i] == pytest.approx(b["mean"].iloc[i], abs=error + 1e-12), (
@@ -84,18 +91,15 @@ def assert_same_posterior(one, other, names=None):
 
 def row_probabilities(name, data, point, **options):
     """The model's probability for each row of the data that it uses, and its log q."""
-    from capture_models._graph.density import at_draws
-    from capture_models.inference._fit import compact_model
-
     with quiet():
-        model = compact_model(name, data, options.pop("priors", None), options)
-    known = model._anatomy
+        built = build_compact(name, data, options.pop("priors", None), options)
+    model, likelihood = built.model, built.likelihood
     draws = {rv.name: np.asarray(point.get(rv.name, 0.0), float)[None] for rv in model.free_RVs}
-    outputs = [known.likelihood.table, known.likelihood.total]
-    outputs += [log_q for _, log_q in known.abundances.values()]
+    outputs = [likelihood.table, likelihood.total]
+    outputs += [built.abundance.log_q] if built.abundance else []
     table, total, *log_q = (x[0] for x in at_draws(model, outputs, draws))
-    assert total == pytest.approx(known.likelihood.units.weights @ table)
-    return np.exp(table[known.likelihood.units.cell]), np.exp(log_q).ravel()
+    assert total == pytest.approx(likelihood.units.weights @ table)
+    return np.exp(table[likelihood.units.cell]), np.exp(log_q).ravel()
 
 
 def rows(name):

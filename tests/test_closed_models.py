@@ -3,7 +3,7 @@
 import arviz as az
 import numpy as np
 import pytest
-from helpers import assert_matches, assert_same_posterior, quiet_fit, rows
+from helpers import assert_matches, assert_same_posterior, quiet_fit, rows, trace_of
 
 import capture_models as cm
 from capture_models._numerics.convergence import ess_and_r_hat
@@ -60,7 +60,7 @@ def test_other_exact_models_agree_too(name, data, options, sampler):
 
 def assert_converged(fit):
     summary = fit.summary()
-    assert not fit._trace.divergences
+    assert not trace_of(fit).divergences
     assert summary["r_hat"].max() <= 1.01
     assert summary.loc["N", "ess"] >= 1000
 

@@ -10,6 +10,7 @@ from helpers import (
     quiet,
     quiet_fit,
     row_probabilities,
+    trace_of,
 )
 from scipy import integrate, special, stats
 
@@ -135,7 +136,7 @@ def test_mh_matches_the_grid(name, expected, sampler):
     data = HARE if name == "hare" else outside(name)
     fit = cm.fit("closed", data, heterogeneity="normal", sampler=sampler, seed=1)
     assert_matches(fit, "N", *expected, rounding=0.05)
-    assert not fit._trace.divergences
+    assert not trace_of(fit).divergences
 
 
 def test_a_coarse_quadrature_is_caught():
@@ -154,7 +155,7 @@ def test_groups_equal_separate_exact_fits():
     both = cm.CaptureHistories(rows[0] * 2, rows[1] + rows[2], {"sex": list("ffffmmmm")})
     joint = cm.fit("closed", both, p="~sex", seed=1)
     for freq, draws, ess in zip(
-        rows[1:], joint._trace.flat["N_group"].T, joint.summary("N_group")["ess"]
+        rows[1:], trace_of(joint).flat["N_group"].T, joint.summary("N_group")["ess"]
     ):
         exact = (
             cm.fit("castledine", cm.CaptureHistories(rows[0], freq), p="constant")
@@ -196,7 +197,7 @@ def test_spina_bifida_matches_madigan_and_york():
 
 
 def test_hierarchical_models_are_counted_rightly():
-    from capture_models.models._interactions import hierarchical_sets, up_to
+    from capture_models.components._interactions import hierarchical_sets, up_to
 
     # Simplicial complexes on four labelled points number 114, one of them the full model.
     assert len(list(hierarchical_sets(up_to(3, 4)))) == 113

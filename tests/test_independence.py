@@ -7,14 +7,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from helpers import assert_quantile, assert_same_posterior, outside, quiet_fit
+from helpers import assert_quantile, assert_same_posterior, outside, quiet_fit, trace_of
 from scipy import stats
 
 import capture_models as cm
 from capture_models._graph import compiled
 from capture_models._graph.density import Density
+from capture_models.components import BuiltModel, finish, new_model
 from capture_models.inference import _independence
-from capture_models.models._parts import new_model
 
 SUNFISH, HARE = cm.datasets.load("sunfish"), cm.datasets.load("hare")
 SIMULATED = cm.datasets.load("simulated_bowhead")
@@ -32,15 +32,21 @@ def heavy_tail():
     pm.StudentT("x", nu=0.4, shape=4)
 
 
+def density_of(model):
+    return Density(finish(BuiltModel(model, {}, ["x"], None)))
+
+
 def normal():
     pm.Normal("x", shape=4)
 
 
 @pytest.mark.parametrize("shape", [funnel, ridge, heavy_tail, normal])
 def test_it_steps_aside_on_what_it_cannot_cover(shape):
-    with new_model(["x"], {}) as model:
+    with new_model() as model:
         shape()
-    outcome = _independence.sample(Density(model), None, 4, np.random.default_rng(1), False, False)
+    outcome = _independence.sample(
+        density_of(model), None, 4, np.random.default_rng(1), False, False
+    )
     assert bool(outcome.fault) == (shape is not normal)
 
 
@@ -63,9 +69,9 @@ def gentle_ridge():
 
 @pytest.mark.parametrize("shape", [gentle_funnel, gentle_ridge])
 def test_what_it_keeps_has_the_right_tail(shape):
-    with new_model(["x"], {}) as model:
+    with new_model() as model:
         upper = shape()
-    density, kept = Density(model), []
+    density, kept = density_of(model), []
     for seed in range(6):
         outcome = _independence.sample(density, None, 4, np.random.default_rng(seed), False, False)
         kept += [] if outcome.fault else [outcome.trace.flat["x"]]
@@ -75,7 +81,7 @@ def test_what_it_keeps_has_the_right_tail(shape):
 
 def test_the_upper_limit_of_the_dipper_s_random_years():
     fits = [cm.fit("cormack", outside("dipper"), phi="~1+(1|time)", seed=s) for s in (1, 2, 3)]
-    draws = np.concatenate([fit._trace.flat["phi_sigma"] for fit in fits])
+    draws = np.concatenate([trace_of(fit).flat["phi_sigma"] for fit in fits])
     assert_quantile(draws, 3000, 0.975, 0.787)  # by a separate MCMC
 
 
@@ -99,7 +105,7 @@ def test_it_agrees_with_nuts(name, data, options):
 @pytest.mark.parametrize("sampler", ["exact", "independence", "nuts"])
 def test_the_same_seed_gives_the_same_draws(sampler):
     fits = [cm.fit("castledine", HARE, p="constant", sampler=sampler, seed=s) for s in (5, 5, 6)]
-    one, same, other = (fit._trace.draws["N"] for fit in fits)
+    one, same, other = (trace_of(fit).draws["N"] for fit in fits)
     assert fits[0].sampler == sampler
     assert (one == same).all()
     assert (one != other).any()

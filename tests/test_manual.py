@@ -1,6 +1,5 @@
-"""The manual's examples run, its links lead somewhere, and the package keeps its shape."""
+"""The manual's examples run, and its links lead somewhere."""
 
-import ast
 import doctest
 import importlib
 import re
@@ -76,44 +75,3 @@ def test_links(page):
 def test_notebook_runs(path):
     cells = runpy.run_path(ROOT / "notebooks" / "run.py")["execute"](path).cells
     assert any("image/png" in x.get("data", ()) for cell in cells for x in cell.get("outputs", ()))
-
-
-LAYERS = [
-    *[
-        "_version",
-        "_types",
-        "_labels",
-        "_files",
-        "_report",
-        "_stack",
-        "errors",
-        "priors",
-        "_numerics",
-    ],
-    *["_graph", "observations", "readers", "datasets", "_formulas", "models", "inference"],
-    *["classical", "storage", "assessment", "simulation", "plots", "__init__", "cli", "__main__"],
-]
-# Methods that are shortcuts to a later layer.
-SHORTCUTS = {"from_frame", "save", "diagnose", "_unasked", "plot"}
-
-
-def imported(node):
-    """The layers that running this code would import."""
-    if isinstance(node, ast.FunctionDef) and node.name in SHORTCUTS:
-        return
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import | ast.ImportFrom):
-        for alias in node.names:
-            parts = [*(getattr(node, "module", None) or "").split("."), *alias.name.split(".")]
-            if "capture_models" in parts:
-                yield [*parts, "__init__"][parts.index("capture_models") + 1]
-    for child in ast.iter_child_nodes(node):
-        yield from imported(child)
-
-
-def test_imports_run_one_way():
-    for path in SOURCES:
-        own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        for layer in imported(ast.parse(path.read_text(encoding="utf-8"))):
-            assert LAYERS.index(layer) <= own, f"{name_of(path)} imports {layer}"

@@ -3,7 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_matches, assert_mean, assert_same_posterior, outside, quiet, quiet_fit
+from helpers import (
+    assert_matches,
+    assert_mean,
+    assert_same_posterior,
+    outside,
+    quiet,
+    quiet_fit,
+    trace_of,
+)
 from scipy.special import expit
 
 import capture_models as cm
@@ -65,7 +73,7 @@ def test_model_five_recovers_the_simulated_truth():
     summary = fit.summary(["phi", "p_coef"], level=0.999)
     truth = [0.985, -6.198, 6.198 - 4.805, 0.0858, 0.0684 - 0.0858]
     assert ((summary["lower"] < truth) & (truth < summary["upper"])).all()
-    intercept, _, slope, _ = fit._trace.flat["p_coef"].T
+    intercept, _, slope, _ = trace_of(fit).flat["p_coef"].T
     predicted = fit.predict("p", group="A", effort=[10, 40])
     assert predicted["mean"].tolist() == pytest.approx(
         [expit(intercept + slope * x).mean() for x in (10, 40)]

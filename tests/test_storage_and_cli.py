@@ -7,10 +7,11 @@ import arviz as az
 import h5py
 import pandas as pd
 import pytest
-from helpers import ROOT, quiet, quiet_fit
+from helpers import ROOT, quiet, quiet_fit, trace_of
 
 import capture_models as cm
 from capture_models.cli import main
+from capture_models.inference._posterior import posterior_of
 
 HARE, SAVED = cm.datasets.load("hare"), ROOT / "tests" / "saved"
 ODD = cm.CaptureHistories(
@@ -75,8 +76,9 @@ def test_format_2_still_opens(stack):
 
 def assert_draws_belong_to_the_model(fit, names):
     """The rebuilt model gives the values that were recorded from the original."""
-    for name, values in zip(names, fit._evaluate([fit._compact[name] for name in names])):
-        assert values == pytest.approx(fit._trace.flat[name])
+    posterior = posterior_of(fit)
+    for name, values in zip(names, posterior.evaluate([posterior.built.model[x] for x in names])):
+        assert values == pytest.approx(trace_of(fit).flat[name])
 
 
 def test_an_old_fit_keeps_its_old_default_prior(tmp_path):

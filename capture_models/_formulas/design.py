@@ -10,8 +10,9 @@ import pandas as pd
 from capture_models._formulas.parse import Formula, Term
 from capture_models._formulas.parts import Part
 from capture_models._formulas.scope import Scope
-from capture_models._types import Array
-from capture_models.errors import ModelError, _unknown
+from capture_models._shared.arguments import unknown
+from capture_models._shared.types import Array
+from capture_models.errors import ModelError
 
 # A column is a product of parts: each a number, or the indicator of one of a factor's levels.
 Column: TypeAlias = tuple[tuple[Part, int | None], ...]
@@ -170,11 +171,11 @@ class Design:
                 continue
             if name not in axes:
                 raise ModelError(
-                    f"{self.formula}: {_unknown('variable', name, [*axes, *self.rows])}"
+                    f"{self.formula}: {unknown('variable', name, [*axes, *self.rows])}"
                 )
             for value in (x for x in wanted if x not in grid[name].tolist()):
                 raise ModelError(
-                    _unknown(f"value of {name}", np.asarray(value).item(), grid[name].unique())
+                    unknown(f"value of {name}", np.asarray(value).item(), grid[name].unique())
                 )
             grid = grid[grid[name].isin(wanted)].reset_index(drop=True)
         return grid, [*axes, *free]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.syntax import Node
-from capture_models._types import Array
-from capture_models.errors import ModelError, _unknown
+from capture_models._shared.arguments import unknown
+from capture_models._shared.types import Array
+from capture_models.errors import ModelError
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": np.log,
@@ -93,7 +94,7 @@ class Part:
 
 def _check(tree: Node) -> None:
     if tree.kind == "call" and tree.symbol not in _FUNCTIONS:
-        raise ModelError(_unknown("function in a formula", tree.symbol, _FUNCTIONS))
+        raise ModelError(unknown("function in a formula", tree.symbol, _FUNCTIONS))
     if tree.kind == "call" and tree.symbol == "C":
         raise ModelError(f"{tree} is a factor, so it cannot stand inside a function.")
     if tree.is_operator(":", "%in%"):

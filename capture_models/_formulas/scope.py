@@ -1,16 +1,21 @@
 """What a formula sees: the value of each variable for each kind of animal on each occasion."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula
-from capture_models._types import Array
-from capture_models.errors import DataError, ModelError, _unknown
-from capture_models.observations import CaptureHistories, Data, MArray
+from capture_models._shared.arguments import unknown
+from capture_models._shared.types import Array
+from capture_models.errors import DataError, ModelError
+from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._checks import tidy
+from capture_models.observations._covariates import time_varying
+from capture_models.observations._histories import animal_name, not_yet_lost
+from capture_models.observations._needs import covariate_table
+from capture_models.observations._schedule import covariates_by_occasion
 
 # Variables of other models or programs, for which the nearest spelling would be bad advice.
 _ELSEWHERE = {
@@ -48,8 +53,10 @@ class Profiles:
     ) -> None:
         self.data, self._weights = data, weights
         self._all = covariate_table(data)
-        self._series = data._series() if isinstance(data, CaptureHistories) else {}
-        self._who: Callable[[int], str] = getattr(data, "_animal", lambda row: f"group {row + 1}")
+        self._series = (
+            time_varying(self._all, data.labels) if isinstance(data, CaptureHistories) else {}
+        )
+        self._occasions, self._group_keys = covariates_by_occasion(data)
         self._values: dict[str, pd.DataFrame] = {}
         for name in (name for formula in formulas for name in formula.variables):
             for column in self._keys(name) if self._is_by_occasion(name) else [name]:
@@ -84,12 +91,18 @@ class Profiles:
             for name in formula.variables
         )
 
+    def _who(self, row: int) -> str:
+        if isinstance(self.data, CaptureHistories):
+            return animal_name(self.data, row)
+        return f"group {row + 1}"
+
     def _is_by_occasion(self, name: str) -> bool:
-        return name in self.data._by_occasion and name not in self.data._keys
+        return name in self._occasions and name not in self._group_keys
 
     def _keys(self, name: str) -> list[str]:
-        varies = self.data._by_occasion[name].groupby(level=0).nunique(dropna=False).max() > 1
-        return list(self.data._keys) if varies else []
+        """The individual covariates by which an occasion covariate differs."""
+        varies = self._occasions[name].groupby(level=0).nunique(dropna=False).max() > 1
+        return list(self._group_keys) if varies else []
 
     def _individual(self, name: str) -> pd.DataFrame:
         if name in self._all:
@@ -98,7 +111,7 @@ class Profiles:
         values = self._all.reindex(columns=[column or "" for column in self._series[name]])
         values.columns = range(self.data.n_occasions)
         # Only predictive draws ask what would have followed a loss on capture.
-        return values.where(self.data._present(), values.ffill(axis=1))
+        return values.where(not_yet_lost(self.data), values.ffill(axis=1))
 
     def scope(
         self, formula: Formula, occasion: Array, needed: Array, built_in: Mapping[str, Array]
@@ -132,9 +145,9 @@ class Profiles:
                     *built_in,
                     *self._all,
                     *self._series,
-                    *self.data._by_occasion,
+                    *self._occasions,
                 ]
-                problem = _ELSEWHERE.get(name) or _unknown("variable", name, dict.fromkeys(known))
+                problem = _ELSEWHERE.get(name) or unknown("variable", name, dict.fromkeys(known))
                 raise ModelError(f"{formula}: {problem}")
         for name in (name for name in formula.levelled if frame[name].dtype.kind == "f"):
             frame[name] = frame[name].map(tidy)
@@ -164,7 +177,7 @@ class Profiles:
             )
 
     def _by_occasion(self, name: str, frame: pd.DataFrame, at: Array) -> pd.Series:
-        table, keys = self.data._by_occasion, self._keys(name)
+        table, keys = self._occasions, self._keys(name)
         if keys:
             index = pd.MultiIndex.from_arrays([table.index, *(table[key] for key in keys)])
             wanted = pd.MultiIndex.from_arrays([at, *(frame[key] for key in keys)])
@@ -173,15 +186,9 @@ class Profiles:
             values = table[name].groupby(level=0).first().reindex(at)
         for row in np.flatnonzero(values.isna() | values.isin([np.inf, -np.inf]))[:1]:
             group = "".join(f" for {key} {frame[key].iloc[row]}" for key in keys)
-            raise DataError(f"{self.data._place(at[row])}: {name} is missing{group}. Fill it in.")
+            label = self.data.labels[at[row]]
+            raise DataError(f"Occasion {label}: {name} is missing{group}. Fill it in.")
         return values.reset_index(drop=True)
-
-
-def covariate_table(data: Data) -> pd.DataFrame:
-    """The covariates of each history, or of each group of an m-array. Counts have none."""
-    if isinstance(data, CaptureHistories):
-        return data._covariates
-    return data._groups if isinstance(data, MArray) else pd.DataFrame(index=[0])
 
 
 def _pick(values: pd.DataFrame, row: Array, column: Array) -> pd.Series:

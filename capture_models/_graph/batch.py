@@ -20,7 +20,7 @@ from scipy import special
 
 from capture_models._graph.ops import Draw
 from capture_models._numerics.special import log1mexp, softplus
-from capture_models._types import Array, Tensor
+from capture_models._shared.types import Array, Tensor
 
 Step: TypeAlias = Callable[..., Sequence[Any]]
 

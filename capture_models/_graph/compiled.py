@@ -10,9 +10,9 @@ import pytensor
 from pytensor.graph import Constant, graph_replace
 from pytensor.graph.traversal import toposort
 
-from capture_models import _stack
 from capture_models._graph.density import Density
-from capture_models._types import Array, Tensor
+from capture_models._shared import stack
+from capture_models._shared.types import Array, Tensor
 
 _KEPT = 32
 _cache: OrderedDict[Hashable, Any] = OrderedDict()
@@ -29,7 +29,7 @@ def compiled(density: Density, centre: Array) -> Any:
     model = _cache[structure]
     data = {"centre": centre} | {f"data_{i}": x.get_value() for i, x in enumerate(shared)}
     # Rewriting may have removed some of the data from the graph.
-    used = _stack.data_names(model)
+    used = stack.data_names(model)
     return model.with_data(**{name: value for name, value in data.items() if name in used})
 
 

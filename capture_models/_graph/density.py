@@ -6,10 +6,9 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from pymc.logprob.transforms import SimplexTransform
 
-from capture_models._graph.batch import Batched
-from capture_models._types import Array, Tensor
+from capture_models._shared.lazy import pm
+from capture_models._shared.types import Array, Tensor
 
 # The standard normal that seeds exact conditional draws. No likelihood touches it.
 SPARE = "spare"
@@ -27,8 +26,9 @@ class Density:
         self.variables = every if variables is None else list(variables)
         self.values = [model.rvs_to_values[rv] for rv in self.variables]
         self._transforms = [model.rvs_to_transforms[rv] for rv in self.variables]
+        simplex = pm.distributions.transforms.SimplexTransform
         self.shapes = [
-            (rv.type.shape[0] - 1,) if isinstance(transform, SimplexTransform) else rv.type.shape
+            (rv.type.shape[0] - 1,) if isinstance(transform, simplex) else rv.type.shape
             for rv, transform in zip(self.variables, self._transforms)
         ]
         ends = np.cumsum([0, *(prod(shape) for shape in self.shapes)]).tolist()
@@ -42,8 +42,8 @@ class Density:
         return self.model.logp(terms)
 
     @cached_property
-    def _logp(self) -> Batched:
-        return Batched(self.values, [self.graph])
+    def _logp(self) -> Any:
+        return _batched(self.values, [self.graph])
 
     @property
     def work(self) -> int:
@@ -63,7 +63,7 @@ class Density:
 
     def function_of_values(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """The same for tensors that are already in terms of `values`, as log-densities are."""
-        batched = Batched(self.values, outputs)
+        batched = _batched(self.values, outputs)
         return lambda points: batched(*self._unpack(points))
 
     def record(self, points: Array, rng: np.random.Generator) -> dict[str, Array]:
@@ -73,7 +73,7 @@ class Density:
         if SPARE in self.model.named_vars:
             inputs.append(self.model.rvs_to_values[self.model[SPARE]])
             arrays.append(rng.standard_normal(len(points)))
-        drawn = Batched(inputs, self.model.replace_rvs_by_values(named))(*arrays)
+        drawn = _batched(inputs, self.model.replace_rvs_by_values(named))(*arrays)
         return {variable.name: values for variable, values in zip(named, drawn)}
 
     def points(self, draws: Mapping[str, Array]) -> Array:
@@ -82,10 +82,16 @@ class Density:
             rv if transform is None else transform.forward(rv, *rv.owner.inputs)
             for rv, transform in zip(self.variables, self._transforms)
         ]
-        parts = Batched(self.variables, outputs)(*(draws[rv.name] for rv in self.variables))
+        parts = _batched(self.variables, outputs)(*(draws[rv.name] for rv in self.variables))
         return np.hstack([part.reshape(len(part), -1) for part in parts])
 
 
 def at_draws(model: Any, outputs: Sequence[Tensor], draws: Mapping[str, Array]) -> list[Array]:
     """Any of a model's tensors, at recorded draws of its free variables."""
-    return Batched(model.free_RVs, outputs)(*(draws[rv.name] for rv in model.free_RVs))
+    return _batched(model.free_RVs, outputs)(*(draws[rv.name] for rv in model.free_RVs))
+
+
+def _batched(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Any:
+    from capture_models._graph.batch import Batched  # which loads PyTensor
+
+    return Batched(inputs, outputs)

@@ -11,7 +11,7 @@ from pytensor.graph import Apply, Op, node_rewriter
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
-from capture_models._types import Array, Tensor
+from capture_models._shared.types import Array, Tensor
 
 # These run once a draw, never inside a gradient, so Numba's slow path costs nothing.
 warnings.filterwarnings("ignore", "Numba will use object mode to run capture_models")
@@ -49,14 +49,14 @@ class Draw(Op):
             output[0] = value[0, ...]
 
 
-class Spread(Op):
+class TermPerUnit(Op):
     """`table[index]`, given also its total, so that a sum over it need not visit each element."""
 
     def __init__(self, index: Array) -> None:
         self.index = index
 
     def __str__(self) -> str:
-        return "capture_models.spread"
+        return "capture_models.term_per_unit"
 
     def make_node(self, table: Tensor, total: Tensor) -> Any:
         return Apply(self, [table, total], [pt.tensor(dtype="float64", shape=self.index.shape)])
@@ -74,8 +74,8 @@ class Spread(Op):
 
 @register_canonicalize
 @node_rewriter([Sum])
-def _sum_of_spread(fgraph: Any, node: Any) -> list[Tensor] | None:
+def _sum_of_terms(fgraph: Any, node: Any) -> list[Tensor] | None:
     source = node.inputs[0].owner
-    if source is not None and isinstance(source.op, Spread) and node.outputs[0].ndim == 0:
+    if source is not None and isinstance(source.op, TermPerUnit) and node.outputs[0].ndim == 0:
         return [source.inputs[1]]
     return None

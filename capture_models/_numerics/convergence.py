@@ -7,7 +7,7 @@ ArviZ takes longer than most fits. Arrays are (quantity, chain, draw).
 import numpy as np
 from scipy.special import ndtri
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 
 
 def _split(x: Array) -> Array:

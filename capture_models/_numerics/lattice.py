@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 
 _POINTS = 8
 _LAST = 100

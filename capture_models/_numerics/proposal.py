@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 
 _FREEDOM = np.array([200.0, 12.0, 3.0])
 _LEAST_SHARE = np.array([0.0, 0.1, 0.12])

@@ -1,10 +1,11 @@
 """Choosing a model, and knowing whether to trust it."""
 
+from typing import Any
+
 from capture_models.assessment._average import ModelSet, average
 from capture_models.assessment._compare import compare
 from capture_models.assessment._diagnose import Diagnosis, diagnose
 from capture_models.assessment._list_models import average_loglinear
-from capture_models.assessment._otis import otis
 from capture_models.assessment._predictive import PredictiveCheck, predictive_check
 from capture_models.assessment._release_tests import GoodnessOfFit, goodness_of_fit
 from capture_models.assessment._sensitivity import sensitivity
@@ -23,3 +24,7 @@ __all__ = [
     "predictive_check",
     "sensitivity",
 ]
+
+
+# Released from here, but defined above this layer and attached by `_released.py`.
+otis: Any

@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._labels import element_labels
-from capture_models._report import Reported
-from capture_models._types import Array
+from capture_models._registry import lookup
+from capture_models._shared.arguments import interval_levels
+from capture_models._shared.doubts import caveat, collect, warn, warn_all
+from capture_models._shared.labels import element_labels
+from capture_models._shared.report import Reported
+from capture_models._shared.types import Array
 from capture_models.assessment._compare import compare, named
-from capture_models.errors import _collect, _levels, _warn, _warn_all
-from capture_models.inference import Fit
-from capture_models.inference._fit import require_fit
+from capture_models.assessment._diagnose import printed_warnings
+from capture_models.components._size_prior import LARGEST
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, as_text
-from capture_models.models._needs import caveat
-from capture_models.models._size_prior import LARGEST
 
 _AVERAGED = ("N_super", "N", "N_super_group", "N_group", "B", "phi")
 # Below this weight a model's warnings are not repeated for the average.
@@ -27,7 +28,7 @@ MAJOR = 0.1
 
 
 @dataclass(frozen=True)
-class Mixture:
+class WeightedDraws:
     """One quantity's draws from all models, each with its weight."""
 
     draws: Array
@@ -38,7 +39,7 @@ class Mixture:
         mean = np.average(self.draws, weights=self.weights)
         sd = np.sqrt(np.average((self.draws - mean) ** 2, weights=self.weights))
         quantiles = np.quantile(
-            self.draws, _levels(level), weights=self.weights, method="inverted_cdf"
+            self.draws, interval_levels(level), weights=self.weights, method="inverted_cdf"
         )
         return [mean if self.tail > 2 else np.inf, sd if self.tail > 3 else np.inf, *quantiles]
 
@@ -56,14 +57,14 @@ class ModelSet(Reported):
     """
 
     table: pd.DataFrame
-    fits: dict[str, Fit]
+    fits: dict[str, Any]
     criterion: str
     warnings: tuple[str, ...]
-    _mixtures: dict[str, Mixture]
+    _averaged: dict[str, WeightedDraws]
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Abundance and survival, averaged over the models by their weights."""
-        rows = {label: mixture.row(level) for label, mixture in self._mixtures.items()}
+        rows = {label: mixture.row(level) for label, mixture in self._averaged.items()}
         return pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS)
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
@@ -85,7 +86,7 @@ def _shown(value: Any) -> str:
     return f"{value:.2f}" if abs(value) < 1e7 else f"{value:.2g}"
 
 
-def average(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "loo") -> ModelSet:
+def average(fits: Mapping[str, Fitted] | Sequence[Fitted], criterion: str = "loo") -> ModelSet:
     """Average abundance and survival over models, with the weights that `compare` gives.
 
     Where one model's survival varies by time or group, another's constant stands in each cell.
@@ -98,56 +99,58 @@ def average(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str = "loo") -> 
     >>> list(cm.average(fits, "evidence").summary().index)
     ['N']
     """
-    fits = named(fits)
-    for fit in fits.values():
-        require_fit("average", fit)
-    with _collect() as doubts:
-        table = compare(fits, criterion)
+    given = named(fits)
+    plain = {name: posterior_of(fit, "average") for name, fit in given.items()}
+    headlines = [lookup(fit.name).headline for fit in plain.values()]
+    with collect() as doubts:
+        table = compare(given, criterion)
         for name in table.index[table["weight"] >= MINOR]:
             major = table.loc[name, "weight"] >= min(MAJOR, table["weight"].max())
-            for doubt in fits[name]._doubts() if major else fits[name].warnings:
-                _warn(f"{name}: {doubt}")
-        mixtures: dict[str, Mixture] = {}
-        for variable in _AVERAGED:
-            if all(variable in fit._trace.reported for fit in fits.values()):
-                mixtures |= _mix(variable, fits, table["weight"])
-    for size in [label for label in mixtures if label in ("N", "N_super")]:
-        rows = pd.DataFrame({name: fit.summary(size).iloc[0] for name, fit in fits.items()}).T
+            for doubt in printed_warnings(plain[name]) if major else plain[name].warnings:
+                warn(f"{name}: {doubt}")
+        averaged: dict[str, WeightedDraws] = {}
+        for variable in dict.fromkeys([*_AVERAGED, *headlines]):
+            if all(variable in fit.trace.reported for fit in plain.values()):
+                averaged |= _mix(variable, plain, table["weight"])
+    for size in [label for label in averaged if label in ("N", "N_super")]:
+        rows = pd.DataFrame({name: fit.summary(size).iloc[0] for name, fit in plain.items()}).T
         table[[size, "lower", "upper"]] = (
             rows[["median", "lower", "upper"]].clip(upper=LARGEST).astype(int)
         )
-    return ModelSet(table, fits, criterion, _warn_all(doubts), mixtures)
+    return ModelSet(table, given, criterion, warn_all(doubts), averaged)
 
 
-def _mix(variable: str, fits: Mapping[str, Fit], weights: pd.Series) -> dict[str, Mixture]:
+def _mix(
+    variable: str, fits: Mapping[str, Posterior], weights: pd.Series
+) -> dict[str, WeightedDraws]:
+    """Each element's draws from all the models. A constant rate stands in every cell."""
+    is_count = all(fit.trace.draws[variable].dtype.kind == "i" for fit in fits.values())
     coords: dict[str, list[Any]] = {}
     for trace in sorted(
-        (fit._trace for fit in fits.values()), key=lambda t: -len(t.dims.get(variable, ()))
+        (fit.trace for fit in fits.values()), key=lambda t: -len(t.dims.get(variable, ()))
     ):
         for dim in trace.dims.get(variable, ()):
             if coords.setdefault(dim, trace.coords[dim]) != trace.coords[dim] or (
                 dim.endswith("_cell") and len(coords) > 1
             ):
-                _warn(f"{variable} is not averaged, because the models label it differently.")
+                warn(f"{variable} is not averaged, because the models label it differently.")
                 return {}
-    if variable != "phi" and any(
-        f._trace.dims.get(variable, ()) != tuple(coords) for f in fits.values()
-    ):
+    if is_count and any(f.trace.dims.get(variable, ()) != tuple(coords) for f in fits.values()):
         return {}  # counts of different groups
-    used = {name: fit._trace for name, fit in fits.items() if weights[name] > 1e-6}
+    used = {name: fit.trace for name, fit in fits.items() if weights[name] > 1e-6}
     sizes = [int(np.prod(trace.shape)) for trace in used.values()]
     share = np.repeat(weights[list(used)].to_numpy() / sizes, sizes)
     labels = element_labels(variable, list(coords.values()))
     tails = np.full(len(labels), np.inf)
-    if variable != "phi":
+    if is_count:
         tails = np.min([trace.tails(variable) for trace in used.values()], axis=0)
     cells = product(*(range(len(values)) for values in coords.values()))
-    mixtures = {}
+    averaged = {}
     for label, cell, tail in zip(labels, cells, tails):
         at = dict(zip(coords, cell))
         draws = [
             np.moveaxis(t.flat[variable], 0, -1)[tuple(at[x] for x in t.dims.get(variable, ()))]
             for t in used.values()
         ]
-        mixtures[label] = Mixture(np.concatenate(draws), share, tail)
-    return mixtures
+        averaged[label] = WeightedDraws(np.concatenate(draws), share, tail)
+    return averaged

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.doubts import collect, warn
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import check_same_data, pointwise
-from capture_models.errors import ModelError, _check_choice, _collect, _warn
-from capture_models.inference import MLE, Fit, _wald, mle
+from capture_models.errors import ModelError
+from capture_models.inference._mle import MLE, mle, wald_summary
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import call
 
 _BY_PREDICTION = ("loo", "waic", "pseudo_bayes_factor")
@@ -48,14 +51,16 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
     >>> list(cm.compare(fits).index)
     ['time', 'constant']
     """
-    _check_choice("criterion", criterion, CRITERIA)
-    fits = named(fits)
+    check_choice("criterion", criterion, CRITERIA)
+    fits = {
+        name: posterior_of(x) if isinstance(x, Fitted) else x for name, x in named(fits).items()
+    }
     if criterion in _BY_MAXIMUM:
         fits = {name: _maximised(name, result) for name, result in fits.items()}
     for name, result in fits.items():
         if isinstance(result, MLE) and criterion not in _BY_MAXIMUM:
             raise ModelError(f'{name} has no posterior. Use criterion="aic", or cm.fit.')
-        if criterion in _BY_EVIDENCE and not isinstance(result, Fit):
+        if criterion in _BY_EVIDENCE and not isinstance(result, Posterior):
             raise ModelError(
                 f'{criterion} needs results of cm.fit, and {name} is not one. Use "loo".'
             )
@@ -75,7 +80,8 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
 
 
 def named(fits: Any) -> dict[str, Any]:
-    if isinstance(fits, list | tuple) and all(isinstance(x, Fit | MLE) for x in fits):
+    """The results by name. Those in a list are named by their calls."""
+    if isinstance(fits, list | tuple) and all(isinstance(x, Fitted | MLE) for x in fits):
         names = [call(x.name, x.options) for x in fits]
         fits = dict(zip(names, fits)) if len(set(names)) == len(names) else None
     if not isinstance(fits, Mapping) or not fits:
@@ -86,13 +92,13 @@ def named(fits: Any) -> dict[str, Any]:
 def _maximised(name: str, result: Any) -> MLE:
     if isinstance(result, MLE):
         return result
-    if not isinstance(result, Fit):
+    if not isinstance(result, Posterior):
         raise ModelError(f'{name} is not a result of cm.fit or cm.mle. Use criterion="loo".')
-    with _collect() as doubts:
+    with collect() as doubts:
         found = mle(result.name, result.data, **result.options)
     for doubt in doubts:
         if "did not settle" in doubt:
-            _warn(f"{name}: {doubt}")
+            warn(f"{name}: {doubt}")
     return found
 
 
@@ -115,7 +121,7 @@ def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:
         return
     low, high = (f(sizes, key=lambda name: sizes[name][0]) for f in (min, max))
     if sizes[high][0] > sizes[low][2] or sizes[low][0] < sizes[high][1]:
-        _warn(
+        warn(
             f"{low} and {high} fit the animals seen about equally well, yet disagree on N "
             f"({sizes[low][0]:.0f} against {sizes[high][0]:.0f}). No criterion sees the animals "
             "never caught: choose by what you know of the study, or report cm.average."
@@ -124,11 +130,11 @@ def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:
 
 def _size(result: Any) -> list[float] | None:
     """The estimate and interval of N, if the model has one."""
-    if isinstance(result, Fit | MLE):
-        if isinstance(result, Fit):
+    if isinstance(result, Posterior | MLE):
+        if isinstance(result, Posterior):
             summary, centre = result.summary(), "median"
-        else:  # Profiling every row would take far longer than the comparison.
-            summary, centre = _wald.table(result._peak.rows, 0.95), "estimate"
+        else:
+            summary, centre = wald_summary(result), "estimate"
         rows = summary.loc[summary.index.isin(["N", "N_super"]), [centre, "lower", "upper"]]
         return rows.iloc[0].tolist() if len(rows) else None
     name = next((name for name in ("N_super", "N") if name in result.posterior), None)

@@ -1,14 +1,16 @@
 """A short verdict on a fit."""
 
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from capture_models._report import Reported
-from capture_models.assessment._misfit.verdict import CHEAP, Verdict, size, verdict
+from capture_models._shared.report import Reported
+from capture_models.assessment._misfit.verdict import Verdict, quick_verdict, verdict
 from capture_models.assessment._prior_influence import prior_influence
-from capture_models.inference import Fit
-from capture_models.inference._fit import require_fit
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
+
+_PRIOR_INFLUENCE: WeakKeyDictionary[Posterior, list[str]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,11 +41,6 @@ class Diagnosis(Reported):
         """Each test of the model's assumptions: its ``p_value``, and whether it ``failed``."""
         return self._verdict.table
 
-    @property
-    def _untested(self) -> list[str]:
-        reason = self._verdict.untested
-        return [f"The model's assumptions were not tested: {reason}."] * bool(reason)
-
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         count = len(self.warnings)
         found = "No problems found." if self.ok else f"{count} problem{'s' * (count > 1)} found."
@@ -56,10 +53,10 @@ class Diagnosis(Reported):
             for x in self._verdict.outcomes
         }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["p-value", ""])
-        return [found, figures, *self._untested], table.rename_axis(columns="test of")
+        return [found, figures, *self._verdict.note], table.rename_axis(columns="test of")
 
 
-def diagnose(fit: Fit) -> Diagnosis:
+def diagnose(fit: Fitted) -> Diagnosis:
     """Check convergence, identification, the pull of the priors, and the model's assumptions.
 
     Closure, response to capture, heterogeneity, transients, variation over time and dependence
@@ -71,22 +68,14 @@ def diagnose(fit: Fit) -> Diagnosis:
     >>> cm.diagnose(cm.fit("castledine", cm.datasets.load("sunfish"), seed=1)).ok
     False
     """
-    require_fit("diagnose", fit)
-    if "_diagnosis" not in vars(fit):
-        vars(fit)["_diagnosis"] = _with(fit, verdict(fit))
-    return vars(fit)["_diagnosis"]
+    plain = posterior_of(fit, "diagnose")
+    found, (ess, r_hat) = verdict(plain), plain.trace.worst()
+    return Diagnosis(printed_warnings(plain), r_hat, ess, plain.trace.divergences, found)
 
 
-def unasked(fit: Fit) -> Diagnosis:
-    """What a printed fit shows: the whole diagnosis, unless that would take long."""
-    if size(fit) <= CHEAP or "_diagnosis" in vars(fit):
-        return diagnose(fit)
-    return _with(fit, Verdict(untested="the study is large, so call diagnose() for that"))
-
-
-def _with(fit: Fit, found: Verdict) -> Diagnosis:
-    if "_prior_influence" not in vars(fit):
-        vars(fit)["_prior_influence"] = prior_influence(fit)
-    warnings = (*fit.warnings, *found.warnings, *vars(fit)["_prior_influence"])
-    ess, r_hat = fit._trace.worst()
-    return Diagnosis(warnings, r_hat, ess, fit._trace.divergences, found)
+def printed_warnings(fit: Posterior) -> tuple[str, ...]:
+    """Those of the whole diagnosis, but without tests of fit that would take long."""
+    misfit = quick_verdict(fit).warnings
+    if fit not in _PRIOR_INFLUENCE:
+        _PRIOR_INFLUENCE[fit] = prior_influence(fit)
+    return (*fit.warnings, *misfit, *_PRIOR_INFLUENCE[fit])

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logsumexp, softmax
 
+from capture_models._graph.density import Density
 from capture_models._numerics.convergence import mean_ess
 from capture_models._numerics.proposal import Proposal
-from capture_models._types import Array
-from capture_models.errors import ModelError, _warn
-from capture_models.inference import Fit
+from capture_models._shared.doubts import warn
+from capture_models._shared.types import Array
+from capture_models.errors import ModelError
+from capture_models.inference._posterior import Posterior
 
 _PROPOSALS = 8000
 _GOOD_ERROR = 0.1
@@ -28,7 +30,8 @@ def ranked(scores: pd.DataFrame) -> pd.DataFrame:
     return scores.assign(bayes_factor=factor, weight=softmax(logs), against=["", *words[1:]])
 
 
-def table(fits: Mapping[str, Fit], criterion: str) -> pd.DataFrame:
+def table(fits: Mapping[str, Posterior], criterion: str) -> pd.DataFrame:
+    """Each model's log score and its error, ranked."""
     if criterion == "evidence":
         _check_comparable(fits)
         rows = {name: bridge(fit) for name, fit in fits.items()}
@@ -36,24 +39,22 @@ def table(fits: Mapping[str, Fit], criterion: str) -> pd.DataFrame:
         power = -1 if criterion == "harmonic_mean" else 1
         rows = {name: _mean_likelihood(name, fit, power) for name, fit in fits.items()}
     if criterion == "harmonic_mean":
-        _warn(
+        warn(
             "The harmonic mean is unstable and favours large models, whatever its mcse says. Use "
             'it only to repeat old work, and otherwise criterion="evidence".'
         )
     for name in (name for name, (_, error) in rows.items() if not error <= _GOOD_ERROR):
-        _warn(f"{name}: the Monte Carlo error of its score is {rows[name][1]:.2f}. Raise draws=.")
+        warn(f"{name}: the Monte Carlo error of its score is {rows[name][1]:.2f}. Raise draws=.")
     first = "log_mean_likelihood" if criterion == "posterior_bayes_factor" else "log_evidence"
     return ranked(pd.DataFrame.from_dict(rows, orient="index", columns=[first, "mcse"]))
 
 
-def _check_comparable(fits: Mapping[str, Fit]) -> None:
+def _check_comparable(fits: Mapping[str, Posterior]) -> None:
     kinds = {}
     for name, fit in fits.items():
-        if fit.name == "latent_class":
-            raise ModelError(
-                f'{name}: sampling cannot find the evidence of latent_class. Use "loo".'
-            )
-        prior = fit._trace.priors.get("N", fit._trace.priors.get("N_super"))
+        if fit.trace.label_switching:
+            raise ModelError(f'{name}: sampling cannot find the evidence of {fit.name}. Use "loo".')
+        prior = fit.trace.priors.get("N", fit.trace.priors.get("N_super"))
         kinds[prior.name if prior and prior.name in ("Jeffreys", "Flat") else "proper"] = name
     if len(kinds) > 1:
         listed = " and ".join(f"{name} a {kind} one" for kind, name in kinds.items())
@@ -63,13 +64,11 @@ def _check_comparable(fits: Mapping[str, Fit]) -> None:
         )
 
 
-def bridge(fit: Fit) -> tuple[float, float]:
+def bridge(fit: Posterior) -> tuple[float, float]:
     """Meng and Wong's (1996) estimate and its error. Half the draws shape the proposal."""
-    from capture_models._graph.density import Density
-
-    density, (chains, draws) = Density(fit._compact), fit._trace.shape
+    density, (chains, draws) = Density(fit.built.model), fit.trace.shape
     # A probability stored as exactly 0 or 1 lay at least this far out.
-    points = np.nan_to_num(density.points(fit._trace.flat), posinf=37, neginf=-745)
+    points = np.nan_to_num(density.points(fit.trace.flat), posinf=37, neginf=-745)
     early, late = (
         x.reshape(-1, density.size)
         for x in np.split(points.reshape(chains, draws, -1), [draws // 2], 1)
@@ -90,9 +89,10 @@ def bridge(fit: Fit) -> tuple[float, float]:
     )
 
 
-def _mean_likelihood(name: str, fit: Fit, power: int) -> tuple[float, float]:
-    logs = power * fit._evaluate([fit._likelihood(name).total])[0]
-    error = _relative_error(np.exp(logs - logs.max()), fit._trace.shape[0])
+def _mean_likelihood(name: str, fit: Posterior, power: int) -> tuple[float, float]:
+    """The log of the likelihood's posterior mean, harmonic if `power` is -1; and its error."""
+    logs = power * fit.evaluate([fit.likelihood(name).total])[0]
+    error = _relative_error(np.exp(logs - logs.max()), fit.trace.shape[0])
     return power * (logsumexp(logs) - np.log(len(logs))), error
 
 

@@ -11,22 +11,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
-from tqdm import tqdm
 
-from capture_models._labels import model_labels
+from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Proposal
-from capture_models._types import Array
-from capture_models.assessment._average import MAJOR, Mixture, ModelSet
+from capture_models._registry import build_compact
+from capture_models._shared.arguments import check_whole, progress_bar
+from capture_models._shared.doubts import MISFIT, collect, warn, warn_all
+from capture_models._shared.labels import model_labels
+from capture_models._shared.types import Array
+from capture_models.assessment._average import MAJOR, ModelSet, WeightedDraws
+from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._evidence import ranked
-from capture_models.errors import ModelError, _check_whole, _collect, _warn, _warn_all
-from capture_models.inference._fit import Fit, compact_model
-from capture_models.inference._ladder import wants_progress
+from capture_models.assessment._misfit.verdict import quick_verdict
+from capture_models.components._built import BuiltModel
+from capture_models.components._interactions import Term, hierarchical_sets, term_label, up_to
+from capture_models.errors import ModelError
+from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import from_model
-from capture_models.models._interactions import Term, hierarchical_sets, term_label, up_to
-from capture_models.models._needs import MISFIT, lists
 from capture_models.observations import Data
+from capture_models.observations._needs import lists
 from capture_models.priors import Priors
+from capture_models.priors._shapes import normal_moments
 
 _MOST_MODELS = 40_000
 # Models that share this little of the weight keep their Laplace approximation.
@@ -62,34 +68,33 @@ def average_loglinear(
     >>> len(cm.average_loglinear(cm.datasets.load("spina_bifida"), seed=1).table)
     8
     """
-    with _collect() as doubts:
+    with collect() as doubts:
         data = lists("loglinear", data)
         terms, models = _candidates(order, data.n_occasions)
-        with _collect():  # the largest model's doubts are not the average's
+        with collect():  # the largest model's doubts are not the average's
             options = {
                 "interactions": [[data.labels[i] for i in t] for t in terms],
                 "strata": strata,
             }
-            family = _Family(compact_model("loglinear", data, priors, options), terms)
-        shown = wants_progress(progress)
+            family = _Family(build_compact("loglinear", data, priors, options), terms)
         peaks: dict[tuple[Term, ...], _Peak] = {}
-        for model in tqdm(models, "log-linear models", delay=2, disable=not shown, leave=False):
+        for model in progress_bar(progress, models, "log-linear models"):
             peaks[model] = family.peak(model, peaks.get(model[:-1]))
         names = [
             " + ".join(term_label(t, data.labels) for t in m) or "independence" for m in models
         ]
         rng = np.random.default_rng(seed)
-        table, mixtures = _refine(family, dict(zip(names, peaks.values())), rng)
+        table, averaged = _refine(family, dict(zip(names, peaks.values())), rng)
         for name in table.index[table["weight"] >= min(MAJOR, table["weight"].max())]:
             chosen = models[names.index(name)]
             own = options | {"interactions": [tuple(data.labels[i] for i in t) for t in chosen]}
             fit = _as_fit(family, peaks[chosen], data, priors, own, rng)
             _pass_on(name, fit, order if name == table.index[0] else None, doubts)
-    return ModelSet(table, {}, "evidence", _warn_all(doubts), mixtures)
+    return ModelSet(table, {}, "evidence", warn_all(doubts), averaged)
 
 
 def _candidates(order: int, size: int) -> tuple[list[Term], list[tuple[Term, ...]]]:
-    _check_whole("order", order, 2)
+    check_whole("order", order, 2)
     if order >= size:
         raise ModelError(
             f"The data cannot show an interaction of all {size} lists, so order must be below "
@@ -114,12 +119,11 @@ class _Peak:
 
 
 class _Family:
-    def __init__(self, model: Any, terms: list[Term]) -> None:
-        from capture_models._graph.density import Density
-        from capture_models.models._hierarchy import normal_moments
+    """The largest model, within which any other is scored by holding some terms at 0."""
 
-        self.model, self._terms, self._density = model, terms, Density(model)
-        (mean,), (variance,) = normal_moments("coef", model._anatomy.priors["coef"], 1)
+    def __init__(self, built: BuiltModel, terms: list[Term]) -> None:
+        self.built, self._terms, self._density = built, terms, Density(built.model)
+        (mean,), (variance,) = normal_moments("coef", built.priors["coef"], 1)
         self._prior_at_zero = -(mean**2 / variance + np.log(2 * np.pi * variance)) / 2
         self._end = self._density.slices[0].stop  # of coef, whose last entries are the terms
 
@@ -160,38 +164,39 @@ def _as_fit(
     priors: Priors,
     options: dict[str, Any],
     rng: np.random.Generator,
-) -> Fit:
+) -> Posterior:
     """One model of the family as `fit` would give it, with draws by importance resampling."""
-    with _collect() as doubts:
-        model = compact_model("loglinear", data, priors, options)
+    with collect() as doubts:
+        built = build_compact("loglinear", data, priors, options)
     logs, draws = family.sample(peak, 10_000, rng)
     rows = rng.choice(len(logs), 2000, p=softmax(logs))
     flat = {name: values[rows] for name, values in draws.items()}
     flat["coef"] = flat["coef"][:, peak.free[: flat["coef"].shape[1]]]
-    trace = from_model("independence", model, flat, 1)
-    fit = Fit("loglinear", data, dict(priors or {}), options, 0, tuple(doubts), trace)
-    vars(fit)["_compact"] = model
+    trace = from_model("independence", built, flat, 1)
+    fit = Posterior("loglinear", data, dict(priors or {}), options, 0, tuple(doubts), trace)
+    vars(fit)["built"] = built
     return fit
 
 
-def _pass_on(name: str, fit: Fit, order: int | None, said: list[str]) -> None:
+def _pass_on(name: str, fit: Posterior, order: int | None, said: list[str]) -> None:
     """A model's doubts are the average's, but only the best one is expected to fit."""
-    for doubt in (doubt for doubt in fit._doubts() if doubt not in said):
+    for doubt in (doubt for doubt in printed_warnings(fit) if doubt not in said):
         if not doubt.startswith(MISFIT):
-            _warn(f"{name}: {doubt}")
+            warn(f"{name}: {doubt}")
         elif order is not None:
             higher = order + 1 < fit.data.n_occasions
             remedy = f"Try order={order + 1}, or" if higher else "Try strata=, or"
-            _warn(
+            warn(
                 f"Even the best model, {name}, does not fit the data, so the average cannot be "
-                f"trusted. The likely cause: {fit._unasked._verdict.failed[0].cause.text}. "
+                f"trusted. The likely cause: {quick_verdict(fit).failed[0].cause.text}. "
                 f'{remedy} cm.fit("latent_class", data).'
             )
 
 
 def _refine(
     family: _Family, peaks: dict[str, _Peak], rng: np.random.Generator
-) -> tuple[pd.DataFrame, dict[str, Mixture]]:
+) -> tuple[pd.DataFrame, dict[str, WeightedDraws]]:
+    """The table and the average, by importance sampling of the models that matter."""
     rough = ranked(pd.DataFrame({"log_evidence": {name: x.laplace for name, x in peaks.items()}}))
     remaining = rough["weight"][::-1].cumsum()[::-1]
     rows, weights, drawn = {}, [], []
@@ -201,24 +206,27 @@ def _refine(
         drawn.append({key: draws[key] for key in ("N", "N_group") if key in draws})
         share = softmax(logs)
         error = share.std() * np.sqrt(len(share))
-        rows[name] = [logsumexp(weights[-1]), error, *Mixture(draws["N"], share).row(0.95)[2:]]
+        rows[name] = [
+            logsumexp(weights[-1]),
+            error,
+            *WeightedDraws(draws["N"], share).row(0.95)[2:],
+        ]
     columns = ["log_evidence", "mcse", "N", "lower", "upper"]
     refined = pd.DataFrame.from_dict(rows, orient="index", columns=columns).combine_first(
         rough[columns[:1]]
     )
     table = ranked(refined[columns[:2]]).join(refined[columns[2:]])
     table.attrs["criterion"] = "evidence"
-    share, model = softmax(np.concatenate(weights)), family.model
-    mixtures: dict[str, Mixture] = {}
+    share, built = softmax(np.concatenate(weights)), family.built
+    tail = built.abundance.tail if built.abundance else np.inf
+    averaged: dict[str, WeightedDraws] = {}
     if share @ share > 1 / 400:
-        _warn(
+        warn(
             "Importance sampling found few effective draws, so the average is imprecise. Pool "
             "sparse lists."
         )
     for key in drawn[0]:
         values = np.concatenate([draws[key] for draws in drawn]).reshape(len(share), -1)
-        labels = model_labels(model, key)
-        mixtures |= {
-            label: Mixture(x, share, model._anatomy.tail) for label, x in zip(labels, values.T)
-        }
-    return table, mixtures
+        labels = model_labels(built.model, key)
+        averaged |= {label: WeightedDraws(x, share, tail) for label, x in zip(labels, values.T)}
+    return table, averaged

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
+from capture_models.components._units import Units
 from capture_models.errors import ModelError
-from capture_models.inference import MLE, Fit
-from capture_models.models._units import Units
+from capture_models.inference._mle import MLE, units_of
+from capture_models.inference._posterior import Posterior
 
 _MOST_HELD = 20_000_000
 _BLOCK = 200
@@ -32,8 +33,8 @@ class Pointwise:
 
 def pointwise(name: str, result: Any) -> Pointwise:
     if isinstance(result, MLE):
-        return _from_units(result._units, lambda: iter(()))
-    if isinstance(result, Fit):
+        return _from_units(units_of(result), lambda: iter(()))
+    if isinstance(result, Posterior):
         return _from_fit(name, result)
     return _from_sample(name, result)
 
@@ -46,13 +47,13 @@ def _from_units(units: Units, blocks: Callable[[], Iterator[Array]]) -> Pointwis
     return Pointwise(units.name, _rows(units.identify(), units.repeats, units.cell), blocks)
 
 
-def _from_fit(name: str, fit: Fit) -> Pointwise:
-    likelihood = fit._likelihood(name)
-    cells, step = len(likelihood.units.weights), _MOST_HELD // int(np.prod(fit._trace.shape)) + 1
+def _from_fit(name: str, fit: Posterior) -> Pointwise:
+    likelihood = fit.likelihood(name)
+    cells, step = len(likelihood.units.weights), _MOST_HELD // int(np.prod(fit.trace.shape)) + 1
 
     def blocks() -> Iterator[Array]:
         for start in range(0, cells, step):
-            (held,) = fit._evaluate([likelihood.table[start : start + step]])
+            (held,) = fit.evaluate([likelihood.table[start : start + step]])
             yield from _in_blocks(held)
 
     return _from_units(likelihood.units, blocks)

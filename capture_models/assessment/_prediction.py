@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from capture_models import _stack
-from capture_models._types import Array
+from capture_models._shared import stack
+from capture_models._shared.doubts import warn
+from capture_models._shared.types import Array
 from capture_models.assessment._pointwise import Pointwise, paired
-from capture_models.errors import ModelError, _warn
+from capture_models.errors import ModelError
 
 _GOOD_K = 0.7
 _GOOD_VARIANCE = 0.4
@@ -41,7 +42,7 @@ def _score(loglik: Array, criterion: str) -> Array:
         return np.array([fitted - variance, fitted, variance])
     score, k = fitted.copy(), np.zeros(len(loglik))
     if (varies := np.ptp(loglik, axis=1) > 1e-8).any():
-        log_weights, k[varies] = _stack.smooth_weights(-loglik[varies])
+        log_weights, k[varies] = stack.smooth_weights(-loglik[varies])
         score[varies] = logsumexp(loglik[varies] + log_weights, axis=1)
     return np.array([score, fitted, k])
 
@@ -53,7 +54,7 @@ def _check(name: str, criterion: str, doubt: Array, weights: Array) -> None:
     sign, remedy = "Pareto k", 'Treat a close ranking as a tie, or use criterion="evidence"'
     if criterion == "waic":
         sign, remedy = "the log-likelihood's variance", 'Use criterion="loo"'
-    _warn(
+    warn(
         f"{name}: {sign} is above {limit} for {weights[bad].sum():.0f} of {weights.sum():.0f} "
         f"units (at most {doubt.max():.2f}), so its score is unreliable. {remedy}."
     )

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capture_models._report import Reported
-from capture_models._types import Array
-from capture_models.errors import ModelError, _check_choice, _check_whole, _levels, _warn
-from capture_models.inference import Fit
-from capture_models.inference._fit import require_fit
-from capture_models.models._units import Units
+from capture_models._registry import lookup
+from capture_models._shared.arguments import check_choice, check_whole, interval_levels
+from capture_models._shared.doubts import warn
+from capture_models._shared.report import Reported
+from capture_models._shared.types import Array
+from capture_models.components._units import Units
+from capture_models.errors import ModelError
+from capture_models.inference._posterior import Fitted, posterior_of
 
 _KINDS = {
     "frequencies": "times caught",
@@ -47,7 +49,7 @@ class PredictiveCheck(Reported):
 
 
 def predictive_check(
-    fit: Fit, kind: str | None = None, *, draws: int = 1000, level: float = 0.95
+    fit: Fitted, kind: str | None = None, *, draws: int = 1000, level: float = 0.95
 ) -> PredictiveCheck:
     """Replicate the study from the posterior, given the animals seen or first released.
 
@@ -70,26 +72,28 @@ def predictive_check(
     >>> cm.predictive_check(fit, "occasions").table["observed"].tolist()
     [16, 28, 20, 26, 23, 32]
     """
-    require_fit("predictive_check", fit)
-    _check_whole("draws", draws, 20)
-    likelihood = fit._likelihood("This fit")
+    plain = posterior_of(fit, "predictive_check")
+    check_whole("draws", draws, 20)
+    likelihood = plain.likelihood()
     units, rng = likelihood.units, np.random.default_rng(fit.seed)
     counters = _counters(units, fit.data.n_occasions)
-    kind = kind or ("marray" if fit.name in ("cormack", "jolly_seber") else next(iter(counters)))
-    _check_choice("check", kind, _KINDS)
+    kind = kind or (next(iter(counters)) if lookup(fit.name).is_closed else "marray")
+    check_choice("check", kind, _KINDS)
     if kind not in counters:
         raise ModelError(
             f"This form of the data has no {kind}. Choose from: {', '.join(counters)}."
         )
-    chosen, replicates = rng.permutation(int(np.prod(fit._trace.shape)))[:draws], []
+    chosen, replicates = rng.permutation(int(np.prod(plain.trace.shape)))[:draws], []
     for batch in np.array_split(chosen, len(chosen) // 100 + 1):
-        for values in zip(*fit._evaluate(likelihood.parameters, batch)):
+        for values in zip(*plain.evaluate(likelihood.parameters, batch)):
             replicates.append(counters[kind](likelihood.replicate(rng, *values)))
-    counts = np.array([counters[kind](np.repeat(units.values, units.repeats, axis=0)), *replicates])
+    counts = np.array([counters[kind](units.each(units.values)), *replicates])
     expected = counts.mean(0)
     distance = ((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum(1)
     p_value = float((distance >= distance[0]).mean())
-    lower, upper = np.quantile(counts[1:], _levels(level)[1:], axis=0, method="inverted_cdf")
+    lower, upper = np.quantile(
+        counts[1:], interval_levels(level)[1:], axis=0, method="inverted_cdf"
+    )
     columns = {"observed": counts[0], "expected": expected, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, _index(kind, units.occasions or fit.data.labels))
     doubts: tuple[str, ...] = ()
@@ -100,7 +104,7 @@ def predictive_check(
             f"{_KINDS[kind]} = {worst}. Let capture vary by time, behaviour or animal; or, if "
             "animals came and went during a study taken as closed, use an open model.",
         )
-        _warn(doubts[0])
+        warn(doubts[0])
     return PredictiveCheck(kind, table, p_value, doubts)
 
 
@@ -138,7 +142,7 @@ def _counters(units: Units, size: int) -> dict[str, Callable[[Array], Array]]:
         }
     if units.when is None:
         return {"occasions": lambda y: y}
-    when = np.repeat(units.when, units.repeats)
+    when = units.each(units.when)
     if units.name == "next_capture":
         return {
             "marray": lambda y: marray(when[y > 0], y[y > 0] - 1),

@@ -6,18 +6,23 @@ posterior's peak is found with the prior and without.
 """
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit, logit, ndtr, ndtri
 
 from capture_models._graph.density import Density
 from capture_models._numerics.convergence import normal_scores
-from capture_models._types import Array, Tensor
-from capture_models.assessment._prior_influence import Pull, count_pull
-from capture_models.inference import Fit
-from capture_models.models._parts import expected_counts
+from capture_models._registry import lookup
+from capture_models._shared.types import Array, Tensor
+from capture_models.components._built import (
+    BuiltModel,
+    built_of,
+    expected_counts,
+    latent_variables,
+    scale_of,
+)
+from capture_models.inference._posterior import Posterior
 
 # In posterior standard deviations.
 _SUSPECT = 0.45
@@ -26,11 +31,35 @@ _TRACE = 1e-3
 _STEP = 1e-4
 
 
-def pulls_on(fit: Fit) -> list[Pull]:
+# An estimate that grows this many times has no limit at all.
+BOUNDLESS = 20
+
+
+@dataclass(frozen=True)
+class Pull:
+    """How far the prior on `key` moves the estimate `label`."""
+
+    label: str
+    key: str
+    median: float
+    without: float  # the estimate without this prior
+    size: float  # in posterior standard deviations
+
+
+def count_pull(label: str, key: str, quantiles: tuple[float, ...], without: float) -> Pull:
+    """From the 16%, 50% and 84% points. A move of one animal is no more than rounding."""
+    low, median, high = np.maximum(quantiles, 1)
+    spread = np.log((high + 0.5) / (low - 0.5)) / 2
+    size = abs(np.log(max(without, 1) / median)) / spread * (abs(without - median) > 1.5)
+    return Pull(label, key, median, np.inf if without > BOUNDLESS * median else without, size)
+
+
+def pulls_on(fit: Posterior) -> list[Pull]:
     """For each prior under suspicion, its pull on the estimate that it moves most."""
-    model, trace = fit._compact, fit._trace
-    names: list[str] = [name for name in ("N_super", "N") if name in trace.reported] or ["phi"]
-    density, terms = Density(model), _log_priors(model, names)
+    built, trace = fit.built, fit.trace
+    sizes: list[str] = [name for name in ("N_super", "N") if name in trace.reported]
+    names = sizes or [lookup(fit.name).headline]
+    density, terms = Density(built.model), _log_priors(built, names)
     points = density.points(trace.flat)
     finite = np.isfinite(points).all(1)
     draws = np.concatenate([trace.elements(name) for name in names])
@@ -48,19 +77,20 @@ def pulls_on(fit: Fit) -> list[Pull]:
         if abs(rates[at]) < _SUSPECT:
             continue
         quantiles = np.quantile(draws[at], [0.16, 0.5, 0.84], method="inverted_cdf")
-        if model._anatomy.multimodal or key in _scales(model):
+        if built.caveats.multimodal or key in _scales(built):
             # A peak says little of these.
             without = np.quantile(draws[at], ndtr(rates[at]))
         else:
             peaks = _peaks(density, points[finite], lambda x, i=i: log_priors(x)[i])
             without = _moved(density, names, peaks, at, quantiles[1], key in names)
-        pulls.append(_pull(labels[at], key, quantiles, float(without)))
+        pull = count_pull if sizes else _rate_pull
+        pulls.append(pull(labels[at], key, tuple(quantiles), float(without)))
     return pulls
 
 
-def _log_priors(model: Any, watched: list[str]) -> dict[str, Tensor]:
+def _log_priors(built: BuiltModel, watched: list[str]) -> dict[str, Tensor]:
     """Only the top of a hierarchy is the user's choice."""
-    terms, priors = {}, model._anatomy.priors
+    terms, model, priors = {}, built.model, built.priors
     for rv in model.free_RVs:
         key = rv.name.removesuffix("_standardised").removesuffix("_unsorted")
         if key in priors:
@@ -73,16 +103,18 @@ def _log_priors(model: Any, watched: list[str]) -> dict[str, Tensor]:
     return terms
 
 
-def _scales(model: Any) -> list[str]:
+def _scales(built: BuiltModel) -> list[str]:
     """The spreads of hierarchies, at whose zero a joint density has a false peak."""
-    return ["sigma2", *(name for name in model._anatomy.latent if name.endswith("_sigma"))]
+    return ["sigma2", *(name for name in latent_variables(built) if name.endswith("_sigma"))]
 
 
 def _peaks(density: Density, points: Array, log_prior: Callable[..., Array]) -> Array:
     """The posterior's peak with the prior, and without it."""
+    from scipy.optimize import minimize
+
     centre, free = np.median(points, axis=0), np.ones(density.size, bool)
     for rv, part in zip(density.variables, density.slices):
-        free[part] = rv.name not in _scales(density.model)
+        free[part] = rv.name not in _scales(built_of(density.model))
     variance, axes = np.linalg.eigh(np.atleast_2d(np.cov(points[:, free].T)))
     root = np.zeros((density.size, free.sum()))
     root[free] = axes * np.sqrt(np.maximum(variance, 1e-12))
@@ -104,17 +136,18 @@ def _moved(
     density: Density, names: list[str], peaks: Array, at: int, median: float, own_prior: bool
 ) -> float:
     """The median, shifted as the peak is."""
-    known = {name: density.model[name] for name in names} | expected_counts(density.model._anatomy)
+    built = built_of(density.model)
+    known = {name: built.model[name] for name in names} | expected_counts(built)
     values = density.function([known[name] for name in names])(peaks)
     before, after = np.hstack([x.reshape(2, -1) for x in values])[:, at]
-    if names == ["phi"]:
+    if names[0] not in ("N_super", "N"):
+        if scale_of(names[0], built) != "probability":
+            return median + after - before
         return expit(logit(median) + logit(after) - logit(before))
     # A prior on N also acts on the draws of N, which the peak does not show.
     return after if own_prior else median * after / before
 
 
-def _pull(label: str, key: str, quantiles: Array, without: float) -> Pull:
-    if not label.startswith("phi"):
-        return count_pull(label, key, tuple(quantiles), without)
+def _rate_pull(label: str, key: str, quantiles: tuple[float, ...], without: float) -> Pull:
     low, median, high = quantiles
     return Pull(label, key, median, without, abs(without - median) / ((high - low) / 2))

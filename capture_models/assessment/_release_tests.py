@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, chdtri
 
-from capture_models._report import Reported
-from capture_models._types import Array
-from capture_models.errors import DataError, _warn_all
-from capture_models.models._needs import any_data
+from capture_models._shared.doubts import warn_all
+from capture_models._shared.report import Reported
+from capture_models._shared.types import Array
+from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+from capture_models.observations._marray import group_arrays
+from capture_models.observations._needs import any_data, covariate_table
 
 _LEAST_EXPECTED = 2
 _MEANING = {
@@ -83,21 +85,23 @@ def goodness_of_fit(data: Data, by: str | Sequence[str] | None = None) -> Goodne
             "The data are too sparse or too short for these tests. Use cm.predictive_check."
         )
     return GoodnessOfFit(
-        table, components, statistic / freedom if freedom else np.nan, _warn_all(doubts)
+        table, components, statistic / freedom if freedom else np.nan, warn_all(doubts)
     )
 
 
 def _groups(
     data: Data, by: str | Sequence[str] | None
 ) -> Iterator[tuple[str, list[tuple[str, int, Array]]]]:
+    """Each group's name, and its tables by test and occasion."""
     marray = data.to_marray(by) if isinstance(data, CaptureHistories) else data
     assert isinstance(marray, MArray)
-    for i, values in enumerate(marray._groups.to_numpy()):
+    covariates = covariate_table(data)[list(marray.groups)]
+    for i, values in enumerate(marray.groups.to_numpy()):
         tables: list[tuple[str, int, Array]] = []
         if isinstance(data, CaptureHistories):
-            member = (data._covariates[list(marray._groups)].to_numpy() == values).all(1)
+            member = (covariates.to_numpy() == values).all(1)
             tables += _by_past(data.histories[member] == 1, data.freq[member])
-        yield ", ".join(map(str, values)), [*tables, *_by_capture(marray._recaptures[i])]
+        yield ", ".join(map(str, values)), [*tables, *_by_capture(group_arrays(marray)[1][i])]
 
 
 def _by_past(caught: Array, freq: Array) -> Iterator[tuple[str, int, Array]]:
@@ -126,6 +130,7 @@ def _expected(table: Array) -> Array:
 
 
 def _test(table: Array) -> tuple[float, int, str]:
+    """The statistic, its degrees of freedom and the method, after pooling sparse columns."""
     from scipy.stats import fisher_exact
 
     while table.shape[1] > 2 and _expected(table).min() < _LEAST_EXPECTED:

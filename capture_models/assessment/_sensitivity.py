@@ -6,13 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from capture_models.assessment._misfit.verdict import CHEAP, size, verdict
-from capture_models.errors import ModelError, _check_choice, _collect, _Improper, _warn
-from capture_models.inference import fit
+from capture_models._registry import lookup
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.doubts import collect, warn
+from capture_models.assessment._misfit.verdict import quick_verdict
+from capture_models.components._size_prior import ImproperPosterior
+from capture_models.errors import ModelError
+from capture_models.inference._ladder import sample_posterior
 from capture_models.inference._summary import COLUMNS
-from capture_models.models._registry import NAMES
 from capture_models.observations import Data
-from capture_models.priors import Prior, _brief
+from capture_models.priors import Prior
+from capture_models.priors._prior import brief
 
 
 def sensitivity(
@@ -53,7 +57,7 @@ def sensitivity(
     >>> cm.sensitivity("castledine", cm.datasets.load("sunfish"), grid)["median"].tolist()
     [374.0, 326.0]
     """
-    _check_choice("model", name, NAMES)
+    lookup(name)
     priors, vary = dict(priors or {}), dict(vary or {})
     grid = {key: values for key, values in priors.items() if isinstance(values, list | tuple)}
     axes = [*grid.values(), *vary.values()]
@@ -63,28 +67,26 @@ def sensitivity(
         )
     rows, index = [], []
     for values in product(*axes):
-        index.append(tuple(_brief(x) if isinstance(x, Prior) else str(x) for x in values))
+        index.append(tuple(brief(x) if isinstance(x, Prior) else str(x) for x in values))
         chosen: dict[str, Any] = priors | dict(zip(grid, values))
         settings = options | dict(zip(vary, values[len(grid) :]))
         try:
-            with _collect():
-                result = fit(name, data, priors=chosen, **settings)
-        except _Improper as error:
+            with collect():
+                result = sample_posterior(name, data, priors=chosen, **settings)
+        except ImproperPosterior as error:
             rows.append({"warnings": str(error)})
             continue
         summary = result.summary(level=level)
         parameter = parameter or summary.index[0]
-        _check_choice("parameter", parameter, summary.index)
+        check_choice("parameter", parameter, summary.index)
         # The table itself shows the priors' pull, but no choice of prior mends a misfit.
-        misfit = verdict(result).warnings if size(result) <= CHEAP else []
+        misfit = quick_verdict(result).warnings
         rows.append({**summary.loc[parameter], "warnings": " ".join([*result.warnings, *misfit])})
     table = pd.DataFrame(rows, columns=[*COLUMNS, "ess", "r_hat", "warnings"])
     table.index = pd.MultiIndex.from_tuples(index, names=[*grid, *vary])
     if len(axes) == 1:
         table.index = table.index.get_level_values(0)
     if doubted := (table["warnings"] != "").sum():
-        _warn(
-            f"{doubted} of the {len(table)} fits raised doubts. Read the table's warnings column."
-        )
+        warn(f"{doubted} of the {len(table)} fits raised doubts. Read the table's warnings column.")
     table.attrs["parameter"] = parameter
     return table

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import comb, factorial, gammaincinv
 
-from capture_models._types import Array
+from capture_models._shared.arguments import check_whole, interval_levels
+from capture_models._shared.doubts import warn_all
+from capture_models._shared.types import Array
 from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
-from capture_models.errors import DataError, ModelError, _check_whole, _levels, _warn_all
+from capture_models.errors import DataError, ModelError
 from capture_models.inference._wald import Wald
-from capture_models.models._needs import closed_data, histories
 from capture_models.observations import CaptureFrequencies, Data
+from capture_models.observations._needs import closed_data, histories
 
 _HIGHEST_ORDER = 5
 _CRITICAL = 3.84  # chi-squared at 5%
@@ -67,7 +69,7 @@ def _with_interval(
     if f[0] == seen:
         return result(method, estimate, (lower, np.inf), se, level, NO_RECAPTURES, seen)
     # With few unseen it is too short at both ends, and their Poisson spread takes over.
-    unseen, tail = max(estimate - seen, 0), _levels(level)[1]
+    unseen, tail = max(estimate - seen, 0), interval_levels(level)[1]
     upper = max(upper, seen + gammaincinv(unseen + 1, 1 - tail))
     lower = seen if lower < seen + 1 else lower
     return result(method, estimate, (lower, upper), se, level, seen=seen)
@@ -82,7 +84,7 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
     """
     f = _frequencies("jackknife", data)
     highest = min(_HIGHEST_ORDER, len(f) - 1)
-    _check_whole("order", order, 1, optional=True)
+    check_whole("order", order, 1, optional=True)
     if order is not None and order > highest:
         raise ModelError(f"With {len(f)} occasions the order can be at most {highest}.")
     rules = [_coefficients(k, len(f)) for k in range(1, highest + 1)]
@@ -92,7 +94,7 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
     bound = _with_interval("Chao", *_lower_bound(f, 1 - 1 / len(f)), f, level)
     doubts = found.warnings
     if not (doubts or found.lower <= bound.estimate <= found.upper):
-        doubts = _warn_all(
+        doubts = warn_all(
             [
                 f"The jackknife is far from Chao's estimate, {bound.estimate:.1f}. It is too low "
                 "when captures are sparse, and too high when animals are alike. Compare "

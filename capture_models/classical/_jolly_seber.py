@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capture_models._report import Reported
-from capture_models._types import Array
-from capture_models.errors import DataError, _warn_all
+from capture_models._shared.doubts import warn_all
+from capture_models._shared.report import Reported
+from capture_models._shared.types import Array
+from capture_models.errors import DataError
 from capture_models.inference._summary import as_text
 from capture_models.inference._wald import Wald, table
-from capture_models.models._needs import any_data, closed_data
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+from capture_models.observations._needs import any_data, closed_data
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,4 +130,4 @@ def _doubts(summary: pd.DataFrame, caught: Array) -> tuple[str, ...]:
         for text, at in faults.items()
         if at.any()
     ]
-    return _warn_all(doubts)
+    return warn_all(doubts)

@@ -9,12 +9,14 @@ import pandas as pd
 from scipy.special import chdtri, xlog1py
 
 from capture_models._numerics.special import log_beta, log_rising
-from capture_models._types import Array
+from capture_models._shared.arguments import check_choice, interval_levels
+from capture_models._shared.types import Array
 from capture_models.classical._estimate import Estimate, result
-from capture_models.errors import DataError, ModelError, _check_choice, _levels
-from capture_models.models._needs import closed_data
+from capture_models.errors import DataError, ModelError
 from capture_models.observations import Data, OccasionCounts
-from capture_models.priors import Prior, _beta_shapes, _brief
+from capture_models.observations._needs import closed_data
+from capture_models.priors import Prior
+from capture_models.priors._prior import beta_shapes, brief
 
 LIKELIHOODS = ("profile", "conditional", "uniform", "jeffreys")
 _SHAPES = {"uniform": 1.0, "jeffreys": 0.5, "integrated": 1.0}
@@ -81,7 +83,7 @@ def maximise(
     >>> maximise(cm.datasets.load("sunfish"), "conditional").estimate
     448.0
     """
-    _levels(level)
+    interval_levels(level)
     shape = _curve(data, likelihood, model)
     peak, top = _peak(shape)
     floor, far = top - chdtri(1, 1 - level) / 2, shape.least + _EXCESS[-1]
@@ -99,7 +101,7 @@ def maximise(
 
 
 def _name(likelihood: str | Prior) -> str:
-    return _brief(likelihood) if isinstance(likelihood, Prior) else likelihood
+    return brief(likelihood) if isinstance(likelihood, Prior) else likelihood
 
 
 def _peak(shape: _Curve) -> tuple[float, float]:
@@ -127,19 +129,19 @@ def _crossing(shape: _Curve, floor: float, inside: float, outside: float) -> flo
 
 
 def _curve(data: Data, likelihood: str | Prior, model: str | None) -> _Curve:
-    _check_choice("model", model, (None, "unmarked", "marked", "removal", "multinomial"))
+    check_choice("model", model, (None, "unmarked", "marked", "removal", "multinomial"))
     counts = closed_data("this likelihood", data, marks=model not in (None, "unmarked")).to_counts()
     removal = counts.recaptured is not None and not counts.marked.any()
     model = model or (
         "unmarked" if counts.recaptured is None else "removal" if removal else "marked"
     )
     if isinstance(likelihood, Prior):
-        if (shapes := _beta_shapes(likelihood)) is None or model == "multinomial":
+        if (shapes := beta_shapes(likelihood)) is None or model == "multinomial":
             raise ModelError(
                 f'Cannot integrate against {likelihood} here. Use "uniform" or "jeffreys".'
             )
     else:
-        _check_choice(
+        check_choice(
             "likelihood",
             likelihood,
             [*LIKELIHOODS, *["restricted", "integrated"] * (model == "multinomial")],

@@ -8,11 +8,12 @@ from bisect import bisect_left
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, ndtri, softmax, stdtrit
 
-from capture_models._types import Array
+from capture_models._shared.arguments import interval_levels
+from capture_models._shared.types import Array
 from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
-from capture_models.errors import DataError, _levels
-from capture_models.models._needs import closed_data
+from capture_models.errors import DataError
 from capture_models.observations import Data
+from capture_models.observations._needs import closed_data
 
 
 def _samples(name: str, data: Data) -> tuple[Array, Array, Array]:
@@ -44,7 +45,7 @@ def petersen(data: Data, *, level: float = 0.95) -> Estimate:
     300.0
     """
     n1, n2, m = _two_samples("petersen", data)
-    _, low, high = _levels(level)
+    _, low, high = interval_levels(level)
     lower, seen = n1 / betaincinv(m + 1, n2 - m, high) if m < n2 else n1, n1 + n2 - m
     if not m:
         return result("Petersen", np.inf, (lower, np.inf), np.inf, level, NO_RECAPTURES, seen)
@@ -79,7 +80,7 @@ def _exactly(
 ) -> Estimate:
     """With every N under which neither so many recaptures nor so few would be surprising."""
     n1, n2, m = samples
-    seen, tail = int(n1 + n2 - m), _levels(level)[1]
+    seen, tail = int(n1 + n2 - m), interval_levels(level)[1]
     sizes = range(seen, 2**62)
     lower = seen + bisect_left(sizes, True, key=lambda n: _at_most(m, n, n1, n2) >= tail)
     beyond = seen + bisect_left(sizes, True, key=lambda n: _at_most(m - 1, n, n1, n2) > 1 - tail)
@@ -108,7 +109,7 @@ def schnabel(data: Data, *, corrected: bool = False, level: float = 0.95) -> Est
     """
     marked, caught, found = _samples("schnabel", data)
     chances, m = marked @ caught, found.sum()
-    _, low, high = _levels(level)
+    _, low, high = interval_levels(level)
     limits = chances / gammaincinv(m + 1, high), chances / gammaincinv(m, low) if m else np.inf
     estimate = chances / (m + corrected) if m + corrected else np.inf
     se, seen = estimate / max(m, 1) ** 0.5, (marked + caught - found).max()
@@ -131,7 +132,7 @@ def schumacher_eschmeyer(data: Data, *, level: float = 0.95) -> Estimate:
     # A few points can lie on a line by luck, but chance in the recaptures is always there.
     share = np.minimum(slope * marked, 1)
     chance = np.sqrt((caught * share * (1 - share)) @ marked**2) / spread
-    high = _levels(level)[2]
+    high = interval_levels(level)[2]
     reach = max(stdtrit(freedom, high) * error, ndtri(high) * chance)
     limits = 1 / (slope + reach), 1 / (slope - reach) if slope > reach else np.inf
     return result(name, 1 / slope, limits, error / slope**2, level, seen=least)

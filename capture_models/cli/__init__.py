@@ -4,8 +4,9 @@ import logging
 import sys
 from collections.abc import Sequence
 
+from capture_models._shared.doubts import collect
 from capture_models.cli._arguments import parser
-from capture_models.errors import DataError, ModelError, _collect
+from capture_models.errors import DataError, ModelError
 
 __all__ = ["main"]
 
@@ -17,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _collect():  # each result prints its own warnings
+        with collect():  # each result prints its own warnings
             arguments.run(arguments)
     except BrokenPipeError:
         return 141

@@ -4,10 +4,10 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
+from capture_models._registry import registered
 from capture_models._version import __version__
 from capture_models.assessment._compare import CRITERIA
 from capture_models.cli import _commands
-from capture_models.models._registry import NAMES
 from capture_models.readers._hints import Hints
 
 _EXAMPLES = """examples:
@@ -43,7 +43,7 @@ def parser() -> argparse.ArgumentParser:
     fit = command("fit", "fit a model and print its estimates")
     fit.add_argument("data", metavar="DATA", help=_DATA)
     fit.add_argument(
-        "--model", help=f"{', '.join(NAMES)}; by default the simplest that suits the data"
+        "--model", help=f"{', '.join(registered())}; by default the simplest that suits the data"
     )
     for name, text in _commands.OPTIONS.items():
         fit.add_argument(f"--{name}", help=text)

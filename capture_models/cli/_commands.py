@@ -10,10 +10,15 @@ from typing import Any
 import pandas as pd
 
 import capture_models as cm
+from capture_models._registry import lookup
+from capture_models._shared.arguments import unknown
+from capture_models._shared.doubts import collect
+from capture_models._shared.report import full_text
+from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.cli import _output, _values
-from capture_models.errors import _collect, _unknown
-from capture_models.models._needs import any_data
+from capture_models.inference._posterior import posterior_of
 from capture_models.observations import Data
+from capture_models.observations._needs import any_data
 
 OPTIONS = {
     "p": 'a formula for capture, such as "~time"; or time or constant',
@@ -31,11 +36,11 @@ def fit(arguments: Namespace) -> None:
     options = _values.options(given + arguments.option)
     name, own = _values.model(arguments.model or _simplest(any_data(data), options))
     result = _fit(name, data, own | options, arguments)
-    report = result._report()
-    for outcome in result._unasked._verdict.failed[:1]:
+    report = full_text(result)
+    for outcome in quick_verdict(posterior_of(result)).failed[:1]:
         if outcome.cause.model:
             report += f"\n\nTo try that here: {_flags(outcome.cause.model, outcome.cause.options)}"
-    if arguments.model is None and name not in ("cormack", "jolly_seber"):
+    if arguments.model is None and lookup(name).is_closed:
         report += "\n\nThis model assumes a closed population. --model chooses another."
     print(report if Path(arguments.data).name != data.source else f"{data}\n\n{report}")
     if folder:
@@ -43,6 +48,7 @@ def fit(arguments: Namespace) -> None:
 
 
 def _flags(name: str, options: Mapping[str, Any]) -> str:
+    """A model and its options as they are typed on the command line."""
     words = ["--model", name]
     for key, value in ((k, x) for k, x in options.items() if x is not None):
         words += [f"--{key}", str(value)] if key in OPTIONS else ["--option", f"{key}={value}"]
@@ -63,9 +69,9 @@ def compare(arguments: Namespace) -> None:
         raise cm.ModelError(
             "Give one data set and --model two or more times, or two or more saved fits."
         )
-    with _collect():
+    with collect():
         result = cm.average(fits, arguments.criterion)
-    print(result._report())
+    print(full_text(result))
     if folder:
         _output.write_comparison(result, folder)
         for i, (text, each) in enumerate(fits.items() if arguments.model else (), 1):
@@ -75,7 +81,7 @@ def compare(arguments: Namespace) -> None:
 def describe(arguments: Namespace) -> None:
     if arguments.data.lower().endswith(".nc"):
         saved = cm.load_fit(arguments.data)
-        print(saved.data, saved._report(), sep="\n\n")
+        print(saved.data, full_text(saved), sep="\n\n")
     else:
         print(_data(arguments.data, arguments))
 
@@ -100,7 +106,7 @@ def _data(name: str, arguments: Namespace) -> Data:
         return cm.datasets.load(name)
     if name.isidentifier() and not Path(name).exists():
         raise cm.DataError(
-            f"There is no file {name}. {_unknown('data set', name, cm.datasets.names()[:5])}"
+            f"There is no file {name}. {unknown('data set', name, cm.datasets.names()[:5])}"
         )
     hints = {key: _values.value(key, text) for key, text in texts.items()}
     if isinstance(table := hints.get("occasion_covariates"), str):
@@ -114,6 +120,7 @@ def _data(name: str, arguments: Namespace) -> Data:
 
 
 def _simplest(data: Data, options: dict[str, Any]) -> str:
+    """The model to fit when none is named."""
     if "entry" in options:
         return "jolly_seber"
     if isinstance(data, cm.MArray) or {"phi", "link"} & set(options):

@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 
 from capture_models import plots
-from capture_models._files import write_whole
+from capture_models._fit import Fit
+from capture_models._shared.files import write_whole
+from capture_models._shared.report import full_text
 from capture_models.assessment import ModelSet
-from capture_models.inference import Fit
+from capture_models.inference._posterior import posterior_of
 
 
 def folder(name: str | None) -> Path | None:
@@ -27,7 +29,11 @@ def write_fit(fit: Fit, report: str, into: Path) -> None:
     fit.save(into / "fit.nc")
     _table(fit.summary(), "parameter", into / "summary.csv")
     write_whole(into / "report.txt", f"{fit.data}\n\n{report}\n".encode())
-    for kind in ("posterior", "trace", *["by_occasion"] * bool(fit._by_occasion())):
+    for kind in (
+        "posterior",
+        "trace",
+        *["by_occasion"] * bool(posterior_of(fit).trace.by_occasion),
+    ):
         _figure(fit.plot(kind), into / f"{kind}.png")
     print(f"\nWrote the summary, plots and fit to {into}")
 
@@ -35,7 +41,7 @@ def write_fit(fit: Fit, report: str, into: Path) -> None:
 def write_comparison(result: ModelSet, into: Path) -> None:
     _table(result.table, "model", into / "comparison.csv")
     _table(result.summary(), "parameter", into / "average.csv")
-    write_whole(into / "report.txt", f"{result._report()}\n".encode())
+    write_whole(into / "report.txt", f"{full_text(result)}\n".encode())
     _figure(plots.comparison(result), into / "comparison.png")
     print(f"\nWrote the comparison to {into}")
 

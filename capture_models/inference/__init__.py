@@ -1,7 +1,11 @@
-"""Fitting a model, and the result."""
+"""The samplers and maximum likelihood."""
 
-from capture_models.inference._fit import Fit
-from capture_models.inference._ladder import fit
+from typing import Any
+
 from capture_models.inference._mle import MLE, mle
 
 __all__ = ["MLE", "Fit", "fit", "mle"]
+
+# Released from here, but defined above this layer and attached by `_released.py`.
+Fit: Any
+fit: Any

@@ -1,9 +1,9 @@
 """Doubts that only the draws can raise."""
 
-from capture_models._types import Array
-from capture_models.errors import _warn
+from capture_models._shared.doubts import warn
+from capture_models._shared.types import Array
+from capture_models.components._size_prior import LARGEST
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, Trace
-from capture_models.models._size_prior import LARGEST
 
 
 def check_trace(trace: Trace) -> None:
@@ -11,7 +11,7 @@ def check_trace(trace: Trace) -> None:
         _check_convergence(trace)
     for name in ("N", "N_super"):
         if name in trace.draws and trace.draws[name].max() >= LARGEST:
-            _warn(
+            warn(
                 f"Some draws of {name} exceed {LARGEST:.0e} and are stored as that number. The "
                 "data hardly limit it: give it a proper prior."
             )
@@ -23,17 +23,17 @@ def _check_convergence(trace: Trace) -> None:
     labels = [label for name in trace.judged for label in trace.labels(name)]
     ess, r_hat = trace.judged_convergence()
     if not r_hat.max() <= GOOD_R_HAT:
-        _warn(
+        warn(
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above "
             f"{GOOD_R_HAT}. Do not use these figures; raise draws= or simplify the model."
         )
     if ess.min() < GOOD_ESS:
-        _warn(
+        warn(
             f"The effective sample size (ESS) of {labels[ess.argmin()]} is {ess.min():.0f}, below "
             f"{GOOD_ESS}, so its interval is imprecise. Raise draws=."
         )
     if trace.divergences:
-        _warn(
+        warn(
             f"NUTS had {trace.divergences} divergences, so part of the posterior may be missed. "
             "Simplify the model, or give its scale parameters tighter priors."
         )
@@ -42,7 +42,7 @@ def _check_convergence(trace: Trace) -> None:
 def _check_bound(trace: Trace, name: str) -> None:
     draws, upper = trace.draws[name], trace.priors[name].parameters["upper"]
     if (draws >= upper - 0.05 * (upper - draws.min())).mean() > 0.002:
-        _warn(
+        warn(
             f"The posterior of {name} presses on the prior's upper bound, {upper:g}, which "
             "therefore shapes the answer. Raise upper, unless you know the bound to be real."
         )
@@ -50,7 +50,7 @@ def _check_bound(trace: Trace, name: str) -> None:
 
 def check_quadrature(errors: Array) -> None:
     if not errors.max() < 0.02:
-        _warn(
+        warn(
             f"The quadrature over animals is too coarse: a finer one moves the log-likelihood by "
             f"up to {errors.max():.2g}. Raise nodes=, for example to 200."
         )

@@ -1,4 +1,4 @@
-"""The middle rung: Metropolis-Hastings with proposals that do not depend on the chain.
+"""Metropolis-Hastings with proposals that do not depend on the chain.
 
 That lets them all be scored in batches, by the PyMC model's own log-density, with no compiler.
 """
@@ -9,15 +9,16 @@ from math import ceil
 import numpy as np
 from tqdm import tqdm
 
-from capture_models import _stack
 from capture_models._graph.density import Density
 from capture_models._numerics import scouts
 from capture_models._numerics.proposal import Mixture, Weighted
-from capture_models._types import Array
+from capture_models._shared import stack
+from capture_models._shared.arguments import progress_bar
+from capture_models._shared.types import Array
+from capture_models.components._built import built_of, starting_point
 from capture_models.inference import _proposals
 from capture_models.inference._proposals import KEPT, LONGEST_STAY
 from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace, from_model
-from capture_models.models._parts import starting_point
 
 GOOD_PARETO_K = 0.7
 MOST_PARAMETERS = 80
@@ -39,6 +40,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class _Target:
+    """The log-density, counting its points on a progress bar."""
+
     density: Density
     bar: tqdm
 
@@ -61,9 +64,7 @@ def sample(
     """Unless told to `insist`, give up as soon as NUTS would be quicker."""
     # The checks need long chains, however few draws are wanted.
     kept = max(draws or 0, ceil(KEPT / chains), 1000)
-    with tqdm(
-        desc="independence", unit=" proposals", delay=2, disable=not progress, leave=False
-    ) as bar:
+    with progress_bar(progress, desc="independence", unit=" proposals") as bar:
         try:
             outcome = _run(_Target(density, bar), kept, chains, rng, insist)
         except np.linalg.LinAlgError:
@@ -77,8 +78,9 @@ def sample(
 def _run(
     target: _Target, kept: int, chains: int, rng: np.random.Generator, insist: bool
 ) -> Outcome:
-    density = target.density
-    first, pilot = _proposals.for_bulk(target, starting_point(density), rng)
+    """Fit a proposal, then run the chains, again with more thinning if they fail a check."""
+    density, built = target.density, built_of(target.density.model)
+    first, pilot = _proposals.for_bulk(target, starting_point(built, density), rng)
     allowed = 2 * _MOST_THINNING if insist else max(_PATIENCE / (KEPT * density.work), 6)
     most = int(min(allowed, _MOST_THINNING))
     proposal, bulk, tails = _proposals.for_tails(target, Mixture.of(first), pilot, rng)
@@ -88,7 +90,7 @@ def _run(
     for _ in range(3):
         runs = [_chain(target, proposal, kept, thinning, stream) for stream in rng.spawn(chains)]
         points, offers, log_weights = (np.concatenate(x) for x in zip(*runs))
-        trace = from_model("independence", density.model, density.record(points, rng), chains)
+        trace = from_model("independence", built, density.record(points, rng), chains)
         fault = _fault(points, log_weights, *trace.worst())
         if len(proposal.parts) > 1 and not fault:
             # A patch may cover only the start of a ridge, so look again from where it leads.
@@ -103,6 +105,7 @@ def _run(
 
 
 def _fault(points: Array, log_weights: Array, ess: float, r_hat: float) -> str:
+    """Why these draws cannot be trusted, if there is a reason."""
     moves = np.flatnonzero(np.diff(points[:, 0], prepend=np.inf, append=np.inf))
     stay = np.diff(moves).max() / len(points)
     if stay > 2 * LONGEST_STAY:
@@ -116,7 +119,7 @@ def _fault(points: Array, log_weights: Array, ess: float, r_hat: float) -> str:
 
 
 def _pareto_k(log_weights: Array) -> float:
-    return _stack.smooth_weights(log_weights[None, np.isfinite(log_weights)])[1][0]
+    return stack.smooth_weights(log_weights[None, np.isfinite(log_weights)])[1][0]
 
 
 def _chain(

@@ -1,29 +1,24 @@
 """Maximum likelihood, from the same likelihood that the samplers use."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from capture_models._report import Reported
-from capture_models._types import Array
-from capture_models.errors import ModelError, _check_choice, _collect, _warn_all
-from capture_models.inference._fit import compact_model
+from capture_models._registry import build_compact, in_full, lookup
+from capture_models._shared.doubts import EMPTY_OCCASION, UNCHECKED, collect, warn_all
+from capture_models._shared.report import Reported
+from capture_models._shared.types import Array
+from capture_models.components._built import latent_variables
+from capture_models.components._identification import LikelihoodSurface
+from capture_models.components._units import Units
+from capture_models.errors import ModelError
+from capture_models.inference._peak import Peak, estimates
+from capture_models.inference._profile import profile_limits
 from capture_models.inference._summary import as_text, call
 from capture_models.inference._wald import table
-from capture_models.models._needs import EMPTY_OCCASION, UNCHECKED
-from capture_models.models._registry import NAMES, in_full
 from capture_models.observations import Data
-
-if TYPE_CHECKING:
-    from capture_models.inference._peak import Peak
-
-_IRREGULAR = {
-    "binomial": "its N is an integer, and may have no peak. Use cm.classical.maximise",
-    "dirichlet": "given capture its likelihood does not depend on N. Use cm.classical.maximise",
-    "latent_class": 'only its prior limits the number of classes. Use "closed" with a mixture',
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,8 +43,8 @@ class MLE(Reported):
     n_parameters: int
     n_observations: int
     warnings: tuple[str, ...]
-    _peak: "Peak"
-    _units: Any
+    _peak: Peak
+    _units: Units
 
     @property
     def aic(self) -> float:
@@ -83,12 +78,9 @@ class MLE(Reported):
         return summary
 
     def _profile(self, level: float) -> Array:
-        from capture_models.inference._profile import limits
-        from capture_models.models._information import Surface
-
-        with _collect():
-            surface = Surface(compact_model(self.name, self.data, None, self.options))
-        return limits(surface, self._peak, level)
+        with collect():
+            surface = LikelihoodSurface(build_compact(self.name, self.data, None, self.options))
+        return profile_limits(surface, self._peak, level)
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         figures = (
@@ -116,33 +108,32 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
     >>> print(result.summary().loc["N", "estimate"].round(1))
     75.1
     """
-    from capture_models.inference._peak import estimates
-    from capture_models.models._information import Surface
-
-    _check_choice("model", name, NAMES)
+    entry = lookup(name)
     if "priors" in options:
         raise ModelError("Maximum likelihood takes no priors. Leave them out, or use cm.fit.")
-    if name in _IRREGULAR:
-        raise ModelError(f"{name} has no regular maximum likelihood estimate: {_IRREGULAR[name]}.")
-    with _collect() as raised:
-        model = compact_model(name, data, None, options)
-    if model._anatomy.latent:
+    if entry.no_mle:
+        raise ModelError(f"{name} has no regular maximum likelihood estimate: {entry.no_mle}.")
+    with collect() as raised:
+        built = build_compact(name, data, None, options)
+    if latent_variables(built):
         raise ModelError("Maximum likelihood cannot integrate a random effect out. Use cm.fit.")
-    surface = Surface(model)
-    with _collect() as doubts:
+    surface = LikelihoodSurface(built)
+    with collect() as doubts:
         # The builder's other doubts are about its priors.
         doubts += [doubt for doubt in raised if doubt.startswith((UNCHECKED, EMPTY_OCCASION))]
         peak = estimates(surface)
     # With its keys worked out, the result holds no closure and can be sent to another process.
     units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)
-    size = _sample_size(name, data)
+    size = entry.sample_size(data)
     return MLE(
-        name, data, options, -2 * peak.height, peak.rank, size, _warn_all(doubts), peak, units
+        name, data, options, -2 * peak.height, peak.rank, size, warn_all(doubts), peak, units
     )
 
 
-def _sample_size(name: str, data: Any) -> int:
-    if name in ("cormack", "jolly_seber"):
-        released = data.to_counts().released[:-1] if hasattr(data, "to_counts") else data.released
-        return int(released.sum())
-    return data.n_individuals * (1 if name == "loglinear" else data.n_occasions)
+def units_of(result: MLE) -> Units:
+    return result._units
+
+
+def wald_summary(result: MLE) -> pd.DataFrame:
+    """The summary without profile intervals, which take long."""
+    return table(result._peak.rows, 0.95)

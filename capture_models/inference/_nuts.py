@@ -1,14 +1,13 @@
-"""The last rung: nutpie's NUTS."""
+"""nutpie's NUTS, for what the other samplers cannot do."""
 
 from typing import Any
 
 import numpy as np
 
-from capture_models._graph.compiled import compiled
 from capture_models._graph.density import Density
-from capture_models._types import Array
+from capture_models._shared.types import Array
+from capture_models.components._built import built_of, starting_point
 from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace, from_model
-from capture_models.models._parts import starting_point
 
 _ATTEMPTS = 3
 
@@ -17,14 +16,15 @@ def sample(
     density: Density, draws: int | None, chains: int, rng: np.random.Generator, progress: bool
 ) -> Trace:
     """Sample, and again with smaller steps after divergences or more draws if none were asked."""
-    centre = starting_point(density)
+    from capture_models._graph.compiled import compiled  # which loads PyMC
+
+    built = built_of(density.model)
+    centre = starting_point(built, density)
     target = compiled(density, centre)
-    count, accept = draws or 1000, 0.98 if density.model._anatomy.multimodal else 0.9
+    count, accept = draws or 1000, 0.98 if built.caveats.multimodal else 0.9
     for _ in range(_ATTEMPTS):
         points, stats = _run(target, count, chains, accept, rng, progress)
-        trace = from_model(
-            "nuts", density.model, density.record(centre + points, rng), chains, **stats
-        )
+        trace = from_model("nuts", built, density.record(centre + points, rng), chains, **stats)
         ess, r_hat = trace.worst()
         short = draws is None and (ess < WANTED_ESS or r_hat > GOOD_R_HAT)
         if not (short or trace.divergences):

@@ -3,43 +3,49 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pytensor.tensor as pt
 
-from capture_models._labels import model_labels
-from capture_models._types import Array, Tensor
-from capture_models.errors import _warn
-from capture_models.inference._checks import check_quadrature
-from capture_models.inference._wald import Wald
-from capture_models.models._information import (
-    Surface,
+from capture_models._shared.doubts import warn
+from capture_models._shared.labels import model_labels
+from capture_models._shared.lazy import pt
+from capture_models._shared.types import Array
+from capture_models.components._built import Caveats, scale_of
+from capture_models.components._identification import (
+    LikelihoodSurface,
     listed,
     warn_unbounded,
     warn_unidentified,
 )
-from capture_models.models._parts import Anatomy, horvitz_thompson
-from capture_models.models._sparse import DROP
+from capture_models.components._sparse import DROP
+from capture_models.inference._checks import check_quadrature
+from capture_models.inference._wald import Wald
 
 _STEP = 1e-5
-_SCALES = dict.fromkeys(["p", "phi", "entry", "weight"], "probability") | {"sigma": "positive"}
 # With more rows than this, only those on a boundary are profiled.
 _MOST_PROFILED = 60
 
 
 @dataclass(frozen=True)
 class Peak:
+    """The maximum of the log-likelihood, and the estimates there."""
+
     height: float
     rank: int  # the number of identified parameters
     rows: list[Wald]
     profiled: list[int]  # the rows whose intervals must come from the profile likelihood
 
 
-class Reporter:
+class ReportedValues:
     """The log-likelihood, every reported value, and its variance from who was caught."""
 
-    def __init__(self, surface: Surface) -> None:
-        known = surface.model._anatomy
-        found = {name: (x, 0 * x) for name, x in surface.reported.items()} | _abundances(known)
-        self.names = [name for name in known.reported if name in found]
+    def __init__(self, surface: LikelihoodSurface) -> None:
+        found = {name: (x, 0 * x) for name, x in surface.reported.items()}
+        if abundance := surface.built.abundance:
+            size = abundance.class_sizes()
+            chance = size * pt.exp(abundance.log_q) / -pt.expm1(abundance.log_q)
+            found |= {
+                name: (x.of(size), x.variance(chance)) for name, x in abundance.counts.items()
+            }
+        self.names = [name for name in surface.built.reported if name in found]
         outputs = [x for name in self.names for x in found[name]]
         self._outputs = surface.function([surface.likelihood.total, *outputs])
 
@@ -49,29 +55,19 @@ class Reporter:
         return total, np.hstack(values[::2]), np.hstack(values[1::2])
 
 
-def _abundances(known: Anatomy) -> dict[str, tuple[Tensor, Tensor]]:
-    found = {}
-    for seen, log_q in known.abundances.values():
-        size = horvitz_thompson(seen, log_q)
-        chance = size * pt.exp(log_q) / -pt.expm1(log_q)
-        for name, tally in known.tallies.items():
-            found[name] = tally.of(size), tally.variance(chance)
-    return found
-
-
-def estimates(surface: Surface) -> Peak:
-    known: Anatomy = surface.model._anatomy
+def estimates(surface: LikelihoodSurface) -> Peak:
+    abundance, error = surface.built.abundance, surface.likelihood.quadrature_error
     point, height, hessian, converged = surface.peak(1e-11)
     if not converged:
-        _warn("The search for the maximum did not settle. Do not use these figures; try cm.fit.")
-    if known.quadrature_error is not None:
-        check_quadrature(surface.function([known.quadrature_error])(point[None])[0])
+        warn("The search for the maximum did not settle. Do not use these figures; try cm.fit.")
+    if error is not None:
+        check_quadrature(surface.function([error])(point[None])[0])
     rank, unidentified = surface.identify()
     curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
     root = axes[:, len(point) - rank :] / np.sqrt(np.maximum(curvature[len(point) - rank :], 1e-9))
     rows = _rows(surface, point, root)
-    if known.abundances and next(iter(known.abundances)) not in unidentified:
-        drop, growing = surface.far_out(point, height)
+    if abundance and abundance.name not in unidentified:
+        drop, growing = surface.drop_at_large_size(point, height)
         rows = [_unbounded(row, drop) if row.label in growing else row for row in rows]
         if drop < DROP:
             warn_unbounded(growing, "so there is no upper limit. Use a simpler model")
@@ -82,22 +78,25 @@ def estimates(surface: Surface) -> Peak:
         replace(row, estimate=np.nan, se=np.nan) if row.label in unidentified else _snapped(row)
         for row in rows
     ]
-    return Peak(height, rank, rows, _to_profile(rows, known))
+    return Peak(height, rank, rows, _to_profile(rows, surface.built.caveats))
 
 
-def _rows(surface: Surface, point: Array, root: Array) -> list[Wald]:
-    known, reporter, steps = surface.model._anatomy, Reporter(surface), _STEP * np.eye(len(point))
+def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
+    """Each reported value with its standard error. `root` is a square root of the covariance."""
+    built, reporter, steps = surface.built, ReportedValues(surface), _STEP * np.eye(len(point))
     _, values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
     slopes = np.subtract(*np.split(values[1:], 2)) / (2 * _STEP)
     errors = np.sqrt(((root.T @ slopes) ** 2).sum(0) + chance[0])
-    seen = sum(seen.sum() for seen, _ in known.abundances.values())
+    counts, seen = (
+        (built.abundance.counts, built.abundance.seen.sum()) if built.abundance else ({}, 0)
+    )
     rows: list[Wald] = []
     for name in reporter.names:
-        labels, tally = model_labels(surface.model, name), known.tallies.get(name)
-        scale = "positive" if tally else _SCALES.get(name, "real")
-        floors = np.broadcast_to(np.ravel(tally.floor if tally else 0.0), len(labels))
+        labels, count = model_labels(built.model, name), counts.get(name)
+        scale = "positive" if count else scale_of(name, built)
+        floors = np.broadcast_to(np.ravel(count.floor if count else 0.0), len(labels))
         for i, (label, floor) in enumerate(zip(labels, floors), len(rows)):
-            unit = seen if tally else np.linalg.norm(slopes[:, i]) if scale == "real" else 1.0
+            unit = seen if count else np.linalg.norm(slopes[:, i]) if scale == "real" else 1.0
             rows.append(Wald(label, values[0, i], errors[i], scale, floor, unit=float(unit)))
     return rows
 
@@ -127,15 +126,16 @@ def _snapped(row: Wald) -> Wald:
     return row
 
 
-def _to_profile(rows: list[Wald], known: Anatomy) -> list[int]:
+def _to_profile(rows: list[Wald], caveats: Caveats) -> list[int]:
+    """The rows that need profile intervals, with a warning for those on a boundary."""
     estimated = [i for i, row in enumerate(rows) if not np.isnan(row.estimate)]
     edge = [i for i in estimated if np.isnan(rows[i].se)]
     everything = len(estimated) <= _MOST_PROFILED
     if edge:
         which = "All intervals are" if everything else "Their intervals, but no others, are"
-        _warn(
+        warn(
             f"On the boundary, where standard errors mean nothing: "
-            f"{listed([_at_edge(rows[i], known) for i in edge])}. {which} by profile likelihood. "
+            f"{listed([_at_edge(rows[i], caveats) for i in edge])}. {which} by profile likelihood. "
             "cm.fit keeps every estimate inside its range."
         )
     edge += [i for i in estimated if np.isinf(rows[i].ceiling) or _is_near_edge(rows[i])]
@@ -149,7 +149,7 @@ def _is_near_edge(row: Wald) -> bool:
     return row.label == "sigma" and row.se > 2 * row.estimate
 
 
-def _at_edge(row: Wald, known: Anatomy) -> str:
+def _at_edge(row: Wald, caveats: Caveats) -> str:
     words = {np.inf: "infinity", -np.inf: "minus infinity"}.get(row.estimate, f"{row.estimate:g}")
-    reason = known.empty_terms.get(row.label)
+    reason = caveats.empty_terms.get(row.label)
     return f"{row.label} is {words}" + (f" ({reason})" if reason else "")

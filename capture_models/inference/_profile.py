@@ -7,14 +7,13 @@ of its maximum. A count also varies with who was caught, which enters as one mor
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import chdtri
 
 from capture_models._numerics.newton import maximise
-from capture_models._types import Array
-from capture_models.inference._peak import Peak, Reporter
+from capture_models._shared.types import Array
+from capture_models.components._identification import LikelihoodSurface
+from capture_models.inference._peak import Peak, ReportedValues
 from capture_models.inference._wald import Wald
-from capture_models.models._information import Surface
 
 # On a logit or log scale, this far out is the boundary.
 _EDGE = 13.0
@@ -23,9 +22,11 @@ _SLACK = 1e-3
 _BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
 
-def limits(surface: Surface, peak: Peak, level: float) -> Array:
+def profile_limits(surface: LikelihoodSurface, peak: Peak, level: float) -> Array:
     """Both limits of each row that is to be profiled."""
-    evaluate, rows, wanted = Reporter(surface), peak.rows, peak.profiled
+    from scipy.optimize import minimize
+
+    evaluate, rows, wanted = ReportedValues(surface), peak.rows, peak.profiled
     centre, root = _inside(surface)
     floor = peak.height - chdtri(1, 1 - level) / 2
     steps = _STEP * np.eye(len(centre) + 1)
@@ -69,7 +70,7 @@ def limits(surface: Surface, peak: Peak, level: float) -> Array:
     return np.array([_ends(rows[i], np.array(reached)[:, i]) for i in wanted])
 
 
-def _inside(surface: Surface) -> tuple[Array, Array]:
+def _inside(surface: LikelihoodSurface) -> tuple[Array, Array]:
     """A point near the maximum where slopes have not vanished, and the scales around it."""
 
     def held_in(points: Array) -> Array:
@@ -93,6 +94,7 @@ def _linked(row: Wald, values: Array) -> Array:
 
 
 def _ends(row: Wald, reached: Array) -> list[float]:
+    """The interval, from the values reached. One that is far enough out is the bound itself."""
     ends = np.array([np.nanmin(reached), np.nanmax(reached)])
     bounds = _BOUNDS[row.scale]
     ends = np.where(_linked(row, ends) * [-1, 1] > _EDGE - 2, bounds, ends)

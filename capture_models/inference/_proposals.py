@@ -9,7 +9,7 @@ import numpy as np
 from capture_models._numerics import scouts
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Mixture, Proposal, Weighted
-from capture_models._types import Array
+from capture_models._shared.types import Array
 from capture_models.inference._trace import WANTED_ESS
 
 Target: TypeAlias = Callable[[Array], Array]
@@ -25,6 +25,7 @@ _HOPELESS = (np.inf, np.inf, 1000, 200, 0)
 def weighted(
     target: Target, proposal: Proposal | Mixture, count: int, rng: np.random.Generator
 ) -> Weighted:
+    """Draws from the proposal, with their importance weights."""
     points = proposal.draw(rng, count)
     log_weights = target(points) - proposal.log_density(points)
     if not np.isfinite(log_weights.max()):

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from capture_models._numerics.lattice import Lattice
-from capture_models._types import Array
-from capture_models.errors import _levels
+from capture_models._shared.arguments import interval_levels
+from capture_models._shared.types import Array
 from capture_models.inference._trace import Trace
 
 COLUMNS = ["mean", "sd", "median", "lower", "upper"]
@@ -17,7 +17,7 @@ COLUMNS = ["mean", "sd", "median", "lower", "upper"]
 def describe(draws: Array, level: float) -> Array:
     """`COLUMNS` for each row of draws."""
     method: Any = "inverted_cdf" if draws.dtype.kind == "i" else "linear"
-    quantiles = np.quantile(draws, _levels(level), axis=1, method=method)
+    quantiles = np.quantile(draws, interval_levels(level), axis=1, method=method)
     return np.column_stack([draws.mean(1), draws.std(1, ddof=1), *quantiles])
 
 
@@ -29,7 +29,7 @@ def summarise(
         elements = trace.elements(name)
         block = describe(elements.reshape(len(elements), -1), level)
         if name == "N" and lattice is not None:
-            block[0] = [lattice.mean, lattice.sd, *map(lattice.quantile, _levels(level))]
+            block[0] = [lattice.mean, lattice.sd, *map(lattice.quantile, interval_levels(level))]
         elif elements.dtype.kind == "i":
             block[:, :2] = np.where(trace.tails(name)[:, None] <= [2, 3], np.inf, block[:, :2])
         blocks.append(np.column_stack([block, *trace.convergence(name)]))
@@ -49,6 +49,7 @@ def as_text(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _cell(value: float, column: str, size: float, counted: bool) -> str:
+    """One figure, to the precision of its row's `size`."""
     if column in ("ess", "r_hat"):
         return f"{value:.0f}" if column == "ess" else f"{value:.3f}"
     if (counted or size >= 20) and abs(value) < 1e12:
@@ -59,5 +60,6 @@ def _cell(value: float, column: str, size: float, counted: bool) -> str:
 
 
 def call(name: str, options: Mapping[str, Any]) -> str:
+    """The model as a user would call it."""
     listed = ", ".join(f"{key}={value!r}" for key, value in options.items())
     return f"{name}({listed})" if options else name

@@ -1,4 +1,4 @@
-"""What a rung of the ladder hands back."""
+"""What a sampler hands back."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._labels import element_labels
 from capture_models._numerics.convergence import ess_and_r_hat
-from capture_models._types import Array
+from capture_models._shared.labels import element_labels
+from capture_models._shared.types import Array
+from capture_models.components._built import BuiltModel
 from capture_models.priors import Prior
 
 GOOD_R_HAT = 1.01
@@ -29,7 +30,7 @@ class Trace:
     tail: float
     stats: dict[str, Array] = field(default_factory=dict)
     unidentified: tuple[str, ...] = ()
-    unjudged: tuple[str, ...] = ()  # reported, but tied to the labels of a mixture's classes
+    label_switching: tuple[str, ...] = ()  # variables on which a mixture's chains need not agree
     group_tails: dict[str, list[float]] = field(default_factory=dict)
 
     def tails(self, name: str) -> Array:
@@ -40,7 +41,13 @@ class Trace:
     @property
     def judged(self) -> list[str]:
         """The variables by which convergence is judged."""
-        return [name for name in self.reported if name not in self.unjudged]
+        return [name for name in self.reported if name not in self.label_switching]
+
+    @property
+    def by_occasion(self) -> list[str]:
+        """The reported variables that vary over time."""
+        last = {n: self.dims[n][-1].rstrip("_") for n in self.reported if self.dims.get(n)}
+        return [name for name, dim in last.items() if dim in ("occasion", "interval")]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,22 +89,22 @@ class Trace:
 
 
 def from_model(
-    sampler: str, model: Any, flat: Mapping[str, Array], chains: int, **stats: Array
+    sampler: str, built: BuiltModel, flat: Mapping[str, Array], chains: int, **stats: Array
 ) -> Trace:
+    """Draws of a built model's variables, all chains in a row, as a trace."""
+    model, abundance = built.model, built.abundance
     draws = {name: x.reshape(chains, -1, *x.shape[1:]) for name, x in flat.items()}
     dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in draws}
-    coords = {dim: list(model.coords[dim]) for used in dims.values() for dim in used}
-    known = model._anatomy
     return Trace(
-        sampler,
-        draws,
-        dims,
-        coords,
-        tuple(known.reported),
-        dict(known.priors),
-        known.tail,
-        stats,
-        tuple(known.unidentified),
-        tuple(known.unjudged),
-        dict(known.group_tails),
+        sampler=sampler,
+        draws=draws,
+        dims=dims,
+        coords={dim: list(model.coords[dim]) for used in dims.values() for dim in used},
+        reported=tuple(built.reported),
+        priors=dict(built.priors),
+        tail=abundance.tail if abundance else np.inf,
+        stats=stats,
+        unidentified=built.caveats.unidentified,
+        label_switching=built.caveats.label_switching,
+        group_tails=dict(abundance.group_tails) if abundance else {},
     )

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from capture_models.errors import _levels
+from capture_models._shared.arguments import interval_levels
 
 
 @dataclass(frozen=True)
 class Wald:
+    """One row of a summary by maximum likelihood."""
+
     label: str
     estimate: float
     se: float
@@ -21,7 +23,7 @@ class Wald:
     unit: float = 1.0  # a typical size, beside which a value is huge or tiny
 
     def interval(self, level: float) -> tuple[float, float]:
-        z, x = ndtri(_levels(level)[2]) * np.array([-1, 1]), np.float64(self.estimate)
+        z, x = ndtri(interval_levels(level)[2]) * np.array([-1, 1]), np.float64(self.estimate)
         with np.errstate(all="ignore"):
             if self.scale == "probability":
                 x = np.float64(min(max(x, 1e-15), 1 - 1e-15))

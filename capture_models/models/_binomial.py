@@ -3,25 +3,43 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
-from scipy import stats
 
 from capture_models._numerics.special import log_choose
-from capture_models._types import Array
+from capture_models._registry import RegistryEntry
+from capture_models._shared.doubts import warn
+from capture_models._shared.lazy import pm
+from capture_models._shared.types import Array, Generator
+from capture_models.components import _size_prior
+from capture_models.components._built import BuiltModel, finish
+from capture_models.components._checks import CountChecks
+from capture_models.components._conjugate import BetaBinomial, NoPyMCForm
+from capture_models.components._observe import observe
+from capture_models.components._replicates import choose
+from capture_models.components._simulating import Simulated, simulate_captures
+from capture_models.components._tails import size_tail
+from capture_models.components._units import Units, fingerprint
+from capture_models.components._variables import (
+    as_data,
+    draw_exactly,
+    log_sum_exp,
+    logs,
+    new_model,
+    record,
+    variable,
+)
 from capture_models.errors import ModelError
-from capture_models.models import _conjugate, _size_prior
-from capture_models.models._observe import observe
-from capture_models.models._parts import datum, draw, log_sum_exp, logs, new_model, record, variable
-from capture_models.models._replicates import choose
-from capture_models.models._units import Units, fingerprint
-from capture_models.observations import Data
+from capture_models.observations import Data, OccasionCounts
+from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.priors import Priors
+from capture_models.priors._prior import beta_shapes
+from capture_models.priors._resolve import JEFFREYS, UNIFORM, check_length, resolve_priors
+from capture_models.priors._shapes import power_at_zero
 
 _MOST_TERMS = 5_000_000
 _IMPOSSIBLE = -1e30
 
 
-def binomial(data: Data, priors: Priors = None) -> pm.Model:
+def binomial(data: Data, priors: Priors = None) -> "pm.Model":
     """Counts that are Binomial(N, p) on every occasion.
 
     Parameters
@@ -32,45 +50,60 @@ def binomial(data: Data, priors: Priors = None) -> pm.Model:
         ``N``, which must be Poisson, NegativeBinomial or DiscreteUniform here (``cm.fit`` also
         takes Jeffreys and Flat), and a Beta ``p`` (Beta(1, 1)).
     """
-    study = _conjugate.binomial(data, priors)
-    counts, prior = study.counts, study.priors["N"]
-    n = _support(study)
-    at_risk = n - counts.removed[:, None]
-    possible = at_risk >= counts.caught[:, None]
-    missed = np.where(possible, at_risk - counts.caught[:, None], 0)
-    ways = np.where(
-        possible, log_choose(missed + counts.caught[:, None], counts.caught[:, None]), 0
-    )
-    log_prior = _size_prior.log_mass(prior, n)
-    log_prior -= _log_prior_total(study)
-    barred = (~possible).sum(0)
+    study = _prepare(data, priors)
+    counts, n = study.counts, _support(study)
+    log_base, missed, rest_base = _terms(study, n)
 
-    with new_model(["N", "p"], study.priors) as model:
+    def size(rng: Generator, by_size: Array) -> list[Array]:
+        return [n[choose(rng, np.exp(by_size - by_size.max(-1, keepdims=True)))]]
+
+    def replicate(rng: Generator, size: Array, p: Array) -> Array:
+        return rng.binomial(size - counts.removed, p)
+
+    with new_model() as model:
         p = variable("p", study.priors["p"])
         log_p, log_miss = logs(p)
-        base = log_prior + ways.sum(0)
-        by_size = datum(base + _IMPOSSIBLE * barred) + datum(missed.sum(0)) * log_miss
-        total = log_sum_exp(by_size, 0) + datum(counts.caught.sum()) * log_p
+        by_size = as_data(log_base) + as_data(missed.sum(0)) * log_miss
+        total = log_sum_exp(by_size, 0) + as_data(counts.caught.sum()) * log_p
         # The counts are dependent through N, so each one's term is its probability given the rest.
-        rest = datum(base - ways + _IMPOSSIBLE * (barred - ~possible))
-        rest += datum(missed.sum(0) - missed) * log_miss
-        table = total - log_sum_exp(rest, 1) - datum(counts.caught.sum() - counts.caught) * log_p
-
-        def size(rng: np.random.Generator, by_size: Array) -> list[Array]:
-            return [n[choose(rng, np.exp(by_size - by_size.max(-1, keepdims=True)))]]
-
-        def replicate(rng: np.random.Generator, size: Array, p: Array) -> Array:
-            return rng.binomial(size - counts.removed, p)
-
-        drawn = record("N", draw("N", size, [by_size], [()], "int64")[0])
-        order = np.arange(counts.n_occasions)
-        keys = fingerprint("count", np.column_stack([order, counts.caught]))
-        units = Units("count", "survey", counts.caught, np.ones_like(order), order, lambda: keys)
-        observe(units, table, replicate, [drawn, p], total)
-    return model
+        rest = as_data(rest_base) + as_data(missed.sum(0) - missed) * log_miss
+        table = total - log_sum_exp(rest, 1) - as_data(counts.caught.sum() - counts.caught) * log_p
+        drawn = record("N", draw_exactly("N", size, [by_size], [()], "int64")[0])
+        likelihood = observe(_surveys(counts), table, replicate, [drawn, p], total)
+    return finish(BuiltModel(model, study.priors, ["N", "p"], likelihood))
 
 
-def _log_prior_total(study: _conjugate.BetaBinomial) -> float:
+def _prepare(data: Data, priors: Priors) -> BetaBinomial:
+    priors = resolve_priors(priors, N=JEFFREYS, p=UNIFORM)
+    if beta_shapes(priors["p"]) is None:
+        raise ModelError(f"binomial needs a Beta prior on p, not {priors['p']}.")
+    check_length("p", priors["p"], 1)
+    data = closed_data("binomial", data, marks=False)
+    counts = data.to_counts()
+    tail = size_tail(priors["N"], float(power_at_zero(priors["p"])))
+    if counts.recaptured is not None:
+        warn('binomial ignores the marks in these data. "castledine" uses them and knows far more.')
+    return BetaBinomial(data, counts, priors, by_time=False, marks=False, tail=tail)
+
+
+def _terms(study: BetaBinomial, n: Array) -> tuple[Array, Array, Array]:
+    """By N: the log of all that is free of p, each count's misses, and the first without each."""
+    caught = study.counts.caught[:, None]
+    missed = n - study.counts.removed[:, None] - caught
+    barred, missed = missed < 0, missed.clip(0)
+    ways = np.where(barred, 0, log_choose(missed + caught, caught))
+    base = _size_prior.log_mass(study.priors["N"], n) - _log_prior_total(study) + ways.sum(0)
+    without = base - ways + _IMPOSSIBLE * (barred.sum(0) - barred)
+    return base + _IMPOSSIBLE * barred.sum(0), missed, without
+
+
+def _surveys(counts: OccasionCounts) -> Units:
+    order = np.arange(counts.n_occasions)
+    keys = fingerprint("count", np.column_stack([order, counts.caught]))
+    return Units("count", "survey", counts.caught, np.ones_like(order), order, keys.copy)
+
+
+def _log_prior_total(study: BetaBinomial) -> float:
     """What `log_mass` sums to, so that the evidence is that of a proper prior."""
     prior = study.priors["N"]
     if prior.name == "DiscreteUniform":
@@ -78,7 +111,10 @@ def _log_prior_total(study: _conjugate.BetaBinomial) -> float:
     return _size_prior.log_mass(prior, np.array([1.0]))[0] - _light_tailed(study).logpmf(1)
 
 
-def _light_tailed(study: _conjugate.BetaBinomial) -> Any:
+def _light_tailed(study: BetaBinomial) -> Any:
+    """The Poisson or negative binomial prior on N, as SciPy has it."""
+    from scipy import stats
+
     prior = study.priors["N"]
     if prior.name == "Poisson":
         return stats.poisson(prior.parameters["mu"])
@@ -86,11 +122,11 @@ def _light_tailed(study: _conjugate.BetaBinomial) -> Any:
     return stats.nbinom(shape, rate / (1 + rate))
 
 
-def _support(study: _conjugate.BetaBinomial) -> Array:
+def _support(study: BetaBinomial) -> Array:
     """The values of N to sum: all but a share of 1e-11 of the prior's and the posterior's mass."""
     prior, counts = study.priors["N"], study.counts
     if prior.name in ("Jeffreys", "Flat"):
-        raise ModelError(
+        raise NoPyMCForm(
             f"The PyMC form of binomial sums over N, which under a {prior.name} prior has no end. "
             'Give priors={"N": cm.Prior("DiscreteUniform", upper=...)} or a Poisson or '
             "NegativeBinomial prior; or use cm.fit, whose exact sum needs no bound."
@@ -106,3 +142,17 @@ def _support(study: _conjugate.BetaBinomial) -> Array:
             "Use cm.fit, whose exact sum has no such limit, or a narrower prior."
         )
     return np.arange(lower, upper + 1, dtype=float)
+
+
+def _simulate(rng: Generator, *, N: int, p: Any, occasions: int | None = None) -> Simulated:
+    return OccasionCounts(simulate_captures(rng, N, p, occasions).sum(0)), {}
+
+
+BINOMIAL = RegistryEntry(
+    builder=binomial,
+    data=CLOSED_DATA,
+    simulator=_simulate,
+    checks=CountChecks,
+    exact=_prepare,
+    no_mle="its N is an integer, and may have no peak. Use cm.classical.maximise",
+)

@@ -1,20 +1,26 @@
 """Castledine's (1981) closed population, M_t and M_0."""
 
-from typing import Literal
+from typing import Any, Literal
 
-import pymc as pm
-
-from capture_models.models import _conjugate
-from capture_models.models._equal_catchability import observe_captures
-from capture_models.models._parts import axis, logs, new_model, variable
-from capture_models.models._size import sum_out
+from capture_models._registry import RegistryEntry
+from capture_models._shared.lazy import pm
+from capture_models._shared.types import Generator
+from capture_models.components._built import BuiltModel, finish
+from capture_models.components._checks import like_animals
+from capture_models.components._conjugate import BetaBinomial
+from capture_models.components._equal_catchability import observe_captures
+from capture_models.components._simulating import Simulated, seen_histories, simulate_captures
+from capture_models.components._size import sum_out
+from capture_models.components._variables import axis, logs, new_model, variable
 from capture_models.observations import Data
+from capture_models.observations._needs import CLOSED_DATA
 from capture_models.priors import Priors
+from capture_models.priors._resolve import JEFFREYS, UNIFORM, resolve_priors
 
 
 def castledine(
     data: Data, priors: Priors = None, *, p: Literal["time", "constant"] = "time"
-) -> pm.Model:
+) -> "pm.Model":
     """A closed population whose animals are equally catchable.
 
     Parameters
@@ -26,10 +32,28 @@ def castledine(
     p
         One capture probability for each occasion (M_t), or one for all (M_0).
     """
-    study = _conjugate.castledine(data, priors, p=p)
-    with new_model(["N", "p"], study.priors, study.tail) as model:
+    study = _prepare(data, priors, p=p)
+    with new_model() as model:
         dims = [axis("occasion", study.data.labels)] if study.by_time else []
         capture = variable("p", study.priors["p"], dims)
-        log_q = observe_captures(study.data, *logs(capture))
-        sum_out(study.priors["N"], study.least, log_q)
-    return model
+        likelihood, log_q = observe_captures(study.data, *logs(capture))
+        abundance = sum_out(study.priors["N"], study.least, log_q, study.tail)
+    return finish(BuiltModel(model, study.priors, ["N", "p"], likelihood, abundance))
+
+
+def _prepare(data: Data, priors: Priors, *, p: str) -> BetaBinomial:
+    priors = resolve_priors(priors, N=JEFFREYS, p=UNIFORM)
+    return BetaBinomial.of_marked("castledine", data, priors, p)
+
+
+def _simulate(rng: Generator, *, N: int, p: Any, occasions: int | None = None) -> Simulated:
+    return seen_histories(simulate_captures(rng, N, p, occasions)), {}
+
+
+CASTLEDINE = RegistryEntry(
+    builder=castledine,
+    data=CLOSED_DATA,
+    simulator=_simulate,
+    checks=like_animals("castledine"),
+    exact=_prepare,
+)

@@ -1,31 +1,40 @@
 """Capture probabilities that follow the covariates of each occasion (de Paula 2006)."""
 
-from collections.abc import Mapping, Sequence
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-import pytensor.tensor as pt
+from scipy import special
 
-from capture_models._types import Array, Tensor
-from capture_models.errors import DataError, ModelError, _check_choice, _unknown, _warn
-from capture_models.models import _size_prior
-from capture_models.models._equal_catchability import observe_captures
-from capture_models.models._hierarchy import HYPERPRIORS, normal_moments, recapture_tail
-from capture_models.models._needs import closed_data
-from capture_models.models._parts import (
+from capture_models._registry import RegistryEntry
+from capture_models._shared.arguments import check_choice, unknown
+from capture_models._shared.doubts import warn
+from capture_models._shared.lazy import pm, pt
+from capture_models._shared.types import Array, Generator, Tensor
+from capture_models.components._built import BuiltModel, finish
+from capture_models.components._checks import ClosedChecks
+from capture_models.components._equal_catchability import observe_captures
+from capture_models.components._simulating import Simulated, seen_histories, simulate_captures
+from capture_models.components._size import sum_out
+from capture_models.components._tails import recapture_tail
+from capture_models.components._variables import (
+    as_data,
     axis,
-    datum,
-    draw,
+    draw_exactly,
     logistic_logs,
     new_model,
     record,
     variable,
 )
-from capture_models.models._size import sum_out
+from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
-from capture_models.priors import Prior, Priors, _resolve
+from capture_models.observations._histories import complete_covariates
+from capture_models.observations._needs import CLOSED_DATA, closed_data
+from capture_models.observations._schedule import covariates_by_occasion
+from capture_models.priors import Prior, Priors
+from capture_models.priors._resolve import HYPERPRIORS, JEFFREYS, resolve_priors
+from capture_models.priors._shapes import normal_moments
 
 
 def covariate(
@@ -34,7 +43,7 @@ def covariate(
     *,
     covariates: str | Sequence[str] | None = None,
     coefficients: Literal["occasion", "shared"] = "occasion",
-) -> pm.Model:
+) -> "pm.Model":
     """A closed population with logit p linear in each occasion's covariates.
 
     Parameters
@@ -51,37 +60,40 @@ def covariate(
     coefficients
         The thesis's coefficient for each covariate and occasion, or an ordinary regression.
     """
-    _check_choice("value of coefficients", coefficients, ("occasion", "shared"))
-    given = set(priors) if isinstance(priors, Mapping) else set()
-    slopes = ("real", Prior("Normal", mu=0, sigma=2.5))
-    priors = _resolve(priors, N=_size_prior.DEFAULT, **HYPERPRIORS, beta=slopes)
-    hierarchical = coefficients == "occasion" and "beta" not in given
-    if not hierarchical and given & set(HYPERPRIORS):
+    priors = _priors(priors, coefficients)
+    data = closed_data("covariate", data)
+    x = _occasion_means(data, covariates)
+    tail = recapture_tail(priors["N"], data.to_counts())
+    with new_model() as model:
+        occasion = axis("occasion", data.labels)
+        eta = (_shared if coefficients == "shared" else _by_occasion)(x, priors, occasion)
+        record("p", pt.sigmoid(eta), [occasion])
+        likelihood, log_q = observe_captures(data, *logistic_logs(eta))
+        abundance = sum_out(priors["N"], data.n_individuals, log_q, tail)
+    return finish(BuiltModel(model, priors, ["N", "beta", "eta", "p"], likelihood, abundance))
+
+
+def _priors(given: Priors, coefficients: str) -> dict[str, Prior]:
+    """Either the hierarchy's priors or one on beta, never both."""
+    check_choice("value of coefficients", coefficients, ("occasion", "shared"))
+    priors = resolve_priors(given, N=JEFFREYS, **HYPERPRIORS, beta=Prior("Normal", mu=0, sigma=2.5))
+    hierarchical = coefficients == "occasion" and "beta" not in (given or {})
+    if not hierarchical and set(given or {}) & set(HYPERPRIORS):
         raise ModelError(
             'mu and sigma2 exist only with coefficients="occasion" and no prior on beta. '
             "Remove their priors."
         )
-    for unused in ["beta"] if hierarchical else HYPERPRIORS:
-        del priors[unused]
-    data = closed_data("covariate", data)
-    x = _occasion_means(data, covariates)
-    tail = recapture_tail(priors["N"], data.to_counts())
-    with new_model(["N", "beta", "eta", "p"], priors, tail) as model:
-        occasion = axis("occasion", data.labels)
-        eta = (_shared if coefficients == "shared" else _by_occasion)(x, priors, occasion)
-        record("p", pt.sigmoid(eta), [occasion])
-        log_q = observe_captures(data, *logistic_logs(eta))
-        sum_out(priors["N"], data.n_individuals, log_q)
-    return model
+    return {key: priors[key] for key in ["N", *(HYPERPRIORS if hierarchical else ["beta"])]}
 
 
 def _shared(x: pd.DataFrame, priors: dict[str, Prior], occasion: str) -> Tensor:
+    """An ordinary regression of eta on standardised covariates."""
     centre, scale = x.mean().to_numpy(), x.std().to_numpy()
     for name in x.columns[x.nunique() == 1]:
         raise DataError(f"{name} is the same on every occasion, so it has no slope. Leave it out.")
     design = np.column_stack([np.ones(len(x)), (x - centre) / scale])
     if np.linalg.matrix_rank(design) < design.shape[1]:
-        _warn(
+        warn(
             f"The {len(x)} occasions cannot tell apart an intercept and the slopes of "
             f"{', '.join(x)}: the split between them is the prior's. Use fewer covariates."
         )
@@ -89,8 +101,8 @@ def _shared(x: pd.DataFrame, priors: dict[str, Prior], occasion: str) -> Tensor:
     standard = variable("beta_standardised", priors["beta"], [term])
     to_user = np.diag(np.append(1, 1 / scale))
     to_user[0, 1:] = -centre / scale
-    record("beta", datum(to_user) @ standard, [term])
-    return record("eta", datum(design) @ standard, [occasion])
+    record("beta", as_data(to_user) @ standard, [term])
+    return record("eta", as_data(design) @ standard, [occasion])
 
 
 def _by_occasion(frame: pd.DataFrame, priors: dict[str, Prior], occasion: str) -> Tensor:
@@ -103,7 +115,7 @@ def _by_occasion(frame: pd.DataFrame, priors: dict[str, Prior], occasion: str) -
             'intercept. Use uncentred covariates, or coefficients="shared".'
         )
     if count > 1:
-        _warn(
+        warn(
             f"With a coefficient for each occasion the data identify eta, p and N, but not beta: "
             f"its split between {', '.join(frame)} is the prior's. To estimate the covariates' "
             'effects use coefficients="shared".'
@@ -115,10 +127,10 @@ def _by_occasion(frame: pd.DataFrame, priors: dict[str, Prior], occasion: str) -
     else:
         centre, spread = normal_moments("mu", priors["mu"], count)
         sigma2 = variable("sigma2", priors["sigma2"], [term])
-    covariance = datum((x.T * spread) @ x) + np.eye(size) * (sigma2 @ datum(x**2))
-    eta = pm.MvNormal("eta", datum(centre @ x), covariance, shape=size, dims=occasion)
+    covariance = as_data((x.T * spread) @ x) + np.eye(size) * (sigma2 @ as_data(x**2))
+    eta = pm.MvNormal("eta", as_data(centre @ x), covariance, shape=size, dims=occasion)
 
-    def given_eta(rng: np.random.Generator, eta: Array, sigma2: Array, cov: Array) -> list[Array]:
+    def given_eta(rng: Generator, eta: Array, sigma2: Array, cov: Array) -> list[Array]:
         # Matheron's rule: draw from the prior, then correct the draw to agree with eta.
         mu = rng.normal(centre, spread**0.5, sigma2.shape)
         beta = rng.normal(mu[..., None], sigma2[..., None] ** 0.5, (*sigma2.shape, size))
@@ -126,7 +138,7 @@ def _by_occasion(frame: pd.DataFrame, priors: dict[str, Prior], occasion: str) -
         shift = spread * (error @ x.T)
         return [beta + shift[..., None] + sigma2[..., None] * x * error[:, None], mu + shift]
 
-    beta, mu = draw("beta", given_eta, [eta, sigma2, covariance], [x.shape, (count,)])
+    beta, mu = draw_exactly("beta", given_eta, [eta, sigma2, covariance], [x.shape, (count,)])
     record("beta", beta, [term, occasion])
     if "mu" in priors:
         record("mu", mu, [term])
@@ -136,7 +148,8 @@ def _by_occasion(frame: pd.DataFrame, priors: dict[str, Prior], occasion: str) -
 def _occasion_means(
     data: CaptureHistories | OccasionCounts, names: str | Sequence[str] | None
 ) -> pd.DataFrame:
-    by_occasion = pd.DataFrame() if data._keys else data.occasion_covariates
+    """Each covariate on each occasion: its own value, or its mean over the animals caught."""
+    by_occasion = pd.DataFrame() if covariates_by_occasion(data)[1] else data.occasion_covariates
     by_animal = data.covariates if isinstance(data, CaptureHistories) else pd.DataFrame()
     numeric = [n for f in (by_occasion, by_animal) for n in f.select_dtypes(["number", "bool"])]
     chosen = numeric if names is None else [names] if isinstance(names, str) else list(names)
@@ -148,22 +161,43 @@ def _occasion_means(
     means = pd.DataFrame(index=list(data.labels))
     for name in chosen:
         if name not in numeric:
-            raise ModelError(_unknown("numeric covariate", name, numeric))
+            raise ModelError(unknown("numeric covariate", name, numeric))
         if name in by_occasion:
             means[name] = by_occasion[name].to_numpy(float, na_value=np.nan)
         elif isinstance(data, CaptureHistories):
-            values = by_animal[data._columns(name)[0]].to_numpy(float)
+            values = by_animal[complete_covariates(data, name)[0]].to_numpy(float)
             totals = (np.abs(data.freq) * values) @ data.histories
             # An occasion with no captures has no mean of its own.
             overall = np.average(values, weights=np.abs(data.freq))
             means[name] = np.where(data.caught, totals / np.maximum(data.caught, 1), overall)
             for at in np.flatnonzero(data.caught == 0).tolist():
-                _warn(
-                    f"{data._place(at)} has no captures, so the mean {name} of all animals stands "
-                    "in."
+                warn(
+                    f"Occasion {data.labels[at]} has no captures, so the mean {name} of all "
+                    "animals stands in."
                 )
         for label in means.index[~np.isfinite(means[name])]:
             raise DataError(
                 f"Occasion {label}: {name} is missing. Fill it in, or leave {name} out."
             )
     return means
+
+
+def _simulate(
+    rng: Generator, *, N: int, covariates: Any, beta: Any, intercept: float = 0.0
+) -> Simulated:
+    x, beta = pd.DataFrame(covariates), np.atleast_1d(beta)
+    if beta.shape not in (x.shape[1:], x.shape[::-1]):
+        raise ModelError("beta needs a number for each covariate, or a row of them by occasion.")
+    eta = intercept + (x.to_numpy(float) * beta.T).sum(1)
+    data = seen_histories(
+        simulate_captures(rng, N, special.expit(eta), None), occasion_covariates=x
+    )
+    return data, {"eta": eta, "p": special.expit(eta)}
+
+
+def _checks(coefficients: str, **_: Any) -> ClosedChecks:
+    shared = coefficients == "shared"
+    return ClosedChecks(p="~1" if shared else "~time", is_regression=shared, by_time="logit")
+
+
+COVARIATE = RegistryEntry(builder=covariate, data=CLOSED_DATA, simulator=_simulate, checks=_checks)

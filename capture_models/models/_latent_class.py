@@ -1,34 +1,50 @@
 """A stick-breaking mixture of classes with independent lists (Manrique-Vallier 2016)."""
 
-import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
+from collections.abc import Callable, Mapping
+from typing import Any
 
-from capture_models._types import Array, Tensor
-from capture_models.errors import _check_whole, _warn
-from capture_models.models import _size_prior
-from capture_models.models._conjugate import UNIFORM
-from capture_models.models._needs import UNBOUNDED, lists
-from capture_models.models._observe import observe
-from capture_models.models._parts import (
-    anatomy,
+import numpy as np
+
+from capture_models._registry import RegistryEntry
+from capture_models._shared.arguments import check_whole
+from capture_models._shared.doubts import UNBOUNDED, warn
+from capture_models._shared.lazy import pm, pt
+from capture_models._shared.types import Array, Generator, Tensor
+from capture_models.components._built import BuiltModel, Caveats, finish
+from capture_models.components._checks import ListChecks
+from capture_models.components._observe import observe
+from capture_models.components._replicates import first_capture_weights, follow
+from capture_models.components._simulating import (
+    Simulated,
+    probabilities,
+    seen_histories,
+    shares,
+    simulate_captures,
+    study_shape,
+)
+from capture_models.components._size import sum_out
+from capture_models.components._tails import size_tail
+from capture_models.components._units import distinct_histories, loss_rate
+from capture_models.components._variables import (
+    as_data,
     axis,
-    datum,
-    draw,
+    draw_exactly,
     log_sum_exp,
     logs,
     new_model,
     record,
+    shape_of,
     variable,
 )
-from capture_models.models._replicates import first_capture_weights, follow
-from capture_models.models._size import sum_out
-from capture_models.models._units import animals, distinct, loss_rate
-from capture_models.observations import Data
-from capture_models.priors import Prior, Priors, _power_at_zero, _resolve
+from capture_models.errors import ModelError
+from capture_models.observations import CaptureHistories, Data
+from capture_models.observations._needs import lists
+from capture_models.priors import Prior, Priors
+from capture_models.priors._resolve import JEFFREYS, UNIFORM, resolve_priors
+from capture_models.priors._shapes import power_at_zero
 
 
-def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> pm.Model:
+def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm.Model":
     """Overlapping lists that are independent within each of several unobserved classes.
 
     ``weight`` and ``p`` are sorted in each draw, the largest class first.
@@ -42,41 +58,42 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> pm.
     classes
         The most classes there may be. Those that the data do not need get little weight.
     """
-    _check_whole("classes", classes, 2)
-    vague = ("positive", Prior("Gamma", alpha=0.25, beta=0.25))
-    resolved = _resolve(priors, N=_size_prior.DEFAULT, p=UNIFORM, concentration=vague)
+    check_whole("classes", classes, 2)
+    vague = Prior("Gamma", alpha=0.25, beta=0.25)
+    priors = resolve_priors(priors, N=JEFFREYS, p=UNIFORM, concentration=vague)
     data = lists("latent_class", data)
-    if data.n_occasions == 2:
-        _warn(f"{UNBOUNDED}: two lists cannot show whether they depend on each other. Add a list.")
-    # N grows as one class takes nearly all the weight and its p goes to 0 on every list.
-    power = np.broadcast_to(np.min(_power_at_zero(resolved["p"])), data.n_occasions).sum()
-    tail = _size_prior.tail(resolved["N"], power)
-    caught, missed = data.histories == 1, data._present() & (data.histories == 0)
-    kinds, cell = distinct(caught, missed)
-    loss = loss_rate(data.to_counts())
+    tail = _tail(priors, data.n_occasions)
+    caught, missed, units = distinct_histories(data)
 
-    def replicate(rng: np.random.Generator, weight: Array, p: Array) -> Array:
-        first = (weight[:, None] * first_capture_weights(np.maximum(p, 1e-300))).ravel()
-        chosen = rng.choice(first.size, data.n_individuals, p=first / first.sum())
-        return follow(rng, chosen % data.n_occasions, p[chosen // data.n_occasions], loss)
-
-    with new_model(["N", "weight", "p", "concentration", "coverage"], resolved, tail) as model:
+    with new_model() as model:
         dims = [axis("class", range(1, classes + 1)), axis("occasion", data.labels)]
-        log_weight = _break_stick(variable("concentration", resolved["concentration"]), classes)
-        p = variable("p_unsorted", resolved["p"], dims)
-        log_p, log_miss = logs(p)
+        log_weight = _break_stick(variable("concentration", priors["concentration"]), classes)
+        p = variable("p_unsorted", priors["p"], dims)
+
+        weight, (log_p, log_miss) = pt.exp(log_weight), logs(p)
         log_found = log_sum_exp(log_weight + pt.log1mexp(pt.minimum(log_miss.sum(1), -1e-300)), 0)
-        joint = datum(caught[kinds], fixed_shape=False) @ log_p.T
-        joint += datum(missed[kinds], fixed_shape=False) @ log_miss.T + log_weight
-        weight = pt.exp(log_weight)
-        observe(animals(data, cell), log_sum_exp(joint, 1) - log_found, replicate, [weight, p])
-        sum_out(resolved["N"], data.n_individuals, pt.log1mexp(pt.minimum(log_found, -1e-300)))
+        joint = as_data(caught, fixed_shape=False) @ log_p.T
+        joint += as_data(missed, fixed_shape=False) @ log_miss.T + log_weight
+        table = log_sum_exp(joint, 1) - log_found
+        likelihood = observe(units, table, _replicator(data), [weight, p])
+        log_q = pt.log1mexp(pt.minimum(log_found, -1e-300))
+        abundance = sum_out(priors["N"], data.n_individuals, log_q, tail)
+
         record("coverage", weight @ p, dims[1:])
-        in_order = draw("classes", _sorted, [weight, p], [(classes,), (classes, data.n_occasions)])
+        in_order = draw_exactly("classes", _sorted, [weight, p], [(classes,), shape_of(dims)])
         record("weight", in_order[0], dims[:1])
         record("p", in_order[1], dims)
-        anatomy().multimodal, anatomy().unjudged = True, ["weight", "p", "concentration"]
-    return model
+
+    caveats = Caveats(multimodal=True, label_switching=("weight", "p", "concentration"))
+    reported = ["N", *caveats.label_switching, "coverage"]
+    return finish(BuiltModel(model, priors, reported, likelihood, abundance, caveats=caveats))
+
+
+def _tail(priors: Mapping[str, Prior], size: int) -> float:
+    """N grows as one class takes nearly all the weight and its p goes to 0 on every list."""
+    if size == 2:
+        warn(f"{UNBOUNDED}: two lists cannot show whether they depend on each other. Add a list.")
+    return size_tail(priors["N"], np.full(size, np.min(power_at_zero(priors["p"]))).sum())
 
 
 def _break_stick(concentration: Tensor, classes: int) -> Tensor:
@@ -90,3 +107,33 @@ def _break_stick(concentration: Tensor, classes: int) -> Tensor:
 def _sorted(_: np.random.Generator, weight: Array, p: Array) -> list[Array]:
     order = np.argsort(-weight, axis=1)
     return [np.take_along_axis(weight, order, 1), np.take_along_axis(p, order[..., None], 1)]
+
+
+def _replicator(data: CaptureHistories) -> Callable[..., Array]:
+    loss = loss_rate(data.to_counts())
+
+    def replicate(rng: Generator, weight: Array, p: Array) -> Array:
+        first = (weight[:, None] * first_capture_weights(np.maximum(p, 1e-300))).ravel()
+        chosen = rng.choice(first.size, data.n_individuals, p=first / first.sum())
+        return follow(rng, chosen % data.n_occasions, p[chosen // data.n_occasions], loss)
+
+    return replicate
+
+
+def _simulate(rng: Generator, *, N: int, weight: Any, p: Any) -> Simulated:
+    p = probabilities("p", p)
+    if p.ndim != 2:
+        raise ModelError("p needs a row for each class and a column for each list.")
+    kind = rng.choice(
+        len(p), study_shape("N", N, p.shape[1])[0], p=shares("weight", weight, len(p))
+    )
+    return seen_histories(simulate_captures(rng, N, p[kind], None)), {}
+
+
+LATENT_CLASS = RegistryEntry(
+    builder=latent_class,
+    data=(CaptureHistories,),
+    simulator=_simulate,
+    checks=lambda classes: ListChecks(),
+    no_mle='only its prior limits the number of classes. Use "closed" with a mixture',
+)

@@ -3,32 +3,42 @@
 from typing import Literal
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
+from scipy import special
 
-from capture_models._types import Array, Tensor
-from capture_models.errors import _check_choice
-from capture_models.models import _size_prior
-from capture_models.models._equal_catchability import observe_captures
-from capture_models.models._hierarchy import HYPERPRIORS, normal_moments, recapture_tail
-from capture_models.models._needs import closed_data
-from capture_models.models._parts import (
+from capture_models._registry import RegistryEntry
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.lazy import pm, pt
+from capture_models._shared.types import Array, Generator, Tensor
+from capture_models.components._built import BuiltModel, finish
+from capture_models.components._checks import like_animals
+from capture_models.components._equal_catchability import observe_captures
+from capture_models.components._simulating import (
+    Simulated,
+    count_occasions,
+    seen_histories,
+    simulate_captures,
+)
+from capture_models.components._size import sum_out
+from capture_models.components._tails import recapture_tail
+from capture_models.components._variables import (
     axis,
-    draw,
+    draw_exactly,
     logistic_logs,
     new_model,
     record,
     shape_of,
     variable,
 )
-from capture_models.models._size import sum_out
 from capture_models.observations import Data
-from capture_models.priors import Prior, Priors, _resolve
+from capture_models.observations._needs import CLOSED_DATA, closed_data
+from capture_models.priors import Prior, Priors
+from capture_models.priors._resolve import HYPERPRIORS, JEFFREYS, resolve_priors
+from capture_models.priors._shapes import normal_moments
 
 
 def logit(
     data: Data, priors: Priors = None, *, p: Literal["time", "constant"] = "time"
-) -> pm.Model:
+) -> "pm.Model":
     """A closed population with logit p = eta ~ Normal(mu, sigma2).
 
     Parameters
@@ -40,11 +50,11 @@ def logit(
     p
         One eta for each occasion, or one for all.
     """
-    _check_choice("value of p", p, ("time", "constant"))
-    priors = _resolve(priors, N=_size_prior.DEFAULT, **HYPERPRIORS)
+    check_choice("value of p", p, ("time", "constant"))
+    priors = resolve_priors(priors, N=JEFFREYS, **HYPERPRIORS)
     data = closed_data("logit", data)
     tail = recapture_tail(priors["N"], data.to_counts(), p == "constant")
-    with new_model(["N", "eta", "p", "mu", "sigma2"], priors, tail) as model:
+    with new_model() as model:
         dims = (axis("occasion", data.labels),) if p == "time" else ()
         sigma2 = variable("sigma2", priors["sigma2"])
         if priors["mu"].name == "Normal":
@@ -53,9 +63,10 @@ def logit(
             mu = variable("mu", priors["mu"])
             eta = pm.Normal("eta", mu, pt.sqrt(sigma2), shape=shape_of(dims), dims=dims or None)
         record("p", pt.sigmoid(eta), dims)
-        log_q = observe_captures(data, *logistic_logs(eta))
-        sum_out(priors["N"], data.n_individuals, log_q)
-    return model
+        likelihood, log_q = observe_captures(data, *logistic_logs(eta))
+        abundance = sum_out(priors["N"], data.n_individuals, log_q, tail)
+    reported = ["N", "eta", "p", "mu", "sigma2"]
+    return finish(BuiltModel(model, priors, reported, likelihood, abundance))
 
 
 def _eta_then_mu(prior: Prior, sigma2: Tensor, dims: tuple[str, ...]) -> Tensor:
@@ -73,7 +84,7 @@ def _eta_then_mu(prior: Prior, sigma2: Tensor, dims: tuple[str, ...]) -> Tensor:
     def dist(sigma2: Tensor, _: Tensor) -> Tensor:
         return pm.Normal.dist(pm.Normal.dist(centre, spread**0.5), pt.sqrt(sigma2), shape=shape)
 
-    def given_eta(rng: np.random.Generator, mean: Array, sigma2: Array) -> list[Array]:
+    def given_eta(rng: Generator, mean: Array, sigma2: Array) -> list[Array]:
         precision = 1 / spread + size / sigma2
         return [rng.normal((centre / spread + size * mean / sigma2) / precision, precision**-0.5)]
 
@@ -87,5 +98,16 @@ def _eta_then_mu(prior: Prior, sigma2: Tensor, dims: tuple[str, ...]) -> Tensor:
         shape=shape,
         dims=dims or None,
     )
-    record("mu", draw("mu", given_eta, [eta.mean(), sigma2], [()])[0])
+    record("mu", draw_exactly("mu", given_eta, [eta.mean(), sigma2], [()])[0])
     return eta
+
+
+def _simulate(rng: Generator, *, N: int, mu: float, sigma2: float, occasions: int) -> Simulated:
+    eta = rng.normal(mu, np.sqrt(sigma2), count_occasions(occasions))
+    p = special.expit(eta)
+    return seen_histories(simulate_captures(rng, N, p, None)), {"eta": eta, "p": p}
+
+
+LOGIT = RegistryEntry(
+    builder=logit, data=CLOSED_DATA, simulator=_simulate, checks=like_animals("logit")
+)

@@ -1,30 +1,51 @@
 """Log-linear models for lists that depend on each other (Fienberg 1972)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-import pytensor.tensor as pt
+from scipy import special
 
 from capture_models._formulas.design import distinct_rows
-from capture_models._types import Array
-from capture_models.errors import DataError, ModelError, _warn
-from capture_models.models import _size_prior
-from capture_models.models._dirichlet_cells import binary
-from capture_models.models._hierarchy import is_light_tailed, recapture_tail
-from capture_models.models._information import check_bounded, check_identified
-from capture_models.models._interactions import Term, every_history, read_terms, term_label
-from capture_models.models._needs import UNCHECKED, lists
-from capture_models.models._observe import observe
-from capture_models.models._parts import anatomy, axis, datum, log_sum_exp, new_model, variable
-from capture_models.models._rate import joined
-from capture_models.models._size import sum_out_classes
-from capture_models.models._sparse import DROP
-from capture_models.models._units import animals
+from capture_models._registry import RegistryEntry
+from capture_models._shared.doubts import UNCHECKED, warn
+from capture_models._shared.lazy import pm, pt
+from capture_models._shared.types import Array, Generator
+from capture_models.components._built import BuiltModel, Caveats, finish
+from capture_models.components._checks import ListChecks
+from capture_models.components._identification import check_bounded, check_identified
+from capture_models.components._interactions import (
+    Term,
+    binary,
+    every_history,
+    is_equal,
+    list_position,
+    read_terms,
+    term_label,
+)
+from capture_models.components._observe import observe
+from capture_models.components._rate import joined
+from capture_models.components._simulating import (
+    Simulated,
+    count_occasions,
+    shares,
+    simulate_cells,
+    study_shape,
+)
+from capture_models.components._size import sum_out_classes
+from capture_models.components._sparse import DROP
+from capture_models.components._tails import recapture_tail
+from capture_models.components._units import Units, animals
+from capture_models.components._variables import as_data, axis, log_sum_exp, new_model, variable
+from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data
-from capture_models.priors import Prior, Priors, _resolve
+from capture_models.observations._histories import complete_covariates
+from capture_models.observations._needs import lists
+from capture_models.priors import Prior, Priors
+from capture_models.priors._resolve import JEFFREYS, resolve_priors
+from capture_models.priors._shapes import is_light_tailed
 
 _MOST_LISTS = 16
 
@@ -35,7 +56,7 @@ def loglinear(
     *,
     interactions: Sequence[Sequence[Any]] | str | None = None,
     strata: str | Sequence[str] | None = None,
-) -> pm.Model:
+) -> "pm.Model":
     """Overlapping lists, with the log of each history's expected count linear in the lists.
 
     Parameters
@@ -51,50 +72,59 @@ def loglinear(
         Covariates whose groups each have their own main effects and abundance, ``N_group``.
         They share the interactions.
     """
-    coefficients = ("real", Prior("Normal", mu=0, sigma=2.5))
-    resolved = _resolve(priors, N=_size_prior.DEFAULT, coef=coefficients)
-    data = _checked(data)
-    groups, group = distinct_rows(data._covariates, data._columns(strata))
+    priors = resolve_priors(priors, N=JEFFREYS, coef=Prior("Normal", mu=0, sigma=2.5))
+    study = _prepare(_checked(data), interactions, strata)
+    light = is_light_tailed(priors["coef"])
+    tail = np.inf if light else recapture_tail(priors["N"], study.data.to_counts())
+
+    with new_model() as model:
+        coef = variable("coef", priors["coef"], [axis("term", study.labels)])
+        # Each history's log odds against the unseen one, by stratum.
+        log_odds = (as_data(study.matrix) @ coef).reshape((len(study.strata), len(study.cells)))
+        log_seen = log_sum_exp(log_odds, 1)
+        log_share = log_odds - log_seen[:, None]
+
+        table = log_share.reshape((len(study.matrix),))[as_data(study.used, "int64", False)]
+        shares = [pt.exp(log_share)]
+        likelihood = observe(study.units, table, study.replicate, shares, None, lambda: log_share)
+        abundance = sum_out_classes(priors["N"], study.seen, -pt.softplus(log_seen), study.strata)
+
+    reported = [*abundance.counts, "coef"]
+    built = BuiltModel(model, priors, reported, likelihood, replace(abundance, tail=tail))
+    return finish(_check_terms(built, study))
+
+
+@dataclass(frozen=True)
+class _Study:
+    """A table with a row for each stratum and history, and its design."""
+
+    data: CaptureHistories
+    strata: pd.DataFrame
+    stratum: Array  # of each row of the data
+    seen: Array  # by stratum
+    cells: Array  # every history
+    terms: list[Term]
+    matrix: Array
+    labels: list[str]
+    used: Array  # the table's rows that hold anyone
+    units: Units
+
+    def replicate(self, rng: Generator, share: Array) -> Array:
+        who = np.repeat(self.stratum, np.abs(self.data.freq))
+        chosen = np.empty(len(who), int)
+        for i, weights in enumerate(share):
+            chosen[who == i] = rng.choice(len(weights), self.seen[i], p=weights / weights.sum())
+        return self.cells[chosen]
+
+
+def _prepare(data: CaptureHistories, interactions: Any, strata: Any) -> _Study:
+    groups, group = distinct_rows(data.covariates, complete_covariates(data, strata))
     terms, cells = read_terms(interactions, data.labels), every_history(data.n_occasions)
-    matrix, labels = _design(
-        data, groups, terms, cells, isinstance(interactions, str) and interactions == "equal"
-    )
+    design = _design(data, groups, terms, cells, is_equal(interactions))
     seen = np.bincount(group, np.abs(data.freq)).astype(np.int64)
     used, cell = np.unique(group * len(cells) + binary(data.histories) - 1, return_inverse=True)
     _check_complete_lists(data, groups, group)
-    light = is_light_tailed(resolved["coef"])
-    tail = np.inf if light else recapture_tail(resolved["N"], data.to_counts())
-
-    def replicate(rng: np.random.Generator, share: Array) -> Array:
-        who = np.repeat(group, np.abs(data.freq))
-        chosen = np.empty(len(who), int)
-        for i, weights in enumerate(share):
-            chosen[who == i] = rng.choice(len(cells), seen[i], p=weights / weights.sum())
-        return cells[chosen]
-
-    with new_model(["N", "coef"], resolved, tail) as model:
-        coef = variable("coef", resolved["coef"], [axis("term", labels)])
-        # Each history's log odds against the unseen one.
-        log_odds = (datum(matrix) @ coef).reshape((len(groups), len(cells)))
-        log_seen = log_sum_exp(log_odds, 1)
-        log_share = log_odds - log_seen[:, None]
-        table = log_share.reshape((len(matrix),))[datum(used, "int64", False)]
-        observe(animals(data, cell), table, replicate, [pt.exp(log_share)])
-        sum_out_classes(resolved["N"], seen, -pt.softplus(log_seen), groups)
-        anatomy().possible = lambda: log_share
-        anatomy().empty_terms = {
-            f"coef[{term_label(term, data.labels)}]": "these lists share nobody"
-            for term in terms
-            if not data.histories[:, term].all(1).any()
-        }
-        unbounded = check_bounded(check_identified()) < DROP
-        if len(labels) >= len(groups) * (len(cells) - 1) and terms and not unbounded:
-            _warn(
-                f"{UNCHECKED}. This log-linear model is saturated, so it fits any counts exactly. "
-                "It assumes no interaction between all the lists, and any other value of that "
-                "interaction gives another N. Compare simpler models."
-            )
-    return model
+    return _Study(data, groups, group, seen, cells, terms, *design, used, animals(data, cell))
 
 
 def _checked(data: Data) -> CaptureHistories:
@@ -115,7 +145,7 @@ def _check_complete_lists(data: CaptureHistories, groups: pd.DataFrame, group: A
     for i, stratum in enumerate(joined(groups) if len(groups) > 1 else [""]):
         for at in np.flatnonzero(data.histories[group == i].all(0))[:1]:
             whose = f" of the stratum {stratum}" * (len(groups) > 1)
-            _warn(
+            warn(
                 f"{UNCHECKED}. Every case{whose} is on list {data.labels[at]}, so nothing shows "
                 "that this list missed any. The data do not bound its coefficient, and the prior "
                 "decides how many cases are added. Check whether the other lists are drawn from "
@@ -135,3 +165,43 @@ def _design(
     labels += ["pairs"] if equal else [term_label(term, data.labels) for term in terms]
     main = np.kron(np.eye(len(groups)), cells)
     return np.hstack([main, np.tile(shared, (len(groups), 1))]), labels
+
+
+def _check_terms(built: BuiltModel, study: _Study) -> BuiltModel:
+    """Warn if the terms leave N unidentified, unbounded or untestable."""
+    empty = [term for term in study.terms if not study.data.histories[:, term].all(1).any()]
+    labels = [f"coef[{term_label(term, study.data.labels)}]" for term in empty]
+    caveats = Caveats(empty_terms=dict.fromkeys(labels, "these lists share nobody"))
+    built = check_identified(replace(built, caveats=caveats))
+    saturated = len(study.labels) >= len(study.strata) * (len(study.cells) - 1)
+    if not check_bounded(built) < DROP and saturated and study.terms:
+        warn(
+            f"{UNCHECKED}. This log-linear model is saturated, so it fits any counts exactly. "
+            "It assumes no interaction between all the lists, and any other value of that "
+            "interaction gives another N. Compare simpler models."
+        )
+    return built
+
+
+def _simulate(
+    rng: Generator,
+    *,
+    N: int,
+    coef: Any,
+    interactions: Mapping[tuple[int, ...], float] | None = None,
+) -> Simulated:
+    size = count_occasions(None, coef)
+    on_list = np.indices([2] * study_shape("coef", 2**size, size)[1])
+    log_odds = np.tensordot(coef, on_list, 1).astype(float)
+    for term, value in (interactions or {}).items():
+        log_odds += value * on_list[[list_position(x, range(1, size + 1)) for x in term]].all(0)
+    return simulate_cells(rng, N, shares("cell", special.softmax(log_odds.ravel()))), {}
+
+
+LOGLINEAR = RegistryEntry(
+    builder=loglinear,
+    data=(CaptureHistories,),
+    simulator=_simulate,
+    checks=lambda interactions, strata: ListChecks(interactions, takes_interactions=True),
+    sample_size=lambda data: data.n_individuals,
+)

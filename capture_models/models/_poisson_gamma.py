@@ -1,31 +1,41 @@
 """Castledine's model under a Poisson-Gamma hierarchy on N."""
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
-import pymc as pm
 
-from capture_models._types import Array
-from capture_models.models import _conjugate, _size_prior
-from capture_models.models._equal_catchability import observe_captures
-from capture_models.models._parts import (
-    anatomy,
+from capture_models._numerics.special import log_scaled_zeta
+from capture_models._registry import RegistryEntry
+from capture_models._shared.lazy import pm
+from capture_models._shared.types import Array, Generator
+from capture_models.components import _size_prior
+from capture_models.components._built import Abundance, BuiltModel, finish
+from capture_models.components._checks import like_animals
+from capture_models.components._conjugate import BetaBinomial, Drawn
+from capture_models.components._equal_catchability import observe_captures
+from capture_models.components._simulating import Simulated, seen_histories, simulate_captures
+from capture_models.components._size import poisson_factor
+from capture_models.components._variables import (
+    add_factor,
     axis,
-    draw,
-    factor,
+    draw_exactly,
     logs,
     new_model,
     record,
     variable,
 )
-from capture_models.models._size import poisson_factor
+from capture_models.errors import ModelError
 from capture_models.observations import Data
-from capture_models.priors import Priors
+from capture_models.observations._needs import CLOSED_DATA
+from capture_models.priors import Prior, Priors
+from capture_models.priors._resolve import UNIFORM, check_length, resolve_priors
+from capture_models.priors._shapes import gamma_shapes
 
 
 def poisson_gamma(
     data: Data, priors: Priors = None, *, p: Literal["time", "constant"] = "time"
-) -> pm.Model:
+) -> "pm.Model":
     """A closed population whose size is zero-truncated Poisson with an uncertain mean.
 
     Parameters
@@ -37,18 +47,70 @@ def poisson_gamma(
     p
         One capture probability for each occasion, or one for all.
     """
-    study = _conjugate.poisson_gamma(data, priors, p=p)
+    study = _prepare(data, priors, p=p)
     seen = study.least
 
-    def total(rng: np.random.Generator, lam: Array, log_q: Array) -> list[Array]:
+    def total(rng: Generator, lam: Array, log_q: Array) -> list[Array]:
         return [_size_prior.as_counts(seen + _size_prior.poisson(rng, lam * np.exp(log_q)))]
 
-    with new_model(["N", "lam", "p"], study.priors) as model:
+    with new_model() as model:
         dims = [axis("occasion", study.data.labels)] if study.by_time else []
         lam = variable("lam", study.priors["lam"])
         capture = variable("p", study.priors["p"], dims)
-        log_q = observe_captures(study.data, *logs(capture))
-        factor(poisson_factor(lam, seen, log_q))
-        record("N", draw("N", total, [lam, log_q], [()], "int64")[0])
-        anatomy().abundance("N", np.array([seen]), log_q[None])
-    return model
+        likelihood, log_q = observe_captures(study.data, *logs(capture))
+        add_factor(poisson_factor(lam, seen, log_q))
+        record("N", draw_exactly("N", total, [lam, log_q], [()], "int64")[0])
+    abundance = Abundance("N", np.array([seen]), log_q[None])
+    return finish(BuiltModel(model, study.priors, ["N", "lam", "p"], likelihood, abundance))
+
+
+def _prepare(data: Data, priors: Priors, *, p: str) -> BetaBinomial:
+    priors = resolve_priors(priors, lam=Prior("Gamma", alpha=0.001, beta=0.001), p=UNIFORM)
+    check_length("lam", priors["lam"], 1)
+    return _PoissonGamma.of_marked("poisson_gamma", data, priors, p)
+
+
+class _PoissonGamma(BetaBinomial):
+    """The exact posterior, with lam integrated out of the prior on N and drawn afterwards."""
+
+    @property
+    def is_conjugate(self) -> bool:
+        return super().is_conjugate and gamma_shapes(self.priors["lam"]) is not None
+
+    def size_prior(self) -> tuple[Callable[[Array], Array], tuple[float, float]]:
+        shape, rate = gamma_shapes(self.priors["lam"]) or (np.nan, np.nan)
+        mixed = Prior("NegativeBinomial", mu=shape / rate, alpha=shape)
+
+        def log_prior(n: Array) -> Array:
+            # Truncating the Poisson at zero multiplies the negative binomial by a zeta function.
+            return _size_prior.log_mass(mixed, n) + log_scaled_zeta(n + shape, 1 + rate)
+
+        return log_prior, (self.least, np.inf)
+
+    def given_size(self, n: Array, rng: Generator) -> dict[str, Drawn]:
+        """lam is a Gamma times 1/(1 - exp(-lam)): by rejection from a Gamma times 1 + 1/lam."""
+        shape, rate = gamma_shapes(self.priors["lam"]) or (np.nan, np.nan)
+        lam, waiting = np.empty(len(n)), np.arange(len(n))
+        while waiting.size:
+            power = n[waiting] + shape
+            lower = rng.random(waiting.size) < (1 + rate) / (power + rate)
+            x = lam[waiting] = np.maximum(rng.gamma(power - lower, 1 / (1 + rate)), 1e-300)
+            waiting = waiting[rng.random(waiting.size) * (1 + x) * -np.expm1(-x) > x]
+        return {"lam": Drawn(lam), **super().given_size(n, rng)}
+
+
+def _simulate(rng: Generator, *, lam: float, p: Any, occasions: int | None = None) -> Simulated:
+    if not lam > 0:
+        raise ModelError("lam must be above 0.")
+    # The first animal arrives within the unit of time, and the others in what is left of it.
+    size = 1 + int(rng.poisson(lam + np.log1p(rng.random() * np.expm1(-lam))))
+    return seen_histories(simulate_captures(rng, size, p, occasions)), {"N": size}
+
+
+POISSON_GAMMA = RegistryEntry(
+    builder=poisson_gamma,
+    data=CLOSED_DATA,
+    simulator=_simulate,
+    checks=like_animals("poisson_gamma"),
+    exact=_prepare,
+)

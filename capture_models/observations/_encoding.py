@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 from capture_models.errors import DataError
 
 _SYMBOLS = np.array([ord("0"), ord("1"), ord(".")], np.uint8)

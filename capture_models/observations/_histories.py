@@ -1,15 +1,17 @@
 """Individual capture histories."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from capture_models._types import Array
-from capture_models.errors import DataError, _unknown
-from capture_models.observations._checks import frozen, numbers, table, whole
+from capture_models._shared.arguments import unknown
+from capture_models._shared.types import Array
+from capture_models.errors import DataError
+from capture_models.observations._checks import frozen, numbers, whole
 from capture_models.observations._counts import OccasionCounts
+from capture_models.observations._covariates import checked_covariates, sketch, time_varying
 from capture_models.observations._encoding import decode, encode
 from capture_models.observations._marray import MArray
 from capture_models.observations._pooling import Pools, plan
@@ -49,6 +51,8 @@ class CaptureHistories(Scheduled):
     _freq: Array
     _covariates: pd.DataFrame
     _ids: Array
+    # A reader, so it is attached from above, by `_released.py`.
+    from_frame: ClassVar[Callable[..., "CaptureHistories"]]
 
     def __init__(
         self,
@@ -71,7 +75,7 @@ class CaptureHistories(Scheduled):
         codes = decode(histories, place)
         self._set_schedule(codes.shape[1], times, labels)
         counts = np.ones(len(codes)) if freq is None else numbers(freq, "freq")
-        frame = _covariate_table(covariates, len(codes), self._labels)
+        frame = checked_covariates(covariates, len(codes), self._labels)
         for name, size in (("freq", len(counts)), ("covariates", len(frame))):
             if size != len(codes):
                 raise DataError(
@@ -90,16 +94,6 @@ class CaptureHistories(Scheduled):
         self._set(covariates=frame[keep].reset_index(drop=True))
         self._set(ids=np.flatnonzero(keep) + 1 if names is None else names[keep])
         self._set_occasion_covariates(occasion_covariates, self._covariates)
-
-    @classmethod
-    def from_frame(cls, frame: pd.DataFrame, **hints: Any) -> "CaptureHistories":
-        """Histories from a ``ch`` column or one 0/1 column an occasion. Hints are `read`'s."""
-        from capture_models.readers import read
-
-        data = read(frame, **hints)
-        if not isinstance(data, cls):
-            raise DataError(f"The table holds {type(data).__name__}, not histories. Use cm.read.")
-        return data
 
     @property
     def histories(self) -> Array:
@@ -136,42 +130,19 @@ class CaptureHistories(Scheduled):
         """Animals caught on each occasion."""
         return np.einsum("i,ij->j", np.abs(self._freq), self._codes == 1)
 
-    @property
-    def _first(self) -> Array:
-        return (self._codes == 1).argmax(1)
-
-    @property
-    def _last(self) -> Array:
-        return self.n_occasions - 1 - (self._codes == 1)[:, ::-1].argmax(1)
-
-    def _animal(self, row: int) -> str:
-        name = self._ids[row]
-        who = f"animal {name}" if isinstance(name, str) else f"the animal in row {name}"
-        return f'{who} (history "{encode(self._codes[[row]])[0]}")'
-
-    def _tally(self, occasion: Array, weights: Array) -> Array:
+    def _count_by_occasion(self, occasion: Array, weights: Array) -> Array:
         return np.bincount(occasion, weights, self.n_occasions).astype(np.int64)
-
-    def _columns(self, names: str | Sequence[str] | None) -> list[str]:
-        """The named covariates, which must exist and be complete."""
-        chosen = [names] if isinstance(names, str) else list(names or [])
-        for name in chosen:
-            if name not in self._covariates:
-                raise DataError(_unknown("covariate", name, self._covariates))
-            for row in np.flatnonzero(self._covariates[name].isna())[:1]:
-                raise DataError(f"{name} is missing for {self._animal(row)}. Fill it in.")
-        return chosen
 
     def to_counts(self) -> OccasionCounts:
         """Totals by occasion."""
         caught = self.caught
-        recaptured = caught - self._tally(self._first, np.abs(self._freq))
-        released = caught - self._tally(self._last, (-self._freq).clip(0))
+        recaptured = caught - self._count_by_occasion(first_capture(self), np.abs(self._freq))
+        released = caught - self._count_by_occasion(last_capture(self), (-self._freq).clip(0))
         return OccasionCounts(caught, recaptured, released, **self._schedule())
 
     def to_marray(self, by: str | Sequence[str] | None = None) -> MArray:
         """The m-array: one for all animals, or one for each group of the covariates `by`."""
-        names, size = self._columns(by), self.n_occasions
+        names, size = complete_covariates(self, by), self.n_occasions
         group = np.zeros(len(self._freq), int)
         if names:
             group = self._covariates.groupby(names, observed=True).ngroup().to_numpy()
@@ -179,7 +150,7 @@ class CaptureHistories(Scheduled):
         for row in np.flatnonzero(self._dots_differ(group))[:1]:
             raise DataError(
                 f"An m-array cannot hold a dot that only some of a group's animals have, as for "
-                f"{self._animal(row)}. Use the histories, or by= to separate the groups."
+                f"{animal_name(self, row)}. Use the histories, or by= to separate the groups."
             )
         row, when = np.nonzero(self._codes == 1)
         again = np.append(row[1:] == row[:-1], False)
@@ -193,22 +164,15 @@ class CaptureHistories(Scheduled):
         groups = self._covariates[names].iloc[leaders]
         return MArray(released, recaptures, groups=groups, sampled=sampled, **self._schedule(names))
 
-    def _present(self) -> Array:
-        """Where an animal had not yet been lost on capture."""
-        end = np.where(self._freq < 0, self._last, self.n_occasions)
-        return np.arange(self.n_occasions) <= end[:, None]
-
-    def _at_large(self) -> Array:
-        """Where an animal could have been recaptured."""
-        return (np.arange(self.n_occasions) > self._first[:, None]) & self._present()
-
     def _dotted(self, group: Array) -> Array:
+        """By group and occasion, whether any animal at large has a dot."""
         dotted = np.zeros((group.max() + 1, self.n_occasions), bool)
-        np.logical_or.at(dotted, group, ~self.sampled & self._at_large())
+        np.logical_or.at(dotted, group, ~self.sampled & recapturable(self))
         return dotted
 
     def _dots_differ(self, group: Array) -> Array:
-        return np.asarray((self._dotted(group)[group] & self.sampled & self._at_large()).any(1))
+        """The rows that lack a dot which others of their group have."""
+        return np.asarray((self._dotted(group)[group] & self.sampled & recapturable(self)).any(1))
 
     def pool(self, pools: Pools, covariates: str | None = None) -> "CaptureHistories":
         """Merge neighbouring occasions: an animal caught on any of them was caught.
@@ -223,7 +187,7 @@ class CaptureHistories(Scheduled):
         position, schedule = plan(self, pools, covariates)
         starts = np.unique(position, return_index=True)[1]
         frame = self.covariates
-        for name, columns in self._series().items():
+        for name, columns in time_varying(self._covariates, self._labels).items():
             # The remaining columns are renumbered, so that none lands on the wrong occasion.
             values = frame.reindex(columns=[c or "" for c in columns]).T.groupby(position).first().T
             frame = frame.drop(columns=[c for c in columns if c])
@@ -232,19 +196,6 @@ class CaptureHistories(Scheduled):
         ids = self._ids if self._ids.dtype.kind == "U" else None
         return CaptureHistories(encode(codes), self._freq, frame, ids=ids, **schedule)
 
-    def _series(self) -> dict[str, list[str | None]]:
-        """Covariates that change over time, each with its column on every occasion."""
-        found: dict[str, list[str | None]] = {}
-        for suffixes in (self._labels, range(1, self.n_occasions + 1)):
-            second = str(suffixes[1])
-            for stem in [c.removesuffix(second) for c in self._covariates if c.endswith(second)]:
-                columns = [f"{stem}{suffix}" for suffix in suffixes]
-                present = [c if c in self._covariates else None for c in columns]
-                name = stem.rstrip("_. ")
-                if name not in self._covariates and present.count(None) <= (len(columns) > 2):
-                    found.setdefault(name, present)
-        return found
-
     def __repr__(self) -> str:
         counts = self.to_counts()
         rows = {"caught": counts.caught, "recaptured": counts.recaptured}
@@ -252,37 +203,49 @@ class CaptureHistories(Scheduled):
             rows["released"] = counts.released
         if not self.sampled.all():
             rows["not sampled"] = np.abs(self._freq) @ ~self.sampled
-        more = [f"{name}: {self._sketch(column)}" for name, column in self._covariates.items()]
+        more = [
+            f"{name}: {sketch(column, self._freq)}" for name, column in self._covariates.items()
+        ]
         title = f"{self.n_individuals:,} animals, {self.n_occasions} occasions"
         return self._describe(title, rows, more)
 
-    def _sketch(self, column: pd.Series) -> str:
-        if column.isna().all():
-            return "all missing"
-        weights = pd.Series(np.abs(self._freq))
-        missing = f", {weights[column.isna()].sum()} missing" if column.isna().any() else ""
-        if pd.api.types.is_numeric_dtype(column) and column.nunique() > 2:
-            return f"{column.min():g} to {column.max():g}{missing}"
-        totals = weights.groupby(column, observed=True).sum()
-        if len(totals) > 8:
-            return f"{len(totals):,} different values{missing}"
-        return ", ".join(f"{level} ({total:,})" for level, total in totals.items()) + missing
+
+def codes_of(data: CaptureHistories) -> Array:
+    """The histories, with -1 for a dot."""
+    return data._codes
 
 
-def _covariate_table(values: Any, rows: int, labels: Sequence[Any]) -> pd.DataFrame:
-    if isinstance(values, Mapping):
-        columns = {}
-        for name, column in values.items():
-            if np.asarray(column, dtype=object).ndim != 2:
-                columns[name] = column
-            elif np.shape(column)[1] == len(labels):
-                matrix = pd.DataFrame(column)
-                columns |= {f"{name}_{x}": matrix.iloc[:, j] for j, x in enumerate(labels)}
-            else:
-                raise DataError(
-                    f"Covariate {name!r} has {np.shape(column)[1]} columns. Give one for each of "
-                    f"the {len(labels)} occasions; a value that is never used may be NaN."
-                )
-        values = columns
-    frame = pd.DataFrame() if values is None else table(values, "covariates")
-    return pd.DataFrame(index=range(rows)) if frame.columns.empty else frame
+def first_capture(data: CaptureHistories) -> Array:
+    return (data._codes == 1).argmax(1)
+
+
+def last_capture(data: CaptureHistories) -> Array:
+    return data.n_occasions - 1 - (data._codes == 1)[:, ::-1].argmax(1)
+
+
+def not_yet_lost(data: CaptureHistories) -> Array:
+    """Where an animal had not yet been lost on capture."""
+    end = np.where(data.freq < 0, last_capture(data), data.n_occasions)
+    return np.arange(data.n_occasions) <= end[:, None]
+
+
+def recapturable(data: CaptureHistories) -> Array:
+    """Where an animal could have been recaptured."""
+    return (np.arange(data.n_occasions) > first_capture(data)[:, None]) & not_yet_lost(data)
+
+
+def animal_name(data: CaptureHistories, row: int) -> str:
+    name = data.ids[row]
+    who = f"animal {name}" if isinstance(name, str) else f"the animal in row {name}"
+    return f'{who} (history "{encode(data._codes[[row]])[0]}")'
+
+
+def complete_covariates(data: CaptureHistories, names: str | Sequence[str] | None) -> list[str]:
+    """The names as a list, once each is known to exist and to have no blank."""
+    chosen = [names] if isinstance(names, str) else list(names or [])
+    for name in chosen:
+        if name not in data._covariates:
+            raise DataError(unknown("covariate", name, data._covariates))
+        for row in np.flatnonzero(data._covariates[name].isna())[:1]:
+            raise DataError(f"{name} is missing for {animal_name(data, row)}. Fill it in.")
+    return chosen

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._pooling import Pools, plan
@@ -169,6 +169,11 @@ class MArray(Scheduled):
         more = [f"{k}: {', '.join(map(str, v.unique()))}" for k, v in self._groups.items()]
         title = f"{self._released.sum():,} releases, {self.n_occasions} occasions"
         return self._describe(title, rows, more)
+
+
+def group_arrays(data: MArray) -> tuple[Array, Array, Array]:
+    """Releases, recaptures and the occasions sampled, with a group axis even for one group."""
+    return data._released, data._recaptures, data._sampled
 
 
 def _by_group(released: Any, recaptures: Any, groups: Any) -> tuple[Any, Any, pd.DataFrame]:

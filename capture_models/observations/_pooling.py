@@ -5,8 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from capture_models._types import Array
-from capture_models.errors import DataError, _unknown
+from capture_models._shared.arguments import unknown
+from capture_models._shared.types import Array
+from capture_models.errors import DataError
 from capture_models.observations._schedule import Scheduled
 
 Pools: TypeAlias = Mapping[Any, Any] | Sequence[Sequence[Any]]
@@ -21,7 +22,7 @@ def plan(data: Scheduled, pools: Pools, covariates: str | None) -> tuple[Array, 
     pools = dict(zip(data._as_labels(pools), data._as_labels(pools.values())))
     for label in [*pools, *pools.values()]:
         if label not in data.labels:
-            raise DataError(_unknown("occasion", label, data.labels))
+            raise DataError(unknown("occasion", label, data.labels))
     target = np.array([data.labels.index(pools.get(label, label)) for label in data.labels])
     if (np.diff(target) < 0).any() or (target[target] != target).any():
         raise DataError(

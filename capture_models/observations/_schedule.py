@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import check_occasions, frozen, numbers, table, tidy
 
@@ -121,6 +121,17 @@ class Scheduled(Immutable):
             groups = f" (by {', '.join(self._keys)})" if self._keys else ""
             more = [*more, f"occasion covariates: {', '.join(names)}{groups}"]
         return "\n".join([*lines, *more, *self._provenance()])
+
+
+def with_source(data: Any, source: str, notes: Sequence[str] = ()) -> Any:
+    """Data just made, with where they came from."""
+    data._set(source=source, notes=tuple(notes))
+    return data
+
+
+def covariates_by_occasion(data: Scheduled) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The table, indexed by each occasion's position, and the columns that name a row's group."""
+    return data._by_occasion, data._keys
 
 
 def _named_by(times: Array) -> list[float]:

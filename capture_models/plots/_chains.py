@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from capture_models._labels import element_labels
 from capture_models._numerics.convergence import ess_and_r_hat
-from capture_models._types import Array
-from capture_models.errors import _check_choice
-from capture_models.inference import Fit
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.labels import element_labels
+from capture_models._shared.types import Array
+from capture_models.inference._posterior import Fitted, posterior_of
 from capture_models.plots._canvas import colour, panels, text
 
 if TYPE_CHECKING:
@@ -65,10 +65,10 @@ def _title(ax: Any, label: str, draws: Array) -> None:
 
 
 def _chosen(fit: Any, names: str | Sequence[str] | None) -> dict[str, Array]:
-    if isinstance(fit, Fit):
-        found = {
-            n: dict(zip(fit._trace.labels(n), fit._trace.elements(n))) for n in fit._trace.reported
-        }
+    """The draws of each row to plot, by its label."""
+    if isinstance(fit, Fitted):
+        own = posterior_of(fit).trace
+        found = {name: dict(zip(own.labels(name), own.elements(name))) for name in own.reported}
     else:
         found = {}
         for name in sorted(fit.posterior.data_vars, key=lambda n: n not in ("N", "N_super", "phi")):
@@ -81,6 +81,6 @@ def _chosen(fit: Any, names: str | Sequence[str] | None) -> dict[str, Array]:
         return dict(list(rows.items())[:_USUAL_ROWS])
     chosen: dict[str, Array] = {}
     for name in [names] if isinstance(names, str) else names:
-        _check_choice("parameter", name, found | rows)
+        check_choice("parameter", name, found | rows)
         chosen |= found.get(name) or {name: rows[name]}
     return chosen

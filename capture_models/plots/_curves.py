@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from capture_models import classical
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.doubts import collect
 from capture_models.classical._likelihoods import LIKELIHOODS
-from capture_models.errors import ModelError, _check_choice, _collect
+from capture_models.errors import ModelError
 from capture_models.observations import Data
 from capture_models.plots._canvas import colour, legend, panels, text
 from capture_models.priors import Prior
@@ -32,7 +34,7 @@ def likelihood(
     figure, (ax,) = panels(ax=ax)
     for i, kind in enumerate(chosen):
         values = classical.curve(data, kind, N=n, model=model)
-        with _collect():
+        with collect():
             peak = classical.maximise(data, kind, model=model).estimate
         label = f"{values.name}: " + (f"peak at {peak:.0f}" if np.isfinite(peak) else "no peak")
         ax.plot(n, values, _DASHES[i % 4], color=colour(i), label=label)
@@ -44,7 +46,7 @@ def likelihood(
 def design(study: SimulationStudy, measure: str = "width", *, ax: Any = None) -> "Figure":
     """A column of a simulation study's summary, against the first thing that the study varied."""
     table = study.summary()
-    _check_choice("measure", measure, table)
+    check_choice("measure", measure, table)
     if table.index.nlevels == 1:
         raise ModelError("This study has one design. Give simulation_study something to vary=.")
     across, *others = table.index.names

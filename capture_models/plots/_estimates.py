@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.doubts import collect
 from capture_models.assessment import PredictiveCheck, predictive_check
-from capture_models.errors import ModelError, _check_choice, _collect
-from capture_models.inference import Fit
-from capture_models.inference._fit import require_fit
+from capture_models.components._built import rate_named
+from capture_models.errors import ModelError
+from capture_models.inference._posterior import Fitted, posterior_of
+from capture_models.inference._predict import predict
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 
 if TYPE_CHECKING:
@@ -23,24 +26,24 @@ _MEANING = {
 
 
 def by_occasion(
-    fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any = None
+    fit: Fitted, name: str | None = None, *, level: float = 0.95, ax: Any = None
 ) -> "Figure":
     """Medians and intervals over time, of one parameter or of each of N, phi and p that varies.
 
     A hollow point is not identified by the data.
     """
-    require_fit("This plot", fit)
-    varying = fit._by_occasion()
+    plain = posterior_of(fit, "This plot")
+    varying = plain.trace.by_occasion
     if not varying:
         raise ModelError('Nothing in this model varies by occasion. Use fit.plot("posterior").')
-    _check_choice("parameter that varies by occasion", name or varying[0], varying)
+    check_choice("parameter that varies by occasion", name or varying[0], varying)
     names = [name] if name else [x for x in varying if x in ("N", "phi", "p")] or varying[:1]
     names = names[:1] if ax is not None else names
     figure, axes = panels(len(names), 1, (6.4, 1.2 + 2.2 * len(names)), ax)
-    trace, times = fit._trace, dict(zip(fit.data.labels, fit.data.times))
+    trace, times = plain.trace, dict(zip(fit.data.labels, fit.data.times))
     for ax, variable in zip(axes, names):
         *groups, labels = (trace.coords[dim] for dim in trace.dims[variable])
-        rows, x = fit.summary(variable, level=level), np.array([times[label] for label in labels])
+        rows, x = plain.summary(variable, level=level), np.array([times[label] for label in labels])
         series = list(product(*groups))
         for i, group in enumerate(series):
             shift = 0.5 * np.diff(fit.data.times).min() * (i - (len(series) - 1) / 2) / len(series)
@@ -67,7 +70,7 @@ def by_occasion(
 
 
 def effect(
-    fit: Fit,
+    fit: Fitted,
     parameter: str = "p",
     covariate: str | None = None,
     *,
@@ -79,17 +82,16 @@ def effect(
 
     `fixed` sets other variables, as in ``fit.predict``.
     """
-    require_fit("This plot", fit)
-    if not (rates := fit._compact._anatomy.rates):
+    plain = posterior_of(fit, "This plot")
+    if not plain.built.rates:
         raise ModelError(f'{fit.name} has no formula, so no effect to plot. Use "by_occasion".')
-    _check_choice("parameter with a formula", parameter, rates)
-    ranges = rates[parameter][0].ranges
+    ranges = rate_named(plain.built, parameter).design.ranges
     if not ranges:
         raise ModelError(f"The formula for {parameter} has no numeric covariate to plot against.")
     covariate = covariate or next(iter(ranges))
-    _check_choice("numeric covariate", covariate, ranges)
+    check_choice("numeric covariate", covariate, ranges)
     low, high = ranges[covariate]
-    table = fit.predict(parameter, fixed | {covariate: np.linspace(low, high, 60)}, level=level)
+    table = predict(plain, parameter, fixed | {covariate: np.linspace(low, high, 60)}, {}, level)
     settings = table.iloc[:, :-5].drop(columns=covariate)
     others = [name for name in settings if settings[name].nunique() > 1]
     figure, (ax,) = panels(ax=ax)
@@ -101,14 +103,18 @@ def effect(
             rows[covariate], rows["lower"], rows["upper"], color=colour(i), alpha=0.2, lw=0
         )
         ax.plot(rows[covariate], rows["median"], color=colour(i), label=label)
-    ax.set(xlabel=text(covariate), ylabel=_MEANING[parameter], xlim=ranges[covariate])
+    ax.set(
+        xlabel=text(covariate), ylabel=_MEANING.get(parameter, parameter), xlim=ranges[covariate]
+    )
     legend(ax)
     return figure
 
 
-def predictive(fit: Fit | PredictiveCheck, kind: str | None = None, *, ax: Any = None) -> "Figure":
+def predictive(
+    fit: Fitted | PredictiveCheck, kind: str | None = None, *, ax: Any = None
+) -> "Figure":
     """Observed counts against the intervals of their replicates; see `predictive_check`."""
-    with _collect():  # the title gives the p-value
+    with collect():  # the title gives the p-value
         check = fit if isinstance(fit, PredictiveCheck) else predictive_check(fit, kind)
     table = check.table.rename(columns={"expected": "median"})
     figure, (ax,) = panels(ax=ax)

@@ -4,32 +4,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from capture_models._types import Array
-from capture_models.errors import _check_choice
-from capture_models.inference import Fit
-from capture_models.inference._fit import require_fit
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.doubts import caveat
+from capture_models._shared.types import Array
+from capture_models.components import _size_prior
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import as_text
-from capture_models.models import _size_prior
-from capture_models.models._needs import caveat
 from capture_models.plots._canvas import colour, legend, panels, text
-from capture_models.priors import Prior, _gamma_shapes
+from capture_models.priors import Prior
+from capture_models.priors._shapes import gamma_shapes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def posterior(
-    fit: Fit, name: str | None = None, *, level: float = 0.95, ax: Any = None
+    fit: Fitted, name: str | None = None, *, level: float = 0.95, ax: Any = None
 ) -> "Figure":
     """The posterior of N with its prior and interval, or of another row of the summary."""
-    require_fit("This plot", fit)
-    trace = fit._trace
+    plain = posterior_of(fit, "This plot")
+    trace = plain.trace
     rows = {label: (v, i) for v in trace.reported for i, label in enumerate(trace.labels(v))}
     name = name or next(iter(rows))
-    _check_choice("parameter", name, rows)
+    check_choice("parameter", name, rows)
     variable, element = rows[name]
     draws = trace.elements(variable)[element].ravel()
-    summary = fit.summary(variable, level=level).loc[[name]]
+    summary = plain.summary(variable, level=level).loc[[name]]
     lower, upper = summary.iloc[0][["lower", "upper"]]
     start, end = np.quantile(draws, [0.0002, 0.9995])
     # A heavy tail would squeeze the body of the distribution against the axis.
@@ -39,11 +39,11 @@ def posterior(
         min(end, 30 * upper) if heavy else end,
         draws.dtype.kind == "i",
         heavy,
-        fit._lattice is not None and name == "N",
+        plain.lattice is not None and name == "N",
     )
     centres = (edges[1:] + edges[:-1]) / 2
-    if name == "N" and fit._lattice is not None:
-        height = fit._lattice.pmf(np.round(centres))
+    if name == "N" and plain.lattice is not None:
+        height = plain.lattice.pmf(np.round(centres))
     else:
         height = np.histogram(draws, edges)[0] / np.diff(edges) / len(draws)
     scale = centres if heavy else 1.0
@@ -58,7 +58,7 @@ def posterior(
     ax.axvline(
         summary["median"].iloc[0], color=colour(0), ls=":", label=f"median {shown['median']}"
     )
-    if prior := _prior_on(fit, name):
+    if prior := _prior_on(plain, name):
         log_mass = _size_prior.log_mass(prior, np.maximum(centres, 1))
         mass = np.exp(log_mass - log_mass.max())
         mass *= height @ np.diff(edges) / (mass @ np.diff(edges))
@@ -74,6 +74,7 @@ def posterior(
 
 
 def _edges(start: float, end: float, whole: bool, heavy: bool, exact: bool) -> Array:
+    """The histogram's bins: about whole numbers for a count, and by ratio for a heavy tail."""
     bins = 300 if exact else 40
     if not whole:
         return np.linspace(start, max(end, start + 1e-12), bins + 1)
@@ -83,8 +84,8 @@ def _edges(start: float, end: float, whole: bool, heavy: bool, exact: bool) -> A
     return np.arange(np.floor(start), end + step + 1, step) - 0.5
 
 
-def _prior_on(fit: Fit, name: str) -> Prior | None:
-    priors = fit._trace.priors
-    if name == "N" and "lam" in priors and (shapes := _gamma_shapes(priors["lam"])):
+def _prior_on(fit: Posterior, name: str) -> Prior | None:
+    priors = fit.trace.priors
+    if name == "N" and "lam" in priors and (shapes := gamma_shapes(priors["lam"])):
         return Prior("NegativeBinomial", mu=shapes[0] / shapes[1], alpha=shapes[0])
     return priors.get(name) if name in ("N", "N_super") else None

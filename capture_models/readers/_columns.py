@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 from capture_models.errors import DataError
 from capture_models.readers import _order, _words
 from capture_models.readers._table import Table

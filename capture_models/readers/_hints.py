@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from capture_models.errors import DataError, _unknown
+from capture_models._shared.arguments import unknown
+from capture_models.errors import DataError
 
 _CHOICES = {
     "decimal": (".", ","),
@@ -59,9 +60,9 @@ class Hints:
         valid = [field.name for field in fields(cls)]
         for name, value in given.items():
             if name not in valid:
-                raise DataError(_unknown("argument of read", name, valid))
+                raise DataError(unknown("argument of read", name, valid))
             if name in _CHOICES and value is not None and value not in _CHOICES[name]:
-                raise DataError(_unknown(f"value of {name}", value, _CHOICES[name]))
+                raise DataError(unknown(f"value of {name}", value, _CHOICES[name]))
         hints = cls(**given)
         for name in _LISTS:
             if (value := given.get(name)) is not None:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._files import write_whole
+from capture_models._shared.files import write_whole
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories
 from capture_models.observations._encoding import encode
+from capture_models.observations._histories import codes_of, complete_covariates
 from capture_models.readers import _limits, _mark_commands, _strings
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
@@ -192,7 +193,7 @@ def write_inp(data: CaptureHistories, path: str | Path) -> None:
     """
     if not isinstance(data, CaptureHistories):
         raise DataError("A MARK file holds histories. Give CaptureHistories.")
-    frame = data._covariates[data._columns(list(data._covariates))]
+    frame = data.covariates[complete_covariates(data, list(data.covariates))]
     numeric = frame.select_dtypes("number")
     factors = frame.drop(columns=list(numeric)).astype(str)
     groups = (
@@ -218,6 +219,6 @@ def write_inp(data: CaptureHistories, path: str | Path) -> None:
     }
     # A label must not be able to end the comment or the record.
     comment = json.dumps(about).replace("*", r"\u002a").replace(";", r"\u003b")
-    rows = zip(encode(data._codes), freq.tolist(), numeric.astype(object).to_numpy().tolist())
+    rows = zip(encode(codes_of(data)), freq.tolist(), numeric.astype(object).to_numpy().tolist())
     records = [f"{history} {' '.join(map(str, counts + rest))};" for history, counts, rest in rows]
     write_whole(path, "\r\n".join([f"/* {_OURS}{comment} */", *records, ""]).encode())

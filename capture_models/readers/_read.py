@@ -8,7 +8,8 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.observations import CaptureFrequencies, Data
+from capture_models.observations import CaptureFrequencies, CaptureHistories, Data
+from capture_models.observations._schedule import with_source
 from capture_models.readers import (
     _frequencies,
     _inp,
@@ -63,7 +64,14 @@ def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
         raise DataError(
             f"{name}{', ' if placed else ': '}{error}" if name else str(error)
         ) from None
-    data._set(source=Path(name).name, notes=tuple(f"note: {note}" for note in dict.fromkeys(notes)))
+    return with_source(data, Path(name).name, [f"note: {note}" for note in dict.fromkeys(notes)])
+
+
+def from_frame(cls: type[CaptureHistories], frame: pd.DataFrame, **hints: Any) -> CaptureHistories:
+    """Histories from a ``ch`` column or one 0/1 column an occasion. Hints are `read`'s."""
+    data = read(frame, **hints)
+    if not isinstance(data, cls):
+        raise DataError(f"The table holds {type(data).__name__}, not histories. Use cm.read.")
     return data
 
 

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 from capture_models.errors import DataError
 from capture_models.readers import _limits, _words
 from capture_models.readers._table import Table, each

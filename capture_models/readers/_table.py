@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models.errors import DataError, _unknown
+from capture_models._shared.arguments import unknown
+from capture_models.errors import DataError
 from capture_models.readers._hints import Hints
 from capture_models.readers._words import plain
 
@@ -90,7 +91,7 @@ class Table:
             return str(wanted) if str(wanted) in names else alike[0]
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
             return names[int(wanted) - 1]
-        raise DataError(_unknown("column", wanted, names[:50]))
+        raise DataError(unknown("column", wanted, names[:50]))
 
     def find(
         self, hint: Any, words: Collection[str], skip: Collection[str | None] = ()

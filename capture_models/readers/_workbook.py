@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models.errors import DataError, _unknown
+from capture_models._shared.arguments import unknown
+from capture_models.errors import DataError
 from capture_models.readers import _limits
 
 
@@ -53,7 +54,7 @@ def _choose(sheets: list[Any], wanted: Any) -> Any:
         sheet.reset_dimensions()  # some programs declare them wrongly
     if wanted is not None:
         if str(wanted) not in by_name:
-            raise DataError(_unknown("sheet", wanted, by_name))
+            raise DataError(unknown("sheet", wanted, by_name))
         return by_name[str(wanted)]
     used = [
         x

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from capture_models import classical
+from capture_models._registry import ADDED, RegistryEntry, registered
+from capture_models._shared.arguments import check_choice, unknown
+from capture_models._shared.doubts import collect
+from capture_models.assessment._diagnose import printed_warnings
 from capture_models.classical._likelihoods import LIKELIHOODS
-from capture_models.errors import DataError, ModelError, _check_choice, _collect, _unknown
-from capture_models.inference import Fit, fit
-from capture_models.models._registry import NAMES
+from capture_models.errors import DataError, ModelError
+from capture_models.inference._ladder import sample_posterior
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.observations import Data
 from capture_models.simulation._simulate import run
 
@@ -27,9 +31,9 @@ _CLASSICAL = (
 
 def check_estimator(estimator: Any) -> None:
     if isinstance(estimator, Mapping):
-        _check_choice('"model" of an estimator', estimator.get("model"), NAMES)
+        check_choice('"model" of an estimator', estimator.get("model"), registered())
     elif not callable(estimator):
-        _check_choice("estimator", estimator, (*NAMES, *_CLASSICAL, *LIKELIHOODS))
+        check_choice("estimator", estimator, (*registered(), *_CLASSICAL, *LIKELIHOODS))
 
 
 def replicates(
@@ -39,8 +43,10 @@ def replicates(
     parameter: str,
     level: float,
     seeds: Sequence[tuple[int, int, int]],
+    added: Mapping[str, RegistryEntry],
 ) -> list[dict[str, Any]]:
     """A row for each seed and estimator. A seed is (study, design, replicate)."""
+    ADDED.update(added)  # another process does not know the user's own models
     rows: list[dict[str, Any]] = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
@@ -54,11 +60,11 @@ def replicates(
         for label, estimator in estimators.items():
             row = base | {"estimator": label, "truth": true}
             try:
-                with _collect() as doubts:
+                with collect() as doubts:
                     result = _estimate(estimator, data, fit_seed, level)
                     row |= _figures(result, parameter, level)
-                if isinstance(result, Fit):  # some doubts are printed with a fit, but not raised
-                    doubts += [doubt for doubt in result._doubts() if doubt not in doubts]
+                if isinstance(result, Fitted | Posterior):  # some doubts are printed, not raised
+                    doubts += [x for x in printed_warnings(posterior_of(result)) if x not in doubts]
             except (DataError, ModelError, ArithmeticError, np.linalg.LinAlgError) as error:
                 row["error"] = str(error)
             rows.append(row | {"warnings": " ".join(doubts)})
@@ -66,9 +72,10 @@ def replicates(
 
 
 def _true_value(parameter: str, values: Mapping[str, Any], data: Data) -> float:
+    """The truth for one row of the summary, such as N or phi[3]."""
     variable, _, label = parameter.rstrip("]").partition("[")
     if variable not in values:
-        raise ModelError(_unknown("true value", variable, values))
+        raise ModelError(unknown("true value", variable, values))
     value, labels = np.asarray(values[variable], float), [str(x) for x in data.labels]
     if value.ndim == 0:
         return float(value)
@@ -90,7 +97,9 @@ def _estimate(estimator: Any, data: Data, seed: int, level: float) -> Any:
     if estimator in _CLASSICAL:
         return getattr(classical, estimator)(data, level=level)
     options = dict(estimator) if isinstance(estimator, Mapping) else {"model": estimator}
-    return fit(options.pop("model"), data, **{"seed": seed, "progress": False, **options})
+    return sample_posterior(
+        options.pop("model"), data, **{"seed": seed, "progress": False, **options}
+    )
 
 
 def _figures(result: Any, parameter: str, level: float) -> dict[str, float]:
@@ -101,5 +110,5 @@ def _figures(result: Any, parameter: str, level: float) -> dict[str, float]:
             )
         return {"estimate": result.estimate, "lower": result.lower, "upper": result.upper}
     summary = result.summary(level=level).rename(columns={"median": "estimate"})
-    _check_choice("parameter", parameter, summary.index)
+    check_choice("parameter", parameter, summary.index)
     return summary.loc[parameter, ["estimate", "lower", "upper"]].to_dict()

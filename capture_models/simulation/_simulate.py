@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from capture_models.errors import ModelError, _check_choice
-from capture_models.models._registry import NAMES, check_options
+from capture_models._registry import check_options, lookup
+from capture_models.components._simulating import Simulated
+from capture_models.errors import ModelError
 from capture_models.observations import Data
-from capture_models.simulation import _closed, _open
+from capture_models.observations._schedule import with_source
 
 
 def simulate(name: str, *, seed: Any = None, **truth: Any) -> Data:
@@ -45,10 +46,10 @@ def simulate(name: str, *, seed: Any = None, **truth: Any) -> Data:
     return run(name, truth, np.random.default_rng(seed))[0]
 
 
-def run(name: str, truth: Mapping[str, Any], rng: np.random.Generator) -> _closed.Simulated:
+def run(name: str, truth: Mapping[str, Any], rng: np.random.Generator) -> Simulated:
     """The data, and every true value: those given and those drawn."""
-    _check_choice("model", name, NAMES)
-    process = getattr(_open if name in ("cormack", "jolly_seber") else _closed, name)
+    if (process := lookup(name).simulator) is None:
+        raise ModelError(f"{name} cannot be simulated. Give its registry entry a simulator.")
     check_options(name, process, truth)
     needed = [
         p.name for p in inspect.signature(process).parameters.values() if p.default is p.empty
@@ -60,5 +61,4 @@ def run(name: str, truth: Mapping[str, Any], rng: np.random.Generator) -> _close
         for k, x in truth.items()
     }
     data, drawn = process(rng, **truth)
-    data._set(source=f"Simulated under the {name} model")
-    return data, {**truth, **drawn}
+    return with_source(data, f"Simulated under the {name} model"), {**truth, **drawn}

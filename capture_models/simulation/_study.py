@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from capture_models._report import Reported
-from capture_models.errors import ModelError, _check_whole, _levels, _warn
-from capture_models.inference._ladder import wants_progress
+from capture_models._registry import ADDED, lookup
+from capture_models._shared.arguments import check_whole, chosen_seed, interval_levels, progress_bar
+from capture_models._shared.doubts import warn_all
+from capture_models._shared.report import Reported
+from capture_models.errors import ModelError
 from capture_models.simulation import _replicate
 
 _COLUMNS = [
@@ -129,13 +130,10 @@ def simulation_study(
     >>> int(study.summary().loc["chapman", "failed"])
     0
     """
-    _levels(level)
-    for what, value, least in (
-        ("replicates", replicates, 2),
-        ("workers", workers, 1),
-        ("seed", seed, 0),
-    ):
-        _check_whole(what, value, least, optional=what != "replicates")
+    interval_levels(level)
+    check_whole("replicates", replicates, 2)
+    check_whole("workers", workers, 1, optional=True)
+    seed = chosen_seed(seed)
     if not isinstance(estimators, Mapping):
         listed = [estimators] if isinstance(estimators, str) else estimators or [name]
         estimators = {getattr(x, "__name__", str(x)): x for x in listed}
@@ -145,29 +143,16 @@ def simulation_study(
     if not all(np.iterable(values) and len(values) for values in vary.values()):
         raise ModelError('vary needs a list for each name, as in vary={"occasions": [4, 6]}.')
     designs = [dict(zip(vary, values)) for values in product(*vary.values())]
-    parameter = parameter or {"cormack": "phi", "jolly_seber": "N_super"}.get(name, "N")
-    seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
+    parameter = parameter or lookup(name).headline
+    batches = [x.tolist() for x in np.array_split(np.arange(replicates), min(replicates, 40))]
+    judging = estimators, parameter, level
     tasks = [
-        (
-            name,
-            {**truth, **design},
-            estimators,
-            parameter,
-            level,
-            [(seed, i, j) for j in part.tolist()],
-        )
+        (name, {**truth, **design}, *judging, [(seed, i, j) for j in batch], ADDED)
         for i, design in enumerate(designs)
-        for part in np.array_split(np.arange(replicates), min(replicates, 40))
+        for batch in batches
     ]
-    finished = _spread(_replicate.replicates, tasks, workers, client)
-    shown = tqdm(
-        finished,
-        "simulating",
-        len(tasks),
-        delay=2,
-        disable=not wants_progress(progress),
-        leave=False,
-    )
+    finished = _in_parallel(_replicate.replicates, tasks, workers, client)
+    shown = progress_bar(progress, finished, "simulating", len(tasks))
     rows = pd.DataFrame([row for part in shown for row in part], columns=_COLUMNS)
     rows = rows.sort_values(["design", "replicate"], kind="stable")
     rows.loc[rows["estimate"].isna() & (rows["error"] == ""), "error"] = "The estimate is NaN."
@@ -179,7 +164,7 @@ def simulation_study(
     return SimulationStudy(name, parameter, level, seed, rows, doubts, list(vary))
 
 
-def _spread(
+def _in_parallel(
     work: Callable[..., Any], tasks: list[Any], workers: int | None, client: Any
 ) -> Iterable[Any]:
     if client is not None:
@@ -203,6 +188,4 @@ def _doubts(rows: pd.DataFrame) -> tuple[str, ...]:
             f"{infinite} of {len(rows)} estimates are infinite. Mean, bias and mse leave them out, "
             "and so flatter the estimator."
         )
-    for doubt in doubts:
-        _warn(doubt)
-    return tuple(doubts)
+    return warn_all(doubts)

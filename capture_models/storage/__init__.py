@@ -1,5 +1,11 @@
 """Saved fits. ``docs/saved-fits.md`` describes the format."""
 
-from capture_models.storage._netcdf import load_fit, save_fit
+from typing import Any
+
+from capture_models.storage._netcdf import save_fit
 
 __all__ = ["load_fit", "save_fit"]
+
+
+# Released from here, but defined above this layer and attached by `_released.py`.
+load_fit: Any

@@ -7,10 +7,10 @@ from typing import Any
 from capture_models._formulas.parse import SavedFormula, Term, parse
 from capture_models._formulas.parts import Part
 from capture_models._formulas.syntax import Node
+from capture_models._registry import in_full
 from capture_models.errors import ModelError
-from capture_models.inference import Fit
+from capture_models.inference._posterior import Posterior
 
-_FORMULAS = {"closed": ["p"], "cormack": ["phi", "p"], "jolly_seber": ["phi", "p", "entry"]}
 # R's sign for a power, outside quoted names and values.
 _POWER = re.compile(r"""(`[^`]*`|'[^']*'|"[^"]*")|\^""")
 
@@ -22,10 +22,11 @@ class _OldPart(Part):
         return False  # a test was a number, and brought no margin with it
 
 
-def upgraded(fit: Fit) -> Fit:
+def upgraded(fit: Posterior) -> Posterior:
     """The same fit, with any formula that is read otherwise today tied to its old terms."""
     options, doubts = dict(fit.options), []
-    for name in (name for name in _FORMULAS.get(fit.name, ()) if name in options):
+    formulas = [name for name, default in in_full(fit.name, {}).items() if str(default)[:1] == "~"]
+    for name in (name for name in formulas if name in options):
         saved = saved_formula(options[name])
         if (same := _reads_the_same(name, saved)) is not True:
             options[name] = saved
@@ -34,8 +35,8 @@ def upgraded(fit: Fit) -> Fit:
                 f'When this fit was made, {name}="{saved}" was misread as "{_written(saved)}". '
                 "The draws are of that model. Fit it again."
             )
-    random = any(name.endswith("_offset") for name in fit._trace.draws)
-    if random and fit.sampler == "independence":
+    random = any(name.endswith("_offset") for name in fit.trace.draws)
+    if random and fit.trace.sampler == "independence":
         doubts.append(
             "When this fit was made, the independence sampler could cut short the upper limit of "
             "a random effect's sigma. Fit it again."

@@ -3,44 +3,46 @@
 import io
 import json
 import platform
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from capture_models._files import write_whole
+from capture_models._registry import registered
+from capture_models._shared.files import write_whole
 from capture_models._version import __version__
 from capture_models.errors import DataError
-from capture_models.inference._fit import Fit, dataset
+from capture_models.inference._idata import sampler_groups
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._trace import Trace
 from capture_models.storage._format_1 import upgraded
 from capture_models.storage._values import from_json, to_json
 
 FORMAT = 2
 _GROUP = "capture_models"
+_FIT_KEYS = ("name", "data", "priors", "options", "seed", "warnings")
+_STORED_AS = {"label_switching": "unjudged"}
 _LIBRARIES = ("pymc", "pytensor", "arviz", "nutpie", "numpy", "scipy", "pandas")
 
 
-def save_fit(fit: Fit, path: str | Path) -> None:
+def save_fit(fit: Fitted, path: str | Path) -> None:
     """Write a fit to a file; the same as ``fit.save(path)``."""
     import xarray
 
-    trace = fit._trace
-    record = {field.name: getattr(fit, field.name) for field in fields(fit) if field.name[0] != "_"}
-    about = {
-        f.name: getattr(trace, f.name) for f in fields(trace) if f.name not in ("draws", "stats")
-    }
+    plain = posterior_of(fit, "save_fit")
+    trace = plain.trace
+    record = {key: getattr(plain, key) for key in _FIT_KEYS}
+    names = [field.name for field in fields(trace) if field.name not in ("draws", "stats")]
+    about = {_STORED_AS.get(name, name): getattr(trace, name) for name in names}
     text = json.dumps(to_json({"fit": record, "trace": about}))
     # A slash would start a group, and a dimension may bear the name of a user's column.
     safe = {dim: dim.replace("/", "|").strip(". ") or "level" for dim in trace.coords}
-    dims = {name: [safe[dim] for dim in own] for name, own in trace.dims.items()}
-    coords = {safe[dim]: np.array(labels) for dim, labels in trace.coords.items()}
-    groups = {"posterior": dataset(trace.draws, dims, coords)}
-    if trace.stats:
-        groups["sample_stats"] = dataset(trace.stats, {}, {})
-    attributes = {"format_version": FORMAT, "model": fit.name, **(fit._versions or _versions())}
+    dims = {name: tuple(safe[dim] for dim in own) for name, own in trace.dims.items()}
+    coords: dict[str, Any] = {safe[dim]: np.array(labels) for dim, labels in trace.coords.items()}
+    groups = sampler_groups(replace(trace, dims=dims, coords=coords))
+    attributes = {"format_version": FORMAT, "model": fit.name, **(plain.versions or _versions())}
     groups[_GROUP] = xarray.Dataset(
         {"record": ("byte", np.frombuffer(text.encode(), np.uint8))}, attrs=attributes
     )
@@ -58,8 +60,7 @@ def _versions() -> dict[str, str]:
     return own | {f"{name}_version": version(name) for name in _LIBRARIES}
 
 
-def load_fit(path: str | Path) -> Fit:
-    """Open a file written by ``fit.save``, under either supported version of PyMC."""
+def load_posterior(path: str | Path) -> Posterior:
     import xarray
 
     try:
@@ -77,7 +78,7 @@ def load_fit(path: str | Path) -> Fit:
         ) from error
 
 
-def _from_tree(tree: Any, path: str | Path) -> Fit:
+def _from_tree(tree: Any, path: str | Path) -> Posterior:
     attributes = dict(tree[_GROUP].attrs)
     if (found := int(attributes.pop("format_version"))) > FORMAT:
         raise DataError(
@@ -89,9 +90,14 @@ def _from_tree(tree: Any, path: str | Path) -> Fit:
         name: {k: x.values for k, x in group.data_vars.items()}
         for name, group in tree.children.items()
     }
-    trace = Trace(
-        draws=arrays["posterior"], stats=arrays.get("sample_stats", {}), **record["trace"]
-    )
+    if (name := record["fit"]["name"]) not in registered():
+        raise DataError(
+            f"{path} is a fit of the model {name!r}, which is not registered. Run the code that "
+            "registers it first, or upgrade capture-models."
+        )
+    names = {stored: name for name, stored in _STORED_AS.items()}
+    about = {names.get(key, key): value for key, value in record["trace"].items()}
+    trace = Trace(draws=arrays["posterior"], stats=arrays.get("sample_stats", {}), **about)
     versions = {key: str(value) for key, value in attributes.items() if key.endswith("_version")}
-    fit = Fit(**record["fit"], _trace=trace, _versions=versions)
+    fit = Posterior(**record["fit"], trace=trace, versions=versions)
     return upgraded(fit) if found == 1 else fit

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import SavedFormula
-from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
-from capture_models.observations._encoding import encode
+from capture_models.observations import Data
+from capture_models.observations._arguments import put_together, taken_apart
 from capture_models.priors import Prior
 from capture_models.storage._format_1 import saved_formula
-
-_DATA = {kind.__name__: kind for kind in (CaptureHistories, OccasionCounts, MArray)}
 
 
 def to_json(value: Any) -> Any:
@@ -26,8 +24,7 @@ def to_json(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return {"table": [[name, *_column(column)] for name, column in value.items()]}
     if isinstance(value, Data):
-        fields = {"source": value.source, "notes": value._notes, "arguments": _arguments(value)}
-        return {"data": [type(value).__name__, to_json(fields)]}
+        return {"data": [type(value).__name__, to_json(taken_apart(value))]}
     if isinstance(value, Mapping):
         return {"dict": {key: to_json(item) for key, item in value.items()}}
     if isinstance(value, tuple):
@@ -50,7 +47,7 @@ def from_json(value: Any) -> Any:
     if kind == "table":
         return pd.DataFrame({name: _series(*rest) for name, *rest in content})
     if kind == "data":
-        return _data(content[0], **from_json(content[1]))
+        return put_together(content[0], **from_json(content[1]))
     return (
         {k: from_json(v) for k, v in content.items()}
         if kind == "dict"
@@ -70,37 +67,3 @@ def _series(kind: str, values: list[Any], levels: list[Any] | None = None) -> pd
         return pd.Series(pd.Categorical.from_codes(values, from_json(levels), kind == "ordered"))
     # pandas 2 has no "str" type, and would turn a missing value into the text "None".
     return pd.Series(from_json(values), dtype=None if kind == "str" else kind)
-
-
-def _arguments(data: Data) -> dict[str, Any]:
-    shared = {
-        "times": data.times,
-        "labels": data.labels,
-        "occasion_covariates": data.occasion_covariates,
-    }
-    if isinstance(data, CaptureHistories):
-        own = {
-            "histories": encode(data._codes),
-            "freq": data.freq,
-            "covariates": data._covariates,
-            "ids": data.ids,
-        }
-    elif isinstance(data, OccasionCounts):
-        own = {"caught": data.caught, "recaptured": data.recaptured, "released": data.released}
-    else:
-        groups = None if data._groups.columns.empty else data._groups
-        own = {
-            "released": data.released,
-            "recaptures": data.recaptures,
-            "groups": groups,
-            "sampled": data._sampled,
-        }
-    return own | shared
-
-
-def _data(kind: str, arguments: dict[str, Any], source: str, notes: tuple[str, ...]) -> Data:
-    data = _DATA[kind](**arguments)
-    data._set(source=source, notes=notes)
-    if "ids" in arguments:
-        data._set(ids=np.array(arguments["ids"]))  # row numbers stay numbers
-    return data

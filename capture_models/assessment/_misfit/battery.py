@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy.special import fdtrc, stdtr
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 
 # By name, a row for each study and a column for each statistic.
 Statistics: TypeAlias = Mapping[str, Array]
@@ -51,6 +51,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Battery:
+    """A model's tests, with the statistics of the study and a way to replicate them."""
+
     checks: Sequence[Check]
     fitted: Sequence[str]  # the statistics that the model's parameters reproduce
     observed: Statistics

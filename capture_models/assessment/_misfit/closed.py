@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._formulas.parse import Formula, parse
-from capture_models._types import Array
+from capture_models._shared.types import Array
 from capture_models.assessment._misfit import formulas, replicates, totals
 from capture_models.assessment._misfit.battery import (
     Battery,
@@ -19,9 +19,10 @@ from capture_models.assessment._misfit.battery import (
     in_blocks,
     run,
 )
-from capture_models.inference import Fit
-from capture_models.models._needs import closed_data
+from capture_models.components._checks import ClosedChecks
+from capture_models.inference._posterior import Posterior
 from capture_models.observations import CaptureHistories, OccasionCounts
+from capture_models.observations._needs import closed_data
 
 _MOST_PAIRED = 10
 _RESPONSE, _TIME = "response to capture", "variation over time"
@@ -32,19 +33,10 @@ _LISTS = "If these are lists and not occasions in time, use cm.average_loglinear
 class _Study:
     """A fit of any closed model, seen as one of `closed`."""
 
-    fit: Fit
+    fit: Posterior
     data: CaptureHistories | OccasionCounts
     p: Formula
-    heterogeneity: str | None
-
-    @classmethod
-    def of(cls, fit: Fit) -> "_Study":
-        options = fit._options
-        text = options.get("p", "time")
-        if options.get("coefficients") == "shared":
-            text = "constant"  # so that its occasions are tested against the regression
-        data = closed_data(fit.name, fit.data)
-        return cls(fit, data, parse("p", text), options.get("heterogeneity"))
+    allowed: ClosedChecks
 
     @property
     def by_time(self) -> bool:
@@ -54,19 +46,17 @@ class _Study:
     def alike(self) -> bool:
         """Whether it is M_0 or M_t."""
         free = set(self.p.variables) == ({"time"} if self.by_time else set())
-        return free and not self.heterogeneity and self.fit.options.get("coefficients") != "shared"
+        return free and not self.allowed.heterogeneity and not self.allowed.is_regression
 
     def closed(self, text: str, **changes: Any) -> Cause:
-        own = self.fit.options if self.fit.name == "closed" else {"p": f"~{self._terms}"}
+        """A cause whose remedy is `closed`, with these changes to what this model allows."""
+        nearest = {"p": self.allowed.p, "heterogeneity": self.allowed.heterogeneity}
+        own = self.fit.options if self.allowed.takes_formula else nearest
         return Cause(text, "closed", {**own, **changes})
 
-    @property
-    def _terms(self) -> str:
-        return "time" if self.by_time else "1"
 
-
-def outcomes(fit: Fit) -> list[Outcome]:
-    study = _Study.of(fit)
+def outcomes(fit: Posterior, allowed: ClosedChecks) -> list[Outcome]:
+    study = _Study(fit, closed_data(fit.name, fit.data), parse("p", allowed.p), allowed)
     found = run(_battery(study))
     if study.by_time and study.alike:
         found = _with_rival(study, found)
@@ -101,7 +91,9 @@ def _battery(study: _Study) -> Battery:
         histories = np.repeat(data.histories == 1, np.abs(data.freq), axis=0)
         observed, cells = _of_histories(histories[None], weights), histories.size
     fitted = ["catches" if study.by_time else "captures"]
-    fitted += ["exposure"] * ("b" in study.p.variables) + ["pairs"] * bool(study.heterogeneity)
+    fitted += ["exposure"] * ("b" in study.p.variables) + ["pairs"] * bool(
+        study.allowed.heterogeneity
+    )
     checks = [x for x in _checks(study) if x.statistic in observed and x.statistic not in fitted]
     return Battery(checks, fitted, observed, replicate, cells)
 
@@ -147,8 +139,8 @@ def _checks(study: _Study) -> list[Check]:
         Check("heterogeneity", "pairs", "high", lambda _: _heterogeneity(study)),
         Check("dependence between lists", "overlaps", "worst", lambda z: _dependence(study, z)),
     ]
-    if study.heterogeneity:
-        other = "mixture" if study.heterogeneity == "normal" else "normal"
+    if study.allowed.heterogeneity:
+        other = "mixture" if study.allowed.heterogeneity == "normal" else "normal"
         text = "animals differ in another way than this model of heterogeneity allows"
         cause = study.closed(text, heterogeneity=other, nodes=None)
         checks.append(Check("form of heterogeneity", "singletons", "worst", lambda _: cause))
@@ -169,9 +161,9 @@ _UNEVEN = Cause(
 
 def _time(study: _Study) -> Cause:
     text = "capture varies over time, more than this model allows"
-    if study.fit.name == "closed":
-        return study.closed(text, p=formulas.with_time(study.p, study.data))
-    return Cause(text, "logit" if study.fit.name == "covariate" else study.fit.name, {"p": "time"})
+    if study.allowed.by_time:
+        return Cause(text, study.allowed.by_time, {"p": "time"})
+    return study.closed(text, p=formulas.with_time(study.p, study.data))
 
 
 def _response(study: _Study, shy: bool) -> Cause:

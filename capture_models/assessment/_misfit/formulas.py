@@ -4,9 +4,13 @@ import numpy as np
 
 from capture_models._formulas.parse import Formula
 from capture_models.observations import CaptureHistories, Data
+from capture_models.observations._covariates import time_varying
+from capture_models.observations._histories import recapturable
+from capture_models.observations._schedule import covariates_by_occasion
 
 
 def extended(formula: Formula, term: str) -> str:
+    """The formula's text with one more term."""
     if formula.terms == ((),) and not formula.random:
         return f"~{'1 + ' * term.startswith('(')}{term}"
     return f"~{formula.text.strip().removeprefix('~').strip()} + {term}"
@@ -20,7 +24,8 @@ def is_free_by_time(formula: Formula) -> bool:
 
 def with_time(formula: Formula, data: Data) -> str:
     """A fixed effect of time would swallow any covariate of the occasion."""
-    smooth = {"time", "trend", *data._by_occasion} - set(data._keys)
+    by_occasion, groups = covariates_by_occasion(data)
+    smooth = {"time", "trend", *by_occasion} - set(groups)
     keeps_slopes = smooth & set(formula.variables) and not formula.random
     return extended(formula, "(1|time)" if keeps_slopes else "time")
 
@@ -29,10 +34,11 @@ def uses_past_captures(formula: Formula, data: Data) -> bool:
     """Whether a covariate copies the histories. Replicates would keep the study's own values."""
     if not isinstance(data, CaptureHistories):
         return False
-    caught, at_large = data.histories[:, :-1], data._at_large()[:, 1:]
-    for name, columns in data._series().items():
+    caught, at_large = data.histories[:, :-1], recapturable(data)[:, 1:]
+    covariates = data.covariates
+    for name, columns in time_varying(covariates, data.labels).items():
         if name in formula.variables:
-            values = data._covariates.reindex(columns=[x or "" for x in columns[1:]]).to_numpy()
+            values = covariates.reindex(columns=[x or "" for x in columns[1:]]).to_numpy()
             pairs = set(zip(values[at_large].tolist(), caught[at_large].tolist()))
             if len(pairs) == 2 == len({x for x, _ in pairs}) == len(np.unique(caught[at_large])):
                 return True

@@ -2,24 +2,23 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from capture_models._types import Array
+from capture_models._shared.types import Array
 from capture_models.assessment._misfit import replicates
 from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, run
-from capture_models.inference import Fit
-from capture_models.models._interactions import Term, read_terms
+from capture_models.components._checks import ListChecks
+from capture_models.components._interactions import Term, is_equal, read_terms
+from capture_models.inference._posterior import Posterior
 
 # Beyond so many lists, threes of them are too many and too sparse to test.
 _MOST_FOR_TRIPLES = 8
 
 
-def outcomes(fit: Fit) -> list[Outcome]:
-    labels, given = fit._likelihood(fit.name).units.occasions, fit.options.get("interactions")
-    size, equal = len(labels), isinstance(given, str) and given == "equal"
-    own = [] if equal else read_terms(given, labels)
+def outcomes(fit: Posterior, allowed: ListChecks) -> list[Outcome]:
+    labels, equal = fit.likelihood().units.occasions, is_equal(allowed.interactions)
+    size, own = len(labels), [] if equal else read_terms(allowed.interactions, labels)
     candidates: dict[str, list[Term]] = {"pairs": list(combinations(range(size), 2))}
     if 3 < size <= _MOST_FOR_TRIPLES:
         candidates["triples"] = list(combinations(range(size), 3))
@@ -33,13 +32,13 @@ def outcomes(fit: Fit) -> list[Outcome]:
         return found | {"own": _overlaps(y, [*combinations(range(size), 1), *own])}
 
     def check(name: str, title: str) -> Check:
-        return Check(title, name, "worst", lambda z: _cause(fit, labels, own, left_out[name], z))
+        return Check(title, name, "worst", lambda z: _cause(fit, allowed, own, left_out[name], z))
 
     titles = {"pairs": "dependence between lists", "triples": "dependence among three lists"}
     checks = [check(name, titles[name]) for name, terms in left_out.items() if terms]
-    if fit.name == "loglinear" and not own and not equal:
+    if allowed.takes_interactions and not own and not equal:
         text = "heterogeneity. Some cases are likelier on every list, which makes N too low"
-        cause = Cause(text, "loglinear", fit.options | {"interactions": "equal"})
+        cause = Cause(text, fit.name, fit.options | {"interactions": "equal"})
         checks.append(Check("heterogeneity", "all pairs", "high", lambda _: cause))
     study = replicates.observed_units(fit)
     return run(
@@ -58,8 +57,10 @@ def _overlaps(y: Array, terms: Sequence[Term]) -> Array:
     return np.column_stack([y[list(term)].all(0).sum(1) for term in terms])
 
 
-def _cause(fit: Fit, labels: Sequence[Any], own: list[Term], terms: list[Term], z: Array) -> Cause:
-    at = int(np.abs(z).argmax())
+def _cause(
+    fit: Posterior, allowed: ListChecks, own: list[Term], terms: list[Term], z: Array
+) -> Cause:
+    at, labels = int(np.abs(z).argmax()), fit.likelihood().units.occasions
     *most, last = (str(labels[i]) for i in terms[at])
     text = (
         f"dependence between lists. {', '.join(most)} and {last} share "
@@ -67,8 +68,8 @@ def _cause(fit: Fit, labels: Sequence[Any], own: list[Term], terms: list[Term], 
     )
     order = len(terms[at])
     average = f"cm.average_loglinear(data{f', order={order}' * (order > 2)})"
-    if fit.name != "loglinear":
+    if not allowed.takes_interactions:
         return Cause(text, advice=f"Try {average}.")
     interactions = [tuple(labels[i] for i in term) for term in [*own, terms[at]]]
     options = fit.options | {"interactions": interactions}
-    return Cause(text, "loglinear", options, f"{average} weighs every such model.")
+    return Cause(text, fit.name, options, f"{average} weighs every such model.")

@@ -2,33 +2,33 @@
 
 import numpy as np
 
-from capture_models._types import Array
-from capture_models.inference import Fit
-from capture_models.models._replicates import choose, first_capture_weights, follow
-from capture_models.models._units import loss_rate
+from capture_models._shared.types import Array
+from capture_models.components._replicates import choose, first_capture_weights, follow
+from capture_models.components._units import loss_rate
+from capture_models.inference._posterior import Posterior
 from capture_models.observations import OccasionCounts
 
 
-def some_draws(fit: Fit, rng: np.random.Generator, count: int) -> Array:
-    return rng.integers(np.prod(fit._trace.shape), size=count)
+def some_draws(fit: Posterior, rng: np.random.Generator, count: int) -> Array:
+    return rng.integers(np.prod(fit.trace.shape), size=count)
 
 
-def from_likelihood(fit: Fit, rng: np.random.Generator, count: int) -> Array:
+def from_likelihood(fit: Posterior, rng: np.random.Generator, count: int) -> Array:
     """The values of every unit, by replicate."""
-    likelihood = fit._likelihood(fit.name)
-    parameters = fit._evaluate(likelihood.parameters, some_draws(fit, rng, count))
+    likelihood = fit.likelihood()
+    parameters = fit.evaluate(likelihood.parameters, some_draws(fit, rng, count))
     return np.array([likelihood.replicate(rng, *values) for values in zip(*parameters)])
 
 
-def observed_units(fit: Fit) -> Array:
+def observed_units(fit: Posterior) -> Array:
     """The same for the study itself."""
-    units = fit._likelihood(fit.name).units
-    return np.repeat(units.values, units.repeats, axis=0)[None]
+    units = fit.likelihood().units
+    return units.each(units.values)[None]
 
 
-def rates_by_occasion(fit: Fit, rng: np.random.Generator, count: int) -> list[Array]:
+def rates_by_occasion(fit: Posterior, rng: np.random.Generator, count: int) -> list[Array]:
     """For a closed model of totals: p for unmarked animals, and for marked ones."""
-    return fit._evaluate(fit._likelihood(fit.name).parameters, some_draws(fit, rng, count))
+    return fit.evaluate(fit.likelihood().parameters, some_draws(fit, rng, count))
 
 
 def like_histories(rng: np.random.Generator, p: Array, counts: OccasionCounts) -> Array:

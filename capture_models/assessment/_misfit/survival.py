@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from capture_models._formulas.parse import parse
-from capture_models._formulas.scope import covariate_table
-from capture_models._types import Array
+from capture_models._formulas.parse import Formula, parse
+from capture_models._shared.types import Array
 from capture_models.assessment._misfit import formulas, replicates
 from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, in_blocks, run
-from capture_models.inference import Fit
+from capture_models.components._checks import SurvivalChecks
+from capture_models.inference._posterior import Posterior
+from capture_models.observations._needs import covariate_table
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,9 @@ class _Rates:
     p: Array  # at the interval's end
 
     @classmethod
-    def of(cls, fit: Fit) -> "_Rates":
+    def of(cls, fit: Posterior) -> "_Rates":
         rows = replicates.some_draws(fit, np.random.default_rng(0), 50)
-        phi, p = (x.mean((0, 1)) for x in fit._evaluate(fit._likelihood("").parameters[-2:], rows))
+        phi, p = (x.mean((0, 1)) for x in fit.evaluate(fit.likelihood().parameters[-2:], rows))
         return cls(phi.clip(1e-6, 1 - 1e-6), p[-len(phi) :].clip(0, 1 - 1e-6))
 
     @property
@@ -34,23 +35,25 @@ class _Rates:
         return chi
 
 
-def outcomes(fit: Fit) -> list[Outcome]:
-    rates, units = _Rates.of(fit), fit._likelihood(fit.name).units
-    release = None if units.when is None else np.repeat(units.when, units.repeats)
+def outcomes(fit: Posterior, allowed: SurvivalChecks) -> list[Outcome]:
+    rates, units = _Rates.of(fit), fit.likelihood().units
+    release = None if units.when is None else units.each(units.when)
 
     def statistics(y: Array) -> dict[str, Array]:
         return _of_histories(y == 1, rates) if release is None else _of_marray(y, release, rates)
 
     study = replicates.observed_units(fit)
     observed = statistics(study)
-    given = {name: parse(name, fit._options.get(name, "~time")) for name in ("phi", "p", "entry")}
+    given = {name: parse(name, text) for name, text in vars(allowed).items()}
     fitted = [f"{x} by time" if formulas.is_free_by_time(given[x]) else x for x in ("phi", "p")]
     if formulas.is_free_by_time(given["entry"]):
         observed.pop("entry by time", None)
     else:
         fitted.append("entry")
     fitted += ["new"] * bool(set(_ages(fit)) & set(given["phi"].variables))
-    checks = [x for x in _checks(fit) if x.statistic in observed and x.statistic not in fitted]
+    checks = [
+        x for x in _checks(fit, given) if x.statistic in observed and x.statistic not in fitted
+    ]
     return run(
         Battery(
             checks,
@@ -62,7 +65,7 @@ def outcomes(fit: Fit) -> list[Outcome]:
     )
 
 
-def _ages(fit: Fit) -> list[str]:
+def _ages(fit: Posterior) -> list[str]:
     """The names for time since marking. A column of the data may hide the first."""
     return ["age"] * ("age" not in covariate_table(fit.data)) + ["time_since_marking"]
 
@@ -88,7 +91,7 @@ def _scores(
     return found | {name: x.sum(1, keepdims=True) for name, x in scores.items()}
 
 
-def _tally(occasion: Array, size: int, weights: Array | bool = True) -> Array:
+def _count(occasion: Array, size: int, weights: Array | bool = True) -> Array:
     """The animals on each occasion, by replicate."""
     index = occasion + size * np.arange(len(occasion))[:, None]
     counts = np.bincount(index[np.broadcast_to(weights, index.shape)], minlength=size * len(index))
@@ -98,14 +101,14 @@ def _tally(occasion: Array, size: int, weights: Array | bool = True) -> Array:
 def _of_marray(y: Array, release: Array, rates: _Rates) -> dict[str, Array]:
     """y is the occasion of next capture, from 1, or 0 for never."""
     size, release = len(rates.phi), np.broadcast_to(release, y.shape)
-    again, gone, next_time = (_tally(release, size, x) for x in (y > 0, y == 0, y == release + 2))
-    return _scores(again, gone, _tally(y - 2, size, y > 0), next_time, rates)
+    again, gone, next_time = (_count(release, size, x) for x in (y > 0, y == 0, y == release + 2))
+    return _scores(again, gone, _count(y - 2, size, y > 0), next_time, rates)
 
 
 def _of_histories(y: Array, rates: _Rates) -> dict[str, Array]:
     size, caught, times = y.shape[2], y.sum(1), y.sum(2)
     first, last = y.argmax(2), size - 1 - y[..., ::-1].argmax(2)
-    new, gone = _tally(first, size), _tally(last, size)
+    new, gone = _count(first, size), _count(last, size)
     next_time = (y[..., :-1] & y[..., 1:]).sum(1)
     found = _scores((caught - gone)[:, :-1], gone[:, :-1], (caught - new)[:, 1:], next_time, rates)
     # Between its first and last captures an animal was surely there (Leslie 1958).
@@ -120,11 +123,10 @@ def _of_histories(y: Array, rates: _Rates) -> dict[str, Array]:
     return found | {"entry": new[:, :1], "entry by time": in_blocks(new)}
 
 
-def _checks(fit: Fit) -> list[Check]:
+def _checks(fit: Posterior, given: dict[str, Formula]) -> list[Check]:
     def by_time(name: str, words: str) -> Check:
         def cause(_: Array) -> Cause:
-            formula = parse(name, fit._options[name])
-            wider = "~time" if name == "entry" else formulas.with_time(formula, fit.data)
+            wider = "~time" if name == "entry" else formulas.with_time(given[name], fit.data)
             text = f"{words} varies over time, more than this model allows"
             return Cause(text, fit.name, fit.options | {name: wider})
 
@@ -134,13 +136,13 @@ def _checks(fit: Fit) -> list[Check]:
         by_time("p", "capture"),
         by_time("phi", "survival"),
         by_time("entry", "entry"),
-        Check("transients", "new", "worst", lambda z: _transients(fit, z[0] < 0)),
+        Check("transients", "new", "worst", lambda z: _transients(fit, given["phi"], z[0] < 0)),
         Check("response to capture", "after capture", "worst", lambda z: _response(bool(z[0] > 0))),
         Check("heterogeneity", "uneven", "high", lambda _: _HETEROGENEITY),
     ]
 
 
-def _transients(fit: Fit, fewer: bool) -> Cause:
+def _transients(fit: Posterior, survival: Formula, fewer: bool) -> Cause:
     text = (
         "transients. Newly marked animals are seen again less often than others, as when some are "
         "passing through or the young die more. Survival is then too low for residents"
@@ -148,7 +150,7 @@ def _transients(fit: Fit, fewer: bool) -> Cause:
         else "an effect of age. Newly marked animals are seen again more often than others"
     )
     options = {name: x for name, x in fit.options.items() if name != "entry"}
-    phi = formulas.extended(parse("phi", fit._options["phi"]), f"I({_ages(fit)[0]} == 0)")
+    phi = formulas.extended(survival, f"I({_ages(fit)[0]} == 0)")
     return Cause(text, "cormack", options | {"phi": phi})
 
 

@@ -4,19 +4,29 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 from scipy.special import chdtrc
 
 from capture_models._formulas.parse import parse
+from capture_models._registry import in_full, lookup
+from capture_models._shared.doubts import MISFIT
 from capture_models.assessment._misfit import closed, formulas, lists, survival
 from capture_models.assessment._misfit.battery import ALARM, Cause, Outcome
-from capture_models.inference import Fit
-from capture_models.models._needs import MISFIT, closed_data
+from capture_models.components._checks import (
+    Checks,
+    ClosedChecks,
+    CountChecks,
+    ListChecks,
+    SurvivalChecks,
+)
+from capture_models.inference._posterior import Posterior
 from capture_models.observations import CaptureHistories, MArray
+from capture_models.observations._needs import closed_data
 
 # Animals times occasions: the most that are tested unasked, and the most that can be.
-CHEAP, LARGEST = 500_000, 20_000_000
+_CHEAP, _LARGEST = 500_000, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,11 @@ class Verdict:
     def failed(self) -> list[Outcome]:
         """The likeliest cause first."""
         return sorted((x for x in self.outcomes if x.failed), key=lambda x: -x.strength)
+
+    @property
+    def note(self) -> list[str]:
+        """A line to print if nothing was tested."""
+        return [f"The model's assumptions were not tested: {self.untested}."] * bool(self.untested)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -60,7 +75,7 @@ def _call(cause: Cause) -> str:
     return f'cm.fit("{cause.model}", data{options})'
 
 
-def _dispersion(fit: Fit) -> list[Outcome]:
+def _dispersion(fit: Posterior, _: CountChecks) -> list[Outcome]:
     """Whatever N and p are, binomial counts vary less than Poisson ones."""
     counts = closed_data(fit.name, fit.data, marks=False).to_counts()
     if counts.removed.any():
@@ -75,17 +90,16 @@ def _dispersion(fit: Fit) -> list[Outcome]:
     return [Outcome("variation over time", p_value, p_value < ALARM, statistic, cause)]
 
 
-_TESTS: dict[str, Callable[[Fit], list[Outcome]]] = {
-    **dict.fromkeys(
-        ["castledine", "poisson_gamma", "logit", "covariate", "closed"], closed.outcomes
-    ),
-    **dict.fromkeys(["loglinear", "latent_class"], lists.outcomes),
-    **dict.fromkeys(["cormack", "jolly_seber"], survival.outcomes),
-    "binomial": _dispersion,
+_TESTS: dict[type, Callable[..., list[Outcome]]] = {
+    ClosedChecks: closed.outcomes,
+    ListChecks: lists.outcomes,
+    SurvivalChecks: survival.outcomes,
+    CountChecks: _dispersion,
 }
+_KNOWN: WeakKeyDictionary[Posterior, Verdict] = WeakKeyDictionary()
 
 
-def size(fit: Fit) -> int:
+def _size(fit: Posterior) -> int:
     """The work of one replicate. Totals take next to none."""
     data = fit.data
     if isinstance(data, CaptureHistories):
@@ -93,18 +107,29 @@ def size(fit: Fit) -> int:
     return int(data.released.sum()) if isinstance(data, MArray) else 0
 
 
-def verdict(fit: Fit) -> Verdict:
-    if size(fit) > LARGEST:
+def verdict(fit: Posterior) -> Verdict:
+    if fit not in _KNOWN:
+        _KNOWN[fit] = _test(fit, lookup(fit.name).checks(**in_full(fit.name, fit.options)))
+    return _KNOWN[fit]
+
+
+def quick_verdict(fit: Posterior) -> Verdict:
+    """The same, unless it has yet to be worked out and that would take long."""
+    if _size(fit) <= _CHEAP or fit in _KNOWN:
+        return verdict(fit)
+    return Verdict(untested="the study is large, so call diagnose() for that")
+
+
+def _test(fit: Posterior, allowed: Checks) -> Verdict:
+    if _size(fit) > _LARGEST:
         return Verdict(
-            untested=f"animals times occasions exceed {LARGEST:,}. Fit a random sample of the "
+            untested=f"animals times occasions exceed {_LARGEST:,}. Fit a random sample of the "
             "animals, and diagnose that"
         )
-    if fit.name not in _TESTS:
-        return Verdict(untested="it fits any data")
-    if formulas.uses_past_captures(parse("p", fit._options.get("p", "~1")), fit.data):
+    if isinstance(allowed, str):
+        return Verdict(untested=allowed)
+    if formulas.uses_past_captures(parse("p", getattr(allowed, "p", "~1")), fit.data):
         return Verdict(untested="p depends on a covariate that copies the histories")
-    outcomes = tuple(_TESTS[fit.name](fit))
-    return Verdict(
-        outcomes,
-        "" if outcomes else "these data allow no test, or the priors are too strong for one",
-    )
+    if outcomes := _TESTS[type(allowed)](fit, allowed):
+        return Verdict(tuple(outcomes))
+    return Verdict(untested="these data allow no test, or the priors are too strong for one")

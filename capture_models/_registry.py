@@ -1,0 +1,136 @@
+"""The models by name, each with all that the rest of the library needs of it."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from capture_models._shared.arguments import check_choice, unknown
+from capture_models._shared.lazy import pm
+from capture_models.components._built import BuiltModel, built_of
+from capture_models.components._checks import Checks
+from capture_models.components._conjugate import ExactPosterior
+from capture_models.components._simulating import Simulated
+from capture_models.components._variables import compact
+from capture_models.errors import ModelError
+from capture_models.observations import Data
+from capture_models.observations._needs import require
+from capture_models.priors import Priors
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegistryEntry:
+    """A model, as `register` takes it.
+
+    Attributes
+    ----------
+    builder
+        ``name(data, priors=None, *, options)``. The function's name is the model's.
+    data
+        The types of data that it takes.
+    simulator
+        ``f(rng, *, true values)``, which returns data and a dict of any true values that it drew.
+    checks
+        ``f(**options)``, which returns the tests of fit, such as a ``ClosedChecks``.
+    headline
+        The variable that a user wants most.
+    is_closed
+        Whether the population is closed.
+    sample_size
+        ``f(data)``, for AICc and BIC; by default animals times occasions.
+    no_mle
+        Why there is no regular maximum likelihood estimate, if there is none.
+    exact, reduces_to
+        For the zoo's conjugate models: the exact posterior, from the builder's arguments; and the
+        name and options of such a model that a fit equals, from its priors and dimensions.
+    """
+
+    builder: Callable[..., Any]
+    data: tuple[type, ...]
+    simulator: Callable[..., Simulated] | None = None
+    checks: Callable[..., Checks] = lambda **_: "its registry entry names no checks"
+    headline: str = "N"
+    is_closed: bool = True
+    sample_size: Callable[[Any], int] = lambda data: data.n_individuals * data.n_occasions
+    no_mle: str = ""
+    exact: Callable[..., ExactPosterior] | None = None
+    reduces_to: Callable[..., tuple[str, dict[str, Any]] | None] = lambda priors, dims: None
+
+
+ZOO: dict[str, RegistryEntry] = {}
+ADDED: dict[str, RegistryEntry] = {}
+
+
+def add_to_zoo(*entries: RegistryEntry) -> None:
+    ZOO.update({entry.builder.__name__: entry for entry in entries})
+
+
+def register(entry: RegistryEntry) -> None:
+    """Make a model of your own known by name, to `fit`, `mle`, `simulate` and the rest.
+
+    Registering a name again replaces that model. The zoo's own cannot be replaced.
+    """
+    if not isinstance(entry, RegistryEntry):
+        raise ModelError("register takes a cm.RegistryEntry(builder=..., data=...).")
+    if (name := entry.builder.__name__) in ZOO:
+        raise ModelError(f"The zoo has a model named {name}. Give your builder another name.")
+    ADDED[name] = entry
+
+
+def registered() -> dict[str, RegistryEntry]:
+    return ZOO | ADDED
+
+
+def lookup(name: str) -> RegistryEntry:
+    check_choice("model", name, registered())
+    return registered()[name]
+
+
+def default_options(function: Callable[..., Any]) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+
+
+def check_options(name: str, function: Callable[..., Any], options: Mapping[str, Any]) -> None:
+    for option in options:
+        if meant := {"prior": "priors", "random_seed": "seed"}.get(option):
+            raise ModelError(f"Unknown option {option!r}. Did you mean {meant!r}?")
+        if option not in (valid := default_options(function)):
+            raise ModelError(unknown(f"{name} option", option, valid))
+
+
+def in_full(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options, with the defaults of those left out."""
+    return {**default_options(lookup(name).builder), **options}
+
+
+def build_model(name: str, data: Data, priors: Priors = None, **options: Any) -> "pm.Model":
+    """Build one of the zoo's models as an ordinary PyMC model.
+
+    Parameters
+    ----------
+    name
+        The name of a builder in ``cm.models``, or of one given to `register`.
+    data
+        `CaptureHistories`, `OccasionCounts` or an `MArray`.
+    priors
+        A `Prior` for each parameter whose default is not wanted.
+    **options
+        The builder's own options.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> model = cm.build_model("castledine", cm.datasets.load("sunfish"), p="constant")
+    >>> [variable.name for variable in model.deterministics]
+    ['N']
+    """
+    entry = lookup(name)
+    check_options(name, entry.builder, options)
+    return entry.builder(require(name, data, *entry.data), priors, **options)
+
+
+def build_compact(name: str, data: Data, priors: Priors, options: Mapping[str, Any]) -> BuiltModel:
+    """The model in the form that `fit` and `mle` use; see `compact`."""
+    with compact():
+        return built_of(build_model(name, data, priors, **options))

@@ -1,0 +1,54 @@
+"""How a result shows itself in a terminal and in a notebook."""
+
+import html
+import re
+import textwrap
+
+import pandas as pd
+
+_MOST_ROWS = 40
+
+
+def _wrapped(text: str) -> str:
+    """In lines of 100, without breaking a call that the reader may want to copy."""
+    whole = re.sub(r"cm\.\w+\(.*?\)(?=\.( |$)| weighs)", lambda m: m[0].replace(" ", "\0"), text)
+    lines = textwrap.fill(whole, 100, break_long_words=False, break_on_hyphens=False)
+    return lines.replace("\0", " ")
+
+
+class Reported:
+    """A heading, a table and the warnings. Users' labels stay text."""
+
+    warnings: tuple[str, ...]
+
+    def _sections(self) -> tuple[list[str], pd.DataFrame]:
+        """The heading's lines, and the table as text."""
+        raise NotImplementedError
+
+    def _doubts(self) -> tuple[str, ...]:
+        return self.warnings
+
+    def _report(self, most_rows: int | None = None) -> str:
+        heading, table = self._sections()
+        body = [] if table.empty else [table.to_string(max_rows=most_rows)]
+        doubts = [_wrapped(f"Warning: {text}") for text in self._doubts()]
+        return "\n\n".join(["\n".join(heading), *body, *doubts])
+
+    def __repr__(self) -> str:
+        return self._report(_MOST_ROWS)
+
+    def _repr_html_(self) -> str:
+        heading, table = self._sections()
+        doubts = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self._doubts())
+        body = "" if table.empty else table.to_html(max_rows=_MOST_ROWS)
+        # These classes stop a notebook from reading a label's dollar signs as mathematics.
+        return (
+            '<div class="tex2jax_ignore '
+            f'mathjax_ignore"><p>{"<br>".join(map(html.escape, heading))}'
+            f"</p>{doubts}{body}</div>"
+        )
+
+
+def full_text(result: Reported) -> str:
+    """The result as it prints, but with every row."""
+    return result._report()

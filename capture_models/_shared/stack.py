@@ -1,0 +1,52 @@
+"""Every difference between the two supported stacks: PyMC 5 with ArviZ 0, PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from capture_models._shared.types import Array
+
+# ArviZ 0 announces its successor on import, to users whose Python cannot install it.
+warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
+# PyTensor 2 warns of slow matrix products on every pip install. Ours are too small to notice.
+warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS installation")
+
+
+def data_names(compiled: Any) -> set[str]:
+    """The data that a compiled nutpie model can swap."""
+    if hasattr(compiled, "shared_var_keys"):
+        return {variable.name for variable in compiled.shared_var_keys}
+    return set(compiled.shared_data)
+
+
+@cache
+def is_arviz_0() -> bool:
+    return version("arviz").startswith("0.")
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """What this ArviZ takes, from xarray datasets by group."""
+    if is_arviz_0():
+        import arviz
+
+        return arviz.InferenceData(**groups)
+    import xarray
+
+    return xarray.DataTree.from_dict(dict(groups))
+
+
+def smooth_weights(log_weights: Array) -> tuple[Array, Array]:
+    """ArviZ's Pareto smoothing of each row: normalised log weights, and the shape k."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if is_arviz_0():
+            from arviz import psislw
+
+            return psislw(log_weights)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(-log_weights)  # it takes log-likelihoods

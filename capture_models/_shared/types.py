@@ -1,0 +1,10 @@
+"""Type names shared by every layer."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Generator: TypeAlias = np.random.Generator
+# A PyTensor variable. Naming the class would import PyTensor.
+Tensor: TypeAlias = Any

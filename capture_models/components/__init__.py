@@ -1,0 +1,32 @@
+"""What builders are made of. ``docs/development.md`` shows how to write a model with them."""
+
+from capture_models.components._built import BuiltModel, finish
+from capture_models.components._checks import ClosedChecks
+from capture_models.components._equal_catchability import observe_captures
+from capture_models.components._observe import observe
+from capture_models.components._simulating import seen_histories
+from capture_models.components._size import sum_out
+from capture_models.components._tails import size_tail
+from capture_models.components._units import animals
+from capture_models.components._variables import axis, logs, new_model, record, variable
+from capture_models.observations._needs import closed_data
+from capture_models.priors._resolve import resolve_priors
+
+__all__ = [
+    "BuiltModel",
+    "ClosedChecks",
+    "animals",
+    "axis",
+    "closed_data",
+    "finish",
+    "logs",
+    "new_model",
+    "observe",
+    "observe_captures",
+    "record",
+    "resolve_priors",
+    "seen_histories",
+    "size_tail",
+    "sum_out",
+    "variable",
+]

@@ -1,0 +1,152 @@
+"""What a builder knows of its model and a `pm.Model` does not say."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from capture_models._graph.density import Density
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.lazy import pm, pt
+from capture_models._shared.types import Array, Tensor
+from capture_models.components._rate import Rate
+from capture_models.components._units import Units
+from capture_models.errors import ModelError
+from capture_models.priors import Prior
+from capture_models.priors._resolve import supports
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The data's probability given capture or release. All inference derives from this."""
+
+    units: Units
+    table: Tensor  # the log probability of one unit in each cell
+    total: Tensor  # its sum over all units
+    replicate: Callable[..., Array]  # (rng, *parameters) -> new values for every unit
+    parameters: Sequence[Tensor]
+    # Log probabilities of what the study could have seen, beside what it did.
+    possible: Callable[[], Tensor] | None = None
+    quadrature_error: Tensor | None = None
+
+
+@dataclass(frozen=True)
+class ExpectedCount:
+    """A count's expected value, which is linear in the size of each class of animal."""
+
+    share: Tensor  # with the class as its first axis
+    floor: Array | float = 0.0  # the animals known to be among them
+    offset: Tensor = 0.0
+
+    def of(self, size: Tensor) -> Tensor:
+        return (pt.as_tensor(self.share).T * size).T.sum(0) + self.offset
+
+    def variance(self, variances: Tensor) -> Tensor:
+        return (pt.as_tensor(self.share).T ** 2 * variances).T.sum(0)
+
+
+@dataclass(frozen=True)
+class Abundance:
+    """A population's size, summed out over classes of animal."""
+
+    name: str
+    seen: Array  # by class
+    log_q: Tensor  # each class's log probability of never being caught
+    tail: float = np.inf  # the d in the posterior's tail, N**-d
+    group_tails: Mapping[str, list[float]] = field(default_factory=dict)  # for counts by group
+    parts: Mapping[str, ExpectedCount] = field(default_factory=dict)  # by group or occasion
+    latent: tuple[str, ...] = ()
+
+    @property
+    def counts(self) -> dict[str, ExpectedCount]:
+        """The total, and then its parts."""
+        return {self.name: ExpectedCount(np.ones(len(self.seen)), self.seen.sum()), **self.parts}
+
+    def class_sizes(self) -> Tensor:
+        """Horvitz and Thompson's estimate for each class."""
+        return self.seen.astype(float) / -pt.expm1(self.log_q)
+
+
+@dataclass(frozen=True)
+class Caveats:
+    """Where the likelihood is not a single, well-determined peak."""
+
+    multimodal: bool = False
+    label_switching: tuple[str, ...] = ()  # variables on which a mixture's chains need not agree
+    unidentified: tuple[str, ...] = ()  # rows of the summary
+    all_certain: bool = False  # whether the data put every probability at 1
+    empty_terms: Mapping[str, str] = field(default_factory=dict)  # coefficients with no data; why
+
+
+@dataclass(frozen=True)
+class BuiltModel:
+    """A PyMC model, with what its builder knows of it.
+
+    Attributes
+    ----------
+    priors
+        Every prior in use, by key.
+    reported
+        The variables of the summary, the headline first.
+    likelihood, abundance
+        What `observe` and `sum_out` returned.
+    rates, caveats
+        The parameters that follow formulas, and the likelihood's known difficulties.
+    """
+
+    model: Any
+    priors: Mapping[str, Prior]
+    reported: Sequence[str]
+    likelihood: Likelihood | None
+    abundance: Abundance | None = None
+    rates: Sequence[Rate] = ()
+    caveats: Caveats = field(default_factory=Caveats)
+
+
+def finish(built: BuiltModel) -> "pm.Model":
+    """What a builder returns: the PyMC model, carrying the rest."""
+    built.model._built = built
+    return built.model
+
+
+def built_of(model: Any) -> BuiltModel:
+    if not hasattr(model, "_built"):
+        raise ModelError("A builder must end with return finish(BuiltModel(model, ...)).")
+    return model._built
+
+
+def rate_named(built: BuiltModel, name: str) -> Rate:
+    rates = {rate.design.formula.name: rate for rate in built.rates}
+    check_choice("parameter with a formula", name, rates)
+    return rates[name]
+
+
+def scale_of(name: str, built: BuiltModel) -> str:
+    """A parameter's range, which its formula's link or its prior shows."""
+    if name in ("p", "entry", *(rate.design.formula.name for rate in built.rates)):
+        return "probability"
+    return supports(built.priors[name])[0] if name in built.priors else "real"
+
+
+def latent_variables(built: BuiltModel) -> list[str]:
+    """Those that only their prior can pin down, such as random effects."""
+    names = [name for rate in built.rates for name in rate.latent]
+    return [*names, *(built.abundance.latent if built.abundance else ())]
+
+
+def expected_counts(built: BuiltModel) -> dict[str, Tensor]:
+    """The expected value of each count, given the parameters."""
+    if built.abundance is None:
+        return {}
+    sizes = built.abundance.class_sizes()
+    return {name: count.of(sizes) for name, count in built.abundance.counts.items()}
+
+
+def starting_point(built: BuiltModel, density: Density) -> Array:
+    """Where searches and chains begin, on the unconstrained scale."""
+    start = {name: value for rate in built.rates for name, value in rate.start.items()}
+    point = np.zeros(density.size)
+    for rv, part in zip(density.variables, density.slices):
+        point[part] = start.get(rv.name, 0.0)
+    return point

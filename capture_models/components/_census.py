@@ -1,0 +1,117 @@
+"""Exact draws of how many animals were present, and how many arrived, in an open population."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from capture_models._formulas.scope import Profiles
+from capture_models._shared.lazy import pt
+from capture_models._shared.types import Array, Tensor
+from capture_models.components._built import Abundance, ExpectedCount
+from capture_models.components._replicates import probability, split
+from capture_models.components._size import Classes, group_axis
+from capture_models.components._superpopulation import Superpopulation
+from capture_models.components._survival import Fates, FollowUp
+from capture_models.components._variables import draw_exactly, record
+from capture_models.priors import Prior
+
+_DIMS: dict[str, list[str]] = {"N_super": [], "N": ["occasion"], "B": ["interval"]}
+
+
+def take_census(
+    study: Superpopulation,
+    prior: Prior,
+    log_q: Tensor,
+    enter: Tensor,
+    unmarked: Tensor,
+    log_survive: Tensor,
+    log_miss: Tensor,
+    fates: Fates,
+) -> Abundance:
+    """Sum N_super out, and record draws of it, of N on each occasion and of the recruits, B."""
+    profiles, census = study.profiles, _Census(study.profiles, study.follow_up)
+    classes = Classes("N_super", prior, census.seen, log_q)
+    count, size = len(profiles), study.data.n_occasions
+
+    def realise(rng: np.random.Generator, log_q: Array, share: Array, *parts: Array) -> list[Array]:
+        unseen = classes.unseen(rng, log_q, share)
+        return [census.seen + unseen, *census.draw(rng, unseen, *parts)]
+
+    parameters = [*classes.parameters, enter, unmarked, log_miss, fates.missed, fates.never_again]
+    shapes = [(count,), (count, size), (count, size - 1)]
+    drawn = draw_exactly("N_super", realise, parameters, shapes, "int64")
+    for (name, dims), values in zip(_DIMS.items(), drawn):
+        record(name, values.sum(0), dims)
+        if count > 1:
+            group = group_axis(pd.concat(profiles.covariates.values(), axis=1))
+            record(f"{name}_group", values, [group, *dims])
+    return replace(classes.abundance, parts=_expected(study, census.seen, enter, log_survive))
+
+
+def _expected(
+    study: Superpopulation, seen: Array, enter: Tensor, log_survive: Tensor
+) -> dict[str, ExpectedCount]:
+    """Expected abundance and recruits, which maximum likelihood reports in place of draws."""
+    count, size, follow_up = len(study.profiles), study.data.n_occasions, study.follow_up
+    so_far = log_survive @ np.triu(np.ones((size - 1, size)), 1)
+    # The chance of surviving from the occasion of the second axis to that of the third.
+    reach = pt.exp(pt.minimum(so_far[:, None] - so_far[..., None], 0))
+    reach *= np.triu(np.ones((size, size)))
+    lost = study.profiles.total(np.eye(size)[follow_up.last] * ~follow_up.released[:, None])
+    gone = -(lost[..., None] * reach * (1 - np.eye(size))).sum(1)
+    present, own = (enter[..., None] * reach).sum(1), np.eye(count)[..., None]
+    counts = {"N": ExpectedCount(present, offset=gone.sum(0)), "B": ExpectedCount(enter[:, 1:])}
+    if count > 1:
+        counts["N_super_group"] = ExpectedCount(own[..., 0], seen)
+        counts["N_group"] = ExpectedCount(own * present, offset=gone)
+        counts["B_group"] = ExpectedCount(own * enter[:, 1:])
+    return counts
+
+
+class _Census:
+    """Animals with the same first or last capture are alike, so binomial draws count them all."""
+
+    def __init__(self, profiles: Profiles, follow_up: FollowUp) -> None:
+        step = np.arange(follow_up.caught.shape[1])
+        first, last = follow_up.first[:, None], follow_up.last[:, None]
+        self._first, self._known, self._vanished = (
+            profiles.total(x).astype(np.int64)
+            for x in (
+                step == first,
+                (step >= first) & (step <= last),
+                (step == last) & follow_up.released[:, None],
+            )
+        )
+        self.seen = self._first.sum(1)
+
+    def draw(
+        self,
+        rng: np.random.Generator,
+        unseen: Array,
+        enter: Array,
+        unmarked: Array,
+        log_miss: Array,
+        log_stay: Array,
+        log_chi: Array,
+    ) -> tuple[Array, Array]:
+        """Abundance and recruits, by draw, profile and time."""
+        size = enter.shape[-1]
+        log_chi = np.pad(log_chi, ((0, 0), (0, 0), (0, 1)))
+        arrived = split(rng, unseen, enter * np.exp(log_miss + log_chi))
+        present = self._known + np.zeros(enter.shape, np.int64)
+        lingers = np.exp(log_stay + np.diff(log_chi))
+        hidden = 0 * unseen
+        for t in range(size):  # forwards: animals never seen again
+            hidden = hidden + arrived[..., t]
+            present[..., t] += hidden
+            if t < size - 1:
+                hidden = rng.binomial(hidden + self._vanished[:, t], probability(lingers[..., t]))
+        hidden = 0 * unseen
+        for t in reversed(range(size)):  # backwards: animals that will be caught later
+            present[..., t] += hidden
+            hidden = hidden + self._first[:, t]
+            new = rng.binomial(hidden, probability(enter[..., t] / unmarked[..., t]))
+            arrived[..., t] += new
+            hidden = hidden - new
+        return present, arrived[..., 1:]

@@ -1,0 +1,58 @@
+"""What a model already allows for. `diagnose` picks its tests of fit by the type of this value."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClosedChecks:
+    """Test for time, response to capture, heterogeneity and closure, except as allowed here.
+
+    Attributes
+    ----------
+    p, heterogeneity
+        The nearest model of ``closed``.
+    is_regression
+        Whether p follows covariates that the formula does not show.
+    takes_formula
+        Whether the model's own options are those of ``closed``, so that a remedy can keep them.
+    by_time
+        The model to try with ``p="time"``, if not ``closed``.
+    """
+
+    p: str = "~1"
+    heterogeneity: str | None = None
+    is_regression: bool = False
+    takes_formula: bool = False
+    by_time: str = ""
+
+
+def like_animals(by_time: str) -> Callable[..., ClosedChecks]:
+    """The checks of a model whose one option is p="time" or "constant"."""
+    return lambda p: ClosedChecks(p="~time" if p == "time" else "~1", by_time=by_time)
+
+
+@dataclass(frozen=True)
+class ListChecks:
+    """Test for dependence between lists, beyond these interactions."""
+
+    interactions: Any = None
+    takes_interactions: bool = False  # whether a remedy can add one to the model's options
+
+
+@dataclass(frozen=True)
+class SurvivalChecks:
+    """Test for time, transients, response and heterogeneity, beyond these formulas."""
+
+    phi: str
+    p: str
+    entry: str = "~time"
+
+
+class CountChecks:
+    """Test whether unmarked counts vary more than binomial ones."""
+
+
+# Text says why there is nothing to test.
+Checks: TypeAlias = ClosedChecks | ListChecks | SurvivalChecks | CountChecks | str

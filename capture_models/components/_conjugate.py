@@ -1,0 +1,121 @@
+"""Posteriors that are a sum over N, with everything else conjugate.
+
+A builder and the exact sampler both start from such a value, so they refuse and warn alike.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from capture_models._numerics.lattice import Lattice
+from capture_models._numerics.special import log_beta, log_choose, log_rising
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.types import Array
+from capture_models.components import _size_prior
+from capture_models.components._sparse import check_captures
+from capture_models.components._tails import size_tail
+from capture_models.errors import ModelError
+from capture_models.observations import CaptureHistories, Data, OccasionCounts
+from capture_models.observations._needs import closed_data
+from capture_models.priors import Prior
+from capture_models.priors._prior import beta_shapes
+from capture_models.priors._resolve import check_length
+from capture_models.priors._shapes import power_at_zero
+
+
+class NoPyMCForm(ModelError):
+    """Only the exact sampler can fit the model under these priors."""
+
+
+class ExactPosterior(Protocol):
+    """What the exact sampler needs. It is called only if `is_conjugate`."""
+
+    @property
+    def is_conjugate(self) -> bool: ...
+    @property
+    def priors(self) -> dict[str, Prior]: ...
+    @property
+    def tail(self) -> float: ...
+    def lattice(self) -> Lattice: ...
+    def given_size(self, n: Array, rng: np.random.Generator) -> dict[str, "Drawn"]: ...
+
+
+class Drawn(NamedTuple):
+    """Draws of one variable, with its dimension if it has one."""
+
+    values: Array
+    coords: Mapping[str, Sequence[Any]] = {}
+    is_reported: bool = True
+
+
+@dataclass(frozen=True)
+class BetaBinomial:
+    """Captures that are binomial given N, with one p for each occasion or for all."""
+
+    data: CaptureHistories | OccasionCounts
+    counts: OccasionCounts
+    priors: dict[str, Prior]
+    by_time: bool
+    marks: bool
+    tail: float
+
+    @classmethod
+    def of_marked(cls, name: str, data: Data, priors: dict[str, Prior], p: str) -> Self:
+        check_choice("value of p", p, ("time", "constant"))
+        data = closed_data(name, data)
+        counts, size = data.to_counts(), data.n_occasions if p == "time" else 1
+        check_length("p", priors["p"], size)
+        power = counts.caught.sum() - counts.n_individuals
+        power += np.broadcast_to(power_at_zero(priors["p"]), size).sum()
+        drop = check_captures(counts, p == "constant")
+        tail = size_tail(priors["N"], power, drop=drop) if "N" in priors else np.inf
+        return cls(data, counts, priors, p == "time", True, tail)
+
+    @property
+    def is_conjugate(self) -> bool:
+        return beta_shapes(self.priors["p"]) is not None
+
+    @property
+    def least(self) -> int:
+        """The smallest N that the data allow."""
+        counts = self.counts
+        return counts.n_individuals if self.marks else int((counts.caught + counts.removed).max())
+
+    def _p_given_size(self) -> tuple[Array, Array, int]:
+        """Given N, p is Beta(a, b + c N). Returns a, b and c."""
+        shapes = beta_shapes(self.priors["p"])
+        assert shapes is not None
+        caught, absent = self.counts.caught, self.counts.caught + self.counts.removed
+        if self.by_time:
+            return shapes[0] + caught, shapes[1] - absent, 1
+        return shapes[0] + [caught.sum()], shapes[1] - [absent.sum()], len(caught)
+
+    def lattice(self) -> Lattice:
+        """The posterior of N, with p integrated out."""
+        a, b, c = self._p_given_size()
+        (a, b), repeats = np.unique([a, b], axis=1, return_counts=True)
+        pairs = [self.counts.caught, self.counts.removed]
+        (caught, removed), copies = np.unique(pairs, axis=1, return_counts=True)
+        log_prior, limits = self.size_prior()
+
+        def log_mass(n: Array) -> Array:
+            if self.marks:
+                ways = log_rising(n - self.least + 1, self.least)
+            else:
+                ways = log_choose(n[:, None] - removed, caught) @ copies
+            return log_prior(n) + ways + log_beta(a, b + c * n[:, None]) @ repeats
+
+        return Lattice(log_mass, *limits, self.tail)
+
+    def size_prior(self) -> tuple[Callable[[Array], Array], tuple[float, float]]:
+        """The log prior mass of N, and its range."""
+        prior = self.priors["N"]
+        return partial(_size_prior.log_mass, prior), _size_prior.limits(prior, self.least)
+
+    def given_size(self, n: Array, rng: np.random.Generator) -> dict[str, Drawn]:
+        a, b, c = self._p_given_size()
+        p = rng.beta(a, b + c * n[:, None])
+        return {"p": Drawn(p, {"occasion": self.data.labels}) if self.by_time else Drawn(p[:, 0])}

@@ -1,0 +1,195 @@
+"""What the likelihood alone says: which parameters it tells apart, and whether it bounds N."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from capture_models._graph.density import Density
+from capture_models._numerics.newton import maximise
+from capture_models._shared.doubts import UNBOUNDED, warn
+from capture_models._shared.labels import model_labels
+from capture_models._shared.lazy import pt, pytensor
+from capture_models._shared.types import Array, Tensor
+from capture_models.components._built import (
+    BuiltModel,
+    expected_counts,
+    latent_variables,
+    starting_point,
+)
+from capture_models.components._sparse import DROP
+
+_FAR = 30
+_STEP = 1e-4
+_MOST_NAMED = 12
+_MOST_PROFILED = 60
+
+
+class LikelihoodSurface:
+    """The likelihood given capture, as a function of the parameters that it depends on.
+
+    Random effects stay at their starting values.
+    """
+
+    def __init__(self, built: BuiltModel) -> None:
+        assert built.likelihood is not None
+        self.built, self.likelihood = built, built.likelihood
+        self._density, self._latent = Density(built.model), latent_variables(built)
+        self._variables = self._sources(self.likelihood.total) & set(self._density.variables)
+        self._origin = starting_point(built, self._density)
+        self._free = np.zeros(self._density.size, bool)
+        for rv, part in zip(self._density.variables, self._density.slices):
+            self._free[part] = rv in self._variables and rv.name not in self._latent
+        self.start = self._origin[self._free]
+
+    @cached_property
+    def _total(self) -> Callable[[Array], list[Array]]:
+        """The log-likelihood, and the log of the estimate of N."""
+        total, abundance = self.likelihood.total, self.built.abundance
+        return self.function([total, pt.log(abundance.class_sizes().sum()) if abundance else total])
+
+    def _sources(self, tensor: Tensor) -> set[Tensor]:
+        """The free variables that it depends on."""
+        free = self.built.model.free_RVs
+        return set(pytensor.graph.ancestors([tensor], blockers=free)) & set(free)
+
+    def function(self, outputs: list[Tensor]) -> Callable[[Array], list[Array]]:
+        """Any of the model's tensors, as a function of rows of these parameters."""
+        evaluate = self._density.function(outputs)
+
+        def at(points: Array) -> list[Array]:
+            whole = np.tile(self._origin, (len(points), 1))
+            whole[:, self._free] = points
+            return evaluate(whole)
+
+        return at
+
+    @property
+    def reported(self) -> dict[str, Tensor]:
+        """The reported quantities that these parameters determine."""
+        named = {n: self.built.model[n] for n in self.built.reported if n not in self._latent}
+        return {name: x for name, x in named.items() if self._sources(x) <= self._variables}
+
+    def height(self, points: Array, least_log_size: float = -np.inf) -> Array:
+        """The log-likelihood, less a penalty where N is below a floor."""
+        total, log_size = self._total(points)
+        with np.errstate(invalid="ignore"):
+            values = total - 5 * np.fmax(least_log_size - log_size, 0) ** 2
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    def peak(self, tolerance: float) -> tuple[Array, float, Array, bool]:
+        """The maximum, as `maximise` gives it. A mixture is climbed from several starts."""
+        scatter = np.random.default_rng(0).normal(size=(8, len(self.start)))
+        starts = [self.start, *(self.start + scatter if self.built.caveats.multimodal else [])]
+        return max((maximise(self.height, x, tolerance, 200) for x in starts), key=lambda r: r[1])
+
+    @property
+    def watched(self) -> dict[str, Tensor]:
+        """The `reported` quantities, with each count's expected value."""
+        found = self.reported | expected_counts(self.built)
+        return {name: found[name] for name in self.built.reported if name in found}
+
+    def drop_at_large_size(self, point: Array, height: float) -> tuple[float, list[str]]:
+        """How far the profile likelihood has fallen when N is many times its estimate.
+
+        Also the counts that grow with it, if it has hardly fallen.
+        """
+        floor = self._total(point[None])[1][0] + np.log(_FAR)
+        far, lower = maximise(lambda x: self.height(x, floor), point, 1e-4, 80, reach=2)[:2]
+        if height - lower >= DROP:
+            return height - lower, []
+        assert self.built.abundance is not None
+        counts, seen = expected_counts(self.built), self.built.abundance.seen.sum()
+        labels = [label for name in counts for label in model_labels(self.built.model, name)]
+        values = self.function(list(counts.values()))(np.array([point, far]))
+        near, beyond = np.hstack([x.reshape(2, -1) for x in values])
+        grows = (beyond > 3 * near + seen) | (near > 1e4 * seen)
+        grows[0] = True  # the total
+        return height - lower, np.array(labels)[grows].tolist()
+
+    def identify(self) -> tuple[int, list[str]]:
+        """The information matrix's rank, and what moves along the directions it cannot see.
+
+        The matrix is J'J, where J holds the derivatives of each cell's log probability. Its rank
+        is the same at almost every point, so an arbitrary one serves. An empty cell informs too,
+        so those are added wherever the cells observed fall short.
+        """
+        possible, watched = self.likelihood.possible, self.watched
+        point = self.start + np.random.default_rng(0).uniform(-0.4, 0.4, len(self.start))
+        steps = _STEP * np.eye(len(point))
+
+        def slopes(outputs: list[Tensor]) -> list[Array]:
+            values = self.function(outputs)(point + np.vstack([steps, -steps]))
+            changes = (np.subtract(*np.split(x, 2)) for x in values)
+            return [x.reshape(len(steps), -1) / (2 * _STEP) for x in changes]
+
+        (table,) = slopes([self.likelihood.table])
+        flat = _flat_directions(table)
+        if flat.size and possible is not None:
+            flat = _flat_directions(np.hstack([table, *slopes([possible()])]))
+        names: list[str] = []
+        # A product of probabilities that is 1 fixes each of them.
+        if flat.size and not self.built.caveats.all_certain:
+            for name, slope in zip(watched, slopes(list(watched.values()))):
+                along, whole = (np.linalg.norm(x, axis=0) for x in (flat.T @ slope, slope))
+                moves = along > 1e-4 * whole
+                names += np.array(model_labels(self.built.model, name))[moves].tolist()
+        return len(point) - flat.shape[1], names
+
+
+def _flat_directions(slopes: Array) -> Array:
+    """The directions in which no column of slopes changes."""
+    directions, lengths, _ = np.linalg.svd(np.transpose(np.linalg.qr(slopes.T, mode="r")))
+    return directions[:, int((lengths > 1e-7 * max(lengths[0], 1)).sum()) :]
+
+
+def check_identified(built: BuiltModel) -> BuiltModel:
+    """Warn of reported values that the data cannot tell apart, and add them to the caveats."""
+    names = LikelihoodSurface(built).identify()[1]
+    warn_unidentified(names, "take their separate values from the prior")
+    return replace(built, caveats=replace(built.caveats, unidentified=tuple(names)))
+
+
+def listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def warn_unidentified(names: list[str], consequence: str) -> None:
+    if names:
+        warn(
+            f"Not identified: {listed(names)}. The data fix at most a combination of these, so "
+            f"they {consequence}. Do not interpret them, or use a formula that ties them to other "
+            "parameters."
+        )
+
+
+def check_bounded(built: BuiltModel) -> float:
+    """Warn if a far larger N would fit about as well as the best. Returns how much worse it is.
+
+    That is NaN for a model too large to tell.
+    """
+    if built.reported[0] in built.caveats.unidentified:
+        drop, growing = 0.0, list(built.caveats.unidentified)
+    elif len((surface := LikelihoodSurface(built)).start) <= _MOST_PROFILED:
+        drop, growing = surface.drop_at_large_size(*surface.peak(1e-3)[:2])
+    else:
+        return np.nan
+    if drop < DROP:
+        warn_unbounded(
+            growing,
+            "so the estimate and its upper limit are the prior's. Report only the lower limit, "
+            "use a simpler model, or give N a prior that you can defend",
+        )
+    return drop
+
+
+def warn_unbounded(growing: list[str], consequence: str) -> None:
+    groups = [x for x in growing if x.startswith("N_super_group[")]
+    groups = groups or [x for x in growing if x.startswith("N_group[")]
+    where = f" because of {listed(groups)}; any other group is not affected" if groups else ""
+    warn(
+        f"{UNBOUNDED}{where}. Under this model a population {_FAR} times larger fits them about "
+        f"as well, {consequence}."
+    )

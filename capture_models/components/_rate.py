@@ -1,0 +1,158 @@
+"""A probability that follows a formula: its variables, its priors and its reported values."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from capture_models._formulas.design import Design, distinct_rows, position
+from capture_models._formulas.parse import Formula
+from capture_models._shared.lazy import pm, pt
+from capture_models._shared.types import Array, Tensor
+from capture_models.components._variables import (
+    as_data,
+    axis,
+    logistic_logs,
+    logs,
+    record,
+    variable,
+)
+from capture_models.errors import ModelError
+from capture_models.priors import Prior, Priors
+from capture_models.priors._resolve import HALF_NORMAL, UNIFORM
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A probability that follows a formula."""
+
+    design: Design
+    log: Tensor  # log p for each of the design's rows
+    log_not: Tensor  # log(1 - p)
+    at: Callable[[pd.DataFrame], Tensor]  # p at any settings of the formula's variables
+    start: Mapping[str, Any]  # for its free variables, on the unconstrained scale
+    reported: tuple[str, ...] = ()  # beside p itself
+    latent: tuple[str, ...] = ()  # the variables of its random effect
+
+    def by_cell(self) -> tuple[Tensor, Tensor]:
+        """log p and log(1 - p) for each profile and slot."""
+        index = as_data(self.design.index, "int64")
+        return self.log[index], self.log_not[index]
+
+
+def rate_priors(name: str, sigma: float) -> dict[str, Prior]:
+    """Every prior that a rate might need. `used_priors` picks those that its formula does."""
+    coefficients = Prior("Normal", mu=0, sigma=sigma)
+    return {name: UNIFORM, f"{name}_coef": coefficients, f"{name}_sigma": HALF_NORMAL}
+
+
+def used_priors(
+    priors: dict[str, Prior], given: Priors, *designs: Design, on_coefficients: bool = False
+) -> dict[str, Prior]:
+    """Where every cell has its own probability the prior is on that, unless `on_coefficients`."""
+    for design in designs:
+        name = design.formula.name
+        keys = [name, f"{name}_coef", f"{name}_sigma"]
+        direct = design.is_saturated and not on_coefficients and keys[1] not in (given or {})
+        wanted = keys[:1] if direct else keys[1:] if design.formula.random else keys[1:2]
+        priors = keep_only(priors, given, design.formula, keys, wanted)
+    return priors
+
+
+def keep_only(
+    priors: dict[str, Prior],
+    given: Priors,
+    formula: Formula,
+    keys: Iterable[str],
+    wanted: list[str],
+) -> dict[str, Prior]:
+    """The priors without those `keys` that are not wanted. Refuses any that the user gave."""
+    unused = [key for key in keys if key not in wanted]
+    for key in (key for key in unused if key in (given or {})):
+        raise ModelError(
+            f"{formula} has no use for a prior on {key}. This model puts its priors "
+            f"on {' and '.join(wanted)}: set those."
+        )
+    return {key: prior for key, prior in priors.items() if key not in unused}
+
+
+def rate(
+    design: Design, priors: Mapping[str, Prior], link: str = "logit", typical: float = 0.5
+) -> Rate:
+    """Add the formula's variables. `typical` is a value of p near which searches should start."""
+    name = design.formula.name
+    grid, axes = design.grid()
+    dims, shape = _grid_dims(name, grid, axes)
+    if name in priors:
+        p = variable(name, priors[name], dims).reshape((len(grid),))
+        start = {name: special.logit(typical)}
+        return Rate(design, *logs(p), lambda frame: p[position(design.rows, frame)], start)
+
+    term = [axis(f"{name}_term", design.labels)]
+    standard = variable(f"{name}_coef_standardised", priors[f"{name}_coef"], term)
+    coef = record(f"{name}_coef", as_data(design.to_user) @ standard, term)
+    effects, latent = _random_effect(design, priors) if design.formula.random else (None, ())
+    inverse = pt.sigmoid if link == "logit" else _normal_cdf
+
+    def eta(frame: pd.DataFrame) -> Tensor:
+        fixed = as_data(design.matrix(frame)) @ standard
+        return fixed if effects is None else fixed + effects(frame)
+
+    record(name, inverse(eta(grid)).reshape(shape), dims)
+    log, log_not = (logistic_logs if link == "logit" else _probit_logs)(eta(design.rows))
+    intercept = special.logit(typical) if link == "logit" else special.ndtri(typical)
+    start = {standard.name: intercept * (np.array(design.labels) == "Intercept")}
+    reported = (coef.name, *latent[:1])
+    return Rate(design, log, log_not, lambda frame: inverse(eta(frame)), start, reported, latent)
+
+
+def _random_effect(
+    design: Design, priors: Mapping[str, Prior]
+) -> tuple[Callable[[pd.DataFrame], Tensor], tuple[str, ...]]:
+    """Add sigma and the offsets. Returns the effect at any settings, and those two names."""
+    name = design.formula.name
+    levels = distinct_rows(design.rows, [part.name for part in design.formula.random])[0]
+    sigma = variable(f"{name}_sigma", priors[f"{name}_sigma"])
+    dim = axis(f"{name}_level", joined(levels))
+    offsets = pm.Normal(f"{name}_offset", shape=len(levels), dims=dim)
+
+    def effects(frame: pd.DataFrame) -> Tensor:
+        return (sigma * offsets)[as_data(position(levels, frame), "int64")]
+
+    return effects, (sigma.name, offsets.name)
+
+
+def _grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str], tuple[int, ...]]:
+    """A dimension for each axis; or one for them all, where some combinations do not occur."""
+    levels = [grid[column].drop_duplicates().sort_values().tolist() for column in axes]
+    for i, column in enumerate(axes):
+        # A bare 1 would pass for an occasion.
+        if (
+            column in ("b", "age", "time_since_marking")
+            and levels[i][0] in (0, 1)
+            and grid[column].dtype == "category"
+        ):
+            levels[i] = [f"{column}={x}" for x in levels[i]]
+            grid = grid.assign(**{column: [f"{column}={x}" for x in grid[column]]})
+    if np.prod([len(values) for values in levels]) != len(grid):
+        return [axis(f"{name}_cell", joined(grid[axes]))], (len(grid),)
+    time = "interval" if name == "phi" else "occasion"
+    dims = [axis(time if c == "time" else c, values) for c, values in zip(axes, levels)]
+    return dims, tuple(len(values) for values in levels)
+
+
+def joined(frame: pd.DataFrame) -> list[str]:
+    """Each row as one label."""
+    return [", ".join(map(str, row)) for row in frame.itertuples(index=False)]
+
+
+def _probit_logs(eta: Tensor) -> tuple[Tensor, Tensor]:
+    return pt.log(_normal_cdf(eta)), pt.log(_normal_cdf(-eta))
+
+
+def _normal_cdf(eta: Tensor | Array) -> Tensor:
+    # Beyond 35 the tail underflows.
+    return pt.erfc(pt.clip(eta, -35, 35) / -np.sqrt(2)) / 2

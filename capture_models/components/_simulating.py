@@ -1,0 +1,98 @@
+"""What the models' simulators are made of. They go animal by animal, and use no likelihood."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared.arguments import check_whole
+from capture_models._shared.types import Array, Generator
+from capture_models.errors import DataError, ModelError
+from capture_models.observations import CaptureHistories, Data
+
+# The data, and the true values that were drawn and not given.
+Simulated: TypeAlias = tuple[Data, dict[str, Any]]
+
+_MOST_CELLS = 200_000_000
+
+
+def probabilities(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array:
+    values = np.asarray(value)
+    if values.dtype.kind not in "iuf" or not ((values >= 0) & (values <= 1)).all():
+        raise ModelError(f"{name} must hold probabilities, from 0 to 1.")
+    try:
+        return np.broadcast_to(values.astype(float), shape or values.shape)
+    except ValueError as error:
+        raise ModelError(
+            f"{name} has shape {values.shape}, which does not fit {shape}. Give one number, one "
+            "for each occasion (or interval, for phi), or an array with a row for each animal."
+        ) from error
+
+
+def shares(name: str, value: Any, size: int | None = None) -> Array:
+    values = probabilities(name, value)
+    if values.ndim != 1 or size not in (None, len(values)) or abs(values.sum() - 1) > 1e-6:
+        raise ModelError(f"{name} must be a list of {size or 'some'} shares that sum to 1.")
+    return values / values.sum()
+
+
+def count_occasions(occasions: int | None, *by_occasion: Any) -> int:
+    """The number given, or else the length of the first value that is given by occasion."""
+    lengths = [np.shape(x)[-1] for x in by_occasion if np.ndim(x) and np.shape(x)[-1] > 1]
+    if occasions is None and not lengths:
+        raise ModelError("Say how long the study is: give occasions=, or a p for each occasion.")
+    check_whole("occasions", occasions, 2, optional=True)
+    return occasions or lengths[0]
+
+
+def study_shape(name: str, animals: int, occasions: int) -> tuple[int, int]:
+    """Animals and occasions, once they are known to fit in memory."""
+    check_whole(name, animals, 1)
+    if animals * occasions > _MOST_CELLS:
+        raise ModelError(f"Animals times occasions may be at most {_MOST_CELLS:,}. Lower {name}.")
+    return animals, occasions
+
+
+def seen_histories(caught: Array, covariates: Any = None, **schedule: Any) -> CaptureHistories:
+    """What the field worker writes down: the animals that were caught."""
+    seen = caught.any(1)
+    if not seen.any():
+        raise DataError(
+            "Nobody was caught in this simulated study. Raise p or the number of animals."
+        )
+    if covariates is not None:
+        if len(frame := pd.DataFrame(covariates)) != len(caught):
+            raise ModelError(
+                f"covariates needs a row for each of the {len(caught)} animals, seen or not."
+            )
+        covariates = frame[seen]
+    return CaptureHistories(caught[seen], covariates=covariates, **schedule)
+
+
+def simulate_captures(rng: Generator, size: int, p: Any, occasions: int | None) -> Array:
+    """Whether each animal of a closed population is caught on each occasion."""
+    shape = study_shape("N", size, count_occasions(occasions, p))
+    return rng.random(shape) < probabilities("p", p, shape)
+
+
+def simulate_cells(rng: Generator, size: int, cell: Array) -> CaptureHistories:
+    """A study in which each history has its probability, in binary order."""
+    occasions = int(np.log2(len(cell)))
+    code = rng.choice(len(cell), study_shape("N", size, occasions)[0], p=cell)
+    return seen_histories((code[:, None] >> np.arange(occasions)[::-1]) & 1)
+
+
+def occasion_times(times: Any, size: int) -> Array:
+    moments = np.arange(1, size + 1) if times is None else np.asarray(times)
+    if moments.shape != (size,) or (np.diff(moments) <= 0).any():
+        raise ModelError(f"times must give {size} increasing numbers, one for each occasion.")
+    return moments
+
+
+def simulate_lives(rng: Generator, start: Array, phi: Any, times: Array) -> Array:
+    """Where each animal is alive and in the population."""
+    survive = probabilities("phi", phi, (len(start), len(times) - 1)) ** np.diff(times)
+    alive = start[:, None] == np.arange(len(times))
+    for t in range(1, len(times)):
+        alive[:, t] |= alive[:, t - 1] & (rng.random(len(start)) < survive[:, t - 1])
+    return alive

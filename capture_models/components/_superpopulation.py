@@ -1,0 +1,91 @@
+"""The histories of a population that animals enter and leave, and their likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from capture_models._formulas.design import Design
+from capture_models._formulas.parse import Formula
+from capture_models._formulas.scope import Profiles
+from capture_models._shared.lazy import pt
+from capture_models._shared.types import Array, Tensor
+from capture_models.components._built import Likelihood
+from capture_models.components._observe import observe
+from capture_models.components._replicates import choose, follow
+from capture_models.components._sparse import warn_if_no_recaptures, warn_if_unsampled
+from capture_models.components._survival import (
+    Fates,
+    FollowUp,
+    log_probability,
+    possible_returns,
+    sum_backwards,
+)
+from capture_models.components._units import animals, distinct, loss_rate
+from capture_models.components._variables import as_data
+from capture_models.errors import ModelError
+from capture_models.observations import CaptureHistories
+from capture_models.observations._needs import check_shared_dots
+
+_MOST_GROUPS = 50
+
+
+@dataclass(frozen=True)
+class Superpopulation:
+    data: CaptureHistories
+    follow_up: FollowUp
+    profiles: Profiles
+    phi: Design  # by profile and interval
+    p: Design  # by profile and occasion
+    entry: Design  # at each interval's end
+
+
+def prepare_superpopulation(
+    data: CaptureHistories, phi: Formula, p: Formula, entry: Formula
+) -> Superpopulation:
+    check_shared_dots("jolly_seber", data)
+    rows, step = np.arange(len(data.freq)), np.arange(data.n_occasions)
+    profiles = Profiles(data, [phi, p, entry], rows, np.abs(data.freq))
+    for name, values in profiles.covariates.items():
+        if values.shape[1] > 1 or len(profiles) > _MOST_GROUPS:
+            raise ModelError(
+                f"jolly_seber takes up to {_MOST_GROUPS} fixed groups, and {name} is not one: it "
+                'is unknown for animals never caught. Cut it into classes, or use "cormack".'
+            )
+    always = np.ones((len(rows), len(step) - 1), bool)
+    slots = [(phi, step[:-1], always), (p, step, data.sampled), (entry, step[1:], always)]
+    designs = [Design(f, profiles.scope(f, at, needed, {})) for f, at, needed in slots]
+    warn_if_no_recaptures(data.to_counts())
+    if not profiles.follows_occasions(p):
+        warn_if_unsampled(data)
+    return Superpopulation(data, FollowUp(data.histories == 1, data.freq > 0), profiles, *designs)
+
+
+def present_unmarked(enter: Tensor, log_stay_unseen: Tensor, size: int) -> Tensor:
+    """Being present and not yet caught: w[t + 1] = enter[t + 1] + w[t] (1 - p[t]) S[t]."""
+    later = sum_backwards(enter[:, :0:-1], log_stay_unseen[:, ::-1], enter[:, :1], size)[:, ::-1]
+    return pt.maximum(pt.concatenate([enter[:, :1], later], axis=1), 1e-300)
+
+
+def observe_superpopulation(
+    study: Superpopulation, log_first: Tensor, fates: Fates, log_survive: Tensor, log_p: Tensor
+) -> Likelihood:
+    """Add each animal's first capture and later fates. The rates are for drawing replicates."""
+    data, profiles, follow_up = study.data, study.profiles, study.follow_up
+    events, firsts = follow_up.events(), np.eye(data.n_occasions)[follow_up.first]
+    kinds, cell = distinct(profiles.index, follow_up.caught, events)
+    kind, loss = profiles.index[kinds], loss_rate(data.to_counts())
+    table = log_probability(events[kinds], fates, kind)
+    table += (as_data(firsts[kinds]) * log_first[kind]).sum(1)
+    total = log_probability(profiles.total(events), fates).sum()
+    total += (as_data(profiles.total(firsts)) * log_first).sum()
+
+    def replicate(rng: np.random.Generator, first: Array, survive: Array, p: Array) -> Array:
+        kind = np.repeat(profiles.index, np.abs(data.freq))
+        return follow(rng, choose(rng, first[kind]), p[kind], loss, survive[kind])
+
+    def possible() -> Tensor:
+        returns = possible_returns(follow_up, profiles, data.sampled, fates)
+        return pt.concatenate([returns, log_first[:, np.flatnonzero(data.sampled[0])].flatten()])
+
+    rates = [pt.exp(x) for x in (log_first, log_survive, log_p)]
+    return observe(animals(data, cell), table, replicate, rates, total, possible)

@@ -1,0 +1,121 @@
+"""What each kind of model needs of the data, and what to say when it is not there."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared.doubts import NO_RECAPTURES, UNCHECKED, warn
+from capture_models.errors import DataError
+from capture_models.observations import (
+    CaptureFrequencies,
+    CaptureHistories,
+    Data,
+    MArray,
+    OccasionCounts,
+)
+from capture_models.observations._histories import animal_name
+
+CLOSED_DATA = (CaptureHistories, OccasionCounts)
+OPEN_DATA = (CaptureHistories, MArray)
+
+
+def any_data(data: Any) -> Data:
+    if isinstance(data, CaptureFrequencies):
+        raise DataError(
+            "These data say how often each animal was caught, but not when, and this needs the "
+            "occasions. Use cm.classical.chao(data), or give each animal's history."
+        )
+    if not isinstance(data, Data):
+        raise DataError(
+            f"data must be CaptureHistories, OccasionCounts or an MArray, not "
+            f"{type(data).__name__}. Use cm.read(...) for a file or a DataFrame, or "
+            "cm.datasets.load(...) for a bundled data set."
+        )
+    return data
+
+
+def require(name: str, data: Any, *kinds: type) -> Any:
+    """The data, if they are of a kind that `name` takes."""
+    if isinstance(data, kinds):
+        return data
+    given = type(any_data(data)).__name__
+    if kinds == (CaptureHistories,):
+        need = f"each animal's history, which {given} does not hold"
+    elif kinds == CLOSED_DATA:
+        need = "the number of unmarked animals caught on every occasion, "
+        need += "which an m-array does not hold"
+    elif kinds == OPEN_DATA:
+        need = "to know when each release was next caught, which totals by occasion do not hold"
+    else:
+        need = f"other data than {given}"
+    wanted = " or ".join("an MArray" if kind is MArray else kind.__name__ for kind in kinds)
+    raise DataError(f"{name} needs {need}. Give {wanted}.")
+
+
+def histories(name: str, data: Any) -> CaptureHistories:
+    return require(name, data, CaptureHistories)
+
+
+def closed_data(name: str, data: Any, marks: bool = True) -> CaptureHistories | OccasionCounts:
+    """Histories or counts for the closed model `name`, without the occasions not sampled."""
+    if isinstance(require(name, data, *CLOSED_DATA), CaptureHistories):
+        return _without_unsampled(name, data)
+    if marks and data.recaptured is None:
+        raise DataError(
+            f"{name} needs recaptures, and these counts have none recorded. Give recaptured=, "
+            'or use the "binomial" model if animals were not marked.'
+        )
+    return data
+
+
+def lists(name: str, data: Any) -> CaptureHistories:
+    """Histories over lists, with a warning for any list that shares no case with the others."""
+    data = histories(name, closed_data(name, histories(name, data)))
+    if not (data.histories.sum(1) > 1).any():
+        warn(
+            f"{NO_RECAPTURES}: no case is on two lists, so the data set no upper limit on N and "
+            "the prior decides the answer. Check the record linkage, or add a list."
+        )
+    shared = data.histories[data.histories.sum(1) > 1].any(0)
+    if shared.any() and not shared.all():
+        alone = ", ".join(str(label) for label, linked in zip(data.labels, shared) if not linked)
+        warn(
+            f"{UNCHECKED}. List {alone} overlaps no other list, so nothing shows whether it draws "
+            "on the same population, nor how many of its kind it missed. Check the record "
+            "linkage, or fit again without that list."
+        )
+    return data
+
+
+def check_shared_dots(name: str, data: CaptureHistories) -> None:
+    """Refuse an occasion that was sampled for only some of the animals."""
+    for row, at in np.argwhere(~data.sampled & data.sampled.any(0))[:1]:
+        raise DataError(
+            f"{data._place(at)} has a dot for {animal_name(data, row)} but not for every animal. "
+            f"{name} cannot tell how many unseen animals were looked for: analyse the groups "
+            "separately."
+        )
+
+
+def _without_unsampled(name: str, data: CaptureHistories) -> CaptureHistories:
+    if data.sampled.all():
+        return data
+    check_shared_dots(name, data)
+    kept = np.flatnonzero(data.sampled[0])
+    labels = [data.labels[i] for i in kept]
+    return CaptureHistories(
+        data.histories[:, kept],
+        data.freq,
+        data.covariates,
+        data.times[kept],
+        data.occasion_covariates[data._by_occasion.index.isin(kept)],
+        labels=labels,
+    )
+
+
+def covariate_table(data: Data) -> pd.DataFrame:
+    """The covariates of each history, or of each group of an m-array. Counts have none."""
+    if isinstance(data, CaptureHistories):
+        return data._covariates
+    return data._groups if isinstance(data, MArray) else pd.DataFrame(index=[0])

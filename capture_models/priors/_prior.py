@@ -1,0 +1,141 @@
+"""`Prior`, and the checks on its parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from capture_models._shared.arguments import check_choice
+from capture_models._shared.types import Array
+from capture_models.errors import ModelError
+
+# Each family's support and its parameterisations. A trailing ? marks an optional parameter.
+FAMILIES = {
+    "Jeffreys": ("count", [""]),
+    "Flat": ("count", [""]),
+    "Poisson": ("count", ["mu"]),
+    "NegativeBinomial": ("count", ["mu alpha", "n p"]),
+    "DiscreteUniform": ("count", ["upper lower?"]),
+    "Beta": ("probability", ["alpha beta", "mu sigma", "mu nu"]),
+    "Kumaraswamy": ("probability", ["a b"]),
+    "LogitNormal": ("probability", ["mu? sigma?"]),
+    "Dirichlet": ("shares", ["a"]),
+    "Gamma": ("positive", ["alpha beta", "mu sigma"]),
+    "InverseGamma": ("positive", ["alpha beta", "mu sigma"]),
+    "Exponential": ("positive", ["lam", "scale"]),
+    "HalfNormal": ("positive", ["sigma?", "tau"]),
+    "HalfCauchy": ("positive", ["beta"]),
+    "HalfStudentT": ("positive", ["nu sigma?"]),
+    "LogNormal": ("positive", ["mu? sigma?", "mu? tau"]),
+    "Normal": ("real", ["mu? sigma?", "mu? tau"]),
+    "StudentT": ("real", ["nu mu? sigma?"]),
+    "Cauchy": ("real", ["alpha beta"]),
+    "Laplace": ("real", ["mu b"]),
+    "Logistic": ("real", ["mu? s?"]),
+    "Uniform": ("bounded", ["lower? upper?"]),
+    "TruncatedNormal": ("bounded", ["mu? sigma? lower? upper?"]),
+}
+_POSITIVE_MEAN = {"Poisson", "NegativeBinomial", "Beta", "Gamma", "InverseGamma"}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A prior distribution.
+
+    Parameters
+    ----------
+    name
+        A PyMC distribution, such as ``"Beta"``. For N: ``"Jeffreys"`` (1/N), ``"Flat"``,
+        ``"Poisson"``, ``"NegativeBinomial"`` or ``"DiscreteUniform"``.
+    **parameters
+        PyMC's parameters for it. A list gives each element of a vector its own value.
+
+    Examples
+    --------
+    >>> Prior("Beta", alpha=0.5, beta=0.5)
+    Prior('Beta', alpha=0.5, beta=0.5)
+    """
+
+    name: str
+    _items: tuple[tuple[str, Any], ...]
+
+    def __init__(self, name: str, **parameters: Any) -> None:
+        check_choice("prior distribution", name, FAMILIES)
+        _check_parameter_names(name, set(parameters))
+        items = tuple((key, _number(name, key, parameters[key])) for key in sorted(parameters))
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "_items", items)
+        _check_parameter_values(self)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The parameters, by name."""
+        return dict(self._items)
+
+    def __repr__(self) -> str:
+        parts = [repr(self.name), *(f"{key}={value!r}" for key, value in self._items)]
+        return f"Prior({', '.join(parts)})"
+
+
+Priors: TypeAlias = Mapping[str, Prior] | None
+
+
+def brief(prior: Prior) -> str:
+    """The prior as a table or a legend names it."""
+    values = ", ".join(f"{key}={value}" for key, value in prior._items)
+    return f"{prior.name}({values})" if values else prior.name
+
+
+def _check_parameter_names(name: str, given: set[str]) -> None:
+    forms = [form.split() for form in FAMILIES[name][1]]
+    for form in forms:
+        if {k for k in form if k[-1] != "?"} <= given <= {k.rstrip("?") for k in form}:
+            return
+    wanted = " or ".join(f"({', '.join(k.rstrip('?') for k in form)})" for form in forms)
+    wanted = "no parameters" if wanted == "()" else f"the parameters {wanted}"
+    raise ModelError(f"A {name} prior takes {wanted}, but got ({', '.join(sorted(given))}).")
+
+
+def _number(name: str, key: str, value: Any) -> Any:
+    array = np.asarray(value)
+    most = 0 if FAMILIES[name][0] == "count" else 1
+    if array.dtype.kind not in "iuf" or array.ndim > most or not np.isfinite(array).all():
+        raise ModelError(f"{name} prior: {key} must be a finite number, not {value!r}.")
+    location = key in ("lower", "upper") or (name, key) == ("Cauchy", "alpha")
+    if not (location or (key == "mu" and name not in _POSITIVE_MEAN)) and (array <= 0).any():
+        raise ModelError(f"{name} prior: {key} must be above 0, not {value!r}.")
+    return tuple(array.tolist()) if array.ndim else array.item()
+
+
+def _check_parameter_values(prior: Prior) -> None:
+    given = prior.parameters
+    if prior.name == "DiscreteUniform":
+        lower, upper = given.get("lower", 0), given["upper"]
+        if lower % 1 or upper % 1 or not 0 <= lower <= upper:
+            raise ModelError(f"{prior}: give whole numbers with 0 <= lower <= upper.")
+    elif FAMILIES[prior.name][0] == "bounded" and np.any(np.subtract(*bounds(prior)) >= 0):
+        raise ModelError(f"{prior}: lower must be below upper.")
+    elif prior.name == "NegativeBinomial" and given.get("p", 0) >= 1:
+        raise ModelError(f"{prior}: p must be below 1.")
+    elif (shapes := beta_shapes(prior)) and min(np.min(shape) for shape in shapes) <= 0:
+        raise ModelError(f"{prior} does not exist: mu must be below 1, sigma**2 below mu(1 - mu).")
+
+
+def bounds(prior: Prior) -> tuple[Any, Any]:
+    lower, upper = (0.0, 1.0) if prior.name == "Uniform" else (-np.inf, np.inf)
+    return prior.parameters.get("lower", lower), prior.parameters.get("upper", upper)
+
+
+def beta_shapes(prior: Prior) -> tuple[Array, Array] | None:
+    """Alpha and beta, if the prior is a Beta distribution under any name."""
+    given = {key: np.asarray(value, float) for key, value in prior.parameters.items()}
+    if prior.name == "Uniform" and bounds(prior) == (0, 1):
+        return np.array(1.0), np.array(1.0)
+    if prior.name != "Beta":
+        return None
+    if "alpha" in given:
+        return given["alpha"], given["beta"]
+    mu = given["mu"]
+    total = given["nu"] if "nu" in given else mu * (1 - mu) / given["sigma"] ** 2 - 1
+    return mu * total, (1 - mu) * total

@@ -1,0 +1,58 @@
+"""Setting the user's priors over a model's defaults."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from capture_models._shared.arguments import unknown
+from capture_models.errors import ModelError
+from capture_models.priors import Prior, Priors
+from capture_models.priors._prior import FAMILIES, bounds
+
+JEFFREYS = Prior("Jeffreys")
+UNIFORM = Prior("Beta", alpha=1, beta=1)
+HALF_NORMAL = Prior("HalfNormal", sigma=1)
+# De Paula's (2006), for the mean and variance of logit p or of its coefficients.
+HYPERPRIORS = {
+    "mu": Prior("Normal", mu=0, sigma=1000**0.5),
+    "sigma2": Prior("InverseGamma", alpha=1, beta=1),
+}
+_RANGES = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
+
+
+def resolve_priors(priors: Priors, /, **defaults: Prior) -> dict[str, Prior]:
+    """The user's priors over a model's defaults. Each must lie in its default's range."""
+    if priors is not None and not isinstance(priors, Mapping):
+        raise ModelError('priors must be a dict, such as {"p": cm.Prior("Beta", alpha=1, beta=1)}.')
+    for key, prior in (priors or {}).items():
+        if key not in defaults:
+            raise ModelError(unknown("prior key", key, defaults))
+        if not isinstance(prior, Prior):
+            raise ModelError(f"The prior on {key} must be a cm.Prior, such as cm.{defaults[key]}.")
+        if (needed := supports(defaults[key])[0]) not in supports(prior):
+            suitable = [name for name, (kind, _) in FAMILIES.items() if kind == needed]
+            raise ModelError(
+                f"{prior} does not suit {key}, which needs a distribution on {needed} values. "
+                f"Choose from: {', '.join(suitable)}."
+            )
+    return {**defaults, **(priors or {})}
+
+
+def supports(prior: Prior) -> list[str]:
+    """The kinds of value whose range holds the whole prior, the narrowest first."""
+    kind = FAMILIES[prior.name][0]
+    if kind in ("count", "shares"):
+        return [kind]
+    lower, upper = bounds(prior) if kind == "bounded" else _RANGES[kind]
+    return [
+        k for k, ends in _RANGES.items() if ends[0] <= np.min(lower) and np.max(upper) <= ends[1]
+    ]
+
+
+def check_length(key: str, prior: Prior, length: int) -> None:
+    for name, value in prior.parameters.items():
+        if isinstance(value, tuple) and (len(value) != length or length == 1):
+            raise ModelError(
+                f"The prior on {key} has a list of {len(value)} for {name}, but {key} has "
+                f"{length} element(s). Give one number, or one for each element."
+            )
