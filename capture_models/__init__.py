@@ -68,5 +68,4 @@ __all__ = [
     "write_inp",
 ]
 
-
 _released.attach()

@@ -4,17 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from capture_models import plots
 from capture_models._registry import build_model, in_full, lookup
-from capture_models._shared import stack
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.doubts import MISFIT, caveat, collect
-from capture_models._shared.lazy import pm
-from capture_models._shared.report import Reported
+from capture_models._shared import Figure, Reported, check_choice, collect, pm, stack
+from capture_models._shared.doubts import MISFIT, caveat
 from capture_models.assessment import Diagnosis, diagnose
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._misfit.verdict import quick_verdict
@@ -28,9 +25,6 @@ from capture_models.priors import Priors
 from capture_models.priors._prior import brief
 from capture_models.storage import save_fit
 from capture_models.storage._netcdf import load_posterior
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,13 +92,12 @@ class Fit(Fitted, Reported):
         """A short verdict, with a remedy for each problem; see ``cm.diagnose``."""
         return diagnose(self)
 
-    def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> "Figure":
+    def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> Figure:
         """Draw one of the plots in ``cm.plots``; by default the main estimate."""
         trace = self._posterior.trace
         kind = kind or ("by_occasion" if trace.reported[0] in trace.by_occasion else "posterior")
-        check_choice(
-            "plot", kind, ["posterior", "trace", "rank", "by_occasion", "effect", "predictive"]
-        )
+        kinds = ["posterior", "trace", "rank", "by_occasion", "effect", "predictive"]
+        check_choice("plot", kind, kinds)
         return getattr(plots, kind)(self, *arguments, **options)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -123,9 +116,8 @@ class Fit(Fitted, Reported):
 
     def _headline(self, table: pd.DataFrame) -> list[str]:
         name, row = table.index[0], table.iloc[0]
-        misfit = [f"{MISFIT}. Read the warning before using these figures."] * any(
-            doubt.startswith(MISFIT) for doubt in self._doubts()
-        )
+        fails = any(doubt.startswith(MISFIT) for doubt in self._doubts())
+        misfit = [f"{MISFIT}. Read the warning before using these figures."] * fails
         if name != lookup(self.name).headline:
             return misfit
         if doubt := caveat(self.warnings):
@@ -139,9 +131,8 @@ class Fit(Fitted, Reported):
 
 
 def _wrapped(plain: Posterior) -> Fit:
-    return Fit(
-        plain.name, plain.data, plain.priors, plain.options, plain.seed, plain.warnings, plain
-    )
+    given = plain.name, plain.data, plain.priors, plain.options, plain.seed
+    return Fit(*given, plain.warnings, plain)
 
 
 def fit(
@@ -182,9 +173,8 @@ def fit(
     [326.0, 256.0, 434.0]
     """
     sampling: dict[str, Any] = {"sampler": sampler, "draws": draws, "chains": chains, "seed": seed}
-    return _wrapped(
-        sample_posterior(name, data, priors=priors, progress=progress, **sampling, **options)
-    )
+    plain = sample_posterior(name, data, priors=priors, progress=progress, **sampling, **options)
+    return _wrapped(plain)
 
 
 def load_fit(path: str | Path) -> Fit:

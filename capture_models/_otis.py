@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from capture_models._fit import fit
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.doubts import collect
+from capture_models._shared import check_choice, collect
 from capture_models.assessment._average import ModelSet, average
 from capture_models.assessment._compare import CRITERIA
 from capture_models.models._closed import COEFFICIENTS
@@ -51,12 +50,6 @@ def otis(
         own = {"p_coef": COEFFICIENTS} | dict(priors or {})
         own = {key: prior for key, prior in own.items() if kind or key not in ("sigma", "weight")}
         with collect():  # `average` repeats the doubts about the models that matter
-            fits[f"M{name}"] = fit(
-                "closed",
-                data,
-                p=f"~{' + '.join(terms) or 1}",
-                heterogeneity=kind,
-                priors=own,
-                **options,
-            )
+            p = f"~{' + '.join(terms) or 1}"
+            fits[f"M{name}"] = fit("closed", data, p=p, heterogeneity=kind, priors=own, **options)
     return average(fits, criterion)

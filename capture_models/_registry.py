@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from capture_models._shared.arguments import check_choice, unknown
-from capture_models._shared.lazy import pm
+from capture_models._shared import check_choice, pm, unknown
 from capture_models.components._built import BuiltModel, built_of
 from capture_models.components._checks import Checks
 from capture_models.components._conjugate import ExactPosterior

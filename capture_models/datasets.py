@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from capture_models._shared.arguments import unknown
+from capture_models._shared import unknown
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
 from capture_models.observations._schedule import with_source

@@ -10,8 +10,7 @@ import pandas as pd
 from capture_models._formulas.parse import Formula, Term
 from capture_models._formulas.parts import Part
 from capture_models._formulas.scope import Scope
-from capture_models._shared.arguments import unknown
-from capture_models._shared.types import Array
+from capture_models._shared import Array, unknown
 from capture_models.errors import ModelError
 
 # A column is a product of parts: each a number, or the indicator of one of a factor's levels.
@@ -101,6 +100,7 @@ class Design:
         return kept
 
     def _column(self, column: Column, frame: pd.DataFrame, known: dict[str, Array]) -> Array:
+        """One column's values. `known` keeps each part's for the next."""
         values = np.ones(len(frame))
         for part, level in column:
             if part.name not in known:
@@ -149,9 +149,7 @@ class Design:
         """
         frame, scope = self._scope.frame, self._scope
         values = {name: list(np.atleast_1d(x)) for name, x in (given or {}).items()}
-        free = {
-            name: x for name, x in values.items() if name in self.rows and name not in self._levels
-        }
+        free = {n: x for n, x in values.items() if n in self.rows and n not in self._levels}
         axes, carried, fixed = [], [], {}
         for name in (name for name in self.formula.variables if name not in free):
             if self.is_axis(name):
@@ -182,9 +180,9 @@ class Design:
 
 
 def _in_order(names: list[str]) -> list[str]:
-    return sorted(
-        dict.fromkeys(names), key=lambda n: _LAST_AXES.index(n) if n in _LAST_AXES else -1
-    )
+    """Each name once, with the built-in variables last."""
+    once = dict.fromkeys(names)
+    return sorted(once, key=lambda n: _LAST_AXES.index(n) if n in _LAST_AXES else -1)
 
 
 def distinct_rows(frame: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, Array]:
@@ -200,6 +198,5 @@ def position(known: pd.DataFrame, wanted: pd.DataFrame) -> Array:
     """Where each wanted row stands among the known ones."""
     if known.columns.empty:
         return np.zeros(len(wanted), int)
-    return pd.MultiIndex.from_frame(known).get_indexer(
-        pd.MultiIndex.from_frame(wanted[list(known)])
-    )
+    rows = pd.MultiIndex.from_frame(wanted[list(known)])
+    return pd.MultiIndex.from_frame(known).get_indexer(rows)

@@ -88,6 +88,7 @@ def _pieces(tree: Node) -> list[tuple[bool, Node]]:
 
 
 def _grouping(tree: Node) -> Term:
+    """The g of (1|g)."""
     slope, by = tree.operands
     if (slope.kind, slope.symbol) == ("number", "1"):
         terms = _terms(by)
@@ -142,6 +143,7 @@ def _without(terms: list[Term], tree: Node) -> list[Term]:
 
 
 def _merged(terms: Iterable[Term]) -> Term:
+    """One term with all their parts."""
     return tuple(dict.fromkeys(part for term in terms for part in term))
 
 

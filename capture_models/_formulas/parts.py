@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.syntax import Node
-from capture_models._shared.arguments import unknown
-from capture_models._shared.types import Array
+from capture_models._shared import Array, unknown
 from capture_models.errors import ModelError
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {

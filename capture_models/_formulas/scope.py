@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula
-from capture_models._shared.arguments import unknown
-from capture_models._shared.types import Array
+from capture_models._shared import Array, unknown
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._checks import tidy
@@ -53,9 +52,8 @@ class Profiles:
     ) -> None:
         self.data, self._weights = data, weights
         self._all = covariate_table(data)
-        self._series = (
-            time_varying(self._all, data.labels) if isinstance(data, CaptureHistories) else {}
-        )
+        has_series = isinstance(data, CaptureHistories)
+        self._series = time_varying(self._all, data.labels) if has_series else {}
         self._occasions, self._group_keys = covariates_by_occasion(data)
         self._values: dict[str, pd.DataFrame] = {}
         for name in (name for formula in formulas for name in formula.variables):
@@ -105,6 +103,7 @@ class Profiles:
         return list(self._group_keys) if varies else []
 
     def _individual(self, name: str) -> pd.DataFrame:
+        """A covariate by animal: one column, or one for each occasion."""
         if name in self._all:
             return self._all[[name]]
         assert isinstance(self.data, CaptureHistories)
@@ -139,25 +138,18 @@ class Profiles:
             elif name in built_in:
                 frame[name] = pd.Categorical(np.broadcast_to(built_in[name], used.shape)[used])
             else:
-                known = [
-                    "time",
-                    "trend",
-                    *built_in,
-                    *self._all,
-                    *self._series,
-                    *self._occasions,
-                ]
+                known = ["time", "trend", *built_in, *self._all, *self._series, *self._occasions]
                 problem = _ELSEWHERE.get(name) or unknown("variable", name, dict.fromkeys(known))
                 raise ModelError(f"{formula}: {problem}")
         for name in (name for name in formula.levelled if frame[name].dtype.kind == "f"):
             frame[name] = frame[name].map(tidy)
         frame = frame.apply(_as_numbers_or_factor)
-        means = {
-            name: self._mean(name) for name in frame.select_dtypes("number") if name in self._values
-        }
+        numeric = frame.select_dtypes("number")
+        means = {name: self._mean(name) for name in numeric if name in self._values}
         return Scope(frame, used, means, labelled_by)
 
     def _sources(self, name: str) -> list[str]:
+        """The individual covariates that decide this variable."""
         return self._keys(name) if self._is_by_occasion(name) else [name]
 
     def _mean(self, name: str) -> float:
@@ -192,6 +184,7 @@ class Profiles:
 
 
 def _pick(values: pd.DataFrame, row: Array, column: Array) -> pd.Series:
+    """One value for each pair of row and column."""
     if values.shape[1] == 1:
         return values.iloc[row, 0].reset_index(drop=True)
     return pd.Series(values.to_numpy()[row, column]).infer_objects()
@@ -203,7 +196,6 @@ def _as_numbers_or_factor(column: pd.Series) -> pd.Series:
     if pd.api.types.is_bool_dtype(column):
         return column.astype(bool).astype("category")
     if pd.api.types.is_numeric_dtype(column):
-        return column.astype(
-            "int64" if (column % 1 == 0).all() and column.abs().max() < 1e15 else float
-        )
+        whole = (column % 1 == 0).all() and column.abs().max() < 1e15
+        return column.astype("int64" if whole else float)
     return column.astype(str).astype("category")

@@ -20,7 +20,7 @@ from scipy import special
 
 from capture_models._graph.ops import Draw
 from capture_models._numerics.special import log1mexp, softplus
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor
 
 Step: TypeAlias = Callable[..., Sequence[Any]]
 
@@ -124,6 +124,7 @@ def _value(variable: Tensor) -> Any:
 
 
 def _scalar_name(variable: Tensor) -> str:
+    """The elementwise operation that made this variable, if one did."""
     op = getattr(variable.owner, "op", None)
     return type(op.scalar_op).__name__ if isinstance(op, Elemwise) else ""
 

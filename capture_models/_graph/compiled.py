@@ -11,8 +11,7 @@ from pytensor.graph import Constant, graph_replace
 from pytensor.graph.traversal import toposort
 
 from capture_models._graph.density import Density
-from capture_models._shared import stack
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, stack
 
 _KEPT = 32
 _cache: OrderedDict[Hashable, Any] = OrderedDict()

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._shared.lazy import pm
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pm
 
 # The standard normal that seeds exact conditional draws. No likelihood touches it.
 SPARE = "spare"

@@ -11,7 +11,7 @@ from pytensor.graph import Apply, Op, node_rewriter
 from pytensor.tensor.math import Sum
 from pytensor.tensor.rewriting.basic import register_canonicalize
 
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor
 
 # These run once a draw, never inside a gradient, so Numba's slow path costs nothing.
 warnings.filterwarnings("ignore", "Numba will use object mode to run capture_models")
@@ -36,10 +36,8 @@ class Draw(Op):
         return Apply(self, [pt.as_tensor(x) for x in inputs], [kind() for kind in self.types])
 
     def batch(self, spare: Array, *parameters: Array) -> list[Array]:
-        seed = [
-            zlib.crc32(self.name.encode()),
-            *np.array(spare[:4], float).view(np.uint64).tolist(),
-        ]
+        bits = np.array(spare[:4], float).view(np.uint64).tolist()
+        seed = [zlib.crc32(self.name.encode()), *bits]
         with np.errstate(all="ignore"):
             drawn = self.function(np.random.default_rng(seed), *parameters)
         return [np.array(x, kind.dtype, order="C") for x, kind in zip(drawn, self.types)]
@@ -75,6 +73,7 @@ class TermPerUnit(Op):
 @register_canonicalize
 @node_rewriter([Sum])
 def _sum_of_terms(fgraph: Any, node: Any) -> list[Tensor] | None:
+    """Replace a sum over a `TermPerUnit` by the total that it was given."""
     source = node.inputs[0].owner
     if source is not None and isinstance(source.op, TermPerUnit) and node.outputs[0].ndim == 0:
         return [source.inputs[1]]

@@ -11,7 +11,7 @@ from pytensor.graph import Constant
 from pytensor.tensor.random.op import RandomVariable
 
 from capture_models._graph.ops import TermPerUnit
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor
 from capture_models.errors import ModelError
 
 

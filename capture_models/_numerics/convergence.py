@@ -7,7 +7,7 @@ ArviZ takes longer than most fits. Arrays are (quantity, chain, draw).
 import numpy as np
 from scipy.special import ndtri
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 
 
 def _split(x: Array) -> Array:
@@ -16,6 +16,7 @@ def _split(x: Array) -> Array:
 
 
 def normal_scores(x: Array) -> Array:
+    """Each value as the normal quantile of its rank."""
     flat = x.reshape(len(x), -1)
     n = flat.shape[1]
     order = np.argsort(flat, axis=1)

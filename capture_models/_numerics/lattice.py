@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 
 _POINTS = 8
 _LAST = 100
@@ -35,6 +35,7 @@ def _rules() -> tuple[Array, Array]:
 
 
 def _first_blocks(lower: float, upper: float) -> tuple[Array, Array]:
+    """The starts and log2 widths of blocks that double in size."""
     left = 2**_LAST if np.isinf(upper) else int(upper - lower) + 1
     offset, blocks = 0, []
     while left:
@@ -73,6 +74,7 @@ class Lattice:
         return self._log_mass(nodes.ravel()).reshape(nodes.shape)
 
     def _refine(self, start: Array, exponent: Array) -> tuple[Array, Array, Array]:
+        """Halve the blocks until the mass is smooth across each one that matters."""
         values = self._values(start, exponent)
         while True:
             top, variation = values.max(1), np.ptp(values, axis=1)
@@ -150,9 +152,8 @@ class Lattice:
         while waiting.size:
             chosen = block[waiting]
             tries = (max(1, min(16, 1000 // waiting.size)), waiting.size)
-            points = self._start[chosen] + np.floor(
-                rng.random(tries) * 2.0 ** self._exponent[chosen]
-            )
+            within = np.floor(rng.random(tries) * 2.0 ** self._exponent[chosen])
+            points = self._start[chosen] + within
             distinct, index = np.unique(points, return_inverse=True)
             ratio = self._log_mass(distinct)[index].reshape(tries) - self._ceiling[chosen]
             accepted = rng.standard_exponential(tries) > -ratio

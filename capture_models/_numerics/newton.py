@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 
 _SHORTER = 30
 _LENGTHS = np.array([4, 2, 1, 0.5, 0.2, 0.05, 0.01, 0.001])

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 
 _FREEDOM = np.array([200.0, 12.0, 3.0])
 _LEAST_SHARE = np.array([0.0, 0.1, 0.12])
@@ -83,6 +83,7 @@ class Proposal:
         return self.origin + self.unit * (y + self.bend * (np.sqrt(1 + y * y) - 1))
 
     def _log_parts(self, y: Array) -> Array:
+        """The log density of y under each t of the mixture."""
         size, nu, width = y.shape[1], _FREEDOM[:, None], self._width[:, None]
         whitened = (y - self.centre) @ self._whitener
         distance = np.einsum("ij,ij->i", whitened, whitened)
@@ -143,5 +144,6 @@ class Weighted:
 
 
 def _straighten(z: Array, bend: Array) -> Array:
+    """Undo the bend of a `Proposal`."""
     shifted = z + bend
     return (shifted - bend * np.sqrt(shifted * shifted + 1 - bend**2)) / (1 - bend**2)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from capture_models._numerics.proposal import Mixture, Proposal, Weighted
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 
 # The scouts keep to this share of the posterior, where the importance weights are largest.
 _EDGE = 0.1

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 
 
 def _stirling_remainder(x: Array) -> Array:

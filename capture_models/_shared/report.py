@@ -42,11 +42,8 @@ class Reported:
         doubts = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self._doubts())
         body = "" if table.empty else table.to_html(max_rows=_MOST_ROWS)
         # These classes stop a notebook from reading a label's dollar signs as mathematics.
-        return (
-            '<div class="tex2jax_ignore '
-            f'mathjax_ignore"><p>{"<br>".join(map(html.escape, heading))}'
-            f"</p>{doubts}{body}</div>"
-        )
+        opening = '<div class="tex2jax_ignore mathjax_ignore">'
+        return f"{opening}<p>{'<br>'.join(map(html.escape, heading))}</p>{doubts}{body}</div>"
 
 
 def full_text(result: Reported) -> str:

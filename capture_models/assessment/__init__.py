@@ -25,6 +25,5 @@ __all__ = [
     "sensitivity",
 ]
 
-
 # Released from here, but defined above this layer and attached by `_released.py`.
 otis: Any

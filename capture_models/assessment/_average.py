@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 
 from capture_models._registry import lookup
-from capture_models._shared.arguments import interval_levels
-from capture_models._shared.doubts import caveat, collect, warn, warn_all
+from capture_models._shared import Array, Reported, collect, interval_levels, warn, warn_all
+from capture_models._shared.doubts import caveat
 from capture_models._shared.labels import element_labels
-from capture_models._shared.report import Reported
-from capture_models._shared.types import Array
 from capture_models.assessment._compare import compare, named
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.components._size_prior import LARGEST
@@ -38,9 +36,8 @@ class WeightedDraws:
     def row(self, level: float) -> list[float]:
         mean = np.average(self.draws, weights=self.weights)
         sd = np.sqrt(np.average((self.draws - mean) ** 2, weights=self.weights))
-        quantiles = np.quantile(
-            self.draws, interval_levels(level), weights=self.weights, method="inverted_cdf"
-        )
+        levels = interval_levels(level)
+        quantiles = np.quantile(self.draws, levels, weights=self.weights, method="inverted_cdf")
         return [mean if self.tail > 2 else np.inf, sd if self.tail > 3 else np.inf, *quantiles]
 
 
@@ -114,9 +111,8 @@ def average(fits: Mapping[str, Fitted] | Sequence[Fitted], criterion: str = "loo
                 averaged |= _mix(variable, plain, table["weight"])
     for size in [label for label in averaged if label in ("N", "N_super")]:
         rows = pd.DataFrame({name: fit.summary(size).iloc[0] for name, fit in plain.items()}).T
-        table[[size, "lower", "upper"]] = (
-            rows[["median", "lower", "upper"]].clip(upper=LARGEST).astype(int)
-        )
+        figures = rows[["median", "lower", "upper"]]
+        table[[size, "lower", "upper"]] = figures.clip(upper=LARGEST).astype(int)
     return ModelSet(table, given, criterion, warn_all(doubts), averaged)
 
 
@@ -126,13 +122,11 @@ def _mix(
     """Each element's draws from all the models. A constant rate stands in every cell."""
     is_count = all(fit.trace.draws[variable].dtype.kind == "i" for fit in fits.values())
     coords: dict[str, list[Any]] = {}
-    for trace in sorted(
-        (fit.trace for fit in fits.values()), key=lambda t: -len(t.dims.get(variable, ()))
-    ):
+    traces = [fit.trace for fit in fits.values()]
+    for trace in sorted(traces, key=lambda t: -len(t.dims.get(variable, ()))):
         for dim in trace.dims.get(variable, ()):
-            if coords.setdefault(dim, trace.coords[dim]) != trace.coords[dim] or (
-                dim.endswith("_cell") and len(coords) > 1
-            ):
+            differs = coords.setdefault(dim, trace.coords[dim]) != trace.coords[dim]
+            if differs or (dim.endswith("_cell") and len(coords) > 1):
                 warn(f"{variable} is not averaged, because the models label it differently.")
                 return {}
     if is_count and any(f.trace.dims.get(variable, ()) != tuple(coords) for f in fits.values()):

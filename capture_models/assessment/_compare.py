@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.doubts import collect, warn
+from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import check_same_data, pointwise
 from capture_models.errors import ModelError
@@ -52,9 +51,7 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
     ['time', 'constant']
     """
     check_choice("criterion", criterion, CRITERIA)
-    fits = {
-        name: posterior_of(x) if isinstance(x, Fitted) else x for name, x in named(fits).items()
-    }
+    fits = {k: posterior_of(x) if isinstance(x, Fitted) else x for k, x in named(fits).items()}
     if criterion in _BY_MAXIMUM:
         fits = {name: _maximised(name, result) for name, result in fits.items()}
     for name, result in fits.items():
@@ -138,6 +135,5 @@ def _size(result: Any) -> list[float] | None:
         rows = summary.loc[summary.index.isin(["N", "N_super"]), [centre, "lower", "upper"]]
         return rows.iloc[0].tolist() if len(rows) else None
     name = next((name for name in ("N_super", "N") if name in result.posterior), None)
-    return (
-        np.quantile(result.posterior[name].values, [0.5, 0.025, 0.975]).tolist() if name else None
-    )
+    levels = [0.5, 0.025, 0.975]
+    return np.quantile(result.posterior[name].values, levels).tolist() if name else None

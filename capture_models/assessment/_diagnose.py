@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from capture_models._shared.report import Reported
+from capture_models._shared import Reported
 from capture_models.assessment._misfit.verdict import Verdict, quick_verdict, verdict
 from capture_models.assessment._prior_influence import prior_influence
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of

@@ -9,8 +9,7 @@ from scipy.special import expit, logsumexp, softmax
 from capture_models._graph.density import Density
 from capture_models._numerics.convergence import mean_ess
 from capture_models._numerics.proposal import Proposal
-from capture_models._shared.doubts import warn
-from capture_models._shared.types import Array
+from capture_models._shared import Array, warn
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Posterior
 
@@ -24,9 +23,8 @@ def ranked(scores: pd.DataFrame) -> pd.DataFrame:
     logs = scores.iloc[:, 0].to_numpy()
     factor = np.exp(np.minimum(logs[0] - logs, 700))
     # Jeffreys' scale, for the evidence against each model.
-    words = np.array(["weak", "substantial", "strong", "decisive"])[
-        np.digitize(factor, [3, 10, 100])
-    ]
+    grade = np.digitize(factor, [3, 10, 100])
+    words = np.array(["weak", "substantial", "strong", "decisive"])[grade]
     return scores.assign(bayes_factor=factor, weight=softmax(logs), against=["", *words[1:]])
 
 
@@ -69,10 +67,8 @@ def bridge(fit: Posterior) -> tuple[float, float]:
     density, (chains, draws) = Density(fit.built.model), fit.trace.shape
     # A probability stored as exactly 0 or 1 lay at least this far out.
     points = np.nan_to_num(density.points(fit.trace.flat), posinf=37, neginf=-745)
-    early, late = (
-        x.reshape(-1, density.size)
-        for x in np.split(points.reshape(chains, draws, -1), [draws // 2], 1)
-    )
+    halves = np.split(points.reshape(chains, draws, -1), [draws // 2], 1)
+    early, late = (x.reshape(-1, density.size) for x in halves)
     proposal = Proposal.fitted(early, np.ones(len(early)))
     offers = proposal.draw(np.random.default_rng(fit.seed), _PROPOSALS)
     inner, outer = (density.logp(x) - proposal.log_density(x) for x in (late, offers))
@@ -84,9 +80,8 @@ def bridge(fit: Posterior) -> tuple[float, float]:
         estimate += step
         if abs(step) < 1e-9:
             break
-    return estimate, float(
-        np.hypot(_relative_error(from_offers, 1), _relative_error(from_draws, chains))
-    )
+    error = np.hypot(_relative_error(from_offers, 1), _relative_error(from_draws, chains))
+    return estimate, float(error)
 
 
 def _mean_likelihood(name: str, fit: Posterior, power: int) -> tuple[float, float]:

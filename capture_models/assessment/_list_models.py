@@ -16,10 +16,10 @@ from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Proposal
 from capture_models._registry import build_compact
-from capture_models._shared.arguments import check_whole, progress_bar
-from capture_models._shared.doubts import MISFIT, collect, warn, warn_all
+from capture_models._shared import Array, check_whole, collect, warn, warn_all
+from capture_models._shared.arguments import progress_bar
+from capture_models._shared.doubts import MISFIT
 from capture_models._shared.labels import model_labels
-from capture_models._shared.types import Array
 from capture_models.assessment._average import MAJOR, ModelSet, WeightedDraws
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._evidence import ranked
@@ -72,10 +72,8 @@ def average_loglinear(
         data = lists("loglinear", data)
         terms, models = _candidates(order, data.n_occasions)
         with collect():  # the largest model's doubts are not the average's
-            options = {
-                "interactions": [[data.labels[i] for i in t] for t in terms],
-                "strata": strata,
-            }
+            every = [[data.labels[i] for i in t] for t in terms]
+            options = {"interactions": every, "strata": strata}
             family = _Family(build_compact("loglinear", data, priors, options), terms)
         peaks: dict[tuple[Term, ...], _Peak] = {}
         for model in progress_bar(progress, models, "log-linear models"):
@@ -128,6 +126,7 @@ class _Family:
         self._end = self._density.slices[0].stop  # of coef, whose last entries are the terms
 
     def _whole(self, free: Array, points: Array) -> Array:
+        """Points of the largest model, with 0 for the terms left out."""
         whole = np.zeros((len(points), len(free)))
         whole[:, free] = points
         return whole
@@ -206,15 +205,11 @@ def _refine(
         drawn.append({key: draws[key] for key in ("N", "N_group") if key in draws})
         share = softmax(logs)
         error = share.std() * np.sqrt(len(share))
-        rows[name] = [
-            logsumexp(weights[-1]),
-            error,
-            *WeightedDraws(draws["N"], share).row(0.95)[2:],
-        ]
+        median_and_interval = WeightedDraws(draws["N"], share).row(0.95)[2:]
+        rows[name] = [logsumexp(weights[-1]), error, *median_and_interval]
     columns = ["log_evidence", "mcse", "N", "lower", "upper"]
-    refined = pd.DataFrame.from_dict(rows, orient="index", columns=columns).combine_first(
-        rough[columns[:1]]
-    )
+    sampled = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    refined = sampled.combine_first(rough[columns[:1]])
     table = ranked(refined[columns[:2]]).join(refined[columns[2:]])
     table.attrs["criterion"] = "evidence"
     share, built = softmax(np.concatenate(weights)), family.built

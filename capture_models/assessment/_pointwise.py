@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
 from capture_models.inference._mle import MLE, units_of
@@ -84,9 +84,8 @@ def _from_sample(name: str, idata: Any) -> Pointwise:
     values = idata.log_likelihood[variables[0]].values.reshape(-1, len(keys))
     # Units with one key have one likelihood.
     first, cell = np.unique(keys, axis=0, return_index=True, return_inverse=True)[1:]
-    return Pointwise(
-        variables[0], _rows(keys, 1, cell.ravel()), lambda: _in_blocks(values[:, first])
-    )
+    rows = _rows(keys, 1, cell.ravel())
+    return Pointwise(variables[0], rows, lambda: _in_blocks(values[:, first]))
 
 
 def check_same_data(models: Mapping[str, Pointwise]) -> None:
@@ -97,8 +96,8 @@ def check_same_data(models: Mapping[str, Pointwise]) -> None:
                 f"{first} predicts each {one.unit} and {name} each {other.unit}, so their scores "
                 "are not comparable. Fit models of one kind to the same form of the data."
             )
-        tallies = [x.rows.groupby("observation")["count"].sum() for x in (one, other)]
-        if not tallies[0].equals(tallies[1]):
+        totals = [x.rows.groupby("observation")["count"].sum() for x in (one, other)]
+        if not totals[0].equals(totals[1]):
             raise ModelError(
                 f"{first} and {name} were fitted to different data. Fit both to the same."
             )
@@ -110,9 +109,7 @@ def paired(
     """Every model's score for the same units, whatever their order, and the units in each row."""
     rows = {name: x.rows.assign(score=scores[name][x.rows["cell"]]) for name, x in models.items()}
     # A model whose score depends on the history alone needs no covariates to be matched.
-    plain = {
-        name: x.groupby("observation")["cell"].nunique().max() == 1 for name, x in rows.items()
-    }
+    plain = {k: x.groupby("observation")["cell"].nunique().max() == 1 for k, x in rows.items()}
     leader = min(rows, key=lambda name: plain[name])
     frame, columns = rows[leader], {}
     for name, own in rows.items():

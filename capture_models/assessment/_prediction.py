@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from capture_models._shared import stack
-from capture_models._shared.doubts import warn
-from capture_models._shared.types import Array
+from capture_models._shared import Array, stack, warn
 from capture_models.assessment._pointwise import Pointwise, paired
 from capture_models.errors import ModelError
 
@@ -61,6 +59,7 @@ def _check(name: str, criterion: str, doubt: Array, weights: Array) -> None:
 
 
 def _error_of_sum(values: Array, count: Array) -> Array:
+    """The standard error of each column's sum over units."""
     return np.sqrt(count @ (values - count @ values / count.sum()) ** 2)
 
 
@@ -73,12 +72,10 @@ def _stack_predictions(scores: Array, count: Array) -> Array:
     def loss(weights: Array) -> tuple[float, Array]:
         # The last term is least when the weights sum to 1, so only their sign is constrained.
         mixed = density @ weights + 1e-300
-        return count.sum() * weights.sum() - count @ np.log(mixed), count.sum() - (
-            count / mixed
-        ) @ density
+        slope = count.sum() - (count / mixed) @ density
+        return count.sum() * weights.sum() - count @ np.log(mixed), slope
 
     options = {"ftol": 1e-15, "gtol": 1e-8}
-    found = minimize(
-        loss, np.full(size, 1 / size), jac=True, bounds=[(1e-12, None)] * size, options=options
-    )
+    start, bounds = np.full(size, 1 / size), [(1e-12, None)] * size
+    found = minimize(loss, start, jac=True, bounds=bounds, options=options)
     return (found.x / found.x.sum()).round(9)

@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._registry import lookup
-from capture_models._shared.arguments import check_choice, check_whole, interval_levels
-from capture_models._shared.doubts import warn
-from capture_models._shared.report import Reported
-from capture_models._shared.types import Array
+from capture_models._shared import Array, Reported, check_choice, check_whole, interval_levels, warn
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, posterior_of
@@ -43,9 +40,8 @@ class PredictiveCheck(Reported):
     warnings: tuple[str, ...]
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
-        return [
-            f"Posterior predictive check of {self.kind}: p = {self.p_value:.3f}"
-        ], self.table.round(1)
+        heading = f"Posterior predictive check of {self.kind}: p = {self.p_value:.3f}"
+        return [heading], self.table.round(1)
 
 
 def predictive_check(
@@ -91,9 +87,8 @@ def predictive_check(
     expected = counts.mean(0)
     distance = ((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum(1)
     p_value = float((distance >= distance[0]).mean())
-    lower, upper = np.quantile(
-        counts[1:], interval_levels(level)[1:], axis=0, method="inverted_cdf"
-    )
+    tails = interval_levels(level)[1:]
+    lower, upper = np.quantile(counts[1:], tails, axis=0, method="inverted_cdf")
     columns = {"observed": counts[0], "expected": expected, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns, _index(kind, units.occasions or fit.data.labels))
     doubts: tuple[str, ...] = ()
@@ -121,7 +116,7 @@ def _counters(units: Units, size: int) -> dict[str, Callable[[Array], Array]]:
     """For each check that these units allow, its counts from the values of all units."""
     size = len(units.occasions) or size
 
-    def tally(positions: Array) -> Array:
+    def by_position(positions: Array) -> Array:
         return np.bincount(positions, minlength=size)
 
     def marray(release: Array, again: Array) -> Array:
@@ -135,9 +130,9 @@ def _counters(units: Units, size: int) -> dict[str, Callable[[Array], Array]]:
 
     if units.values.ndim == 2:
         return {
-            "frequencies": lambda y: tally(y.sum(1) - 1),
+            "frequencies": lambda y: by_position(y.sum(1) - 1),
             "occasions": lambda y: y.sum(0),
-            "recaptures": lambda y: (y.sum(0) - tally(y.argmax(1)))[1:],
+            "recaptures": lambda y: (y.sum(0) - by_position(y.argmax(1)))[1:],
             "marray": from_histories,
         }
     if units.when is None:
@@ -146,10 +141,10 @@ def _counters(units: Units, size: int) -> dict[str, Callable[[Array], Array]]:
     if units.name == "next_capture":
         return {
             "marray": lambda y: marray(when[y > 0], y[y > 0] - 1),
-            "recaptures": lambda y: tally(y[y > 0] - 1)[1:],
+            "recaptures": lambda y: by_position(y[y > 0] - 1)[1:],
         }
     trial = when >= 0
     return {
-        "recaptures": lambda y: tally(when[trial & (y == 1)])[1:],
-        "occasions": lambda y: tally(when[trial & (y == 1)]) + tally(y[~trial] - 1),
+        "recaptures": lambda y: by_position(when[trial & (y == 1)])[1:],
+        "occasions": lambda y: by_position(when[trial & (y == 1)]) + by_position(y[~trial] - 1),
     }

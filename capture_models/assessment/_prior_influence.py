@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from capture_models._registry import lookup
-from capture_models._shared.doubts import collect, is_unbounded
+from capture_models._shared import collect
+from capture_models._shared.doubts import is_unbounded
 from capture_models.assessment._prior_pull import BOUNDLESS, Pull, count_pull, pulls_on
 from capture_models.errors import ModelError
 from capture_models.inference._exact import exact_posterior
@@ -27,6 +28,7 @@ _FLAT = {
 
 
 def prior_influence(fit: Posterior) -> list[str]:
+    """A warning for each prior that moves a main estimate far."""
     if is_unbounded(fit.warnings):
         return []  # that warning says that the prior decides
     exact = _as_exact(fit)

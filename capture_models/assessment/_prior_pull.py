@@ -14,7 +14,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 from capture_models._graph.density import Density
 from capture_models._numerics.convergence import normal_scores
 from capture_models._registry import lookup
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor
 from capture_models.components._built import (
     BuiltModel,
     built_of,

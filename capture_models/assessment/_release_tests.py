@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, chdtri
 
-from capture_models._shared.doubts import warn_all
-from capture_models._shared.report import Reported
-from capture_models._shared.types import Array
+from capture_models._shared import Array, Reported, warn_all
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 from capture_models.observations._marray import group_arrays
@@ -75,18 +73,14 @@ def goodness_of_fit(data: Data, by: str | Sequence[str] | None = None) -> Goodne
     for frame in (table, components):
         frame["p_value"] = np.where(frame["df"], chdtrc(frame["df"], frame["statistic"]), 1.0)
     statistic, freedom = table.loc["overall", ["statistic", "df"]]
-    doubts = [
-        f"Test {t} fails: {_MEANING[t]}."
-        for t in tests
-        if table.loc[t, "p_value"] < 0.05 / len(tests)
-    ]
+    failed = [t for t in tests if table.loc[t, "p_value"] < 0.05 / len(tests)]
+    doubts = [f"Test {t} fails: {_MEANING[t]}." for t in failed]
     if not freedom:
         doubts.append(
             "The data are too sparse or too short for these tests. Use cm.predictive_check."
         )
-    return GoodnessOfFit(
-        table, components, statistic / freedom if freedom else np.nan, warn_all(doubts)
-    )
+    c_hat = statistic / freedom if freedom else np.nan
+    return GoodnessOfFit(table, components, c_hat, warn_all(doubts))
 
 
 def _groups(

@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from capture_models._registry import lookup
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.doubts import collect, warn
+from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.components._size_prior import ImproperPosterior
 from capture_models.errors import ModelError

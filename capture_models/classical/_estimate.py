@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.doubts import warn_all
-from capture_models._shared.report import Reported
+from capture_models._shared import Reported, warn_all
 
 NO_RECAPTURES = "There are no recaptures, so the data set no upper limit on N. Sample again."
 
@@ -47,6 +46,5 @@ def result(
         )
     lower = min(max(limits[0], seen), estimate)
     upper = max(limits[1], estimate, seen + 1)
-    return Estimate(
-        method, float(estimate), float(lower), float(upper), float(se), level, warn_all(doubts)
-    )
+    figures = float(estimate), float(lower), float(upper), float(se)
+    return Estimate(method, *figures, level, warn_all(doubts))

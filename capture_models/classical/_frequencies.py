@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import comb, factorial, gammaincinv
 
-from capture_models._shared.arguments import check_whole, interval_levels
-from capture_models._shared.doubts import warn_all
-from capture_models._shared.types import Array
+from capture_models._shared import Array, check_whole, interval_levels, warn_all
 from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
 from capture_models.errors import DataError, ModelError
 from capture_models.inference._wald import Wald
@@ -94,13 +92,12 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
     bound = _with_interval("Chao", *_lower_bound(f, 1 - 1 / len(f)), f, level)
     doubts = found.warnings
     if not (doubts or found.lower <= bound.estimate <= found.upper):
-        doubts = warn_all(
-            [
-                f"The jackknife is far from Chao's estimate, {bound.estimate:.1f}. It is too low "
-                "when captures are sparse, and too high when animals are alike. Compare "
-                'cm.fit("closed", data, heterogeneity="normal").'
-            ]
+        doubt = (
+            f"The jackknife is far from Chao's estimate, {bound.estimate:.1f}. It is too low "
+            "when captures are sparse, and too high when animals are alike. Compare "
+            'cm.fit("closed", data, heterogeneity="normal").'
         )
+        doubts = warn_all([doubt])
     lower, upper = min(found.lower, bound.lower), max(found.upper, bound.upper)
     return replace(found, lower=lower, upper=upper, warnings=doubts)
 
@@ -109,12 +106,12 @@ def _coefficients(order: int, size: int) -> Array:
     """The generalised jackknife, over the mean number seen when j occasions are left out."""
     j, times = np.arange(order + 1)[:, None], np.arange(1, size + 1)
     still_seen = 1 - comb(j, times) / comb(size, times)
-    return ((-1.0) ** j * comb(order, j) * (size - j) ** order * still_seen).sum(0) / factorial(
-        order
-    )
+    terms = (-1.0) ** j * comb(order, j) * (size - j) ** order * still_seen
+    return terms.sum(0) / factorial(order)
 
 
 def _choose(rules: list[Array], f: Array) -> Array:
+    """The coefficients between the last order rejected and the next."""
     seen, earlier = f.sum(), np.inf
     for k in range(len(rules)):
         change = rules[min(k + 1, len(rules) - 1)] - rules[k]

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.doubts import warn_all
-from capture_models._shared.report import Reported
-from capture_models._shared.types import Array
+from capture_models._shared import Array, Reported, warn_all
 from capture_models.errors import DataError
 from capture_models.inference._summary import as_text
 from capture_models.inference._wald import Wald, table
@@ -74,10 +72,8 @@ def jolly_seber(data: Data, *, corrected: bool = True, level: float = 0.95) -> J
             + phi**2 * (size * (size - n) * unmarked / m)[:-1]
         )
         rate = phi ** (1 / gaps)
-        errors = [
-            np.sqrt(x)
-            for x in (size_variance, phi_variance * (rate / phi / gaps) ** 2, born_variance)
-        ]
+        rate_variance = phi_variance * (rate / phi / gaps) ** 2
+        errors = [np.sqrt(x) for x in (size_variance, rate_variance, born_variance)]
     last = len(labels) - 1
     rows = [
         Wald(f"N[{labels[t]}]", size[t], errors[0][t], "positive", min(n[t], size[t]))
@@ -102,10 +98,8 @@ def _statistics(data: Data) -> tuple[OccasionCounts, Array]:
         raise DataError("jolly_seber needs at least three occasions.")
     if isinstance(data, CaptureHistories):
         cells = data.to_marray().recaptures
-        r, z = (
-            np.append(cells.sum(1), 0),
-            np.array([cells[:t, t:].sum() for t in range(len(cells) + 1)]),
-        )
+        r = np.append(cells.sum(1), 0)
+        z = np.array([cells[:t, t:].sum() for t in range(len(cells) + 1)])
     elif {"r", "z"} <= set(given):
         r, z = given[["r", "z"]].to_numpy(float).T
     else:
@@ -115,19 +109,15 @@ def _statistics(data: Data) -> tuple[OccasionCounts, Array]:
 
 def _doubts(summary: pd.DataFrame, caught: Array) -> tuple[str, ...]:
     kind, value = summary.index.str.split("[").str[0], summary["estimate"]
+    too_few = (kind == "N") & (value < np.resize(caught, len(value)) - 1e-9)
+    unknown = ~np.isfinite(summary).all(axis=1)
     faults = {
         "Survival above 1, which is impossible": (kind == "phi") & (value > 1),
         "Negative recruitment, which is impossible": (kind == "B") & (value < 0),
-        "Fewer animals than were caught, which is impossible": (kind == "N")
-        & (value < np.resize(caught, len(value)) - 1e-9),
-        "Too few recaptures or misses for an estimate or its error": ~np.isfinite(summary).all(
-            axis=1
-        ),
+        "Fewer animals than were caught, which is impossible": too_few,
+        "Too few recaptures or misses for an estimate or its error": unknown,
     }
     remedy = 'cm.fit("jolly_seber", data) keeps every estimate in range.'
-    doubts = [
-        f"{text}: {', '.join(summary.index[at])}. {remedy}"
-        for text, at in faults.items()
-        if at.any()
-    ]
+    found = {text: ", ".join(summary.index[at]) for text, at in faults.items() if at.any()}
+    doubts = [f"{text}: {rows}. {remedy}" for text, rows in found.items()]
     return warn_all(doubts)

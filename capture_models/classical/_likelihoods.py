@@ -9,8 +9,7 @@ import pandas as pd
 from scipy.special import chdtri, xlog1py
 
 from capture_models._numerics.special import log_beta, log_rising
-from capture_models._shared.arguments import check_choice, interval_levels
-from capture_models._shared.types import Array
+from capture_models._shared import Array, check_choice, interval_levels
 from capture_models.classical._estimate import Estimate, result
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import Data, OccasionCounts
@@ -87,10 +86,8 @@ def maximise(
     shape = _curve(data, likelihood, model)
     peak, top = _peak(shape)
     floor, far = top - chdtri(1, 1 - level) / 2, shape.least + _EXCESS[-1]
-    limits = (
-        _crossing(shape, floor, min(peak, far), shape.least),
-        _crossing(shape, floor, peak, far),
-    )
+    lower = _crossing(shape, floor, min(peak, far), shape.least)
+    limits = lower, _crossing(shape, floor, peak, far)
     doubt = (
         f"The {_name(likelihood)} likelihood has no maximum: it rises for ever with N, so the "
         "estimate is infinite. Mark and recapture more animals, or use an integrated likelihood."
@@ -105,6 +102,7 @@ def _name(likelihood: str | Prior) -> str:
 
 
 def _peak(shape: _Curve) -> tuple[float, float]:
+    """The best whole N, by ever finer grids, and its log-likelihood."""
     n = shape.least + _EXCESS
     if not shape.peaks:
         return np.inf, float(shape.log(n[-1:])[0])
@@ -132,20 +130,16 @@ def _curve(data: Data, likelihood: str | Prior, model: str | None) -> _Curve:
     check_choice("model", model, (None, "unmarked", "marked", "removal", "multinomial"))
     counts = closed_data("this likelihood", data, marks=model not in (None, "unmarked")).to_counts()
     removal = counts.recaptured is not None and not counts.marked.any()
-    model = model or (
-        "unmarked" if counts.recaptured is None else "removal" if removal else "marked"
-    )
+    suited = "unmarked" if counts.recaptured is None else "removal" if removal else "marked"
+    model = model or suited
     if isinstance(likelihood, Prior):
         if (shapes := beta_shapes(likelihood)) is None or model == "multinomial":
             raise ModelError(
                 f'Cannot integrate against {likelihood} here. Use "uniform" or "jeffreys".'
             )
     else:
-        check_choice(
-            "likelihood",
-            likelihood,
-            [*LIKELIHOODS, *["restricted", "integrated"] * (model == "multinomial")],
-        )
+        also = ["restricted", "integrated"] * (model == "multinomial")
+        check_choice("likelihood", likelihood, [*LIKELIHOODS, *also])
         shapes = (np.array(_SHAPES[likelihood]),) * 2 if likelihood in _SHAPES else None
     if model == "removal":
         return _removal(counts, likelihood == "profile", shapes)

@@ -8,8 +8,7 @@ from bisect import bisect_left
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, ndtri, softmax, stdtrit
 
-from capture_models._shared.arguments import interval_levels
-from capture_models._shared.types import Array
+from capture_models._shared import Array, interval_levels
 from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
 from capture_models.errors import DataError
 from capture_models.observations import Data

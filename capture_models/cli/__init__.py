@@ -4,7 +4,7 @@ import logging
 import sys
 from collections.abc import Sequence
 
-from capture_models._shared.doubts import collect
+from capture_models._shared import collect
 from capture_models.cli._arguments import parser
 from capture_models.errors import DataError, ModelError
 

@@ -47,21 +47,11 @@ def parser() -> argparse.ArgumentParser:
     )
     for name, text in _commands.OPTIONS.items():
         fit.add_argument(f"--{name}", help=text)
-    fit.add_argument(
-        "--option",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="any other option of the model",
-    )
+    _add_repeated(fit, "--option", "any other option of the model", "NAME=VALUE")
     compare = command("compare", "rank models of one study, or saved fits")
     compare.add_argument("data", nargs="+", metavar="DATA", help=f"{_DATA}; or several saved fits")
-    compare.add_argument(
-        "--model",
-        action="append",
-        default=[],
-        help='a model and its options, such as "cormack phi=~time"; repeat it',
-    )
+    model_help = 'a model and its options, such as "cormack phi=~time"; repeat it'
+    _add_repeated(compare, "--model", model_help, "MODEL")
     compare.add_argument(
         "--criterion", default="loo", choices=CRITERIA, metavar="NAME", help=", ".join(CRITERIA)
     )
@@ -75,14 +65,12 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
+def _add_repeated(command: argparse.ArgumentParser, flag: str, text: str, metavar: str) -> None:
+    command.add_argument(flag, action="append", default=[], metavar=metavar, help=text)
+
+
 def _add_sampling(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--prior",
-        action="append",
-        default=[],
-        metavar="KEY=PRIOR",
-        help='such as "N=Poisson(mu=300)"',
-    )
+    _add_repeated(command, "--prior", 'such as "N=Poisson(mu=300)"', "KEY=PRIOR")
     command.add_argument("--sampler", default="auto", help="auto, exact, independence or nuts")
     command.add_argument("--draws", type=int, help="draws kept from each chain")
     command.add_argument("--chains", type=int, default=4, help="the number of chains")

@@ -11,8 +11,7 @@ import pandas as pd
 
 import capture_models as cm
 from capture_models._registry import lookup
-from capture_models._shared.arguments import unknown
-from capture_models._shared.doubts import collect
+from capture_models._shared import collect, unknown
 from capture_models._shared.report import full_text
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.cli import _output, _values
@@ -62,9 +61,7 @@ def compare(arguments: Namespace) -> None:
     elif len(arguments.data) == 1 and len(set(arguments.model)) > 1:
         data = _data(arguments.data[0], arguments)
         models = {text: _values.model(text) for text in arguments.model}
-        fits = {
-            text: _fit(name, data, options, arguments) for text, (name, options) in models.items()
-        }
+        fits = {text: _fit(name, data, own, arguments) for text, (name, own) in models.items()}
     else:
         raise cm.ModelError(
             "Give one data set and --model two or more times, or two or more saved fits."
@@ -92,11 +89,8 @@ def datasets(_: Namespace) -> None:
 
 
 def _data(name: str, arguments: Namespace) -> Data:
-    texts = {
-        k[5:]: text
-        for k, text in vars(arguments).items()
-        if k.startswith("hint_") and text is not None
-    }
+    given = {key: text for key, text in vars(arguments).items() if text is not None}
+    texts = {k.removeprefix("hint_"): text for k, text in given.items() if k.startswith("hint_")}
     if not Path(name).is_file() and name in cm.datasets.names():
         for hint in texts:
             raise cm.DataError(

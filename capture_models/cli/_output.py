@@ -29,11 +29,8 @@ def write_fit(fit: Fit, report: str, into: Path) -> None:
     fit.save(into / "fit.nc")
     _table(fit.summary(), "parameter", into / "summary.csv")
     write_whole(into / "report.txt", f"{fit.data}\n\n{report}\n".encode())
-    for kind in (
-        "posterior",
-        "trace",
-        *["by_occasion"] * bool(posterior_of(fit).trace.by_occasion),
-    ):
+    varies = bool(posterior_of(fit).trace.by_occasion)
+    for kind in ("posterior", "trace", *["by_occasion"] * varies):
         _figure(fit.plot(kind), into / f"{kind}.png")
     print(f"\nWrote the summary, plots and fit to {into}")
 

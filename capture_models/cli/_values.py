@@ -15,9 +15,8 @@ def value(name: str, text: str) -> Any:
     if name in ("p", "phi", "entry", "separator", "decimal", "sheet"):
         return "\t" if text in ("tab", r"\t") else text
     if name == "interactions" and ":" in text and not text.startswith("["):
-        return [
-            tuple(value("", x.strip()) for x in term.split(":")) for term in re.split("[,+]", text)
-        ]
+        terms = re.split("[,+]", text)
+        return [tuple(value("", x.strip()) for x in term.split(":")) for term in terms]
     try:
         return ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
     except (ValueError, SyntaxError, TypeError, RecursionError):
@@ -46,10 +45,8 @@ def prior(text: str) -> Prior:
         call = ast.parse(text if "(" in text else f"{text}()", mode="eval").body
         if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)) or call.args:
             raise ValueError
-        name, parameters = (
-            call.func.id,
-            {str(x.arg): ast.literal_eval(x.value) for x in call.keywords},
-        )
+        name = call.func.id
+        parameters = {str(x.arg): ast.literal_eval(x.value) for x in call.keywords}
     except (ValueError, SyntaxError, TypeError, RecursionError) as error:
         raise ModelError(
             f'Cannot read the prior {text!r}. Name its parameters, as in "Beta(alpha=1, beta=1)".'

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._graph.density import Density
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, check_choice, pm, pt
 from capture_models.components._rate import Rate
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
@@ -111,6 +109,7 @@ def finish(built: BuiltModel) -> "pm.Model":
 
 
 def built_of(model: Any) -> BuiltModel:
+    """What `finish` attached to the model."""
     if not hasattr(model, "_built"):
         raise ModelError("A builder must end with return finish(BuiltModel(model, ...)).")
     return model._built

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.scope import Profiles
-from capture_models._shared.lazy import pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pt
 from capture_models.components._built import Abundance, ExpectedCount
 from capture_models.components._replicates import probability, split
 from capture_models.components._size import Classes, group_axis
@@ -75,14 +74,12 @@ class _Census:
     def __init__(self, profiles: Profiles, follow_up: FollowUp) -> None:
         step = np.arange(follow_up.caught.shape[1])
         first, last = follow_up.first[:, None], follow_up.last[:, None]
-        self._first, self._known, self._vanished = (
-            profiles.total(x).astype(np.int64)
-            for x in (
-                step == first,
-                (step >= first) & (step <= last),
-                (step == last) & follow_up.released[:, None],
-            )
-        )
+
+        def count(where: Array) -> Array:
+            return profiles.total(where).astype(np.int64)
+
+        self._first, self._known = count(step == first), count((step >= first) & (step <= last))
+        self._vanished = count((step == last) & follow_up.released[:, None])
         self.seen = self._first.sum(1)
 
     def draw(

@@ -12,8 +12,7 @@ import numpy as np
 
 from capture_models._numerics.lattice import Lattice
 from capture_models._numerics.special import log_beta, log_choose, log_rising
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.types import Array
+from capture_models._shared import Array, check_choice
 from capture_models.components import _size_prior
 from capture_models.components._sparse import check_captures
 from capture_models.components._tails import size_tail

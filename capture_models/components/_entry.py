@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from capture_models._formulas.design import Design
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components._rate import joined, keep_only
 from capture_models.components._variables import as_data, axis, record, shape_of, variable
 from capture_models.errors import ModelError
@@ -105,6 +104,7 @@ def _varying_terms(design: Design) -> Array:
 
 
 def _log_rates(prior: Prior, design: Design, index: Array) -> Tensor:
+    """Log rates of entry that follow a formula."""
     matrix, varies = design.matrix(design.rows)[index], _varying_terms(design)
     term = [axis("entry_term", np.array(design.labels)[varies].tolist())]
     standard = variable("entry_coef_standardised", prior, term)

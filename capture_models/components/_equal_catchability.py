@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from capture_models._shared.lazy import pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pt
 from capture_models.components._built import Likelihood
 from capture_models.components._observe import observe
 from capture_models.components._replicates import first_capture_weights, follow
@@ -26,9 +25,8 @@ def observe_captures(
         return observe_events(data, (log_p, log_miss), (log_p, log_miss))
     counts, log_q = data.to_counts(), log_miss.sum()
     seen, loss, log_found = counts.n_individuals, loss_rate(counts), pt.log1mexp(log_q)
-    total = (
-        as_data(counts.caught) * log_p + as_data(seen - counts.removed - counts.caught) * log_miss
-    )
+    misses = seen - counts.removed - counts.caught
+    total = as_data(counts.caught) * log_p + as_data(misses) * log_miss
     caught, missed, units = distinct_histories(data)
     table = as_data(caught) @ log_p + as_data(missed) @ log_miss - log_found
 

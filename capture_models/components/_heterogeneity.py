@@ -7,9 +7,7 @@ from math import ceil
 import numpy as np
 from scipy.special import log_softmax
 
-from capture_models._shared.arguments import check_choice, check_whole
-from capture_models._shared.lazy import pt
-from capture_models._shared.types import Tensor
+from capture_models._shared import Tensor, check_choice, check_whole, pt
 from capture_models.components._variables import logs, variable
 from capture_models.errors import ModelError
 from capture_models.priors import Prior

@@ -8,10 +8,9 @@ import numpy as np
 
 from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
-from capture_models._shared.doubts import UNBOUNDED, warn
+from capture_models._shared import Array, Tensor, pt, pytensor, warn
+from capture_models._shared.doubts import UNBOUNDED
 from capture_models._shared.labels import model_labels
-from capture_models._shared.lazy import pt, pytensor
-from capture_models._shared.types import Array, Tensor
 from capture_models.components._built import (
     BuiltModel,
     expected_counts,
@@ -152,6 +151,7 @@ def check_identified(built: BuiltModel) -> BuiltModel:
 
 
 def listed(names: list[str]) -> str:
+    """The first few names, and how many more there are."""
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
 

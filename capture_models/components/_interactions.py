@@ -6,8 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from capture_models._shared.arguments import unknown
-from capture_models._shared.types import Array
+from capture_models._shared import Array, unknown
 from capture_models.errors import ModelError
 
 # The positions of the lists that interact, in order.
@@ -38,9 +37,8 @@ def read_terms(interactions: Any, labels: Sequence[Any]) -> list[Term]:
         given = [given]
     found: set[Term] = set()
     for term in given:
-        lists = (
-            {list_position(x, labels) for x in term} if isinstance(term, list | tuple) else set()
-        )
+        members = term if isinstance(term, list | tuple) else ()
+        lists = {list_position(x, labels) for x in members}
         if len(lists) < 2:
             raise ModelError(
                 f"{term!r} is not an interaction of two or more lists. Give "

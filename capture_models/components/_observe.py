@@ -4,9 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from capture_models._shared.doubts import warn
-from capture_models._shared.lazy import pm
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pm, warn
 from capture_models.components._built import Likelihood
 from capture_models.components._units import Units
 from capture_models.components._variables import as_data, axis, is_compact

@@ -10,8 +10,7 @@ from scipy import special
 
 from capture_models._formulas.design import Design, distinct_rows, position
 from capture_models._formulas.parse import Formula
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components._variables import (
     as_data,
     axis,
@@ -130,11 +129,8 @@ def _grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str
     levels = [grid[column].drop_duplicates().sort_values().tolist() for column in axes]
     for i, column in enumerate(axes):
         # A bare 1 would pass for an occasion.
-        if (
-            column in ("b", "age", "time_since_marking")
-            and levels[i][0] in (0, 1)
-            and grid[column].dtype == "category"
-        ):
+        counts_from_start = column in ("b", "age", "time_since_marking") and levels[i][0] in (0, 1)
+        if counts_from_start and grid[column].dtype == "category":
             levels[i] = [f"{column}={x}" for x in levels[i]]
             grid = grid.assign(**{column: [f"{column}={x}" for x in grid[column]]})
     if np.prod([len(values) for values in levels]) != len(grid):

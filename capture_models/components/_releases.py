@@ -10,9 +10,7 @@ import numpy as np
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
-from capture_models._shared.doubts import warn
-from capture_models._shared.lazy import pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pt, warn
 from capture_models.components._built import Likelihood
 from capture_models.components._observe import observe
 from capture_models.components._replicates import follow
@@ -141,6 +139,5 @@ def _replicator(data: Data, rows: _Rows, profile: Array) -> Callable[..., Array]
 
 def count_releases(data: Any) -> int:
     """An open study's sample size."""
-    return int(
-        (data.released if isinstance(data, MArray) else data.to_counts().released[:-1]).sum()
-    )
+    released = data.released if isinstance(data, MArray) else data.to_counts().released[:-1]
+    return int(released.sum())

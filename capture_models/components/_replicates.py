@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 
 
 def choose(rng: np.random.Generator, weights: Array) -> Array:

@@ -5,8 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.arguments import check_whole
-from capture_models._shared.types import Array, Generator
+from capture_models._shared import Array, Generator, check_whole
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data
 
@@ -17,6 +16,7 @@ _MOST_CELLS = 200_000_000
 
 
 def probabilities(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array:
+    """A true value, checked and spread to this shape."""
     values = np.asarray(value)
     if values.dtype.kind not in "iuf" or not ((values >= 0) & (values <= 1)).all():
         raise ModelError(f"{name} must hold probabilities, from 0 to 1.")
@@ -30,6 +30,7 @@ def probabilities(name: str, value: Any, shape: tuple[int, ...] | None = None) -
 
 
 def shares(name: str, value: Any, size: int | None = None) -> Array:
+    """A true value that must sum to 1."""
     values = probabilities(name, value)
     if values.ndim != 1 or size not in (None, len(values)) or abs(values.sum() - 1) > 1e-6:
         raise ModelError(f"{name} must be a list of {size or 'some'} shares that sum to 1.")
@@ -69,13 +70,13 @@ def seen_histories(caught: Array, covariates: Any = None, **schedule: Any) -> Ca
     return CaptureHistories(caught[seen], covariates=covariates, **schedule)
 
 
-def simulate_captures(rng: Generator, size: int, p: Any, occasions: int | None) -> Array:
+def captures(rng: Generator, size: int, p: Any, occasions: int | None) -> Array:
     """Whether each animal of a closed population is caught on each occasion."""
     shape = study_shape("N", size, count_occasions(occasions, p))
     return rng.random(shape) < probabilities("p", p, shape)
 
 
-def simulate_cells(rng: Generator, size: int, cell: Array) -> CaptureHistories:
+def from_cells(rng: Generator, size: int, cell: Array) -> CaptureHistories:
     """A study in which each history has its probability, in binary order."""
     occasions = int(np.log2(len(cell)))
     code = rng.choice(len(cell), study_shape("N", size, occasions)[0], p=cell)
@@ -89,7 +90,7 @@ def occasion_times(times: Any, size: int) -> Array:
     return moments
 
 
-def simulate_lives(rng: Generator, start: Array, phi: Any, times: Array) -> Array:
+def lives(rng: Generator, start: Array, phi: Any, times: Array) -> Array:
     """Where each animal is alive and in the population."""
     survive = probabilities("phi", phi, (len(start), len(times) - 1)) ** np.diff(times)
     alive = start[:, None] == np.arange(len(times))

@@ -9,8 +9,7 @@ from scipy.special import gammaln
 
 from capture_models._formulas.design import distinct_rows
 from capture_models._numerics.special import log_beta
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components import _size_prior
 from capture_models.components._built import Abundance, ExpectedCount
 from capture_models.components._rate import joined
@@ -96,13 +95,13 @@ def weigh_number_caught(prior: Prior, seen: Any, log_q: Tensor) -> None:
 
 
 def _log_factor(prior: Prior, seen: int, log_q: Tensor) -> Tensor:
+    """log P(r | q) under each prior on N."""
     r, log_found = as_data(seen), pt.log1mexp(log_q)
     if prior.name == "Flat":
         return -log_found
     if prior.name == "Poisson":
-        return poisson_factor(
-            pt.constant(float(prior.parameters["mu"]), dtype="float64"), seen, log_q
-        )
+        mean = pt.constant(float(prior.parameters["mu"]), dtype="float64")
+        return poisson_factor(mean, seen, log_q)
     if prior.name == "NegativeBinomial":
         shape, rate = (np.float64(x) for x in _size_prior.shape_and_rate(prior))
         constant = as_data(shape * np.log(rate) - log_beta(shape, seen) - np.log(seen))
@@ -111,9 +110,8 @@ def _log_factor(prior: Prior, seen: int, log_q: Tensor) -> Tensor:
     inside = _log_cdf(upper - seen, seen, log_q)
     if lower > seen:
         below = _log_cdf(lower - seen - 1, seen, log_q)
-        above = [
-            pt.betainc(as_data(n - seen + 1), r + 1, pt.exp(log_q)) for n in (lower - 1, upper)
-        ]
+        ends = lower - 1, upper
+        above = [pt.betainc(as_data(n - seen + 1), r + 1, pt.exp(log_q)) for n in ends]
         inside = pt.switch(
             above[0] < 0.5,
             # The slope leads a sampler back from where the probability underflows.
@@ -126,12 +124,8 @@ def _log_factor(prior: Prior, seen: int, log_q: Tensor) -> Tensor:
 def poisson_factor(mean: Tensor, seen: int, log_q: Tensor) -> Tensor:
     """log P(r | q) when N is zero-truncated Poisson."""
     log_rate = pt.log(mean) + pt.log1mexp(log_q)
-    return (
-        as_data(seen) * log_rate
-        - pt.exp(log_rate)
-        - as_data(gammaln(seen + 1))
-        - pt.log1mexp(-mean)
-    )
+    log_poisson = as_data(seen) * log_rate - pt.exp(log_rate) - as_data(gammaln(seen + 1))
+    return log_poisson - pt.log1mexp(-mean)
 
 
 def _log_cdf(most: int, seen: int, log_q: Tensor) -> Tensor:

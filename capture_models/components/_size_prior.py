@@ -1,10 +1,10 @@
-"""The priors on N in NumPy: their mass, the tail they leave, and draws of the unseen animals."""
+"""The priors on N in NumPy: their mass, and draws of the unseen animals."""
 
 import numpy as np
 from scipy.special import betainc, gammaln
 
 from capture_models._numerics.special import log_beta, log_rising
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 
@@ -93,9 +93,8 @@ def _bounded_unseen(rng: np.random.Generator, prior: Prior, seen: Array, log_q: 
     # Where the floor cuts off most of the mass, only the upper tail has any digits left.
     above = [betainc(np.maximum(k, 0) + 1, seen + 1, np.exp(log_q)) for k in (low, high)]
     floored = (low >= 0) & (above[0] < 0.5)
-    level = np.logaddexp(
-        np.log(u) + _log_cdf(high, seen, log_q), np.log1p(-u) + _log_cdf(low, seen, log_q)
-    )
+    top, bottom = _log_cdf(high, seen, log_q), _log_cdf(low, seen, log_q)
+    level = np.logaddexp(np.log(u) + top, np.log1p(-u) + bottom)
     while (high - low > 1).any():
         middle = np.ceil((low + high) / 2)
         reached = _log_cdf(middle, seen, log_q) >= level

@@ -3,7 +3,8 @@
 import numpy as np
 
 from capture_models._numerics.special import log1mexp, softplus
-from capture_models._shared.doubts import EMPTY_OCCASION, NO_RECAPTURES, UNBOUNDED, warn
+from capture_models._shared import warn
+from capture_models._shared.doubts import EMPTY_OCCASION, NO_RECAPTURES, UNBOUNDED
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 from capture_models.observations._marray import group_arrays
 

@@ -7,8 +7,7 @@ import numpy as np
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
-from capture_models._shared.lazy import pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pt
 from capture_models.components._built import Likelihood
 from capture_models.components._observe import observe
 from capture_models.components._replicates import choose, follow

@@ -8,9 +8,7 @@ import numpy as np
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.scope import Profiles
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.lazy import pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, check_choice, pt
 from capture_models.components._rate import Rate, rate, rate_priors
 from capture_models.components._variables import as_data
 from capture_models.priors import Prior

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from capture_models._shared.doubts import warn
-from capture_models._shared.types import Array
+from capture_models._shared import Array, warn
 from capture_models.components._size_prior import ImproperPosterior
 from capture_models.components._sparse import check_captures
 from capture_models.observations import OccasionCounts
@@ -62,9 +61,8 @@ def profile_tails(
     if direct:
         caught = caught + power_at_zero(priors["p"])
         sets, kind = np.unique(rows, axis=0, return_inverse=True)
-        powers = np.array(
-            [caught[np.unique(own)].sum() - seen[np.isin(rows, own).all(1)].sum() for own in sets]
-        )[kind.ravel()]
+        by_set = [caught[np.unique(x)].sum() - seen[np.isin(rows, x).all(1)].sum() for x in sets]
+        powers = np.array(by_set)[kind.ravel()]
     else:
         powers = np.full(len(seen), caught[np.unique(rows)].sum() - seen.sum())
     least = size_tail(prior, powers.min(), not direct and prior.name == "Jeffreys", drop)

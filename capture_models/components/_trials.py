@@ -9,8 +9,7 @@ import pandas as pd
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
-from capture_models._shared.lazy import pt
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pt
 from capture_models.components._built import Likelihood
 from capture_models.components._equal_catchability import observe_events
 from capture_models.components._heterogeneity import AnimalEffect
@@ -79,9 +78,8 @@ def prepare_trials(
     groups = table[names].iloc[profiles.leaders]
     if not profiles.follows_occasions(formula):
         warn_if_unsampled(data)
-    return Trials(
-        data, profiles, design, index, slot.ravel(), caught @ merge, chances @ merge, seen, groups
-    )
+    merged = caught @ merge, chances @ merge
+    return Trials(data, profiles, design, index, slot.ravel(), *merged, seen, groups)
 
 
 def observe_trials(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.observations import CaptureHistories, OccasionCounts
 from capture_models.observations._histories import codes_of, last_capture, not_yet_lost
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._graph.density import SPARE
-from capture_models._shared.lazy import pm, pt, pytensor
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, pm, pt, pytensor
 from capture_models.priors import Prior
 from capture_models.priors._resolve import check_length
 

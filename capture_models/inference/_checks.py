@@ -1,7 +1,6 @@
 """Doubts that only the draws can raise."""
 
-from capture_models._shared.doubts import warn
-from capture_models._shared.types import Array
+from capture_models._shared import Array, warn
 from capture_models.components._size_prior import LARGEST
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, Trace
 

@@ -8,7 +8,7 @@ import numpy as np
 from capture_models._graph.density import SPARE
 from capture_models._numerics.lattice import Lattice
 from capture_models._registry import check_options, in_full, lookup
-from capture_models._shared.types import Generator
+from capture_models._shared import Generator
 from capture_models.components._conjugate import Drawn, ExactPosterior
 from capture_models.components._size_prior import as_counts
 from capture_models.inference._trace import Trace

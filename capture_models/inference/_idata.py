@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.components._conjugate import NoPyMCForm
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import Trace

@@ -12,9 +12,8 @@ from tqdm import tqdm
 from capture_models._graph.density import Density
 from capture_models._numerics import scouts
 from capture_models._numerics.proposal import Mixture, Weighted
-from capture_models._shared import stack
+from capture_models._shared import Array, stack
 from capture_models._shared.arguments import progress_bar
-from capture_models._shared.types import Array
 from capture_models.components._built import built_of, starting_point
 from capture_models.inference import _proposals
 from capture_models.inference._proposals import KEPT, LONGEST_STAY

@@ -6,8 +6,8 @@ import numpy as np
 
 from capture_models._graph.density import Density, at_draws
 from capture_models._registry import build_compact, lookup, registered
-from capture_models._shared.arguments import check_choice, check_whole, chosen_seed, wants_progress
-from capture_models._shared.doubts import collect, warn, warn_all
+from capture_models._shared import check_choice, check_whole, collect, warn, warn_all
+from capture_models._shared.arguments import chosen_seed, wants_progress
 from capture_models.components._built import BuiltModel
 from capture_models.errors import ModelError
 from capture_models.inference import _exact, _independence, _nuts

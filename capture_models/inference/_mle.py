@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from capture_models._registry import build_compact, in_full, lookup
-from capture_models._shared.doubts import EMPTY_OCCASION, UNCHECKED, collect, warn_all
-from capture_models._shared.report import Reported
-from capture_models._shared.types import Array
+from capture_models._shared import Array, Reported, collect, warn_all
+from capture_models._shared.doubts import EMPTY_OCCASION, UNCHECKED
 from capture_models.components._built import latent_variables
 from capture_models.components._identification import LikelihoodSurface
 from capture_models.components._units import Units
@@ -125,12 +124,12 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
     # With its keys worked out, the result holds no closure and can be sent to another process.
     units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)
     size = entry.sample_size(data)
-    return MLE(
-        name, data, options, -2 * peak.height, peak.rank, size, warn_all(doubts), peak, units
-    )
+    figures = -2 * peak.height, peak.rank, size
+    return MLE(name, data, options, *figures, warn_all(doubts), peak, units)
 
 
 def units_of(result: MLE) -> Units:
+    """What the likelihood was of, so that `compare` can check that the data are the same."""
     return result._units
 
 

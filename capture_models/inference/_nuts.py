@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._graph.density import Density
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.components._built import built_of, starting_point
 from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace, from_model
 

@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capture_models._shared.doubts import warn
+from capture_models._shared import Array, pt, warn
 from capture_models._shared.labels import model_labels
-from capture_models._shared.lazy import pt
-from capture_models._shared.types import Array
 from capture_models.components._built import Caveats, scale_of
 from capture_models.components._identification import (
     LikelihoodSurface,
@@ -42,9 +40,8 @@ class ReportedValues:
         if abundance := surface.built.abundance:
             size = abundance.class_sizes()
             chance = size * pt.exp(abundance.log_q) / -pt.expm1(abundance.log_q)
-            found |= {
-                name: (x.of(size), x.variance(chance)) for name, x in abundance.counts.items()
-            }
+            for name, count in abundance.counts.items():
+                found[name] = count.of(size), count.variance(chance)
         self.names = [name for name in surface.built.reported if name in found]
         outputs = [x for name in self.names for x in found[name]]
         self._outputs = surface.function([surface.likelihood.total, *outputs])
@@ -87,9 +84,8 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
     _, values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
     slopes = np.subtract(*np.split(values[1:], 2)) / (2 * _STEP)
     errors = np.sqrt(((root.T @ slopes) ** 2).sum(0) + chance[0])
-    counts, seen = (
-        (built.abundance.counts, built.abundance.seen.sum()) if built.abundance else ({}, 0)
-    )
+    counts = built.abundance.counts if built.abundance else {}
+    seen = built.abundance.seen.sum() if built.abundance else 0
     rows: list[Wald] = []
     for name in reporter.names:
         labels, count = model_labels(built.model, name), counts.get(name)

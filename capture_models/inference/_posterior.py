@@ -10,9 +10,7 @@ import pandas as pd
 from capture_models._graph.density import at_draws
 from capture_models._numerics.lattice import Lattice
 from capture_models._registry import build_compact
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.doubts import collect
-from capture_models._shared.types import Array, Tensor
+from capture_models._shared import Array, Tensor, check_choice, collect
 from capture_models.components._built import BuiltModel, Likelihood
 from capture_models.errors import ModelError
 from capture_models.inference._exact import exact_posterior
@@ -88,6 +86,7 @@ class Fitted:
 
 
 def posterior_of(result: Any, who: str = "This") -> Posterior:
+    """The plain result within a fit. `who` is the caller, for the error."""
     if not isinstance(result, Fitted | Posterior):
         raise ModelError(
             f"{who} needs a result of cm.fit, not {type(result).__name__}. Fit it with cm.fit."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.doubts import warn
+from capture_models._shared import warn
 from capture_models.components._built import rate_named
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Posterior
@@ -26,9 +26,8 @@ def predict(
     if not sum(len(grid) for grid, _ in grids):
         raise ModelError(f"The data have no cell with these values, so {name} is unknown there.")
     grid, axes = pd.concat([grid for grid, _ in grids], ignore_index=True), grids[0][1]
-    for variable in (
-        n for n, ends in rate.design.ranges.items() if not grid[n].between(*ends).all()
-    ):
+    ranges = rate.design.ranges
+    for variable in (n for n, ends in ranges.items() if not grid[n].between(*ends).all()):
         warn(f"Some values of {variable} lie beyond those in the data: this is extrapolation.")
     draws = fit.evaluate([rate.at(grid)])[0]
     table = pd.DataFrame(describe(np.ascontiguousarray(draws.T), level), columns=COLUMNS)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from capture_models._numerics.newton import maximise
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.components._identification import LikelihoodSurface
 from capture_models.inference._peak import Peak, ReportedValues
 from capture_models.inference._wald import Wald

@@ -9,7 +9,7 @@ import numpy as np
 from capture_models._numerics import scouts
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Mixture, Proposal, Weighted
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.inference._trace import WANTED_ESS
 
 Target: TypeAlias = Callable[[Array], Array]

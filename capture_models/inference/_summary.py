@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._numerics.lattice import Lattice
-from capture_models._shared.arguments import interval_levels
-from capture_models._shared.types import Array
+from capture_models._shared import Array, interval_levels
 from capture_models.inference._trace import Trace
 
 COLUMNS = ["mean", "sd", "median", "lower", "upper"]

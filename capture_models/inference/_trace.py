@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from capture_models._numerics.convergence import ess_and_r_hat
+from capture_models._shared import Array
 from capture_models._shared.labels import element_labels
-from capture_models._shared.types import Array
 from capture_models.components._built import BuiltModel
 from capture_models.priors import Prior
 

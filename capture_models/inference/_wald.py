@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from capture_models._shared.arguments import interval_levels
+from capture_models._shared import interval_levels
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,14 @@ import numpy as np
 
 from capture_models._numerics.special import log_choose
 from capture_models._registry import RegistryEntry
-from capture_models._shared.doubts import warn
-from capture_models._shared.lazy import pm
-from capture_models._shared.types import Array, Generator
+from capture_models._shared import Array, Generator, pm, warn
+from capture_models.components import _simulating as sim
 from capture_models.components import _size_prior
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._checks import CountChecks
 from capture_models.components._conjugate import BetaBinomial, NoPyMCForm
 from capture_models.components._observe import observe
 from capture_models.components._replicates import choose
-from capture_models.components._simulating import Simulated, simulate_captures
 from capture_models.components._tails import size_tail
 from capture_models.components._units import Units, fingerprint
 from capture_models.components._variables import (
@@ -144,8 +142,8 @@ def _support(study: BetaBinomial) -> Array:
     return np.arange(lower, upper + 1, dtype=float)
 
 
-def _simulate(rng: Generator, *, N: int, p: Any, occasions: int | None = None) -> Simulated:
-    return OccasionCounts(simulate_captures(rng, N, p, occasions).sum(0)), {}
+def _simulate(rng: Generator, *, N: int, p: Any, occasions: int | None = None) -> sim.Simulated:
+    return OccasionCounts(sim.captures(rng, N, p, occasions).sum(0)), {}
 
 
 BINOMIAL = RegistryEntry(

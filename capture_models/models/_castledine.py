@@ -3,13 +3,12 @@
 from typing import Any, Literal
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared.lazy import pm
-from capture_models._shared.types import Generator
+from capture_models._shared import Generator, pm
+from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._checks import like_animals
 from capture_models.components._conjugate import BetaBinomial
 from capture_models.components._equal_catchability import observe_captures
-from capture_models.components._simulating import Simulated, seen_histories, simulate_captures
 from capture_models.components._size import sum_out
 from capture_models.components._variables import axis, logs, new_model, variable
 from capture_models.observations import Data
@@ -46,8 +45,8 @@ def _prepare(data: Data, priors: Priors, *, p: str) -> BetaBinomial:
     return BetaBinomial.of_marked("castledine", data, priors, p)
 
 
-def _simulate(rng: Generator, *, N: int, p: Any, occasions: int | None = None) -> Simulated:
-    return seen_histories(simulate_captures(rng, N, p, occasions)), {}
+def _simulate(rng: Generator, *, N: int, p: Any, occasions: int | None = None) -> sim.Simulated:
+    return sim.seen_histories(sim.captures(rng, N, p, occasions)), {}
 
 
 CASTLEDINE = RegistryEntry(

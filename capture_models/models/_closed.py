@@ -11,21 +11,13 @@ from scipy import special
 from capture_models._formulas.design import distinct_rows
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.lazy import pm
-from capture_models._shared.types import Generator
+from capture_models._shared import Generator, check_choice, pm
+from capture_models.components import _simulating as sim
 from capture_models.components._built import Abundance, BuiltModel, Caveats, finish
 from capture_models.components._checks import ClosedChecks
 from capture_models.components._heterogeneity import animal_effect, heterogeneity_priors
 from capture_models.components._identification import check_bounded, check_identified
 from capture_models.components._rate import rate, rate_priors, used_priors
-from capture_models.components._simulating import (
-    Simulated,
-    count_occasions,
-    probabilities,
-    seen_histories,
-    study_shape,
-)
 from capture_models.components._size import sum_out_classes
 from capture_models.components._sparse import warn_if_no_recaptures
 from capture_models.components._tails import profile_tails
@@ -115,19 +107,18 @@ def _simulate(
     heterogeneity: str = "normal",
     weight: float = 0.5,
     covariates: Any = None,
-) -> Simulated:
+) -> sim.Simulated:
     check_choice("heterogeneity", heterogeneity, ("normal", "mixture"))
-    shape = study_shape("N", N, count_occasions(occasions, p))
-    base = special.logit(probabilities("p", p, shape))
-    bold = rng.random(N) < probabilities("weight", weight)
-    effect = sigma * (
-        rng.standard_normal(N) if heterogeneity == "normal" else np.where(bold, 1, -1)
-    )
+    shape = sim.study_shape("N", N, sim.count_occasions(occasions, p))
+    base = special.logit(sim.probabilities("p", p, shape))
+    bold = rng.random(N) < sim.probabilities("weight", weight)
+    z = rng.standard_normal(N) if heterogeneity == "normal" else np.where(bold, 1, -1)
+    effect = sigma * z
     caught, marked = np.zeros(shape, bool), np.zeros(N, bool)
     for t in range(shape[1]):
         caught[:, t] = rng.random(N) < special.expit(base[:, t] + effect + b * marked)
         marked |= caught[:, t]
-    return seen_histories(caught, covariates), {}
+    return sim.seen_histories(caught, covariates), {}
 
 
 def _checks(p: str, heterogeneity: str | None, **_: Any) -> ClosedChecks:

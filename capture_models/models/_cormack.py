@@ -6,22 +6,13 @@ import numpy as np
 
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
-from capture_models._shared.lazy import pm
-from capture_models._shared.types import Generator
+from capture_models._shared import Generator, pm
+from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, Caveats, finish
 from capture_models.components._checks import SurvivalChecks
 from capture_models.components._identification import check_identified
 from capture_models.components._rate import rate, used_priors
 from capture_models.components._releases import count_releases, observe_releases, prepare_releases
-from capture_models.components._simulating import (
-    Simulated,
-    count_occasions,
-    occasion_times,
-    probabilities,
-    seen_histories,
-    simulate_lives,
-    study_shape,
-)
 from capture_models.components._survival import (
     Fates,
     log_chi,
@@ -96,23 +87,21 @@ def _simulate(
     times: Any = None,
     covariates: Any = None,
     occasion_covariates: Any = None,
-) -> Simulated:
-    by_interval = [
-        np.shape(x)[-1] + 1 for x in (released, phi, p) if np.ndim(x) and np.shape(x)[-1] > 1
-    ]
-    size = count_occasions(occasions, times, *map(range, by_interval))
+) -> sim.Simulated:
+    lists = [x for x in (released, phi, p) if np.ndim(x) and np.shape(x)[-1] > 1]
+    by_interval = [np.shape(x)[-1] + 1 for x in lists]
+    size = sim.count_occasions(occasions, times, *map(range, by_interval))
     if np.shape(released) not in ((), (size - 1,)) or np.min(released) < 0:
         raise ModelError(
             f"released must count the animals newly marked on each of {size - 1} occasions."
         )
-    start, times = np.repeat(np.arange(size - 1), released), occasion_times(times, size)
-    shape = study_shape("released", len(start), size - 1)
-    caught = simulate_lives(rng, start, phi, times)
-    caught[:, 1:] &= rng.random(shape) < probabilities("p", p, shape)
+    start, times = np.repeat(np.arange(size - 1), released), sim.occasion_times(times, size)
+    shape = sim.study_shape("released", len(start), size - 1)
+    caught = sim.lives(rng, start, phi, times)
+    caught[:, 1:] &= rng.random(shape) < sim.probabilities("p", p, shape)
     caught[np.arange(len(start)), start] = True
-    return seen_histories(
-        caught, covariates, times=times, occasion_covariates=occasion_covariates
-    ), {}
+    schedule = {"times": times, "occasion_covariates": occasion_covariates}
+    return sim.seen_histories(caught, covariates, **schedule), {}
 
 
 CORMACK = RegistryEntry(

@@ -8,14 +8,11 @@ import pandas as pd
 from scipy import special
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared.arguments import check_choice, unknown
-from capture_models._shared.doubts import warn
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Generator, Tensor
+from capture_models._shared import Array, Generator, Tensor, check_choice, pm, pt, unknown, warn
+from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._checks import ClosedChecks
 from capture_models.components._equal_catchability import observe_captures
-from capture_models.components._simulating import Simulated, seen_histories, simulate_captures
 from capture_models.components._size import sum_out
 from capture_models.components._tails import recapture_tail
 from capture_models.components._variables import (
@@ -184,14 +181,13 @@ def _occasion_means(
 
 def _simulate(
     rng: Generator, *, N: int, covariates: Any, beta: Any, intercept: float = 0.0
-) -> Simulated:
+) -> sim.Simulated:
     x, beta = pd.DataFrame(covariates), np.atleast_1d(beta)
     if beta.shape not in (x.shape[1:], x.shape[::-1]):
         raise ModelError("beta needs a number for each covariate, or a row of them by occasion.")
     eta = intercept + (x.to_numpy(float) * beta.T).sum(1)
-    data = seen_histories(
-        simulate_captures(rng, N, special.expit(eta), None), occasion_covariates=x
-    )
+    caught = sim.captures(rng, N, special.expit(eta), None)
+    data = sim.seen_histories(caught, occasion_covariates=x)
     return data, {"eta": eta, "p": special.expit(eta)}
 
 

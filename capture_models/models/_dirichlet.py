@@ -10,21 +10,13 @@ import numpy as np
 from capture_models._numerics.lattice import Lattice
 from capture_models._numerics.special import log_beta, log_rising
 from capture_models._registry import RegistryEntry
-from capture_models._shared.doubts import warn
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Generator, Tensor
+from capture_models._shared import Array, Generator, Tensor, pm, pt, warn
+from capture_models.components import _simulating as sim
 from capture_models.components import _size_prior
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._conjugate import Drawn
 from capture_models.components._interactions import binary
 from capture_models.components._observe import observe
-from capture_models.components._simulating import (
-    Simulated,
-    count_occasions,
-    shares,
-    simulate_cells,
-    study_shape,
-)
 from capture_models.components._size import sum_out
 from capture_models.components._sparse import warn_if_no_recaptures
 from capture_models.components._tails import size_tail
@@ -189,13 +181,14 @@ def _replicate(cells: _Cells, rng: Generator, share: Array) -> Array:
 
 def _simulate(
     rng: Generator, *, N: int, cell: Any = None, alpha: Any = 1.0, occasions: int | None = None
-) -> Simulated:
-    size = count_occasions(occasions) if cell is None else max(int(np.log2(len(cell))), 2)
-    study_shape("occasions", 2**size, size)
-    cell = (
-        rng.dirichlet(alpha + np.zeros(2**size)) if cell is None else shares("cell", cell, 2**size)
-    )
-    return simulate_cells(rng, N, cell), {"p_unseen": cell[0]}
+) -> sim.Simulated:
+    size = sim.count_occasions(occasions) if cell is None else max(int(np.log2(len(cell))), 2)
+    sim.study_shape("occasions", 2**size, size)
+    if cell is None:
+        cell = rng.dirichlet(alpha + np.zeros(2**size))
+    else:
+        cell = sim.shares("cell", cell, 2**size)
+    return sim.from_cells(rng, N, cell), {"p_unseen": cell[0]}
 
 
 DIRICHLET = RegistryEntry(

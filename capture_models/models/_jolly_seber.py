@@ -7,8 +7,8 @@ import numpy as np
 
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Generator
+from capture_models._shared import Generator, pm, pt
+from capture_models.components import _simulating as sim
 from capture_models.components._built import Abundance, BuiltModel, finish
 from capture_models.components._census import take_census
 from capture_models.components._checks import SurvivalChecks
@@ -16,15 +16,6 @@ from capture_models.components._entry import ENTRY_PRIORS, entry_shares, used_en
 from capture_models.components._identification import check_bounded, check_identified
 from capture_models.components._rate import rate, used_priors
 from capture_models.components._releases import count_releases
-from capture_models.components._simulating import (
-    Simulated,
-    occasion_times,
-    probabilities,
-    seen_histories,
-    shares,
-    simulate_lives,
-    study_shape,
-)
 from capture_models.components._superpopulation import (
     Superpopulation,
     observe_superpopulation,
@@ -133,13 +124,15 @@ def _simulate(
     times: Any = None,
     covariates: Any = None,
     occasion_covariates: Any = None,
-) -> Simulated:
-    entry = shares("entry", entry)
-    shape, times = study_shape("N_super", N_super, len(entry)), occasion_times(times, len(entry))
+) -> sim.Simulated:
+    entry = sim.shares("entry", entry)
+    shape = sim.study_shape("N_super", N_super, len(entry))
+    times = sim.occasion_times(times, len(entry))
     start = rng.choice(len(entry), N_super, p=entry)
-    alive = simulate_lives(rng, start, phi, times)
-    caught = alive & (rng.random(shape) < probabilities("p", p, shape))
-    data = seen_histories(caught, covariates, times=times, occasion_covariates=occasion_covariates)
+    alive = sim.lives(rng, start, phi, times)
+    caught = alive & (rng.random(shape) < sim.probabilities("p", p, shape))
+    schedule = {"times": times, "occasion_covariates": occasion_covariates}
+    data = sim.seen_histories(caught, covariates, **schedule)
     return data, {"N": alive.sum(0), "B": np.bincount(start, minlength=len(entry))[1:]}
 
 

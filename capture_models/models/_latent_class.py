@@ -6,22 +6,13 @@ from typing import Any
 import numpy as np
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared.arguments import check_whole
-from capture_models._shared.doubts import UNBOUNDED, warn
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Generator, Tensor
+from capture_models._shared import Array, Generator, Tensor, check_whole, pm, pt, warn
+from capture_models._shared.doubts import UNBOUNDED
+from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, Caveats, finish
 from capture_models.components._checks import ListChecks
 from capture_models.components._observe import observe
 from capture_models.components._replicates import first_capture_weights, follow
-from capture_models.components._simulating import (
-    Simulated,
-    probabilities,
-    seen_histories,
-    shares,
-    simulate_captures,
-    study_shape,
-)
 from capture_models.components._size import sum_out
 from capture_models.components._tails import size_tail
 from capture_models.components._units import distinct_histories, loss_rate
@@ -120,14 +111,13 @@ def _replicator(data: CaptureHistories) -> Callable[..., Array]:
     return replicate
 
 
-def _simulate(rng: Generator, *, N: int, weight: Any, p: Any) -> Simulated:
-    p = probabilities("p", p)
+def _simulate(rng: Generator, *, N: int, weight: Any, p: Any) -> sim.Simulated:
+    p = sim.probabilities("p", p)
     if p.ndim != 2:
         raise ModelError("p needs a row for each class and a column for each list.")
-    kind = rng.choice(
-        len(p), study_shape("N", N, p.shape[1])[0], p=shares("weight", weight, len(p))
-    )
-    return seen_histories(simulate_captures(rng, N, p[kind], None)), {}
+    sim.study_shape("N", N, p.shape[1])
+    kind = rng.choice(len(p), N, p=sim.shares("weight", weight, len(p)))
+    return sim.seen_histories(sim.captures(rng, N, p[kind], None)), {}
 
 
 LATENT_CLASS = RegistryEntry(

@@ -6,18 +6,11 @@ import numpy as np
 from scipy import special
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Generator, Tensor
+from capture_models._shared import Array, Generator, Tensor, check_choice, pm, pt
+from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._checks import like_animals
 from capture_models.components._equal_catchability import observe_captures
-from capture_models.components._simulating import (
-    Simulated,
-    count_occasions,
-    seen_histories,
-    simulate_captures,
-)
 from capture_models.components._size import sum_out
 from capture_models.components._tails import recapture_tail
 from capture_models.components._variables import (
@@ -102,10 +95,10 @@ def _eta_then_mu(prior: Prior, sigma2: Tensor, dims: tuple[str, ...]) -> Tensor:
     return eta
 
 
-def _simulate(rng: Generator, *, N: int, mu: float, sigma2: float, occasions: int) -> Simulated:
-    eta = rng.normal(mu, np.sqrt(sigma2), count_occasions(occasions))
+def _simulate(rng: Generator, *, N: int, mu: float, sigma2: float, occasions: int) -> sim.Simulated:
+    eta = rng.normal(mu, np.sqrt(sigma2), sim.count_occasions(occasions))
     p = special.expit(eta)
-    return seen_histories(simulate_captures(rng, N, p, None)), {"eta": eta, "p": p}
+    return sim.seen_histories(sim.captures(rng, N, p, None)), {"eta": eta, "p": p}
 
 
 LOGIT = RegistryEntry(

@@ -10,9 +10,9 @@ from scipy import special
 
 from capture_models._formulas.design import distinct_rows
 from capture_models._registry import RegistryEntry
-from capture_models._shared.doubts import UNCHECKED, warn
-from capture_models._shared.lazy import pm, pt
-from capture_models._shared.types import Array, Generator
+from capture_models._shared import Array, Generator, pm, pt, warn
+from capture_models._shared.doubts import UNCHECKED
+from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, Caveats, finish
 from capture_models.components._checks import ListChecks
 from capture_models.components._identification import check_bounded, check_identified
@@ -27,13 +27,6 @@ from capture_models.components._interactions import (
 )
 from capture_models.components._observe import observe
 from capture_models.components._rate import joined
-from capture_models.components._simulating import (
-    Simulated,
-    count_occasions,
-    shares,
-    simulate_cells,
-    study_shape,
-)
 from capture_models.components._size import sum_out_classes
 from capture_models.components._sparse import DROP
 from capture_models.components._tails import recapture_tail
@@ -189,13 +182,13 @@ def _simulate(
     N: int,
     coef: Any,
     interactions: Mapping[tuple[int, ...], float] | None = None,
-) -> Simulated:
-    size = count_occasions(None, coef)
-    on_list = np.indices([2] * study_shape("coef", 2**size, size)[1])
+) -> sim.Simulated:
+    size = sim.count_occasions(None, coef)
+    on_list = np.indices([2] * sim.study_shape("coef", 2**size, size)[1])
     log_odds = np.tensordot(coef, on_list, 1).astype(float)
     for term, value in (interactions or {}).items():
         log_odds += value * on_list[[list_position(x, range(1, size + 1)) for x in term]].all(0)
-    return simulate_cells(rng, N, shares("cell", special.softmax(log_odds.ravel()))), {}
+    return sim.from_cells(rng, N, sim.shares("cell", special.softmax(log_odds.ravel()))), {}
 
 
 LOGLINEAR = RegistryEntry(

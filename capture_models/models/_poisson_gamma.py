@@ -7,14 +7,13 @@ import numpy as np
 
 from capture_models._numerics.special import log_scaled_zeta
 from capture_models._registry import RegistryEntry
-from capture_models._shared.lazy import pm
-from capture_models._shared.types import Array, Generator
+from capture_models._shared import Array, Generator, pm
+from capture_models.components import _simulating as sim
 from capture_models.components import _size_prior
 from capture_models.components._built import Abundance, BuiltModel, finish
 from capture_models.components._checks import like_animals
 from capture_models.components._conjugate import BetaBinomial, Drawn
 from capture_models.components._equal_catchability import observe_captures
-from capture_models.components._simulating import Simulated, seen_histories, simulate_captures
 from capture_models.components._size import poisson_factor
 from capture_models.components._variables import (
     add_factor,
@@ -99,12 +98,12 @@ class _PoissonGamma(BetaBinomial):
         return {"lam": Drawn(lam), **super().given_size(n, rng)}
 
 
-def _simulate(rng: Generator, *, lam: float, p: Any, occasions: int | None = None) -> Simulated:
+def _simulate(rng: Generator, *, lam: float, p: Any, occasions: int | None = None) -> sim.Simulated:
     if not lam > 0:
         raise ModelError("lam must be above 0.")
     # The first animal arrives within the unit of time, and the others in what is left of it.
     size = 1 + int(rng.poisson(lam + np.log1p(rng.random() * np.expm1(-lam))))
-    return seen_histories(simulate_captures(rng, size, p, occasions)), {"N": size}
+    return sim.seen_histories(sim.captures(rng, size, p, occasions)), {"N": size}
 
 
 POISSON_GAMMA = RegistryEntry(

@@ -22,27 +22,18 @@ def put_together(kind: str, arguments: dict[str, Any], source: str, notes: tuple
     return data
 
 
+def _attributes(data: Data, *names: str) -> dict[str, Any]:
+    return {name: getattr(data, name) for name in names}
+
+
 def _arguments(data: Data) -> dict[str, Any]:
-    shared = {
-        "times": data.times,
-        "labels": data.labels,
-        "occasion_covariates": data.occasion_covariates,
-    }
+    shared = _attributes(data, "times", "labels", "occasion_covariates")
     if isinstance(data, CaptureHistories):
-        own = {
-            "histories": encode(data._codes),
-            "freq": data.freq,
-            "covariates": data._covariates,
-            "ids": data.ids,
-        }
+        own = {"histories": encode(data._codes), **_attributes(data, "freq", "covariates", "ids")}
     elif isinstance(data, OccasionCounts):
-        own = {"caught": data.caught, "recaptured": data.recaptured, "released": data.released}
+        own = _attributes(data, "caught", "recaptured", "released")
     else:
         groups = None if data._groups.columns.empty else data._groups
-        own = {
-            "released": data.released,
-            "recaptures": data.recaptures,
-            "groups": groups,
-            "sampled": data._sampled,
-        }
+        own = _attributes(data, "released", "recaptures")
+        own |= {"groups": groups, "sampled": data._sampled}
     return own | shared

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, whole
 from capture_models.observations._schedule import Scheduled

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import DataError
 
 _SYMBOLS = np.array([ord("0"), ord("1"), ord(".")], np.uint8)
@@ -35,13 +35,8 @@ def decode(histories: Any, place: Callable[[int], str]) -> Array:
 
 
 def encode(codes: Array) -> list[str]:
-    return (
-        np.ascontiguousarray(_SYMBOLS[codes])
-        .view(f"S{codes.shape[1]}")
-        .ravel()
-        .astype(str)
-        .tolist()
-    )
+    symbols = np.ascontiguousarray(_SYMBOLS[codes])
+    return symbols.view(f"S{codes.shape[1]}").ravel().astype(str).tolist()
 
 
 def _check_lengths(rows: Any, place: Callable[[int], str]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._schedule import Immutable

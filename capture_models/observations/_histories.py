@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.arguments import unknown
-from capture_models._shared.types import Array
+from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
 from capture_models.observations._checks import frozen, numbers, whole
 from capture_models.observations._counts import OccasionCounts

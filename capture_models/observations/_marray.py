@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._pooling import Pools, plan
@@ -87,11 +87,7 @@ class MArray(Scheduled):
 
         if isinstance(recaptures, pd.DataFrame):
             recaptures = recaptures.to_numpy()
-        if (
-            not isinstance(recaptures, Collection)
-            or len(recaptures) != size
-            or len(released) != size
-        ):
+        if not (isinstance(recaptures, Collection) and len(recaptures) == len(released) == size):
             raise DataError(
                 f"released{name} has {len(released)} entries, so recaptures must be {size} x {size}"
                 ". Leave out the last occasion's releases and the column of those never seen."

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.doubts import NO_RECAPTURES, UNCHECKED, warn
+from capture_models._shared import warn
+from capture_models._shared.doubts import NO_RECAPTURES, UNCHECKED
 from capture_models.errors import DataError
 from capture_models.observations import (
     CaptureFrequencies,
@@ -21,6 +22,7 @@ OPEN_DATA = (CaptureHistories, MArray)
 
 
 def any_data(data: Any) -> Data:
+    """The data, if any model could take them."""
     if isinstance(data, CaptureFrequencies):
         raise DataError(
             "These data say how often each animal was caught, but not when, and this needs the "

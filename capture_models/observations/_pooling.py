@@ -5,8 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from capture_models._shared.arguments import unknown
-from capture_models._shared.types import Array
+from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
 from capture_models.observations._schedule import Scheduled
 

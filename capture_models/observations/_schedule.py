@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import check_occasions, frozen, numbers, table, tidy
 
@@ -135,6 +135,7 @@ def covariates_by_occasion(data: Scheduled) -> tuple[pd.DataFrame, tuple[str, ..
 
 
 def _named_by(times: Array) -> list[float]:
+    """Labels for occasions that have only times."""
     names = [tidy(time) if abs(time) > 1e-13 * np.ptp(times) else 0.0 for time in times]
     names = names if len(set(names)) == len(names) else times.tolist()
     return [int(name) for name in names] if all(name % 1 == 0 for name in names) else names

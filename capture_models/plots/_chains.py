@@ -1,24 +1,20 @@
 """Whether the chains agree."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from capture_models._numerics.convergence import ess_and_r_hat
-from capture_models._shared.arguments import check_choice
+from capture_models._shared import Array, Figure, check_choice
 from capture_models._shared.labels import element_labels
-from capture_models._shared.types import Array
 from capture_models.inference._posterior import Fitted, posterior_of
 from capture_models.plots._canvas import colour, panels, text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _USUAL_ROWS = 4
 
 
-def trace(fit: Any, names: str | Sequence[str] | None = None) -> "Figure":
+def trace(fit: Any, names: str | Sequence[str] | None = None) -> Figure:
     """Each chain's draws in order, for a fit or a result of ``pm.sample``.
 
     `names` are parameters or rows of the summary; by default the first few rows.
@@ -34,7 +30,7 @@ def trace(fit: Any, names: str | Sequence[str] | None = None) -> "Figure":
     return figure
 
 
-def rank(fit: Any, names: str | Sequence[str] | None = None) -> "Figure":
+def rank(fit: Any, names: str | Sequence[str] | None = None) -> Figure:
     """Each chain's histogram of ranks among all draws, which is flat if the chains agree.
 
     The arguments are those of `trace`.

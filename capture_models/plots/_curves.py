@@ -1,22 +1,18 @@
 """Curves that need no fit: likelihoods of N, and performance by design."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from capture_models import classical
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.doubts import collect
+from capture_models._shared import Figure, check_choice, collect
 from capture_models.classical._likelihoods import LIKELIHOODS
 from capture_models.errors import ModelError
 from capture_models.observations import Data
 from capture_models.plots._canvas import colour, legend, panels, text
 from capture_models.priors import Prior
 from capture_models.simulation import SimulationStudy
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _DASHES = ["-", "--", "-.", ":"]
 
@@ -27,7 +23,7 @@ def likelihood(
     *,
     model: str | None = None,
     ax: Any = None,
-) -> "Figure":
+) -> Figure:
     """Festucci's likelihoods of N, each relative to its maximum; see ``cm.classical.maximise``."""
     chosen = [likelihoods] if isinstance(likelihoods, str | Prior) else likelihoods
     n = np.unique(np.concatenate([classical.curve(data, x, model=model).index for x in chosen]))
@@ -43,7 +39,7 @@ def likelihood(
     return figure
 
 
-def design(study: SimulationStudy, measure: str = "width", *, ax: Any = None) -> "Figure":
+def design(study: SimulationStudy, measure: str = "width", *, ax: Any = None) -> Figure:
     """A column of a simulation study's summary, against the first thing that the study varied."""
     table = study.summary()
     check_choice("measure", measure, table)
@@ -56,9 +52,8 @@ def design(study: SimulationStudy, measure: str = "width", *, ax: Any = None) ->
         label = ", ".join([*(f"{k} = {v}" for k, v in zip(others[:-1], group)), group[-1]])
         ax.plot(x, rows[measure], "o" + _DASHES[i % 4], color=colour(i), label=text(label))
         ax.set_xticks(x)
-    meaning = (
-        f"median width of the {100 * study.level:g}% interval" if measure == "width" else measure
-    )
+    width = f"median width of the {100 * study.level:g}% interval"
+    meaning = width if measure == "width" else measure
     ax.set(xlabel=text(across), ylabel=text(f"{study.parameter}: {meaning}"))
     if measure in ("width", "mse"):
         ax.set_ylim(bottom=0)

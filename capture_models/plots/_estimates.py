@@ -1,21 +1,17 @@
 """Estimates with their intervals, against time, a covariate, or the data."""
 
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.doubts import collect
+from capture_models._shared import Figure, check_choice, collect
 from capture_models.assessment import PredictiveCheck, predictive_check
 from capture_models.components._built import rate_named
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, posterior_of
 from capture_models.inference._predict import predict
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MEANING = {
     "phi": "survival, phi",
@@ -27,7 +23,7 @@ _MEANING = {
 
 def by_occasion(
     fit: Fitted, name: str | None = None, *, level: float = 0.95, ax: Any = None
-) -> "Figure":
+) -> Figure:
     """Medians and intervals over time, of one parameter or of each of N, phi and p that varies.
 
     A hollow point is not identified by the data.
@@ -48,20 +44,12 @@ def by_occasion(
         for i, group in enumerate(series):
             shift = 0.5 * np.diff(fit.data.times).min() * (i - (len(series) - 1) / 2) / len(series)
             own = rows.iloc[i * len(x) : (i + 1) * len(x)]
-            points(
-                ax,
-                x + shift,
-                own,
-                colour(i),
-                ", ".join(map(str, group)),
-                own.index.isin(trace.unidentified),
-            )
+            hollow = own.index.isin(trace.unidentified)
+            points(ax, x + shift, own, colour(i), ", ".join(map(str, group)), hollow)
         categories(ax, fit.data.times, fit.data.labels)
         start = trace.dims[variable][-1].startswith("interval")
-        ax.set(
-            xlabel="start of interval" if start else "occasion",
-            ylabel=_MEANING.get(variable, variable),
-        )
+        ax.set_xlabel("start of interval" if start else "occasion")
+        ax.set_ylabel(_MEANING.get(variable, variable))
         if rows["lower"].min() >= 0:
             ax.set_ylim(bottom=0)
         # Inside the axes, a legend's points could pass for estimates.
@@ -77,7 +65,7 @@ def effect(
     level: float = 0.95,
     ax: Any = None,
     **fixed: Any,
-) -> "Figure":
+) -> Figure:
     """``phi`` or ``p`` over the range of a numeric covariate, with a band for each group.
 
     `fixed` sets other variables, as in ``fit.predict``.
@@ -95,24 +83,18 @@ def effect(
     settings = table.iloc[:, :-5].drop(columns=covariate)
     others = [name for name in settings if settings[name].nunique() > 1]
     figure, (ax,) = panels(ax=ax)
-    for i, (group, rows) in enumerate(
-        table.groupby(others, observed=True) if others else [((), table)]
-    ):
+    groups = table.groupby(others, observed=True) if others else [((), table)]
+    for i, (group, rows) in enumerate(groups):
         label = text(", ".join(f"{name} {value}" for name, value in zip(others, group)))
-        ax.fill_between(
-            rows[covariate], rows["lower"], rows["upper"], color=colour(i), alpha=0.2, lw=0
-        )
+        band = rows["lower"], rows["upper"]
+        ax.fill_between(rows[covariate], *band, color=colour(i), alpha=0.2, lw=0)
         ax.plot(rows[covariate], rows["median"], color=colour(i), label=label)
-    ax.set(
-        xlabel=text(covariate), ylabel=_MEANING.get(parameter, parameter), xlim=ranges[covariate]
-    )
+    ax.set(xlabel=text(covariate), ylabel=_MEANING.get(parameter, parameter), xlim=(low, high))
     legend(ax)
     return figure
 
 
-def predictive(
-    fit: Fitted | PredictiveCheck, kind: str | None = None, *, ax: Any = None
-) -> "Figure":
+def predictive(fit: Fitted | PredictiveCheck, kind: str | None = None, *, ax: Any = None) -> Figure:
     """Observed counts against the intervals of their replicates; see `predictive_check`."""
     with collect():  # the title gives the p-value
         check = fit if isinstance(fit, PredictiveCheck) else predictive_check(fit, kind)
@@ -125,20 +107,12 @@ def predictive(
         categories(ax, np.arange(1, len(table) + 1), table.index)
         ax.set(xlabel=table.index.name)
     x = np.arange(1, len(table) + 1)
-    ax.bar(
-        x,
-        table["upper"] - table["lower"],
-        0.7,
-        table["lower"],
-        color=colour(0),
-        alpha=0.25,
-        label="interval of replicates",
-    )
+    spread, label = table["upper"] - table["lower"], "interval of replicates"
+    ax.bar(x, spread, 0.7, table["lower"], color=colour(0), alpha=0.25, label=label)
     ax.hlines(table["median"], x - 0.35, x + 0.35, color=colour(0), label="expected")
     ax.plot(x, table["observed"], "o", color="black", ms=4, label="observed", clip_on=False)
     ax.set(ylabel="animals", ylim=(0, None))
-    ax.set_title(
-        f"Predictive check of {check.kind}: p = {check.p_value:.3f}", loc="left", fontsize="medium"
-    )
+    title = f"Predictive check of {check.kind}: p = {check.p_value:.3f}"
+    ax.set_title(title, loc="left", fontsize="medium")
     legend(ax)
     return figure

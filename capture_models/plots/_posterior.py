@@ -1,12 +1,11 @@
 """The posterior of one quantity."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from capture_models._shared.arguments import check_choice
+from capture_models._shared import Array, Figure, check_choice
 from capture_models._shared.doubts import caveat
-from capture_models._shared.types import Array
 from capture_models.components import _size_prior
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import as_text
@@ -14,13 +13,10 @@ from capture_models.plots._canvas import colour, legend, panels, text
 from capture_models.priors import Prior
 from capture_models.priors._shapes import gamma_shapes
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 def posterior(
     fit: Fitted, name: str | None = None, *, level: float = 0.95, ax: Any = None
-) -> "Figure":
+) -> Figure:
     """The posterior of N with its prior and interval, or of another row of the summary."""
     plain = posterior_of(fit, "This plot")
     trace = plain.trace
@@ -34,13 +30,9 @@ def posterior(
     start, end = np.quantile(draws, [0.0002, 0.9995])
     # A heavy tail would squeeze the body of the distribution against the axis.
     heavy = draws.dtype.kind == "i" and end > 30 * max(summary["median"].iloc[0], 1)
-    edges = _edges(
-        start,
-        min(end, 30 * upper) if heavy else end,
-        draws.dtype.kind == "i",
-        heavy,
-        plain.lattice is not None and name == "N",
-    )
+    end = min(end, 30 * upper) if heavy else end
+    exact = plain.lattice is not None and name == "N"
+    edges = _edges(start, end, draws.dtype.kind == "i", heavy, exact)
     centres = (edges[1:] + edges[:-1]) / 2
     if name == "N" and plain.lattice is not None:
         height = plain.lattice.pmf(np.round(centres))
@@ -55,16 +47,14 @@ def posterior(
     ax.stairs(height * scale, edges, color=colour(0), label="posterior")
     label = f"{100 * level:g}% interval, {shown['lower']} to {shown['upper']}"
     ax.stairs(height * scale, inside, fill=True, color=colour(0), alpha=0.25, label=label)
-    ax.axvline(
-        summary["median"].iloc[0], color=colour(0), ls=":", label=f"median {shown['median']}"
-    )
+    median = summary["median"].iloc[0]
+    ax.axvline(median, color=colour(0), ls=":", label=f"median {shown['median']}")
     if prior := _prior_on(plain, name):
         log_mass = _size_prior.log_mass(prior, np.maximum(centres, 1))
         mass = np.exp(log_mass - log_mass.max())
         mass *= height @ np.diff(edges) / (mass @ np.diff(edges))
-        ax.plot(
-            centres, mass * scale, color=colour(1), ls="--", label="prior, scaled to this range"
-        )
+        label = "prior, scaled to this range"
+        ax.plot(centres, mass * scale, color=colour(1), ls="--", label=label)
     ax.set(xlabel=text(name), ylabel=f"density of log {text(name)}" if heavy else "density")
     ax.set(xscale="log" if heavy else "linear", ylim=(0, None))
     if name in ("N", "N_super") and (doubt := caveat(fit.warnings)):
@@ -85,7 +75,9 @@ def _edges(start: float, end: float, whole: bool, heavy: bool, exact: bool) -> A
 
 
 def _prior_on(fit: Posterior, name: str) -> Prior | None:
+    """A size's own prior, or the one that a Gamma prior on its Poisson mean implies."""
     priors = fit.trace.priors
-    if name == "N" and "lam" in priors and (shapes := gamma_shapes(priors["lam"])):
+    mean = priors.get("lam") if name == "N" and name not in priors else None
+    if mean and (shapes := gamma_shapes(mean)):
         return Prior("NegativeBinomial", mu=shapes[0] / shapes[1], alpha=shapes[0])
     return priors.get(name) if name in ("N", "N_super") else None

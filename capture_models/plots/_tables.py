@@ -1,33 +1,29 @@
 """Tables of models or of priors, a row a line."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from capture_models._shared import Figure
 from capture_models.assessment import ModelSet
 from capture_models.errors import ModelError
 from capture_models.plots._canvas import colour, panels, text
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_ROWS = 16
 
 
-def sensitivity(table: pd.DataFrame, *, ax: Any = None) -> "Figure":
+def sensitivity(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     """The median and interval under each prior in a table from ``cm.sensitivity``."""
     figure, (ax,) = panels(size=(6.4, 1.2 + 0.3 * len(table)), ax=ax)
     _intervals(ax, table["median"], table["lower"], table["upper"])
     _label_rows(ax, table.index)
-    ax.set(
-        xlabel=text(table.attrs.get("parameter", "estimate")),
-        ylabel=text(", ".join(table.index.names)),
-    )
+    ax.set_xlabel(text(table.attrs.get("parameter", "estimate")))
+    ax.set_ylabel(text(", ".join(table.index.names)))
     return figure
 
 
-def comparison(table: pd.DataFrame | ModelSet) -> "Figure":
+def comparison(table: pd.DataFrame | ModelSet) -> Figure:
     """How far each model lies behind the best, with its N if given a `ModelSet`.
 
     It shows the best 16. Bars on LOO and WAIC are two standard errors of the difference.
@@ -39,11 +35,8 @@ def comparison(table: pd.DataFrame | ModelSet) -> "Figure":
     width = 4.5 + 2.5 * len(sizes) + 0.07 * max(len(str(name)) for name in table.index)
     figure, axes = panels(1, 1 + len(sizes), (width, 1.2 + 0.3 * len(table)))
     if "elpd_diff" in table:
-        behind, error, label = (
-            table["elpd_diff"],
-            2 * table["dse"],
-            f"elpd behind the best ({criterion.upper()})",
-        )
+        behind, error = table["elpd_diff"], 2 * table["dse"]
+        label = f"elpd behind the best ({criterion.upper()})"
     elif "delta" in table:
         behind, error, label = table["delta"], 0, f"{criterion.upper()} above the best"
     else:

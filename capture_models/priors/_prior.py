@@ -6,8 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from capture_models._shared.arguments import check_choice
-from capture_models._shared.types import Array
+from capture_models._shared import Array, check_choice
 from capture_models.errors import ModelError
 
 # Each family's support and its parameterisations. A trailing ? marks an optional parameter.

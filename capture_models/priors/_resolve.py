@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from capture_models._shared.arguments import unknown
+from capture_models._shared import unknown
 from capture_models.errors import ModelError
 from capture_models.priors import Prior, Priors
 from capture_models.priors._prior import FAMILIES, bounds
@@ -44,9 +44,8 @@ def supports(prior: Prior) -> list[str]:
     if kind in ("count", "shares"):
         return [kind]
     lower, upper = bounds(prior) if kind == "bounded" else _RANGES[kind]
-    return [
-        k for k, ends in _RANGES.items() if ends[0] <= np.min(lower) and np.max(upper) <= ends[1]
-    ]
+    least, most = np.min(lower), np.max(upper)
+    return [kind for kind, ends in _RANGES.items() if ends[0] <= least and most <= ends[1]]
 
 
 def check_length(key: str, prior: Prior, length: int) -> None:

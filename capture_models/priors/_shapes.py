@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._prior import FAMILIES, beta_shapes, bounds
@@ -48,6 +48,5 @@ def is_light_tailed(prior: Prior) -> bool:
     """Whether a prior on coefficients keeps p far enough from 0 for N to have a mean and sd."""
     given = prior.parameters
     sigma = np.asarray(given["tau"]) ** -0.5 if "tau" in given else given.get("sigma", 1)
-    return prior.name == "Uniform" or (
-        prior.name in ("Normal", "TruncatedNormal") and float(np.max(sigma)) <= 5
-    )
+    is_normal = prior.name in ("Normal", "TruncatedNormal")
+    return prior.name == "Uniform" or (is_normal and float(np.max(sigma)) <= 5)

@@ -20,17 +20,13 @@ def read_histories(table: Table) -> CaptureHistories | None:
     elif len(used := _columns.find(table)) > 1:
         used, times, labels = _wide.schedule(table, used)
         strings = _wide.histories(table, used)
-        table.notes.append(
-            "occasions are the columns "
-            f"{', '.join(used) if len(used) < 9 else f'{used[0]} to {used[-1]}'}"
-        )
+        shown = ", ".join(used) if len(used) < 9 else f"{used[0]} to {used[-1]}"
+        table.notes.append(f"occasions are the columns {shown}")
     else:
         return None
     who = _id_column(table, used)
     rest = [name for name in table.cells if name not in (*used, who)]
-    rest = [
-        name for name in rest if not (table.headed and re.fullmatch(r"column_1|Unnamed: 0", name))
-    ]
+    rest = [x for x in rest if not (table.headed and re.fullmatch(r"column_1|Unnamed: 0", x))]
     rest = _without_totals(table, rest, strings)
     count = _frequency_column(table, rest, strings, used[-1], who)
     freq = table.counts(count).to_numpy() if count else np.ones(len(strings))
@@ -71,9 +67,7 @@ def _history_column(table: Table) -> str | None:
 def _rename_headed(table: Table) -> np.ndarray:
     """Give the columns of an E-SURGE file plain names. Returns the rows that it marks as lost."""
     kinds = {name: name.upper().partition(":")[0] if ":" in name else "" for name in table.cells}
-    history, sizes, lost = (
-        [name for name in kinds if kinds[name] == kind] for kind in ("H", "S", "RC")
-    )
+    history, sizes, lost = ([x for x in kinds if kinds[x] == kind] for kind in ("H", "S", "RC"))
     censored = np.zeros(len(table.cells), bool)
     if not history:
         return censored
@@ -83,11 +77,8 @@ def _rename_headed(table: Table) -> np.ndarray:
         )
     for name in lost:
         censored |= table.counts(name).to_numpy() != 0
-    names = {
-        name: name.partition(":")[2] or name
-        for name in kinds
-        if kinds[name] in ("H", "COV", "$COV")
-    }
+    kept = [name for name in kinds if kinds[name] in ("H", "COV", "$COV")]
+    names = {name: name.partition(":")[2] or name for name in kept}
     names |= dict.fromkeys(sizes, "freq") | ({history[0]: "ch"} if len(history) == 1 else {})
     table.cells, table.original = table.cells.drop(columns=lost).rename(columns=names), None
     if table.cells.columns.has_duplicates:
@@ -119,11 +110,8 @@ def _without_totals(table: Table, names: list[str], strings: pd.Series) -> list[
             kept.append(name)
             continue
         values = table.numbers(name)
-        is_sum = (
-            values is not None
-            and values.equals(captures)
-            and (word in _words.TOTAL or captures.nunique() > 1)
-        )
+        matches = values is not None and values.equals(captures)
+        is_sum = matches and (word in _words.TOTAL or captures.nunique() > 1)
         if is_sum and word.startswith("freq"):
             is_sum = not strings.is_unique
         doubtful = word.startswith("freq") if is_sum else word in _words.TOTAL

@@ -47,6 +47,7 @@ def day_start(given: object) -> int:
 
 
 def of(moment: dt.datetime) -> int:
+    """A moment's time of day, in seconds."""
     return 3600 * moment.hour + 60 * moment.minute + moment.second
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.readers import _order, _words
 from capture_models.readers._table import Table
@@ -23,20 +23,14 @@ def find(table: Table) -> list[str]:
     hints = table.hints
     if isinstance(hints.occasions, list):
         return [table.column(name) for name in hints.occasions]
-    told = [
-        table.column(x)
-        for x in (hints.id, hints.freq, *(hints.covariates or ()))
-        if x not in (None, False)
-    ]
+    given = (hints.id, hints.freq, *(hints.covariates or ()))
+    told = [table.column(x) for x in given if x not in (None, False)]
     reserved = _words.ID | _words.FREQUENCY | _words.TOTAL
     names = [x for x in table.cells if x not in told and _words.plain(x) not in reserved]
     if not table.headed:
         return _unnamed(table, names)
-    names = [
-        x
-        for x in names
-        if not re.fullmatch(r"column_\d+", x) and _words.plain(x) not in _words.TRAIT
-    ]
+    named = [x for x in names if not re.fullmatch(r"column_\d+", x)]
+    names = [x for x in named if _words.plain(x) not in _words.TRAIT]
     return _series(table, names) or _lists(table, names)
 
 
@@ -78,38 +72,31 @@ def _lists(table: Table, names: list[str]) -> list[str]:
     """0/1 columns side by side, under any names."""
     lists = [x for x in names if is_binary(table, x) and "1" in symbols(table, x)]
     if len(lists) > 1:
-        nearly = [
-            x
-            for x in names
-            if x not in lists and {"0", "1"} <= symbols(table, x) and len(symbols(table, x)) < 4
-        ]
+        others = {x: symbols(table, x) for x in names if x not in lists}
+        nearly = [x for x, found in others.items() if {"0", "1"} <= found and len(found) < 4]
         if nearly or _between(table, lists):
             raise _ambiguous(lists + nearly, lists)
     return lists
 
 
 def _between(table: Table, names: list[str]) -> list[str]:
+    """The other columns that stand between the first and the last of these."""
     columns = list(table.cells)
-    return [
-        x for x in columns[columns.index(names[0]) : columns.index(names[-1])] if x not in names
-    ]
+    spanned = columns[columns.index(names[0]) : columns.index(names[-1])]
+    return [x for x in spanned if x not in names]
 
 
 def _unnamed(table: Table, names: list[str]) -> list[str]:
+    """The occasions of a table with no header."""
     if isinstance(table.hints.occasions, int):
         start = next((i for i, x in enumerate(names) if has_states(table, x)), 0)
         return names[start : start + table.hints.occasions]
     found = [x for x in names if has_states(table, x)]
-    if (
-        len(found) > 2
-        and not is_binary(table, found[-1])
-        and all(is_binary(table, x) for x in found[:-1])
-    ):
+    if len(found) > 2 and [x for x in found if not is_binary(table, x)] == found[-1:]:
         found.pop()  # frequencies, some of them 0
     if len(found) > 1:
-        ones = (
-            found[-1] == names[-1] and symbols(table, found[-1]) == {"1"} and len(table.cells) > 4
-        )
+        last = found[-1]
+        ones = last == names[-1] and symbols(table, last) == {"1"} and len(table.cells) > 4
         apart = any(x in names for x in _between(table, found))
         if apart or (ones and table.hints.freq is None):
             raise _ambiguous(found, found[:-1])
@@ -141,13 +128,11 @@ def check(table: Table, names: list[str], caught: Array, freq: Array) -> None:
 
 
 def _check_direction(table: Table, names: list[str]) -> None:
+    """Refuse a table that seems to have an occasion in each row."""
     first = table.cells.columns[0]
-    if (
-        first not in names
-        and _words.plain(first) in {*_words.OCCASION, *_words.DATE} - {"i", "j", "sample", "event"}
-        and 2 < len(table.cells) < len(names)
-        and table.cells[first].is_unique
-    ):
+    when = {*_words.OCCASION, *_words.DATE} - {"i", "j", "sample", "event"}
+    names_times = first not in names and _words.plain(first) in when
+    if names_times and 2 < len(table.cells) < len(names) and table.cells[first].is_unique:
         raise DataError(
             f"Each row has its own {first}, so the rows may be occasions and the columns animals. "
             "Transpose the table; or, if the columns are occasions, name them in occasions=[...]."

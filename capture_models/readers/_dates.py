@@ -79,6 +79,7 @@ def _words(first_year: int) -> Any:
 
 
 def _moments(texts: Sequence[str], dayfirst: bool, needs: str) -> dict[str, dt.datetime]:
+    """The texts that are dates, in the century that keeps them together."""
     for first_year in _FIRST_YEARS:
         found = {x: moment for x in texts if (moment := parse(x, dayfirst, needs, first_year))}
         years = [moment.year for moment in found.values()]

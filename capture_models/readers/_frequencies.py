@@ -31,10 +31,8 @@ def _animals_column(table: Table, times: str) -> str | None:
 
 def read_frequencies(table: Table, times: str) -> CaptureFrequencies:
     animals, who = _animals_column(table, times), table.find(table.hints.id, _words.ID)
-    table.notes.append(
-        f"times caught are in {times}, and "
-        f"{f'the number of animals in {animals}' if animals else 'each row is one animal'}"
-    )
+    rows = f"the number of animals in {animals}" if animals else "each row is one animal"
+    table.notes.append(f"times caught are in {times}, and {rows}")
     return CaptureFrequencies(
         table.counts(times).to_numpy(),
         table.counts(animals).to_numpy() if animals else None,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._shared.arguments import unknown
+from capture_models._shared import unknown
 from capture_models.errors import DataError
 
 _CHOICES = {
@@ -79,16 +79,8 @@ class Hints:
     @property
     def columns(self) -> list[str]:
         """The names that the header must hold."""
-        named = (
-            self.id,
-            self.occasion,
-            self.date,
-            self.history,
-            self.freq,
-            self.times_caught,
-            self.caught,
-            self.recaptured,
-        )
+        keys = ("id", "occasion", "date", "history", "freq", "times_caught", "caught", "recaptured")
+        named = [getattr(self, key) for key in keys]
         return [name for name in named if isinstance(name, str)]
 
     def schedule(self, times: Any = None, labels: Any = None) -> dict[str, Any]:

@@ -23,9 +23,8 @@ _OURS = "capture_models "
 
 def looks_like_inp(text: str) -> bool:
     start = text[:20_000]
-    return start.lstrip().lower().startswith(("/*", "proc title", "proc chmatrix")) or bool(
-        re.search(r"(?m)(^|\*/)[ \t]*[\dA-Z.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
-    )
+    record = re.search(r"(?m)(^|\*/)[ \t]*[\dA-Z.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
+    return bool(record) or start.lstrip().lower().startswith(("/*", "proc title", "proc chmatrix"))
 
 
 def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
@@ -34,22 +33,14 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
     own = _our_comment(comments) or declared
     table = Table(_records(text), False, hints, notes, " ")
     strings = _strings.histories(table, "history")
-    values = pd.DataFrame(
-        {
-            name: table.counts(name) if name == "column_2" else _numbers(table, name)
-            for name in table.cells.columns[1:]
-        }
-    )
+    values = pd.DataFrame({name: _numbers(table, name) for name in table.cells.columns[1:]})
     names = hints.covariates if hints.covariates is not None else own.get("covariates")
     groups = _groups(hints.groups, own, names, values, strings)
     count = max(len(groups), 1)
-    names = (
-        [f"covariate_{i + 1}" for i in range(values.shape[1] - count)] if names is None else names
-    )
-    if (
-        count + len(names) != values.shape[1]
-        or len({*names, *groups}) < len(names) + groups.shape[1]
-    ):
+    if names is None:
+        names = [f"covariate_{i + 1}" for i in range(values.shape[1] - count)]
+    repeated = len({*names, *groups}) < len(names) + groups.shape[1]
+    if repeated or count + len(names) != values.shape[1]:
         raise DataError(
             f"Each record has {values.shape[1]} numbers, for {count} group(s) and {len(names)} "
             "covariate(s), which need different names. Check groups= and covariates=."
@@ -74,7 +65,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
 
 
 def _numbers(table: Table, name: str) -> pd.Series:
-    values = table.numbers(name)
+    """The first column of numbers is surely frequencies. `counts` also refuses text."""
+    values = None if name == "column_2" else table.numbers(name)
     return table.counts(name) if values is None else values
 
 
@@ -97,6 +89,7 @@ def _without_comments(text: str) -> tuple[str, list[str]]:
 
 
 def _our_comment(comments: list[str]) -> dict[str, Any]:
+    """What `write_inp` recorded, if it wrote this file."""
     for comment in (x.strip() for x in comments[:3] if x.strip().startswith(_OURS + "{")):
         try:
             own = json.loads(comment.removeprefix(_OURS))
@@ -131,9 +124,8 @@ def _records(text: str) -> pd.DataFrame:
             "history, frequencies and any covariates. Is a semicolon missing, or a comment not "
             "within /* */?"
         )
-    return pd.DataFrame(
-        records, lines, ["history", *(f"column_{i}" for i in range(2, usual + 1))], object
-    )
+    columns = ["history", *(f"column_{i}" for i in range(2, usual + 1))]
+    return pd.DataFrame(records, lines, columns, object)
 
 
 def _groups(
@@ -155,9 +147,8 @@ def _groups(
     if isinstance(given, int) and 0 < given <= values.shape[1]:
         return pd.DataFrame({"group": [str(i + 1) for i in range(given)]} if given > 1 else {})
     try:
-        return pd.DataFrame(
-            given if isinstance(given, dict | pd.DataFrame) else {"group": list(given)}
-        )
+        is_table = isinstance(given, dict | pd.DataFrame)
+        return pd.DataFrame(given if is_table else {"group": list(given)})
     except (TypeError, ValueError) as error:
         raise DataError(
             f"groups must be a number from 1 to {values.shape[1]}, names, or a table such as "
@@ -196,20 +187,14 @@ def write_inp(data: CaptureHistories, path: str | Path) -> None:
     frame = data.covariates[complete_covariates(data, list(data.covariates))]
     numeric = frame.select_dtypes("number")
     factors = frame.drop(columns=list(numeric)).astype(str)
-    groups = (
-        factors.drop_duplicates().sort_values(list(factors))
-        if factors.shape[1]
-        else factors.iloc[:0]
-    )
+    groups, group = factors.iloc[:0], np.zeros(len(frame), int)
+    if factors.shape[1]:
+        groups = factors.drop_duplicates().sort_values(list(factors))
+        group = factors.groupby(list(factors)).ngroup().to_numpy()
     if len(groups) > 200:
         raise DataError(
             f"The text covariates ({', '.join(factors)}) make {len(groups)} groups. Leave some out."
         )
-    group = (
-        factors.groupby(list(factors)).ngroup().to_numpy()
-        if len(groups)
-        else np.zeros(len(frame), int)
-    )
     freq = np.eye(max(len(groups), 1), dtype=np.int64)[group] * data.freq[:, None]
     about = {
         "groups": groups.to_dict("list"),

@@ -20,6 +20,7 @@ _TOTALS = ("total", "totals", "sum", "grandtotal")
 
 
 def _clean(text: str) -> str:
+    """A cell without odd spaces, full-width characters or protective quotes."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_PLAIN)
     text = " ".join(text.split())
@@ -37,9 +38,8 @@ def _filled(grid: pd.DataFrame) -> np.ndarray:
 def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> Table:
     _limits.check("columns", frame.shape[1], _limits.COLUMNS)
     headed = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
-    names = _names(
-        [_clean(as_text(x)) for x in frame.columns] if headed else [""] * frame.shape[1], hints
-    )
+    header = [_clean(as_text(x)) for x in frame.columns] if headed else [""] * frame.shape[1]
+    names = _names(header, hints)
     original = frame.set_axis(names, axis=1)
     if frame.index.name is not None and str(frame.index.name) not in names:
         original = original.rename_axis(str(frame.index.name)).reset_index()
@@ -47,9 +47,8 @@ def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> Table:
     if original.empty:
         raise DataError("The table is empty.")
     try:
-        cells = pd.DataFrame(
-            {k: each(x, lambda v: _clean(as_text(v))) for k, x in original.items()}
-        )
+        texts = {k: each(x, lambda v: _clean(as_text(v))) for k, x in original.items()}
+        cells = pd.DataFrame(texts)
     except TypeError as error:
         raise DataError("Each cell must hold one number, date or piece of text.") from error
     if not (headed or hints.names) and (names := _marray_names(cells, notes)):
@@ -67,9 +66,8 @@ def from_grid(
         raise DataError("It holds no data.")
     grid, commented = _without_comments(grid, separator)
     start = int((_filled(grid.iloc[:_SAMPLE]).sum(1) > 1).argmax())
-    bare = not (commented or hints.header or hints.names) and _marray_names(
-        grid.iloc[start:], notes
-    )
+    is_named = commented or hints.header or hints.names
+    bare = not is_named and _marray_names(grid.iloc[start:], notes)
     at, start = (None, start) if bare else _locate(grid, separator, hints)
     if titles := start - (at is not None):
         notes.append(f"{titles} {line}(s) above the table taken as a title")
@@ -126,9 +124,8 @@ def _without_comments(grid: pd.DataFrame, separator: str) -> tuple[pd.DataFrame,
         last = [*last[1:], ""] if separator == " " and not last[0] else last
         header = last if sum(map(bool, last[1:])) == width - 1 and width > 1 else None
     # Further down, a full row that starts with # may be a tag.
-    comment = marked & (
-        (np.arange(len(grid)) < opening) | (filled == 1) | first.str.match(r"#+( |$)")
-    )
+    is_opening = np.arange(len(grid)) < opening
+    comment = marked & (is_opening | (filled == 1) | first.str.match(r"#+( |$)"))
     return grid[~comment], header
 
 
@@ -149,9 +146,8 @@ def _locate(grid: pd.DataFrame, separator: str, hints: Hints) -> tuple[int | Non
 def _without_footer(body: pd.DataFrame, line: str, notes: list[str]) -> pd.DataFrame:
     while len(body) > 1:
         filled = [x for x in body.iloc[-1] if x]
-        prose = len(filled) == 1 and len(re.findall(r"[^\W\d]{2,}", filled[0])) >= (
-            1 if ": " in filled[0] else 3
-        )
+        words = re.findall(r"[^\W\d]{2,}", filled[0])
+        prose = len(filled) == 1 and len(words) >= (1 if ": " in filled[0] else 3)
         if not (plain(filled[0]) in _TOTALS or prose):
             break
         notes.append(f"{line} {body.index[-1]} ({filled[0][:30]!r}) taken as a footer")
@@ -166,12 +162,8 @@ def _aligned(header: list[str], body: pd.DataFrame, used: np.ndarray, line: str)
     if not extra:
         return header
     filled = body.iloc[:, extra[0]] != ""
-    if (
-        extra == [last + 1]
-        and filled.all()
-        and all(header[: last + 1])
-        and body.iloc[:, 0].is_unique
-    ):
+    one_short = extra == [last + 1] and all(header[: last + 1])
+    if one_short and filled.all() and body.iloc[:, 0].is_unique:
         numbered = body.iloc[:, 0].str.fullmatch(r"[1-9]\d*").all()
         if numbered and not body.iloc[:, 0].str.fullmatch("[01]+").all():
             return ["", *header[:-1]]

@@ -15,24 +15,17 @@ from capture_models.readers._table import MISSING, Table, each
 
 def is_log(table: Table) -> bool:
     hints = table.hints
-    if (
-        hints.date is not None
-        or hints.by is not None
-        or hints.day_starts is not None
-        or (hints.id is not None and hints.occasion is not None)
-    ):
+    dated = any(x is not None for x in (hints.date, hints.by, hints.day_starts))
+    if dated or (hints.id is not None and hints.occasion is not None):
         return True
     who = table.find(hints.id, _words.ID)
     when = table.find(hints.occasion, _words.OCCASION) or table.find(None, _words.DATE)
-    if (
-        not (who and when)
-        or table.cells[who].is_unique
-        or table.find(hints.history, _words.HISTORY)
-    ):
+    repeats = who and when and not table.cells[who].is_unique
+    if not repeats or table.find(hints.history, _words.HISTORY):
         return False
     # Tables of the other forms may have such columns too.
-    tallied = (table.find(None, _words.COUNTS[part]) for part in ("caught", "recaptured"))
-    if all(tallied):
+    counts = (table.find(None, _words.COUNTS[part]) for part in ("caught", "recaptured"))
+    if all(counts):
         return False
     if isinstance(table.hints.occasions, list):
         return not set(table.hints.occasions) <= set(table.cells)
@@ -72,12 +65,8 @@ def read_log(table: Table) -> CaptureHistories:
         table.notes.append(f"{(~inside).sum():,} captures outside the occasions left out")
         table.cells, position = table.cells[inside], position[inside]
     animal, ids = pd.factorize(table.cells[who].to_numpy())
-    _limits.check(
-        "animals times occasions",
-        len(ids) * len(times),
-        _limits.HISTORY_CELLS,
-        "Choose longer occasions with by=",
-    )
+    cells, remedy = len(ids) * len(times), "Choose longer occasions with by="
+    _limits.check("animals times occasions", cells, _limits.HISTORY_CELLS, remedy)
     caught = np.zeros((len(ids), len(times)), bool)
     caught[animal, position] = True
     merged = len(animal) - int(caught.sum())
@@ -101,6 +90,7 @@ def read_log(table: Table) -> CaptureHistories:
 
 
 def _who_and_when(table: Table) -> tuple[str, str]:
+    """The columns of the animal and of the occasion or date."""
     hints = table.hints
     if hints.date is not None and hints.occasion is not None:
         raise DataError("Pass either occasion= or date=, not both.")
@@ -118,9 +108,8 @@ def _who_and_when(table: Table) -> tuple[str, str]:
         raise DataError(
             f'Say how the dates in {date} form occasions: pass by="year", "month", "week" or "day".'
         )
-    rivals = [
-        x for x in table.cells if _words.plain(x) in _words.OCCASION and len(table.distinct(x)) > 1
-    ]
+    alike = [x for x in table.cells if _words.plain(x) in _words.OCCASION]
+    rivals = [x for x in alike if len(table.distinct(x)) > 1]
     if hints.occasion is None and hints.by is None and len(rivals) > 1:
         raise DataError(
             f"Any of {', '.join(rivals)} could be the occasion. Pass id={who!r} and occasion=."
@@ -131,9 +120,8 @@ def _who_and_when(table: Table) -> tuple[str, str]:
 def _take_losses(table: Table, who: str, when: str) -> list[str]:
     """The animals not released. The secr package marks them by a minus on their last occasion."""
     values = table.distinct(when) if table.hints.by is None else []
-    if not (
-        any(x[0] == "-" for x in values) and all(re.fullmatch(r"-?[1-9]\d{0,8}", x) for x in values)
-    ):
+    all_whole = all(re.fullmatch(r"-?[1-9]\d{0,8}", x) for x in values)
+    if not (all_whole and any(x[0] == "-" for x in values)):
         return []
     if isinstance(listed := table.hints.occasions, list) and any(x[:1] == "-" for x in listed):
         return []
@@ -177,22 +165,20 @@ def _occasions(table: Table, when: str) -> tuple[np.ndarray, list[float], list[A
         column, found = _dated.occasions(table, when)
         every = seasons.fixed if (seasons := _dates.seasons(hints.by)) else []
     else:
-        names = (
-            list(map(str, range(1, hints.occasions + 1)))
-            if isinstance(hints.occasions, int)
-            else hints.occasions
-        )
+        names = hints.occasions
+        if isinstance(names, int):
+            names = list(map(str, range(1, names + 1)))
         found = _named(table, when, names)
     every = sorted({*every, *filter(None, found.values())}, key=lambda x: x[0])
-    _limits.check(
-        "occasions", len(every), _limits.COLUMNS, "Choose longer occasions with date= and by="
-    )
+    remedy = "Choose longer occasions with date= and by="
+    _limits.check("occasions", len(every), _limits.COLUMNS, remedy)
     place: dict[Occasion | None, int] = {occasion: i for i, occasion in enumerate(every)}
     position = each(column, lambda x: place.get(found.get(x), -1)).to_numpy(int)
     return position, [time for time, _ in every], [label for _, label in every]
 
 
 def _named(table: Table, when: str, given: list[str] | None) -> dict[str, Occasion]:
+    """Each name's occasion: by what the names say, or else in the order given or met."""
     names = given or table.distinct(when)
     _limits.check(f"different values of {when}", len(names), _limits.COLUMNS, "Pass date= and by=")
     found = _order.arrange(names, table.hints.dayfirst, table.notes)

@@ -49,21 +49,16 @@ def arrange(
     values = [number(name, ".") if "," not in name else number(name, ",") for name in names]
     if all(x is not None and abs(x) < 1e7 for x in values):
         whole = all(x % 1 == 0 for x in values if x is not None)
-        return {
-            name: (x, int(x) if whole else x) for name, x in zip(names, values) if x is not None
-        }
+        return {k: (x, int(x) if whole else x) for k, x in zip(names, values) if x is not None}
     parts = [part for name in names if (part := numbered(name))]
     if len(parts) == len(names) and len({stem for stem, _ in parts}) == 1:
-        return {
-            name: (n, f"{name}" if len({n for _, n in parts}) == len(names) else n)
-            for name, (_, n) in zip(names, parts)
-        }
+        all_differ = len({n for _, n in parts}) == len(names)
+        return {name: (n, f"{name}" if all_differ else n) for name, (_, n) in zip(names, parts)}
     if winters := _winters(names):
         return winters
     for unit in ("day", "month"):
-        if any(map(str.isdigit, names[0])) and len(
-            dates := _dates.occasions(names, unit, dayfirst)
-        ) == len(names):
+        dates = _dates.occasions(names, unit, dayfirst) if any(map(str.isdigit, names[0])) else {}
+        if len(dates) == len(names):
             notes.append(f"time is in {unit}s")
             return from_one({name: x for name, x in dates.items() if x})
     found = _by_words(names, notes)
@@ -78,11 +73,8 @@ def _short_years(names: Sequence[str]) -> dict[str, Occasion] | None:
     """Names such as 98, 99, 00, 01, which cross a century."""
     parts = [part for name in names if (part := numbered(name))]
     numbers = [int(n) for _, n in parts]
-    if (
-        len(parts) < len(names)
-        or len({stem for stem, _ in parts}) > 1
-        or not 85 <= max(numbers) <= 99
-    ):
+    one_series = len(parts) == len(names) and len({stem for stem, _ in parts}) <= 1
+    if not (one_series and 85 <= max(numbers) <= 99):
         return None
     padded = any(re.search(r"(?<!\d)0\d$", name) for name in names) or {0, 99} <= set(numbers)
     if not padded or any(40 < n < 60 for n in numbers):
@@ -91,6 +83,7 @@ def _short_years(names: Sequence[str]) -> dict[str, Occasion] | None:
 
 
 def from_one(found: dict[str, Occasion]) -> dict[str, Occasion]:
+    """The same occasions, with times that start at 1."""
     first = min(time for time, _ in found.values())
     return {name: (time - first + 1, label) for name, (time, label) in found.items()}
 
@@ -104,6 +97,7 @@ def _winters(names: Sequence[str]) -> dict[str, Occasion] | None:
 
 
 def _by_words(names: Sequence[str], notes: list[str]) -> dict[str, Occasion] | None:
+    """Names such as first, IV, May or "spring 2020"."""
     tokens = [re.findall(r"[^\W\d_]+|\d+", name.lower()) for name in names]
     shared = set.intersection(*map(set, tokens)) if len(names) > 1 else set()
     tokens = [[x for x in own if x not in shared] for own in tokens]

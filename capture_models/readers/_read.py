@@ -101,11 +101,8 @@ def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str
         if content.startswith(start):
             raise DataError(message)
     if content.startswith(b"PK\x03\x04"):
-        return _from_table(
-            _layout.from_grid(
-                _workbook.from_workbook(content, hints.sheet), "\t", "row", hints, notes
-            )
-        )
+        grid = _workbook.from_workbook(content, hints.sheet)
+        return _from_table(_layout.from_grid(grid, "\t", "row", hints, notes))
     text = _text.decode(content, hints.encoding, notes)
     if name.lower().endswith(".inp") or _inp.looks_like_inp(text):
         return _inp.read_inp(text, hints, notes)
@@ -130,11 +127,8 @@ def _by_form(table: Table) -> _Study:
     parts = {} if by_animal and not hints.caught else _totals.count_columns(table)
     if ("recaptured" in parts and {"caught", "new"} & set(parts)) or hints.caught:
         return _totals.read_counts(table, parts)
-    if (
-        "caught" not in parts
-        and ("released" in parts or table.find(None, _words.NEVER))
-        and table.cells.shape[1] > 2
-    ):
+    releases = "caught" not in parts and ("released" in parts or table.find(None, _words.NEVER))
+    if releases and table.cells.shape[1] > 2:
         return _totals.read_marray(table, parts.get("released"))
     if (histories := read_histories(table)) is not None:
         return histories

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.readers import _limits, _words
 from capture_models.readers._table import Table, each
@@ -32,9 +32,8 @@ def unnamed_column(table: Table) -> str | None:
 def _are_states(values: list[str]) -> bool:
     """Whether these are histories in a few symbols, such as 0A0B."""
     lengths, symbols = set(map(len, values)), set("".join(values))
-    varied = (
-        len(values) > 3 and len({x[:1] for x in values}) > 1 and any(x[:1] == "0" for x in values)
-    )
+    starts = {x[:1] for x in values}
+    varied = len(values) > 3 and len(starts) > 1 and "0" in starts
     return varied and len(lengths) == 1 and min(lengths) > 2 and len(symbols) < 6
 
 
@@ -58,11 +57,8 @@ def histories(table: Table, name: str) -> pd.Series:
     if all(re.fullmatch(r"[1-9]\d*\.0", x) and len(x) != size for x in column.unique()):
         column = each(column, lambda x: x[:-2])
     lengths = each(column, len).astype(int)
-    _limits.check(
-        "animals times occasions",
-        len(column) * max(lengths.max(), size or 0),
-        _limits.HISTORY_CELLS,
-    )
+    cells = len(column) * max(lengths.max(), size or 0)
+    _limits.check("animals times occasions", cells, _limits.HISTORY_CELLS)
     stripped = not any(x.startswith("0") and len(x) > 1 for x in column.unique())
     if size is not None:
         table.refuse(
@@ -70,12 +66,8 @@ def histories(table: Table, name: str) -> pd.Series:
             lambda x: len(_joined(x).removesuffix(".0")) > size,
             f"That is more than {size} occasions. Check occasions=.",
         )
-        if (
-            lengths.min() < size
-            and lengths.max() > 15
-            and stripped
-            and all(set(x[15:]) <= {"0"} for x in column.unique())
-        ):
+        as_numbers = stripped and lengths.min() < size and lengths.max() > 15
+        if as_numbers and all(set(x[15:]) <= {"0"} for x in column.unique()):
             raise DataError(
                 "A spreadsheet keeps only 15 digits, so these histories have lost their ends. "
                 "Export them again, as text."

@@ -8,27 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.arguments import unknown
+from capture_models._shared import unknown
 from capture_models.errors import DataError
 from capture_models.readers._hints import Hints
 from capture_models.readers._words import plain
 
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>", "n.a."])
 # These could be a category, so they are missing only among numbers.
-NO_NUMBER = MISSING | {
-    ".",
-    "-",
-    "--",
-    "\u2013",
-    "\u2014",
-    "?",
-    "none",
-    "missing",
-    "unknown",
-    "nd",
-    "nil",
-}
-NO_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!"}
+NO_NUMBER = MISSING | {".", "-", "--", "\u2013", "\u2014", "?", "none", "missing", "unknown", "nd"}
+NO_NUMBER |= {"nil", "#div/0!", "#value!", "#ref!", "#num!"}
 _CODES = (-99, -999, -9999)
 _NUMBER = {
     mark: re.compile(
@@ -51,6 +39,7 @@ def each(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
 
 
 def number(text: str, mark: str) -> float | None:
+    """The text as a number with this decimal mark, if it is one."""
     text = text.replace("\u2212", "-")
     if not _NUMBER[mark].fullmatch(text):
         return None
@@ -76,9 +65,8 @@ class Table:
     def placed(self, error: DataError, rows: Any = None) -> DataError:
         """A data type's error, which counts its `rows` from 1, with the file's line instead."""
         rows = range(len(self.cells)) if rows is None else rows
-        return DataError(
-            re.sub(r"^Row (\d+)", lambda m: self.place(rows[int(m[1]) - 1]), str(error))
-        )
+        message = re.sub(r"^Row (\d+)", lambda m: self.place(rows[int(m[1]) - 1]), str(error))
+        return DataError(message)
 
     def distinct(self, name: str) -> list[str]:
         return self.cells[name].unique().tolist()
@@ -117,14 +105,12 @@ class Table:
     def _readings(self, name: str) -> dict[str, list[float | None]]:
         """The column's distinct values under each decimal mark that suits them all."""
         values = [x for x in self.distinct(name) if not self.is_missing(x)]
-        marks = [
-            mark
-            for mark in self.hints.decimal or ".,"
-            if all(number(x, mark) is not None for x in values)
-        ]
+        possible = self.hints.decimal or ".,"
+        marks = [mark for mark in possible if all(number(x, mark) is not None for x in values)]
         return {mark: [number(x, mark) for x in values] for mark in marks}
 
     def _mark(self, name: str) -> str | None:
+        """The column's decimal mark, or None if it holds text."""
         readings = self._readings(name)
         if len(readings) < 2 or readings["."] == readings[","]:
             return next(iter(readings), None)
@@ -145,11 +131,11 @@ class Table:
         """The column as numbers, with NaN for missing; or None if it holds text."""
         if (mark := self._mark(name)) is None:
             return None
-        return each(
-            self.cells[name], lambda x: np.nan if self.is_missing(x) else number(x, mark)
-        ).astype(float)
+        values = each(self.cells[name], lambda x: np.nan if self.is_missing(x) else number(x, mark))
+        return values.astype(float)
 
     def counts(self, name: str) -> pd.Series:
+        """The column as numbers, refusing any text."""
         if (values := self.numbers(name)) is None:
             mark = self.hints.decimal or "."
             self.refuse(
@@ -177,26 +163,20 @@ class Table:
         return pd.DataFrame({name: self._typed(name) for name in chosen}, self.cells.index)
 
     def _typed(self, name: str) -> pd.Series:
-        if self.original is not None and not pd.api.types.is_string_dtype(
-            self.original[name].dtype
-        ):
-            return self.original[name].loc[self.cells.index]
+        """A covariate, as whole numbers, decimals or text."""
+        original = self.original
+        if original is not None and not pd.api.types.is_string_dtype(original[name].dtype):
+            return original[name].loc[self.cells.index]
         if (values := self.numbers(name)) is not None:
-            if (
-                self.hints.missing is None
-                and values.min() in _CODES
-                and (values[values > values.min()] >= 0).all()
-            ):
+            looks_coded = values.min() in _CODES and (values[values > values.min()] >= 0).all()
+            if looks_coded and self.hints.missing is None:
                 code = f"{values.min():g}"
                 raise DataError(
                     f"{name} holds {code}, often a code for missing. Pass missing=[{code}], or "
                     "missing=[] if it is real."
                 )
-            return (
-                values.astype(np.int64)
-                if ((values % 1 == 0) & (values.abs() < 1e15)).all()
-                else values
-            )
+            whole = ((values % 1 == 0) & (values.abs() < 1e15)).all()
+            return values.astype(np.int64) if whole else values
         distinct = [x for x in self.distinct(name)[:1000] if not self.is_missing(x)]
         words = [x for x in distinct if number(x, ".") is None and number(x, ",") is None]
         if len(words) < len(distinct) / 2:
@@ -207,6 +187,5 @@ class Table:
             self.notes.append(
                 f"{name} has values that differ only in letter case; they count as different"
             )
-        return each(
-            self.cells[name], lambda x: None if self.is_missing(x, MISSING) else x
-        ).infer_objects()
+        texts = each(self.cells[name], lambda x: None if self.is_missing(x, MISSING) else x)
+        return texts.infer_objects()

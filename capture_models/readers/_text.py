@@ -119,9 +119,8 @@ def _separator(text: str) -> str:
     for separator in _SEPARATORS:
         sample = [" ".join(x.split()) for x in lines] if separator == " " else lines
         try:
-            counts = Counter(
-                map(len, csv.reader(sample, delimiter=separator, skipinitialspace=True))
-            )
+            rows = csv.reader(sample, delimiter=separator, skipinitialspace=True)
+            counts = Counter(map(len, rows))
         except csv.Error:
             continue
         several = sum(n for width, n in counts.items() if width > 1)

@@ -10,6 +10,9 @@ from capture_models.observations import MArray, OccasionCounts
 from capture_models.readers import _order, _wide, _words
 from capture_models.readers._table import Table
 
+# The parts whose column a hint can name.
+_HINTED = ("caught", "recaptured", "released")
+
 
 def count_columns(table: Table) -> dict[str, str]:
     """The column that plays each part, among those that the table has."""
@@ -17,11 +20,7 @@ def count_columns(table: Table) -> dict[str, str]:
     flags = [x for x in names if _wide.is_binary(table, x)]
     if len(flags) > 2 or (len(flags) == 2 and not {"n", "m"} <= set(names)):
         names = [x for x in names if x not in flags or len(x) > 2]  # lists called A, B and C
-    told = {
-        part: table.column(x)
-        for part in ("caught", "recaptured", "released")
-        if (x := getattr(hints, part))
-    }
+    told = {part: table.column(x) for part in _HINTED if (x := getattr(hints, part))}
     for c, r in (("C", "R"), ("Ct", "Rt"), ("Ci", "Ri")):  # Krebs's letters
         if not told and {c, r} <= set(names) and "m" not in names:
             return {"caught": c, "recaptured": r}
@@ -30,12 +29,8 @@ def count_columns(table: Table) -> dict[str, str]:
         alike = [x for x in names if _words.plain(x) in words and x not in told.values()]
         # Jolly's r is not R, and the marks at large, M, are not m.
         alike = [x for x in alike if len(alike) == 1 or x[0] not in "rMN" or len(x) > 3]
-        if (
-            len(alike) > 1
-            and part not in told
-            and part in ("caught", "recaptured", "released")
-            and not table.find(None, _words.HISTORY)
-        ):
+        unsettled = len(alike) > 1 and part in _HINTED and part not in told
+        if unsettled and not table.find(None, _words.HISTORY):
             raise DataError(
                 f"Either of {' and '.join(alike[:2])} could be the animals {part}. Pass {part}=."
             )
@@ -59,30 +54,19 @@ def count_columns(table: Table) -> dict[str, str]:
 def turn(table: Table) -> None:
     """Transpose a table whose rows are called caught and recaptured."""
     first = table.cells.iloc[:, 0]
-    if (
-        len(first) < 20
-        and first.is_unique
-        and all(
-            first.map(_words.plain).isin(_words.COUNTS[x]).any() for x in ("caught", "recaptured")
-        )
-    ):
+    if len(first) >= 20 or not first.is_unique:
+        return
+    if all(first.map(_words.plain).isin(_words.COUNTS[x]).any() for x in ("caught", "recaptured")):
         turned = table.cells.iloc[:, 1:].T.set_axis(list(first), axis=1)
         if table.headed and "occasion" not in turned:
             turned.insert(0, "occasion", turned.index.astype(object))
-        table.cells, table.headed, table.line, table.original = (
-            turned.set_axis(range(2, len(turned) + 2)),
-            True,
-            "column",
-            None,
-        )
+        table.cells = turned.set_axis(range(2, len(turned) + 2))
+        table.headed, table.line, table.original = True, "column", None
 
 
 def _schedule(table: Table, names: list[str]) -> dict[str, Any]:
-    found = (
-        _order.arrange(names, table.hints.dayfirst, table.notes)
-        if len(set(names)) == len(names)
-        else None
-    )
+    all_differ = len(set(names)) == len(names)
+    found = _order.arrange(names, table.hints.dayfirst, table.notes) if all_differ else None
     if found is None:
         return table.hints.schedule(None, names)
     return table.hints.schedule(*zip(*(found[name] for name in names)))
@@ -113,36 +97,28 @@ def read_counts(table: Table, parts: dict[str, str]) -> OccasionCounts:
             schedule |= {key: [schedule[key][i] for i in order] for key in ("times", "labels")}
     values = {part: table.counts(name).to_numpy() for part, name in parts.items()}
     if "caught" not in values:
-        values["caught"] = values["new"] + np.append(
-            np.nan_to_num(values["recaptured"][0]), values["recaptured"][1:]
-        )
+        again = values["recaptured"]
+        values["caught"] = values["new"] + np.append(np.nan_to_num(again[0]), again[1:])
     elif "recaptured" not in values and "new" in values:
         values["recaptured"] = values["caught"] - values["new"]
     if "released" not in values and "lost" in values:
         values["released"] = values["caught"] - np.nan_to_num(values["lost"])
-    if (
-        not label
-        and len(table.cells) > 3
-        and all(x[-1] == np.nansum(x[:-1]) for x in values.values())
-    ):
+    may_end_in_total = not label and len(table.cells) > 3
+    if may_end_in_total and all(x[-1] == np.nansum(x[:-1]) for x in values.values()):
         raise DataError(
             f"{table.place(-1)} is the sum of the rows above. Remove it, or add an occasion column."
         )
     table.notes.append(", ".join(f"{part} is in {name}" for part, name in parts.items()))
     if schedule["occasion_covariates"] is None:
-        schedule["occasion_covariates"] = table.covariates(
-            x for x in table.cells if x not in (label, *parts.values())
-        )
-    return OccasionCounts(
-        values["caught"], values.get("recaptured"), values.get("released"), **schedule
-    )
+        rest = [x for x in table.cells if x not in (label, *parts.values())]
+        schedule["occasion_covariates"] = table.covariates(rest)
+    columns = values["caught"], values.get("recaptured"), values.get("released")
+    return OccasionCounts(*columns, **schedule)
 
 
 def read_marray(table: Table, released: str | None) -> MArray:
-    never, total = (
-        table.find(None, _words.NEVER),
-        table.find(None, _words.TOTAL | {"recaptured", "totalrecaptured"}),
-    )
+    never = table.find(None, _words.NEVER)
+    total = table.find(None, _words.TOTAL | {"recaptured", "totalrecaptured"})
     group = table.find(None, {"group", "sex", "site"})
     label = _label_column(table, [x for x in (released, never) if x])
     names = [x for x in table.cells if x not in (released, never, total, group, label)]
@@ -167,9 +143,8 @@ def read_marray(table: Table, released: str | None) -> MArray:
     if own_column:  # for the first occasion, which has no recaptures
         cells, names = cells.iloc[:, 1:], names[1:]
     by_group: dict[str, tuple[Any, Any]] = {}
-    for key, rows in cells.groupby(
-        table.cells[group] if group else np.zeros(len(cells)), sort=False
-    ):
+    member = table.cells[group] if group else np.zeros(len(cells))
+    for key, rows in cells.groupby(member, sort=False):
         if len(rows) == len(names) + 1 and not rows.iloc[-1].any():
             rows = rows.iloc[:-1]  # the last occasion's releases
         by_group[key] = sizes[rows.index].to_numpy(), rows.to_numpy()
@@ -209,4 +184,5 @@ def _recapture_cells(table: Table, names: list[str]) -> pd.DataFrame:
 
 
 def _number(names: list[str]) -> list[float | None]:
+    """The number in each name, such as 1998 in y1998."""
     return [part[1] if (part := _order.numbered(name)) else None for name in names]

@@ -14,6 +14,7 @@ _BLANK = " "
 
 
 def _symbol(table: Table, text: str) -> str:
+    """A cell as a symbol of a history: "yes" and 1.0 become 1."""
     if text != "." and table.is_missing(text):
         return _BLANK
     return _words.ANSWERS.get(text.lower(), re.sub(r"(?<=\d)[.,]0+$", "", text))
@@ -28,10 +29,10 @@ def is_binary(table: Table, name: str) -> bool:
 
 
 def has_states(table: Table, name: str) -> bool:
+    """Whether the column could be an occasion, with one state or several."""
     found = symbols(table, name)
-    return is_binary(table, name) or (
-        "0" in found and len(found) < 11 and all(len(x) == 1 for x in found)
-    )
+    are_states = "0" in found and len(found) < 11 and all(len(x) == 1 for x in found)
+    return are_states or is_binary(table, name)
 
 
 def schedule(table: Table, names: list[str]) -> tuple[list[str], Any, Any]:
@@ -104,6 +105,5 @@ def histories(table: Table, names: list[str]) -> pd.Series:
                 'Pass blank=0 if that means not caught, or blank="." if it means not sampled.',
             )
         codes[:, i] = each(table.cells[name], lambda x: meaning.get(_symbol(table, x), "1"))
-    return pd.Series(
-        codes.view(f"S{len(names)}").ravel().astype(str), table.cells.index, dtype=object
-    )
+    strings = codes.view(f"S{len(names)}").ravel().astype(str)
+    return pd.Series(strings, table.cells.index, dtype=object)

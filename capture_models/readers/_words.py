@@ -41,21 +41,8 @@ ID = _words(
 )
 # In order of preference.
 OCCASION = (
-    *(
-        "occasion",
-        "occ",
-        "ocasiao",
-        "epoca",
-        "muestreo",
-        "sample",
-        "visit",
-        "survey",
-        "event",
-        "period",
-        "list",
-        "source",
-        "session",
-    ),
+    *("occasion", "occ", "ocasiao", "epoca", "muestreo", "sample", "visit", "survey", "event"),
+    *("period", "list", "source", "session"),
     *("year", "ano", "season", "month", "week", "day", "night", "time", "t", "i", "j"),
 )
 DATE = _words("date data datetime timestamp capturedate")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.arguments import unknown
+from capture_models._shared import unknown
 from capture_models.errors import DataError
 from capture_models.readers import _limits
 
@@ -80,15 +80,10 @@ def _rows(sheet: Any) -> pd.DataFrame:
         if values:
             rows[number], width = values, max(width, len(values))
         _limits.check("columns", width, _limits.COLUMNS)
-        _limits.check(
-            "cells or more",
-            max(cells, width * len(rows)),
-            _limits.WORKBOOK_CELLS,
-            "Save the sheet as CSV",
-        )
-    return pd.DataFrame(
-        [row + [""] * (width - len(row)) for row in rows.values()], list(rows), dtype=object
-    )
+        size = max(cells, width * len(rows))
+        _limits.check("cells or more", size, _limits.WORKBOOK_CELLS, "Save the sheet as CSV")
+    padded = [row + [""] * (width - len(row)) for row in rows.values()]
+    return pd.DataFrame(padded, list(rows), dtype=object)
 
 
 def _cell(cell: Any) -> str:

@@ -8,8 +8,7 @@ import numpy as np
 
 from capture_models import classical
 from capture_models._registry import ADDED, RegistryEntry, registered
-from capture_models._shared.arguments import check_choice, unknown
-from capture_models._shared.doubts import collect
+from capture_models._shared import check_choice, collect, unknown
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.classical._likelihoods import LIKELIHOODS
 from capture_models.errors import DataError, ModelError
@@ -18,15 +17,8 @@ from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.observations import Data
 from capture_models.simulation._simulate import run
 
-_CLASSICAL = (
-    "petersen",
-    "chapman",
-    "bailey",
-    "schnabel",
-    "schumacher_eschmeyer",
-    "chao",
-    "jackknife",
-)
+_RATIOS = ("petersen", "chapman", "bailey", "schnabel", "schumacher_eschmeyer")
+_CLASSICAL = (*_RATIOS, "chao", "jackknife")
 
 
 def check_estimator(estimator: Any) -> None:
@@ -97,9 +89,8 @@ def _estimate(estimator: Any, data: Data, seed: int, level: float) -> Any:
     if estimator in _CLASSICAL:
         return getattr(classical, estimator)(data, level=level)
     options = dict(estimator) if isinstance(estimator, Mapping) else {"model": estimator}
-    return sample_posterior(
-        options.pop("model"), data, **{"seed": seed, "progress": False, **options}
-    )
+    options = {"seed": seed, "progress": False, **options}
+    return sample_posterior(options.pop("model"), data, **options)
 
 
 def _figures(result: Any, parameter: str, level: float) -> dict[str, float]:

@@ -51,9 +51,8 @@ def run(name: str, truth: Mapping[str, Any], rng: np.random.Generator) -> Simula
     if (process := lookup(name).simulator) is None:
         raise ModelError(f"{name} cannot be simulated. Give its registry entry a simulator.")
     check_options(name, process, truth)
-    needed = [
-        p.name for p in inspect.signature(process).parameters.values() if p.default is p.empty
-    ]
+    parameters = inspect.signature(process).parameters.values()
+    needed = [p.name for p in parameters if p.default is p.empty]
     if missing := [key for key in needed[1:] if key not in truth]:
         raise ModelError(f"To simulate {name}, give {' and '.join(f'{key}=' for key in missing)}.")
     truth = {

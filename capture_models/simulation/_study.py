@@ -9,23 +9,13 @@ import numpy as np
 import pandas as pd
 
 from capture_models._registry import ADDED, lookup
-from capture_models._shared.arguments import check_whole, chosen_seed, interval_levels, progress_bar
-from capture_models._shared.doubts import warn_all
-from capture_models._shared.report import Reported
+from capture_models._shared import Reported, check_whole, interval_levels, warn_all
+from capture_models._shared.arguments import chosen_seed, progress_bar
 from capture_models.errors import ModelError
 from capture_models.simulation import _replicate
 
-_COLUMNS = [
-    "design",
-    "estimator",
-    "replicate",
-    "truth",
-    "estimate",
-    "lower",
-    "upper",
-    "error",
-    "warnings",
-]
+_RESULTS = ["truth", "estimate", "lower", "upper", "error", "warnings"]
+_COLUMNS = ["design", "estimator", "replicate", *_RESULTS]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +45,7 @@ class SimulationStudy(Reported):
         Carlo errors.
         """
         groups = self.replicates.groupby([*self._keys, "estimator"], sort=False)
-        table = groups[_COLUMNS[3:]].apply(_performance)
+        table = groups[_RESULTS].apply(_performance)
         return table.astype(dict.fromkeys(table.columns[:4], int))
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
@@ -168,9 +158,8 @@ def _in_parallel(
     work: Callable[..., Any], tasks: list[Any], workers: int | None, client: Any
 ) -> Iterable[Any]:
     if client is not None:
-        return (
-            future.result() for future in [client.submit(work, *task, pure=False) for task in tasks]
-        )
+        futures = [client.submit(work, *task, pure=False) for task in tasks]
+        return (future.result() for future in futures)
     import joblib
 
     pool = joblib.Parallel(workers or -1, return_as="generator")

@@ -6,6 +6,5 @@ from capture_models.storage._netcdf import save_fit
 
 __all__ = ["load_fit", "save_fit"]
 
-
 # Released from here, but defined above this layer and attached by `_released.py`.
 load_fit: Any

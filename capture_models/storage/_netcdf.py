@@ -43,9 +43,8 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
     coords: dict[str, Any] = {safe[dim]: np.array(labels) for dim, labels in trace.coords.items()}
     groups = sampler_groups(replace(trace, dims=dims, coords=coords))
     attributes = {"format_version": FORMAT, "model": fit.name, **(plain.versions or _versions())}
-    groups[_GROUP] = xarray.Dataset(
-        {"record": ("byte", np.frombuffer(text.encode(), np.uint8))}, attrs=attributes
-    )
+    content = np.frombuffer(text.encode(), np.uint8)
+    groups[_GROUP] = xarray.Dataset({"record": ("byte", content)}, attrs=attributes)
     for group in groups.values():
         for variable in group.data_vars.values():
             variable.encoding = {"zlib": True, "complevel": 1, "fletcher32": True}

@@ -48,11 +48,9 @@ def from_json(value: Any) -> Any:
         return pd.DataFrame({name: _series(*rest) for name, *rest in content})
     if kind == "data":
         return put_together(content[0], **from_json(content[1]))
-    return (
-        {k: from_json(v) for k, v in content.items()}
-        if kind == "dict"
-        else tuple(from_json(content))
-    )
+    if kind == "dict":
+        return {key: from_json(item) for key, item in content.items()}
+    return tuple(from_json(content))
 
 
 def _column(column: pd.Series) -> list[Any]:

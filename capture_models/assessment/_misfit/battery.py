@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy.special import fdtrc, stdtr
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 
 # By name, a row for each study and a column for each statistic.
 Statistics: TypeAlias = Mapping[str, Array]

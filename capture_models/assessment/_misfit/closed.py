@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._formulas.parse import Formula, parse
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates, totals
 from capture_models.assessment._misfit.battery import (
     Battery,
@@ -91,9 +91,8 @@ def _battery(study: _Study) -> Battery:
         histories = np.repeat(data.histories == 1, np.abs(data.freq), axis=0)
         observed, cells = _of_histories(histories[None], weights), histories.size
     fitted = ["catches" if study.by_time else "captures"]
-    fitted += ["exposure"] * ("b" in study.p.variables) + ["pairs"] * bool(
-        study.allowed.heterogeneity
-    )
+    fitted += ["exposure"] * ("b" in study.p.variables)
+    fitted += ["pairs"] * bool(study.allowed.heterogeneity)
     checks = [x for x in _checks(study) if x.statistic in observed and x.statistic not in fitted]
     return Battery(checks, fitted, observed, replicate, cells)
 

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.assessment._misfit import replicates
 from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, run
 from capture_models.components._checks import ListChecks
@@ -41,15 +41,9 @@ def outcomes(fit: Posterior, allowed: ListChecks) -> list[Outcome]:
         cause = Cause(text, fit.name, fit.options | {"interactions": "equal"})
         checks.append(Check("heterogeneity", "all pairs", "high", lambda _: cause))
     study = replicates.observed_units(fit)
-    return run(
-        Battery(
-            checks,
-            ["own", *["all pairs"] * equal],
-            statistics(study),
-            lambda rng, count: statistics(replicates.from_likelihood(fit, rng, count)),
-            study.size,
-        )
-    )
+    replicate = replicates.statistics_of(fit, statistics)
+    fitted = ["own", *["all pairs"] * equal]
+    return run(Battery(checks, fitted, statistics(study), replicate, study.size))
 
 
 def _overlaps(y: Array, terms: Sequence[Term]) -> Array:

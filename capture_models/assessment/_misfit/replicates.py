@@ -1,8 +1,11 @@
 """Replicates of a study from its fit, many at a time."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.components._replicates import choose, first_capture_weights, follow
 from capture_models.components._units import loss_rate
 from capture_models.inference._posterior import Posterior
@@ -20,8 +23,13 @@ def from_likelihood(fit: Posterior, rng: np.random.Generator, count: int) -> Arr
     return np.array([likelihood.replicate(rng, *values) for values in zip(*parameters)])
 
 
+def statistics_of(fit: Posterior, statistics: Callable[[Array], Any]) -> Callable[..., Any]:
+    """A `Battery`'s `replicate`: these statistics of draws from the likelihood."""
+    return lambda rng, count: statistics(from_likelihood(fit, rng, count))
+
+
 def observed_units(fit: Posterior) -> Array:
-    """The same for the study itself."""
+    """The values of every unit in the study itself, as one replicate."""
     units = fit.likelihood().units
     return units.each(units.values)[None]
 

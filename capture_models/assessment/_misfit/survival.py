@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from capture_models._formulas.parse import Formula, parse
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates
 from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, in_blocks, run
 from capture_models.components._checks import SurvivalChecks
@@ -51,18 +51,10 @@ def outcomes(fit: Posterior, allowed: SurvivalChecks) -> list[Outcome]:
     else:
         fitted.append("entry")
     fitted += ["new"] * bool(set(_ages(fit)) & set(given["phi"].variables))
-    checks = [
-        x for x in _checks(fit, given) if x.statistic in observed and x.statistic not in fitted
-    ]
-    return run(
-        Battery(
-            checks,
-            fitted,
-            observed,
-            lambda rng, count: statistics(replicates.from_likelihood(fit, rng, count)),
-            study.size,
-        )
-    )
+    testable = set(observed) - set(fitted)
+    checks = [x for x in _checks(fit, given) if x.statistic in testable]
+    replicate = replicates.statistics_of(fit, statistics)
+    return run(Battery(checks, fitted, observed, replicate, study.size))
 
 
 def _ages(fit: Posterior) -> list[str]:

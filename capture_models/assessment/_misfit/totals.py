@@ -7,7 +7,7 @@ from scipy.special import chdtrc, logit
 
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.special import log1mexp, softplus
-from capture_models._shared.types import Array
+from capture_models._shared import Array
 from capture_models.observations import OccasionCounts
 
 # The p-value against one p for all below which a response is a candidate.

@@ -68,6 +68,8 @@ class Verdict:
 
 
 def _call(cause: Cause) -> str:
+    """The remedy's call, as the user would type it."""
+
     def written(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
 
