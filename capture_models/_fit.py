@@ -21,7 +21,7 @@ from capture_models.inference._posterior import Fitted, Posterior
 from capture_models.inference._predict import predict
 from capture_models.inference._summary import as_text, call
 from capture_models.observations import Data
-from capture_models.priors import Priors
+from capture_models.priors import Prior, Priors
 from capture_models.priors._prior import brief
 from capture_models.storage import save_fit
 from capture_models.storage._netcdf import load_posterior
@@ -39,6 +39,14 @@ class Fit(Fitted, Reported):
         Every doubt raised while fitting. Printing the fit, or `diagnose`, adds the checks of the
         priors and of the model's assumptions.
     """
+
+    name: str
+    data: Data
+    priors: dict[str, Prior]
+    options: dict[str, Any]
+    seed: int
+    warnings: tuple[str, ...]
+    _posterior: Posterior
 
     @property
     def sampler(self) -> str:

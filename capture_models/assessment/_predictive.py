@@ -71,9 +71,9 @@ def predictive_check(
     plain = posterior_of(fit, "predictive_check")
     check_whole("draws", draws, 20)
     likelihood = plain.likelihood()
-    units, rng = likelihood.units, np.random.default_rng(fit.seed)
-    counters = _counters(units, fit.data.n_occasions)
-    kind = kind or (next(iter(counters)) if lookup(fit.name).is_closed else "marray")
+    units, rng = likelihood.units, np.random.default_rng(plain.seed)
+    counters = _counters(units, plain.data.n_occasions)
+    kind = kind or (next(iter(counters)) if lookup(plain.name).is_closed else "marray")
     check_choice("check", kind, _KINDS)
     if kind not in counters:
         raise ModelError(
@@ -90,7 +90,7 @@ def predictive_check(
     tails = interval_levels(level)[1:]
     lower, upper = np.quantile(counts[1:], tails, axis=0, method="inverted_cdf")
     columns = {"observed": counts[0], "expected": expected, "lower": lower, "upper": upper}
-    table = pd.DataFrame(columns, _index(kind, units.occasions or fit.data.labels))
+    table = pd.DataFrame(columns, _index(kind, units.occasions or plain.data.labels))
     doubts: tuple[str, ...] = ()
     if p_value < _SURPRISING:
         worst = table.index[(np.abs(counts[0] - expected) / (counts.std(0) + 1)).argmax()]

@@ -72,16 +72,9 @@ class Posterior:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Fitted:
     """A `Fit`, as the layers below it know it."""
 
-    name: str
-    data: Data
-    priors: dict[str, Prior]
-    options: dict[str, Any]
-    seed: int
-    warnings: tuple[str, ...]
     _posterior: Posterior
 
 

@@ -36,17 +36,19 @@ def by_occasion(
     names = [name] if name else [x for x in varying if x in ("N", "phi", "p")] or varying[:1]
     names = names[:1] if ax is not None else names
     figure, axes = panels(len(names), 1, (6.4, 1.2 + 2.2 * len(names)), ax)
-    trace, times = plain.trace, dict(zip(fit.data.labels, fit.data.times))
+    trace, times = plain.trace, dict(zip(plain.data.labels, plain.data.times))
     for ax, variable in zip(axes, names):
         *groups, labels = (trace.coords[dim] for dim in trace.dims[variable])
         rows, x = plain.summary(variable, level=level), np.array([times[label] for label in labels])
         series = list(product(*groups))
         for i, group in enumerate(series):
-            shift = 0.5 * np.diff(fit.data.times).min() * (i - (len(series) - 1) / 2) / len(series)
+            shift = (
+                0.5 * np.diff(plain.data.times).min() * (i - (len(series) - 1) / 2) / len(series)
+            )
             own = rows.iloc[i * len(x) : (i + 1) * len(x)]
             hollow = own.index.isin(trace.unidentified)
             points(ax, x + shift, own, colour(i), ", ".join(map(str, group)), hollow)
-        categories(ax, fit.data.times, fit.data.labels)
+        categories(ax, plain.data.times, plain.data.labels)
         start = trace.dims[variable][-1].startswith("interval")
         ax.set_xlabel("start of interval" if start else "occasion")
         ax.set_ylabel(_MEANING.get(variable, variable))
@@ -72,7 +74,7 @@ def effect(
     """
     plain = posterior_of(fit, "This plot")
     if not plain.built.rates:
-        raise ModelError(f'{fit.name} has no formula, so no effect to plot. Use "by_occasion".')
+        raise ModelError(f'{plain.name} has no formula, so no effect to plot. Use "by_occasion".')
     ranges = rate_named(plain.built, parameter).design.ranges
     if not ranges:
         raise ModelError(f"The formula for {parameter} has no numeric covariate to plot against.")

@@ -57,7 +57,7 @@ def posterior(
         ax.plot(centres, mass * scale, color=colour(1), ls="--", label=label)
     ax.set(xlabel=text(name), ylabel=f"density of log {text(name)}" if heavy else "density")
     ax.set(xscale="log" if heavy else "linear", ylim=(0, None))
-    if name in ("N", "N_super") and (doubt := caveat(fit.warnings)):
+    if name in ("N", "N_super") and (doubt := caveat(plain.warnings)):
         ax.set_title(f"{name} is {doubt}", fontsize="medium")
     legend(ax)
     return figure

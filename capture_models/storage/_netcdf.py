@@ -42,7 +42,7 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
     dims = {name: tuple(safe[dim] for dim in own) for name, own in trace.dims.items()}
     coords: dict[str, Any] = {safe[dim]: np.array(labels) for dim, labels in trace.coords.items()}
     groups = sampler_groups(replace(trace, dims=dims, coords=coords))
-    attributes = {"format_version": FORMAT, "model": fit.name, **(plain.versions or _versions())}
+    attributes = {"format_version": FORMAT, "model": plain.name, **(plain.versions or _versions())}
     content = np.frombuffer(text.encode(), np.uint8)
     groups[_GROUP] = xarray.Dataset({"record": ("byte", content)}, attrs=attributes)
     for group in groups.values():
