@@ -60,15 +60,16 @@ def warn_if_unsampled(data: Data, start: int = 0) -> None:
     """For a model whose p cannot fall to 0 on one occasion: ask about empty ones from `start`."""
     if isinstance(data, MArray):
         # Releases show that an occasion was sampled, even if none of them was a recapture.
-        released, recaptures, sampled = group_arrays(data)
+        released, recaptures, sampled_by_group = group_arrays(data)
         again = np.append(0, recaptures.sum((0, 1)))
-        caught, sampled = np.where(again, again, np.append(released.sum(0), 0)), sampled.any(0)
+        caught = np.where(again, again, np.append(released.sum(0), 0))
+        sampled = sampled_by_group.any(0)
     else:
         counts = data.to_counts()
         # The last catches of a removal study may well be empty.
         caught, sampled = counts.caught, counts.removed < counts.n_individuals
         if isinstance(data, CaptureHistories):
-            sampled &= data.sampled.any(0)
+            sampled = sampled & data.sampled.any(0)
     sampled = sampled & (np.arange(len(caught)) >= start)
     busy = sampled & (caught > 0)
     if not busy.any():
