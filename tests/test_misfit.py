@@ -47,6 +47,7 @@ def test_sound_studies_are_left_alone(case):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_jolly_seber_invents_no_growth():
     case = next(x for x in RIGHT_MODELS if x.truth.startswith("steady at 100, 15"))
     at_least([x.covered["N[1]"] for x in study(case, 20, workers=1)], 0.95)
