@@ -14,21 +14,20 @@ import numpy as np
 from shared import markdown, publish
 from tail_cases import CASES
 
+from capture_models._building import build_compact
 from capture_models._graph.compiled import compiled
-from capture_models._graph.density import Density
-from capture_models._registry import build_compact
-from capture_models.components._built import built_of, starting_point
 from capture_models.inference import _independence, _nuts
-from capture_models.inference._trace import Trace, from_model
+from capture_models.inference._target import Target
+from capture_models.inference._trace import Trace
 
 SEEDS = 16
 TAIL = 0.025
 
 
-def density_of(case: str) -> Density:
+def target_of(case: str) -> Target:
     warnings.simplefilter("ignore")
     name, data, options = CASES[case]
-    return Density(build_compact(name, data(), None, options).model)
+    return Target.of(build_compact(name, data(), None, options))
 
 
 def quantities(trace: Trace) -> np.ndarray:
@@ -36,11 +35,9 @@ def quantities(trace: Trace) -> np.ndarray:
 
 
 def long_run(case: str) -> np.ndarray:
-    density, rng = density_of(case), np.random.default_rng(0)
-    built = built_of(density.model)
-    centre = starting_point(built, density)
-    offsets, _ = _nuts._run(compiled(density, centre), 15_000, 4, 0.97, rng, False)
-    return quantities(from_model("nuts", built, density.record(centre + offsets, rng), 4))
+    target, rng = target_of(case), np.random.default_rng(0)
+    offsets, _ = _nuts._run(compiled(target.density, target.start), 15_000, 4, 0.97, rng, False)
+    return quantities(target.trace("nuts", target.start + offsets, rng, 4))
 
 
 def beyond(ours: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -52,9 +49,9 @@ def beyond(ours: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def row(case: str, truth: np.ndarray) -> list[Any]:
-    density, shares = density_of(case), []
+    target, shares = target_of(case), []
     for seed in range(SEEDS):
-        outcome = _independence.sample(density, None, 4, np.random.default_rng(seed), False, False)
+        outcome = _independence.sample(target, None, 4, np.random.default_rng(seed), False, False)
         if outcome.trace is not None and not outcome.fault:
             shares.append(100 * beyond(quantities(outcome.trace), truth))
     cells = [case, 2 * len(truth), len(shares), "", ""]

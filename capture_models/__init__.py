@@ -1,7 +1,7 @@
 """Bayesian capture-recapture models on PyMC and ArviZ."""
 
 from capture_models import _released, classical, components, datasets, models, plots
-from capture_models._fit import Fit, fit, load_fit
+from capture_models._fit import Fit, as_fit, fit, load_fit, sample
 from capture_models._otis import otis
 from capture_models._registry import RegistryEntry, register
 from capture_models._version import __version__
@@ -44,6 +44,7 @@ __all__ = [
     "RegistryEntry",
     "SimulationStudy",
     "__version__",
+    "as_fit",
     "average",
     "average_loglinear",
     "build_model",
@@ -62,6 +63,7 @@ __all__ = [
     "predictive_check",
     "read",
     "register",
+    "sample",
     "sensitivity",
     "simulate",
     "simulation_study",

@@ -9,42 +9,46 @@ from typing import Any
 import pandas as pd
 
 from capture_models import plots
-from capture_models._registry import build_model, in_full, lookup
-from capture_models._shared import Figure, Reported, check_choice, collect, pm, stack
+from capture_models._building import build_model
+from capture_models._registry import lookup
+from capture_models._shared import Figure, Reported, check_choice, check_whole, collect, pm, stack
 from capture_models._shared.doubts import MISFIT, caveat
+from capture_models._shared.labels import prefixed
 from capture_models.assessment import Diagnosis, diagnose
-from capture_models.assessment._diagnose import printed_warnings
+from capture_models.assessment._diagnose import printed_warnings, without_model
 from capture_models.assessment._misfit.verdict import quick_verdict
-from capture_models.inference._idata import pointwise_groups, sampler_groups
+from capture_models.inference._heading import heading
+from capture_models.inference._idata import pointwise_groups, predictive_groups, sampler_groups
 from capture_models.inference._ladder import sample_posterior
+from capture_models.inference._own_model import from_idata, sample_model
 from capture_models.inference._posterior import Fitted, Posterior
 from capture_models.inference._predict import predict
-from capture_models.inference._summary import as_text, call
+from capture_models.inference._summary import as_text
 from capture_models.observations import Data
 from capture_models.priors import Prior, Priors
-from capture_models.priors._prior import brief
 from capture_models.storage import save_fit
 from capture_models.storage._netcdf import load_posterior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Fitted, Reported):
-    """A fitted model, made by `fit`.
+    """A fitted model, made by `fit`, `sample` or `as_fit`.
 
     Attributes
     ----------
     name, data, priors, options, seed
-        What `fit` was given.
+        What `fit` or `build_model` was given; `options` include ``fixed``. A model with prefixes is
+        named ``"joined"``, and has its data by prefix. `as_fit` records no seed.
     warnings
         Every doubt raised while fitting. Printing the fit, or `diagnose`, adds the checks of the
         priors and of the model's assumptions.
     """
 
     name: str
-    data: Data
+    data: Any
     priors: dict[str, Prior]
     options: dict[str, Any]
-    seed: int
+    seed: int | None
     warnings: tuple[str, ...]
     _posterior: Posterior
 
@@ -69,7 +73,8 @@ class Fit(Fitted, Reported):
         """``phi`` or ``p`` at chosen covariate values, with intervals.
 
         Lists given by keyword or in a dict are crossed; a DataFrame gives one setting a row.
-        A variable left out takes each of its levels, its value on each occasion, or its mean.
+        A joined fit takes a name such as ``"north::phi"``. A variable left out takes each of
+        its levels, its value on each occasion, or its mean.
 
         Examples
         --------
@@ -80,9 +85,21 @@ class Fit(Fitted, Reported):
         """
         return predict(self._posterior, parameter, values, covariates, level)
 
+    @property
+    def all_priors(self) -> dict[str, Prior]:
+        """Every prior of the zoo's that is in use, defaults and N's included."""
+        return dict(self._posterior.trace.priors)
+
+    @cached_property
+    def studies(self) -> dict[str, "Fit"]:
+        """For a model with prefixes, each study's part of the fit, under its own names."""
+        return {prefix: _wrapped(part) for prefix, part in self._posterior.studies.items()}
+
     @cached_property
     def model(self) -> "pm.Model":
-        """The PyMC model, as `build_model` gives it."""
+        """The PyMC model that was sampled, or the same as `build_model` gives it."""
+        if extension := self._posterior.extension:
+            return extension.needing_model("fit.model").model
         with collect():
             return build_model(self.name, self.data, self._posterior.all_priors, **self.options)
 
@@ -91,6 +108,16 @@ class Fit(Fitted, Reported):
         """The draws as ArviZ takes them, with the pointwise log-likelihood unless it is huge."""
         groups = sampler_groups(self._posterior.trace) | pointwise_groups(self._posterior)
         return stack.inference_data(groups)
+
+    def predictive_idata(self, draws: int = 250) -> Any:
+        """`idata` with replicates, for ArviZ's ``loo_pit`` and predictive plots.
+
+        These need one number for each unit, so a history becomes ``times_caught``. Each chain is
+        thinned to `draws`.
+        """
+        check_whole("draws", draws, 10)
+        study = self._posterior.one_study("predictive_idata")
+        return stack.inference_data(predictive_groups(study, draws))
 
     def save(self, path: str | Path) -> None:
         """Write a NetCDF file that ``cm.load_fit`` and ArviZ open. The write is atomic."""
@@ -103,36 +130,38 @@ class Fit(Fitted, Reported):
     def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> Figure:
         """Draw one of the plots in ``cm.plots``; by default the main estimate."""
         trace = self._posterior.trace
-        kind = kind or ("by_occasion" if trace.reported[0] in trace.by_occasion else "posterior")
+        varies = trace.reported[0] in trace.by_occasion and len(self._posterior.parts) == 1
+        kind = kind or ("by_occasion" if varies else "posterior")
         kinds = ["posterior", "trace", "rank", "by_occasion", "effect", "predictive"]
         check_choice("plot", kind, kinds)
         return getattr(plots, kind)(self, *arguments, **options)
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached models hold closures, and are rebuilt on demand.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"_posterior": without_model(self._posterior)}
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
-        chains, draws = self._posterior.trace.shape
-        run = f"{self.sampler} sampler, {chains} x {draws} draws, seed {self.seed}"
         table = as_text(self.summary())
-        model = f"{call(self.name, in_full(self.name, self.options))}: {run}"
-        priors = [f"{key} ~ {brief(prior)}" for key, prior in self._posterior.trace.priors.items()]
-        separator = "; " if len("; ".join(priors)) <= 92 else "\n        "
-        lines = [model, *f"priors: {separator.join(priors)}".splitlines(), *self._headline(table)]
+        lines = [*heading(self._posterior), *self._headline(table)]
         return lines + quick_verdict(self._posterior).note, table
 
     def _headline(self, table: pd.DataFrame) -> list[str]:
-        name, row = table.index[0], table.iloc[0]
-        fails = any(doubt.startswith(MISFIT) for doubt in self._doubts())
-        misfit = [f"{MISFIT}. Read the warning before using these figures."] * fails
-        if name != lookup(self.name).headline:
-            return misfit
-        if doubt := caveat(self.warnings):
-            return [f"{name}: {doubt}. Read the warning before using the figures below."]
-        centre = f"mean {row['mean']}" if row["mean"] != "inf" else "no finite mean"
-        interval = f"95% interval {row['lower']} to {row['upper']}"
-        return [f"{name}: {centre}, median {row['median']}, {interval}", *misfit]
+        fails = any(MISFIT in doubt for doubt in self._doubts())
+        lines = []
+        for prefix, part in self._posterior.parts.items():
+            name = prefixed(prefix, lookup(part.name).headline)
+            if name != prefixed(prefix, part.trace.reported[0]) or name not in table.index:
+                continue
+            if doubt := caveat(part.warnings):
+                lines.append(f"{name}: {doubt}. Read the warning before using the figures below.")
+                fails = fails and bool(self._posterior.studies)
+                continue
+            row = table.loc[name]
+            centre = f"mean {row['mean']}" if row["mean"] != "inf" else "no finite mean"
+            interval = f"95% interval {row['lower']} to {row['upper']}"
+            lines.append(f"{name}: {centre}, median {row['median']}, {interval}")
+        return lines + [f"{MISFIT}. Read the warning before using these figures."] * fails
 
     def _doubts(self) -> tuple[str, ...]:
         return printed_warnings(self._posterior)
@@ -160,7 +189,7 @@ def fit(
     Parameters
     ----------
     name, data, priors, **options
-        As for `build_model`.
+        As for `build_model`, with ``fixed=`` but no prefix.
     sampler
         ``"auto"`` takes the first of ``"exact"``, ``"independence"`` and ``"nuts"`` that suits
         the model and passes its checks.
@@ -183,6 +212,60 @@ def fit(
     sampling: dict[str, Any] = {"sampler": sampler, "draws": draws, "chains": chains, "seed": seed}
     plain = sample_posterior(name, data, priors=priors, progress=progress, **sampling, **options)
     return _wrapped(plain)
+
+
+def sample(
+    model: "pm.Model | None" = None,
+    *,
+    sampler: str = "auto",
+    draws: int | None = None,
+    chains: int = 4,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Sample a PyMC model that holds one study or more, with every term that you added to it.
+
+    Parameters
+    ----------
+    model
+        By default the one in context.
+    sampler
+        As for `fit`; or ``"pymc"``, for ``pm.sample``. ``"auto"`` falls back on that if the model
+        has a discrete variable, a term in N, or no gradient.
+    draws, chains, seed, progress
+        As for `fit`.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import capture_models as cm
+    >>> with cm.build_model("cormack", cm.datasets.load("simulated_bowhead")) as model:
+    ...     tags = pm.Binomial("radio_tagged", n=60, p=model["phi"], observed=58)
+    ...     fit = cm.sample(seed=1)
+    >>> fit.sampler
+    'independence'
+    """
+    return _keeping(sample_model(model, sampler, draws, chains, seed, progress), model)
+
+
+def as_fit(idata: Any, model: "pm.Model | None" = None) -> Fit:
+    """Give the draws of any sampler a `Fit`'s summary, checks, plots and predictions.
+
+    Parameters
+    ----------
+    idata
+        What ``pm.sample`` or another sampler returned. It needs no log-likelihood.
+    model
+        The model that was sampled; by default the one in context. Draws of another are refused.
+    """
+    return _keeping(from_idata(idata, model), model)
+
+
+def _keeping(plain: Posterior, model: Any) -> Fit:
+    """A fit whose `model` is the user's own."""
+    result = _wrapped(plain)
+    vars(result)["model"] = pm.modelcontext(model).root
+    return result
 
 
 def load_fit(path: str | Path) -> Fit:

@@ -5,16 +5,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from capture_models._shared import check_choice, pm, unknown
-from capture_models.components._built import BuiltModel, built_of
+from capture_models._shared import check_choice, unknown
 from capture_models.components._checks import Checks
 from capture_models.components._conjugate import ExactPosterior
 from capture_models.components._simulating import Simulated
-from capture_models.components._variables import compact
 from capture_models.errors import ModelError
-from capture_models.observations import Data
-from capture_models.observations._needs import require
-from capture_models.priors import Priors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +34,8 @@ class RegistryEntry:
         ``f(data)``, for AICc and BIC; by default animals times occasions.
     no_mle
         Why there is no regular maximum likelihood estimate, if there is none.
+    size_prior
+        The distribution of N in words, if the model has no prior of that key.
     exact, reduces_to
         For the zoo's conjugate models: the exact posterior, from the builder's arguments; and the
         name and options of such a model that a fit equals, from its priors and dimensions.
@@ -52,6 +49,7 @@ class RegistryEntry:
     is_closed: bool = True
     sample_size: Callable[[Any], int] = lambda data: data.n_individuals * data.n_occasions
     no_mle: str = ""
+    size_prior: str = ""
     exact: Callable[..., ExactPosterior] | None = None
     reduces_to: Callable[..., tuple[str, dict[str, Any]] | None] = lambda priors, dims: None
 
@@ -60,8 +58,8 @@ ZOO: dict[str, RegistryEntry] = {}
 ADDED: dict[str, RegistryEntry] = {}
 
 
-def add_to_zoo(*entries: RegistryEntry) -> None:
-    ZOO.update({entry.builder.__name__: entry for entry in entries})
+def add_to_zoo(entry: RegistryEntry) -> None:
+    ZOO[entry.builder.__name__] = entry
 
 
 def register(entry: RegistryEntry) -> None:
@@ -94,6 +92,8 @@ def check_options(name: str, function: Callable[..., Any], options: Mapping[str,
     for option in options:
         if meant := {"prior": "priors", "random_seed": "seed"}.get(option):
             raise ModelError(f"Unknown option {option!r}. Did you mean {meant!r}?")
+        if option == "prefix" and option not in default_options(function):
+            raise ModelError("prefix= is for cm.build_model. Fit the joined model with cm.sample.")
         if option not in (valid := default_options(function)):
             raise ModelError(unknown(f"{name} option", option, valid))
 
@@ -103,33 +103,7 @@ def in_full(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return {**default_options(lookup(name).builder), **options}
 
 
-def build_model(name: str, data: Data, priors: Priors = None, **options: Any) -> "pm.Model":
-    """Build one of the zoo's models as an ordinary PyMC model.
-
-    Parameters
-    ----------
-    name
-        The name of a builder in ``cm.models``, or of one given to `register`.
-    data
-        `CaptureHistories`, `OccasionCounts` or an `MArray`.
-    priors
-        A `Prior` for each parameter whose default is not wanted.
-    **options
-        The builder's own options.
-
-    Examples
-    --------
-    >>> import capture_models as cm
-    >>> model = cm.build_model("castledine", cm.datasets.load("sunfish"), p="constant")
-    >>> [variable.name for variable in model.deterministics]
-    ['N']
-    """
-    entry = lookup(name)
-    check_options(name, entry.builder, options)
-    return entry.builder(require(name, data, *entry.data), priors, **options)
-
-
-def build_compact(name: str, data: Data, priors: Priors, options: Mapping[str, Any]) -> BuiltModel:
-    """The model in the form that `fit` and `mle` use; see `compact`."""
-    with compact():
-        return built_of(build_model(name, data, priors, **options))
+def split_fixed(name: str, options: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
+    """The builder's own options, and what `fixed` holds unless the builder has such an option."""
+    own = dict(options)
+    return own, None if "fixed" in default_options(lookup(name).builder) else own.pop("fixed", None)

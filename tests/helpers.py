@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import capture_models as cm
+from capture_models._building import build_compact
 from capture_models._graph.density import at_draws
-from capture_models._registry import build_compact
 from capture_models.inference._posterior import posterior_of
 
 ROOT = Path(__file__).parents[1]

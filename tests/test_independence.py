@@ -12,9 +12,9 @@ from scipy import stats
 
 import capture_models as cm
 from capture_models._graph import compiled
-from capture_models._graph.density import Density
-from capture_models.components import BuiltModel, finish, new_model
+from capture_models.components import BuiltModel, new_model
 from capture_models.inference import _independence
+from capture_models.inference._target import Target
 
 SUNFISH, HARE = cm.datasets.load("sunfish"), cm.datasets.load("hare")
 SIMULATED = cm.datasets.load("simulated_bowhead")
@@ -32,8 +32,8 @@ def heavy_tail():
     pm.StudentT("x", nu=0.4, shape=4)
 
 
-def density_of(model):
-    return Density(finish(BuiltModel(model, {}, ["x"], None)))
+def target_of(model):
+    return Target.of(BuiltModel(model, {}, ["x"], None))
 
 
 def normal():
@@ -45,7 +45,7 @@ def test_it_steps_aside_on_what_it_cannot_cover(shape):
     with new_model() as model:
         shape()
     outcome = _independence.sample(
-        density_of(model), None, 4, np.random.default_rng(1), False, False
+        target_of(model), None, 4, np.random.default_rng(1), False, False
     )
     assert bool(outcome.fault) == (shape is not normal)
 
@@ -71,9 +71,9 @@ def gentle_ridge():
 def test_what_it_keeps_has_the_right_tail(shape):
     with new_model() as model:
         upper = shape()
-    density, kept = density_of(model), []
+    target, kept = target_of(model), []
     for seed in range(6):
-        outcome = _independence.sample(density, None, 4, np.random.default_rng(seed), False, False)
+        outcome = _independence.sample(target, None, 4, np.random.default_rng(seed), False, False)
         kept += [] if outcome.fault else [outcome.trace.flat["x"]]
     assert len(kept) >= 3
     assert_quantile(np.concatenate(kept), 1000 * len(kept), 0.975, upper)

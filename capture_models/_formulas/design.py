@@ -1,6 +1,7 @@
 """A formula's design matrix, on standardised covariates, and the grid on which to report it."""
 
 from collections.abc import Mapping
+from copy import copy
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -54,6 +55,14 @@ class Design:
             and set(formula.variables) <= set(self._levels)
             and np.linalg.matrix_rank(uncentred) == len(self.rows)
         )
+
+    def by_reported_row(self) -> "Design":
+        """The same design, with rows split by whatever else labels the reported values."""
+        split, names = copy(self), _in_order([*self.formula.variables, *self.grid()[1]])
+        split.rows, row = distinct_rows(self._scope.frame, names)
+        split.index = np.zeros_like(self.index)
+        split.index[self._scope.used] = row
+        return split
 
     def _is_factor(self, part: Part) -> bool:
         if part.is_plain:
@@ -122,7 +131,8 @@ class Design:
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The least and greatest value of each variable that is a number."""
-        return {n: (x.min(), x.max()) for n, x in self.rows.items() if n not in self._levels}
+        numbers = [n for n in self.rows if n in self.formula.variables and n not in self._levels]
+        return {name: (self.rows[name].min(), self.rows[name].max()) for name in numbers}
 
     def is_axis(self, name: str) -> bool:
         """Whether results are reported for each value: a factor, or an animal's yes or no."""
@@ -149,7 +159,7 @@ class Design:
         """
         frame, scope = self._scope.frame, self._scope
         values = {name: list(np.atleast_1d(x)) for name, x in (given or {}).items()}
-        free = {n: x for n, x in values.items() if n in self.rows and n not in self._levels}
+        free = {name: x for name, x in values.items() if name in self.ranges}
         axes, carried, fixed = [], [], {}
         for name in (name for name in self.formula.variables if name not in free):
             if self.is_axis(name):

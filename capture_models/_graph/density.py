@@ -1,13 +1,14 @@
 """A PyMC model's own log-density, as a NumPy function of many points."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from capture_models._shared import Array, Tensor, pm
+from capture_models._graph.evaluator import Evaluator, stabilised
+from capture_models._shared import Array, Tensor, pm, pt, pytensor
 
 # The standard normal that seeds exact conditional draws. No likelihood touches it.
 SPARE = "spare"
@@ -16,44 +17,83 @@ SPARE = "spare"
 class Density:
     """The model on the unconstrained scale. A point is a row of `size` numbers.
 
-    `variables` restricts it to some free variables; all but the spare one by default.
+    `spares` are the free variables to leave out, and `added` those of the user's own making.
     """
 
-    def __init__(self, model: Any, variables: Sequence[Tensor] | None = None) -> None:
-        self.model = model
-        every = [rv for rv in model.free_RVs if rv.name != SPARE]
-        self.variables = every if variables is None else list(variables)
+    def __init__(
+        self, model: Any, spares: Sequence[Tensor] | None = None, added: Collection[Tensor] = ()
+    ) -> None:
+        self.model, self.added = model, set(added)
+        own_spare = [rv for rv in model.free_RVs if rv.name == SPARE]
+        self.spares = own_spare if spares is None else list(spares)
+        self.variables = [rv for rv in model.free_RVs if rv not in self.spares]
         self.values = [model.rvs_to_values[rv] for rv in self.variables]
         self._transforms = [model.rvs_to_transforms[rv] for rv in self.variables]
-        simplex = pm.distributions.transforms.SimplexTransform
-        self.shapes = [
-            (rv.type.shape[0] - 1,) if isinstance(transform, simplex) else rv.type.shape
-            for rv, transform in zip(self.variables, self._transforms)
-        ]
+        initial = model.initial_point(0) if self.added.intersection(self.variables) else {}
+        # PyMC's own starting values, for the added variables.
+        self.initial = {
+            rv.name: initial[value.name]
+            for rv, value in zip(self.variables, self.values)
+            if rv in self.added
+        }
+        self.shapes = [self._shape(*pair) for pair in zip(self.variables, self._transforms)]
         ends = np.cumsum([0, *(prod(shape) for shape in self.shapes)]).tolist()
         self.slices = [slice(start, end) for start, end in zip(ends, ends[1:])]  # noqa: RUF007
         self.size: int = ends[-1]
 
+    def _shape(self, rv: Tensor, transform: Any) -> tuple[int, ...]:
+        if rv.name in self.initial:
+            return self.initial[rv.name].shape
+        if isinstance(transform, pm.distributions.transforms.SimplexTransform):
+            return (*rv.type.shape[:-1], rv.type.shape[-1] - 1)
+        return rv.type.shape
+
     @cached_property
     def graph(self) -> Tensor:
         """The log posterior density, in terms of `values`."""
-        terms = [*self.variables, *self.model.potentials, *self.model.observed_RVs]
-        return self.model.logp(terms)
+        model = self.model
+        terms = [*self.variables, *model.potentials, *model.observed_RVs]
+        # A study's total costs less than its term for each animal.
+        studies = [x for x in model.observed_RVs if hasattr(x.owner.op, "total")]
+        added = [x for x in terms if x in self.added]
+        ours = [x for x in terms if x not in {*studies, *added}]
+        parts = [model.logp(ours)] if ours else []
+        if studies:
+            parts += model.replace_rvs_by_values([x.owner.op.total(x.owner) for x in studies])
+        if added:
+            parts += stabilised([model.logp(added)])
+        return sum(parts[1:], parts[0])
+
+    @property
+    def uses_spares(self) -> bool:
+        """Whether a term depends on an exact draw, such as N."""
+        sources = set(pytensor.graph.graph_inputs([self.graph]))
+        return any(self.model.rvs_to_values[rv] in sources for rv in self.spares)
 
     @cached_property
-    def _logp(self) -> Any:
-        return _batched(self.values, [self.graph])
+    def _logp(self) -> Evaluator:
+        return Evaluator(self.values, [self.graph])
 
     @property
     def work(self) -> int:
         """The cost of one point, in array elements. Unlike a timing, it is the same every run."""
         return self._logp.work + 30 * self.size
 
-    def _unpack(self, points: Array) -> list[Array]:
-        return [points[:, s].reshape(-1, *shape) for s, shape in zip(self.slices, self.shapes)]
+    def point(self, values: Mapping[str, Any]) -> Array:
+        """The point with these unconstrained values. Others are PyMC's if added, or else 0."""
+        point, known = np.zeros(self.size), {**self.initial, **values}
+        for rv, part in zip(self.variables, self.slices):
+            point[part] = np.ravel(known.get(rv.name, 0.0))
+        return point
 
-    def logp(self, points: Array) -> Array:
-        values = self._logp(*self._unpack(points))[0]
+    def _unpack(self, points: Array) -> list[Array]:
+        parts = zip(self.slices, self.shapes)
+        return [points[:, part].reshape(len(points), *shape) for part, shape in parts]
+
+    def logp(self, points: Array, batches_only: bool = False) -> Array:
+        """With `batches_only`, raise `CannotBatch` rather than run slowly."""
+        evaluate = self._logp.in_batches if batches_only else self._logp
+        values = evaluate(self._unpack(points), len(points))[0]
         return np.where(np.isfinite(values), values, -np.inf)
 
     def function(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
@@ -62,18 +102,21 @@ class Density:
 
     def function_of_values(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """The same for tensors that are already in terms of `values`, as log-densities are."""
-        batched = _batched(self.values, outputs)
-        return lambda points: batched(*self._unpack(points))
+        evaluate = Evaluator(self.values, outputs)
+        return lambda points: evaluate(self._unpack(points), len(points))
 
-    def record(self, points: Array, rng: np.random.Generator) -> dict[str, Array]:
+    def record(
+        self, points: Array, rng: np.random.Generator, also: Mapping[str, Tensor] | None = None
+    ) -> dict[str, Array]:
         """Every named variable at these points, as a sampler's trace would hold them."""
-        named = [*self.model.free_RVs, *self.model.deterministics]
-        inputs, arrays = list(self.values), self._unpack(points)
-        if SPARE in self.model.named_vars:
-            inputs.append(self.model.rvs_to_values[self.model[SPARE]])
-            arrays.append(rng.standard_normal(len(points)))
-        drawn = _batched(inputs, self.model.replace_rvs_by_values(named))(*arrays)
-        return {variable.name: values for variable, values in zip(named, drawn)}
+        model = self.model
+        named = {x.name: x for x in (*model.free_RVs, *model.deterministics)} | dict(also or {})
+        outputs = dict(zip(named, model.replace_rvs_by_values(list(named.values()))))
+        if own := [x.name for x in model.deterministics if x in self.added]:
+            outputs |= {name: _stable_unless_drawn(outputs[name]) for name in own}
+        inputs = [*self.values, *(model.rvs_to_values[rv] for rv in self.spares)]
+        arrays = [*self._unpack(points), *(rng.standard_normal(len(points)) for _ in self.spares)]
+        return dict(zip(named, Evaluator(inputs, list(outputs.values()))(arrays, len(points))))
 
     def points(self, draws: Mapping[str, Array]) -> Array:
         """The inverse of `record`."""
@@ -81,16 +124,32 @@ class Density:
             rv if transform is None else transform.forward(rv, *rv.owner.inputs)
             for rv, transform in zip(self.variables, self._transforms)
         ]
-        parts = _batched(self.variables, outputs)(*(draws[rv.name] for rv in self.variables))
-        return np.hstack([part.reshape(len(part), -1) for part in parts])
+        arrays, count = [draws[rv.name] for rv in self.variables], _count(draws)
+        parts = Evaluator(self.variables, outputs)(arrays, count) if outputs else []
+        return np.hstack([np.zeros((count, 0)), *(part.reshape(count, -1) for part in parts)])
 
 
-def at_draws(model: Any, outputs: Sequence[Tensor], draws: Mapping[str, Array]) -> list[Array]:
-    """Any of a model's tensors, at recorded draws of its free variables."""
-    return _batched(model.free_RVs, outputs)(*(draws[rv.name] for rv in model.free_RVs))
+def is_drawn(tensor: Tensor) -> bool:
+    """Whether it depends on an exact draw."""
+    from capture_models._graph.ops import Draw
+
+    nodes = (x.owner for x in pytensor.graph.ancestors([tensor]) if x.owner)
+    return any(isinstance(node.op, Draw) for node in nodes)
 
 
-def _batched(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Any:
-    from capture_models._graph.batch import Batched  # which loads PyTensor
+def _stable_unless_drawn(tensor: Tensor) -> Tensor:
+    # A rewritten copy of a draw would be a second draw.
+    return tensor if is_drawn(tensor) else stabilised([tensor])[0]
 
-    return Batched(inputs, outputs)
+
+def at_draws(
+    model: Any, outputs: Sequence[Tensor], draws: Mapping[str, Array], given: Sequence[Tensor] = ()
+) -> list[Array]:
+    """Any of a model's tensors, at recorded draws of its free variables and of those `given`."""
+    inputs = [x for x in (*model.free_RVs, *given) if x.name in draws]
+    tensors = [pt.as_tensor(x) for x in outputs]
+    return Evaluator(inputs, tensors)([draws[x.name] for x in inputs], _count(draws))
+
+
+def _count(draws: Mapping[str, Array]) -> int:
+    return len(next(iter(draws.values())))

@@ -15,6 +15,7 @@ NO_RECAPTURES = "There are no recaptures"
 UNCHECKED = "N rests on an assumption that the data cannot check"
 # That of a warning about the data, which holds for any way of fitting them.
 EMPTY_OCCASION = "Nobody was caught"
+UNIDENTIFIED = "Not identified"
 MISFIT = "The model does not fit the data"
 
 
@@ -63,3 +64,8 @@ def caveat(doubts: Sequence[str]) -> str:
     if is_unbounded(doubts):
         return "not bounded by the data"
     return "resting on an assumption that the data cannot check" * (UNCHECKED in " ".join(doubts))
+
+
+def of_study(prefix: str, doubt: str) -> str:
+    """A doubt about one of several studies."""
+    return f"{prefix}: {doubt}" if prefix else doubt

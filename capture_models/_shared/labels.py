@@ -12,5 +12,17 @@ def element_labels(name: str, coords: Sequence[Sequence[Any]]) -> list[str]:
 
 
 def model_labels(model: Any, name: str) -> list[str]:
-    dims = model.named_vars_to_dims.get(name, ())
+    dims = model.named_vars_to_dims.get(model.name_for(name), ())
     return element_labels(name, [model.coords[dim] for dim in dims])
+
+
+def prefixed(prefix: str, name: str) -> str:
+    """A study's variable or row, as a joined model names it."""
+    return f"{prefix}::{name}" if prefix else name
+
+
+def split_prefix(label: str) -> tuple[str, str]:
+    """The inverse of `prefixed`."""
+    name, bracket, rest = label.partition("[")
+    prefix, _, own = name.rpartition("::")
+    return prefix, own + bracket + rest

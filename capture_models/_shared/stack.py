@@ -1,5 +1,6 @@
 """Every difference between the two supported stacks: PyMC 5 with ArviZ 0, PyMC 6 with ArviZ 1."""
 
+import inspect
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -50,3 +51,12 @@ def smooth_weights(log_weights: Array) -> tuple[Array, Array]:
         from arviz_stats.base import array_stats
 
         return array_stats.psislw(-log_weights)  # it takes log-likelihoods
+
+
+def printed(variable: Any, model: Any) -> str:
+    """A variable's line in the model's printout. PyMC 6 must be told which others have names."""
+    if not hasattr(variable, "str_repr"):
+        return variable.name
+    if "named_vars" in inspect.signature(variable.str_repr).parameters:
+        return variable.str_repr(named_vars=set(model.named_vars.values()))
+    return variable.str_repr()

@@ -9,9 +9,9 @@ from scipy.special import softmax
 
 from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment import _evidence, _prediction
-from capture_models.assessment._pointwise import check_same_data, pointwise
+from capture_models.assessment._pointwise import all_pointwise, check_same_data
 from capture_models.errors import ModelError
-from capture_models.inference._mle import MLE, mle, wald_summary
+from capture_models.inference._mle import MLE, mle, peak_of, wald_summary
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import call
 
@@ -30,8 +30,8 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
     Parameters
     ----------
     fits
-        Results of `fit` by name. For the first three criteria, also results of ``pm.sample``
-        with their log-likelihood; for the last three, also results of `mle`.
+        Results of `fit`, `sample` or `as_fit` by name. For the first three criteria, also results
+        of ``pm.sample`` with their log-likelihood; for the last three, also results of `mle`.
     criterion
         ``"loo"``, ``"waic"``, ``"pseudo_bayes_factor"``; ``"evidence"``,
         ``"posterior_bayes_factor"``, ``"harmonic_mean"``; ``"aic"``, ``"aicc"``, ``"bic"``.
@@ -53,15 +53,20 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
     check_choice("criterion", criterion, CRITERIA)
     fits = {k: posterior_of(x) if isinstance(x, Fitted) else x for k, x in named(fits).items()}
     if criterion in _BY_MAXIMUM:
-        fits = {name: _maximised(name, result) for name, result in fits.items()}
+        fits = {name: maximised(name, result) for name, result in fits.items()}
+        if len({peak_of(result).is_size_fixed for result in fits.values()}) > 1:
+            raise ModelError(
+                "With N fixed the likelihood includes the number caught, and otherwise it does "
+                'not. Fix N in all of these models or in none; or use cm.fit and "loo".'
+            )
     for name, result in fits.items():
         if isinstance(result, MLE) and criterion not in _BY_MAXIMUM:
             raise ModelError(f'{name} has no posterior. Use criterion="aic", or cm.fit.')
         if criterion in _BY_EVIDENCE and not isinstance(result, Posterior):
             raise ModelError(
-                f'{criterion} needs results of cm.fit, and {name} is not one. Use "loo".'
+                f'{criterion} needs a fit, and {name} is not one. Use cm.as_fit, or "loo".'
             )
-    models = {name: pointwise(name, result) for name, result in fits.items()}
+    models = all_pointwise(fits)
     check_same_data(models)
     if criterion in _BY_MAXIMUM:
         table = _information(fits, criterion)
@@ -86,11 +91,16 @@ def named(fits: Any) -> dict[str, Any]:
     return dict(fits)
 
 
-def _maximised(name: str, result: Any) -> MLE:
+def maximised(name: str, result: Any) -> MLE:
     if isinstance(result, MLE):
         return result
     if not isinstance(result, Posterior):
         raise ModelError(f'{name} is not a result of cm.fit or cm.mle. Use criterion="loo".')
+    if result.extension:
+        raise ModelError(
+            f"{name} is a model of your own making, and maximum likelihood would leave out what "
+            'you added or joined. Use criterion="loo".'
+        )
     with collect() as doubts:
         found = mle(result.name, result.data, **result.options)
     for doubt in doubts:

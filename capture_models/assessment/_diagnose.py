@@ -1,6 +1,6 @@
 """A short verdict on a fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import pandas as pd
@@ -75,7 +75,17 @@ def diagnose(fit: Fitted) -> Diagnosis:
 
 def printed_warnings(fit: Posterior) -> tuple[str, ...]:
     """Those of the whole diagnosis, but without tests of fit that would take long."""
-    misfit = quick_verdict(fit).warnings
+    return (*fit.warnings, *quick_verdict(fit).warnings, *_pulls(fit))
+
+
+def without_model(fit: Posterior) -> Posterior:
+    """The fit as it can be kept: what needs the user's own PyMC model is worked out first."""
+    if fit.extension is None or fit.extension.assembly is None:
+        return fit
+    return replace(fit, extension=replace(fit.extension, assembly=None, pulls=tuple(_pulls(fit))))
+
+
+def _pulls(fit: Posterior) -> list[str]:
     if fit not in _PRIOR_INFLUENCE:
         _PRIOR_INFLUENCE[fit] = prior_influence(fit)
-    return (*fit.warnings, *misfit, *_PRIOR_INFLUENCE[fit])
+    return _PRIOR_INFLUENCE[fit]

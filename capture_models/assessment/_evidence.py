@@ -9,8 +9,10 @@ from scipy.special import expit, logsumexp, softmax
 from capture_models._graph.density import Density
 from capture_models._numerics.convergence import mean_ess
 from capture_models._numerics.proposal import Proposal
-from capture_models._shared import Array, warn
+from capture_models._shared import Array, pm, warn
 from capture_models.errors import ModelError
+from capture_models.inference._assembly import Assembly
+from capture_models.inference._extension import Extension
 from capture_models.inference._posterior import Posterior
 
 _PROPOSALS = 8000
@@ -52,8 +54,15 @@ def _check_comparable(fits: Mapping[str, Posterior]) -> None:
     for name, fit in fits.items():
         if fit.trace.label_switching:
             raise ModelError(f'{name}: sampling cannot find the evidence of {fit.name}. Use "loo".')
-        prior = fit.trace.priors.get("N", fit.trace.priors.get("N_super"))
-        kinds[prior.name if prior and prior.name in ("Jeffreys", "Flat") else "proper"] = name
+        improper = [x.name for x in fit.trace.priors.values() if x.name in ("Jeffreys", "Flat")]
+        kinds[" and a ".join(sorted(improper)) or "proper"] = name
+        if fit.extension:
+            _check_own_model(name, fit.extension.needing_model(f"The evidence of {name}"))
+    if len({_added_terms(fit) for fit in fits.values()}) > 1:
+        raise ModelError(
+            "These models differ in the terms that you added, so their evidence is for different "
+            'data. Give them the same terms, or use "loo".'
+        )
     if len(kinds) > 1:
         listed = " and ".join(f"{name} a {kind} one" for kind, name in kinds.items())
         raise ModelError(
@@ -62,15 +71,35 @@ def _check_comparable(fits: Mapping[str, Posterior]) -> None:
         )
 
 
+def _check_own_model(name: str, assembly: Assembly) -> None:
+    flat = (pm.Flat, pm.HalfFlat)
+    for rv in (rv for rv in assembly.free if isinstance(rv.owner.op, flat)):
+        raise ModelError(f'{name}: {rv.name} has an improper prior, and so no evidence. Use "loo".')
+    if assembly.obstacle:
+        raise ModelError(
+            f'{name}: its evidence is out of reach, as {assembly.obstacle}. Use "loo".'
+        )
+
+
+def _added_terms(fit: Posterior) -> frozenset[tuple[str, bytes]]:
+    added = fit.extension or Extension()
+    return frozenset(
+        (x, np.asarray(added.observed.get(x, 0.0), float).tobytes()) for x in added.terms
+    )
+
+
 def bridge(fit: Posterior) -> tuple[float, float]:
     """Meng and Wong's (1996) estimate and its error. Half the draws shape the proposal."""
-    density, (chains, draws) = Density(fit.built.model), fit.trace.shape
+    own = fit.extension.needing_model("The evidence") if fit.extension else None
+    density, (chains, draws) = own.density if own else Density(fit.built.model), fit.trace.shape
+    if not density.size:  # everything is fixed
+        return float(density.logp(np.zeros((1, 0)))[0]), 0.0
     # A probability stored as exactly 0 or 1 lay at least this far out.
     points = np.nan_to_num(density.points(fit.trace.flat), posinf=37, neginf=-745)
     halves = np.split(points.reshape(chains, draws, -1), [draws // 2], 1)
     early, late = (x.reshape(-1, density.size) for x in halves)
     proposal = Proposal.fitted(early, np.ones(len(early)))
-    offers = proposal.draw(np.random.default_rng(fit.seed), _PROPOSALS)
+    offers = proposal.draw(np.random.default_rng(fit.seed or 0), _PROPOSALS)
     inner, outer = (density.logp(x) - proposal.log_density(x) for x in (late, offers))
     odds = np.log(len(inner) / len(outer))
     estimate = float(np.median(inner))
@@ -86,6 +115,8 @@ def bridge(fit: Posterior) -> tuple[float, float]:
 
 def _mean_likelihood(name: str, fit: Posterior, power: int) -> tuple[float, float]:
     """The log of the likelihood's posterior mean, harmonic if `power` is -1; and its error."""
+    if fit.extension:
+        raise ModelError(f'{name} is a model of your own making. Use "loo" or "evidence".')
     logs = power * fit.evaluate([fit.likelihood(name).total])[0]
     error = _relative_error(np.exp(logs - logs.max()), fit.trace.shape[0])
     return power * (logsumexp(logs) - np.log(len(logs))), error

@@ -12,18 +12,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
+from capture_models._building import build_compact
 from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Proposal
-from capture_models._registry import build_compact
 from capture_models._shared import Array, check_whole, collect, warn, warn_all
 from capture_models._shared.arguments import progress_bar
 from capture_models._shared.doubts import MISFIT
 from capture_models._shared.labels import model_labels
-from capture_models.assessment._average import MAJOR, ModelSet, WeightedDraws
+from capture_models.assessment._average import MAJOR, ModelSet
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._evidence import ranked
 from capture_models.assessment._misfit.verdict import quick_verdict
+from capture_models.assessment._mixing import WeightedDraws
 from capture_models.components._built import BuiltModel
 from capture_models.components._interactions import Term, hierarchical_sets, term_label, up_to
 from capture_models.errors import ModelError
@@ -171,7 +172,7 @@ def _as_fit(
     rows = rng.choice(len(logs), 2000, p=softmax(logs))
     flat = {name: values[rows] for name, values in draws.items()}
     flat["coef"] = flat["coef"][:, peak.free[: flat["coef"].shape[1]]]
-    trace = from_model("independence", built, flat, 1)
+    trace = from_model(built, "independence", flat, 1)
     fit = Posterior("loglinear", data, dict(priors or {}), options, 0, tuple(doubts), trace)
     vars(fit)["built"] = built
     return fit

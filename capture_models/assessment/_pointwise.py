@@ -1,5 +1,6 @@
 """Log-likelihoods by draw and distinct unit, from any result, and their pairing."""
 
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array
-from capture_models.components._units import Units
+from capture_models._shared import Array, warn
+from capture_models.components._units import Units, fingerprint
 from capture_models.errors import ModelError
 from capture_models.inference._mle import MLE, units_of
 from capture_models.inference._posterior import Posterior
@@ -31,11 +32,67 @@ class Pointwise:
         return np.bincount(self.rows["cell"], self.rows["count"])
 
 
+def all_pointwise(results: Mapping[str, Any]) -> dict[str, Pointwise]:
+    """Each result's units. Observations that the user added count if every result has them."""
+    added = {name: _added(result) for name, result in results.items()}
+    keys = [
+        {k: (x.shape, x.astype(float).tobytes()) for k, x in own.items()} for own in added.values()
+    ]
+    common = [term for term in keys[0] if all(own.get(term) == keys[0][term] for own in keys)]
+    if others := sorted({term for own in added.values() for term in own} - set(common)):
+        warn(
+            f"Not every model has the same data in {', '.join(others)}. Those are not scored, and "
+            "act as prior information where they are present."
+        )
+    found = {}
+    for name, result in results.items():
+        parts = [pointwise(name, result), *(_from_term(name, result, term) for term in common)]
+        found[name] = _together(parts, parts[0].unit)
+    return found
+
+
+def _added(result: Any) -> dict[str, Array]:
+    return result.extension.observed if isinstance(result, Posterior) and result.extension else {}
+
+
+def _from_term(name: str, fit: Posterior, term: str) -> Pointwise:
+    assert fit.extension is not None
+    if term not in fit.extension.log_likelihood:
+        raise ModelError(
+            f"{name}: {term} has too many observations to score each at every draw. Lower draws=."
+        )
+    values = fit.extension.log_likelihood[term].reshape(np.prod(fit.trace.shape), -1)
+    cell = np.arange(values.shape[1])
+    return Pointwise(term, _rows(fingerprint(term, cell), 1, cell), lambda: _in_blocks(values))
+
+
+def _together(parts: list[Pointwise], unit: str) -> Pointwise:
+    starts = np.cumsum([0, *(len(part.weights) for part in parts)])
+    rows = [part.rows.assign(cell=part.rows["cell"] + at) for part, at in zip(parts, starts)]
+
+    def blocks() -> Iterator[Array]:
+        for part in parts:
+            yield from part.blocks()
+
+    return Pointwise(unit, pd.concat(rows, ignore_index=True), blocks)
+
+
+def _from_joined(name: str, fit: Posterior) -> Pointwise:
+    parts = []
+    for prefix, study in fit.studies.items():
+        part = _from_fit(name, study)
+        if len(fit.studies) > 1:
+            # An animal's study is one of its covariates.
+            part.rows["covariates"] ^= zlib.crc32(prefix.encode())
+        parts.append(part)
+    return _together(parts, " and ".join(sorted({part.unit for part in parts})))
+
+
 def pointwise(name: str, result: Any) -> Pointwise:
     if isinstance(result, MLE):
         return _from_units(units_of(result), lambda: iter(()))
     if isinstance(result, Posterior):
-        return _from_fit(name, result)
+        return _from_joined(name, result) if result.studies else _from_fit(name, result)
     return _from_sample(name, result)
 
 
@@ -77,8 +134,8 @@ def _from_sample(name: str, idata: Any) -> Pointwise:
     variables = list(idata.log_likelihood.data_vars)
     if len(variables) != 1 or "unit_key" not in getattr(idata, "constant_data", ()):
         raise ModelError(
-            f"{name} must come from a model made by build_model, with its one observed variable. "
-            "Compare other models with az.compare."
+            f"{name} is not from one model of build_model's with nothing added. Pass "
+            "cm.as_fit(idata, model) in its place; or compare other models with az.compare."
         )
     keys = idata.constant_data["unit_key"].values
     values = idata.log_likelihood[variables[0]].values.reshape(-1, len(keys))

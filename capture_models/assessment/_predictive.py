@@ -68,10 +68,10 @@ def predictive_check(
     >>> cm.predictive_check(fit, "occasions").table["observed"].tolist()
     [16, 28, 20, 26, 23, 32]
     """
-    plain = posterior_of(fit, "predictive_check")
+    plain = posterior_of(fit, "predictive_check").one_study("A predictive check")
     check_whole("draws", draws, 20)
     likelihood = plain.likelihood()
-    units, rng = likelihood.units, np.random.default_rng(plain.seed)
+    units, rng = likelihood.units, np.random.default_rng(plain.seed or 0)
     counters = _counters(units, plain.data.n_occasions)
     kind = kind or (next(iter(counters)) if lookup(plain.name).is_closed else "marray")
     check_choice("check", kind, _KINDS)

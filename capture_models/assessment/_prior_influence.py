@@ -11,11 +11,19 @@ import numpy as np
 from capture_models._registry import lookup
 from capture_models._shared import collect
 from capture_models._shared.doubts import is_unbounded
-from capture_models.assessment._prior_pull import BOUNDLESS, Pull, count_pull, pulls_on
+from capture_models._shared.labels import split_prefix
+from capture_models.assessment._prior_pull import (
+    BOUNDLESS,
+    Pull,
+    count_pull,
+    pulls_in_own_model,
+    pulls_on,
+)
 from capture_models.errors import ModelError
 from capture_models.inference._exact import exact_posterior
 from capture_models.inference._posterior import Posterior
 from capture_models.priors import Prior
+from capture_models.priors._prior import known_size
 from capture_models.priors._resolve import JEFFREYS
 
 # In posterior standard deviations. A 95% interval that is this far out covers 88%.
@@ -29,8 +37,14 @@ _FLAT = {
 
 def prior_influence(fit: Posterior) -> list[str]:
     """A warning for each prior that moves a main estimate far."""
+    if fit.extension and fit.extension.assembly is None:
+        return list(fit.extension.pulls)
     if is_unbounded(fit.warnings):
         return []  # that warning says that the prior decides
+    if fit.extension:
+        return [_warning(fit, pull) for pull in pulls_in_own_model(fit) if pull.size > LARGE_PULL]
+    if any(known_size(prior) is not None for prior in fit.trace.priors.values()):
+        return []  # N is not estimated
     exact = _as_exact(fit)
     pulls = _by_summing(fit, *exact) if exact else pulls_on(fit)
     return [_warning(fit, pull) for pull in pulls if pull.size > LARGE_PULL]
@@ -40,7 +54,9 @@ def _as_exact(fit: Posterior) -> tuple[str, dict[str, Any]] | None:
     """The model and options by which this posterior is an exact sum, however it was fitted."""
     trace = fit.trace
     dims = {name: trace.dims.get(name, ()) for name in trace.reported}
-    name, options = lookup(fit.name).reduces_to(trace.priors, dims) or (fit.name, fit.options)
+    name, options = fit.name, fit.options
+    if simpler := lookup(name).reduces_to(trace.priors, dims):
+        name, options = simpler[0], {**simpler[1], "fixed": options.get("fixed")}
     with collect():
         study = exact_posterior(name, fit.data, trace.priors, options)
     return None if study is None else (name, options)
@@ -66,7 +82,7 @@ def _by_summing(fit: Posterior, name: str, options: dict[str, Any]) -> list[Pull
 
 
 def _warning(fit: Posterior, pull: Pull) -> str:
-    digits = 0 if pull.label.partition("[")[0] in ("N", "N_super") else 3
+    digits = 0 if split_prefix(pull.label)[1].partition("[")[0] in ("N", "N_super") else 3
     while digits and f"{pull.without:.{digits - 1}f}" == f"{pull.median:.{digits - 1}f}":
         digits += 1
     effect = (
@@ -75,18 +91,23 @@ def _warning(fit: Posterior, pull: Pull) -> str:
     )
     if np.isinf(pull.without):
         effect = f"which alone holds it at {pull.median:.0f}: without it there is no upper limit"
+    how = "" if fit.extension else " with cm.sensitivity"
     return (
         f"{pull.label} depends on the prior on {pull.key}, {effect}. {_hint(fit, pull.key)}Choose "
-        "a prior that you can defend, and report a range of them with cm.sensitivity."
+        f"a prior that you can defend, and report a range of them{how}."
     )
 
 
 def _hint(fit: Posterior, key: str) -> str:
     """A prior that is mild for one occasion adds up over many."""
-    dims = fit.trace.dims.get(key, ())
+    if fit.studies:
+        prefix, own = split_prefix(key)
+        return _hint(fit.studies[prefix], own) if prefix in fit.studies else ""
+    if key not in fit.trace.priors:
+        return ""
     if key == "entry":
         return "Fitted with no prior on entry, the model learns it from the data. "
-    if dims not in (("occasion",), ("occasion_",), ("interval",)):
+    if len(fit.trace.dims.get(key, ())) != 1 or not fit.trace.time_of(key):
         return ""
     if "phi" in fit.trace.reported:
         return f'{key}="~1 + (1|time)" learns it from the data. '

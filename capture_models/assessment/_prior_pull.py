@@ -5,8 +5,10 @@ et al. 2024). The rate understates a strong pull, so it only picks the suspects.
 posterior's peak is found with the prior and without.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
@@ -14,15 +16,19 @@ from scipy.special import expit, logit, ndtr, ndtri
 from capture_models._graph.density import Density
 from capture_models._numerics.convergence import normal_scores
 from capture_models._registry import lookup
-from capture_models._shared import Array, Tensor
+from capture_models._shared import Array, Tensor, pytensor
+from capture_models._shared.labels import split_prefix
 from capture_models.components._built import (
     BuiltModel,
-    built_of,
     expected_counts,
     latent_variables,
     scale_of,
 )
+from capture_models.components._request import SIZES
+from capture_models.components._variables import NUMBER_CAUGHT
 from capture_models.inference._posterior import Posterior
+from capture_models.inference._trace import Trace
+from capture_models.priors._prior import known_size
 
 # In posterior standard deviations.
 _SUSPECT = 0.45
@@ -54,21 +60,76 @@ def count_pull(label: str, key: str, quantiles: tuple[float, ...], without: floa
     return Pull(label, key, median, np.inf if without > BOUNDLESS * median else without, size)
 
 
+@dataclass(frozen=True)
+class _Case:
+    """One study's main estimates, within the model that was sampled."""
+
+    built: BuiltModel
+    trace: Trace  # of the whole model
+    density: Density
+    names: list[str]  # the estimates, without any prefix
+    terms: dict[str, Tensor]  # the log of each prior, by its key in the whole model
+    scales: list[str]  # the spreads of hierarchies, at whose zero a joint density has a false peak
+
+    def full(self, name: str) -> str:
+        return self.built.model.name_for(name)
+
+
 def pulls_on(fit: Posterior) -> list[Pull]:
     """For each prior under suspicion, its pull on the estimate that it moves most."""
-    built, trace = fit.built, fit.trace
-    sizes: list[str] = [name for name in ("N_super", "N") if name in trace.reported]
-    names = sizes or [lookup(fit.name).headline]
-    density, terms = Density(built.model), _log_priors(built, names)
+    built, names = fit.built, _watched(fit)
+    terms, scales = _log_priors(built, built.model, names), _scales(built)
+    return _pulls(_Case(built, fit.trace, Density(built.model), names, terms, scales))
+
+
+def pulls_in_own_model(fit: Posterior) -> list[Pull]:
+    """The same in the user's model, whose own top-level variables have priors too."""
+    assert fit.extension is not None
+    assembly = fit.extension.needing_model("This check")
+    model, density, studies = assembly.model, assembly.density, assembly.studies
+    if assembly.obstacle:
+        return []  # the density has no slopes
+    parents = {rv: _parents(rv, density.variables) for rv in assembly.free}
+    # A positive variable at the top of a hierarchy may be a spread, centred or not.
+    positive = [
+        rv.name for rv in parents if getattr(model.rvs_to_transforms[rv], "name", "") == "log"
+    ]
+    scales = [*positive, *(name for study in studies.values() for name in _scales(study.built))]
+    strongest: dict[str, Pull] = {}
+    for prefix, study in studies.items():
+        built, names = study.built, _watched(fit.parts[prefix])
+        terms = _log_priors(built, model, names)
+        keys = {getattr(prior, "tensor", None): key for key, prior in built.priors.items()}
+        # A vector that is not used directly is taken for a hierarchy's offsets.
+        for rv in (rv for rv in assembly.free if not parents[rv] and (rv in keys or not rv.ndim)):
+            terms[rv.name] = model.logp([rv], jacobian=not _is_natural(keys.get(rv), rv, names))
+        for pull in _pulls(_Case(built, fit.trace, density, names, terms, scales)):
+            strongest[pull.key] = max(pull, strongest.get(pull.key, pull), key=lambda x: x.size)
+    return list(strongest.values())
+
+
+def _parents(rv: Tensor, variables: list[Tensor]) -> set[Tensor]:
+    return set(pytensor.graph.ancestors(rv.owner.inputs, blockers=variables)) & set(variables)
+
+
+def _watched(fit: Posterior) -> list[str]:
+    sizes: list[str] = [name for name in ("N_super", "N") if name in fit.trace.reported]
+    return sizes or [lookup(fit.name).headline]
+
+
+def _pulls(case: _Case) -> list[Pull]:
+    trace, density, names = case.trace, case.density, [case.full(name) for name in case.names]
+    if not case.terms:
+        return []
     points = density.points(trace.flat)
     finite = np.isfinite(points).all(1)
     draws = np.concatenate([trace.elements(name) for name in names])
     scores = normal_scores(draws).reshape(len(draws), -1)[:, finite]
     labels = [label for name in names for label in trace.labels(name)]
     ess = np.concatenate([trace.convergence(name)[0] for name in names])
-    log_priors = density.function_of_values(list(terms.values()))
+    log_priors = density.function_of_values(list(case.terms.values()))
     pulls = []
-    for i, (key, logs) in enumerate(zip(terms, log_priors(points[finite]))):
+    for i, (key, logs) in enumerate(zip(case.terms, log_priors(points[finite]))):
         rates = -scores @ (logs - logs.mean()) / len(logs)
         # Noise alone must not raise the alarm, however many quantities are watched.
         noise = -ndtri(0.025 / len(rates)) * logs.std() / np.sqrt(ess)
@@ -77,44 +138,53 @@ def pulls_on(fit: Posterior) -> list[Pull]:
         if abs(rates[at]) < _SUSPECT:
             continue
         quantiles = np.quantile(draws[at], [0.16, 0.5, 0.84], method="inverted_cdf")
-        if built.caveats.multimodal or key in _scales(built):
+        if case.built.caveats.multimodal or key in case.scales:
             # A peak says little of these.
             without = np.quantile(draws[at], ndtr(rates[at]))
         else:
-            peaks = _peaks(density, points[finite], lambda x, i=i: log_priors(x)[i])
-            without = _moved(density, names, peaks, at, quantiles[1], key in names)
-        pull = count_pull if sizes else _rate_pull
+            peaks = _peaks(case, points[finite], lambda x, i=i: log_priors(x)[i])
+            without = _moved(case, peaks, at, quantiles[1], key in names)
+        pull = count_pull if case.names[0] in SIZES else _rate_pull
         pulls.append(pull(labels[at], key, tuple(quantiles), float(without)))
     return pulls
 
 
-def _log_priors(built: BuiltModel, watched: list[str]) -> dict[str, Tensor]:
-    """Only the top of a hierarchy is the user's choice."""
+def _log_priors(built: BuiltModel, whole: Any, watched: list[str]) -> dict[str, Tensor]:
+    """A study's own priors. Only the top of a hierarchy is the user's choice."""
     terms, model, priors = {}, built.model, built.priors
-    for rv in model.free_RVs:
-        key = rv.name.removesuffix("_standardised").removesuffix("_unsorted")
+    for rv in (rv for rv in model.free_RVs if split_prefix(rv.name)[0] == model.prefix):
+        key = re.sub("_(standardised|unsorted|free)$", "", split_prefix(rv.name)[1])
         if key in priors:
-            # A flat prior on an estimate itself, or on a single share, leaves the likelihood as it
-            # is. Flat on the logit scale, it would have no peak where the data allow 0 or 1.
-            natural = key in watched or (key in ("phi", "entry_initial", "weight") and not rv.ndim)
-            terms[key] = model.logp([rv], jacobian=not natural)
-    if "number_caught" in model.named_vars and watched[0] in priors:
-        terms[watched[0]] = model.logp([model["number_caught"]])
+            natural = _is_natural(key, rv, watched)
+            terms[model.name_for(key)] = whole.logp([rv], jacobian=not natural)
+    factor = model.named_vars.get(model.name_for(NUMBER_CAUGHT))
+    if factor is not None and watched[0] in priors and known_size(priors[watched[0]]) is None:
+        terms[model.name_for(watched[0])] = whole.logp([factor])
     return terms
 
 
+def _is_natural(key: str | None, rv: Tensor, watched: list[str]) -> bool:
+    """Whether a prior is taken away by flattening it on the parameter's own scale.
+
+    A flat prior on an estimate itself, or on a single share, leaves the likelihood as it is. Flat
+    on the logit scale, it would have no peak where the data allow 0 or 1.
+    """
+    return key in watched or (key in ("phi", "entry_initial", "weight") and not rv.ndim)
+
+
 def _scales(built: BuiltModel) -> list[str]:
-    """The spreads of hierarchies, at whose zero a joint density has a false peak."""
-    return ["sigma2", *(name for name in latent_variables(built) if name.endswith("_sigma"))]
+    names = ["sigma2", *(name for name in latent_variables(built) if name.endswith("_sigma"))]
+    return [built.model.name_for(name) for name in names]
 
 
-def _peaks(density: Density, points: Array, log_prior: Callable[..., Array]) -> Array:
+def _peaks(case: _Case, points: Array, log_prior: Callable[..., Array]) -> Array:
     """The posterior's peak with the prior, and without it."""
     from scipy.optimize import minimize
 
+    density = case.density
     centre, free = np.median(points, axis=0), np.ones(density.size, bool)
     for rv, part in zip(density.variables, density.slices):
-        free[part] = rv.name not in _scales(built_of(density.model))
+        free[part] = rv.name not in case.scales
     variance, axes = np.linalg.eigh(np.atleast_2d(np.cov(points[:, free].T)))
     root = np.zeros((density.size, free.sum()))
     root[free] = axes * np.sqrt(np.maximum(variance, 1e-12))
@@ -132,15 +202,13 @@ def _peaks(density: Density, points: Array, log_prior: Callable[..., Array]) -> 
     return np.clip(centre + np.array(found[1:]) @ root.T, -30, 30)
 
 
-def _moved(
-    density: Density, names: list[str], peaks: Array, at: int, median: float, own_prior: bool
-) -> float:
+def _moved(case: _Case, peaks: Array, at: int, median: float, own_prior: bool) -> float:
     """The median, shifted as the peak is."""
-    built = built_of(density.model)
+    built, names = case.built, case.names
     known = {name: built.model[name] for name in names} | expected_counts(built)
-    values = density.function([known[name] for name in names])(peaks)
+    values = case.density.function([known[name] for name in names])(peaks)
     before, after = np.hstack([x.reshape(2, -1) for x in values])[:, at]
-    if names[0] not in ("N_super", "N"):
+    if names[0] not in SIZES:
         if scale_of(names[0], built) != "probability":
             return median + after - before
         return expit(logit(median) + logit(after) - logit(before))

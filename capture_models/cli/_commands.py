@@ -50,7 +50,10 @@ def _flags(name: str, options: Mapping[str, Any]) -> str:
     """A model and its options as they are typed on the command line."""
     words = ["--model", name]
     for key, value in ((k, x) for k, x in options.items() if x is not None):
-        words += [f"--{key}", str(value)] if key in OPTIONS else ["--option", f"{key}={value}"]
+        if key == "fixed":
+            words += [word for row, x in value.items() for word in ("--fixed", f"{row}={x}")]
+        else:
+            words += [f"--{key}", str(value)] if key in OPTIONS else ["--option", f"{key}={value}"]
     return shlex.join(words)
 
 
@@ -78,7 +81,8 @@ def compare(arguments: Namespace) -> None:
 def describe(arguments: Namespace) -> None:
     if arguments.data.lower().endswith(".nc"):
         saved = cm.load_fit(arguments.data)
-        print(saved.data, full_text(saved), sep="\n\n")
+        studies = saved.studies.values() or [saved]
+        print(*(study.data for study in studies), full_text(saved), sep="\n\n")
     else:
         print(_data(arguments.data, arguments))
 
@@ -131,4 +135,8 @@ def _fit(name: str, data: Data, options: dict[str, Any], arguments: Namespace) -
     sampling = {key: getattr(arguments, key) for key in ("sampler", "draws", "chains", "seed")}
     for key in set(options) & {"name", "data", "priors"}:
         raise cm.ModelError(f"{key} is not an option of a model. See --help.")
+    if arguments.fixed:
+        own = options.get("fixed")
+        fixed = dict(map(_values.fixed, arguments.fixed))
+        options = options | {"fixed": fixed | own if isinstance(own, dict) else own or fixed}
     return cm.fit(name, data, priors=priors, **(sampling | options))

@@ -30,6 +30,14 @@ def pair(text: str) -> tuple[str, str]:
     return name.strip(), rest.strip()
 
 
+def fixed(text: str) -> tuple[str, Any]:
+    """A row and its value. The row's own label may hold an equals sign."""
+    row, equals, rest = text.rpartition("=")
+    if not equals:
+        raise ModelError(f'{text!r} should be ROW=VALUE, such as "p[7]=1".')
+    return row.strip(), value("", rest.strip())
+
+
 def options(texts: list[str]) -> dict[str, Any]:
     return {name: value(name, text) for name, text in map(pair, texts)}
 

@@ -1,14 +1,16 @@
 """What a builder knows of its model and a `pm.Model` does not say."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from capture_models._graph.density import Density
 from capture_models._shared import Array, Tensor, check_choice, pm, pt
+from capture_models._shared.labels import model_labels
 from capture_models.components._rate import Rate
+from capture_models.components._request import SIZES, request
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
@@ -55,6 +57,7 @@ class Abundance:
     group_tails: Mapping[str, list[float]] = field(default_factory=dict)  # for counts by group
     parts: Mapping[str, ExpectedCount] = field(default_factory=dict)  # by group or occasion
     latent: tuple[str, ...] = ()
+    known: int | None = None  # the total, if it is fixed
 
     @property
     def counts(self) -> dict[str, ExpectedCount]:
@@ -63,7 +66,8 @@ class Abundance:
 
     def class_sizes(self) -> Tensor:
         """Horvitz and Thompson's estimate for each class."""
-        return self.seen.astype(float) / -pt.expm1(self.log_q)
+        sizes = self.seen.astype(float) / -pt.expm1(self.log_q)
+        return sizes if self.known is None else sizes * (self.known / sizes.sum())
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,8 @@ class BuiltModel:
         What `observe` and `sum_out` returned.
     rates, caveats
         The parameters that follow formulas, and the likelihood's known difficulties.
+    fixed
+        The value of each row that the user fixed; `finish` fills it in.
     """
 
     model: Any
@@ -100,12 +106,21 @@ class BuiltModel:
     abundance: Abundance | None = None
     rates: Sequence[Rate] = ()
     caveats: Caveats = field(default_factory=Caveats)
+    fixed: Mapping[str, float] = field(default_factory=dict)
 
 
 def finish(built: BuiltModel) -> "pm.Model":
     """What a builder returns: the PyMC model, carrying the rest."""
-    built.model._built = built
+    rows = dict(request().fixed.rows)
+    priors = {key: prior for key, prior in built.priors.items() if not _is_idle(key, built, rows)}
+    built.model._built = replace(built, fixed=rows, priors=priors)
     return built.model
+
+
+def _is_idle(key: str, built: BuiltModel, fixed: Mapping[str, float]) -> bool:
+    """Whether a prior has nothing left to act on."""
+    is_variable = key not in SIZES and built.model.name_for(key) in built.model.named_vars
+    return bool(fixed) and is_variable and set(model_labels(built.model, key)) <= set(fixed)
 
 
 def built_of(model: Any) -> BuiltModel:
@@ -142,10 +157,10 @@ def expected_counts(built: BuiltModel) -> dict[str, Tensor]:
     return {name: count.of(sizes) for name, count in built.abundance.counts.items()}
 
 
+def starting_values(built: BuiltModel) -> dict[str, Any]:
+    """Where searches and chains begin, by free variable and on the unconstrained scale."""
+    return {built.model.name_for(k): x for rate in built.rates for k, x in rate.start.items()}
+
+
 def starting_point(built: BuiltModel, density: Density) -> Array:
-    """Where searches and chains begin, on the unconstrained scale."""
-    start = {name: value for rate in built.rates for name, value in rate.start.items()}
-    point = np.zeros(density.size)
-    for rv, part in zip(density.variables, density.slices):
-        point[part] = start.get(rv.name, 0.0)
-    return point
+    return density.point(starting_values(built))

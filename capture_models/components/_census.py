@@ -10,6 +10,7 @@ from capture_models._shared import Array, Tensor, pt
 from capture_models.components._built import Abundance, ExpectedCount
 from capture_models.components._replicates import probability, split
 from capture_models.components._size import Classes, group_axis
+from capture_models.components._size_prior import with_warning
 from capture_models.components._superpopulation import Superpopulation
 from capture_models.components._survival import Fates, FollowUp
 from capture_models.components._variables import draw_exactly, record
@@ -39,7 +40,8 @@ def take_census(
 
     parameters = [*classes.parameters, enter, unmarked, log_miss, fates.missed, fates.never_again]
     shapes = [(count,), (count, size), (count, size - 1)]
-    drawn = draw_exactly("N_super", realise, parameters, shapes, "int64")
+    warned = with_warning(realise, "each occasion's count builds on the animals known to be alive")
+    drawn = draw_exactly("N_super", realise, parameters, shapes, "int64", warned)
     for (name, dims), values in zip(_DIMS.items(), drawn):
         record(name, values.sum(0), dims)
         if count > 1:

@@ -13,7 +13,9 @@ import numpy as np
 from capture_models._numerics.lattice import Lattice
 from capture_models._numerics.special import log_beta, log_choose, log_rising
 from capture_models._shared import Array, check_choice
+from capture_models._shared.labels import element_labels
 from capture_models.components import _size_prior
+from capture_models.components._request import request
 from capture_models.components._sparse import check_captures
 from capture_models.components._tails import size_tail
 from capture_models.errors import ModelError
@@ -50,6 +52,12 @@ class Drawn(NamedTuple):
     is_reported: bool = True
 
 
+def fixed_p(labels: Sequence[Any] | None) -> Array:
+    """The fixed value of p on each occasion, or of the one p; NaN where it is free."""
+    rows = element_labels("p", [] if labels is None else [labels])
+    return request().fixed.take("p", rows, "probability")
+
+
 @dataclass(frozen=True)
 class BetaBinomial:
     """Captures that are binomial given N, with one p for each occasion or for all."""
@@ -60,6 +68,7 @@ class BetaBinomial:
     by_time: bool
     marks: bool
     tail: float
+    known: Array  # each p's fixed value; NaN where it is free
 
     @classmethod
     def of_marked(cls, name: str, data: Data, priors: dict[str, Prior], p: str) -> Self:
@@ -67,15 +76,17 @@ class BetaBinomial:
         data = closed_data(name, data)
         counts, size = data.to_counts(), data.n_occasions if p == "time" else 1
         check_length("p", priors["p"], size)
-        power = counts.caught.sum() - counts.n_individuals
-        power += np.broadcast_to(power_at_zero(priors["p"]), size).sum()
+        known = fixed_p(data.labels if p == "time" else None)
+        power = np.inf if (known > 0).any() else counts.caught.sum() - counts.n_individuals
+        power += (power_at_zero(priors["p"]) * np.isnan(known)).sum()
         drop = check_captures(counts, p == "constant")
         tail = size_tail(priors["N"], power, drop=drop) if "N" in priors else np.inf
-        return cls(data, counts, priors, p == "time", True, tail)
+        return cls(data, counts, priors, p == "time", True, tail, known)
 
     @property
     def is_conjugate(self) -> bool:
-        return beta_shapes(self.priors["p"]) is not None
+        # A p of 0 or 1 may rule the data out, which the PyMC form checks.
+        return beta_shapes(self.priors["p"]) is not None and not np.isin(self.known, (0, 1)).any()
 
     @property
     def least(self) -> int:
@@ -95,7 +106,9 @@ class BetaBinomial:
     def lattice(self) -> Lattice:
         """The posterior of N, with p integrated out."""
         a, b, c = self._p_given_size()
-        (a, b), repeats = np.unique([a, b], axis=1, return_counts=True)
+        is_free = np.isnan(self.known)
+        (a, b), repeats = np.unique([a[is_free], b[is_free]], axis=1, return_counts=True)
+        log_missed = c * np.log1p(-self.known[~is_free]).sum()  # by each animal, where p is fixed
         pairs = [self.counts.caught, self.counts.removed]
         (caught, removed), copies = np.unique(pairs, axis=1, return_counts=True)
         log_prior, limits = self.size_prior()
@@ -105,7 +118,8 @@ class BetaBinomial:
                 ways = log_rising(n - self.least + 1, self.least)
             else:
                 ways = log_choose(n[:, None] - removed, caught) @ copies
-            return log_prior(n) + ways + log_beta(a, b + c * n[:, None]) @ repeats
+            free = log_beta(a, b + c * n[:, None]) @ repeats if is_free.any() else 0
+            return log_prior(n) + ways + free + n * log_missed
 
         return Lattice(log_mass, *limits, self.tail)
 
@@ -116,5 +130,10 @@ class BetaBinomial:
 
     def given_size(self, n: Array, rng: np.random.Generator) -> dict[str, Drawn]:
         a, b, c = self._p_given_size()
-        p = rng.beta(a, b + c * n[:, None])
-        return {"p": Drawn(p, {"occasion": self.data.labels}) if self.by_time else Drawn(p[:, 0])}
+        is_free = np.isnan(self.known)
+        p = np.where(is_free, rng.beta(a, b + c * n[:, None]), self.known)
+        drawn = {"p": Drawn(p, {"occasion": self.data.labels}) if self.by_time else Drawn(p[:, 0])}
+        if is_free.any() and not is_free.all():
+            rows = [str(label) for label, free in zip(self.data.labels, is_free) if free]
+            drawn["p_free"] = Drawn(p[:, is_free], {"p_free_row": rows}, is_reported=False)
+        return drawn

@@ -1,15 +1,26 @@
 """The likelihood of a closed population whose animals are all alike (M_t and M_0)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from capture_models._shared import Array, Tensor, pt
 from capture_models.components._built import Likelihood
+from capture_models.components._conjugate import fixed_p
 from capture_models.components._observe import observe
 from capture_models.components._replicates import first_capture_weights, follow
 from capture_models.components._units import counted_units, distinct_histories, loss_rate
-from capture_models.components._variables import as_data
+from capture_models.components._variables import (
+    as_data,
+    axis,
+    logistic_logs,
+    overridden,
+    overridden_logs,
+    record,
+    spliced,
+)
+from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories, OccasionCounts
 
 
@@ -81,3 +92,23 @@ def _event_logs(
 def _first_captures(rng: np.random.Generator, p: Array, size: int) -> Array:
     weights = first_capture_weights(np.maximum(p, 1e-300))
     return rng.choice(len(p), size, p=weights / weights.sum())
+
+
+def free_occasions(labels: Sequence[Any] | None) -> tuple[Array, tuple[str, ...]]:
+    """Each p's fixed value, and the dimension of those left free. None is for a single p."""
+    known = fixed_p(labels)
+    if not np.isnan(known).any():
+        raise ModelError('With every p fixed, this model has nothing to learn. Use "castledine".')
+    if labels is None:
+        return known[0], ()
+    axis("occasion", labels)
+    free = [label for label, value in zip(labels, known) if np.isnan(value)]
+    return known, (axis("occasion", free, owner="free"),)
+
+
+def logistic_p(eta: Tensor, known: Array) -> tuple[Tensor, Tensor]:
+    """Record p, from logit p on the `free_occasions`. Returns log p and log(1 - p)."""
+    if not np.isnan(known).all():
+        eta = spliced(eta, known * 0)
+    record("p", overridden(pt.sigmoid(eta), known), ["occasion"] * known.ndim)
+    return overridden_logs(*logistic_logs(eta), known)

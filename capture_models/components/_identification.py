@@ -9,7 +9,7 @@ import numpy as np
 from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
 from capture_models._shared import Array, Tensor, pt, pytensor, warn
-from capture_models._shared.doubts import UNBOUNDED
+from capture_models._shared.doubts import UNBOUNDED, UNIDENTIFIED
 from capture_models._shared.labels import model_labels
 from capture_models.components._built import (
     BuiltModel,
@@ -17,8 +17,11 @@ from capture_models.components._built import (
     latent_variables,
     starting_point,
 )
+from capture_models.components._request import request
 from capture_models.components._sparse import DROP
+from capture_models.components._variables import NUMBER_CAUGHT
 
+FROM_THE_PRIOR = "take their separate values from the prior"
 _FAR = 30
 _STEP = 1e-4
 _MOST_NAMED = 12
@@ -35,7 +38,12 @@ class LikelihoodSurface:
         assert built.likelihood is not None
         self.built, self.likelihood = built, built.likelihood
         self._density, self._latent = Density(built.model), latent_variables(built)
-        self._variables = self._sources(self.likelihood.total) & set(self._density.variables)
+        self.total, self._table = self.likelihood.total, self.likelihood.table
+        if built.abundance and built.abundance.known is not None:
+            # With N fixed, the number caught is data too.
+            self.total += built.model[NUMBER_CAUGHT]
+            self._table = pt.concatenate([self._table, built.model[NUMBER_CAUGHT][None]])
+        self._variables = self._sources(self.total) & set(self._density.variables)
         self._origin = starting_point(built, self._density)
         self._free = np.zeros(self._density.size, bool)
         for rv, part in zip(self._density.variables, self._density.slices):
@@ -45,7 +53,7 @@ class LikelihoodSurface:
     @cached_property
     def _total(self) -> Callable[[Array], list[Array]]:
         """The log-likelihood, and the log of the estimate of N."""
-        total, abundance = self.likelihood.total, self.built.abundance
+        total, abundance = self.total, self.built.abundance
         return self.function([total, pt.log(abundance.class_sizes().sum()) if abundance else total])
 
     def _sources(self, tensor: Tensor) -> set[Tensor]:
@@ -80,6 +88,8 @@ class LikelihoodSurface:
     def peak(self, tolerance: float) -> tuple[Array, float, Array, bool]:
         """The maximum, as `maximise` gives it. A mixture is climbed from several starts."""
         scatter = np.random.default_rng(0).normal(size=(8, len(self.start)))
+        if not self.start.size:  # everything is fixed
+            return self.start, float(self.height(self.start[None])[0]), np.zeros((0, 0)), True
         starts = [self.start, *(self.start + scatter if self.built.caveats.multimodal else [])]
         return max((maximise(self.height, x, tolerance, 200) for x in starts), key=lambda r: r[1])
 
@@ -115,29 +125,40 @@ class LikelihoodSurface:
         so those are added wherever the cells observed fall short.
         """
         possible, watched = self.likelihood.possible, self.watched
-        point = self.start + np.random.default_rng(0).uniform(-0.4, 0.4, len(self.start))
-        steps = _STEP * np.eye(len(point))
+        if not self.start.size:
+            return 0, []
 
         def slopes(outputs: list[Tensor]) -> list[Array]:
-            values = self.function(outputs)(point + np.vstack([steps, -steps]))
-            changes = (np.subtract(*np.split(x, 2)) for x in values)
-            return [x.reshape(len(steps), -1) / (2 * _STEP) for x in changes]
+            return slopes_near(self.function(outputs), self.start)
 
-        (table,) = slopes([self.likelihood.table])
-        flat = _flat_directions(table)
+        (table,) = slopes([self._table])
+        flat = flat_directions(table)
         if flat.size and possible is not None:
-            flat = _flat_directions(np.hstack([table, *slopes([possible()])]))
+            flat = flat_directions(np.hstack([table, *slopes([possible()])]))
         names: list[str] = []
         # A product of probabilities that is 1 fixes each of them.
         if flat.size and not self.built.caveats.all_certain:
             for name, slope in zip(watched, slopes(list(watched.values()))):
-                along, whole = (np.linalg.norm(x, axis=0) for x in (flat.T @ slope, slope))
-                moves = along > 1e-4 * whole
-                names += np.array(model_labels(self.built.model, name))[moves].tolist()
-        return len(point) - flat.shape[1], names
+                labels = np.array(model_labels(self.built.model, name))
+                names += labels[moves_along(flat, slope)].tolist()
+        return len(self.start) - flat.shape[1], names
 
 
-def _flat_directions(slopes: Array) -> Array:
+def slopes_near(function: Callable[[Array], list[Array]], start: Array) -> list[Array]:
+    """Each output's derivatives, as (parameter, element), at an arbitrary point near `start`."""
+    point = start + np.random.default_rng(0).uniform(-0.4, 0.4, len(start))
+    steps = _STEP * np.eye(len(point))
+    changes = (np.subtract(*np.split(x, 2)) for x in function(point + np.vstack([steps, -steps])))
+    return [x.reshape(len(steps), -1) / (2 * _STEP) for x in changes]
+
+
+def moves_along(directions: Array, slopes: Array) -> Array:
+    """Whether each column of slopes changes in any of these directions."""
+    along, whole = (np.linalg.norm(x, axis=0) for x in (directions.T @ slopes, slopes))
+    return (along > 1e-4 * whole) & (whole > 1e-7 * whole.max())
+
+
+def flat_directions(slopes: Array) -> Array:
     """The directions in which no column of slopes changes."""
     directions, lengths, _ = np.linalg.svd(np.transpose(np.linalg.qr(slopes.T, mode="r")))
     return directions[:, int((lengths > 1e-7 * max(lengths[0], 1)).sum()) :]
@@ -145,8 +166,10 @@ def _flat_directions(slopes: Array) -> Array:
 
 def check_identified(built: BuiltModel) -> BuiltModel:
     """Warn of reported values that the data cannot tell apart, and add them to the caveats."""
+    if request().prefix:
+        return built
     names = LikelihoodSurface(built).identify()[1]
-    warn_unidentified(names, "take their separate values from the prior")
+    warn_unidentified(names, FROM_THE_PRIOR)
     return replace(built, caveats=replace(built.caveats, unidentified=tuple(names)))
 
 
@@ -159,7 +182,7 @@ def listed(names: list[str]) -> str:
 def warn_unidentified(names: list[str], consequence: str) -> None:
     if names:
         warn(
-            f"Not identified: {listed(names)}. The data fix at most a combination of these, so "
+            f"{UNIDENTIFIED}: {listed(names)}. The data fix at most a combination of these, so "
             f"they {consequence}. Do not interpret them, or use a formula that ties them to other "
             "parameters."
         )
@@ -170,9 +193,15 @@ def check_bounded(built: BuiltModel) -> float:
 
     That is NaN for a model too large to tell.
     """
+    if request().prefix:
+        return np.nan
+    if built.abundance and built.abundance.known is not None:
+        return np.inf
     if built.reported[0] in built.caveats.unidentified:
         drop, growing = 0.0, list(built.caveats.unidentified)
-    elif len((surface := LikelihoodSurface(built)).start) <= _MOST_PROFILED:
+    elif not len((surface := LikelihoodSurface(built)).start):
+        return np.inf
+    elif len(surface.start) <= _MOST_PROFILED:
         drop, growing = surface.drop_at_large_size(*surface.peak(1e-3)[:2])
     else:
         return np.nan

@@ -1,11 +1,13 @@
 """Attaching a likelihood to a model, as one observed variable with one term a unit."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from capture_models._shared import Array, Tensor, pm, warn
 from capture_models.components._built import Likelihood
+from capture_models.components._request import request
 from capture_models.components._units import Units
 from capture_models.components._variables import as_data, axis, is_compact
 
@@ -53,8 +55,9 @@ def _add_observed(units: Units, replicate: Callable[..., Array], tensors: list[T
     observed = units.each(units.values).astype(np.int64)
     dims = [axis(units.dim, range(1, units.count + 1))]
     if observed.ndim == 2:
-        dims.append(axis("occasion", units.occasions))
-    study = study_variable(observed, units.each(units.cell), replicate, tensors)
+        dims.append(axis("occasion", units.occasions, owner="history"))
+    title = re.sub(r"\W|_", "", request().name.title()) + "Model"
+    study = study_variable(title, observed, units.each(units.cell), replicate, tensors)
     pm.modelcontext(None).register_rv(study, units.name, observed=observed, dims=tuple(dims))
     keys = units.each(units.identify()).astype(float)
     pm.Data("unit_key", keys, dims=(dims[0], axis("key", ["observation", "covariates"])))

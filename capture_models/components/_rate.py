@@ -10,12 +10,18 @@ from scipy import special
 
 from capture_models._formulas.design import Design, distinct_rows, position
 from capture_models._formulas.parse import Formula
+from capture_models._formulas.scope import Scope
 from capture_models._shared import Array, Tensor, pm, pt
+from capture_models.components._coefficients import coefficients
+from capture_models.components._request import request
 from capture_models.components._variables import (
     as_data,
     axis,
+    fixed_values,
     logistic_logs,
     logs,
+    overridden,
+    overridden_logs,
     record,
     variable,
 )
@@ -35,6 +41,7 @@ class Rate:
     start: Mapping[str, Any]  # for its free variables, on the unconstrained scale
     reported: tuple[str, ...] = ()  # beside p itself
     latent: tuple[str, ...] = ()  # the variables of its random effect
+    known: Array | float = np.nan  # each row's fixed value; NaN where it is free
 
     def by_cell(self) -> tuple[Tensor, Tensor]:
         """log p and log(1 - p) for each profile and slot."""
@@ -87,25 +94,46 @@ def rate(
     dims, shape = _grid_dims(name, grid, axes)
     if name in priors:
         p = variable(name, priors[name], dims).reshape((len(grid),))
-        start = {name: special.logit(typical)}
-        return Rate(design, *logs(p), lambda frame: p[position(design.rows, frame)], start)
+        start = dict.fromkeys([name, f"{name}_free"], special.logit(typical))
+        known = fixed_values(name, dims, "probability").ravel()
+
+        def cell(frame: pd.DataFrame) -> Tensor:
+            return p[position(design.rows, frame)]
+
+        return Rate(design, *logs(p), cell, start, known=known)
 
     term = [axis(f"{name}_term", design.labels)]
-    standard = variable(f"{name}_coef_standardised", priors[f"{name}_coef"], term)
-    coef = record(f"{name}_coef", as_data(design.to_user) @ standard, term)
+    coef = coefficients(f"{name}_coef", priors[f"{name}_coef"], design.to_user, term)
     effects, latent = _random_effect(design, priors) if design.formula.random else (None, ())
     inverse = pt.sigmoid if link == "logit" else _normal_cdf
+    fixed = fixed_values(name, dims, "probability").ravel()
 
     def eta(frame: pd.DataFrame) -> Tensor:
-        fixed = as_data(design.matrix(frame)) @ standard
-        return fixed if effects is None else fixed + effects(frame)
+        terms = as_data(design.matrix(frame)) @ coef.standard
+        return terms if effects is None else terms + effects(frame)
 
-    record(name, inverse(eta(grid)).reshape(shape), dims)
-    log, log_not = (logistic_logs if link == "logit" else _probit_logs)(eta(design.rows))
+    def known_at(frame: pd.DataFrame) -> Array:
+        """The fixed value at each setting, which overrides the formula; NaN if there is none."""
+        if np.isnan(fixed).all() or not set(axes) <= set(frame):
+            return np.full(len(frame), np.nan)
+        return np.append(fixed, np.nan)[position(grid[axes], frame)]
+
+    def at(frame: pd.DataFrame) -> Tensor:
+        return overridden(inverse(eta(frame)), known_at(frame))
+
+    record(name, at(grid).reshape(shape), dims)
+    known = known_at(design.rows)
+    both = (logistic_logs if link == "logit" else _probit_logs)(eta(design.rows))
     intercept = special.logit(typical) if link == "logit" else special.ndtri(typical)
-    start = {standard.name: intercept * (np.array(design.labels) == "Intercept")}
-    reported = (coef.name, *latent[:1])
-    return Rate(design, log, log_not, lambda frame: inverse(eta(frame)), start, reported, latent)
+    start = {coef.free: (intercept * (np.array(design.labels) == "Intercept"))[coef.is_free]}
+    reported = (f"{name}_coef", *latent[:1])
+    return Rate(design, *overridden_logs(*both, known), at, start, reported, latent, known)
+
+
+def rate_design(formula: Formula, scope: Scope) -> Design:
+    """The design. If any of the rate's rows is fixed, no two of them share a row of it."""
+    design = Design(formula, scope)
+    return design.by_reported_row() if request().fixed.mentions(formula.name) else design
 
 
 def _random_effect(
@@ -121,7 +149,7 @@ def _random_effect(
     def effects(frame: pd.DataFrame) -> Tensor:
         return (sigma * offsets)[as_data(position(levels, frame), "int64")]
 
-    return effects, (sigma.name, offsets.name)
+    return effects, (f"{name}_sigma", f"{name}_offset")
 
 
 def _grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str], tuple[int, ...]]:
@@ -136,7 +164,7 @@ def _grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str
     if np.prod([len(values) for values in levels]) != len(grid):
         return [axis(f"{name}_cell", joined(grid[axes]))], (len(grid),)
     time = "interval" if name == "phi" else "occasion"
-    dims = [axis(time if c == "time" else c, values) for c, values in zip(axes, levels)]
+    dims = [axis(time, x, name) if c == "time" else axis(c, x) for c, x in zip(axes, levels)]
     return dims, tuple(len(values) for values in levels)
 
 

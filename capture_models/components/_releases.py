@@ -13,6 +13,7 @@ from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, pt, warn
 from capture_models.components._built import Likelihood
 from capture_models.components._observe import observe
+from capture_models.components._rate import rate_design
 from capture_models.components._replicates import follow
 from capture_models.components._sparse import warn_if_unsampled
 from capture_models.components._survival import Fates, FollowUp, log_probability, possible_returns
@@ -61,7 +62,7 @@ def prepare_releases(data: Data, phi: Formula, p: Formula) -> Releases:
     def design(formula: Formula, occasion: Array, needed: Array) -> Design:
         age = occasion - marked_at
         built_in = {"age": age, "time_since_marking": age, "cohort": cohort}
-        return Design(formula, profiles.scope(formula, occasion, needed, built_in))
+        return rate_design(formula, profiles.scope(formula, occasion, needed, built_in))
 
     at_large, looked = step >= first[:, None], rows.sampled[:, 1:]
     designs = design(phi, step, at_large), design(p, step + 1, at_large & looked)

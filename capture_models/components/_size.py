@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from capture_models._formulas.design import distinct_rows
-from capture_models._numerics.special import log_beta
+from capture_models._numerics.special import log_beta, log_choose
 from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components import _size_prior
 from capture_models.components._built import Abundance, ExpectedCount
@@ -16,6 +16,7 @@ from capture_models.components._rate import joined
 from capture_models.components._replicates import split
 from capture_models.components._variables import add_factor, as_data, axis, draw_exactly, record
 from capture_models.priors import Prior
+from capture_models.priors._prior import known_size
 
 
 def sum_out(prior: Prior, seen: int, log_q: Tensor, tail: float) -> Abundance:
@@ -29,8 +30,9 @@ def sum_out(prior: Prior, seen: int, log_q: Tensor, tail: float) -> Abundance:
     def total(rng: np.random.Generator, log_q: Array) -> list[Array]:
         return [_size_prior.as_counts(seen + _size_prior.unseen(rng, prior, np.array(seen), log_q))]
 
-    record("N", draw_exactly("N", total, [log_q], [()], "int64")[0])
-    return Abundance("N", np.array([seen]), log_q[None], tail)
+    from_prior = _size_prior.before_data(prior, total)
+    record("N", draw_exactly("N", total, [log_q], [()], "int64", from_prior)[0])
+    return Abundance("N", np.array([seen]), log_q[None], tail, known=known_size(prior))
 
 
 class Classes:
@@ -52,7 +54,8 @@ class Classes:
             odds = (share * pt.exp(log_q - pt.log1mexp(log_q))).sum()
             weigh_number_caught(prior, int(seen.sum()), -pt.log1p(1 / odds))
         self.parameters = [log_q, share]
-        self.abundance = Abundance(name, seen, log_q, latent=() if self._apart else (share.name,))
+        latent = () if self._apart else ("class_share",)
+        self.abundance = Abundance(name, seen, log_q, latent=latent, known=known_size(prior))
 
     def unseen(self, rng: np.random.Generator, log_q: Array, share: Array) -> Array:
         """Animals never caught, by draw and class."""
@@ -73,10 +76,16 @@ def sum_out_classes(prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFra
     def by_group(rng: np.random.Generator, log_q: Array, share: Array) -> list[Array]:
         return [(seen + classes.unseen(rng, log_q, share)) @ member]
 
-    (sizes,) = draw_exactly("N", by_group, classes.parameters, [(len(levels),)], "int64")
-    record("N", sizes.sum())
+    def total(*arguments: Any) -> list[Array]:
+        return [by_group(*arguments)[0].sum(1)]
+
     if len(levels) == 1:
+        from_prior = _size_prior.before_data(prior, total)
+        record("N", draw_exactly("N", total, classes.parameters, [()], "int64", from_prior)[0])
         return classes.abundance
+    warned = _size_prior.with_warning(by_group, "the groups' shares are known only from the data")
+    (sizes,) = draw_exactly("N", by_group, classes.parameters, [(len(levels),)], "int64", warned)
+    record("N", sizes.sum())
     record("N_group", sizes, [group_axis(levels)])
     by_level = ExpectedCount(member.astype(float), seen @ member)
     return replace(classes.abundance, parts={"N_group": by_level})
@@ -106,6 +115,8 @@ def _log_factor(prior: Prior, seen: int, log_q: Tensor) -> Tensor:
         shape, rate = (np.float64(x) for x in _size_prior.shape_and_rate(prior))
         constant = as_data(shape * np.log(rate) - log_beta(shape, seen) - np.log(seen))
         return constant + r * log_found - (r + shape) * pt.log(rate + pt.exp(log_found))
+    if (size := known_size(prior)) is not None:
+        return as_data(log_choose(size, seen)) + r * log_found + as_data(size - seen) * log_q
     lower, upper = prior.parameters.get("lower", 0), prior.parameters["upper"]
     inside = _log_cdf(upper - seen, seen, log_q)
     if lower > seen:

@@ -1,10 +1,13 @@
 """The priors on N in NumPy: their mass, and draws of the unseen animals."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy.special import betainc, gammaln
 
 from capture_models._numerics.special import log_beta, log_rising
-from capture_models._shared import Array
+from capture_models._shared import Array, warn
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 
@@ -31,6 +34,8 @@ def limits(prior: Prior, least: int) -> tuple[float, float]:
     if prior.name != "DiscreteUniform":
         return least, np.inf
     lower, upper = prior.parameters.get("lower", 0), prior.parameters["upper"]
+    if lower == upper < least:
+        raise ModelError(f"The size is fixed at {upper:g}, but the data show {least} animals.")
     if upper < least:
         raise ModelError(
             f"The prior puts N at no more than {upper:g}, but the data show at least {least} "
@@ -60,6 +65,37 @@ def poisson(rng: np.random.Generator, mean: Array) -> Array:
     # NumPy refuses huge means, beside which the Poisson's own spread is nothing.
     mean = np.nan_to_num(mean, nan=LARGEST)
     return np.where(mean < 1e15, rng.poisson(np.minimum(mean, 1e15)), np.minimum(mean, LARGEST))
+
+
+def before_data(prior: Prior, given_data: Callable[..., Any]) -> Callable[..., Any]:
+    """Draws of one N from its prior, for PyMC's prior predictive."""
+
+    def draw(rng: np.random.Generator, *parameters: Array) -> list[Array]:
+        count, given = len(parameters[0]), prior.parameters
+        if prior.name == "DiscreteUniform":
+            return [rng.integers(int(given.get("lower", 0)), int(given["upper"]) + 1, count)]
+        if prior.name == "Poisson":
+            return [rng.poisson(given["mu"], count)]
+        shape, rate = shape_and_rate(prior)
+        return [as_counts(poisson(rng, rng.gamma(shape, 1 / rate, count)))]
+
+    if prior.name in ("Jeffreys", "Flat"):
+        return with_warning(given_data, f"a {prior.name} prior is improper and has no draws")
+    return draw
+
+
+def with_warning(given_data: Callable[..., Any], reason: str) -> Callable[..., Any]:
+    """The conditional draws in place of the prior's, saying so."""
+
+    def draw(*arguments: Any) -> Any:
+        warn(
+            f"These draws of the population's size are not from its prior, because {reason}. They "
+            "are given the number of animals seen. To see what the priors imply, draw N yourself "
+            "and pass it to cm.simulate."
+        )
+        return given_data(*arguments)
+
+    return draw
 
 
 def unseen(rng: np.random.Generator, prior: Prior, seen: Array, log_q: Array) -> Array:

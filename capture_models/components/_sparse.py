@@ -5,6 +5,7 @@ import numpy as np
 from capture_models._numerics.special import log1mexp, softplus
 from capture_models._shared import warn
 from capture_models._shared.doubts import EMPTY_OCCASION, NO_RECAPTURES, UNBOUNDED
+from capture_models.components._request import request
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 from capture_models.observations._marray import group_arrays
 
@@ -29,6 +30,8 @@ def depletion(counts: OccasionCounts) -> float:
 def warn_if_no_recaptures(counts: OccasionCounts, drop: float = 0.0) -> None:
     """`drop` is how firmly the model bounds N in some other way, as falling catches can."""
     if counts.recaptured is None or counts.recaptured.any() or drop >= DROP:
+        return
+    if request().fixed.anchors_size:
         return
     if counts.marked.any():
         warn(

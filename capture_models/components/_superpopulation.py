@@ -10,6 +10,7 @@ from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, pt
 from capture_models.components._built import Likelihood
 from capture_models.components._observe import observe
+from capture_models.components._rate import rate_design
 from capture_models.components._replicates import choose, follow
 from capture_models.components._sparse import warn_if_no_recaptures, warn_if_unsampled
 from capture_models.components._survival import (
@@ -52,7 +53,8 @@ def prepare_superpopulation(
             )
     always = np.ones((len(rows), len(step) - 1), bool)
     slots = [(phi, step[:-1], always), (p, step, data.sampled), (entry, step[1:], always)]
-    designs = [Design(f, profiles.scope(f, at, needed, {})) for f, at, needed in slots]
+    scopes = [profiles.scope(formula, at, needed, {}) for formula, at, needed in slots]
+    designs = rate_design(phi, scopes[0]), rate_design(p, scopes[1]), Design(entry, scopes[2])
     warn_if_no_recaptures(data.to_counts())
     if not profiles.follows_occasions(p):
         warn_if_unsampled(data)

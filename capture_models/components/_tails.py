@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from capture_models._shared import Array, warn
+from capture_models.components._request import request
 from capture_models.components._size_prior import ImproperPosterior
 from capture_models.components._sparse import check_captures
 from capture_models.observations import OccasionCounts
@@ -41,6 +42,8 @@ def size_tail(prior: Prior, power: float, proper: bool = False, drop: float = 0.
 
 def recapture_tail(prior: Prior, counts: OccasionCounts, one_p: bool = False) -> float:
     """The tail of N when the prior on logit p is too wide to add to what recaptures give."""
+    if request().fixed.anchors_size:
+        return np.inf
     drop = check_captures(counts, one_p)
     recaptures = counts.caught.sum() - counts.n_individuals
     # Under Jeffreys the posterior is a bounded likelihood times a proper prior.
@@ -48,23 +51,34 @@ def recapture_tail(prior: Prior, counts: OccasionCounts, one_p: bool = False) ->
 
 
 def profile_tails(
-    name: str, priors: Mapping[str, Prior], rows: Array, caught: Array, seen: Array, drop: float
+    name: str,
+    priors: Mapping[str, Prior],
+    rows: Array,
+    caught: Array,
+    seen: Array,
+    drop: float,
+    known: Array | float,
 ) -> Array:
     """The d in N**-d for each profile, which grows as its chances of first capture all go to 0.
 
     `rows` holds each profile's rows of the design for first captures, and `caught` the captures
-    in every row. Recaptures resist that growth. `drop` is as for `size_tail`.
+    in every row. Recaptures resist that growth. `drop` is as for `size_tail`, and `known` is each
+    row's fixed value of p: one above 0 cannot fall, and so leaves no tail.
     """
     prior, direct = priors[name], "p" in priors
     if not direct and is_light_tailed(priors["p_coef"]):
         return np.full(len(seen), np.inf)
+    known = np.broadcast_to(known, caught.shape)
     if direct:
-        caught = caught + power_at_zero(priors["p"])
+        caught = caught + power_at_zero(priors["p"]) * np.isnan(known)
         sets, kind = np.unique(rows, axis=0, return_inverse=True)
         by_set = [caught[np.unique(x)].sum() - seen[np.isin(rows, x).all(1)].sum() for x in sets]
         powers = np.array(by_set)[kind.ravel()]
     else:
         powers = np.full(len(seen), caught[np.unique(rows)].sum() - seen.sum())
+    powers = np.where((known[rows] > 0).any(1), np.inf, powers)
+    if np.isinf(powers).all():
+        return powers
     least = size_tail(prior, powers.min(), not direct and prior.name == "Jeffreys", drop)
     # Under any prior but Jeffreys' the groups share one factor for their total.
-    return least + (powers - powers.min()) * (prior.name == "Jeffreys")
+    return least + np.where(prior.name == "Jeffreys", powers - powers.min(), 0)

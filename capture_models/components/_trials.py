@@ -14,7 +14,7 @@ from capture_models.components._built import Likelihood
 from capture_models.components._equal_catchability import observe_events
 from capture_models.components._heterogeneity import AnimalEffect
 from capture_models.components._observe import observe
-from capture_models.components._rate import Rate
+from capture_models.components._rate import Rate, rate_design
 from capture_models.components._replicates import choose, first_capture_weights, follow
 from capture_models.components._sparse import warn_if_unsampled
 from capture_models.components._units import animals, distinct, loss_rate
@@ -68,7 +68,8 @@ def prepare_trials(
     # Nobody is marked on the first occasion.
     needed = np.broadcast_to(np.arange(2 * size) != size, chances.shape)
     built_in = {"b": np.repeat([0, 1], size)}
-    design = Design(formula, profiles.scope(formula, np.tile(np.arange(size), 2), needed, built_in))
+    scope = profiles.scope(formula, np.tile(np.arange(size), 2), needed, built_in)
+    design = rate_design(formula, scope)
     if by is None:
         names = [n for n in profiles.covariates if n in table and design.is_axis(n)]
         names = [n for n in names if table[n].nunique() <= _MOST_GROUPS]

@@ -1,24 +1,31 @@
 """Doubts that only the draws can raise."""
 
+import numpy as np
+
+from capture_models._graph.density import at_draws
 from capture_models._shared import Array, warn
+from capture_models.components._built import BuiltModel
+from capture_models.components._request import SIZES
 from capture_models.components._size_prior import LARGEST
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, Trace
+from capture_models.priors._prior import known_size
 
 
-def check_trace(trace: Trace) -> None:
-    if trace.sampler != "exact":
-        _check_convergence(trace)
-    for name in ("N", "N_super"):
+def check_sizes(trace: Trace) -> None:
+    for name in SIZES:
         if name in trace.draws and trace.draws[name].max() >= LARGEST:
             warn(
                 f"Some draws of {name} exceed {LARGEST:.0e} and are stored as that number. The "
                 "data hardly limit it: give it a proper prior."
             )
-        if name in trace.priors and trace.priors[name].name == "DiscreteUniform":
+        prior = trace.priors.get(name)
+        if prior and prior.name == "DiscreteUniform" and known_size(prior) is None:
             _check_bound(trace, name)
 
 
-def _check_convergence(trace: Trace) -> None:
+def check_convergence(trace: Trace) -> None:
+    if trace.sampler == "exact":
+        return
     labels = [label for name in trace.judged for label in trace.labels(name)]
     ess, r_hat = trace.judged_convergence()
     if not r_hat.max() <= GOOD_R_HAT:
@@ -47,9 +54,30 @@ def _check_bound(trace: Trace, name: str) -> None:
         )
 
 
+def check_approximations(built: BuiltModel, trace: Trace) -> None:
+    if built.likelihood and (error := built.likelihood.quadrature_error) is not None:
+        order = np.argsort(trace.flat["sigma"])
+        # The error grows with sigma, so the largest values are the test.
+        rows = order[np.linspace(0.9 * len(order), 0.995 * len(order), 10).astype(int)]
+        draws = {name: x[rows] for name, x in trace.flat.items()}
+        check_quadrature(at_draws(built.model, [error], draws)[0])
+
+
 def check_quadrature(errors: Array) -> None:
     if not errors.max() < 0.02:
         warn(
             f"The quadrature over animals is too coarse: a finer one moves the log-likelihood by "
             f"up to {errors.max():.2g}. Raise nodes=, for example to 200."
         )
+
+
+def check_heavy_tail(trace: Trace) -> None:
+    """For draws with no model to say whether N has a mean: Hill's estimate of its tail."""
+    for name in (name for name in SIZES if name in trace.draws):
+        ordered = np.sort(trace.draws[name].ravel())
+        top = ordered[-1 - 3 * int(len(ordered) ** 0.5) :]
+        if np.log(top[1:] / top[0]).mean() > 1 / 3:
+            warn(
+                f"The draws of {name} have so long a tail that its mean or sd may not exist. "
+                "Report the median and interval; or pass cm.as_fit(idata, model), which knows."
+            )

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from capture_models._building import refuse_variables, with_fixed_size
 from capture_models._graph.density import SPARE
 from capture_models._numerics.lattice import Lattice
-from capture_models._registry import check_options, in_full, lookup
+from capture_models._registry import check_options, in_full, lookup, split_fixed
 from capture_models._shared import Generator
 from capture_models.components._conjugate import Drawn, ExactPosterior
+from capture_models.components._request import Fixed, Request, requesting
 from capture_models.components._size_prior import as_counts
 from capture_models.inference._trace import Trace
 from capture_models.observations import Data
@@ -23,9 +25,15 @@ def exact_posterior(
     entry = lookup(name)
     if entry.exact is None:
         return None
-    check_options(name, entry.builder, options)
-    study = entry.exact(data, priors, **in_full(name, options))
-    return study if study.is_conjugate else None
+    own, values = split_fixed(name, options)
+    check_options(name, entry.builder, own)
+    refuse_variables(priors)
+    if (fixed := Fixed(values)).mentions("N") and entry.size_prior:
+        return None
+    with requesting(Request(name, fixed)):
+        study = entry.exact(data, with_fixed_size(name, priors, fixed), **in_full(name, own))
+    # A fixed value that the sum did not take up is left to the PyMC model.
+    return study if study.is_conjugate and not fixed.unused else None
 
 
 def sample(
@@ -39,4 +47,7 @@ def sample(
     dims = {name: tuple(x.coords) for name, x in drawn.items() if x.coords}
     coords = {dim: list(labels) for x in drawn.values() for dim, labels in x.coords.items()}
     reported = tuple(name for name, x in drawn.items() if x.is_reported)
-    return Trace("exact", shaped, dims, coords, reported, study.priors, study.tail)
+    # A prior has no part in a variable that is wholly fixed.
+    idle = {k for k, x in drawn.items() if k != "N" and not np.ptp(x.values, axis=0).any()}
+    priors = {key: prior for key, prior in study.priors.items() if key not in idle}
+    return Trace("exact", shaped, dims, coords, reported, priors, study.tail)

@@ -10,14 +10,15 @@ import numpy as np
 from tqdm import tqdm
 
 from capture_models._graph.density import Density
+from capture_models._graph.evaluator import CannotBatch
 from capture_models._numerics import scouts
 from capture_models._numerics.proposal import Mixture, Weighted
 from capture_models._shared import Array, stack
 from capture_models._shared.arguments import progress_bar
-from capture_models.components._built import built_of, starting_point
 from capture_models.inference import _proposals
 from capture_models.inference._proposals import KEPT, LONGEST_STAY
-from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace, from_model
+from capture_models.inference._target import Target
+from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace
 
 GOOD_PARETO_K = 0.7
 MOST_PARAMETERS = 80
@@ -38,7 +39,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class _Target:
+class _Counted:
     """The log-density, counting its points on a progress bar."""
 
     density: Density
@@ -47,13 +48,13 @@ class _Target:
     def __call__(self, points: Array) -> Array:
         values = []
         for start in range(0, len(points), 1000):
-            values.append(self.density.logp(points[start : start + 1000]))
+            values.append(self.density.logp(points[start : start + 1000], batches_only=True))
             self.bar.update(len(values[-1]))
         return np.concatenate(values)
 
 
 def sample(
-    density: Density,
+    target: Target,
     draws: int | None,
     chains: int,
     rng: np.random.Generator,
@@ -65,7 +66,9 @@ def sample(
     kept = max(draws or 0, ceil(KEPT / chains), 1000)
     with progress_bar(progress, desc="independence", unit=" proposals") as bar:
         try:
-            outcome = _run(_Target(density, bar), kept, chains, rng, insist)
+            outcome = _run(target, _Counted(target.density, bar), kept, chains, rng, insist)
+        except CannotBatch as error:
+            return Outcome(None, f"it cannot score this model in batches ({error})")
         except np.linalg.LinAlgError:
             return Outcome(None, "it found no peak to centre its proposals on")
     if outcome.trace is not None and draws is not None and draws < kept:
@@ -75,26 +78,25 @@ def sample(
 
 
 def _run(
-    target: _Target, kept: int, chains: int, rng: np.random.Generator, insist: bool
+    target: Target, logp: _Counted, kept: int, chains: int, rng: np.random.Generator, insist: bool
 ) -> Outcome:
     """Fit a proposal, then run the chains, again with more thinning if they fail a check."""
-    density, built = target.density, built_of(target.density.model)
-    first, pilot = _proposals.for_bulk(target, starting_point(built, density), rng)
-    allowed = 2 * _MOST_THINNING if insist else max(_PATIENCE / (KEPT * density.work), 6)
+    first, pilot = _proposals.for_bulk(logp, target.start, rng)
+    allowed = 2 * _MOST_THINNING if insist else max(_PATIENCE / (KEPT * target.density.work), 6)
     most = int(min(allowed, _MOST_THINNING))
-    proposal, bulk, tails = _proposals.for_tails(target, Mixture.of(first), pilot, rng)
+    proposal, bulk, tails = _proposals.for_tails(logp, Mixture.of(first), pilot, rng)
     if bulk > most or (tails > min(most, _MOST_FOR_TAILS) and not insist):
         return Outcome(None, _OUT_OF_REACH)
     thinning = min(max(bulk, tails), most)
     for _ in range(3):
-        runs = [_chain(target, proposal, kept, thinning, stream) for stream in rng.spawn(chains)]
+        runs = [_chain(logp, proposal, kept, thinning, stream) for stream in rng.spawn(chains)]
         points, offers, log_weights = (np.concatenate(x) for x in zip(*runs))
-        trace = from_model("independence", built, density.record(points, rng), chains)
+        trace = target.trace("independence", points, rng, chains)
         fault = _fault(points, log_weights, *trace.worst())
         if len(proposal.parts) > 1 and not fault:
             # A patch may cover only the start of a ridge, so look again from where it leads.
             first_block = Weighted(offers, log_weights.reshape(chains, -1)[:, :_BLOCK].ravel())
-            tails = _proposals.thinning_for(scouts.survey(target, proposal, first_block, rng))
+            tails = _proposals.thinning_for(scouts.survey(logp, proposal, first_block, rng))
         fault = fault or _OUT_OF_REACH * (tails > 3 * thinning)
         allowed -= thinning
         thinning = max(thinning * int(np.clip(2 * WANTED_ESS / trace.worst()[0], 2, 4)), tails)
@@ -122,7 +124,7 @@ def _pareto_k(log_weights: Array) -> float:
 
 
 def _chain(
-    target: _Target, proposal: Mixture, kept: int, thinning: int, rng: np.random.Generator
+    target: _Counted, proposal: Mixture, kept: int, thinning: int, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """One chain's kept points, its first block of proposals, and the log weights of them all."""
     total = _BURN_IN + kept * thinning

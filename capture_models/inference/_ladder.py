@@ -1,19 +1,20 @@
 """The samplers from fastest to most general: the first that suits a model and passes its checks."""
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from capture_models._graph.density import Density, at_draws
-from capture_models._registry import build_compact, lookup, registered
+from capture_models._building import build_compact
+from capture_models._registry import lookup, registered
 from capture_models._shared import check_choice, check_whole, collect, warn, warn_all
 from capture_models._shared.arguments import chosen_seed, wants_progress
-from capture_models.components._built import BuiltModel
 from capture_models.errors import ModelError
 from capture_models.inference import _exact, _independence, _nuts
-from capture_models.inference._checks import check_quadrature, check_trace
+from capture_models.inference._checks import check_approximations, check_convergence, check_sizes
 from capture_models.inference._exact import exact_posterior
 from capture_models.inference._posterior import Posterior
+from capture_models.inference._target import Target
 from capture_models.inference._trace import Trace
 from capture_models.observations import Data
 from capture_models.priors import Priors
@@ -33,9 +34,9 @@ def sample_posterior(
 ) -> Posterior:
     """`fit`, with a plain result."""
     lookup(name)
-    check_choice("sampler", sampler, ("auto", "exact", "independence", "nuts"))
-    check_whole("draws", draws, 10, optional=True)
-    check_whole("chains", chains, 1)
+    check_sampling(sampler, draws, chains)
+    if isinstance(options.get("fixed"), Mapping):
+        options["fixed"] = dict(options["fixed"])  # the user may go on to change theirs
     seed = chosen_seed(seed)
     rng = np.random.default_rng(seed)
     known: dict[str, Any] = {}  # what the result need not work out again
@@ -50,32 +51,42 @@ def sample_posterior(
             covered = ", ".join(key for key, entry in registered().items() if entry.exact)
             raise ModelError(
                 f"The exact sampler covers {covered}, with Beta priors on p and a Gamma prior on "
-                'lam. Use sampler="auto".'
+                'lam, and only N or p fixed. Use sampler="auto".'
             )
         else:
             built = known["built"] = build_compact(name, data, priors, options)
-            trace = _sample_model(built, sampler, draws, chains, rng, wants_progress(progress))
-            _check_approximations(built, trace)
-        check_trace(trace)
+            target = Target.of(built)
+            trace = sample_target(target, sampler, draws, chains, rng, wants_progress(progress))
+            check_approximations(built, trace)
+        check_convergence(trace)
+        check_sizes(trace)
     result = Posterior(name, data, dict(priors or {}), options, seed, warn_all(doubts), trace)
     vars(result).update(known)
     return result
 
 
-def _sample_model(
-    built: BuiltModel,
+def check_sampling(sampler: str, draws: int | None, chains: int, also: Sequence[str] = ()) -> None:
+    check_choice("sampler", sampler, ("auto", "exact", "independence", "nuts", *also))
+    check_whole("draws", draws, 10, optional=True)
+    check_whole("chains", chains, 1)
+
+
+def sample_target(
+    target: Target,
     sampler: str,
     draws: int | None,
     chains: int,
     rng: np.random.Generator,
     progress: bool,
+    otherwise: Callable[[], Trace] | None = None,
 ) -> Trace:
-    """By the independence sampler if its draws can be trusted, and otherwise by NUTS."""
-    density = Density(built.model)
+    """By the independence sampler if its draws can be trusted; else by NUTS, or `otherwise`."""
+    if not target.density.size:  # every parameter is fixed, so only exact draws are left
+        return target.trace("exact", np.zeros((chains * (draws or 1000), 0)), rng, chains)
     outcome = _independence.Outcome(None, "it cannot see a mixture's other modes")
-    worth_trying = sampler == "auto" and density.size <= _independence.MOST_PARAMETERS
-    if not built.caveats.multimodal and (worth_trying or sampler == "independence"):
-        outcome = _independence.sample(density, draws, chains, rng, progress, not worth_trying)
+    worth_trying = sampler == "auto" and target.density.size <= _independence.MOST_PARAMETERS
+    if not target.multimodal and (worth_trying or sampler == "independence"):
+        outcome = _independence.sample(target, draws, chains, rng, progress, not worth_trying)
     if sampler == "independence" and outcome.fault:
         message = f'The independence sampler does not suit this model: {outcome.fault}. Use "auto".'
         if outcome.trace is None:
@@ -83,13 +94,4 @@ def _sample_model(
         warn(message)
     if outcome.trace is not None and (sampler == "independence" or not outcome.fault):
         return outcome.trace
-    return _nuts.sample(density, draws, chains, rng, progress)
-
-
-def _check_approximations(built: BuiltModel, trace: Trace) -> None:
-    if built.likelihood and (error := built.likelihood.quadrature_error) is not None:
-        order = np.argsort(trace.flat["sigma"])
-        # The error grows with sigma, so the largest values are the test.
-        rows = order[np.linspace(0.9 * len(order), 0.995 * len(order), 10).astype(int)]
-        draws = {name: x[rows] for name, x in trace.flat.items()}
-        check_quadrature(at_draws(built.model, [error], draws)[0])
+    return otherwise() if otherwise else _nuts.sample(target, draws, chains, rng, progress)

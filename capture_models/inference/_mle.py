@@ -1,23 +1,28 @@
 """Maximum likelihood, from the same likelihood that the samplers use."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from capture_models._registry import build_compact, in_full, lookup
+from capture_models._building import build_compact
+from capture_models._registry import in_full, lookup
 from capture_models._shared import Array, Reported, collect, warn_all
 from capture_models._shared.doubts import EMPTY_OCCASION, UNCHECKED
 from capture_models.components._built import latent_variables
 from capture_models.components._identification import LikelihoodSurface
 from capture_models.components._units import Units
+from capture_models.components._variables import NUMBER_CAUGHT
 from capture_models.errors import ModelError
 from capture_models.inference._peak import Peak, estimates
 from capture_models.inference._profile import profile_limits
 from capture_models.inference._summary import as_text, call
 from capture_models.inference._wald import table
 from capture_models.observations import Data
+
+_OWN_TERMS = {"likelihood", NUMBER_CAUGHT}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +32,8 @@ class MLE(Reported):
     Attributes
     ----------
     minus2loglik
-        Conditional on capture or first release, with no multinomial constant.
+        Conditional on capture or first release, with no multinomial constant. With N fixed it
+        includes the binomial probability of the number caught.
     n_parameters
         The number that the data can identify.
     n_observations
@@ -98,7 +104,7 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
     Parameters
     ----------
     name, data, **options
-        As for `build_model`.
+        As for `build_model`. A value in ``fixed=`` is not counted as a parameter.
 
     Examples
     --------
@@ -112,8 +118,14 @@ def mle(name: str, data: Data, **options: Any) -> MLE:
         raise ModelError("Maximum likelihood takes no priors. Leave them out, or use cm.fit.")
     if entry.no_mle:
         raise ModelError(f"{name} has no regular maximum likelihood estimate: {entry.no_mle}.")
+    if isinstance(options.get("fixed"), Mapping):
+        options["fixed"] = dict(options["fixed"])  # the user may go on to change theirs
     with collect() as raised:
         built = build_compact(name, data, None, options)
+    if "class_share" in latent_variables(built):
+        raise ModelError("Maximum likelihood cannot fix N where classes differ in p. Use cm.fit.")
+    if {x.name for x in built.model.potentials + built.model.observed_RVs} - _OWN_TERMS:
+        raise ModelError(f"Maximum likelihood would ignore a term that {name} adds. Use cm.fit.")
     if latent_variables(built):
         raise ModelError("Maximum likelihood cannot integrate a random effect out. Use cm.fit.")
     surface = LikelihoodSurface(built)
@@ -136,3 +148,7 @@ def units_of(result: MLE) -> Units:
 def wald_summary(result: MLE) -> pd.DataFrame:
     """The summary without profile intervals, which take long."""
     return table(result._peak.rows, 0.95)
+
+
+def peak_of(result: MLE) -> Peak:
+    return result._peak

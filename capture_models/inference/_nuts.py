@@ -4,27 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._graph.density import Density
 from capture_models._shared import Array
-from capture_models.components._built import built_of, starting_point
-from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace, from_model
+from capture_models.inference._target import Target
+from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace
 
 _ATTEMPTS = 3
 
 
 def sample(
-    density: Density, draws: int | None, chains: int, rng: np.random.Generator, progress: bool
+    target: Target, draws: int | None, chains: int, rng: np.random.Generator, progress: bool
 ) -> Trace:
     """Sample, and again with smaller steps after divergences or more draws if none were asked."""
     from capture_models._graph.compiled import compiled  # which loads PyMC
 
-    built = built_of(density.model)
-    centre = starting_point(built, density)
-    target = compiled(density, centre)
-    count, accept = draws or 1000, 0.98 if built.caveats.multimodal else 0.9
+    model = compiled(target.density, target.start)
+    count, accept = draws or 1000, 0.98 if target.multimodal else 0.9
     for _ in range(_ATTEMPTS):
-        points, stats = _run(target, count, chains, accept, rng, progress)
-        trace = from_model("nuts", built, density.record(centre + points, rng), chains, **stats)
+        offsets, stats = _run(model, count, chains, accept, rng, progress)
+        trace = target.trace("nuts", target.start + offsets, rng, chains, **stats)
         ess, r_hat = trace.worst()
         short = draws is None and (ess < WANTED_ESS or r_hat > GOOD_R_HAT)
         if not (short or trace.divergences):

@@ -1,6 +1,7 @@
 """Estimates and their standard errors at the likelihood's maximum, by the delta method."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Peak:
     rank: int  # the number of identified parameters
     rows: list[Wald]
     profiled: list[int]  # the rows whose intervals must come from the profile likelihood
+    coords: dict[str, dict[str, list[Any]]]  # each variable's dimensions, with their labels
+    is_size_fixed: bool
 
 
 class ReportedValues:
@@ -40,11 +43,12 @@ class ReportedValues:
         if abundance := surface.built.abundance:
             size = abundance.class_sizes()
             chance = size * pt.exp(abundance.log_q) / -pt.expm1(abundance.log_q)
+            chance *= float(abundance.known is None)
             for name, count in abundance.counts.items():
                 found[name] = count.of(size), count.variance(chance)
         self.names = [name for name in surface.built.reported if name in found]
         outputs = [x for name in self.names for x in found[name]]
-        self._outputs = surface.function([surface.likelihood.total, *outputs])
+        self._outputs = surface.function([surface.total, *outputs])
 
     def __call__(self, points: Array) -> tuple[Array, Array, Array]:
         total, *outputs = self._outputs(points)
@@ -63,7 +67,8 @@ def estimates(surface: LikelihoodSurface) -> Peak:
     curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
     root = axes[:, len(point) - rank :] / np.sqrt(np.maximum(curvature[len(point) - rank :], 1e-9))
     rows = _rows(surface, point, root)
-    if abundance and abundance.name not in unidentified:
+    is_size_fixed = abundance is not None and abundance.known is not None
+    if abundance and abundance.name not in unidentified and len(point) and not is_size_fixed:
         drop, growing = surface.drop_at_large_size(point, height)
         rows = [_unbounded(row, drop) if row.label in growing else row for row in rows]
         if drop < DROP:
@@ -75,7 +80,11 @@ def estimates(surface: LikelihoodSurface) -> Peak:
         replace(row, estimate=np.nan, se=np.nan) if row.label in unidentified else _snapped(row)
         for row in rows
     ]
-    return Peak(height, rank, rows, _to_profile(rows, surface.built.caveats))
+    model, names = surface.built.model, surface.built.reported
+    coords = {
+        x: {d: list(model.coords[d]) for d in model.named_vars_to_dims.get(x, ())} for x in names
+    }
+    return Peak(height, rank, rows, _to_profile(rows, surface.built.caveats), coords, is_size_fixed)
 
 
 def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
@@ -92,6 +101,9 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
         scale = "positive" if count else scale_of(name, built)
         floors = np.broadcast_to(np.ravel(count.floor if count else 0.0), len(labels))
         for i, (label, floor) in enumerate(zip(labels, floors), len(rows)):
+            if label in built.fixed:
+                rows.append(Wald(label, built.fixed[label], 0.0, scale, is_fixed=True))
+                continue
             unit = seen if count else np.linalg.norm(slopes[:, i]) if scale == "real" else 1.0
             rows.append(Wald(label, values[0, i], errors[i], scale, floor, unit=float(unit)))
     return rows
@@ -113,6 +125,8 @@ def _is_level(row: Wald) -> bool:
 
 def _snapped(row: Wald) -> Wald:
     """An estimate that the search left just short of its boundary, put on it."""
+    if row.is_fixed:
+        return row
     if row.scale == "probability" and abs(row.estimate - 0.5) > 0.49999:
         return replace(row, estimate=float(round(row.estimate)), se=np.nan)
     if row.scale == "real" and row.se > 100 * row.unit:
@@ -124,7 +138,7 @@ def _snapped(row: Wald) -> Wald:
 
 def _to_profile(rows: list[Wald], caveats: Caveats) -> list[int]:
     """The rows that need profile intervals, with a warning for those on a boundary."""
-    estimated = [i for i, row in enumerate(rows) if not np.isnan(row.estimate)]
+    estimated = [i for i, row in enumerate(rows) if not (np.isnan(row.estimate) or row.is_fixed)]
     edge = [i for i in estimated if np.isnan(rows[i].se)]
     everything = len(estimated) <= _MOST_PROFILED
     if edge:

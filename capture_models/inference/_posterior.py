@@ -1,22 +1,23 @@
 """The plain result of sampling. `Fit` wraps it, and the layers between work on it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from capture_models._building import Call, build_compact
 from capture_models._graph.density import at_draws
 from capture_models._numerics.lattice import Lattice
-from capture_models._registry import build_compact
 from capture_models._shared import Array, Tensor, check_choice, collect
+from capture_models._shared.labels import prefixed, split_prefix
 from capture_models.components._built import BuiltModel, Likelihood
 from capture_models.errors import ModelError
 from capture_models.inference._exact import exact_posterior
+from capture_models.inference._extension import Extension
 from capture_models.inference._summary import summarise
 from capture_models.inference._trace import Trace
-from capture_models.observations import Data
 from capture_models.priors import Prior
 
 
@@ -25,13 +26,37 @@ class Posterior:
     """What `fit` was given, and the draws. The model itself is built again on demand."""
 
     name: str
-    data: Data
+    data: Any  # for joined studies, their data by prefix
     priors: dict[str, Prior]
     options: dict[str, Any]
-    seed: int
+    seed: int | None
     warnings: tuple[str, ...]
     trace: Trace
     versions: dict[str, str] | None = None  # of the libraries that made a loaded fit
+    extension: Extension | None = None  # for a model that the user added to
+    studies: dict[str, "Posterior"] = field(default_factory=dict)  # by prefix, if they are joined
+
+    @property
+    def parts(self) -> dict[str, "Posterior"]:
+        """Each study by its prefix, whether there is one or several."""
+        return self.studies or {"": self}
+
+    def one_study(self, who: str) -> "Posterior":
+        """For what applies to a study, and not to a model that joins several."""
+        if len(self.parts) > 1:
+            raise ModelError(
+                f"{who} is for one study, and this fit joins {len(self.parts)}. Choose one, as in "
+                f"fit.studies[{next(iter(self.studies))!r}]."
+            )
+        return next(iter(self.parts.values()))
+
+    def study_of(self, name: str | None, who: str) -> tuple["Posterior", Any]:
+        """The study that a name such as "north::phi" belongs to, and the name within it."""
+        prefix, own = split_prefix(name) if isinstance(name, str) else ("", name)
+        if prefix and self.studies:
+            check_choice("study", prefix, self.studies)
+            return self.studies[prefix], own
+        return self.parts.get("") or self.one_study(who), name
 
     @property
     def all_priors(self) -> dict[str, Prior]:
@@ -41,7 +66,7 @@ class Posterior:
     @cached_property
     def lattice(self) -> Lattice | None:
         """The exact posterior of N, if that is what was sampled."""
-        if self.trace.sampler != "exact":
+        if self.trace.sampler != "exact" or self.studies or self.extension:
             return None
         with collect():
             study = exact_posterior(self.name, self.data, self.all_priors, self.options)
@@ -49,6 +74,8 @@ class Posterior:
 
     @cached_property
     def built(self) -> BuiltModel:
+        """The study on its own. With an extension its likelihood holds, but not its priors."""
+        assert not self.studies, "take one study first"
         with collect():
             return build_compact(self.name, self.data, self.all_priors, self.options)
 
@@ -69,7 +96,33 @@ class Posterior:
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached holds closures.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {x.name: getattr(self, x.name) for x in fields(self)}
+
+
+def joined(
+    calls: Mapping[str, Call],
+    seed: int | None,
+    warnings: tuple[str, ...],
+    trace: Trace,
+    extension: Extension | None,
+    is_extended: bool,
+) -> Posterior:
+    """The posterior of the user's model. Unless `is_extended`, each study is as it is alone."""
+
+    def of(call: Call, *rest: Any) -> Posterior:
+        return Posterior(call.name, call.data, call.priors, call.options, seed, *rest)
+
+    if list(calls) == [""]:
+        return of(calls[""], warnings, trace, None, extension)
+    studies = {}
+    for prefix, call in calls.items():
+        others = tuple(f"{other}: " for other in calls if other != prefix)
+        own = tuple(x.removeprefix(f"{prefix}: ") for x in warnings if not x.startswith(others))
+        marker = Extension(extension.lines, extension.terms) if extension and is_extended else None
+        studies[prefix] = of(call, own, trace.within(prefix), None, marker)
+    data = {prefix: call.data for prefix, call in calls.items()}
+    priors = {prefixed(p, key): x for p, call in calls.items() for key, x in call.priors.items()}
+    return Posterior("joined", data, priors, {}, seed, warnings, trace, None, extension, studies)
 
 
 class Fitted:
@@ -82,6 +135,7 @@ def posterior_of(result: Any, who: str = "This") -> Posterior:
     """The plain result within a fit. `who` is the caller, for the error."""
     if not isinstance(result, Fitted | Posterior):
         raise ModelError(
-            f"{who} needs a result of cm.fit, not {type(result).__name__}. Fit it with cm.fit."
+            f"{who} needs a result of cm.fit, not {type(result).__name__}. Fit it with cm.fit, "
+            "or pass the draws of pm.sample to cm.as_fit."
         )
     return result._posterior if isinstance(result, Fitted) else result

@@ -16,6 +16,7 @@ from capture_models.inference._summary import COLUMNS, describe
 def predict(
     fit: Posterior, name: str, values: Any, more: Mapping[str, Any], level: float
 ) -> pd.DataFrame:
+    fit, name = fit.study_of(name, "A prediction")
     if not fit.built.rates:
         raise ModelError("This model has no formula to predict from. Its p is in fit.summary().")
     rate = rate_named(fit.built, name)

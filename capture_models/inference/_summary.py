@@ -15,9 +15,12 @@ COLUMNS = ["mean", "sd", "median", "lower", "upper"]
 
 def describe(draws: Array, level: float) -> Array:
     """`COLUMNS` for each row of draws."""
-    method: Any = "inverted_cdf" if draws.dtype.kind == "i" else "linear"
+    method: Any = "inverted_cdf" if draws.dtype.kind in "ib" else "linear"
+    draws = draws.astype(int) if draws.dtype == bool else draws
     quantiles = np.quantile(draws, interval_levels(level), axis=1, method=method)
-    return np.column_stack([draws.mean(1), draws.std(1, ddof=1), *quantiles])
+    varies = np.ptp(draws, axis=1) != 0  # a fixed value is shown without rounding error
+    mean, sd = np.where(varies, draws.mean(1), draws[:, 0]), draws.std(1, ddof=1) * varies
+    return np.column_stack([mean, sd, *quantiles])
 
 
 def summarise(
@@ -26,7 +29,7 @@ def summarise(
     blocks = []
     for name in names:
         elements = trace.elements(name)
-        block = describe(elements.reshape(len(elements), -1), level)
+        block = describe(np.ascontiguousarray(elements).reshape(len(elements), -1), level)
         if name == "N" and lattice is not None:
             block[0] = [lattice.mean, lattice.sd, *map(lattice.quantile, interval_levels(level))]
         elif elements.dtype.kind == "i":

@@ -1,14 +1,14 @@
 """What a sampler hands back."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from capture_models._numerics.convergence import ess_and_r_hat
 from capture_models._shared import Array
-from capture_models._shared.labels import element_labels
+from capture_models._shared.labels import element_labels, split_prefix
 from capture_models.components._built import BuiltModel
 from capture_models.priors import Prior
 
@@ -46,8 +46,37 @@ class Trace:
     @property
     def by_occasion(self) -> list[str]:
         """The reported variables that vary over time."""
-        last = {n: self.dims[n][-1].rstrip("_") for n in self.reported if self.dims.get(n)}
-        return [name for name, dim in last.items() if dim in ("occasion", "interval")]
+        return [name for name in self.reported if self.time_of(name)]
+
+    def time_of(self, name: str) -> str:
+        """Whether a variable's last axis is "occasion" or "interval"; otherwise nothing."""
+        own, dims = split_prefix(name)[1], self.dims.get(name, ())
+        dim = split_prefix(dims[-1])[1].rstrip("_") if dims else ""
+        dim = dim.removeprefix(f"{own}_").removeprefix("free_")
+        return dim if dim in ("occasion", "interval") else ""
+
+    def within(self, prefix: str) -> "Trace":
+        """One study's part of a joined trace, without the prefix."""
+
+        def own(names: Iterable[str]) -> dict[str, str]:
+            return {x: split_prefix(x)[1] for x in names if split_prefix(x)[0] == prefix}
+
+        def plain(dim: str) -> str:
+            return dim.removeprefix(f"{prefix}::")
+
+        names = own(self.draws)
+        used = [dim for name in names for dim in self.dims.get(name, ())]
+        return replace(
+            self,
+            draws={new: self.draws[old] for old, new in names.items()},
+            dims={new: tuple(map(plain, self.dims.get(old, ()))) for old, new in names.items()},
+            coords={plain(dim): self.coords[dim] for dim in used},
+            reported=tuple(own(self.reported).values()),
+            priors={new: self.priors[old] for old, new in own(self.priors).items()},
+            unidentified=tuple(own(self.unidentified).values()),
+            label_switching=tuple(own(self.label_switching).values()),
+            group_tails={new: self.group_tails[old] for old, new in own(self.group_tails).items()},
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -89,7 +118,7 @@ class Trace:
 
 
 def from_model(
-    sampler: str, built: BuiltModel, flat: Mapping[str, Array], chains: int, **stats: Array
+    built: BuiltModel, sampler: str, flat: Mapping[str, Array], chains: int, **stats: Array
 ) -> Trace:
     """Draws of a built model's variables, all chains in a row, as a trace."""
     model, abundance = built.model, built.abundance

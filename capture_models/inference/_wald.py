@@ -21,9 +21,12 @@ class Wald:
     floor: float = 0.0  # of a positive quantity, such as the number of animals seen
     ceiling: float = np.nan  # inf where the likelihood sets no upper limit
     unit: float = 1.0  # a typical size, beside which a value is huge or tiny
+    is_fixed: bool = False
 
     def interval(self, level: float) -> tuple[float, float]:
         z, x = ndtri(interval_levels(level)[2]) * np.array([-1, 1]), np.float64(self.estimate)
+        if self.is_fixed:
+            return self.estimate, self.estimate
         with np.errstate(all="ignore"):
             if self.scale == "probability":
                 x = np.float64(min(max(x, 1e-15), 1 - 1e-15))

@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from capture_models._registry import ZOO, add_to_zoo, build_model
-from capture_models.models._binomial import BINOMIAL, binomial
-from capture_models.models._castledine import CASTLEDINE, castledine
-from capture_models.models._closed import CLOSED, closed
-from capture_models.models._cormack import CORMACK, cormack
-from capture_models.models._covariate import COVARIATE, covariate
-from capture_models.models._dirichlet import DIRICHLET, dirichlet
-from capture_models.models._jolly_seber import JOLLY_SEBER, jolly_seber
-from capture_models.models._latent_class import LATENT_CLASS, latent_class
-from capture_models.models._logit import LOGIT, logit
-from capture_models.models._loglinear import LOGLINEAR, loglinear
-from capture_models.models._poisson_gamma import POISSON_GAMMA, poisson_gamma
+from capture_models._building import build_model, with_prefix_and_fixed
+from capture_models._registry import ZOO, RegistryEntry, add_to_zoo
+from capture_models.models._binomial import BINOMIAL
+from capture_models.models._castledine import CASTLEDINE
+from capture_models.models._closed import CLOSED
+from capture_models.models._cormack import CORMACK
+from capture_models.models._covariate import COVARIATE
+from capture_models.models._dirichlet import DIRICHLET
+from capture_models.models._jolly_seber import JOLLY_SEBER
+from capture_models.models._latent_class import LATENT_CLASS
+from capture_models.models._logit import LOGIT
+from capture_models.models._loglinear import LOGLINEAR
+from capture_models.models._poisson_gamma import POISSON_GAMMA
 
 __all__ = [
     "binomial",
@@ -30,8 +31,23 @@ __all__ = [
     "poisson_gamma",
 ]
 
-add_to_zoo(CASTLEDINE, POISSON_GAMMA, LOGIT, COVARIATE, DIRICHLET, BINOMIAL)
-add_to_zoo(CORMACK, JOLLY_SEBER, CLOSED, LOGLINEAR, LATENT_CLASS)
+
+def _listed(entry: RegistryEntry) -> Any:
+    add_to_zoo(entry)
+    return with_prefix_and_fixed(entry.builder)
+
+
+castledine = _listed(CASTLEDINE)
+poisson_gamma = _listed(POISSON_GAMMA)
+logit = _listed(LOGIT)
+covariate = _listed(COVARIATE)
+dirichlet = _listed(DIRICHLET)
+binomial = _listed(BINOMIAL)
+cormack = _listed(CORMACK)
+jolly_seber = _listed(JOLLY_SEBER)
+closed = _listed(CLOSED)
+loglinear = _listed(LOGLINEAR)
+latent_class = _listed(LATENT_CLASS)
 
 
 def __getattr__(name: str) -> Any:

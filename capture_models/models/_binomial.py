@@ -11,7 +11,7 @@ from capture_models.components import _simulating as sim
 from capture_models.components import _size_prior
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._checks import CountChecks
-from capture_models.components._conjugate import BetaBinomial, NoPyMCForm
+from capture_models.components._conjugate import BetaBinomial, NoPyMCForm, fixed_p
 from capture_models.components._observe import observe
 from capture_models.components._replicates import choose
 from capture_models.components._tails import size_tail
@@ -29,6 +29,7 @@ from capture_models.errors import ModelError
 from capture_models.observations import Data, OccasionCounts
 from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.priors import Priors
+from capture_models.priors._borrowed import Borrowed
 from capture_models.priors._prior import beta_shapes
 from capture_models.priors._resolve import JEFFREYS, UNIFORM, check_length, resolve_priors
 from capture_models.priors._shapes import power_at_zero
@@ -56,7 +57,7 @@ def binomial(data: Data, priors: Priors = None) -> "pm.Model":
         return [n[choose(rng, np.exp(by_size - by_size.max(-1, keepdims=True)))]]
 
     def replicate(rng: Generator, size: Array, p: Array) -> Array:
-        return rng.binomial(size - counts.removed, p)
+        return rng.binomial(np.maximum(size - counts.removed, 0), p)
 
     with new_model() as model:
         p = variable("p", study.priors["p"])
@@ -66,22 +67,31 @@ def binomial(data: Data, priors: Priors = None) -> "pm.Model":
         # The counts are dependent through N, so each one's term is its probability given the rest.
         rest = as_data(rest_base) + as_data(missed.sum(0) - missed) * log_miss
         table = total - log_sum_exp(rest, 1) - as_data(counts.caught.sum() - counts.caught) * log_p
-        drawn = record("N", draw_exactly("N", size, [by_size], [()], "int64")[0])
+        from_prior = _size_prior.before_data(study.priors["N"], size)
+        drawn = record("N", draw_exactly("N", size, [by_size], [()], "int64", from_prior)[0])
         likelihood = observe(_surveys(counts), table, replicate, [drawn, p], total)
     return finish(BuiltModel(model, study.priors, ["N", "p"], likelihood))
 
 
 def _prepare(data: Data, priors: Priors) -> BetaBinomial:
     priors = resolve_priors(priors, N=JEFFREYS, p=UNIFORM)
-    if beta_shapes(priors["p"]) is None:
+    if isinstance(priors["p"], Borrowed):
+        if priors["N"].name != "DiscreteUniform":
+            raise ModelError(
+                "With a variable for p, binomial cannot tell how far to sum N. Give "
+                'priors={"N": cm.Prior("DiscreteUniform", upper=...)}.'
+            )
+    elif beta_shapes(priors["p"]) is None:
         raise ModelError(f"binomial needs a Beta prior on p, not {priors['p']}.")
     check_length("p", priors["p"], 1)
     data = closed_data("binomial", data, marks=False)
     counts = data.to_counts()
-    tail = size_tail(priors["N"], float(power_at_zero(priors["p"])))
+    if (known := fixed_p(None))[0] in (0, 1):
+        raise ModelError("binomial needs p between 0 and 1: at either the counts could not vary.")
+    tail = size_tail(priors["N"], np.inf if known[0] > 0 else float(power_at_zero(priors["p"])))
     if counts.recaptured is not None:
         warn('binomial ignores the marks in these data. "castledine" uses them and knows far more.')
-    return BetaBinomial(data, counts, priors, by_time=False, marks=False, tail=tail)
+    return BetaBinomial(data, counts, priors, by_time=False, marks=False, tail=tail, known=known)
 
 
 def _terms(study: BetaBinomial, n: Array) -> tuple[Array, Array, Array]:

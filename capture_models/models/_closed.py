@@ -89,7 +89,8 @@ def _check_size(built: BuiltModel, abundance: Abundance, trials: Trials) -> Buil
     by_slot = trials.profiles.total(trials.caught)
     caught = np.bincount(trials.index.ravel(), by_slot.ravel(), len(trials.design.rows))
     first = trials.index[:, trials.unmarked > 0]
-    tails = profile_tails("N", built.priors, first, caught, trials.seen, drop)
+    known = built.rates[0].known
+    tails = profile_tails("N", built.priors, first, caught, trials.seen, drop, known)
     group = distinct_rows(trials.groups, list(trials.groups))[1]
     by_group = dict.fromkeys(abundance.parts, pd.Series(tails).groupby(group).min().tolist())
     abundance = replace(abundance, tail=float(tails.min()), group_tails=by_group)

@@ -9,17 +9,23 @@ from scipy import special
 
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, Tensor, check_choice, pm, pt, unknown, warn
+from capture_models.components import _coefficients
 from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._checks import ClosedChecks
-from capture_models.components._equal_catchability import observe_captures
+from capture_models.components._equal_catchability import (
+    free_occasions,
+    logistic_p,
+    observe_captures,
+)
+from capture_models.components._factor_normal import factor_normal
 from capture_models.components._size import sum_out
 from capture_models.components._tails import recapture_tail
 from capture_models.components._variables import (
     as_data,
     axis,
     draw_exactly,
-    logistic_logs,
+    fixed_values,
     new_model,
     record,
     variable,
@@ -30,6 +36,7 @@ from capture_models.observations._histories import complete_covariates
 from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.observations._schedule import covariates_by_occasion
 from capture_models.priors import Prior, Priors
+from capture_models.priors._borrowed import Borrowed
 from capture_models.priors._resolve import HYPERPRIORS, JEFFREYS, resolve_priors
 from capture_models.priors._shapes import normal_moments
 
@@ -62,10 +69,10 @@ def covariate(
     x = _occasion_means(data, covariates)
     tail = recapture_tail(priors["N"], data.to_counts())
     with new_model() as model:
-        occasion = axis("occasion", data.labels)
+        known, (occasion,) = free_occasions(data.labels)
+        x = x[np.isnan(known)]
         eta = (_shared if coefficients == "shared" else _by_occasion)(x, priors, occasion)
-        record("p", pt.sigmoid(eta), [occasion])
-        likelihood, log_q = observe_captures(data, *logistic_logs(eta))
+        likelihood, log_q = observe_captures(data, *logistic_p(eta, known))
         abundance = sum_out(priors["N"], data.n_individuals, log_q, tail)
     return finish(BuiltModel(model, priors, ["N", "beta", "eta", "p"], likelihood, abundance))
 
@@ -95,10 +102,9 @@ def _shared(x: pd.DataFrame, priors: dict[str, Prior], occasion: str) -> Tensor:
             f"{', '.join(x)}: the split between them is the prior's. Use fewer covariates."
         )
     term = axis("term", ["Intercept", *x])
-    standard = variable("beta_standardised", priors["beta"], [term])
     to_user = np.diag(np.append(1, 1 / scale))
     to_user[0, 1:] = -centre / scale
-    record("beta", as_data(to_user) @ standard, [term])
+    standard = _coefficients.coefficients("beta", priors["beta"], to_user, [term]).standard
     return record("eta", as_data(design) @ standard, [occasion])
 
 
@@ -118,26 +124,33 @@ def _by_occasion(frame: pd.DataFrame, priors: dict[str, Prior], occasion: str) -
             'effects use coefficients="shared".'
         )
     term = axis("covariate", list(frame))
+    spread, is_integrated = np.zeros(count), False
     if "beta" in priors:
-        centre, fixed = normal_moments("beta", priors["beta"], count)
-        spread, sigma2 = np.zeros(count), pt.as_tensor(fixed)
+        centre, sigma2 = map(as_data, normal_moments("beta", priors["beta"], count))
     else:
-        centre, spread = normal_moments("mu", priors["mu"], count)
         sigma2 = variable("sigma2", priors["sigma2"], [term])
-    covariance = as_data((x.T * spread) @ x) + np.eye(size) * (sigma2 @ as_data(x**2))
-    eta = pm.MvNormal("eta", as_data(centre @ x), covariance, shape=size, dims=occasion)
+        is_fixed = not np.isnan(fixed_values("mu", [term], "real")).all()
+        if is_integrated := not (is_fixed or isinstance(priors["mu"], Borrowed)):
+            centre, spread = normal_moments("mu", priors["mu"], count)
+        else:
+            centre = variable("mu", priors["mu"], [term])
+    # With beta and mu integrated out, eta's covariance is diagonal plus a factor for each mu.
+    mean, variance = (pt.as_tensor(centre)[:, None] * x).sum(0), (sigma2[:, None] * x**2).sum(0)
+    factors = (x * spread[:, None] ** 0.5)[spread > 0]
+    eta = factor_normal("eta", mean, variance, factors, occasion)
 
-    def given_eta(rng: Generator, eta: Array, sigma2: Array, cov: Array) -> list[Array]:
+    def given_eta(rng: Generator, eta: Array, sigma2: Array, centre: Array) -> list[Array]:
         # Matheron's rule: draw from the prior, then correct the draw to agree with eta.
+        cov = factors.T @ factors + np.eye(size) * (sigma2 @ x**2)[:, None]
         mu = rng.normal(centre, spread**0.5, sigma2.shape)
         beta = rng.normal(mu[..., None], sigma2[..., None] ** 0.5, (*sigma2.shape, size))
         error = np.linalg.solve(cov, (eta - (beta * x).sum(1))[..., None])[..., 0]
         shift = spread * (error @ x.T)
         return [beta + shift[..., None] + sigma2[..., None] * x * error[:, None], mu + shift]
 
-    beta, mu = draw_exactly("beta", given_eta, [eta, sigma2, covariance], [x.shape, (count,)])
+    beta, mu = draw_exactly("beta", given_eta, [eta, sigma2, centre], [x.shape, (count,)])
     record("beta", beta, [term, occasion])
-    if "mu" in priors:
+    if is_integrated:
         record("mu", mu, [term])
     return eta
 

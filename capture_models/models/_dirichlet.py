@@ -17,11 +17,12 @@ from capture_models.components._built import BuiltModel, finish
 from capture_models.components._conjugate import Drawn
 from capture_models.components._interactions import binary
 from capture_models.components._observe import observe
+from capture_models.components._request import request
 from capture_models.components._size import sum_out
 from capture_models.components._sparse import warn_if_no_recaptures
 from capture_models.components._tails import size_tail
 from capture_models.components._units import animals, distinct
-from capture_models.components._variables import axis, logs, new_model, record
+from capture_models.components._variables import axis, logs, new_model, record, variable
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
 from capture_models.observations._encoding import encode
@@ -53,7 +54,8 @@ def dirichlet(
     """
     cells, likelihood = _prepare(data, priors, alpha=alpha), None
     with new_model() as model:
-        log_q, log_found = logs(pm.Beta("p_unseen", cells.unseen_alpha, cells.seen_alpha))
+        unseen = Prior("Beta", alpha=cells.unseen_alpha, beta=cells.seen_alpha)
+        log_q, log_found = logs(variable("p_unseen", unseen))
         if isinstance(cells.data, CaptureHistories) and cells.cell.size:
             log_share = _break_stick(cells)
             record("cell", pt.exp(log_found + log_share), [axis("pattern", cells.labels)])
@@ -118,9 +120,11 @@ def _prepare(data: Any, priors: Priors, *, alpha: Any) -> _Cells:
     alpha = _checked_alpha(alpha, size)
     unseen = float(alpha.flat[0])
     seen = float(alpha[1:].sum() if alpha.ndim else alpha * (2.0**size - 1))
-    tail = size_tail(resolved["N"], seen)
-    warn(_PRIOR_DECIDES)
-    warn_if_no_recaptures(counts)
+    tail, fixed = np.inf, request().fixed
+    if not (fixed.mentions("N") or fixed.mentions("p_unseen")):
+        tail = size_tail(resolved["N"], seen)
+        warn(_PRIOR_DECIDES)
+        warn_if_no_recaptures(counts)
     patterns, cell, cell_alpha = np.zeros((0, size), np.int8), np.zeros(0, int), np.zeros(0)
     if isinstance(data, OccasionCounts) or counts.removed.any():
         warn("cell is not reported: it needs whole histories, with no losses on capture.")

@@ -30,7 +30,7 @@ from capture_models.components._survival import (
     where_sampled,
 )
 from capture_models.components._tails import profile_tails
-from capture_models.components._variables import as_data, new_model
+from capture_models.components._variables import as_data, axis, new_model
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._needs import histories
 from capture_models.priors import Priors
@@ -72,7 +72,8 @@ def jolly_seber(
     intervals, main = np.diff(data.times), ["N_super", "N", "B", "phi", "p", "entry"]
 
     with new_model(reserved=main) as model:
-        model.add_coords({"occasion": data.labels, "interval": data.labels[:-1]})
+        axis("occasion", data.labels)
+        axis("interval", data.labels[:-1])
         survival = survival_rate(study.phi, priors, link, data.times)
         capture = rate(study.p, priors, link)
         enter = entry_shares(study.entry, priors, data)
@@ -108,7 +109,8 @@ def _check_size(built: BuiltModel, abundance: Abundance, study: Superpopulation)
     if (caught.sum(1) == abundance.seen).any():
         check_bounded(built)
     by_row = np.bincount(rows.ravel(), caught.ravel(), len(study.p.rows))
-    tails = profile_tails("N_super", built.priors, rows, by_row, abundance.seen, 0.0)
+    known = built.rates[1].known
+    tails = profile_tails("N_super", built.priors, rows, by_row, abundance.seen, 0.0, known)
     by_group = {name: tails.tolist() for name in abundance.parts if name.endswith("_group")}
     abundance = replace(abundance, tail=float(tails.min()), group_tails=by_group)
     return replace(built, abundance=abundance)

@@ -10,13 +10,16 @@ from capture_models._shared import Array, Generator, Tensor, check_choice, pm, p
 from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._checks import like_animals
-from capture_models.components._equal_catchability import observe_captures
+from capture_models.components._equal_catchability import (
+    free_occasions,
+    logistic_p,
+    observe_captures,
+)
 from capture_models.components._size import sum_out
 from capture_models.components._tails import recapture_tail
 from capture_models.components._variables import (
-    axis,
     draw_exactly,
-    logistic_logs,
+    fixed_values,
     new_model,
     record,
     shape_of,
@@ -48,15 +51,14 @@ def logit(
     data = closed_data("logit", data)
     tail = recapture_tail(priors["N"], data.to_counts(), p == "constant")
     with new_model() as model:
-        dims = (axis("occasion", data.labels),) if p == "time" else ()
+        known, dims = free_occasions(data.labels if p == "time" else None)
         sigma2 = variable("sigma2", priors["sigma2"])
-        if priors["mu"].name == "Normal":
+        if priors["mu"].name == "Normal" and np.isnan(fixed_values("mu", (), "real")):
             eta = _eta_then_mu(priors["mu"], sigma2, dims)
         else:
             mu = variable("mu", priors["mu"])
             eta = pm.Normal("eta", mu, pt.sqrt(sigma2), shape=shape_of(dims), dims=dims or None)
-        record("p", pt.sigmoid(eta), dims)
-        likelihood, log_q = observe_captures(data, *logistic_logs(eta))
+        likelihood, log_q = observe_captures(data, *logistic_p(eta, known))
         abundance = sum_out(priors["N"], data.n_individuals, log_q, tail)
     reported = ["N", "eta", "p", "mu", "sigma2"]
     return finish(BuiltModel(model, priors, reported, likelihood, abundance))
@@ -87,6 +89,7 @@ def _eta_then_mu(prior: Prior, sigma2: Tensor, dims: tuple[str, ...]) -> Tensor:
         dist=dist,
         logp=logp,
         support_point=lambda *_: pt.zeros(shape),
+        class_name="NormalAboutMu",
         signature="()->(n)" if dims else "()->()",
         shape=shape,
         dims=dims or None,

@@ -52,13 +52,16 @@ def poisson_gamma(
     def total(rng: Generator, lam: Array, log_q: Array) -> list[Array]:
         return [_size_prior.as_counts(seen + _size_prior.poisson(rng, lam * np.exp(log_q)))]
 
+    def from_prior(rng: Generator, lam: Array, log_q: Array) -> list[Array]:
+        return [_size_prior.as_counts(_at_least_one(rng, lam))]
+
     with new_model() as model:
         dims = [axis("occasion", study.data.labels)] if study.by_time else []
         lam = variable("lam", study.priors["lam"])
         capture = variable("p", study.priors["p"], dims)
         likelihood, log_q = observe_captures(study.data, *logs(capture))
         add_factor(poisson_factor(lam, seen, log_q))
-        record("N", draw_exactly("N", total, [lam, log_q], [()], "int64")[0])
+        record("N", draw_exactly("N", total, [lam, log_q], [()], "int64", from_prior)[0])
     abundance = Abundance("N", np.array([seen]), log_q[None])
     return finish(BuiltModel(model, study.priors, ["N", "lam", "p"], likelihood, abundance))
 
@@ -98,11 +101,17 @@ class _PoissonGamma(BetaBinomial):
         return {"lam": Drawn(lam), **super().given_size(n, rng)}
 
 
+def _at_least_one(rng: Generator, lam: Array) -> Array:
+    """Zero-truncated Poisson draws."""
+    # The first animal arrives within the unit of time, and the others in what is left of it.
+    left = lam + np.log1p(rng.random(lam.shape) * np.expm1(-lam))
+    return 1 + _size_prior.poisson(rng, np.maximum(left, 0))
+
+
 def _simulate(rng: Generator, *, lam: float, p: Any, occasions: int | None = None) -> sim.Simulated:
     if not lam > 0:
         raise ModelError("lam must be above 0.")
-    # The first animal arrives within the unit of time, and the others in what is left of it.
-    size = 1 + int(rng.poisson(lam + np.log1p(rng.random() * np.expm1(-lam))))
+    size = int(_at_least_one(rng, np.array(lam, float)))
     return sim.seen_histories(sim.captures(rng, size, p, occasions)), {"N": size}
 
 
@@ -112,4 +121,5 @@ POISSON_GAMMA = RegistryEntry(
     simulator=_simulate,
     checks=like_animals("poisson_gamma"),
     exact=_prepare,
+    size_prior="zero-truncated Poisson(lam)",
 )

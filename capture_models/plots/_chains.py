@@ -7,7 +7,7 @@ import numpy as np
 
 from capture_models._numerics.convergence import ess_and_r_hat
 from capture_models._shared import Array, Figure, check_choice
-from capture_models._shared.labels import element_labels
+from capture_models._shared.labels import element_labels, split_prefix
 from capture_models.inference._posterior import Fitted, posterior_of
 from capture_models.plots._canvas import colour, panels, text
 
@@ -71,7 +71,7 @@ def _chosen(fit: Any, names: str | Sequence[str] | None) -> dict[str, Array]:
             x = fit.posterior[name]
             labels = element_labels(name, [x[dim].values for dim in x.dims[2:]])
             found[name] = dict(zip(labels, np.moveaxis(x.values.reshape(*x.shape[:2], -1), 2, 0)))
-        found.pop("spare", None)
+        found = {name: x for name, x in found.items() if split_prefix(name)[1] != "spare"}
     rows = {label: draws for part in found.values() for label, draws in part.items()}
     if names is None:
         return dict(list(rows.items())[:_USUAL_ROWS])

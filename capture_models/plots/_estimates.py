@@ -28,8 +28,10 @@ def by_occasion(
 
     A hollow point is not identified by the data.
     """
-    plain = posterior_of(fit, "This plot")
-    varying = plain.trace.by_occasion
+    plain, name = posterior_of(fit, "This plot").study_of(name, "This plot")
+    # A variable of the user's may have an axis of this name and other labels.
+    labelled = {x: plain.trace.coords[plain.trace.dims[x][-1]] for x in plain.trace.by_occasion}
+    varying = [x for x, labels in labelled.items() if set(labels) <= set(plain.data.labels)]
     if not varying:
         raise ModelError('Nothing in this model varies by occasion. Use fit.plot("posterior").')
     check_choice("parameter that varies by occasion", name or varying[0], varying)
@@ -49,7 +51,7 @@ def by_occasion(
             hollow = own.index.isin(trace.unidentified)
             points(ax, x + shift, own, colour(i), ", ".join(map(str, group)), hollow)
         categories(ax, plain.data.times, plain.data.labels)
-        start = trace.dims[variable][-1].startswith("interval")
+        start = trace.time_of(variable) == "interval"
         ax.set_xlabel("start of interval" if start else "occasion")
         ax.set_ylabel(_MEANING.get(variable, variable))
         if rows["lower"].min() >= 0:
@@ -72,7 +74,7 @@ def effect(
 
     `fixed` sets other variables, as in ``fit.predict``.
     """
-    plain = posterior_of(fit, "This plot")
+    plain, parameter = posterior_of(fit, "This plot").study_of(parameter, "This plot")
     if not plain.built.rates:
         raise ModelError(f'{plain.name} has no formula, so no effect to plot. Use "by_occasion".')
     ranges = rate_named(plain.built, parameter).design.ranges

@@ -6,7 +6,9 @@ import numpy as np
 
 from capture_models._shared import Array, Figure, check_choice
 from capture_models._shared.doubts import caveat
+from capture_models._shared.labels import split_prefix
 from capture_models.components import _size_prior
+from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import as_text
 from capture_models.plots._canvas import colour, legend, panels, text
@@ -21,10 +23,14 @@ def posterior(
     plain = posterior_of(fit, "This plot")
     trace = plain.trace
     rows = {label: (v, i) for v in trace.reported for i, label in enumerate(trace.labels(v))}
-    name = name or next(iter(rows))
+    varying = (row for row, (v, i) in rows.items() if np.ptp(trace.elements(v)[i]))
+    name = name or next(varying, next(iter(rows)))
     check_choice("parameter", name, rows)
     variable, element = rows[name]
     draws = trace.elements(variable)[element].ravel()
+    draws = draws.astype(int) if draws.dtype == bool else draws
+    if not np.ptp(draws) and name not in ("N", "N_super"):
+        raise ModelError(f"{name} is {draws[0]:g} in every draw, so there is no posterior to plot.")
     summary = plain.summary(variable, level=level).loc[[name]]
     lower, upper = summary.iloc[0][["lower", "upper"]]
     start, end = np.quantile(draws, [0.0002, 0.9995])
@@ -76,6 +82,9 @@ def _edges(start: float, end: float, whole: bool, heavy: bool, exact: bool) -> A
 
 def _prior_on(fit: Posterior, name: str) -> Prior | None:
     """A size's own prior, or the one that a Gamma prior on its Poisson mean implies."""
+    if fit.studies:
+        prefix, own = split_prefix(name)
+        return _prior_on(fit.studies[prefix], own) if prefix in fit.studies else None
     priors = fit.trace.priors
     mean = priors.get("lam") if name == "N" and name not in priors else None
     if mean and (shapes := gamma_shapes(mean)):

@@ -30,13 +30,14 @@ def comparison(table: pd.DataFrame | ModelSet) -> Figure:
     """
     table = (table.table if isinstance(table, ModelSet) else table).head(_MOST_ROWS)
     if "weight" not in getattr(table, "columns", ()):
-        raise ModelError("comparison plots the result of cm.compare or cm.average.")
+        raise ModelError("comparison plots the result of cm.compare, cm.average or az.compare.")
     criterion, sizes = table.attrs.get("criterion", ""), [x for x in ("N", "N_super") if x in table]
     width = 4.5 + 2.5 * len(sizes) + 0.07 * max(len(str(name)) for name in table.index)
     figure, axes = panels(1, 1 + len(sizes), (width, 1.2 + 0.3 * len(table)))
     if "elpd_diff" in table:
-        behind, error = table["elpd_diff"], 2 * table["dse"]
-        label = f"elpd behind the best ({criterion.upper()})"
+        # ArviZ 1 gives the difference a minus sign.
+        behind, error = table["elpd_diff"].abs(), 2 * table["dse"]
+        label = "elpd behind the best" + f" ({criterion.upper()})" * bool(criterion)
     elif "delta" in table:
         behind, error, label = table["delta"], 0, f"{criterion.upper()} above the best"
     else:

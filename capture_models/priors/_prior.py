@@ -82,8 +82,19 @@ Priors: TypeAlias = Mapping[str, Prior] | None
 
 def brief(prior: Prior) -> str:
     """The prior as a table or a legend names it."""
+    if prior.name not in FAMILIES:
+        return repr(prior)
+    if (size := known_size(prior)) is not None:
+        return f"fixed at {size}"
     values = ", ".join(f"{key}={value}" for key, value in prior._items)
     return f"{prior.name}({values})" if values else prior.name
+
+
+def known_size(prior: Prior) -> int | None:
+    """The one value that a prior on N allows, if it allows no other."""
+    given = prior.parameters
+    is_known = prior.name == "DiscreteUniform" and given.get("lower", 0) == given["upper"]
+    return int(given["upper"]) if is_known else None
 
 
 def _check_parameter_names(name: str, given: set[str]) -> None:

@@ -1,12 +1,14 @@
 """Setting the user's priors over a model's defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from capture_models._shared import unknown
+from capture_models._shared import Tensor, unknown
 from capture_models.errors import ModelError
 from capture_models.priors import Prior, Priors
+from capture_models.priors._borrowed import Borrowed, borrowed, is_tensor
 from capture_models.priors._prior import FAMILIES, bounds
 
 JEFFREYS = Prior("Jeffreys")
@@ -20,26 +22,59 @@ HYPERPRIORS = {
 _RANGES = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
 
+class UnknownPrior(ModelError):
+    """The model has no prior of this key."""
+
+    def __init__(self, key: str, valid: Iterable[str]) -> None:
+        super().__init__(unknown("prior key", key, valid))
+        self.key, self._valid = key, list(valid)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UnknownPrior, (self.key, self._valid)
+
+
 def resolve_priors(priors: Priors, /, **defaults: Prior) -> dict[str, Prior]:
     """The user's priors over a model's defaults. Each must lie in its default's range."""
     if priors is not None and not isinstance(priors, Mapping):
         raise ModelError('priors must be a dict, such as {"p": cm.Prior("Beta", alpha=1, beta=1)}.')
-    for key, prior in (priors or {}).items():
+    given = dict(priors or {})
+    for key, prior in given.items():
         if key not in defaults:
-            raise ModelError(unknown("prior key", key, defaults))
+            raise UnknownPrior(key, defaults)
+        if is_tensor(prior):
+            prior = given[key] = _borrow(key, prior, defaults[key])
         if not isinstance(prior, Prior):
-            raise ModelError(f"The prior on {key} must be a cm.Prior, such as cm.{defaults[key]}.")
+            hint = (
+                f' To hold it at a value, pass fixed={{"{key}": ...}}.'
+                if np.isscalar(prior)
+                else ""
+            )
+            raise ModelError(
+                f"The prior on {key} must be a cm.Prior, such as cm.{defaults[key]}.{hint}"
+            )
         if (needed := supports(defaults[key])[0]) not in supports(prior):
             suitable = [name for name, (kind, _) in FAMILIES.items() if kind == needed]
             raise ModelError(
                 f"{prior} does not suit {key}, which needs a distribution on {needed} values. "
                 f"Choose from: {', '.join(suitable)}."
             )
-    return {**defaults, **(priors or {})}
+    return defaults | given
+
+
+def _borrow(key: str, tensor: Tensor, default: Prior) -> Borrowed:
+    if supports(default) == ["count"]:
+        raise ModelError(
+            f"{key} is summed out, so a PyMC variable cannot stand in for it. Give it a cm.Prior; "
+            f'or add a term that uses model["{key}"]; or use "poisson_gamma", whose mean, lam, '
+            "can be a variable."
+        )
+    return borrowed(tensor, default)
 
 
 def supports(prior: Prior) -> list[str]:
     """The kinds of value whose range holds the whole prior, the narrowest first."""
+    if isinstance(prior, Borrowed):
+        return supports(prior.stand_in)
     kind = FAMILIES[prior.name][0]
     if kind in ("count", "shares"):
         return [kind]

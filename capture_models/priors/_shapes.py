@@ -5,6 +5,7 @@ import numpy as np
 from capture_models._shared import Array
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
+from capture_models.priors._borrowed import Borrowed
 from capture_models.priors._prior import FAMILIES, beta_shapes, bounds
 from capture_models.priors._resolve import check_length
 
@@ -23,6 +24,9 @@ def gamma_shapes(prior: Prior) -> tuple[float, float] | None:
 
 def power_at_zero(prior: Prior) -> Array:
     """The power a in P(p < x) ~ x**a as x goes to 0, which sets the tail of N."""
+    if isinstance(prior, Borrowed):
+        # If it is unknown, take the heaviest tail that a proper prior can give.
+        return power_at_zero(prior.bound) if prior.bound else np.array(1e-9)
     if shapes := beta_shapes(prior):
         return shapes[0]
     if prior.name == "Kumaraswamy":
@@ -46,6 +50,8 @@ def normal_moments(key: str, prior: Prior, size: int) -> tuple[Array, Array]:
 
 def is_light_tailed(prior: Prior) -> bool:
     """Whether a prior on coefficients keeps p far enough from 0 for N to have a mean and sd."""
+    if isinstance(prior, Borrowed):
+        return prior.bound is not None and is_light_tailed(prior.bound)
     given = prior.parameters
     sigma = np.asarray(given["tau"]) ** -0.5 if "tau" in given else given.get("sigma", 1)
     is_normal = prior.name in ("Normal", "TruncatedNormal")

@@ -10,19 +10,23 @@ from typing import Any
 
 import numpy as np
 
+from capture_models._building import Call
 from capture_models._registry import registered
 from capture_models._shared.files import write_whole
 from capture_models._version import __version__
+from capture_models.assessment._diagnose import without_model
 from capture_models.errors import DataError
-from capture_models.inference._idata import sampler_groups
-from capture_models.inference._posterior import Fitted, Posterior, posterior_of
+from capture_models.inference._extension import Extension
+from capture_models.inference._idata import added_groups, sampler_groups
+from capture_models.inference._posterior import Fitted, Posterior, joined, posterior_of
 from capture_models.inference._trace import Trace
 from capture_models.storage._format_1 import upgraded
 from capture_models.storage._values import from_json, to_json
 
-FORMAT = 2
+FORMAT = 3
 _GROUP = "capture_models"
-_FIT_KEYS = ("name", "data", "priors", "options", "seed", "warnings")
+_CALL_KEYS = ("name", "data", "priors", "options")
+_ADDED_KEYS = ("lines", "terms", "pulls")
 _STORED_AS = {"label_switching": "unjudged"}
 _LIBRARIES = ("pymc", "pytensor", "arviz", "nutpie", "numpy", "scipy", "pandas")
 
@@ -31,9 +35,13 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
     """Write a fit to a file; the same as ``fit.save(path)``."""
     import xarray
 
-    plain = posterior_of(fit, "save_fit")
-    trace = plain.trace
-    record = {key: getattr(plain, key) for key in _FIT_KEYS}
+    plain = without_model(posterior_of(fit, "save_fit"))
+    trace, added = plain.trace, plain.extension
+    studies = {prefix: {k: getattr(x, k) for k in _CALL_KEYS} for prefix, x in plain.parts.items()}
+    record = {"studies": studies, "seed": plain.seed, "warnings": plain.warnings}
+    if added:
+        record["added"] = {key: getattr(added, key) for key in _ADDED_KEYS}
+        record["is_extended"] = any(part.extension for part in plain.parts.values())
     names = [field.name for field in fields(trace) if field.name not in ("draws", "stats")]
     about = {_STORED_AS.get(name, name): getattr(trace, name) for name in names}
     text = json.dumps(to_json({"fit": record, "trace": about}))
@@ -42,11 +50,13 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
     dims = {name: tuple(safe[dim] for dim in own) for name, own in trace.dims.items()}
     coords: dict[str, Any] = {safe[dim]: np.array(labels) for dim, labels in trace.coords.items()}
     groups = sampler_groups(replace(trace, dims=dims, coords=coords))
+    if added and added.observed:
+        groups |= {f"added_{name}": x for name, x in added_groups(added).items()}
     attributes = {"format_version": FORMAT, "model": plain.name, **(plain.versions or _versions())}
     content = np.frombuffer(text.encode(), np.uint8)
     groups[_GROUP] = xarray.Dataset({"record": ("byte", content)}, attrs=attributes)
     for group in groups.values():
-        for variable in group.data_vars.values():
+        for variable in (x for x in group.data_vars.values() if x.ndim):
             variable.encoding = {"zlib": True, "complevel": 1, "fletcher32": True}
     # In memory first, because HDF5 does not survive a failed write.
     buffer = io.BytesIO()
@@ -89,7 +99,11 @@ def _from_tree(tree: Any, path: str | Path) -> Posterior:
         name: {k: x.values for k, x in group.data_vars.items()}
         for name, group in tree.children.items()
     }
-    if (name := record["fit"]["name"]) not in registered():
+    saved = record["fit"]
+    # Before format 3 there was one study, written beside the seed.
+    studies = saved.get("studies") or {"": {key: saved[key] for key in _CALL_KEYS}}
+    calls = {prefix: Call(**call) for prefix, call in studies.items()}
+    for name in (call.name for call in calls.values() if call.name not in registered()):
         raise DataError(
             f"{path} is a fit of the model {name!r}, which is not registered. Run the code that "
             "registers it first, or upgrade capture-models."
@@ -98,5 +112,12 @@ def _from_tree(tree: Any, path: str | Path) -> Posterior:
     about = {names.get(key, key): value for key, value in record["trace"].items()}
     trace = Trace(draws=arrays["posterior"], stats=arrays.get("sample_stats", {}), **about)
     versions = {key: str(value) for key, value in attributes.items() if key.endswith("_version")}
-    fit = Posterior(**record["fit"], trace=trace, versions=versions)
+    added = None
+    if "added" in saved:
+        observed, logs = (arrays.get(f"added_{x}", {}) for x in ("observed_data", "log_likelihood"))
+        added = Extension(**saved["added"], observed=observed, log_likelihood=logs)
+    fit = joined(
+        calls, saved["seed"], saved["warnings"], trace, added, saved.get("is_extended", False)
+    )
+    fit = replace(fit, versions=versions)
     return upgraded(fit) if found == 1 else fit

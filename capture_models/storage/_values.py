@@ -10,6 +10,7 @@ from capture_models._formulas.parse import SavedFormula
 from capture_models.observations import Data
 from capture_models.observations._arguments import put_together, taken_apart
 from capture_models.priors import Prior
+from capture_models.priors._borrowed import Borrowed
 from capture_models.storage._format_1 import saved_formula
 
 
@@ -19,6 +20,8 @@ def to_json(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, SavedFormula):
         return {"format_1_formula": str(value)}
+    if isinstance(value, Borrowed):
+        return {"variable": to_json([value.label, value.stand_in, value.bound])}
     if isinstance(value, Prior):
         return {"prior": [value.name, value.parameters]}
     if isinstance(value, pd.DataFrame):
@@ -42,6 +45,8 @@ def from_json(value: Any) -> Any:
     ((kind, content),) = value.items()
     if kind == "format_1_formula":
         return saved_formula(content)
+    if kind == "variable":
+        return Borrowed(*from_json(content))
     if kind == "prior":
         return Prior(content[0], **content[1])
     if kind == "table":

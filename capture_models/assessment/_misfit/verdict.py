@@ -1,8 +1,8 @@
 """Which tests suit a fit, and what their outcomes say."""
 
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from capture_models._formulas.parse import parse
-from capture_models._registry import in_full, lookup
-from capture_models._shared.doubts import MISFIT
+from capture_models._registry import in_full, lookup, split_fixed
+from capture_models._shared.doubts import MISFIT, of_study
 from capture_models.assessment._misfit import closed, formulas, lists, survival
 from capture_models.assessment._misfit.battery import ALARM, Cause, Outcome
 from capture_models.components._checks import (
@@ -33,6 +33,16 @@ _CHEAP, _LARGEST = 500_000, 20_000_000
 class Verdict:
     outcomes: tuple[Outcome, ...] = ()
     untested: str = ""  # why there are none
+    studies: Mapping[str, "Verdict"] = field(default_factory=dict)  # by prefix, if they are joined
+
+    @classmethod
+    def joining(cls, studies: Mapping[str, "Verdict"]) -> "Verdict":
+        outcomes = [
+            replace(x, name=of_study(prefix, x.name))
+            for prefix, own in studies.items()
+            for x in own.outcomes
+        ]
+        return cls(tuple(outcomes), studies=studies)
 
     @property
     def failed(self) -> list[Outcome]:
@@ -42,6 +52,8 @@ class Verdict:
     @property
     def note(self) -> list[str]:
         """A line to print if nothing was tested."""
+        if self.studies:
+            return [of_study(prefix, x) for prefix, own in self.studies.items() for x in own.note]
         return [f"The model's assumptions were not tested: {self.untested}."] * bool(self.untested)
 
     @property
@@ -51,6 +63,8 @@ class Verdict:
 
     @property
     def warnings(self) -> list[str]:
+        if self.studies:
+            return [of_study(k, doubt) for k, own in self.studies.items() for doubt in own.warnings]
         if not self.failed:
             return []
         worst, *rest = self.failed
@@ -110,13 +124,18 @@ def _size(fit: Posterior) -> int:
 
 
 def verdict(fit: Posterior) -> Verdict:
+    if fit.studies:
+        return Verdict.joining({prefix: verdict(x) for prefix, x in fit.studies.items()})
     if fit not in _KNOWN:
-        _KNOWN[fit] = _test(fit, lookup(fit.name).checks(**in_full(fit.name, fit.options)))
+        options = in_full(fit.name, split_fixed(fit.name, fit.options)[0])
+        _KNOWN[fit] = _test(fit, lookup(fit.name).checks(**options))
     return _KNOWN[fit]
 
 
 def quick_verdict(fit: Posterior) -> Verdict:
     """The same, unless it has yet to be worked out and that would take long."""
+    if fit.studies:
+        return Verdict.joining({prefix: quick_verdict(x) for prefix, x in fit.studies.items()})
     if _size(fit) <= _CHEAP or fit in _KNOWN:
         return verdict(fit)
     return Verdict(untested="the study is large, so call diagnose() for that")
@@ -134,4 +153,7 @@ def _test(fit: Posterior, allowed: Checks) -> Verdict:
         return Verdict(untested="p depends on a covariate that copies the histories")
     if outcomes := _TESTS[type(allowed)](fit, allowed):
         return Verdict(tuple(outcomes))
-    return Verdict(untested="these data allow no test, or the priors are too strong for one")
+    outside = "the priors"
+    if fit.extension or "fixed" in fit.options:
+        outside = "the priors, fixed values or other terms"
+    return Verdict(untested=f"these data allow no test, or {outside} are too strong for one")

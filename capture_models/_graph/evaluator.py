@@ -1,0 +1,65 @@
+"""Evaluating any graph at many draws: in batches where that works, and otherwise one by one."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from capture_models._shared import Array, Tensor, pm, pt, pytensor
+
+
+class CannotBatch(Exception):
+    """The batch evaluator cannot run this graph, though PyTensor may."""
+
+
+class Evaluator:
+    """A function from draws of `inputs` to draws of `outputs`, each with a leading axis."""
+
+    def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
+        # Where every value is fixed, a stand-in counts the draws.
+        self._inputs, self._outputs = list(inputs) or [pt.scalar()], list(outputs)
+
+    @cached_property
+    def _batched(self) -> Any:
+        from capture_models._graph.batch import Batched  # which loads PyTensor
+
+        return Batched(self._inputs, self._outputs)
+
+    @property
+    def work(self) -> int:
+        """Array elements computed for each draw; known after the first batch."""
+        return self._batched.work
+
+    def in_batches(self, arrays: Sequence[Array], count: int) -> list[Array]:
+        try:
+            return self._batched(*(arrays or [np.zeros(count)]))
+        except MemoryError:
+            raise
+        except Exception as error:  # a user's graph may hold any operation
+            raise CannotBatch(str(error)) from error
+
+    def __call__(self, arrays: Sequence[Array], count: int) -> list[Array]:
+        try:
+            return self.in_batches(arrays, count)
+        except CannotBatch:
+            rows = [self._compiled(*x) for x in zip(*(arrays or [np.zeros(count)]))]
+            return [np.array(column) for column in zip(*rows)]
+
+    @cached_property
+    def _compiled(self) -> Any:
+        inputs = [x.type() for x in self._inputs]
+        replacements = dict(zip(self._inputs, inputs))
+        outputs = pytensor.graph.graph_replace(self._outputs, replacements, strict=False)
+        return pm.compile(inputs, outputs, on_unused_input="ignore", allow_input_downcast=True)
+
+
+def stabilised(outputs: Sequence[Tensor]) -> list[Tensor]:
+    """After the rewrites by which PyTensor keeps a user's expressions from overflowing."""
+    from pytensor.graph.rewriting.utils import rewrite_graph
+
+    roots = [x for x in pytensor.graph.graph_inputs(outputs) if x.owner is None]
+    copies = pytensor.graph.basic.clone_get_equiv(roots, outputs, copy_inputs=False)
+    fresh = [copies[x] for x in outputs]
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):  # no compiling of constants
+        return list(rewrite_graph(fresh, include=["canonicalize", "stabilize"]))

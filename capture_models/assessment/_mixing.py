@@ -1,0 +1,146 @@
+"""One quantity from several models, each with its weight."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared import Array, interval_levels, warn
+from capture_models._shared.labels import element_labels
+from capture_models.inference._mle import MLE, peak_of
+from capture_models.inference._summary import COLUMNS
+from capture_models.inference._trace import Trace
+from capture_models.inference._wald import Wald
+
+# By model: a variable's dimensions, with their labels.
+Layouts: TypeAlias = Mapping[str, Mapping[str, list[Any]]]
+
+_NEGLIGIBLE = 1e-6
+# A model of less weight than this is left out of a row for which it has no finite estimate.
+_SLIGHT = 0.01
+
+
+@dataclass(frozen=True)
+class WeightedDraws:
+    """One quantity's draws from all models, each with its weight."""
+
+    draws: Array
+    weights: Array
+    tail: float = np.inf
+    columns: ClassVar[list[str]] = COLUMNS
+
+    def row(self, level: float) -> list[float]:
+        mean = np.average(self.draws, weights=self.weights)
+        sd = np.sqrt(np.average((self.draws - mean) ** 2, weights=self.weights))
+        levels = interval_levels(level)
+        quantiles = np.quantile(self.draws, levels, weights=self.weights, method="inverted_cdf")
+        return [mean if self.tail > 2 else np.inf, sd if self.tail > 3 else np.inf, *quantiles]
+
+
+@dataclass(frozen=True)
+class WeightedEstimate:
+    """A weighted mean of estimates, whose standard error includes their disagreement."""
+
+    wald: Wald
+    columns: ClassVar[list[str]] = ["estimate", "se", "lower", "upper"]
+
+    def row(self, level: float) -> list[float]:
+        return [self.wald.estimate, self.wald.se, *self.wald.interval(level)]
+
+
+Averaged: TypeAlias = WeightedDraws | WeightedEstimate
+
+
+def _cells(variable: str, layouts: Layouts, is_count: bool) -> dict[str, dict[str, int]]:
+    """For each averaged row, each model's element. A constant rate stands in every cell."""
+    coords: dict[str, list[Any]] = {}
+    for layout in sorted(layouts.values(), key=lambda own: -len(own)):
+        for dim, labels in layout.items():
+            differs = coords.setdefault(dim, labels) != labels
+            if differs or (dim.endswith("_cell") and len(coords) > 1):
+                warn(f"{variable} is not averaged, because the models label it differently.")
+                return {}
+    if is_count and any(list(layout) != list(coords) for layout in layouts.values()):
+        return {}  # counts of different groups
+
+    def element(layout: Mapping[str, list[Any]], at: Mapping[str, int]) -> int:
+        index = 0
+        for dim, labels in layout.items():
+            index = index * len(labels) + at[dim]
+        return index
+
+    cells = product(*(range(len(labels)) for labels in coords.values()))
+    return {
+        label: {name: element(own, dict(zip(coords, cell))) for name, own in layouts.items()}
+        for label, cell in zip(element_labels(variable, list(coords.values())), cells)
+    }
+
+
+def mix_draws(
+    variable: str, traces: Mapping[str, Trace], weights: pd.Series
+) -> dict[str, Averaged]:
+    is_count = all(trace.draws[variable].dtype.kind == "i" for trace in traces.values())
+    layouts = {k: {d: x.coords[d] for d in x.dims.get(variable, ())} for k, x in traces.items()}
+    used = {name: trace for name, trace in traces.items() if weights[name] > _NEGLIGIBLE}
+    sizes = [int(np.prod(trace.shape)) for trace in used.values()]
+    share = np.repeat(weights[list(used)].to_numpy() / sizes, sizes)
+    elements = {name: trace.elements(variable) for name, trace in used.items()}
+    tails = {name: trace.tails(variable) for name, trace in used.items() if is_count}
+    averaged: dict[str, Averaged] = {}
+    for label, at in _cells(variable, layouts, is_count).items():
+        draws = np.concatenate([x[at[name]].ravel() for name, x in elements.items()])
+        tail = min((x[at[name]] for name, x in tails.items()), default=np.inf)
+        averaged[label] = WeightedDraws(draws, share, tail)
+    return averaged
+
+
+def mix_estimates(
+    variable: str, results: Mapping[str, MLE], weights: pd.Series
+) -> dict[str, Averaged]:
+    layouts = {name: peak_of(result).coords[variable] for name, result in results.items()}
+    used = [name for name in results if weights[name] > _NEGLIGIBLE]
+    rows = {name: _rows(results[name], variable) for name in used}
+    is_count = all(own[0].scale == "positive" for own in rows.values())
+    averaged: dict[str, Averaged] = {}
+    for label, at in _cells(variable, layouts, is_count).items():
+        own = {name: rows[name][at[name]] for name in used}
+        lacking = [name for name, row in own.items() if not np.isfinite(row.estimate + row.se)]
+        if lacking and weights[lacking].sum() < _SLIGHT:
+            warn(
+                f"Some rows of {variable} are averaged without models that have no estimate of "
+                f"them, and under {_SLIGHT:.0%} of the weight."
+            )
+            own = {name: row for name, row in own.items() if name not in lacking}
+        averaged[label] = WeightedEstimate(
+            _pooled(list(own.values()), weights[list(own)].to_numpy())
+        )
+    return averaged
+
+
+def _rows(result: MLE, variable: str) -> list[Wald]:
+    """An estimate on a boundary has no standard error, so its profile interval gives one."""
+    rows = [row for row in peak_of(result).rows if row.label.partition("[")[0] == variable]
+    for i, row in enumerate(rows):
+        if np.isnan(row.se) and np.isfinite(row.estimate):
+            lower, upper = result.summary().loc[row.label, ["lower", "upper"]]
+            rows[i] = replace(row, se=(upper - lower) / 1.96)
+    return rows
+
+
+def _pooled(rows: list[Wald], weights: Array) -> Wald:
+    estimates, errors = np.array([(row.estimate, row.se) for row in rows]).T
+    mean = np.average(estimates, weights=weights)
+    with np.errstate(invalid="ignore"):
+        variance = np.average(errors**2 + (estimates - mean) ** 2, weights=weights)
+    ceiling = np.inf if weights @ np.isinf([row.ceiling for row in rows]) >= 0.025 else np.nan
+    return replace(
+        rows[0],
+        estimate=float(mean),
+        se=np.inf if np.isinf(mean) else float(np.sqrt(variance)),
+        floor=min(row.floor for row in rows),
+        ceiling=ceiling,
+        is_fixed=bool(variance < 1e-20),
+    )

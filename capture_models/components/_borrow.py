@@ -1,0 +1,51 @@
+"""Using a variable of the user's own model in place of a prior."""
+
+import numpy as np
+
+from capture_models._shared import Array, Tensor, collect, pm, pt
+from capture_models.errors import ModelError
+from capture_models.priors._borrowed import Borrowed
+from capture_models.priors._resolve import supports
+
+_RANGES = {"probability": (0, 1), "shares": (0, 1), "positive": (0, np.inf)}
+
+
+def check_borrowed(key: str, prior: Borrowed, shape: tuple[int, ...], rows: list[str]) -> None:
+    """Refuse a variable of the wrong shape, or one whose prior leaves the parameter's range."""
+    if prior.tensor is None:
+        return
+    draws, kind = _prior_draws(prior.tensor), supports(prior)[0]
+    found = draws.shape[1:] if len(draws) else prior.tensor.shape.eval(mode="FAST_COMPILE")
+    if tuple(found) != shape:
+        listed = ", ".join(rows if len(rows) < 5 else [*rows[:2], "...", rows[-1]])
+        raise ModelError(
+            f"{key} has shape {shape} in this model ({listed}), but {prior.label} has shape "
+            f"{tuple(map(int, found))}. Give one value for each row, or change the model's options."
+        )
+    lower, upper = _RANGES.get(kind, (-np.inf, np.inf))
+    if (outside := draws[(draws < lower) | (draws > upper)]).size:
+        remedy = "pm.math.sigmoid" if upper == 1 else "pm.math.exp"
+        raise ModelError(
+            f"{key} must lie between {lower} and {upper}, but {prior.label} can be "
+            f"{outside[0]:.3g}. Give it a distribution on that range, or pass it through {remedy}."
+        )
+    if kind == "shares" and not np.allclose(draws.sum(-1), 1):
+        raise ModelError(f"{key} must sum to 1 over the occasions, and {prior.label} does not.")
+
+
+def _prior_draws(tensor: Tensor) -> Array:
+    try:
+        with collect(), np.errstate(all="ignore"):
+            return np.asarray(pm.draw(tensor, 100, random_seed=0, mode="FAST_COMPILE"))
+    except (NotImplementedError, ValueError):  # an improper prior has no draws
+        return np.zeros(0)
+
+
+def borrowed_value(prior: Borrowed, shape: tuple[int, ...]) -> Tensor:
+    """The user's tensor, which has no density wherever it leaves the parameter's range."""
+    value = pt.specify_shape(pt.cast(prior.tensor, "float64"), shape)
+    if (kind := supports(prior)[0]) not in _RANGES:
+        return value
+    lower, upper = _RANGES[kind]
+    # Adding a constant NaN keeps the gradient, where a switch would hide the fault from it.
+    return value + pt.switch((value >= lower) & (value <= upper), 0.0, np.nan)

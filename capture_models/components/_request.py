@@ -1,0 +1,133 @@
+"""What `build_model` was asked beyond a builder's own arguments: a prefix, and fixed values.
+
+The components read these from the context, so every builder has them without passing them on.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from capture_models._shared import Array, unknown
+from capture_models.errors import ModelError
+
+SIZES = ("N", "N_super")
+_RANGES = {"probability": "from 0 to 1", "positive": "above 0", "spread": "0 or above"}
+
+
+class Fixed:
+    """The user's fixed values. It notes which rows the builder offered, and which it fixed."""
+
+    def __init__(self, given: Mapping[str, Any] | None = None) -> None:
+        if not (given is None or isinstance(given, Mapping)):
+            raise ModelError('fixed must be a dict, such as {"p[7]": 1}.')
+        self.given = {key: _numbers(key, value) for key, value in (given or {}).items()}
+        self.rows: dict[str, float] = {}
+        self.certain: set[str] = set()  # the rows that are probabilities of 0 or 1
+        self._offered: dict[str, list[str]] = {}
+        self._used: set[str] = set()
+
+    def mentions(self, name: str) -> bool:
+        return any(key.partition("[")[0].strip() == name for key in self.given)
+
+    @property
+    def anchors_size(self) -> bool:
+        """Whether N, its mean or a chance of capture is known, so that no recapture is needed."""
+        return any(
+            key.partition("[")[0].strip() in (*SIZES, "lam", "p") and (value > 0).any()
+            for key, value in self.given.items()
+        )
+
+    def take(self, name: str, labels: Sequence[str], kind: str) -> Array:
+        """The value of each of a variable's rows, and NaN where it is free."""
+        self._offered[name] = list(labels)
+        values, rows = np.full(len(labels), np.nan), [_plain(label) for label in labels]
+        # A row's own value outranks its variable's.
+        for key in sorted(self.given, key=lambda key: "[" in key):
+            if _plain(key) == name or _plain(key) in rows:
+                at = slice(None) if _plain(key) == name else rows.index(_plain(key))
+                values[at] = _checked(key, self.given[key], values[at].size, kind)
+                self._used.add(key)
+        self.rows |= {label: float(x) for label, x in zip(labels, values) if not np.isnan(x)}
+        if kind == "probability":
+            self.certain |= {label for label, x in zip(labels, values) if x in (0, 1)}
+        return values
+
+    def nudged(self) -> "Fixed":
+        """The same, with each probability of 0 or 1 moved a little way inside."""
+        return Fixed(
+            self.rows | {row: np.clip(self.rows[row], 1e-6, 1 - 1e-6) for row in self.certain}
+        )
+
+    @property
+    def unused(self) -> list[str]:
+        return [key for key in self.given if key not in self._used]
+
+    def refuse_unused(self, reported: Sequence[str]) -> None:
+        for key in self.unused:
+            name = key.partition("[")[0].strip()
+            if name in reported and name not in self._offered:
+                raise ModelError(
+                    f"{key} cannot be fixed, because this model derives it from other parameters. "
+                    f"You can fix: {', '.join(self._offered)}."
+                )
+            raise ModelError(unknown("row to fix", key, self._offered.get(name, self._offered)))
+
+
+def _plain(label: str) -> str:
+    return re.sub(r"\s*([\[\],])\s*", r"\1", label.strip())
+
+
+def _numbers(key: Any, value: Any) -> Array:
+    if not isinstance(key, str):
+        raise ModelError(f'The keys of fixed are rows of the summary, such as "p[7]"; got {key!r}.')
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise ModelError(f"{key} must be fixed at a finite number, not {value!r}.")
+    return array.astype(float)
+
+
+def _checked(key: str, value: Array, size: int, kind: str) -> Any:
+    if value.ndim and value.size != size:
+        raise ModelError(f"{key} has {size} row(s), so fix it at one number or a list of {size}.")
+    within = {
+        "probability": (value >= 0) & (value <= 1),
+        "positive": value > 0,
+        "spread": value >= 0,
+    }
+    if not np.all(within.get(kind, True)):
+        raise ModelError(f"{key} must be fixed at a value {_RANGES[kind]}, not {value.tolist()}.")
+    return value.item() if value.size == 1 else value.ravel()
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str = "capture"
+    fixed: Fixed = field(default_factory=Fixed)
+    # With a prefix the model joins the one in context. It has been checked on its own by then.
+    prefix: str = ""
+
+
+_current: ContextVar[Request | None] = ContextVar("request", default=None)
+
+
+@contextmanager
+def requesting(asked: Request) -> Iterator[None]:
+    token = _current.set(asked)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def request() -> Request:
+    return _current.get() or Request()
+
+
+def is_requested() -> bool:
+    """Whether a builder is running under `build_model`."""
+    return _current.get() is not None

@@ -1,0 +1,33 @@
+"""The lines that state a fit's whole model."""
+
+from capture_models._building import size_priors
+from capture_models._registry import in_full
+from capture_models._shared.doubts import of_study
+from capture_models.inference._posterior import Posterior
+from capture_models.inference._summary import call
+from capture_models.priors._prior import brief
+
+
+def heading(fit: Posterior) -> list[str]:
+    """The models with their options, the run, every prior, and whatever the user added."""
+    chains, draws = fit.trace.shape
+    run = f"{fit.trace.sampler} sampler, {chains} x {draws} draws"
+    run += f", seed {fit.seed}" * (fit.seed is not None)
+    lines = [f"joined model: {run}"] if fit.studies else []
+    for prefix, part in fit.parts.items():
+        model = call(part.name, in_full(part.name, part.options))
+        lines.append(of_study(prefix, model) if fit.studies else f"{model}: {run}")
+        priors = {key: brief(prior) for key, prior in part.trace.priors.items()}
+        priors |= size_priors(part.name, part.trace.priors)
+        lines += _listed("priors", [_stated(key, words) for key, words in priors.items()])
+    return lines + _listed("added", list(fit.extension.lines) if fit.extension else [])
+
+
+def _stated(key: str, words: str) -> str:
+    is_distribution = not words.startswith(("fixed", "your", "an expression"))
+    return f"{key} {'~' if is_distribution else 'is'} {words}"
+
+
+def _listed(title: str, items: list[str]) -> list[str]:
+    separator = "; " if len("; ".join(items)) <= 92 else "\n" + " " * (len(title) + 2)
+    return f"{title}: {separator.join(items)}".splitlines() if items else []
