@@ -28,3 +28,17 @@ def cormack(history, survive, p):
 
 def jolly_seber(history, survive, p, entry):
     return sum(share * _lived(history, t, survive, p, False) for t, share in enumerate(entry))
+
+
+GRID = (np.arange(200) + 0.5) / 200
+
+
+def cormack_grid(data):
+    """The log-likelihood of constant rates, from the m-array: phi by row and p by column."""
+    marray, phi, p = data.to_marray(), GRID[:, None], GRID
+    total = 0
+    for i, (released, row) in enumerate(zip(marray.released, marray.recaptures)):
+        chances = [phi ** (k + 1) * (1 - p) ** k * p for k in range(len(row) - i)]
+        total += sum(count * np.log(x) for count, x in zip(row[i:], chances))
+        total += (released - row.sum()) * np.log1p(-sum(chances))
+    return total

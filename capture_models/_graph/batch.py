@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, vectorize_graph
 from pytensor.graph.traversal import toposort
 
-from capture_models._graph.steps import Step, step_for
-from capture_models._shared import Array, Tensor
+from capture_models._graph.steps import ALONG_AXES, Step, step_for
+from capture_models._shared import Array, Tensor, stack
 
 # Elements in a batch's largest array: small enough to stay in the processor's cache.
 _BATCH_ELEMENTS = 100_000
@@ -24,7 +25,7 @@ class Batched:
 
     def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
         self._inputs = [pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in inputs]
-        self._outputs = vectorize_graph(list(outputs), dict(zip(inputs, self._inputs)))
+        self._outputs = vectorize_graph(_inlined(outputs, inputs), dict(zip(inputs, self._inputs)))
         self._varies = [new.ndim > old.ndim for new, old in zip(self._outputs, outputs)]
         self._known: dict[Any, Any] = {}
         self._steps: list[tuple[Step, list[Any], list[Any], list[Any]]] = []
@@ -88,6 +89,18 @@ class Batched:
 
     def __call__(self, *arrays: Array) -> list[Array]:
         return [np.concatenate(parts) for parts in zip(*self.pieces(*arrays))]
+
+
+def _inlined(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> list[Tensor]:
+    """The graph with each operation that is itself a graph written out, so that it can batch."""
+    new: dict[Tensor, Tensor] = {}
+    for node in toposort(outputs, blockers=inputs):
+        op, sources = node.op, [new.get(x, x) for x in node.inputs]
+        if isinstance(op, OpFromGraph) and type(op).__name__ not in ALONG_AXES:
+            new.update(zip(node.outputs, _inlined(stack.inner_graph(op, sources), sources)))
+        elif any(x in new for x in node.inputs):
+            new.update(zip(node.outputs, node.clone_with_new_inputs(sources).outputs))
+    return [new.get(x, x) for x in outputs]
 
 
 def _value(variable: Tensor) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._graph.evaluator import Evaluator, stabilised
-from capture_models._shared import Array, Tensor, pm, pt, pytensor
+from capture_models._graph.evaluator import CannotBatch, Evaluator, stabilised
+from capture_models._shared import Array, Tensor, pm, pytensor
 
 # The standard normal that seeds exact conditional draws. No likelihood touches it.
 SPARE = "spare"
@@ -52,9 +52,9 @@ class Density:
     def graph(self) -> Tensor:
         """The log posterior density, in terms of `values`."""
         model = self.model
-        terms = [*self.variables, *model.potentials, *model.observed_RVs]
+        terms = [*self.variables, *model.potentials, *observed_variables(model)]
         # A study's total costs less than its term for each animal.
-        studies = [x for x in model.observed_RVs if hasattr(x.owner.op, "total")]
+        studies = [x for x in observed_variables(model) if hasattr(x.owner.op, "total")]
         added = [x for x in terms if x in self.added]
         ours = [x for x in terms if x not in {*studies, *added}]
         parts = [model.logp(ours)] if ours else []
@@ -94,6 +94,8 @@ class Density:
         """With `batches_only`, raise `CannotBatch` rather than run slowly."""
         evaluate = self._logp.in_batches if batches_only else self._logp
         values = evaluate(self._unpack(points), len(points))[0]
+        if batches_only and self.added and np.isposinf(values).any():
+            raise CannotBatch("its log-density overflows")
         return np.where(np.isfinite(values), values, -np.inf)
 
     def function(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
@@ -120,13 +122,32 @@ class Density:
 
     def points(self, draws: Mapping[str, Array]) -> Array:
         """The inverse of `record`."""
+        count = _count(draws)
+        parts = [part.reshape(count, -1) for part in self._unconstrained(draws)]
+        return np.hstack([np.zeros((count, 0)), *parts])
+
+    def _unconstrained(self, draws: Mapping[str, Array]) -> list[Array]:
         outputs = [
             rv if transform is None else transform.forward(rv, *rv.owner.inputs)
             for rv, transform in zip(self.variables, self._transforms)
         ]
-        arrays, count = [draws[rv.name] for rv in self.variables], _count(draws)
-        parts = Evaluator(self.variables, outputs)(arrays, count) if outputs else []
-        return np.hstack([np.zeros((count, 0)), *(part.reshape(count, -1) for part in parts)])
+        return _at(self.variables, outputs, draws) if outputs else []
+
+    def pointwise(self, observed: Sequence[Tensor], draws: Mapping[str, Array]) -> list[Array]:
+        """The log-likelihood of each element of these variables, at recorded draws."""
+        inputs = [*self.values, *(self.model.rvs_to_values[rv] for rv in self.spares)]
+        arrays = [*self._unconstrained(draws), *(draws[rv.name] for rv in self.spares)]
+        evaluate = Evaluator(inputs, stabilised(self.model.logp(list(observed), sum=False)))
+        if not self.uses_spares:
+            return evaluate(arrays, _count(draws))
+        # One at a time, so that each N is drawn just as it was in the sampler.
+        rows = [evaluate([x[i : i + 1] for x in arrays], 1) for i in range(_count(draws))]
+        return [np.concatenate(column) for column in zip(*rows)]
+
+
+def observed_variables(model: Any) -> list[Tensor]:
+    """Each once. PyMC 5 lists them again whenever it draws from the posterior predictive."""
+    return list(dict.fromkeys(model.observed_RVs))
 
 
 def is_drawn(tensor: Tensor) -> bool:
@@ -142,13 +163,15 @@ def _stable_unless_drawn(tensor: Tensor) -> Tensor:
     return tensor if is_drawn(tensor) else stabilised([tensor])[0]
 
 
-def at_draws(
-    model: Any, outputs: Sequence[Tensor], draws: Mapping[str, Array], given: Sequence[Tensor] = ()
+def at_draws(model: Any, outputs: Sequence[Tensor], draws: Mapping[str, Array]) -> list[Array]:
+    """Any of a model's tensors, at recorded draws of its free variables."""
+    return _at(model.free_RVs, outputs, draws)
+
+
+def _at(
+    inputs: Sequence[Tensor], outputs: Sequence[Tensor], draws: Mapping[str, Array]
 ) -> list[Array]:
-    """Any of a model's tensors, at recorded draws of its free variables and of those `given`."""
-    inputs = [x for x in (*model.free_RVs, *given) if x.name in draws]
-    tensors = [pt.as_tensor(x) for x in outputs]
-    return Evaluator(inputs, tensors)([draws[x.name] for x in inputs], _count(draws))
+    return Evaluator(inputs, outputs)([draws[x.name] for x in inputs], _count(draws))
 
 
 def _count(draws: Mapping[str, Array]) -> int:

@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
+import pytensor.tensor as pt
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.compile.ops import ViewOp
 from pytensor.graph import Constant
@@ -12,6 +13,7 @@ from pytensor.graph.op import HasInnerGraph
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.random.op import RandomVariable
 from scipy import special
 
 from capture_models._graph.ops import Draw
@@ -33,6 +35,11 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "Log1mexp": log1mexp,
     "GammaLn": special.gammaln,
     "BetaInc": special.betainc,
+}
+ALONG_AXES: dict[str, Callable[..., Any]] = {
+    "LogSumExp": special.logsumexp,
+    "Softmax": special.softmax,
+    "LogSoftmax": special.log_softmax,
 }
 _MATRIX: dict[str, Callable[..., Any]] = {
     "Dot": lambda op, a, b: _product(a, b),
@@ -59,26 +66,54 @@ def step_for(node: Any) -> tuple[Step, list[Any]]:
     core = op.core_op if isinstance(op, Blockwise) else op
     if isinstance(core, ViewOp):
         return lambda x: [x], node.inputs
-    if isinstance(op, Blockwise) and type(core).__name__ == "LogSumExp":
-        axes = tuple(op.batch_ndim(node) + axis for axis in core.axis)
-        return lambda x: [special.logsumexp(x, axes)], node.inputs
+    if along_axes := ALONG_AXES.get(type(core).__name__):
+        axes = _axes(node)
+        return lambda x: [along_axes(x, axes)], node.inputs
     if isinstance(core, CheckAndRaise):
         return _checked if isinstance(core, CheckParameterValue) else _asserted, node.inputs
     if type(core).__name__ == "IfElse":
         return _chosen, node.inputs
-    if isinstance(core, HasInnerGraph):
+    if isinstance(core, HasInnerGraph | RandomVariable):
         raise NotImplementedError(f"{core} would run one draw at a time")
     if isinstance(op, Blockwise) and isinstance(core, Draw):
         return lambda *x: core.batch(*_same_length(x)), node.inputs
     if isinstance(op, Blockwise) and type(core).__name__ in _MATRIX:
         return lambda *x: [_MATRIX[type(core).__name__](core, *x)], node.inputs
+    return _looped(node) if isinstance(op, Blockwise) else _performed(node), node.inputs
 
+
+def _axes(node: Any) -> tuple[int, ...]:
+    """Those that one of `ALONG_AXES` works on, counting any axis of draws."""
+    op, ndim = node.op, node.inputs[0].ndim
+    leading, axis = (
+        (op.batch_ndim(node), op.core_op.axis) if isinstance(op, Blockwise) else (0, op.axis)
+    )
+    own = range(ndim - leading) if axis is None else np.atleast_1d(axis).tolist()
+    return tuple(x if x < 0 else leading + x for x in own)
+
+
+def _performed(node: Any) -> Step:
     def perform(*inputs: Any) -> list[Any]:
         storage: list[list[Any]] = [[None] for _ in node.outputs]
-        op.perform(node, list(inputs), storage)
+        node.op.perform(node, list(inputs), storage)
         return [cell[0] for cell in storage]
 
-    return perform, node.inputs
+    return perform
+
+
+def _looped(node: Any) -> Step:
+    """An operation with no batched form, draw by draw. PyTensor's own loop would compile it."""
+    op, leading = node.op, node.op.batch_ndim(node)
+    cores = [pt.tensor(dtype=x.dtype, shape=x.type.shape[leading:]) for x in node.inputs]
+    perform = _performed(op.core_op.make_node(*cores))
+
+    def loop(*inputs: Array) -> list[Array]:
+        shape = np.broadcast_shapes(*(np.shape(x)[:leading] for x in inputs))
+        whole = [np.broadcast_to(x, shape + np.shape(x)[leading:]) for x in inputs]
+        rows = [perform(*(x[at].copy() for x in whole)) for at in np.ndindex(shape)]
+        return [np.reshape(column, shape + np.shape(column[0])) for column in zip(*rows)]
+
+    return loop
 
 
 def _elementwise(node: Any) -> tuple[Step, list[Any]]:
@@ -113,11 +148,8 @@ def _stable_log(x: Tensor) -> tuple[Step, list[Any]] | None:
         p = x.owner.inputs[1]
         if _scalar_name(p) == "Sigmoid" and p.type == x.type:
             return lambda eta: [-softplus(eta)], p.owner.inputs
-    core: Any = op.core_op if isinstance(op, Blockwise) else op
-    if type(core).__name__ == "Softmax":
-        leading = op.batch_ndim(x.owner) if isinstance(op, Blockwise) else 0
-        own = range(x.ndim - leading) if core.axis is None else np.atleast_1d(core.axis)
-        axes = tuple(axis if axis < 0 else leading + axis for axis in own)
+    if type(getattr(op, "core_op", op)).__name__ == "Softmax":
+        axes = _axes(x.owner)
         return lambda eta: [special.log_softmax(eta, axes)], x.owner.inputs
     return None
 

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -60,3 +60,12 @@ def printed(variable: Any, model: Any) -> str:
     if "named_vars" in inspect.signature(variable.str_repr).parameters:
         return variable.str_repr(named_vars=set(model.named_vars.values()))
     return variable.str_repr()
+
+
+def inner_graph(op: Any, inputs: Sequence[Any]) -> list[Any]:
+    """The outputs of an `OpFromGraph`, written out in terms of these inputs."""
+    if hasattr(op.fgraph, "bind"):
+        return op.fgraph.bind(dict(zip(op.fgraph.inputs, inputs)))
+    from pytensor.graph import clone_replace
+
+    return clone_replace(op.inner_outputs, dict(zip(op.inner_inputs, inputs)))

@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment import _evidence, _prediction
-from capture_models.assessment._pointwise import all_pointwise, check_same_data
+from capture_models.assessment._pointwise import all_pointwise, check_same_data, pointwise
 from capture_models.errors import ModelError
 from capture_models.inference._mle import MLE, mle, peak_of, wald_summary
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
@@ -66,7 +66,10 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
             raise ModelError(
                 f'{criterion} needs a fit, and {name} is not one. Use cm.as_fit, or "loo".'
             )
-    models = all_pointwise(fits)
+    if criterion in _BY_PREDICTION:
+        models = all_pointwise(fits)
+    else:
+        models = {name: pointwise(name, result) for name, result in fits.items()}
     check_same_data(models)
     if criterion in _BY_MAXIMUM:
         table = _information(fits, criterion)

@@ -14,6 +14,7 @@ _EXAMPLES = """examples:
   capture-models fit sunfish
   capture-models fit sunfish --prior "p=Beta(alpha=0.5, beta=0.5)" --out results
   capture-models fit bowhead --model cormack --p "~time"
+  capture-models fit hare --model cormack --phi "~time" --p "~time" --fixed "p[6]=1"
   capture-models fit log.csv --id tag --date date --by year --model jolly_seber
   capture-models compare hare --model "closed p=~1" --model "closed p=~time+b"
   capture-models compare first/fit.nc second/fit.nc --criterion evidence

@@ -29,7 +29,7 @@ def check_borrowed(key: str, prior: Borrowed, shape: tuple[int, ...], rows: list
             f"{key} must lie between {lower} and {upper}, but {prior.label} can be "
             f"{outside[0]:.3g}. Give it a distribution on that range, or pass it through {remedy}."
         )
-    if kind == "shares" and not np.allclose(draws.sum(-1), 1):
+    if kind == "shares" and len(draws) and not np.allclose(draws.sum(-1), 1):
         raise ModelError(f"{key} must sum to 1 over the occasions, and {prior.label} does not.")
 
 

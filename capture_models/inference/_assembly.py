@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from capture_models._building import studies_in
-from capture_models._graph.density import Density, is_drawn
-from capture_models._graph.evaluator import Evaluator, stabilised
+from capture_models._graph.density import Density, is_drawn, observed_variables
+from capture_models._graph.evaluator import Evaluator
 from capture_models._shared import Array, Tensor, pm, pytensor, stack
 from capture_models._shared.labels import prefixed
 from capture_models.components._built import starting_values
@@ -35,8 +35,9 @@ class Assembly:
                 "forgotten its studies: use fixed= in place of pm.do."
             )
         theirs = frozenset().union(*(study.variables for study in self.studies.values()))
-        kinds = ("free_RVs", "observed_RVs", "potentials", "deterministics")
-        added = [[x for x in getattr(self.model, kind) if x not in theirs] for kind in kinds]
+        model = self.model
+        kinds = model.free_RVs, observed_variables(model), model.potentials, model.deterministics
+        added = [[x for x in kind if x not in theirs] for kind in kinds]
         self.free, self.observed, self.potentials, self.deterministics = added
 
     @property
@@ -94,25 +95,19 @@ class Assembly:
         values = {rv.name: self.model.rvs_to_values[rv] for rv in variables}
         return {name: np.array(pm.pytensorf.extract_obs_data(x)) for name, x in values.items()}
 
-    def at(
-        self, outputs: Sequence[Tensor], flat: Mapping[str, Array], stabilise: bool
-    ) -> list[Array]:
+    def at(self, outputs: Sequence[Tensor], flat: Mapping[str, Array]) -> list[Array]:
         """Tensors at recorded draws. An exact draw, such as N, keeps its recorded value."""
         drawn = [x for x in self.model.deterministics if x.name in flat and is_drawn(x)]
         inputs = {x: x.type(name=x.name) for x in (*self.model.free_RVs, *drawn)}
         data = {rv: self.model.rvs_to_values[rv] for rv in self.model.observed_RVs}
         cut = pytensor.graph.clone_replace(list(outputs), inputs | data, rebuild_strict=False)
-        cut = stabilised(cut) if stabilise else cut
         arrays = [flat[x.name] for x in inputs]
         return Evaluator(list(inputs.values()), cut)(arrays, len(arrays[0]))
 
     def log_likelihood(self, flat: Mapping[str, Array]) -> dict[str, Array]:
         """Of each added observation, by draw."""
-        if not self.observed:
-            return {}
-        # This form takes the free variables as they were recorded, with no transforms.
-        logs = [pm.logp(rv, self.model.rvs_to_values[rv], warn_rvs=False) for rv in self.observed]
-        return dict(zip((rv.name for rv in self.observed), self.at(logs, flat, stabilise=True)))
+        logs = self.density.pointwise(self.observed, flat) if self.observed else []
+        return dict(zip((rv.name for rv in self.observed), logs))
 
     def trace(self, sampler: str, flat: Mapping[str, Array], chains: int, **stats: Array) -> Trace:
         """Draws of all the variables, all chains in a row, with each study's labels and tails."""

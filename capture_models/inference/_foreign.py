@@ -36,7 +36,7 @@ def read_draws(idata: Any, assembly: Assembly) -> Trace:
     _check_deterministics(assembly, flat)
     missing = {x.name: x for x in model.deterministics if x.name not in flat} | assembly.unnamed
     if missing:
-        flat |= dict(zip(missing, assembly.at(list(missing.values()), flat, stabilise=False)))
+        flat |= dict(zip(missing, assembly.at(list(missing.values()), flat)))
     stats = _statistics(idata, (chains, draws))
     _check_density(idata, assembly, flat, stats)
     return assembly.trace(_sampler(idata), flat, chains, **stats)
@@ -112,7 +112,7 @@ def _check_deterministics(assembly: Assembly, flat: Mapping[str, Array]) -> None
     recorded = [x for x in assembly.model.deterministics if x.name in flat and not is_drawn(x)]
     ours = [x for x in recorded if x not in assembly.deterministics]
     some = {name: values[:5] for name, values in flat.items()}
-    for variable, values in zip(ours, assembly.at(ours, some, stabilise=False) if ours else ()):
+    for variable, values in zip(ours, assembly.at(ours, some) if ours else ()):
         if not np.allclose(values, some[variable.name], rtol=1e-3, atol=1e-5):
             raise ModelError(f"This model gives other values of {variable.name}. {_REMEDY}")
 

@@ -93,6 +93,9 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
     _, values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
     slopes = np.subtract(*np.split(values[1:], 2)) / (2 * _STEP)
     errors = np.sqrt(((root.T @ slopes) ** 2).sum(0) + chance[0])
+    # What the fixed values settle, such as recruits where entry is 0, is the same at any point.
+    elsewhere = reporter(surface.start[None] + 0.1)[1]
+    is_constant = (elsewhere[0] == values[0]) & (errors == 0)
     counts = built.abundance.counts if built.abundance else {}
     seen = built.abundance.seen.sum() if built.abundance else 0
     rows: list[Wald] = []
@@ -101,8 +104,9 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
         scale = "positive" if count else scale_of(name, built)
         floors = np.broadcast_to(np.ravel(count.floor if count else 0.0), len(labels))
         for i, (label, floor) in enumerate(zip(labels, floors), len(rows)):
-            if label in built.fixed:
-                rows.append(Wald(label, built.fixed[label], 0.0, scale, is_fixed=True))
+            if label in built.fixed or (built.fixed and is_constant[i]):
+                value = built.fixed.get(label, values[0, i])
+                rows.append(Wald(label, value, 0.0, scale, is_fixed=True))
                 continue
             unit = seen if count else np.linalg.norm(slopes[:, i]) if scale == "real" else 1.0
             rows.append(Wald(label, values[0, i], errors[i], scale, floor, unit=float(unit)))
