@@ -12,6 +12,7 @@ from capture_models._graph.density import Density
 from capture_models._registry import check_options, default_options, lookup, split_fixed
 from capture_models._shared import Array, collect, pm, warn, warn_all
 from capture_models._shared.doubts import of_study
+from capture_models.components._borrow import check_in_model
 from capture_models.components._built import BuiltModel, built_of, starting_point
 from capture_models.components._printout import show_size_prior
 from capture_models.components._request import SIZES, Fixed, Request, is_requested, requesting
@@ -105,7 +106,7 @@ def build_model(
                 'lack these data. To join it, pass prefix="a name"; or build it outside the block.'
             )
     else:
-        _check_prefix(prefix)
+        _check_joining(prefix, priors)
         # On its own first, so that a bad call leaves the user's model as it was.
         with collect() as doubts, compact():
             alone = _build(name, data, priors, options)
@@ -206,9 +207,13 @@ def _log_probabilities(built: BuiltModel) -> Array:
     return np.append(*function(starting_point(built, density)[None]))
 
 
-def refuse_variables(priors: Priors) -> None:
+def _variables(priors: Priors) -> dict[str, Any]:
     given = priors if isinstance(priors, Mapping) else {}
-    for key in (key for key, prior in given.items() if is_tensor(prior)):
+    return {key: prior for key, prior in given.items() if is_tensor(prior)}
+
+
+def refuse_variables(priors: Priors) -> None:
+    for key in _variables(priors):
         raise ModelError(
             f"The prior on {key} is a PyMC variable. To share it, call cm.build_model with "
             'prefix="a name" inside the model that holds it, and then cm.sample. For a '
@@ -216,7 +221,7 @@ def refuse_variables(priors: Priors) -> None:
         )
 
 
-def _check_prefix(prefix: Any) -> None:
+def _check_joining(prefix: Any, priors: Priors) -> None:
     if not isinstance(prefix, str) or not prefix.strip() or set(prefix) & set(":/[]"):
         raise ModelError(
             f'prefix must be a name without : / [ or ], such as "north"; got {prefix!r}.'
@@ -224,6 +229,8 @@ def _check_prefix(prefix: Any) -> None:
     outer = pm.Model.get_context(error_if_none=False)
     if outer is not None and outer.name_for(prefix) in studies_in(outer):
         raise ModelError(f"This model already has a study with the prefix {prefix!r}. Use another.")
+    for key, tensor in _variables(priors).items():
+        check_in_model(key, tensor, outer)
 
 
 def with_prefix_and_fixed(builder: Callable[..., Any]) -> Callable[..., "pm.Model"]:

@@ -143,6 +143,14 @@ def test_as_fit_works_out_what_the_sampler_did_not_keep():
     assert_same_posterior(again, fit)
 
 
+def test_a_sum_that_a_term_outruns_is_reported():
+    priors = {"N": cm.Prior("Poisson", mu=100)}
+    with cm.build_model("binomial", cm.OccasionCounts([47, 37, 42, 41] * 3), priors) as model:
+        pm.Binomial("trial", n=50_000, p=model["p"], observed=5000)
+    with pytest.warns(cm.InferenceWarning, match="cut short"):
+        cm.sample(model, seed=1)
+
+
 def test_a_second_peak_is_reported():
     with cm.build_model("cormack", BIRDS):
         pm.Normal("square", pm.Normal("root", 0.1, 3) ** 2, 0.3, observed=4)

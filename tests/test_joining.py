@@ -171,6 +171,19 @@ def test_a_study_can_join_another():
         assert_mean(fit.summary().loc[row], mass @ (68 / (1 - (1 - GRID) ** 6)))
 
 
+@pytest.mark.parametrize("lender", [HARE, cm.OccasionCounts([2, 3], [0, 0])])
+def test_a_shared_p_bounds_a_study_with_no_recaptures_only_if_it_is_known(lender):
+    with quiet(), pm.Model():
+        p = pm.Beta("p", 1, 1)
+        cm.build_model("castledine", lender, {"p": p}, p="constant", prefix="a")
+        cm.build_model(
+            "castledine", cm.OccasionCounts([3, 4], [0, 0]), {"p": p}, p="constant", prefix="b"
+        )
+        fit = cm.sample(seed=1)
+    is_doubted = any("no recaptures" in x for x in fit.studies["b"].warnings)
+    assert is_doubted == np.isinf(fit.summary().loc["b::N", "sd"]) == (lender is not HARE)
+
+
 def test_bad_calls_leave_the_model_as_it_was():
     with pm.Model() as model:
         phi, wide = pm.Beta("phi", 2, 2), pm.Normal("wide", 0.5, 1)
@@ -182,6 +195,7 @@ def test_bad_calls_leave_the_model_as_it_was():
             "call cm.build_model with prefix": ({"phi": phi}, {}),
             r"phi has shape \(4,\)": ({"phi": phi}, {"prefix": "b", "phi": "~time"}),
             "must lie between 0 and 1": ({"phi": wide}, {"prefix": "b"}),
+            "not a variable of the model": ({"phi": pm.Beta.dist(2, 2)}, {"prefix": "b"}),
             "cannot also be fixed": ({"phi": phi}, {"prefix": "b", "fixed": {"phi": 0.5}}),
         }
         for message, (priors, options) in calls.items():

@@ -15,6 +15,7 @@ NO_RECAPTURES = "There are no recaptures"
 UNCHECKED = "N rests on an assumption that the data cannot check"
 # That of a warning about the data, which holds for any way of fitting them.
 EMPTY_OCCASION = "Nobody was caught"
+HEAVY_TAIL = "The posterior of N falls only"
 UNIDENTIFIED = "Not identified"
 MISFIT = "The model does not fit the data"
 

@@ -1,8 +1,10 @@
 """Using a variable of the user's own model in place of a prior."""
 
+from typing import Any
+
 import numpy as np
 
-from capture_models._shared import Array, Tensor, collect, pm, pt
+from capture_models._shared import Array, Tensor, collect, pm, pt, pytensor
 from capture_models.errors import ModelError
 from capture_models.priors._borrowed import Borrowed
 from capture_models.priors._resolve import supports
@@ -31,6 +33,18 @@ def check_borrowed(key: str, prior: Borrowed, shape: tuple[int, ...], rows: list
         )
     if kind == "shares" and len(draws) and not np.allclose(draws.sum(-1), 1):
         raise ModelError(f"{key} must sum to 1 over the occasions, and {prior.label} does not.")
+
+
+def check_in_model(key: str, tensor: Tensor, outer: Any) -> None:
+    """Refuse anything random that is not a variable of the enclosing model."""
+    known = set() if outer is None else set(outer.root.named_vars.values())
+    sources = pytensor.graph.ancestors([tensor], blockers=known)
+    nodes = [x.owner for x in sources if x.owner and x not in known]
+    if any(isinstance(node.op, pm.logprob.abstract.MeasurableOp) for node in nodes):
+        raise ModelError(
+            f"The prior on {key} is random, but is not a variable of the model around this study. "
+            'Create it there, with a name, as in pm.Beta("phi", 2, 2); or use cm.Prior.'
+        )
 
 
 def _prior_draws(tensor: Tensor) -> Array:

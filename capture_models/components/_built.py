@@ -79,6 +79,7 @@ class Caveats:
     unidentified: tuple[str, ...] = ()  # rows of the summary
     all_certain: bool = False  # whether the data put every probability at 1
     empty_terms: Mapping[str, str] = field(default_factory=dict)  # coefficients with no data; why
+    summed_to: float = np.inf  # the N at which a sum with no natural end was stopped
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,10 @@ from capture_models.components._sparse import DROP
 from capture_models.components._variables import NUMBER_CAUGHT
 
 FROM_THE_PRIOR = "take their separate values from the prior"
-_FAR = 30
+FAR = 30
 _STEP = 1e-4
 _MOST_NAMED = 12
-_MOST_PROFILED = 60
+MOST_PROFILED = 60
 
 
 class LikelihoodSurface:
@@ -104,7 +104,7 @@ class LikelihoodSurface:
 
         Also the counts that grow with it, if it has hardly fallen.
         """
-        floor = self._total(point[None])[1][0] + np.log(_FAR)
+        floor = self._total(point[None])[1][0] + np.log(FAR)
         far, lower = maximise(lambda x: self.height(x, floor), point, 1e-4, 80, reach=2)[:2]
         if height - lower >= DROP:
             return height - lower, []
@@ -201,7 +201,7 @@ def check_bounded(built: BuiltModel) -> float:
         drop, growing = 0.0, list(built.caveats.unidentified)
     elif not len((surface := LikelihoodSurface(built)).start):
         return np.inf
-    elif len(surface.start) <= _MOST_PROFILED:
+    elif len(surface.start) <= MOST_PROFILED:
         drop, growing = surface.drop_at_large_size(*surface.peak(1e-3)[:2])
     else:
         return np.nan
@@ -219,6 +219,6 @@ def warn_unbounded(growing: list[str], consequence: str) -> None:
     groups = groups or [x for x in growing if x.startswith("N_group[")]
     where = f" because of {listed(groups)}; any other group is not affected" if groups else ""
     warn(
-        f"{UNBOUNDED}{where}. Under this model a population {_FAR} times larger fits them about "
+        f"{UNBOUNDED}{where}. Under this model a population {FAR} times larger fits them about "
         f"as well, {consequence}."
     )

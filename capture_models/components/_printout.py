@@ -14,9 +14,13 @@ def show_size_prior(model: Any, name: str, prior: str) -> None:
 
 
 def _with_line(
-    printer: Callable[..., str], name: str, prior: str, formatting: str = "plain", **options: Any
+    printer: Callable[..., str],
+    name: str,
+    prior: str,
+    formatting: str = "plain",
+    include_params: bool = True,
 ) -> str:
-    text, words = printer(formatting=formatting, **options), f"{prior}, summed out and then drawn"
+    text, words = printer(formatting, include_params), f"{prior}, summed out and then drawn"
     if "latex" in formatting:
         # Braces or a backslash in a prefix would end the text and start markup.
         safe = name.translate(str.maketrans("{}\\$", "()/S"))

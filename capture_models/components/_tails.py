@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from capture_models._shared import Array, warn
+from capture_models._shared.doubts import HEAVY_TAIL
 from capture_models.components._request import request
 from capture_models.components._size_prior import ImproperPosterior
 from capture_models.components._sparse import check_captures
@@ -34,7 +35,7 @@ def size_tail(prior: Prior, power: float, proper: bool = False, drop: float = 0.
     if d <= 3 and not drop >= _FAINT:
         missing = "mean and sd do" if d <= 2 else "sd does"
         warn(
-            f"The posterior of N falls only as N**-{d:g}, so its {missing} not exist (shown as "
+            f"{HEAVY_TAIL} as N**-{d:g}, so its {missing} not exist (shown as "
             f"inf; an average of draws would mislead). Report the median and interval. {remedy}"
         )
     return d

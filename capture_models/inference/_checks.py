@@ -55,6 +55,11 @@ def _check_bound(trace: Trace, name: str) -> None:
 
 
 def check_approximations(built: BuiltModel, trace: Trace) -> None:
+    if "N" in trace.draws and trace.draws["N"].max() >= (end := built.caveats.summed_to):
+        warn(
+            f"The model sums N up to {end:.0f}, and your terms push N that far, so its posterior "
+            'is cut short. Give N a wider prior, such as cm.Prior("DiscreteUniform", upper=...).'
+        )
     if built.likelihood and (error := built.likelihood.quadrature_error) is not None:
         order = np.argsort(trace.flat["sigma"])
         # The error grows with sigma, so the largest values are the test.

@@ -1,12 +1,20 @@
-"""Whether the rest of a model identifies what a study alone cannot."""
+"""Whether the rest of a model settles what a study alone cannot: identification, and N's bound."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from capture_models._numerics.newton import maximise
+from capture_models._shared import Array, pt
 from capture_models._shared.labels import model_labels, prefixed
 from capture_models.components._built import expected_counts
-from capture_models.components._identification import flat_directions, moves_along, slopes_near
+from capture_models.components._identification import (
+    FAR,
+    MOST_PROFILED,
+    flat_directions,
+    moves_along,
+    slopes_near,
+)
 from capture_models.inference._assembly import Assembly
 
 
@@ -32,3 +40,35 @@ def still_unidentified(assembly: Assembly, rows: Sequence[str]) -> tuple[str, ..
     changes = slopes_near(density.function(list(watched.values())), assembly.start)
     moving = [np.array(x)[moves_along(flat, slope)] for x, slope in zip(watched, changes)]
     return tuple(row for row in rows if row in np.concatenate(moving))
+
+
+def fall_with_size(assembly: Assembly, prefix: str) -> tuple[float, float]:
+    """How far the whole likelihood has fallen when one study's N is many times its estimate.
+
+    Also the power of N by which it goes on falling. Both are 0 if they cannot be worked out.
+    """
+    density, model = assembly.density, assembly.model
+    abundance = assembly.studies[prefix].built.abundance
+    if abundance is None or assembly.obstacle or not 0 < density.size <= MOST_PROFILED:
+        return 0.0, 0.0
+    totals = [x.built.likelihood.total for x in assembly.studies.values() if x.built.likelihood]
+    log_size, *parts = model.replace_rvs_by_values([pt.log(abundance.class_sizes().sum()), *totals])
+    if terms := [*assembly.observed, *assembly.potentials]:
+        parts.append(model.logp(terms))
+    function = density.function_of_values([sum(parts, pt.zeros(())), log_size])
+
+    def climb(start: Array, floor: float) -> tuple[Array, float]:
+        def height(points: Array) -> Array:
+            total, size = function(points)
+            with np.errstate(invalid="ignore"):
+                values = total - 500 * np.fmax(floor - size, 0) ** 2
+            return np.where(np.isfinite(values), values, -np.inf)
+
+        return maximise(height, start, 1e-4, 80, reach=2)[:2]
+
+    peak, top = climb(assembly.start, -np.inf)
+    size = function(peak[None])[1][0]
+    far, lower = climb(peak, size + np.log(FAR))
+    lowest = climb(far, size + 2 * np.log(FAR))[1]
+    drop, power = top - lower, (lower - lowest) / np.log(FAR)
+    return (drop, power) if np.isfinite([drop, power]).all() else (0.0, 0.0)

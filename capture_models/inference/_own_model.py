@@ -1,7 +1,6 @@
-"""The posterior of the user's own PyMC model: sampling it, and judging any sampler's draws."""
+"""The posterior of the user's own PyMC model, by our samplers or from another's draws."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,27 +10,15 @@ from capture_models._graph.evaluator import CannotBatch
 from capture_models._numerics.newton import maximise
 from capture_models._shared import Array, Generator, collect, pm, pytensor, warn, warn_all
 from capture_models._shared.arguments import chosen_seed, wants_progress
-from capture_models._shared.doubts import (
-    NO_RECAPTURES,
-    UNBOUNDED,
-    UNCHECKED,
-    UNIDENTIFIED,
-    of_study,
-)
-from capture_models.components._identification import FROM_THE_PRIOR, warn_unidentified
 from capture_models.errors import ModelError
 from capture_models.inference._assembly import Assembly
-from capture_models.inference._checks import check_approximations, check_convergence, check_sizes
-from capture_models.inference._extension import Extension
 from capture_models.inference._foreign import read_draws
-from capture_models.inference._idata import MOST_POINTWISE
-from capture_models.inference._joint_identification import still_unidentified
+from capture_models.inference._judging import judged
 from capture_models.inference._ladder import check_sampling, sample_posterior, sample_target
-from capture_models.inference._posterior import Posterior, joined
+from capture_models.inference._posterior import Posterior
 from capture_models.inference._target import Target
 from capture_models.inference._trace import Trace
 
-_ALONE = " This was judged from the study alone; the rest of your model may settle it."
 _RIVAL_STARTS = 6
 _MOST_CLIMBED = 30
 
@@ -64,7 +51,7 @@ def sample_model(
     rng = np.random.default_rng(seed)
     with collect() as doubts:
         trace = _sample(assembly, sampler, draws, chains, rng, wants_progress(progress))
-    return _judged(assembly, trace, seed, doubts)
+    return judged(assembly, trace, seed, doubts)
 
 
 def from_idata(idata: Any, model: Any) -> Posterior:
@@ -72,7 +59,7 @@ def from_idata(idata: Any, model: Any) -> Posterior:
     assembly = Assembly(model, "cm.as_fit")
     with collect() as doubts:
         trace = read_draws(idata, assembly)
-    return _judged(assembly, trace, None, doubts)
+    return judged(assembly, trace, None, doubts)
 
 
 def _sample(
@@ -141,51 +128,3 @@ def _is_multimodal(assembly: Assembly) -> bool:
             )
             return True
     return False
-
-
-def _judged(assembly: Assembly, trace: Trace, seed: int | None, doubts: list[str]) -> Posterior:
-    """The posterior with every check run. What the builders said is kept, and not raised again."""
-    if assembly.is_extended and trace.unidentified:
-        trace = replace(trace, unidentified=still_unidentified(assembly, trace.unidentified))
-    calls = {prefix: study.call for prefix, study in assembly.studies.items()}
-    extension = _extension(assembly, trace)
-    unchecked = joined(calls, seed, (), trace, extension, assembly.is_extended)
-    with collect() as found:
-        check_convergence(trace)
-    kept = []
-    for prefix, part in unchecked.parts.items():
-        study = assembly.studies[prefix]
-        kept += [of_study(prefix, x) for x in _builders_doubts(assembly, prefix, part.trace)]
-        with collect() as own:
-            check_sizes(part.trace)
-            if (likelihood := study.alone.likelihood) and likelihood.quadrature_error is not None:
-                check_approximations(part.built, part.trace)
-        found += [of_study(prefix, doubt) for doubt in own]
-    warnings = (*kept, *warn_all([*doubts, *found]))
-    return joined(calls, seed, warnings, trace, extension, assembly.is_extended)
-
-
-def _builders_doubts(assembly: Assembly, prefix: str, own: Trace) -> list[str]:
-    """They were raised before the rest of the model was there."""
-    doubts = assembly.studies[prefix].doubts
-    if not assembly.is_extended:
-        return list(doubts)
-    with collect() as kept:
-        warn_unidentified(list(own.unidentified), FROM_THE_PRIOR)
-    may_settle = (UNBOUNDED, NO_RECAPTURES, UNCHECKED, "The posterior of N", "No animal was")
-    others = [doubt for doubt in doubts if not doubt.startswith(UNIDENTIFIED)]
-    return kept + [doubt + _ALONE * doubt.startswith(may_settle) for doubt in others]
-
-
-def _extension(assembly: Assembly, trace: Trace) -> Extension | None:
-    """The added terms' log-likelihood is worked out now, while their data are those sampled."""
-    if assembly.is_single and not assembly.is_extended:
-        return None
-    observed, pointwise = assembly.observed_values(assembly.observed), {}
-    if sum(x.size for x in observed.values()) * np.prod(trace.shape) <= MOST_POINTWISE:
-        by_draw = assembly.log_likelihood(trace.flat)
-        pointwise = {name: x.reshape(*trace.shape, *x.shape[1:]) for name, x in by_draw.items()}
-    with suppress(CannotBatch):  # which keeps today's data for the density, too
-        assembly.density.logp(assembly.start[None], batches_only=True)
-    terms = tuple(x.name for x in (*assembly.observed, *assembly.potentials))
-    return Extension(assembly.lines, terms, observed, pointwise, assembly=assembly)

@@ -46,6 +46,7 @@ def as_text(summary: pd.DataFrame) -> pd.DataFrame:
     for _, row in summary.iterrows():
         size = max(abs(row[centre]), np.nan_to_num(row.iloc[1], posinf=0))
         counted = centre == "median" and all(row[c].is_integer() for c in COLUMNS[2:])
+        counted = counted and abs(row["upper"]) > 1  # a share, or a probability fixed at 0 or 1
         rows.append([_cell(value, column, size, counted) for column, value in row.items()])
     return pd.DataFrame(rows, summary.index, summary.columns)
 

@@ -9,7 +9,7 @@ from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, pm, warn
 from capture_models.components import _simulating as sim
 from capture_models.components import _size_prior
-from capture_models.components._built import BuiltModel, finish
+from capture_models.components._built import BuiltModel, Caveats, finish
 from capture_models.components._checks import CountChecks
 from capture_models.components._conjugate import BetaBinomial, NoPyMCForm, fixed_p
 from capture_models.components._observe import observe
@@ -70,7 +70,8 @@ def binomial(data: Data, priors: Priors = None) -> "pm.Model":
         from_prior = _size_prior.before_data(study.priors["N"], size)
         drawn = record("N", draw_exactly("N", size, [by_size], [()], "int64", from_prior)[0])
         likelihood = observe(_surveys(counts), table, replicate, [drawn, p], total)
-    return finish(BuiltModel(model, study.priors, ["N", "p"], likelihood))
+    caveats = Caveats(summed_to=np.inf if study.priors["N"].name == "DiscreteUniform" else n[-1])
+    return finish(BuiltModel(model, study.priors, ["N", "p"], likelihood, caveats=caveats))
 
 
 def _prepare(data: Data, priors: Priors) -> BetaBinomial:
