@@ -61,7 +61,7 @@ def _is_approximate(built: BuiltModel) -> bool:
 
 
 def _reconsidered(assembly: Assembly, prefix: str, trace: Trace) -> tuple[Trace, list[str]]:
-    """A study's doubts and tails, which its builder found before the rest of the model was there."""
+    """A study's doubts and tails, which its builder found before the rest of the model existed."""
     study, own = assembly.studies[prefix], trace.within(prefix)
     with collect() as doubts:
         warn_unidentified(list(own.unidentified), FROM_THE_PRIOR)
