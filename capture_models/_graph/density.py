@@ -55,14 +55,20 @@ class Density:
         terms = [*self.variables, *model.potentials, *observed_variables(model)]
         # A study's total costs less than its term for each animal.
         studies = [x for x in observed_variables(model) if hasattr(x.owner.op, "total")]
-        added = [x for x in terms if x in self.added]
-        ours = [x for x in terms if x not in {*studies, *added}]
+        ours = [x for x in terms if x not in {*studies, *self.added}]
         parts = [model.logp(ours)] if ours else []
         if studies:
             parts += model.replace_rvs_by_values([x.owner.op.total(x.owner) for x in studies])
-        if added:
-            parts += stabilised([model.logp(added)])
+        parts += [x.sum() for x in self._added_terms.values()]
         return sum(parts[1:], parts[0])
+
+    @cached_property
+    def _added_terms(self) -> dict[Tensor, Tensor]:
+        """The log-density of each of the user's own variables and potentials, by element."""
+        model = self.model
+        terms = (*self.variables, *model.potentials, *observed_variables(model))
+        added = [x for x in terms if x in self.added]
+        return dict(zip(added, stabilised(model.logp(added, sum=False)))) if added else {}
 
     @property
     def uses_spares(self) -> bool:
@@ -137,7 +143,7 @@ class Density:
         """The log-likelihood of each element of these variables, at recorded draws."""
         inputs = [*self.values, *(self.model.rvs_to_values[rv] for rv in self.spares)]
         arrays = [*self._unconstrained(draws), *(draws[rv.name] for rv in self.spares)]
-        evaluate = Evaluator(inputs, stabilised(self.model.logp(list(observed), sum=False)))
+        evaluate = Evaluator(inputs, [self._added_terms[rv] for rv in observed])
         if not self.uses_spares:
             return evaluate(arrays, _count(draws))
         # One at a time, so that each N is drawn just as it was in the sampler.

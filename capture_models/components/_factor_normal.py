@@ -3,6 +3,8 @@
 PyMC's `MvNormal` would do, but its Cholesky factor is slow to compile and calls threaded BLAS.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from capture_models._shared import Array, Tensor, pm, pt
@@ -15,17 +17,18 @@ def factor_normal(name: str, mean: Tensor, variance: Tensor, factors: Array, dim
         return pm.Normal(name, mean, pt.sqrt(variance), shape=size, dims=dim)
 
     def logp(x: Tensor, mean: Tensor, variance: Tensor) -> Tensor:
-        # A ridge regression of x on the factors, by Gram-Schmidt, gives the distance and volume.
-        scale, log_volume = pt.sqrt(variance), pt.log(variance).sum() + size * np.log(2 * np.pi)
-        upper = [*(factor / scale for factor in factors), (x - mean) / scale]
-        columns = list(zip(upper, np.eye(count + 1)[:, :count]))
-        for _ in range(count):
-            (top, bottom), *rest = columns
-            length = (top**2).sum() + (bottom**2).sum()
-            log_volume += pt.log(length)
-            shares = [((top * a).sum() + (bottom * b).sum()) / length for a, b in rest]
-            columns = [(a - k * top, b - k * bottom) for (a, b), k in zip(rest, shares)]
-        return -(sum((part**2).sum() for part in columns[0]) + log_volume) / 2
+        # Woodbury's identity, by eliminating each factor in turn from a table of inner products.
+        # Its entries are scalars, which PyTensor fuses into one quickly compiled step.
+        rows, precision = [*factors, x - mean], 1 / variance
+        pairs = combinations_with_replacement(range(count + 1), 2)
+        table = {(i, j): (rows[i] * rows[j] * precision).sum() for i, j in pairs}
+        log_volume = pt.log(variance).sum() + size * np.log(2 * np.pi)
+        for i in range(count):
+            pivot = 1 + table[i, i]
+            log_volume += pt.log(pivot)
+            for j, k in combinations_with_replacement(range(i + 1, count + 1), 2):
+                table[j, k] -= table[i, j] * table[i, k] / pivot
+        return -(table[count, count] + log_volume) / 2
 
     def dist(mean: Tensor, variance: Tensor, _: Tensor) -> Tensor:
         shared = (pm.Normal.dist(shape=(count, 1)) * factors).sum(0)
