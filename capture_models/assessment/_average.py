@@ -108,18 +108,15 @@ def average(fits: Mapping[str, Any] | Sequence[Any], criterion: str | None = Non
             for doubt in _doubts(results[name], weights[name] >= min(MAJOR, weights.max())):
                 warn(f"{name}: {doubt}")
         averaged: dict[str, Averaged] = {}
+        mix = mix_estimates if all(is_maximised) else mix_draws
+        sources: dict[str, Any] = {
+            name: x.trace if isinstance(x, Posterior) else x for name, x in results.items()
+        }
         for variable in _shared_variables(results):
-            mix = mix_estimates if all(is_maximised) else mix_draws
-            averaged |= mix(
-                variable, {k: getattr(x, "trace", x) for k, x in results.items()}, weights
-            )
+            averaged |= mix(variable, sources, weights)
     for size in [label for label in averaged if label in SIZES]:
-        rows = pd.DataFrame(
-            {name: _estimate(x, size) for name, x in results.items()}, ["", "lower", "upper"]
-        ).T
-        table[[size, "lower", "upper"]] = (
-            rows if all(is_maximised) else rows.clip(upper=LARGEST).astype(int)
-        )
+        rows = [_estimate(results[name], size) for name in table.index]
+        table[[size, "lower", "upper"]] = rows
     return ModelSet(table, given, criterion, warn_all(doubts), averaged)
 
 
@@ -131,10 +128,9 @@ def _plain(result: Any) -> Posterior | MLE | Trace:
 
 def _doubts(result: Posterior | MLE | Trace, is_major: bool) -> Sequence[str]:
     if isinstance(result, Trace):
+        judged = tuple(_shared_variables({"": result})) or result.reported
         with collect() as doubts:
-            check_convergence(
-                replace(result, reported=tuple(_shared_variables({"": result})) or result.reported)
-            )
+            check_convergence(replace(result, reported=judged))
             check_heavy_tail(result)
         return doubts
     if isinstance(result, Posterior) and is_major:
@@ -162,9 +158,8 @@ def _estimate(result: Posterior | MLE | Trace, size: str) -> list[float]:
     """One model's own estimate and interval of a size."""
     if isinstance(result, MLE):
         return result.summary().loc[size, ["estimate", "lower", "upper"]].tolist()
-    row = (
-        result.summary(size)
-        if isinstance(result, Posterior)
-        else summarise(result, [size], 0.95, None)
-    )
-    return row.iloc[0][["median", "lower", "upper"]].tolist()
+    if isinstance(result, Posterior):
+        summary = result.summary(size)
+    else:
+        summary = summarise(result, [size], 0.95, None)
+    return summary.iloc[0][["median", "lower", "upper"]].clip(upper=LARGEST).astype(int).tolist()
