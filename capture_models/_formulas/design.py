@@ -131,8 +131,10 @@ class Design:
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The least and greatest value of each variable that is a number."""
-        numbers = [n for n in self.rows if n in self.formula.variables and n not in self._levels]
-        return {name: (self.rows[name].min(), self.rows[name].max()) for name in numbers}
+        return {n: (x.min(), x.max()) for n, x in self.rows.items() if self._is_number(n)}
+
+    def _is_number(self, name: str) -> bool:
+        return name in self.formula.variables and name not in self._levels
 
     def is_axis(self, name: str) -> bool:
         """Whether results are reported for each value: a factor, or an animal's yes or no."""
@@ -159,7 +161,7 @@ class Design:
         """
         frame, scope = self._scope.frame, self._scope
         values = {name: list(np.atleast_1d(x)) for name, x in (given or {}).items()}
-        free = {name: x for name, x in values.items() if name in self.ranges}
+        free = {name: x for name, x in values.items() if self._is_number(name)}
         axes, carried, fixed = [], [], {}
         for name in (name for name in self.formula.variables if name not in free):
             if self.is_axis(name):

@@ -28,6 +28,7 @@ class Density:
         self.spares = own_spare if spares is None else list(spares)
         self.variables = [rv for rv in model.free_RVs if rv not in self.spares]
         self.values = [model.rvs_to_values[rv] for rv in self.variables]
+        self._spare_values = [model.rvs_to_values[rv] for rv in self.spares]
         self._transforms = [model.rvs_to_transforms[rv] for rv in self.variables]
         initial = model.initial_point(0) if self.added.intersection(self.variables) else {}
         # PyMC's own starting values, for the added variables.
@@ -49,13 +50,16 @@ class Density:
         return rv.type.shape
 
     @cached_property
+    def _terms(self) -> list[Tensor]:
+        return [*self.variables, *self.model.potentials, *observed_variables(self.model)]
+
+    @cached_property
     def graph(self) -> Tensor:
         """The log posterior density, in terms of `values`."""
         model = self.model
-        terms = [*self.variables, *model.potentials, *observed_variables(model)]
         # A study's total costs less than its term for each animal.
         studies = [x for x in observed_variables(model) if hasattr(x.owner.op, "total")]
-        ours = [x for x in terms if x not in {*studies, *self.added}]
+        ours = [x for x in self._terms if x not in studies and x not in self.added]
         parts = [model.logp(ours)] if ours else []
         if studies:
             parts += model.replace_rvs_by_values([x.owner.op.total(x.owner) for x in studies])
@@ -65,16 +69,14 @@ class Density:
     @cached_property
     def _added_terms(self) -> dict[Tensor, Tensor]:
         """The log-density of each of the user's own variables and potentials, by element."""
-        model = self.model
-        terms = (*self.variables, *model.potentials, *observed_variables(model))
-        added = [x for x in terms if x in self.added]
-        return dict(zip(added, stabilised(model.logp(added, sum=False)))) if added else {}
+        added = [x for x in self._terms if x in self.added]
+        return dict(zip(added, stabilised(self.model.logp(added, sum=False)))) if added else {}
 
-    @property
+    @cached_property
     def uses_spares(self) -> bool:
         """Whether a term depends on an exact draw, such as N."""
         sources = set(pytensor.graph.graph_inputs([self.graph]))
-        return any(self.model.rvs_to_values[rv] in sources for rv in self.spares)
+        return not sources.isdisjoint(self._spare_values)
 
     @cached_property
     def _logp(self) -> Evaluator:
@@ -122,7 +124,7 @@ class Density:
         outputs = dict(zip(named, model.replace_rvs_by_values(list(named.values()))))
         if own := [x.name for x in model.deterministics if x in self.added]:
             outputs |= {name: _stable_unless_drawn(outputs[name]) for name in own}
-        inputs = [*self.values, *(model.rvs_to_values[rv] for rv in self.spares)]
+        inputs = [*self.values, *self._spare_values]
         arrays = [*self._unpack(points), *(rng.standard_normal(len(points)) for _ in self.spares)]
         return dict(zip(named, Evaluator(inputs, list(outputs.values()))(arrays, len(points))))
 
@@ -141,7 +143,7 @@ class Density:
 
     def pointwise(self, observed: Sequence[Tensor], draws: Mapping[str, Array]) -> list[Array]:
         """The log-likelihood of each element of these variables, at recorded draws."""
-        inputs = [*self.values, *(self.model.rvs_to_values[rv] for rv in self.spares)]
+        inputs = [*self.values, *self._spare_values]
         arrays = [*self._unconstrained(draws), *(draws[rv.name] for rv in self.spares)]
         evaluate = Evaluator(inputs, [self._added_terms[rv] for rv in observed])
         if not self.uses_spares:

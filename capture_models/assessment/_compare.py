@@ -53,7 +53,7 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
     check_choice("criterion", criterion, CRITERIA)
     fits = {k: posterior_of(x) if isinstance(x, Fitted) else x for k, x in named(fits).items()}
     if criterion in _BY_MAXIMUM:
-        fits = {name: maximised(name, result) for name, result in fits.items()}
+        fits = {name: _maximised(name, result) for name, result in fits.items()}
         if len({peak_of(result).is_size_fixed for result in fits.values()}) > 1:
             raise ModelError(
                 "With N fixed the likelihood includes the number caught, and otherwise it does "
@@ -94,7 +94,7 @@ def named(fits: Any) -> dict[str, Any]:
     return dict(fits)
 
 
-def maximised(name: str, result: Any) -> MLE:
+def _maximised(name: str, result: Any) -> MLE:
     if isinstance(result, MLE):
         return result
     if not isinstance(result, Posterior):

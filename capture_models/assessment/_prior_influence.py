@@ -19,6 +19,7 @@ from capture_models.assessment._prior_pull import (
     pulls_in_own_model,
     pulls_on,
 )
+from capture_models.components._request import SIZES
 from capture_models.errors import ModelError
 from capture_models.inference._exact import exact_posterior
 from capture_models.inference._posterior import Posterior
@@ -82,7 +83,7 @@ def _by_summing(fit: Posterior, name: str, options: dict[str, Any]) -> list[Pull
 
 
 def _warning(fit: Posterior, pull: Pull) -> str:
-    digits = 0 if split_prefix(pull.label)[1].partition("[")[0] in ("N", "N_super") else 3
+    digits = 0 if split_prefix(pull.label)[1].partition("[")[0] in SIZES else 3
     while digits and f"{pull.without:.{digits - 1}f}" == f"{pull.median:.{digits - 1}f}":
         digits += 1
     effect = (

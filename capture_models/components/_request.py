@@ -32,13 +32,13 @@ class Fixed:
         self._used: set[str] = set()
 
     def mentions(self, name: str) -> bool:
-        return any(key.partition("[")[0].strip() == name for key in self.given)
+        return any(_variable_of(key) == name for key in self.given)
 
     @property
     def anchors_size(self) -> bool:
         """Whether N, its mean or a chance of capture is known, so that no recapture is needed."""
         return any(
-            key.partition("[")[0].strip() in (*SIZES, "lam", "p") and (value > 0).any()
+            _variable_of(key) in (*SIZES, "lam", "p") and (value > 0).any()
             for key, value in self.given.items()
         )
 
@@ -69,13 +69,17 @@ class Fixed:
 
     def refuse_unused(self, reported: Sequence[str]) -> None:
         for key in self.unused:
-            name = key.partition("[")[0].strip()
+            name = _variable_of(key)
             if name in reported and name not in self._offered:
                 raise ModelError(
                     f"{key} cannot be fixed, because this model derives it from other parameters. "
                     f"You can fix: {', '.join(self._offered)}."
                 )
             raise ModelError(unknown("row to fix", key, self._offered.get(name, self._offered)))
+
+
+def _variable_of(key: str) -> str:
+    return key.partition("[")[0].strip()
 
 
 def _plain(label: str) -> str:

@@ -1,7 +1,6 @@
 """What a posterior holds of the user's own PyMC model, beside the studies in it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from capture_models._shared import Array
 from capture_models.errors import ModelError
@@ -28,6 +27,3 @@ class Extension:
                 "on the whole fit."
             )
         return self.assembly
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"assembly": None}
