@@ -73,7 +73,7 @@ def test_what_it_keeps_has_the_right_tail(shape):
         upper = shape()
     target, kept = target_of(model), []
     for seed in range(6):
-        outcome = _independence.sample(target, None, 4, np.random.default_rng(seed), False, False)
+        outcome = _independence.sample(target, None, 4, np.random.default_rng(seed), False, True)
         kept += [] if outcome.fault else [outcome.trace.flat["x"]]
     assert len(kept) >= 3
     assert_quantile(np.concatenate(kept), 1000 * len(kept), 0.975, upper)

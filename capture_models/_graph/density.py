@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._graph.evaluator import CannotBatch, Evaluator, stabilised
-from capture_models._shared import Array, Tensor, pm, pytensor
+from capture_models._shared import Array, Tensor, pm, pt, pytensor
 
 # The standard normal that seeds exact conditional draws. No likelihood touches it.
 SPARE = "spare"
@@ -81,6 +81,21 @@ class Density:
     @cached_property
     def _logp(self) -> Evaluator:
         return Evaluator(self.values, [self.graph])
+
+    @cached_property
+    def _gradient(self) -> Evaluator:
+        from capture_models._graph.rewrites import rewritten  # which loads PyTensor
+
+        graph = rewritten(self.graph)
+        try:
+            slopes = pytensor.grad(graph, self.values, disconnected_inputs="ignore")
+        except (NotImplementedError, pytensor.gradient.NullTypeGradError) as error:
+            raise CannotBatch("it has no gradient") from error
+        return Evaluator(self.values, [pt.concatenate([x.ravel() for x in slopes])])
+
+    def gradient(self, points: Array) -> Array:
+        """The slope of `logp` at each point, in batches only."""
+        return self._gradient.in_batches(self._unpack(points), len(points))[0]
 
     @property
     def work(self) -> int:

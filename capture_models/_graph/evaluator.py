@@ -19,21 +19,20 @@ class Evaluator:
     def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
         # Where every value is fixed, a stand-in counts the draws.
         self._inputs, self._outputs = list(inputs) or [pt.scalar()], list(outputs)
-
-    @cached_property
-    def _batched(self) -> Any:
-        from capture_models._graph.batch import Batched  # which loads PyTensor
-
-        return Batched(self._inputs, self._outputs)
+        self._batched: Any = None
 
     @property
     def work(self) -> int:
         """Array elements computed for each draw; known after the first batch."""
-        return self._batched.work
+        return self._batched.program.work
 
     def in_batches(self, arrays: Sequence[Array], count: int) -> list[Array]:
+        from capture_models._graph.batch import Batched  # which loads PyTensor
+
+        arrays = [np.asarray(x) for x in arrays] or [np.zeros(count)]
         try:
-            return self._batched(*(arrays or [np.zeros(count)]))
+            self._batched = self._batched or Batched(self._inputs, self._outputs, arrays)
+            return self._batched(*arrays)
         except MemoryError:
             raise
         except Exception as error:  # a user's graph may hold any operation

@@ -64,3 +64,11 @@ def ess_and_r_hat(x: Array) -> tuple[Array, Array]:
     with np.errstate(invalid="ignore", divide="ignore"):
         r_hat = np.fmax(_r_hat(scores), _r_hat(folded))
     return mean_ess(scores), np.where(np.ptp(halves, axis=(1, 2)) == 0, 1.0, r_hat)
+
+
+def bulk_and_tail_ess(x: Array) -> tuple[Array, Array]:
+    """The second is for the 5% or the 95% point, whichever has less."""
+    halves = _split(np.asarray(x, float))
+    lower, upper = np.quantile(halves, [0.05, 0.95], axis=(1, 2), keepdims=True)
+    tails = [mean_ess((halves <= limit).astype(float)) for limit in (lower, upper)]
+    return mean_ess(normal_scores(halves)), np.minimum(*tails)

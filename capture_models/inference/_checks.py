@@ -38,7 +38,7 @@ def check_convergence(trace: Trace) -> None:
             f"The effective sample size (ESS) of {labels[ess.argmin()]} is {ess.min():.0f}, below "
             f"{GOOD_ESS}, so its interval is imprecise. Raise draws=."
         )
-    if trace.divergences:
+    if trace.divergences and trace.sampler != "hamiltonian":  # which judges its own
         warn(
             f"NUTS had {trace.divergences} divergences, so part of the posterior may be missed. "
             "Simplify the model, or give its scale parameters tighter priors."

@@ -16,26 +16,20 @@ from capture_models._numerics.proposal import Mixture, Weighted
 from capture_models._shared import Array, stack
 from capture_models._shared.arguments import progress_bar
 from capture_models.inference import _proposals
-from capture_models.inference._proposals import KEPT, LONGEST_STAY
-from capture_models.inference._target import Target
-from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace
+from capture_models.inference._proposals import LONGEST_STAY
+from capture_models.inference._target import Outcome, Target
+from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS, Trace
 
 GOOD_PARETO_K = 0.7
 MOST_PARAMETERS = 80
 _MOST_THINNING = 100
 # Tails that need more than this are seldom right at the second look.
 _MOST_FOR_TAILS = 25
-# Array elements that take about as long as compiling NUTS would.
-_PATIENCE = 8e8
+# Thinning that takes about as long as the Hamiltonian sampler would.
+_PATIENCE = 16
 _BURN_IN = 50
 _BLOCK = 5000
 _OUT_OF_REACH = "its proposals do not reach the posterior's tails"
-
-
-@dataclass(frozen=True)
-class Outcome:
-    trace: Trace | None
-    fault: str = ""  # why the draws, if any, cannot be trusted
 
 
 @dataclass(frozen=True)
@@ -61,7 +55,9 @@ def sample(
     progress: bool,
     insist: bool,
 ) -> Outcome:
-    """Unless told to `insist`, give up as soon as NUTS would be quicker."""
+    """Unless told to `insist`, give up where the proposal would need patching, or much thinning."""
+    if target.multimodal:
+        return Outcome(None, "it cannot see a mixture's other modes")
     # The checks need long chains, however few draws are wanted.
     kept = max(draws or 0, ceil(KEPT / chains), 1000)
     with progress_bar(progress, desc="independence", unit=" proposals") as bar:
@@ -71,21 +67,20 @@ def sample(
             return Outcome(None, f"it cannot score this model in batches ({error})")
         except np.linalg.LinAlgError:
             return Outcome(None, "it found no peak to centre its proposals on")
-    if outcome.trace is not None and draws is not None and draws < kept:
-        shortened = {name: x[:, :draws] for name, x in outcome.trace.draws.items()}
-        return replace(outcome, trace=replace(outcome.trace, draws=shortened))
-    return outcome
+    return outcome.shortened(draws or kept)
 
 
 def _run(
     target: Target, logp: _Counted, kept: int, chains: int, rng: np.random.Generator, insist: bool
 ) -> Outcome:
     """Fit a proposal, then run the chains, again with more thinning if they fail a check."""
-    first, pilot = _proposals.for_bulk(logp, target.start, rng)
-    allowed = 2 * _MOST_THINNING if insist else max(_PATIENCE / (KEPT * target.density.work), 6)
-    most = int(min(allowed, _MOST_THINNING))
-    proposal, bulk, tails = _proposals.for_tails(logp, Mixture.of(first), pilot, rng)
-    if bulk > most or (tails > min(most, _MOST_FOR_TAILS) and not insist):
+    first, pilot = _proposals.for_bulk(logp, target.start, rng, insist)
+    most = _MOST_THINNING if insist else _PATIENCE
+    allowed = 2 * most
+    if not insist and _proposals.bulk_thinning(pilot) > most:
+        return Outcome(None, _OUT_OF_REACH)
+    proposal, bulk, tails = _proposals.for_tails(logp, Mixture.of(first), pilot, rng, insist)
+    if bulk > most or (tails > _proposals.UNPATCHED and not insist):
         return Outcome(None, _OUT_OF_REACH)
     thinning = min(max(bulk, tails), most)
     for _ in range(3):

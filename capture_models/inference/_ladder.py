@@ -9,12 +9,13 @@ from capture_models._building import build_compact
 from capture_models._registry import lookup, registered
 from capture_models._shared import check_choice, check_whole, collect, warn, warn_all
 from capture_models._shared.arguments import chosen_seed, wants_progress
+from capture_models._shared.cores import one_blas_thread
 from capture_models.errors import ModelError
-from capture_models.inference import _exact, _independence, _nuts
+from capture_models.inference import _exact, _hamiltonian, _independence, _nuts
 from capture_models.inference._checks import check_approximations, check_convergence, check_sizes
 from capture_models.inference._exact import exact_posterior
 from capture_models.inference._posterior import Posterior
-from capture_models.inference._target import Target
+from capture_models.inference._target import Outcome, Target
 from capture_models.inference._trace import Trace
 from capture_models.observations import Data
 from capture_models.priors import Priors
@@ -66,7 +67,7 @@ def sample_posterior(
 
 
 def check_sampling(sampler: str, draws: int | None, chains: int, also: Sequence[str] = ()) -> None:
-    check_choice("sampler", sampler, ("auto", "exact", "independence", "nuts", *also))
+    check_choice("sampler", sampler, ("auto", "exact", "independence", "hamiltonian", "nuts", *also))
     check_whole("draws", draws, 10, optional=True)
     check_whole("chains", chains, 1)
 
@@ -80,18 +81,37 @@ def sample_target(
     progress: bool,
     otherwise: Callable[[], Trace] | None = None,
 ) -> Trace:
-    """By the independence sampler if its draws can be trusted; else by NUTS, or `otherwise`."""
-    if not target.density.size:  # every parameter is fixed, so only exact draws are left
+    """By the first sampler whose draws can be trusted. `otherwise` is for want of a gradient."""
+    size, run = target.density.size, (target, draws, chains, rng, progress)
+    if not size:  # every parameter is fixed, so only exact draws are left
         return target.trace("exact", np.zeros((chains * (draws or 1000), 0)), rng, chains)
-    outcome = _independence.Outcome(None, "it cannot see a mixture's other modes")
-    worth_trying = sampler == "auto" and target.density.size <= _independence.MOST_PARAMETERS
-    if not target.multimodal and (worth_trying or sampler == "independence"):
-        outcome = _independence.sample(target, draws, chains, rng, progress, not worth_trying)
-    if sampler == "independence" and outcome.fault:
-        message = f'The independence sampler does not suit this model: {outcome.fault}. Use "auto".'
-        if outcome.trace is None:
-            raise ModelError(message)
-        warn(message)
-    if outcome.trace is not None and (sampler == "independence" or not outcome.fault):
+    outcome = Outcome(None, "it was not tried")
+    with one_blas_thread():
+        if sampler == "independence":
+            return _as_asked(sampler, _independence.sample(*run, insist=True))
+        if sampler == "hamiltonian":
+            return _as_asked(sampler, _hamiltonian.sample(*run))
+        if sampler == "auto" and size <= _independence.MOST_PARAMETERS:
+            outcome = _independence.sample(*run, insist=otherwise is not None)
+        can_walk = sampler == "auto" and size <= _hamiltonian.MOST_PARAMETERS and not otherwise
+        if outcome.fault and can_walk:
+            outcome = _hamiltonian.sample(*run)
+    if outcome.trace is not None and not outcome.fault:
         return outcome.trace
-    return otherwise() if otherwise else _nuts.sample(target, draws, chains, rng, progress)
+    if outcome.fault == _hamiltonian.APART or target.has_rival_peaks:
+        warn(
+            "The posterior has more than one peak, and chains that stay near one give each the "
+            "wrong weight. Rule the others out with a prior, or pass pm.sample_smc's draws to "
+            "cm.as_fit."
+        )
+    return otherwise() if otherwise else _nuts.sample(*run)
+
+
+def _as_asked(sampler: str, outcome: Outcome) -> Trace:
+    """The draws of a sampler that the user named, with a warning if it would have stepped aside."""
+    message = f'The {sampler} sampler does not suit this model: {outcome.fault}. Use "auto".'
+    if outcome.trace is None:
+        raise ModelError(message)
+    if outcome.fault:
+        warn(message)
+    return outcome.trace

@@ -8,7 +8,7 @@ import numpy as np
 
 from capture_models._graph.evaluator import CannotBatch
 from capture_models._numerics.newton import maximise
-from capture_models._shared import Array, Generator, collect, pm, pytensor, warn, warn_all
+from capture_models._shared import Array, Generator, collect, pm, pytensor, warn_all
 from capture_models._shared.arguments import chosen_seed, wants_progress
 from capture_models.errors import ModelError
 from capture_models.inference._assembly import Assembly
@@ -19,7 +19,7 @@ from capture_models.inference._posterior import Posterior
 from capture_models.inference._target import Target
 from capture_models.inference._trace import Trace
 
-_RIVAL_STARTS = 6
+_SCATTERS = np.array([2, 2, 2, 8, 30])  # each gives a pair of starts, on opposite sides
 _MOST_CLIMBED = 30
 
 
@@ -78,9 +78,10 @@ def _sample(
 
     if obstacle or sampler == "pymc":
         return by_pymc()
-    target = Target(
-        assembly.density, assembly.start, _is_multimodal(assembly), assembly.trace, assembly.unnamed
-    )
+    is_mixture = any(study.alone.caveats.multimodal for study in assembly.studies.values())
+    rivals = not is_mixture and _has_rival_peaks(assembly)
+    density, start = assembly.density, assembly.start
+    target = Target(density, start, is_mixture or rivals, assembly.trace, assembly.unnamed, rivals)
     otherwise: Callable[[], Trace] | None = None
     if sampler == "auto" and not _has_gradient(assembly):
         otherwise = by_pymc
@@ -101,14 +102,12 @@ def _has_gradient(assembly: Assembly) -> bool:
     return True
 
 
-def _is_multimodal(assembly: Assembly) -> bool:
-    """Whether a study is a mixture, or climbs from scattered starts end on different peaks."""
-    if any(study.alone.caveats.multimodal for study in assembly.studies.values()):
-        return True
+def _has_rival_peaks(assembly: Assembly) -> bool:
+    """Whether climbs from scattered starts end on different peaks."""
     density, start = assembly.density, assembly.start
     if not (assembly.is_extended and 0 < density.size <= _MOST_CLIMBED):
         return False
-    scatter = np.random.default_rng(0).normal(0, 2, (_RIVAL_STARTS // 2, density.size))
+    scatter = np.random.default_rng(0).normal(0, _SCATTERS[:, None], (len(_SCATTERS), density.size))
 
     def height(points: Array) -> Array:
         return density.logp(points, batches_only=True)
@@ -121,10 +120,5 @@ def _is_multimodal(assembly: Assembly) -> bool:
     for point, level, _, _ in peaks[1:]:
         between = height(np.linspace(point, peaks[0][0], 20))
         if level > peaks[0][1] - 7 and between.min() < level - 3:
-            warn(
-                "The posterior has more than one peak, and chains that stay near one give each the "
-                "wrong weight. Rule the others out with a prior, or pass pm.sample_smc's draws to "
-                "cm.as_fit."
-            )
             return True
     return False

@@ -10,13 +10,14 @@ from capture_models._numerics import scouts
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Mixture, Proposal, Weighted
 from capture_models._shared import Array
-from capture_models.inference._trace import WANTED_ESS
+from capture_models.inference._trace import KEPT, WANTED_ESS
 
 Target: TypeAlias = Callable[[Array], Array]
 
-KEPT = 4000
 # The share of all draws for which one point may hold a chain. Tails are no more exact than this.
 LONGEST_STAY = 0.003
+# The most thinning for its tails with which a proposal is trusted unpatched.
+UNPATCHED = 4
 _ROUNDS = 9
 # For each patching of the proposal, the thinning beyond which more are not worth trying.
 _HOPELESS = (np.inf, np.inf, 1000, 200, 0)
@@ -33,7 +34,9 @@ def weighted(
     return Weighted(points, log_weights)
 
 
-def for_bulk(target: Target, start: Array, rng: np.random.Generator) -> tuple[Proposal, Weighted]:
+def for_bulk(
+    target: Target, start: Array, rng: np.random.Generator, insist: bool
+) -> tuple[Proposal, Weighted]:
     """Start at the mode, then match moments. Returns the proposal and some of its draws."""
     mode, _, hessian, _ = maximise(target, start, 0.01, 40)
     if not np.isfinite(hessian).all():
@@ -44,7 +47,7 @@ def for_bulk(target: Target, start: Array, rng: np.random.Generator) -> tuple[Pr
     for step in range(_ROUNDS):
         sample = weighted(target, proposal, count, rng)
         efficiency = sample.efficiency
-        if efficiency > 0.6:
+        if efficiency > 0.6 or (step >= 2 and efficiency < 0.04 and not insist):
             return proposal, sample
         weights = np.exp(sample.log_weights - sample.log_weights.max())
         # The few largest weights would pull the fit onto their own points.
@@ -59,18 +62,21 @@ def for_bulk(target: Target, start: Array, rng: np.random.Generator) -> tuple[Pr
 
 
 def for_tails(
-    target: Target, proposal: Mixture, sample: Weighted, rng: np.random.Generator
+    target: Target, proposal: Mixture, sample: Weighted, rng: np.random.Generator, patch: bool
 ) -> tuple[Mixture, int, int]:
     """The proposal, patched where scouts find it thin; and the thinning for its bulk and tails."""
     for patchings, hopeless in enumerate(_HOPELESS):
         found = scouts.survey(target, proposal, sample, rng)
-        bulk = ceil(1.5 * WANTED_ESS * (2.5 / sample.efficiency - 1.5) / KEPT)
-        tails = thinning_for(found)
-        if tails <= 4 + 2 * patchings or tails > hopeless:
+        bulk, tails = bulk_thinning(sample), thinning_for(found)
+        if not patch or tails <= UNPATCHED + 2 * patchings or tails > hopeless:
             break
         proposal = scouts.patched(proposal, found, rng)
         sample = weighted(target, proposal, 1500 + 100 * sample.points.shape[1], rng)
     return proposal, bulk, tails
+
+
+def bulk_thinning(sample: Weighted) -> int:
+    return ceil(1.5 * WANTED_ESS * (2.5 / sample.efficiency - 1.5) / KEPT)
 
 
 def thinning_for(found: scouts.Survey) -> int:

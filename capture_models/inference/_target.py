@@ -1,8 +1,10 @@
 """What a sampler is given: a density, where to start, and how to label the draws."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+
+import numpy as np
 
 from capture_models._graph.density import Density
 from capture_models._shared import Array, Generator, Tensor
@@ -14,9 +16,10 @@ from capture_models.inference._trace import Trace, from_model
 class Target:
     density: Density
     start: Array
-    multimodal: bool
+    multimodal: bool  # whether it may have several peaks
     labelled: Callable[..., Trace]  # (sampler, flat draws, chains, **statistics)
     also: Mapping[str, Tensor] = field(default_factory=dict)  # to record beside the named variables
+    has_rival_peaks: bool = False  # whether a search found them
 
     @classmethod
     def of(cls, built: BuiltModel) -> "Target":
@@ -29,3 +32,17 @@ class Target:
     ) -> Trace:
         """Every variable at these points, which hold all the chains in a row."""
         return self.labelled(sampler, self.density.record(points, rng, self.also), chains, **stats)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a sampler that may step aside hands back."""
+
+    trace: Trace | None
+    fault: str = ""  # why the draws, if any, cannot be trusted
+
+    def shortened(self, draws: int) -> "Outcome":
+        """With this many draws of each chain, evenly spaced."""
+        if self.trace is None or draws >= self.trace.shape[1]:
+            return self
+        return replace(self, trace=self.trace.at(np.arange(draws) * self.trace.shape[1] // draws))

@@ -15,6 +15,7 @@ from capture_models.priors import Prior
 GOOD_R_HAT = 1.01
 GOOD_ESS = 400
 WANTED_ESS = 1000
+KEPT = 4000  # the fewest draws on which a sampler judges itself
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,11 @@ class Trace:
             label_switching=tuple(own(self.label_switching).values()),
             group_tails={new: self.group_tails[old] for old, new in own(self.group_tails).items()},
         )
+
+    def at(self, positions: Array) -> "Trace":
+        """Only these draws of each chain."""
+        draws, stats = ({k: x[:, positions] for k, x in y.items()} for y in (self.draws, self.stats))
+        return replace(self, draws=draws, stats=stats)
 
     @property
     def shape(self) -> tuple[int, ...]:
