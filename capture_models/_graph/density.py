@@ -113,6 +113,12 @@ class Density:
         parts = zip(self.slices, self.shapes)
         return [points[:, part].reshape(len(points), *shape) for part, shape in parts]
 
+    def changed(self, move: Callable[..., Any], points: Array, rng: Any) -> tuple[Array, Array]:
+        """The points after a move that works on variables by name, and the log of its Jacobian."""
+        values = dict(zip((rv.name for rv in self.variables), self._unpack(points)))
+        new, log_jacobian = move(rng, values)
+        return np.hstack([x.reshape(len(points), -1) for x in (values | new).values()]), log_jacobian
+
     def logp(self, points: Array, batches_only: bool = False) -> Array:
         """With `batches_only`, raise `CannotBatch` rather than run slowly."""
         evaluate = self._logp.in_batches if batches_only else self._logp

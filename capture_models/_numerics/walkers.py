@@ -1,6 +1,6 @@
 """Hamiltonian Monte Carlo on many walkers in step, so that one call gives all their gradients."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import NamedTuple
@@ -15,6 +15,7 @@ MOST_LEAPS = 128
 _SHORTEST = 0.25
 # An error in energy that shows a trajectory to have met curvature which its step cannot follow.
 _DIVERGENT = 20
+_SWAPS = 8
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,11 @@ class Walkers:
         points: Array,
         rng: Generator,
         on_progress: Callable[[int], object] = int,
+        swaps: Sequence[Callable[[Array, Generator], tuple[Array, Array]]] = (),
     ) -> None:
         self._logp, self._gradient, self.rng = logp, gradient, rng
         self.points, self.heights, self.slopes = points, logp(points), self._slopes(points)
+        self._swaps = swaps
         self.calls, self._on_progress = 0, on_progress
 
     def _count(self, calls: int) -> None:
@@ -69,7 +72,19 @@ class Walkers:
         """One iteration."""
         if tuning.proposal is not None:
             self.jump(tuning.proposal)
+        for swap in self._swaps:
+            self._swap(swap)
         return self.travel(tuning)
+
+    def _swap(self, swap: Callable[[Array, Generator], tuple[Array, Array]]) -> None:
+        """A move that is its own inverse, and gives the log of its Jacobian."""
+        for _ in range(_SWAPS):
+            points, log_jacobian = swap(self.points, self.rng)
+            heights = self._logp(points)
+            loss = self.heights - heights - log_jacobian
+            self.move(loss < self.rng.standard_exponential(len(loss)), points, heights, self.slopes)
+        self.slopes = self._slopes(self.points)
+        self._count(_SWAPS + 1)
 
     def travel(self, tuning: Tuning) -> Travel:
         """One trajectory each, of a random length."""

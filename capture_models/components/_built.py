@@ -76,6 +76,9 @@ class Caveats:
 
     multimodal: bool = False
     label_switching: tuple[str, ...] = ()  # variables on which a mixture's chains need not agree
+    # A Metropolis move between a mixture's labellings. It takes a generator and the free variables
+    # by name, unconstrained, and returns those that it changes and the log of its Jacobian.
+    relabel: Callable[..., tuple[dict[str, Array], Array]] | None = None
     unidentified: tuple[str, ...] = ()  # rows of the summary
     all_certain: bool = False  # whether the data put every probability at 1
     empty_terms: Mapping[str, str] = field(default_factory=dict)  # coefficients with no data; why

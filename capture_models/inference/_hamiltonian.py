@@ -42,7 +42,8 @@ def sample(
                 logp(target.start[None])
                 count = chains * ceil(_walkers_for(density.work) / chains)
                 points = scattered(logp, target.start, count, rng)
-                walkers = Walkers(logp, density.gradient, points, rng, bar.update)
+                swaps = [partial(density.changed, move) for move in target.relabellings]
+                walkers = Walkers(logp, density.gradient, points, rng, bar.update, swaps)
                 outcome = _run(target, walkers, warm_up(walkers), kept, chains)
         except CannotBatch as error:
             return Outcome(None, f"it cannot follow this model's slope in batches ({error})")
@@ -123,13 +124,13 @@ def _run(target: Target, walkers: Walkers, tuning: Tuning, kept: int, chains: in
 
 
 def _trace(target: Target, run: _Run, kept: int, chains: int) -> tuple[Trace, Array]:
-    """The draws by chain, and the judged quantities as (quantity, walker, step)."""
+    """The draws by chain, and the reported quantities as (quantity, walker, step)."""
     points, *columns = run.kept()
     stats = {k: x.reshape(chains, -1) for k, x in zip(("lp", "energy", "diverging"), columns)}
     rows = points.reshape(-1, points.shape[-1])
     whole = target.trace("hamiltonian", rows, run.walkers.rng, chains, **stats)
-    judged = np.vstack([whole.elements(name) for name in whole.judged])
-    return whole.at(np.arange(kept)), judged.reshape(-1, *points.shape[:2])
+    reported = np.vstack([whole.elements(name) for name in whole.reported])
+    return whole.at(np.arange(kept)), reported.reshape(-1, *points.shape[:2])
 
 
 def _fault(run: _Run, trace: Trace, ess_by_walker: float, wanted: float) -> str:
@@ -144,10 +145,10 @@ def _fault(run: _Run, trace: Trace, ess_by_walker: float, wanted: float) -> str:
 
 
 def _are_apart(by_walker: Array) -> bool:
-    """Whether on some quantity each walker keeps to its own side of a wide gap."""
+    """Whether on some quantity several walkers keep to each side of a wide gap."""
     for x in by_walker:
         x = x[np.argsort(x.min(1))]
         gaps = x.min(1)[1:] - np.maximum.accumulate(x.max(1))[:-1]
-        if gaps.max() > np.median(x.std(1)) > 0:
+        if gaps[2:-2].max() > np.median(x.std(1)) > 0:
             return True
     return False

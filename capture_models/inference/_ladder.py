@@ -100,9 +100,9 @@ def sample_target(
         return outcome.trace
     if outcome.fault == _hamiltonian.APART or target.has_rival_peaks:
         warn(
-            "The posterior has more than one peak, and chains that stay near one give each the "
-            "wrong weight. Rule the others out with a prior, or pass pm.sample_smc's draws to "
-            "cm.as_fit."
+            "The posterior seems to have more than one peak, and chains that stay near one give "
+            "each the wrong weight. Rule the others out with a prior, or pass pm.sample_smc's "
+            "draws to cm.as_fit."
         )
     return otherwise() if otherwise else _nuts.sample(*run)
 

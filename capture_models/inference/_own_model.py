@@ -80,8 +80,15 @@ def _sample(
         return by_pymc()
     is_mixture = any(study.alone.caveats.multimodal for study in assembly.studies.values())
     rivals = not is_mixture and _has_rival_peaks(assembly)
-    density, start = assembly.density, assembly.start
-    target = Target(density, start, is_mixture or rivals, assembly.trace, assembly.unnamed, rivals)
+    target = Target(
+        assembly.density,
+        assembly.start,
+        multimodal=is_mixture or rivals,
+        labelled=assembly.trace,
+        also=assembly.unnamed,
+        has_rival_peaks=rivals,
+        relabellings=[x for s in assembly.studies.values() if (x := s.built.caveats.relabel)],
+    )
     otherwise: Callable[[], Trace] | None = None
     if sampler == "auto" and not _has_gradient(assembly):
         otherwise = by_pymc

@@ -1,8 +1,9 @@
 """What a sampler is given: a density, where to start, and how to label the draws."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +21,15 @@ class Target:
     labelled: Callable[..., Trace]  # (sampler, flat draws, chains, **statistics)
     also: Mapping[str, Tensor] = field(default_factory=dict)  # to record beside the named variables
     has_rival_peaks: bool = False  # whether a search found them
+    relabellings: Sequence[Callable[..., Any]] = ()  # see `Caveats.relabel`
 
     @classmethod
     def of(cls, built: BuiltModel) -> "Target":
         density = Density(built.model)
         start = starting_point(built, density)
-        return cls(density, start, built.caveats.multimodal, partial(from_model, built))
+        caveats, labelled = built.caveats, partial(from_model, built)
+        moves = [caveats.relabel] if caveats.relabel else []
+        return cls(density, start, caveats.multimodal, labelled, relabellings=moves)
 
     def trace(
         self, sampler: str, points: Array, rng: Generator, chains: int, **stats: Array

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, Tensor, check_whole, pm, pt, warn
+from capture_models._shared import Array, Generator, check_whole, pm, pt, warn
 from capture_models._shared.doubts import UNBOUNDED
 from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, Caveats, finish
@@ -14,6 +14,7 @@ from capture_models.components._checks import ListChecks
 from capture_models.components._observe import observe
 from capture_models.components._replicates import first_capture_weights, follow
 from capture_models.components._size import sum_out
+from capture_models.components._stick import break_stick, class_swap
 from capture_models.components._tails import size_tail
 from capture_models.components._units import distinct_histories, loss_rate
 from capture_models.components._variables import (
@@ -58,7 +59,8 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm
 
     with new_model() as model:
         dims = [axis("class", range(1, classes + 1)), axis("occasion", data.labels)]
-        log_weight = _break_stick(variable("concentration", priors["concentration"]), classes)
+        concentration = variable("concentration", priors["concentration"])
+        log_weight = break_stick(concentration, classes)
         p = variable("p_unsorted", priors["p"], dims)
 
         weight, (log_p, log_miss) = pt.exp(log_weight), logs(p)
@@ -75,8 +77,9 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm
         record("weight", in_order[0], dims[:1])
         record("p", in_order[1], dims)
 
-    caveats = Caveats(multimodal=True, label_switching=("weight", "p", "concentration"))
-    reported = ["N", *caveats.label_switching, "coverage"]
+    by_class, swap = ("weight", "p", "concentration"), class_swap(model, concentration, p)
+    caveats = Caveats(multimodal=True, label_switching=by_class, relabel=swap)
+    reported = ["N", *by_class, "coverage"]
     return finish(BuiltModel(model, priors, reported, likelihood, abundance, caveats=caveats))
 
 
@@ -85,14 +88,6 @@ def _tail(priors: Mapping[str, Prior], size: int) -> float:
     if size == 2:
         warn(f"{UNBOUNDED}: two lists cannot show whether they depend on each other. Add a list.")
     return size_tail(priors["N"], np.full(size, np.min(power_at_zero(priors["p"]))).sum())
-
-
-def _break_stick(concentration: Tensor, classes: int) -> Tensor:
-    """Log weights. A Beta(1, a) break leaves exp(-E / a), which frees E from a's funnel."""
-    dim = axis("break", range(1, classes))
-    left = -pm.Exponential("stick", 1, shape=classes - 1, dims=dim) / concentration
-    left = pt.clip(left, -1e4, -1e-300)
-    return pt.concatenate([pt.log1mexp(left), [0.0]]) + pt.concatenate([[0.0], pt.cumsum(left)])
 
 
 def _sorted(_: np.random.Generator, weight: Array, p: Array) -> list[Array]:
