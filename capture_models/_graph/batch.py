@@ -4,7 +4,7 @@ The nodes are run one by one, as PyTensor's Python linker would, but without its
 which takes longer than the sampling does.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,19 +26,21 @@ _WORTH_THREADS = 10_000
 
 
 class Batched:
-    """A function from draws of `inputs` to draws of `outputs`, each with a leading axis.
-
-    `examples` are any draws of the inputs. The first of them settles every shape.
-    """
+    """An `Evaluator`'s work in batches. The first draw of `examples` settles every shape."""
 
     def __init__(
-        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], examples: Sequence[Array]
+        self,
+        inputs: Sequence[Tensor],
+        outputs: Sequence[Tensor],
+        data: Mapping[Tensor, Tensor],
+        examples: Sequence[Array],
     ) -> None:
         self._types = [x.dtype for x in inputs]
         self.program = Program(self._draws_last([x[:1] for x in examples]))
-        values, done = dict(zip(inputs, self.program.inputs)), {}  # type: ignore[var-annotated]
+        values = {theirs: ours.get_value(borrow=True) for theirs, ours in data.items()}
+        values.update(zip(inputs, self.program.inputs))
         with np.errstate(all="ignore"):
-            self.program.finish(_follow(self.program, outputs, values, done))
+            self.program.finish(_follow(self.program, outputs, values, {}))
         size = _PIECE_ELEMENTS // self.program.largest
         self._piece = size if size >= _FEWEST_DRAWS else 1
 

@@ -1,7 +1,7 @@
 """A PyMC model's own log-density, as a NumPy function of many points."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 from typing import Any
 
@@ -80,7 +80,21 @@ class Density:
 
     @cached_property
     def _logp(self) -> Evaluator:
-        return Evaluator(self.values, [self.graph])
+        return self._evaluator("logp", self._terms, lambda: [self.graph])
+
+    def _evaluator(
+        self, what: str, sources: Sequence[Tensor], derive: Callable[[], Sequence[Tensor]]
+    ) -> Evaluator:
+        """Deriving a graph can take longer than sampling, so a zoo model's is kept for its like."""
+        from capture_models._graph.structure import derived  # which loads PyTensor
+
+        if self.added or self.model.observed_RVs:
+            return Evaluator(self.values, derive())
+        key = what, *self._transforms
+        (values, outputs), data = derived(
+            key, [*self.variables, *sources], lambda: (self.values, derive())
+        )
+        return Evaluator(values, outputs, data)
 
     @cached_property
     def _gradient(self) -> Evaluator:
@@ -117,7 +131,9 @@ class Density:
         """The points after a move that works on variables by name, and the log of its Jacobian."""
         values = dict(zip((rv.name for rv in self.variables), self._unpack(points)))
         new, log_jacobian = move(rng, values)
-        return np.hstack([x.reshape(len(points), -1) for x in (values | new).values()]), log_jacobian
+        return np.hstack(
+            [x.reshape(len(points), -1) for x in (values | new).values()]
+        ), log_jacobian
 
     def logp(self, points: Array, batches_only: bool = False) -> Array:
         """With `batches_only`, raise `CannotBatch` rather than run slowly."""
@@ -129,7 +145,9 @@ class Density:
 
     def function(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """Any of the model's tensors, as a function of points."""
-        return self.function_of_values(self.model.replace_rvs_by_values(list(outputs)))
+        in_values = partial(self.model.replace_rvs_by_values, list(outputs))
+        evaluate = self._evaluator("values", outputs, in_values)
+        return lambda points: evaluate(self._unpack(points), len(points))
 
     def function_of_values(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """The same for tensors that are already in terms of `values`, as log-densities are."""

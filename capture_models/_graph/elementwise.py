@@ -2,12 +2,21 @@
 
 from collections.abc import Callable
 from functools import reduce
+from math import prod
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from capture_models._graph.moves import broadcast
+from capture_models._graph.moves import (
+    LARGE,
+    at_positions,
+    broadcast,
+    gather,
+    is_few,
+    positions_in,
+    taken_from,
+)
 from capture_models._graph.program import Program, Slot, is_varying, shape_of, with_draws
 from capture_models._numerics.special import log1mexp, softplus
 from capture_models._shared import Array
@@ -85,7 +94,36 @@ def _simplest(program: Program, name: str, function: Callable[..., Any], operand
             return operands[1 - position]
     if name == "Pow" and _is(operands[1], 2):
         return program.call(np.square, operands[0])
+    if (compact := _on_distinct(program, function, operands)) is not None:
+        return compact
     return program.call(function, *(x if _is_scalar(x) else with_draws(x) for x in operands))
+
+
+def _on_distinct(program: Program, function: Callable[..., Any], operands: Any) -> Slot | None:
+    """Calculate first and copy after, where the operands are copies of a few values."""
+    shape = np.broadcast_shapes(*map(shape_of, operands))
+    if prod(shape) <= LARGE:
+        return None
+    labels = []  # equal labels mean equal values
+    for x in operands:
+        if not isinstance(x, Slot):
+            labels.append(np.unique(x, return_inverse=True)[1].reshape(np.shape(x)))
+        elif (earlier := taken_from(program, x)) is not None:
+            labels.append(earlier[1])
+        elif is_few(x.size, prod(shape)):
+            labels.append(positions_in(x.shape))
+        else:
+            return None
+    kind = np.zeros(shape, np.intp)
+    for label in labels:
+        pairs = kind * (label.max() + 1) + label
+        _, first, kind = np.unique(pairs, return_index=True, return_inverse=True)
+        if not is_few(len(first), prod(shape)):
+            return None
+    chosen = [
+        at_positions(program, x if _is_scalar(x) else with_draws(x), shape, first) for x in operands
+    ]
+    return gather(program, program.call(function, *chosen), kind.reshape(shape))
 
 
 def _is_scalar(value: Any) -> bool:

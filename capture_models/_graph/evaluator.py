@@ -1,6 +1,6 @@
 """Evaluating any graph at many draws: in batches where that works, and otherwise one by one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +14,18 @@ class CannotBatch(Exception):
 
 
 class Evaluator:
-    """A function from draws of `inputs` to draws of `outputs`, each with a leading axis."""
+    """A function from draws of `inputs` to draws of `outputs`, each with a leading axis.
 
-    def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
+    `data` maps shared variables in the graph to others, whose values are to be used.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[Tensor],
+        outputs: Sequence[Tensor],
+        data: Mapping[Tensor, Tensor] | None = None,
+    ) -> None:
+        self._data = dict(data or {})
         # Where every value is fixed, a stand-in counts the draws.
         self._inputs, self._outputs = list(inputs) or [pt.scalar()], list(outputs)
         self._batched: Any = None
@@ -31,7 +40,9 @@ class Evaluator:
 
         arrays = [np.asarray(x) for x in arrays] or [np.zeros(count)]
         try:
-            self._batched = self._batched or Batched(self._inputs, self._outputs, arrays)
+            self._batched = self._batched or Batched(
+                self._inputs, self._outputs, self._data, arrays
+            )
             return self._batched(*arrays)
         except MemoryError:
             raise
@@ -48,7 +59,7 @@ class Evaluator:
     @cached_property
     def _compiled(self) -> Any:
         inputs = [x.type() for x in self._inputs]
-        replacements = dict(zip(self._inputs, inputs))
+        replacements = self._data | dict(zip(self._inputs, inputs))
         outputs = pytensor.graph.graph_replace(self._outputs, replacements, strict=False)
         return pm.compile(inputs, outputs, on_unused_input="ignore", allow_input_downcast=True)
 

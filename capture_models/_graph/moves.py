@@ -21,6 +21,8 @@ MOVES = {
     *("DimShuffle", "Reshape", "JoinDims", "SplitDims", "SpecifyShape", "Alloc"),
 }
 UPDATES = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
+# The size of array from which it is worth looking for elements that are repeated or unused.
+LARGE = 5000
 
 
 def performed(node: Any, inputs: Sequence[Any], op: Any = None) -> list[Any]:
@@ -32,7 +34,7 @@ def performed(node: Any, inputs: Sequence[Any], op: Any = None) -> list[Any]:
 
 def moved(program: Program, node: Any, inputs: list[Any]) -> list[Slot]:
     source = inputs[0]
-    results = performed(node, [_positions(source.shape), *inputs[1:]])
+    results = performed(node, [positions_in(source.shape), *inputs[1:]])
     return [gather(program, source, np.asarray(index, np.intp)) for index in results]
 
 
@@ -41,7 +43,7 @@ def joined(program: Program, node: Any, inputs: list[Any]) -> Slot:
     dtype, ndim = node.outputs[0].dtype, node.inputs[-1].ndim
     axis, parts = (inputs[:1], inputs[1:]) if node.inputs[0].ndim < ndim else ([], inputs)
     starts = np.cumsum([0, *(prod(shape_of(x)) for x in parts)])
-    positions = [start + _positions(shape_of(x)) for start, x in zip(starts, parts)]
+    positions = [start + positions_in(shape_of(x)) for start, x in zip(starts, parts)]
     index = performed(node, [*axis, *positions])[0] if ndim else np.arange(len(parts))
     return gather(program, _end_to_end(program, parts, dtype), np.asarray(index, np.intp))
 
@@ -49,9 +51,9 @@ def joined(program: Program, node: Any, inputs: list[Any]) -> Slot:
 def updated(program: Program, node: Any, inputs: list[Any]) -> Slot:
     """`x[index] = y` and `x[index] += y`."""
     (x, y, *indices), op = inputs, node.op
-    positions = _positions(shape_of(x))
+    positions = positions_in(shape_of(x))
     places = np.asarray(performed(node, [positions, *indices], _reader(op))[0])
-    sources = np.broadcast_to(_positions(shape_of(y)), places.shape).ravel()
+    sources = np.broadcast_to(positions_in(shape_of(y)), places.shape).ravel()
     places, dtype = places.ravel(), node.outputs[0].dtype
     is_blank = not is_varying(x) and not np.any(x)
     is_once = len(np.unique(places)) == len(places)
@@ -74,11 +76,24 @@ def broadcast(program: Program, value: Any, shape: tuple[int, ...]) -> Any:
         return value
     if not isinstance(value, Slot):
         return np.broadcast_to(value, shape)
-    return gather(program, value, np.broadcast_to(_positions(value.shape), shape))
+    return gather(program, value, np.broadcast_to(positions_in(value.shape), shape))
 
 
 def gather(program: Program, source: Slot, index: Array) -> Slot:
     """The elements at these flat positions; as a view, if they are in a row."""
+    function, operands = program.origin(source)
+    if function is np.ndarray.reshape:
+        return gather(program, operands[0], index)
+    if function is _taken and (source.size > LARGE or index.size < source.size):
+        return gather(program, operands[0], np.asarray(operands[1].ravel()[index]))
+    if (
+        isinstance(function, np.ufunc)
+        and function.signature is None
+        and is_few(index.size, source.size)
+    ):
+        # Choose first and calculate after, as with the log of a table that is seldom read.
+        chosen = [at_positions(program, x, source.shape, index) for x in operands]
+        return program.call(function, *chosen)
     flat = index.ravel()
     if not (flat.size and flat[-1] - flat[0] == flat.size - 1 and (np.diff(flat) == 1).all()):
         return program.call(_taken, source, index.copy())
@@ -89,13 +104,36 @@ def gather(program: Program, source: Slot, index: Array) -> Slot:
     return program.call(np.ndarray.reshape, source, (*index.shape, -1))
 
 
+def taken_from(program: Program, slot: Slot) -> tuple[Slot, Array] | None:
+    """The source and the flat positions, if `gather` copied this slot from another."""
+    function, arguments = program.origin(slot)
+    return (arguments[0], arguments[1]) if function is _taken else None
+
+
+def is_few(part: int, whole: int) -> bool:
+    """Whether it pays to work on part of an array."""
+    return whole > LARGE and 0 < part < whole / 3
+
+
+def at_positions(program: Program, operand: Any, shape: tuple[int, ...], index: Array) -> Any:
+    """An elementwise call's operand, at these flat positions of its result."""
+    if isinstance(operand, Slot):
+        places = np.broadcast_to(positions_in(operand.shape), shape).ravel()[index]
+        return gather(program, operand, np.asarray(places))
+    return (
+        np.broadcast_to(operand, (*shape, 1)).ravel()[index][..., None]
+        if np.ndim(operand)
+        else operand
+    )
+
+
 def _reader(op: Any) -> Any:
     """The operation that reads the places which this one writes."""
     kind = getattr(subtensor, type(op).__name__.replace("Inc", ""))
     return kind(op.idx_list) if "idx_list" in op.__props__ else kind()
 
 
-def _positions(shape: tuple[int, ...]) -> Array:
+def positions_in(shape: tuple[int, ...]) -> Array:
     return np.arange(prod(shape)).reshape(shape)
 
 

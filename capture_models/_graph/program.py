@@ -45,7 +45,7 @@ def with_draws(value: Any) -> Any:
 class Program:
     def __init__(self, examples: Sequence[Array]) -> None:
         self._memory: list[Any] = [None] * len(examples)  # the constants, in their places
-        self._calls: list[tuple[Callable[..., Any], list[int], Slot]] = []
+        self._calls: dict[Slot, tuple[Callable[..., Any], tuple[Any, ...]]] = {}
         self._steps: list[tuple[Callable[..., Any], list[int], int, list[int]]] = []
         self._outputs: list[int] = []
         self.inputs = [Slot(place, x) for place, x in enumerate(examples)]
@@ -56,9 +56,8 @@ class Program:
     def call(self, function: Callable[..., Any], *arguments: Any) -> Slot:
         """Record a call. Its arguments are slots and constants."""
         example = function(*(x.example if isinstance(x, Slot) else x for x in arguments))
-        places = [self._place(x) for x in arguments]
         result = Slot(self._place(None), example)
-        self._calls.append((function, places, result))
+        self._calls[result] = function, arguments
         return result
 
     def _place(self, value: Any) -> int:
@@ -71,8 +70,9 @@ class Program:
         """Keep the calls that these need, and note when each array can be let go."""
         self._outputs = [self._place(with_draws(x)) for x in outputs]
         needed = set(self._outputs)
-        for function, places, result in reversed(self._calls):
+        for result, (function, arguments) in reversed(self._calls.items()):
             if result.place in needed:
+                places = [self._place(x) for x in arguments]
                 finished = [x for x in set(places) - needed if self._memory[x] is None]
                 self._steps.append((function, places, result.place, finished))
                 needed.update(places)
@@ -80,6 +80,10 @@ class Program:
                 self.largest, self.work = max(self.largest, size), self.work + size
         self._steps.reverse()
         self._calls.clear()
+
+    def origin(self, slot: Slot) -> tuple[Callable[..., Any] | None, tuple[Any, ...]]:
+        """The function and arguments that made a slot, while the program is being recorded."""
+        return self._calls.get(slot, (None, ()))
 
     @property
     def length(self) -> int:

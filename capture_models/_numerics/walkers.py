@@ -93,7 +93,7 @@ class Walkers:
         lot = rng.random(count)
         factor = np.minimum(_SHORTEST ** (1 - 2 * lot), 1) * rng.uniform(0.8, 1.2, count)
         step = (tuning.step * factor)[:, None]
-        momentum = rng.standard_normal(self.points.shape)
+        momentum: Array = rng.standard_normal(self.points.shape)
         energy = (momentum**2).sum(1) / 2 - self.heights
         points, moved = self.points, np.zeros_like(momentum)
         momentum += step / 2 * (self.slopes @ root)
@@ -103,14 +103,16 @@ class Walkers:
             slopes = self._slopes(points)
             momentum += (step if leap < leaps else step / 2) * (slopes @ root)
         heights = self._logp(points)
-        error = np.nan_to_num((momentum**2).sum(1) / 2 - heights - energy, nan=np.inf, posinf=np.inf)
+        error = np.nan_to_num(
+            (momentum**2).sum(1) / 2 - heights - energy, nan=np.inf, posinf=np.inf
+        )
         self.move(error < rng.standard_exponential(count), points, heights, slopes)
         self._count(leaps + 1)
         turned = (moved * momentum).sum(1) < 0
         return Travel(np.exp(-error.clip(0)), error > _DIVERGENT, turned, lot < 0.25, energy)
 
     def jump(self, proposal: Mixture) -> float:
-        """Offer each walker a fresh point, which may be on another peak. Returns the share moved."""
+        """Offer each walker a fresh point, perhaps on another peak. Returns the share moved."""
         points = proposal.draw(self.rng, len(self.points))
         heights = self._logp(points)
         theirs, ours = np.split(proposal.log_density(np.vstack([points, self.points])), 2)

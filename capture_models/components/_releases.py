@@ -16,7 +16,13 @@ from capture_models.components._observe import observe
 from capture_models.components._rate import rate_design
 from capture_models.components._replicates import follow
 from capture_models.components._sparse import warn_if_unsampled
-from capture_models.components._survival import Fates, FollowUp, log_probability, possible_returns
+from capture_models.components._survival import (
+    Fates,
+    FollowUp,
+    log_probability,
+    possible_returns,
+    total_log_probability,
+)
 from capture_models.components._units import Units, animals, counted_units, distinct
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import Data, MArray
@@ -86,7 +92,7 @@ def observe_releases(
         log_probability(events[kinds], fates, profiles.index[kinds]),
         _replicator(profiles.data, rows, profiles.index),
         [pt.exp(log_survive), pt.exp(log_p)],
-        log_probability(profiles.total(events), fates).sum(),
+        total_log_probability(profiles.total(events), fates),
         lambda: possible_returns(rows.follow_up, profiles, rows.sampled, fates),
     )
 

@@ -16,6 +16,8 @@ from capture_models.priors import Prior
 # A run of this many steps, each of at least exp(_FLOOR), cannot underflow.
 _RUN, _FLOOR = 18, -35.0
 _MOST_POSSIBLE = 3000
+# So many counts come from a profile for each animal, which fills few of its cells.
+_MOSTLY_EMPTY = 15_000
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def sum_backwards(now: Tensor, log_carry: Tensor, end: Tensor, size: int) -> Ten
         n = min(_RUN, size - start)
         a, steps = (x if n == size else x[:, start : start + n] for x in (now, log_carry))
         reach = pt.exp(steps @ np.triu(np.ones((n, n)), 1))
-        beyond = pt.exp(steps.sum(1, keepdims=True)) * (runs[0][:, :1] if runs else end)
+        beyond = pt.exp(steps @ np.ones((n, 1))) * (runs[0][:, :1] if runs else end)
         runs.insert(0, ((a * reach) @ np.tril(np.ones((n, n))) + beyond) / reach)
     return runs[0] if len(runs) == 1 else pt.concatenate(runs, axis=1)
 
@@ -104,3 +106,15 @@ def log_probability(counts: Array, fates: Fates, profile: Array | None = None) -
     """The log probability of each row of counts. Rows are profiles unless `profile` maps them."""
     rows = fates if profile is None else [x[profile] for x in fates]
     return pt.add(*(as_data(counts[:, kind]) * x for kind, x in enumerate(rows))).sum(1)
+
+
+def total_log_probability(counts: Array, fates: Fates) -> Tensor:
+    """The sum of `log_probability` over the profiles."""
+    if counts.size < _MOSTLY_EMPTY:
+        return log_probability(counts, fates).sum()
+    terms = []
+    for by_cell, x in zip(counts.swapaxes(0, 1), fates):
+        filled = np.flatnonzero(by_cell)
+        weights = as_data(by_cell.ravel()[filled], fixed_shape=False)
+        terms.append((weights * x.ravel()[as_data(filled, "int64", fixed_shape=False)]).sum())
+    return pt.add(*terms)

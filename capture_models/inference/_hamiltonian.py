@@ -17,8 +17,6 @@ from capture_models._shared import Array, Generator
 from capture_models._shared.arguments import progress_bar
 from capture_models.inference._target import Outcome, Target
 from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS, Trace
-import os
-V=os.environ.get("V")
 
 MOST_PARAMETERS = 400
 APART = "its walkers stay on separate peaks"
@@ -73,8 +71,8 @@ class _Run:
 
     def _note(self, points: Array, heights: Array, travel: Travel) -> None:
         diverged = travel.diverged & travel.is_careful
-        self._careful += travel.is_careful.sum()
-        self._diverged += diverged.sum()
+        self._careful += int(travel.is_careful.sum())
+        self._diverged += int(diverged.sum())
         if self.iterations % self._stride == 0:
             self._states.append((points, heights, travel.energy, diverged))
         self.iterations += 1
@@ -107,7 +105,6 @@ def _run(target: Target, walkers: Walkers, tuning: Tuning, kept: int, chains: in
         trace, by_walker = _trace(target, run, kept, chains)
         ess = min(float(x.min()) for x in bulk_and_tail_ess(by_walker))
         fault = _fault(run, trace, ess, wanted)
-        if V: print(before,walkers.calls,run.iterations,round(run.tuning.step,3),run.tuning.leaps,run.tuning.proposal is not None,run._diverged,run._careful,[int(x.min()) for x in bulk_and_tail_ess(by_walker)],trace.worst())
         if not fault:
             return Outcome(trace)
         if run.diverges:

@@ -18,7 +18,7 @@ from capture_models._shared.arguments import progress_bar
 from capture_models.inference import _proposals
 from capture_models.inference._proposals import LONGEST_STAY
 from capture_models.inference._target import Outcome, Target
-from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS, Trace
+from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS
 
 GOOD_PARETO_K = 0.7
 MOST_PARAMETERS = 80

@@ -7,7 +7,7 @@ import numpy as np
 
 from capture_models._building import build_compact
 from capture_models._registry import lookup, registered
-from capture_models._shared import check_choice, check_whole, collect, warn, warn_all
+from capture_models._shared import check_choice, check_whole, collect, pytensor, warn, warn_all
 from capture_models._shared.arguments import chosen_seed, wants_progress
 from capture_models._shared.cores import one_blas_thread
 from capture_models.errors import ModelError
@@ -55,9 +55,11 @@ def sample_posterior(
                 'lam, and only N or p fixed. Use sampler="auto".'
             )
         else:
-            built = known["built"] = build_compact(name, data, priors, options)
-            target = Target.of(built)
-            trace = sample_target(target, sampler, draws, chains, rng, wants_progress(progress))
+            # PyTensor notes the line that made each variable, which is a tenth of a small fit.
+            with pytensor.config.change_flags(traceback__limit=0):
+                built = known["built"] = build_compact(name, data, priors, options)
+                target = Target.of(built)
+                trace = sample_target(target, sampler, draws, chains, rng, wants_progress(progress))
             check_approximations(built, trace)
         check_convergence(trace)
         check_sizes(trace)
@@ -67,7 +69,9 @@ def sample_posterior(
 
 
 def check_sampling(sampler: str, draws: int | None, chains: int, also: Sequence[str] = ()) -> None:
-    check_choice("sampler", sampler, ("auto", "exact", "independence", "hamiltonian", "nuts", *also))
+    check_choice(
+        "sampler", sampler, ("auto", "exact", "independence", "hamiltonian", "nuts", *also)
+    )
     check_whole("draws", draws, 10, optional=True)
     check_whole("chains", chains, 1)
 

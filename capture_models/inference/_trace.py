@@ -81,7 +81,9 @@ class Trace:
 
     def at(self, positions: Array) -> "Trace":
         """Only these draws of each chain."""
-        draws, stats = ({k: x[:, positions] for k, x in y.items()} for y in (self.draws, self.stats))
+        draws, stats = (
+            {k: x[:, positions] for k, x in y.items()} for y in (self.draws, self.stats)
+        )
         return replace(self, draws=draws, stats=stats)
 
     @property
