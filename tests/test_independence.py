@@ -1,4 +1,4 @@
-"""The middle rung keeps only what it can vouch for."""
+"""The independence sampler keeps only what it can vouch for."""
 
 import subprocess
 import sys
@@ -102,7 +102,7 @@ def test_it_agrees_with_nuts(name, data, options):
     assert_same_posterior(*fits)
 
 
-@pytest.mark.parametrize("sampler", ["exact", "independence", "nuts"])
+@pytest.mark.parametrize("sampler", ["exact", "independence", "hamiltonian", "nuts"])
 def test_the_same_seed_gives_the_same_draws(sampler):
     fits = [cm.fit("castledine", HARE, p="constant", sampler=sampler, seed=s) for s in (5, 5, 6)]
     one, same, other = (trace_of(fit).draws["N"] for fit in fits)

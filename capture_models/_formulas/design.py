@@ -32,6 +32,7 @@ class Design:
             for name in frame
             if name in formula.levelled or isinstance(frame[name].dtype, pd.CategoricalDtype)
         }
+        self._indexes = {name: pd.Index(levels) for name, levels in self._levels.items()}
         self.rows, row = distinct_rows(frame, _in_order(formula.variables))
         self.index = np.zeros(scope.used.shape, int)
         self.index[scope.used] = row
@@ -84,6 +85,7 @@ class Design:
         """Treatment contrasts, and a first level's column too where no earlier term covers it."""
         kept: list[Column] = []
         basis = np.zeros((0, len(self.rows)))
+        known: dict[str, Array] = {}
         for term in self._with_margins(list(self.formula.terms)):
             choices = [
                 range(len(self._levels[p.variables[0]])) if self._is_factor(p) else [None]
@@ -97,7 +99,7 @@ class Design:
             candidates = list(product(*choices))
             chosen = set()
             for levels in sorted(candidates, key=lambda levels: 0 in levels):
-                values = self._column(tuple(zip(term, levels)), self.rows, {})
+                values = self._column(tuple(zip(term, levels)), self.rows, known)
                 rest = values - (basis @ values) @ basis
                 rest -= (basis @ rest) @ basis
                 is_new = rest @ rest > 1e-16 * (values @ values)
@@ -122,7 +124,7 @@ class Design:
         return values
 
     def codes(self, name: str, frame: pd.DataFrame) -> Array:
-        return pd.Index(self._levels[name]).get_indexer(np.asarray(frame[name]))
+        return self._indexes[name].get_indexer(np.asarray(frame[name]))
 
     def cells(self, names: list[str]) -> pd.DataFrame:
         """These variables in each used cell."""

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
+from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from scipy import special
 
@@ -22,8 +23,11 @@ ALONG_AXES = {
 
 
 def replacement(node: Any) -> list[Tensor] | None:
-    if isinstance(node.op, OpFromGraph) and type(node.op).__name__ not in ALONG_AXES:
-        return stack.inner_graph(node.op, node.inputs)
+    op = node.op
+    if isinstance(op, Blockwise) and not op.batch_ndim(node):
+        op = op.core_op
+    if isinstance(op, OpFromGraph) and type(op).__name__ not in ALONG_AXES:
+        return stack.inner_graph(op, node.inputs)
     name = scalar_name(node.outputs[0])
     if name == "Log":
         stable = _stable_log(node.inputs[0])

@@ -4,6 +4,8 @@ The figures are ArviZ's, and a test holds them to it. They are computed here bec
 ArviZ takes longer than most fits. Arrays are (quantity, chain, draw).
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -13,6 +15,11 @@ from capture_models._shared import Array
 def _split(x: Array) -> Array:
     half = x.shape[2] // 2
     return np.concatenate([x[:, :, :half], x[:, :, -half:]], axis=1)
+
+
+@lru_cache(4)
+def _scores_by_half_rank(n: int) -> Array:
+    return ndtri((np.arange(2 * n - 1) / 2 + 1 - 3 / 8) / (n + 1 / 4))
 
 
 def normal_scores(x: Array) -> Array:
@@ -26,9 +33,8 @@ def normal_scores(x: Array) -> Array:
     # Tied values share the mean of their first and last ranks.
     first = np.maximum.accumulate(np.where(np.hstack([edge, step]), index, 0), axis=1)
     last = np.minimum.accumulate(np.where(np.hstack([step, edge]), index, n)[:, ::-1], axis=1)
-    table = ndtri((np.arange(2 * n - 1) / 2 + 1 - 3 / 8) / (n + 1 / 4))
     scores = np.empty(flat.shape)
-    np.put_along_axis(scores, order, table[first + last[:, ::-1]], 1)
+    np.put_along_axis(scores, order, _scores_by_half_rank(n)[first + last[:, ::-1]], 1)
     return scores.reshape(x.shape)
 
 

@@ -66,7 +66,7 @@ class Proposal:
             shares = shares * (parts @ (w / (shares @ parts)))
         return replace(fit, shares=_LEAST_SHARE + (1 - _LEAST_SHARE.sum()) * shares / shares.sum())
 
-    @property
+    @cached_property
     def _width(self) -> Array:
         # In few dimensions the heavy part can afford to reach far, which bounds the weights.
         return np.array([1.0, 1.0, 1 + 2 / len(self.centre) ** 0.7])
@@ -82,23 +82,31 @@ class Proposal:
         y = self.centre + stretch[:, None] * (normal @ self.root.T)
         return self.origin + self.unit * (y + self.bend * (np.sqrt(1 + y * y) - 1))
 
+    @cached_property
+    def _t_terms(self) -> tuple[Array, Array, Array]:
+        """Each t's log constant, exponent and squared scale, as columns."""
+        size, nu, width = len(self.centre), _FREEDOM[:, None], self._width[:, None]
+        exponent, scale = (nu + size) / 2, nu * width**2
+        constant = gammaln(exponent) - gammaln(nu / 2) - size / 2 * np.log(np.pi * scale)
+        return constant, exponent, scale
+
+    @cached_property
+    def _log_volume(self) -> float:
+        return np.log(self.unit).sum() + np.log(np.diag(self.root)).sum()
+
     def _log_parts(self, y: Array) -> Array:
         """The log density of y under each t of the mixture."""
-        size, nu, width = y.shape[1], _FREEDOM[:, None], self._width[:, None]
         whitened = (y - self.centre) @ self._whitener
         distance = np.einsum("ij,ij->i", whitened, whitened)
-        constant = (
-            gammaln((nu + size) / 2) - gammaln(nu / 2) - size / 2 * np.log(nu * np.pi * width**2)
-        )
-        return constant - (nu + size) / 2 * np.log1p(distance / (nu * width**2))
+        constant, exponent, scale = self._t_terms
+        return constant - exponent * np.log1p(distance / scale)
 
     def log_density(self, x: Array) -> Array:
         y = _straighten((x - self.origin) / self.unit, self.bend)
         parts = self._log_parts(y)
         top = parts.max(0)
-        slope = np.log(1 + self.bend * y / np.sqrt(1 + y * y)).sum(1)
-        volume = np.log(self.unit).sum() + np.log(np.diag(self.root)).sum()
-        return top + np.log(self.shares @ np.exp(parts - top)) - slope - volume
+        slope = np.einsum("ij->i", np.log(1 + self.bend * y / np.sqrt(1 + y * y)))
+        return top + np.log(self.shares @ np.exp(parts - top)) - slope - self._log_volume
 
 
 @dataclass(frozen=True)
@@ -121,10 +129,14 @@ class Mixture:
         return self.parts[0].unit[:, None] * self.parts[0].root
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
+        if len(self.parts) == 1:
+            return self.parts[0].draw(rng, count)
         counts = rng.multinomial(count, self.shares)
         return rng.permutation(np.vstack([x.draw(rng, n) for x, n in zip(self.parts, counts)]))
 
     def log_density(self, x: Array) -> Array:
+        if len(self.parts) == 1:
+            return self.parts[0].log_density(x)
         logs = np.array([part.log_density(x) for part in self.parts])
         top = logs.max(0)
         return top + np.log(self.shares @ np.exp(logs - top))

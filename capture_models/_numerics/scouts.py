@@ -69,7 +69,7 @@ def _steps(x: Array, root: Array, rng: np.random.Generator) -> Array:
     """Of many lengths, since a ridge may be thin. Half follow the line between two scouts."""
     count, size = x.shape
     length = np.exp(rng.uniform(-1.2, 0.7, (count, 1))) * 1.5 / size**0.5
-    between = (rng.permutation(x) - rng.permutation(x)) / 2**0.5
+    between = (x[rng.permutation(count)] - x[rng.permutation(count)]) / 2**0.5
     return length * np.where(
         rng.random((count, 1)) < 0.5, between, rng.standard_normal(x.shape) @ root.T
     )

@@ -93,7 +93,7 @@ class Walkers:
         lot = rng.random(count)
         factor = np.minimum(_SHORTEST ** (1 - 2 * lot), 1) * rng.uniform(0.8, 1.2, count)
         step = (tuning.step * factor)[:, None]
-        momentum: Array = rng.standard_normal(self.points.shape)
+        momentum = rng.standard_normal((count, len(root)))
         energy = (momentum**2).sum(1) / 2 - self.heights
         points, moved = self.points, np.zeros_like(momentum)
         momentum += step / 2 * (self.slopes @ root)
