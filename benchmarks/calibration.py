@@ -22,7 +22,7 @@ from capture_models.components import _survival
 from capture_models.inference._posterior import posterior_of
 from capture_models.simulation._simulate import run
 
-REPLICATES = {"exact": 1000, "independence": 1000, "nuts": 200}
+REPLICATES = {"exact": 1000, "independence": 1000, "hamiltonian": 200, "nuts": 200}
 # The chance that a sound row fails any of its checks.
 ALARM = 0.001
 
@@ -30,7 +30,7 @@ ALARM = 0.001
 @dataclass(frozen=True)
 class Result:
     ranks: np.ndarray  # by replicate and quantity, from 0 to 1
-    stepped_aside: int  # replicates that `auto` passed on to NUTS
+    stepped_aside: int  # replicates that `auto` passed on to a later sampler
 
     def covered(self, level: float) -> np.ndarray:
         return np.abs(self.ranks - 0.5) <= level / 2
@@ -86,7 +86,7 @@ def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) ->
 
 def row(name: str, sampler: str, faulty: bool) -> list[Any]:
     result = calibrate(name, sampler, 200 if faulty else REPLICATES[sampler], faulty)
-    passed_on = f" ({result.stepped_aside} by NUTS)" if result.stepped_aside else ""
+    passed_on = f" ({result.stepped_aside} passed on)" if result.stepped_aside else ""
     cells = [
         f"{name}, with a planted fault" if faulty else name,
         sampler,

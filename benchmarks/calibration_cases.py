@@ -88,7 +88,7 @@ def closed(kind: str) -> Case:
             "p_coef": coef
         }
 
-    samplers = ("nuts",) if kind == "mixture" else SAMPLED
+    samplers = GENERAL if kind == "mixture" else SAMPLED
     priors = {"N": SIZE, "p_coef": normal(-0.4, 0.5)}
     return Case(
         "closed",
@@ -111,7 +111,8 @@ def latent_class(rng: Rng) -> Truth:
     return {"N": size(rng), "weight": weight, "p": p}, {"coverage": weight @ p}
 
 
-SAMPLED = ("independence", "nuts")
+GENERAL = ("hamiltonian", "nuts")
+SAMPLED = ("independence", *GENERAL)
 EVERY = ("exact", *SAMPLED)
 CASES = {
     "castledine": Case(
@@ -178,7 +179,7 @@ CASES = {
     ),
     "jolly_seber, default entry": Case(
         "jolly_seber",
-        ("independence",),
+        ("independence", "hamiltonian"),
         {
             "N_super": SIZE,
             "phi": Prior("Beta", alpha=6, beta=2),
@@ -200,7 +201,7 @@ CASES = {
     ),
     "latent_class": Case(
         "latent_class",
-        ("nuts",),
+        GENERAL,
         {
             "N": SIZE,
             "p": Prior("Beta", alpha=2, beta=3),

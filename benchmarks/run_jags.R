@@ -1,4 +1,4 @@
-# Rscript run_jags.R FOLDER MONITOR...
+# Rscript run_jags.R FOLDER ITERATIONS MONITOR...
 # FOLDER holds model.bug, data.R and inits.R. Prints the seconds and the smallest ESS.
 suppressMessages(library(rjags))
 arguments <- commandArgs(trailingOnly = TRUE)
@@ -12,6 +12,6 @@ data <- values("data.R")
 inits <- values("inits.R")
 started <- Sys.time()
 model <- jags.model("model.bug", data, inits, n.chains = 2, n.adapt = 500, quiet = TRUE)
-draws <- coda.samples(model, arguments[-1], n.iter = 5000, progress.bar = "none")
+draws <- coda.samples(model, arguments[-(1:2)], as.integer(arguments[2]), progress.bar = "none")
 seconds <- as.numeric(Sys.time() - started, units = "secs")
 cat(seconds, min(effectiveSize(draws)), "\n")

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 from shared import hardware, markdown, outside, publish
+from tail_cases import weighed
 
 import capture_models as cm
 
@@ -29,9 +29,7 @@ def exact(data: Any) -> Task:
 
 
 def covariate() -> Task:
-    weight = np.random.default_rng(1).normal(size=10_010)
-    truth = {"released": 715, "phi": expit(0.8 + 0.5 * weight)[:, None], "p": 0.4, "occasions": 15}
-    data = cm.simulate("cormack", covariates={"weight": weight}, seed=1, **truth)
+    data = weighed()
     return lambda: cm.fit("cormack", data, phi="~weight", seed=1)
 
 
@@ -61,6 +59,7 @@ TASKS: dict[str, Callable[[], Task]] = {
         cm.simulate("castledine", N=5000, p=0.01, occasions=200, seed=1)
     ),
     "`cormack`, 10,010 animals, 15 occasions, a continuous covariate": covariate,
+    "`cm.otis` on the hares": lambda: partial(cm.otis, cm.datasets.load("hare"), seed=1),
     "Two fits and their LOO, a million animals": comparison,
     "Reading a log of 100,000 rows with times of day": partial(log, 100_000),
     "Reading a log of 1,000,000 rows with times of day": partial(log, 1_000_000),

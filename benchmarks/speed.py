@@ -1,6 +1,6 @@
-"""Time cm.fit beside JAGS and a bare pm.sample, and write the table in docs/performance.md.
+"""Time cm.fit beside JAGS, Stan and a bare pm.sample, and write the tables in docs/performance.md.
 
-python benchmarks/speed.py
+python benchmarks/speed.py [easy | hard]
 """
 
 import importlib
@@ -13,10 +13,12 @@ import time
 import warnings
 from typing import Any
 
-import jags_models
+import peers
 from shared import hardware, markdown, outside, publish
+from tail_cases import BY_TIME, YEARS
 
 import capture_models as cm
+from capture_models.inference._posterior import posterior_of
 
 _BY_TIME = [("cormack", {"phi": "~time"})]
 _TWELVE = [
@@ -25,19 +27,35 @@ _TWELVE = [
     for phi in ("~1", "~group", "~time", "~group*time")
 ]
 # Data, our models, and the same in JAGS.
-WORKLOADS: dict[str, tuple[str, list[tuple[str, dict[str, Any]]], Any]] = {
-    "sunfish M_t": ("sunfish", [("castledine", {})], jags_models.mt),
-    "sunfish hierarchical logit": ("sunfish", [("logit", {})], jags_models.logit),
-    "dipper phi(t) p(.), JAGS by latent states": ("dipper", _BY_TIME, jags_models.latent_states),
-    "dipper phi(t) p(.), JAGS by m-array": ("dipper", _BY_TIME, jags_models.marray),
-    "the same, as a second data set": ("dipper", _BY_TIME, jags_models.marray),
-    "hoopoe phi(t) p(.), JAGS by m-array": ("hoopoe", _BY_TIME, jags_models.marray),
+Workload = tuple[str, list[tuple[str, dict[str, Any]]], Any]
+EASY: dict[str, Workload] = {
+    "sunfish M_t": ("sunfish", [("castledine", {})], peers.mt),
+    "sunfish hierarchical logit": ("sunfish", [("logit", {})], peers.logit),
+    "dipper phi(t) p(.), JAGS by latent states": ("dipper", _BY_TIME, peers.latent_states),
+    "dipper phi(t) p(.), JAGS by m-array": ("dipper", _BY_TIME, peers.marray),
+    "hoopoe phi(t) p(.), JAGS by m-array": ("hoopoe", _BY_TIME, peers.marray),
     "hare M_h, JAGS by quadrature": (
         "hare",
         [("closed", {"heterogeneity": "normal"})],
-        jags_models.quadrature,
+        peers.quadrature,
     ),
     "twelve bowhead models in turn": ("simulated_bowhead", _TWELVE, None),
+}
+_YEARS = "hoopoe, random years on phi and p"
+HARD: dict[str, Workload] = {
+    _YEARS: ("hoopoe", [("cormack", {"phi": YEARS, "p": YEARS})], peers.random_years),
+    "cutthroat, Jolly-Seber by time": (
+        "cutthroat",
+        [("jolly_seber", BY_TIME)],
+        peers.jolly_seber,
+    ),
+    "cottontail, two-point mixture": (
+        "cottontail",
+        [("closed", {"heterogeneity": "mixture"})],
+        peers.mixture,
+    ),
+    "Kosovo, latent classes": ("kosovo", [("latent_class", {})], peers.latent_classes),
+    "dipper m-array, as a second data set": ("dipper", _BY_TIME, peers.marray),
 }
 _REPEATS = 5
 
@@ -49,7 +67,7 @@ def load(name: str) -> Any:
 def work(workload: str, way: str, seed: int) -> None:
     """In a process of its own: print the seconds from data to draws, and the smallest ESS."""
     warnings.simplefilter("ignore")
-    source, models, _ = WORKLOADS[workload]
+    source, models, _ = (EASY | HARD)[workload]
     data, least = load(source), []
     if way == "bare" or models[0][0] != "castledine":
         for module in ("pymc", "arviz"):
@@ -59,15 +77,15 @@ def work(workload: str, way: str, seed: int) -> None:
             "cormack",
             cm.simulate("cormack", released=40, phi=0.6, p=0.9, occasions=7, seed=0),
             phi="~time",
+            seed=0,
         )
     seconds = 0.0
     for name, options in models:
-        watched = ["phi", "p"] if name == "cormack" else ["N"]
         started = time.perf_counter()
         if way == "fit":
             fit = cm.fit(name, data, seed=seed, **options)
             seconds += time.perf_counter() - started
-            least.append(fit.summary(watched)["ess"].min())
+            least.append(posterior_of(fit).trace.worst()[0])
         else:
             import arviz as az
             import pymc as pm
@@ -75,6 +93,7 @@ def work(workload: str, way: str, seed: int) -> None:
             with cm.build_model(name, data, **options):
                 idata = pm.sample(random_seed=seed, progressbar=False)
             seconds += time.perf_counter() - started
+            watched = ["phi", "p"] if name == "cormack" else ["N"]
             least.append(min(float(az.ess(idata, var_names=[x])[x].min()) for x in watched))
     print(seconds, min(least))
 
@@ -93,51 +112,62 @@ def ratio(theirs: float, ours: float) -> str:
     return f"{theirs / ours:.1f}x faster" if theirs > ours else f"**{ours / theirs:.1f}x slower**"
 
 
-def main() -> None:
+def ours(workload: str) -> tuple[list[float], float, float]:
+    """Each run's seconds, and the medians of the smallest ESS and of the process's seconds."""
+    seconds, ess, whole = zip(*(cold(workload, "fit", seed) for seed in range(_REPEATS)))
+    return list(seconds), statistics.median(ess), statistics.median(whole)
+
+
+def theirs(job: peers.Job, iterations: int) -> tuple[float, float]:
+    """The medians of JAGS's seconds for an ESS of 1,000, and of its process's seconds."""
+    runs = [peers.run(job, iterations) for _ in range(_REPEATS)]
+    scaled = statistics.median(1000 * seconds / ess for seconds, ess, _ in runs)
+    return scaled, statistics.median(whole for *_, whole in runs)
+
+
+def easy() -> None:
     rows, bare = [], {}
-    for workload, (source, models, peer) in WORKLOADS.items():
-        runs = [cold(workload, "fit", seed) for seed in range(_REPEATS)]
-        ours, ess, whole = (statistics.median(x) for x in zip(*runs))
-        jags = ["", "", ""]
+    for workload, (source, models, peer) in EASY.items():
+        runs, ess, whole = ours(workload)
+        seconds, jags = statistics.median(runs), ["", "", ""]
         if peer:
-            runs = [jags_models.run(peer(load(source))) for _ in range(_REPEATS)]
-            theirs = statistics.median(1000 * seconds / size for seconds, size, _ in runs)
-            jags = [
-                f"{theirs:.2f}",
-                ratio(theirs, ours),
-                f"{statistics.median(x[2] for x in runs):.1f}",
-            ]
+            scaled, process = theirs(peer(load(source)), 5000)
+            jags = [f"{scaled:.2f}", ratio(scaled, seconds), f"{process:.1f}"]
         key = source, str(models)
         if key not in bare:
             bare[key] = cold(workload, "bare", 0)[0]
-        against_bare = (
-            ["", ""] if "second" in workload else [f"{bare[key]:.0f}", ratio(bare[key], ours)]
-        )
-        rows.append(
-            [
-                workload,
-                f"{ours:.3f}",
-                f"{ess:.0f}",
-                *jags[:2],
-                *against_bare,
-                f"{whole:.1f}",
-                jags[2],
-            ]
-        )
+        against_bare = f"{bare[key]:.0f}", ratio(bare[key], seconds)
+        own = workload, f"{seconds:.3f}", f"{ess:.0f}"
+        rows.append([*own, *jags[:2], *against_bare, f"{whole:.1f}", jags[2]])
         print(rows[-1], file=sys.stderr)
-    header = [
-        "Workload",
-        "`cm.fit`, s",
-        "its ESS",
-        "JAGS, s",
-        "against JAGS",
-        "`pm.sample`, s",
-        "against it",
-        "our process, s",
-        "R process, s",
-    ]
+    header = ["Workload", "`cm.fit`, s", "its ESS", "JAGS, s", "against JAGS"]
+    header += ["`pm.sample`, s", "against it", "our process, s", "R process, s"]
     publish("performance.md", "speed", f"{markdown(header, rows)}\n\n{hardware()}.")
 
 
+def hard() -> None:
+    rows, medians = [], {}
+    for workload, (source, _, peer) in HARD.items():
+        runs, ess, _ = ours(workload)
+        seconds = medians[workload] = statistics.median(runs)
+        scaled = theirs(peer(load(source)), 20_000)[0]
+        own = f"{seconds:#.3g}", f"{min(runs):#.3g} to {max(runs):#.3g}", f"{ess:.0f}"
+        rows.append([workload, *own, f"{scaled:.3g}", ratio(scaled, seconds)])
+        print(rows[-1], file=sys.stderr)
+    compiling, sampling, ess = peers.run_stan(load("hoopoe"))
+    warm, seconds = 1000 * sampling / ess, medians[_YEARS]
+    stan = (
+        f"On the hoopoes Stan takes {compiling + warm:.0f} s with its compiling, and {warm:.1f} s "
+        f"without. `cm.fit` is {ratio(compiling + warm, seconds)} than the first, and "
+        f"{ratio(warm, seconds)} than the second."
+    )
+    header = ["Workload", "`cm.fit`, s", "its range", "its ESS", "JAGS, s", "against JAGS"]
+    publish("performance.md", "hard", f"{markdown(header, rows)}\n\n{stan}\n\n{hardware()}.")
+
+
 if __name__ == "__main__":
-    work(sys.argv[1], sys.argv[2], int(sys.argv[3])) if sys.argv[1:] else main()
+    if len(sys.argv) > 2:
+        work(sys.argv[1], sys.argv[2], int(sys.argv[3]))
+    else:
+        for table in sys.argv[1:] or ["easy", "hard"]:
+            {"easy": easy, "hard": hard}[table]()

@@ -11,6 +11,7 @@ from shared import outside
 import capture_models as cm
 from capture_models.datasets import load
 
+LARGEST = "simulated, 10,010 animals by weight"
 YEARS = "~1 + (1|time)"
 BY_TIME = {"phi": "~time", "p": "~time"}
 NORMAL = {"heterogeneity": "normal"}
@@ -29,6 +30,13 @@ def _open(**truth: Any) -> Any:
     return open_population(np.random.default_rng(1), **truth)[0]
 
 
+def weighed() -> Any:
+    """10,010 simulated animals, whose survival depends on a continuous covariate."""
+    weight = np.random.default_rng(1).normal(size=10_010)
+    truth = {"released": 715, "phi": expit(0.8 + 0.5 * weight)[:, None], "p": 0.4, "occasions": 15}
+    return cm.simulate("cormack", covariates={"weight": weight}, seed=1, **truth)
+
+
 Case = tuple[str, Callable[[], Any], dict[str, Any]]
 CASES: dict[str, Case] = {
     "dipper, random years on phi": ("cormack", lambda: outside("dipper"), {"phi": YEARS}),
@@ -36,6 +44,12 @@ CASES: dict[str, Case] = {
     "dipper, both by time": ("cormack", lambda: outside("dipper"), BY_TIME),
     "dipper, phi by time": ("cormack", lambda: outside("dipper"), {"phi": "~time"}),
     "hoopoe, random years on phi": ("cormack", lambda: outside("hoopoe"), {"phi": YEARS}),
+    "hoopoe, random years on both": (
+        "cormack",
+        lambda: outside("hoopoe"),
+        {"phi": YEARS, "p": YEARS},
+    ),
+    LARGEST: ("cormack", weighed, {"phi": "~weight"}),
     "bowhead, p by time": ("cormack", lambda: load("bowhead"), {"p": "~time"}),
     "bowhead, random years on p": ("cormack", lambda: load("bowhead"), {"p": YEARS}),
     "simulated, few years, random phi": (
@@ -58,6 +72,7 @@ CASES: dict[str, Case] = {
     "hare, random occasions": ("closed", lambda: load("hare"), {"p": YEARS}),
     "hare, M_b": ("closed", lambda: load("hare"), {"p": "~b"}),
     "cottontail, M_h": ("closed", lambda: outside("cottontail"), NORMAL),
+    "cottontail, mixture": ("closed", lambda: outside("cottontail"), {"heterogeneity": "mixture"}),
     "deer mice, M_tb": ("closed", lambda: outside("deermice"), {"p": "~time + b"}),
     "simulated, strong heterogeneity": (
         "closed",
@@ -78,6 +93,7 @@ CASES: dict[str, Case] = {
         {"interactions": [(1, 2), (3, 7)]},
     ),
     "slavery, all pairs": ("loglinear", lambda: outside("uk_slavery_5"), {"interactions": "pairs"}),
+    "Kosovo, latent classes": ("latent_class", lambda: outside("kosovo"), {}),
     "cutthroat, constant rates": ("jolly_seber", lambda: outside("cutthroat"), {}),
     "cutthroat, by time": ("jolly_seber", lambda: outside("cutthroat"), BY_TIME),
     "voles, by time": ("jolly_seber", lambda: outside("meadow_voles_primary"), BY_TIME),

@@ -1,4 +1,4 @@
-"""The independence sampler's 2.5% and 97.5% points beside a long run of NUTS.
+"""The 2.5% and 97.5% points of `cm.fit` beside a long run of NUTS.
 
 python benchmarks/tails.py [FOLDER]
 
@@ -7,16 +7,20 @@ The long runs take most of the time. They are kept in the folder, if one is give
 
 import sys
 import warnings
+from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import joblib
 import numpy as np
+from scipy import stats
 from shared import markdown, publish
-from tail_cases import CASES
+from tail_cases import CASES, LARGEST
 
 from capture_models._building import build_compact
 from capture_models._graph.compiled import compiled
-from capture_models.inference import _independence, _nuts
+from capture_models.inference import _nuts
+from capture_models.inference._ladder import sample_posterior
 from capture_models.inference._target import Target
 from capture_models.inference._trace import Trace
 
@@ -24,20 +28,26 @@ SEEDS = 16
 TAIL = 0.025
 
 
-def target_of(case: str) -> Target:
-    warnings.simplefilter("ignore")
-    name, data, options = CASES[case]
-    return Target.of(build_compact(name, data(), None, options))
-
-
 def quantities(trace: Trace) -> np.ndarray:
-    return np.vstack([x.ravel() for name in trace.judged for x in trace.elements(name)])
+    return np.vstack([x.ravel() for name in trace.reported for x in trace.elements(name)])
 
 
 def long_run(case: str) -> np.ndarray:
-    target, rng = target_of(case), np.random.default_rng(0)
-    offsets, _ = _nuts._run(compiled(target.density, target.start), 15_000, 4, 0.97, rng, False)
+    warnings.simplefilter("ignore")
+    name, data, options = CASES[case]
+    target, rng = Target.of(build_compact(name, data(), None, options)), np.random.default_rng(0)
+    draws, accept = (2500, 0.8) if case == LARGEST else (15_000, 0.97)
+    offsets, _ = _nuts._run(compiled(target.density, target.start), draws, 4, accept, rng, False)
     return quantities(target.trace("nuts", target.start + offsets, rng, 4))
+
+
+def kept_run(case: str, folder: str | None) -> np.ndarray:
+    if folder is None:
+        return long_run(case)
+    path = Path(folder, f"{case}.npy")
+    if not path.exists():
+        np.save(path, long_run(case))
+    return np.load(path)
 
 
 def beyond(ours: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -48,23 +58,41 @@ def beyond(ours: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return np.append(below, above)
 
 
+def spread(traces: list[Trace]) -> float:
+    """How much the runs' means differ, over what their ESS promises. Both are on normal scores."""
+    draws = np.stack([quantities(x) for x in traces], 1)
+    ess = [np.concatenate([x.convergence(name)[0] for name in x.reported]) for x in traces]
+    ranks = stats.rankdata(draws.reshape(len(draws), -1), axis=1).reshape(draws.shape)
+    scores = stats.norm.ppf((ranks - 0.5) / draws[0].size)
+    promised = scores.var((1, 2)) * np.mean(1 / np.array(ess), 0)
+    varies = promised > 0
+    return float(np.mean(scores.mean(2).var(1, ddof=1)[varies] / promised[varies]) ** 0.5)
+
+
 def row(case: str, truth: np.ndarray) -> list[Any]:
-    target, shares = target_of(case), []
-    for seed in range(SEEDS):
-        outcome = _independence.sample(target, None, 4, np.random.default_rng(seed), False, False)
-        if outcome.trace is not None and not outcome.fault:
-            shares.append(100 * beyond(quantities(outcome.trace), truth))
-    cells = [case, 2 * len(truth), len(shares), "", ""]
-    if shares:
-        cells[3:] = [
-            f"{x.min():.1f} to {x.max():.1f}" for x in (np.mean(shares, 0), np.array(shares))
-        ]
+    warnings.simplefilter("ignore")
+    name, load, options = CASES[case]
+    data = load()
+    traces = [
+        sample_posterior(name, data, draws=1000, seed=seed, progress=False, **options).trace
+        for seed in range(SEEDS)
+    ]
+    shares = np.array([100 * beyond(quantities(x), truth) for x in traces])
+    samplers = Counter(x.sampler for x in traces)
+    cells = [
+        case,
+        2 * len(truth),
+        " / ".join(str(samplers[x]) for x in ("independence", "hamiltonian", "nuts")),
+        *(f"{x.min():.1f} to {x.max():.1f}" for x in (shares.mean(0), shares)),
+        f"{spread(traces):.1f}",
+    ]
     print(cells, file=sys.stderr, flush=True)
     return cells
 
 
 if __name__ == "__main__":
-    kept = joblib.Memory(sys.argv[1] if sys.argv[1:] else None, verbose=0).cache(long_run)
-    rows = joblib.Parallel(-1)([joblib.delayed(row)(case, kept(case)) for case in CASES])
-    header = ["Posterior", "Limits", f"Kept, of {SEEDS}", "Mean of runs, %", "Single runs, %"]
+    folder = sys.argv[1] if sys.argv[1:] else None
+    truths = joblib.Parallel(-1)(joblib.delayed(kept_run)(case, folder) for case in CASES)
+    rows = joblib.Parallel(-1)(joblib.delayed(row)(*pair) for pair in zip(CASES, truths))
+    header = ["Posterior", "Limits", "Samplers", "Mean of runs, %", "Single runs, %", "Spread"]
     publish("calibration.md", "tails", markdown(header, rows))

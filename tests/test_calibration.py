@@ -4,10 +4,10 @@ import pytest
 from calibration import calibrate
 from calibration_cases import CASES
 
+SLOW = ("jolly_seber", "latent_class")
 FIRST = [
-    pytest.param(name, case.samplers[0], marks=[pytest.mark.slow] * (case.model == "jolly_seber"))
+    pytest.param(name, case.samplers[0], marks=[pytest.mark.slow] * (case.model in SLOW))
     for name, case in CASES.items()
-    if case.samplers[0] != "nuts"
 ]
 
 
