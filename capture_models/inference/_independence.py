@@ -27,6 +27,8 @@ _MOST_THINNING = 100
 _MOST_FOR_TAILS = 25
 # Thinning that takes about as long as the Hamiltonian sampler would.
 _PATIENCE = 16
+# Array elements a point. On cheaper densities that sampler is quicker than patching.
+_WORTH_PATCHING = 5000
 _BURN_IN = 50
 _BLOCK = 5000
 _OUT_OF_REACH = "its proposals do not reach the posterior's tails"
@@ -55,7 +57,7 @@ def sample(
     progress: bool,
     insist: bool,
 ) -> Outcome:
-    """Unless told to `insist`, give up where the proposal would need patching, or much thinning."""
+    """Unless told to `insist`, give up as soon as the Hamiltonian sampler would be quicker."""
     if target.multimodal:
         return Outcome(None, "it cannot see a mixture's other modes")
     # The checks need long chains, however few draws are wanted.
@@ -79,8 +81,9 @@ def _run(
     allowed = 2 * most
     if not insist and _proposals.bulk_thinning(pilot) > most:
         return Outcome(None, _OUT_OF_REACH)
-    proposal, bulk, tails = _proposals.for_tails(logp, Mixture.of(first), pilot, rng, insist)
-    if bulk > most or (tails > _proposals.UNPATCHED and not insist):
+    patch = insist or target.density.work > _WORTH_PATCHING
+    proposal, bulk, tails = _proposals.for_tails(logp, Mixture.of(first), pilot, rng, patch)
+    if bulk > most or (tails > (most if patch else _proposals.UNPATCHED) and not insist):
         return Outcome(None, _OUT_OF_REACH)
     thinning = min(max(bulk, tails), most)
     for _ in range(3):
