@@ -191,8 +191,8 @@ def fit(
     name, data, priors, **options
         As for `build_model`, with ``fixed=`` but no prefix.
     sampler
-        ``"auto"`` takes the first of ``"exact"``, ``"independence"`` and ``"nuts"`` that suits
-        the model and passes its checks.
+        ``"auto"`` takes the first of ``"exact"``, ``"independence"``, ``"hamiltonian"`` and
+        ``"nuts"`` that suits the model and passes its checks.
     draws
         Draws kept from each chain. By default 1,000, and more if the effective sample is small.
     chains

@@ -73,7 +73,9 @@ def _add_repeated(command: argparse.ArgumentParser, flag: str, text: str, metava
 def _add_sampling(command: argparse.ArgumentParser) -> None:
     _add_repeated(command, "--prior", 'such as "N=Poisson(mu=300)"', "KEY=PRIOR")
     _add_repeated(command, "--fixed", 'hold a row of the summary, as in "p[7]=1"', "ROW=VALUE")
-    command.add_argument("--sampler", default="auto", help="auto, exact, independence or nuts")
+    command.add_argument(
+        "--sampler", default="auto", help="auto, exact, independence, hamiltonian or nuts"
+    )
     command.add_argument("--draws", type=int, help="draws kept from each chain")
     command.add_argument("--chains", type=int, default=4, help="the number of chains")
     command.add_argument("--seed", type=int, help="the same seed gives the same draws")
