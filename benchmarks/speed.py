@@ -5,7 +5,6 @@ python benchmarks/speed.py [easy | hard]
 
 import importlib
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,7 @@ import time
 import warnings
 from typing import Any
 
+import numpy as np
 import peers
 from shared import hardware, markdown, outside, publish
 from tail_cases import BY_TIME, YEARS
@@ -112,33 +112,34 @@ def ratio(theirs: float, ours: float) -> str:
     return f"{theirs / ours:.1f}x faster" if theirs > ours else f"**{ours / theirs:.1f}x slower**"
 
 
-def ours(workload: str) -> tuple[list[float], float, float]:
-    """Each run's seconds, and the medians of the smallest ESS and of the process's seconds."""
-    seconds, ess, whole = zip(*(cold(workload, "fit", seed) for seed in range(_REPEATS)))
-    return list(seconds), statistics.median(ess), statistics.median(whole)
+class Race:
+    """Medians of our runs and JAGS's, which take turns in case the machine's speed drifts."""
 
-
-def theirs(job: peers.Job, iterations: int) -> tuple[float, float]:
-    """The medians of JAGS's seconds for an ESS of 1,000, and of its process's seconds."""
-    runs = [peers.run(job, iterations) for _ in range(_REPEATS)]
-    scaled = statistics.median(1000 * seconds / ess for seconds, ess, _ in runs)
-    return scaled, statistics.median(whole for *_, whole in runs)
+    def __init__(self, workload: str, iterations: int) -> None:
+        source, _, peer = (EASY | HARD)[workload]
+        ours, theirs = [], []
+        for seed in range(_REPEATS):
+            ours.append(cold(workload, "fit", seed))
+            if peer:
+                seconds, ess, process = peers.run(peer(load(source)), iterations)
+                theirs.append((1000 * seconds / ess, process))
+        self.seconds, self.ess, self.process = np.median(ours, 0)
+        self.fastest, self.slowest = min(ours)[0], max(ours)[0]
+        self.jags, self.jags_process = np.median(theirs or [(np.nan, np.nan)], 0)
 
 
 def easy() -> None:
     rows, bare = [], {}
     for workload, (source, models, peer) in EASY.items():
-        runs, ess, whole = ours(workload)
-        seconds, jags = statistics.median(runs), ["", "", ""]
+        race, key = Race(workload, 5000), (source, str(models))
+        jags = ["", "", ""]
         if peer:
-            scaled, process = theirs(peer(load(source)), 5000)
-            jags = [f"{scaled:.2f}", ratio(scaled, seconds), f"{process:.1f}"]
-        key = source, str(models)
+            jags = [f"{race.jags:.2f}", ratio(race.jags, race.seconds), f"{race.jags_process:.1f}"]
         if key not in bare:
             bare[key] = cold(workload, "bare", 0)[0]
-        against_bare = f"{bare[key]:.0f}", ratio(bare[key], seconds)
-        own = workload, f"{seconds:.3f}", f"{ess:.0f}"
-        rows.append([*own, *jags[:2], *against_bare, f"{whole:.1f}", jags[2]])
+        against_bare = f"{bare[key]:.0f}", ratio(bare[key], race.seconds)
+        ours = workload, f"{race.seconds:.3f}", f"{race.ess:.0f}"
+        rows.append([*ours, *jags[:2], *against_bare, f"{race.process:.1f}", jags[2]])
         print(rows[-1], file=sys.stderr)
     header = ["Workload", "`cm.fit`, s", "its ESS", "JAGS, s", "against JAGS"]
     header += ["`pm.sample`, s", "against it", "our process, s", "R process, s"]
@@ -146,16 +147,15 @@ def easy() -> None:
 
 
 def hard() -> None:
-    rows, medians = [], {}
-    for workload, (source, _, peer) in HARD.items():
-        runs, ess, _ = ours(workload)
-        seconds = medians[workload] = statistics.median(runs)
-        scaled = theirs(peer(load(source)), 20_000)[0]
-        own = f"{seconds:#.3g}", f"{min(runs):#.3g} to {max(runs):#.3g}", f"{ess:.0f}"
-        rows.append([workload, *own, f"{scaled:.3g}", ratio(scaled, seconds)])
+    rows, races = [], {}
+    for workload in HARD:
+        race = races[workload] = Race(workload, 20_000)
+        ours = f"{race.seconds:#.3g}", f"{race.fastest:#.3g} to {race.slowest:#.3g}"
+        against = f"{race.jags:.3g}", ratio(race.jags, race.seconds)
+        rows.append([workload, *ours, f"{race.ess:.0f}", *against])
         print(rows[-1], file=sys.stderr)
     compiling, sampling, ess = peers.run_stan(load("hoopoe"))
-    warm, seconds = 1000 * sampling / ess, medians[_YEARS]
+    warm, seconds = 1000 * sampling / ess, races[_YEARS].seconds
     stan = (
         f"On the hoopoes Stan takes {compiling + warm:.0f} s with its compiling, and {warm:.1f} s "
         f"without. `cm.fit` is {ratio(compiling + warm, seconds)} than the first, and "

@@ -1,6 +1,6 @@
 """What Cormack's and Jolly and Seber's models share: an animal's fate after its first capture."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -104,8 +104,12 @@ def sum_backwards(now: Tensor, log_carry: Tensor, end: Tensor, size: int) -> Ten
 
 def log_probability(counts: Array, fates: Fates, profile: Array | None = None) -> Tensor:
     """The log probability of each row of counts. Rows are profiles unless `profile` maps them."""
-    rows = fates if profile is None else [x[profile] for x in fates]
-    return pt.add(*(as_data(counts[:, kind]) * x for kind, x in enumerate(rows))).sum(1)
+    rows: Sequence[Tensor] = fates
+    if profile is not None:
+        index = as_data(profile, "int64", fixed_shape=False)
+        rows = [x[index] for x in fates]
+    weights = [as_data(x, fixed_shape=profile is None) for x in counts.swapaxes(0, 1)]
+    return pt.add(*(weight * x for weight, x in zip(weights, rows))).sum(1)
 
 
 def total_log_probability(counts: Array, fates: Fates) -> Tensor:
