@@ -1,5 +1,9 @@
 """The batch evaluator gives what PyTensor gives, draw by draw."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -145,3 +149,14 @@ def test_a_reused_graph_takes_the_new_data_and_priors(monkeypatch):
     monkeypatch.setattr(structure, "_derived", structure.Recent(0))
     assert reused == [height(*case) for case in cases]
     assert len(set(reused)) == len(cases)
+
+
+def test_a_fit_with_cold_caches_compiles_nothing(tmp_path):
+    program = (
+        "import capture_models as cm; hare = cm.datasets.load('hare');"
+        "cm.fit('jolly_seber', hare, seed=1);"
+        "cm.fit('closed', hare, heterogeneity='mixture', seed=1)"
+    )
+    caches = {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}", "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], env=os.environ | caches, check=True)
+    assert not [*tmp_path.rglob("mod.cpp"), *tmp_path.rglob("*.nbc")]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._graph.evaluator import CannotBatch, Evaluator, stabilised
+from capture_models._graph.evaluator import CannotBatch, Evaluator, logp_graph, stabilised
 from capture_models._shared import Array, Tensor, pm, pt, pytensor
 
 # The standard normal that seeds exact conditional draws. No likelihood touches it.
@@ -60,7 +60,7 @@ class Density:
         # A study's total costs less than its term for each animal.
         studies = [x for x in observed_variables(model) if hasattr(x.owner.op, "total")]
         ours = [x for x in self._terms if x not in studies and x not in self.added]
-        parts = [model.logp(ours)] if ours else []
+        parts = [logp_graph(model, ours)] if ours else []
         if studies:
             parts += model.replace_rvs_by_values([x.owner.op.total(x.owner) for x in studies])
         parts += [x.sum() for x in self._added_terms.values()]
@@ -70,7 +70,9 @@ class Density:
     def _added_terms(self) -> dict[Tensor, Tensor]:
         """The log-density of each of the user's own variables and potentials, by element."""
         added = [x for x in self._terms if x in self.added]
-        return dict(zip(added, stabilised(self.model.logp(added, sum=False)))) if added else {}
+        if not added:
+            return {}
+        return dict(zip(added, stabilised(logp_graph(self.model, added, sum=False))))
 
     @cached_property
     def uses_spares(self) -> bool:

@@ -64,6 +64,17 @@ class Evaluator:
         return pm.compile(inputs, outputs, on_unused_input="ignore", allow_input_downcast=True)
 
 
+def _no_compiler() -> Any:
+    """A context for rewriting graphs, in which PyTensor folds constants without compiling them."""
+    return pytensor.config.change_flags(cxx="", mode="FAST_COMPILE")
+
+
+def logp_graph(model: Any, terms: Sequence[Tensor], **options: bool) -> Any:
+    """`model.logp`, which on its own may take seconds to compile a constant."""
+    with _no_compiler():
+        return model.logp(list(terms), **options)
+
+
 def stabilised(outputs: Sequence[Tensor]) -> list[Tensor]:
     """After the rewrites by which PyTensor keeps a user's expressions from overflowing."""
     from pytensor.graph.rewriting.utils import rewrite_graph
@@ -71,5 +82,5 @@ def stabilised(outputs: Sequence[Tensor]) -> list[Tensor]:
     roots = [x for x in pytensor.graph.graph_inputs(outputs) if x.owner is None]
     copies = pytensor.graph.basic.clone_get_equiv(roots, outputs, copy_inputs=False)
     fresh = [copies[x] for x in outputs]
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):  # no compiling of constants
+    with _no_compiler():
         return list(rewrite_graph(fresh, include=["canonicalize", "stabilize"]))

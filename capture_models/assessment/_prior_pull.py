@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
 from capture_models._graph.density import Density
+from capture_models._graph.evaluator import logp_graph
 from capture_models._numerics.convergence import normal_scores
 from capture_models._registry import lookup
 from capture_models._shared import Array, Tensor, pytensor
@@ -102,7 +103,9 @@ def pulls_in_own_model(fit: Posterior) -> list[Pull]:
         keys = {getattr(prior, "tensor", None): key for key, prior in built.priors.items()}
         # A vector that is not used directly is taken for a hierarchy's offsets.
         for rv in (rv for rv in assembly.free if not parents[rv] and (rv in keys or not rv.ndim)):
-            terms[rv.name] = model.logp([rv], jacobian=not _is_natural(keys.get(rv), rv, names))
+            terms[rv.name] = logp_graph(
+                model, [rv], jacobian=not _is_natural(keys.get(rv), rv, names)
+            )
         for pull in _pulls(_Case(built, fit.trace, density, names, terms, scales)):
             strongest[pull.key] = max(pull, strongest.get(pull.key, pull), key=lambda x: x.size)
     return list(strongest.values())
@@ -156,10 +159,10 @@ def _log_priors(built: BuiltModel, whole: Any, watched: list[str]) -> dict[str, 
         key = re.sub("_(standardised|unsorted|free)$", "", split_prefix(rv.name)[1])
         if key in priors:
             natural = _is_natural(key, rv, watched)
-            terms[model.name_for(key)] = whole.logp([rv], jacobian=not natural)
+            terms[model.name_for(key)] = logp_graph(whole, [rv], jacobian=not natural)
     factor = model.named_vars.get(model.name_for(NUMBER_CAUGHT))
     if factor is not None and watched[0] in priors and known_size(priors[watched[0]]) is None:
-        terms[model.name_for(watched[0])] = whole.logp([factor])
+        terms[model.name_for(watched[0])] = logp_graph(whole, [factor])
     return terms
 
 

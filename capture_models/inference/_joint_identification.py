@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from capture_models._graph.evaluator import logp_graph
 from capture_models._numerics.newton import maximise
 from capture_models._shared import Array, pt
 from capture_models._shared.labels import model_labels, prefixed
@@ -34,7 +35,9 @@ def still_unidentified(assembly: Assembly, rows: Sequence[str]) -> tuple[str, ..
             if set(labels) & set(rows):
                 watched[labels] = counts.get(name, built.model[built.model.name_for(name)])
     terms = [*assembly.observed, *assembly.potentials]
-    outputs = model.replace_rvs_by_values(seen) + (model.logp(terms, sum=False) if terms else [])
+    outputs = model.replace_rvs_by_values(seen) + (
+        logp_graph(model, terms, sum=False) if terms else []
+    )
     slopes = np.hstack(slopes_near(density.function_of_values(outputs), assembly.start))
     flat = flat_directions(slopes[:, np.isfinite(slopes).all(0)])
     changes = slopes_near(density.function(list(watched.values())), assembly.start)
@@ -54,7 +57,7 @@ def fall_with_size(assembly: Assembly, prefix: str) -> tuple[float, float]:
     totals = [x.built.likelihood.total for x in assembly.studies.values() if x.built.likelihood]
     log_size, *parts = model.replace_rvs_by_values([pt.log(abundance.class_sizes().sum()), *totals])
     if terms := [*assembly.observed, *assembly.potentials]:
-        parts.append(model.logp(terms))
+        parts.append(logp_graph(model, terms))
     function = density.function_of_values([sum(parts, pt.zeros(())), log_size])
 
     def climb(start: Array, floor: float) -> tuple[Array, float]:
