@@ -15,7 +15,7 @@ import joblib
 import numpy as np
 from calibration_cases import CASES
 from scipy import stats
-from shared import hardware, markdown, publish
+from shared import markdown, publish
 
 import capture_models as cm
 from capture_models.components import _survival
@@ -106,7 +106,7 @@ def main() -> None:
         joblib.delayed(row)(*job) for job in [*jobs, ("cormack", "independence", True)]
     )
     header = ["Model", "Sampler", "Replicates", "Quantities", "In 50%", "In 95%", "p", "Verdict"]
-    publish("calibration.md", "calibration", f"{markdown(header, rows)}\n\n{hardware()}.")
+    publish("calibration.md", "calibration", markdown(header, rows))
     sys.exit([cells[-1] == "passes" for cells in rows] != [True] * len(jobs) + [False])
 
 
