@@ -124,6 +124,17 @@ def test_a_mixture_with_an_added_term_needs_no_compiler(monkeypatch, tmp_path):
     assert (trace_of(loaded).stats["energy"] == trace_of(fit).stats["energy"]).all()
 
 
+@pytest.mark.parametrize(("means", "followers"), [((-10, 10), 0), ((-10, 10), 3), ((0, 25), 1)])
+def test_a_user_s_second_peak_is_found_and_weighed(means, followers):
+    with quiet(), cm.build_model("cormack", HARE):
+        x = pm.NormalMixture("x", w=[0.2, 0.8], mu=means, sigma=1)
+        for i in range(followers):
+            pm.Normal(f"follower_{i}", x / 2)
+        fit = cm.sample(seed=1)
+    assert fit.sampler == "hamiltonian"
+    assert_quantile(trace_of(fit).flat["x"], 1000, 0.2, np.mean(means))
+
+
 def test_auto_goes_on_to_nuts_and_a_named_sampler_warns(monkeypatch):
     monkeypatch.setattr(_hamiltonian, "WANTED_ESS", 1e9)
     with pytest.warns(cm.InferenceWarning, match="hamiltonian sampler does not suit.*mix poorly"):

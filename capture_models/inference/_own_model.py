@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from capture_models._graph.evaluator import CannotBatch
-from capture_models._numerics.newton import maximise
-from capture_models._shared import Array, Generator, collect, pm, pytensor, warn_all
+from capture_models._numerics.peaks import has_rival_peaks
+from capture_models._shared import Generator, collect, pm, pytensor, warn_all
 from capture_models._shared.arguments import chosen_seed, wants_progress
 from capture_models.errors import ModelError
 from capture_models.inference._assembly import Assembly
@@ -19,7 +20,6 @@ from capture_models.inference._posterior import Posterior
 from capture_models.inference._target import Target
 from capture_models.inference._trace import Trace
 
-_SCATTERS = np.array([2, 2, 2, 8, 30])  # each gives a pair of starts, on opposite sides
 _MOST_CLIMBED = 30
 
 
@@ -110,22 +110,10 @@ def _has_gradient(assembly: Assembly) -> bool:
 
 
 def _has_rival_peaks(assembly: Assembly) -> bool:
-    """Whether climbs from scattered starts end on different peaks."""
-    density, start = assembly.density, assembly.start
+    density = assembly.density
     if not (assembly.is_extended and 0 < density.size <= _MOST_CLIMBED):
         return False
-    scatter = np.random.default_rng(0).normal(0, _SCATTERS[:, None], (len(_SCATTERS), density.size))
-
-    def height(points: Array) -> Array:
-        return density.logp(points, batches_only=True)
-
     try:
-        climbs = [maximise(height, start + x, 1e-3, 25) for x in (*scatter, *-scatter)]
+        return has_rival_peaks(partial(density.logp, batches_only=True), assembly.start)
     except CannotBatch:
         return False
-    peaks = sorted((climb for climb in climbs if climb[3]), key=lambda climb: -climb[1])
-    for point, level, _, _ in peaks[1:]:
-        between = height(np.linspace(point, peaks[0][0], 20))
-        if level > peaks[0][1] - 7 and between.min() < level - 3:
-            return True
-    return False
