@@ -148,12 +148,13 @@ class Density:
     def function(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """Any of the model's tensors, as a function of points."""
         in_values = partial(self.model.replace_rvs_by_values, list(outputs))
-        evaluate = self._evaluator("values", outputs, in_values)
-        return lambda points: evaluate(self._unpack(points), len(points))
+        return self._of_points(self._evaluator("values", outputs, in_values))
 
     def function_of_values(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """The same for tensors that are already in terms of `values`, as log-densities are."""
-        evaluate = Evaluator(self.values, outputs)
+        return self._of_points(Evaluator(self.values, outputs))
+
+    def _of_points(self, evaluate: Evaluator) -> Callable[[Array], list[Array]]:
         return lambda points: evaluate(self._unpack(points), len(points))
 
     def record(

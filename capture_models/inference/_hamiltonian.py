@@ -16,7 +16,7 @@ from capture_models._numerics.warm_up import scattered, warm_up
 from capture_models._shared import Array, Generator
 from capture_models._shared.arguments import progress_bar
 from capture_models.inference._target import Outcome, Target
-from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS, Trace
+from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS, Trace, draws_to_judge
 
 MOST_PARAMETERS = 400
 APART = "its walkers stay on separate peaks"
@@ -32,8 +32,7 @@ def sample(
 ) -> Outcome:
     density = target.density
     logp = partial(density.logp, batches_only=True)
-    # The checks need long runs, however few draws are wanted.
-    kept = max(draws or 0, ceil(KEPT / chains), 1000)
+    kept = draws_to_judge(draws, chains)
     with progress_bar(progress, desc="hamiltonian", unit=" gradients") as bar:
         try:
             with np.errstate(all="ignore"):

@@ -4,7 +4,6 @@ That lets them all be scored in batches, by the PyMC model's own log-density, wi
 """
 
 from dataclasses import dataclass, replace
-from math import ceil
 
 import numpy as np
 from tqdm import tqdm
@@ -18,7 +17,7 @@ from capture_models._shared.arguments import progress_bar
 from capture_models.inference import _proposals
 from capture_models.inference._proposals import LONGEST_STAY
 from capture_models.inference._target import Outcome, Target
-from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS
+from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, draws_to_judge
 
 GOOD_PARETO_K = 0.7
 MOST_PARAMETERS = 80
@@ -60,8 +59,7 @@ def sample(
     """Unless told to `insist`, give up as soon as the Hamiltonian sampler would be quicker."""
     if target.multimodal:
         return Outcome(None, "it cannot see a mixture's other modes")
-    # The checks need long chains, however few draws are wanted.
-    kept = max(draws or 0, ceil(KEPT / chains), 1000)
+    kept = draws_to_judge(draws, chains)
     with progress_bar(progress, desc="independence", unit=" proposals") as bar:
         try:
             outcome = _run(target, _Counted(target.density, bar), kept, chains, rng, insist)

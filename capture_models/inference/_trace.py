@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,11 @@ GOOD_R_HAT = 1.01
 GOOD_ESS = 400
 WANTED_ESS = 1000
 KEPT = 4000  # the fewest draws on which a sampler judges itself
+
+
+def draws_to_judge(draws: int | None, chains: int) -> int:
+    """For each chain. A sampler's checks need long chains, however few draws are wanted."""
+    return max(draws or 0, ceil(KEPT / chains), 1000)
 
 
 @dataclass(frozen=True)
