@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -342,7 +343,7 @@ def test_damaged_files_raise_only_data_errors():
     rng = np.random.default_rng(1)
     for text, hints in (fuzz(rng) for _ in range(1200)):
         with contextlib.suppress(cm.DataError):
-            assert "occasions" in repr(read(text, **hints))
+            assert re.search("occasions|lists", repr(read(text, **hints)))
 
 
 @settings(max_examples=200)

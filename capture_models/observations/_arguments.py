@@ -30,6 +30,7 @@ def _arguments(data: Data) -> dict[str, Any]:
     shared = _attributes(data, "times", "labels", "occasion_covariates")
     if isinstance(data, CaptureHistories):
         own = {"histories": encode(data._codes), **_attributes(data, "freq", "covariates", "ids")}
+        own["lists"] = data._lists
     elif isinstance(data, OccasionCounts):
         own = _attributes(data, "caught", "recaptured", "released")
     else:

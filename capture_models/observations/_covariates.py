@@ -1,5 +1,6 @@
 """A table of individual covariates, some of which may change over time."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,18 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import table
+
+_UNKNOWN = re.compile(
+    r"[?.\-\u2013\u2014]+|n\.?/?d\.?|n/?r|unk\.?|(un|not )(known|recorded|determined|sexed)|missing"
+    r"|indet\w*\.?|undet\.?|no data|desconhecido|desconocido|inconnu",
+    re.IGNORECASE,
+)
+
+
+def says_unknown(value: Any, name: str) -> bool:
+    """Whether a covariate's value is a way of writing that it was not found out."""
+    is_sex = name.casefold() in ("sex", "sexo", "sexe", "gender")
+    return bool(_UNKNOWN.fullmatch(str(value))) or (is_sex and value in ("U", "u"))
 
 
 def checked_covariates(values: Any, rows: int, labels: Sequence[Any]) -> pd.DataFrame:

@@ -62,6 +62,8 @@ def _from_text(rows: list[str], place: Callable[[int], str]) -> Array:
 def _from_cells(cells: Array, place: Callable[[int], str]) -> Array:
     if cells.ndim != 2:
         raise DataError("histories must have a row for each animal and a column for each occasion.")
+    if cells.dtype == bool:
+        return cells.astype(np.int8)
     unsampled = pd.isna(cells)
     if cells.dtype.kind in "biuf":
         caught, missed = cells == 1, cells == 0

@@ -1,6 +1,7 @@
 """Individual capture histories."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from capture_models.observations._encoding import decode, encode
 from capture_models.observations._marray import MArray
 from capture_models.observations._pooling import Pools, plan
 from capture_models.observations._schedule import Scheduled
+from capture_models.observations._selection import chosen_rows
 
 
 class CaptureHistories(Scheduled):
@@ -39,6 +41,8 @@ class CaptureHistories(Scheduled):
         The name of each occasion in results; its time unless given.
     ids
         A name for each row, used in messages.
+    lists
+        Whether the occasions are lists of cases. This changes only the words of the printout.
 
     Examples
     --------
@@ -50,6 +54,7 @@ class CaptureHistories(Scheduled):
     _freq: Array
     _covariates: pd.DataFrame
     _ids: Array
+    _lists = False
     # A reader, so it is attached from above, by `_released.py`.
     from_frame: ClassVar[Callable[..., "CaptureHistories"]]
 
@@ -63,6 +68,7 @@ class CaptureHistories(Scheduled):
         *,
         labels: Any = None,
         ids: Any = None,
+        lists: bool = False,
     ) -> None:
         names = None if ids is None else np.asarray(ids).astype(str)
 
@@ -89,7 +95,7 @@ class CaptureHistories(Scheduled):
                 f"{place(at)}: the history is all zeros, but an animal never caught cannot be in "
                 "the data. Remove the row; the models estimate how many such animals there are."
             )
-        self._set(codes=codes[keep], freq=counts[keep])
+        self._set(codes=codes[keep], freq=counts[keep], lists=bool(lists))
         self._set(covariates=frame[keep].reset_index(drop=True))
         self._set(ids=np.flatnonzero(keep) + 1 if names is None else names[keep])
         self._set_occasion_covariates(occasion_covariates, self._covariates)
@@ -193,11 +199,39 @@ class CaptureHistories(Scheduled):
             frame[[f"{name}_{label}" for label in schedule["labels"]]] = values.infer_objects()
         codes = np.maximum.reduceat(self._codes, starts, axis=1)
         ids = self._ids if self._ids.dtype.kind == "U" else None
-        return CaptureHistories(encode(codes), self._freq, frame, ids=ids, **schedule)
+        data = encode(codes), self._freq, frame
+        return CaptureHistories(*data, ids=ids, lists=self._lists, **schedule)
+
+    def subset(self, rows: Any = None, /, **values: Any) -> "CaptureHistories":
+        """The animals that have these covariate values, on all the same occasions.
+
+        Parameters
+        ----------
+        rows
+            True or False for each row; or a dict of values, for names that are no keywords.
+        **values
+            For each covariate a value, a list of them, ``None`` for missing, a comparison such as
+            ``">=10"`` or ``"!=juvenile"``, or a function of one value.
+
+        Examples
+        --------
+        >>> data = CaptureHistories(["110", "011", "100"], [4, 2, 9], {"sex": ["F", "M", "F"]})
+        >>> data.subset(sex="F").n_individuals
+        13
+        """
+        keep, reason = chosen_rows(self._covariates, rows, values)
+        count = np.abs(self._freq[~keep]).sum()
+        note = f"{count:,} of {self.n_individuals:,} left out, to keep those where {reason}"
+        part = copy(self)
+        part._set(codes=self._codes[keep], freq=self._freq[keep], ids=self._ids[keep])
+        part._set(covariates=self._covariates[keep].reset_index(drop=True))
+        part._set(notes=(*self._notes, f"note: {note}"))
+        return part
 
     def __repr__(self) -> str:
         counts = self.to_counts()
-        rows = {"caught": counts.caught, "recaptured": counts.recaptured}
+        names = ("cases", "on an earlier list") if self._lists else ("caught", "recaptured")
+        rows = dict(zip(names, (counts.caught, counts.recaptured)))
         if (self._freq < 0).any():
             rows["released"] = counts.released
         if not self.sampled.all():
@@ -205,13 +239,18 @@ class CaptureHistories(Scheduled):
         more = [
             f"{name}: {sketch(column, self._freq)}" for name, column in self._covariates.items()
         ]
-        title = f"{self.n_individuals:,} animals, {self.n_occasions} occasions"
-        return self._describe(title, rows, more)
+        who, axis = ("cases", "list") if self._lists else ("animals", "occasion")
+        title = f"{self.n_individuals:,} {who}, {self.n_occasions} {axis}s"
+        return self._describe(title, rows, more, axis)
 
 
 def codes_of(data: CaptureHistories) -> Array:
     """The histories, with -1 for a dot."""
     return data._codes
+
+
+def are_lists(data: object) -> bool:
+    return isinstance(data, CaptureHistories) and data._lists
 
 
 def first_capture(data: CaptureHistories) -> Array:
@@ -235,7 +274,8 @@ def recapturable(data: CaptureHistories) -> Array:
 
 def animal_name(data: CaptureHistories, row: int) -> str:
     name = data.ids[row]
-    who = f"animal {name}" if isinstance(name, str) else f"the animal in row {name}"
+    unit = "case" if data._lists else "animal"
+    who = f"{unit} {name}" if isinstance(name, str) else f"the {unit} in row {name}"
     return f'{who} (history "{encode(data._codes[[row]])[0]}")'
 
 
@@ -246,5 +286,8 @@ def complete_covariates(data: CaptureHistories, names: str | Sequence[str] | Non
         if name not in data._covariates:
             raise DataError(unknown("covariate", name, data._covariates))
         for row in np.flatnonzero(data._covariates[name].isna())[:1]:
-            raise DataError(f"{name} is missing for {animal_name(data, row)}. Fill it in.")
+            raise DataError(
+                f"{name} is missing for {animal_name(data, row)}. Fill it in, or leave such "
+                "rows out with data.subset."
+            )
     return chosen

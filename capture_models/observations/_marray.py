@@ -1,6 +1,7 @@
 """Releases and first recaptures."""
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._pooling import Pools, plan
 from capture_models.observations._schedule import Scheduled
+from capture_models.observations._selection import chosen_rows
 
 
 class MArray(Scheduled):
@@ -156,6 +158,16 @@ class MArray(Scheduled):
             sampled=self._sampled @ member > 0,
             **schedule,
         )
+
+    def subset(self, rows: Any = None, /, **values: Any) -> "MArray":
+        """The groups that have these values, as `CaptureHistories.subset` keeps animals."""
+        keep, reason = chosen_rows(self._groups, rows, values)
+        note = f"{self._released[~keep].sum():,} releases left out, to keep those where {reason}"
+        part = copy(self)
+        part._set(released=self._released[keep], recaptures=self._recaptures[keep])
+        part._set(sampled=self._sampled[keep], groups=self._groups[keep].reset_index(drop=True))
+        part._set(notes=(*self._notes, f"note: {note}"))
+        return part
 
     def __repr__(self) -> str:
         rows = {

@@ -1,5 +1,6 @@
 """When a study sampled, and what was recorded about each occasion."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -109,8 +110,10 @@ class Scheduled(Immutable):
             kept = shared.first()[[name for name in same if name not in self._keys]]
         return {"times": self._times, "labels": self._labels, "occasion_covariates": kept}
 
-    def _describe(self, title: str, rows: Mapping[str, Any], more: Sequence[str] = ()) -> str:
-        cells = {"occasion": self._labels, **rows}
+    def _describe(
+        self, title: str, rows: Mapping[str, Any], more: Sequence[str] = (), axis: str = "occasion"
+    ) -> str:
+        cells = {axis: self._labels, **rows}
         intervals = np.diff(self._times)
         if (intervals != 1).any():
             cells["interval"] = [*(f"{gap:.3g}" for gap in intervals), ""]
@@ -127,6 +130,12 @@ def with_source(data: Any, source: str, notes: Sequence[str] = ()) -> Any:
     """Data just made, with where they came from."""
     data._set(source=source, notes=tuple(notes))
     return data
+
+
+def time_unit(data: Immutable) -> str | None:
+    """Day, week, month, quarter or year, where the reader found that out and noted it."""
+    notes = [re.fullmatch(r"note: time is in (\w+)s", note) for note in data._notes]
+    return next((found[1] for found in notes if found), None)
 
 
 def covariates_by_occasion(data: Scheduled) -> tuple[pd.DataFrame, tuple[str, ...]]:

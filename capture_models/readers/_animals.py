@@ -7,13 +7,17 @@ import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories
-from capture_models.readers import _columns, _strings, _wide, _words
+from capture_models.readers import _columns, _rows, _strings, _tags, _wide, _words
 from capture_models.readers._table import Table, each
 
 
 def read_histories(table: Table) -> CaptureHistories | None:
     """The histories, or None if the table holds none."""
+    if table.hints.untagged is not None and (named := table.find(table.hints.id, _words.ID)):
+        _tags.settle_untagged(table, named, None)
     censored = _rename_headed(table)
+    if table.hints.dead is not None:
+        censored |= _rows.deaths(table).to_numpy()
     times = labels = None
     if column := _history_column(table):
         used, strings = [column], _strings.histories(table, column)
@@ -21,11 +25,13 @@ def read_histories(table: Table) -> CaptureHistories | None:
         used, times, labels = _wide.schedule(table, used)
         strings = _wide.histories(table, used)
         shown = ", ".join(used) if len(used) < 9 else f"{used[0]} to {used[-1]}"
-        table.notes.append(f"occasions are the columns {shown}")
+        kind = "lists" if _are_lists(table, used) else "occasions"
+        table.notes.append(f"{kind} are the columns {shown}")
     else:
         return None
     who = _id_column(table, used)
-    rest = [name for name in table.cells if name not in (*used, who)]
+    tag = who and _tags.tag_column(table, who)
+    rest = [name for name in table.cells if name not in (*used, who, tag)]
     rest = [x for x in rest if not (table.headed and re.fullmatch(r"column_1|Unnamed: 0", x))]
     rest = _without_totals(table, rest, strings)
     count = _frequency_column(table, rest, strings, used[-1], who)
@@ -37,19 +43,31 @@ def read_histories(table: Table) -> CaptureHistories | None:
             "the row of those never seen has no count, and is what the models estimate"
         )
         freq = np.where(unknown, 0, freq)
+    freq = _strings.without_unseen(table, strings, freq)
     animals = np.abs(np.nan_to_num(freq, posinf=0, neginf=0)).clip(max=1e15)
     if table.hints.occasions is None and column:
         _strings.check_live_only(strings, animals)
     elif table.hints.occasions is None:
         caught = strings.to_numpy("S").view("S1").reshape(len(strings), -1) == b"1"
         _columns.check(table, used, caught, animals)
+    _strings.refuse_unseen(table, strings, freq)
+    are_lists = _are_lists(table, used)
+    if table.hints.dead is None and not are_lists:
+        _rows.ask_about_deaths(table, rest)
     return CaptureHistories(
         strings,
         np.where(censored, -np.abs(freq), freq),
         table.covariates(name for name in rest if name != count),
         ids=table.cells[who].to_numpy() if who else None,
+        lists=are_lists,
         **table.hints.schedule(times, labels),
     )
+
+
+def _are_lists(table: Table, used: list[str]) -> bool:
+    if table.hints.lists is not None:
+        return bool(table.hints.lists)
+    return len(used) > 1 and _columns.are_lists(table, used)
 
 
 def _history_column(table: Table) -> str | None:
@@ -121,6 +139,7 @@ def _without_totals(table: Table, names: list[str], strings: pd.Series) -> list[
                 f"freq={name!r} for the first, or freq=False."
             )
         kept += [name] * (not is_sum)
+        table.notes += [f"{name} left out, as it adds up each row's captures"] * is_sum
     return kept
 
 

@@ -23,15 +23,40 @@ def find(table: Table) -> list[str]:
     hints = table.hints
     if isinstance(hints.occasions, list):
         return [table.column(name) for name in hints.occasions]
+    names = _candidates(table)
+    if not table.headed:
+        return _unnamed(table, names)
+    filters = [table.column(name) for name in hints.where or ()]
+    found = _series(table, names) or _lists(table, [x for x in names if x not in filters])
+    return [table.column(name) for name in found]  # which refuses a heading used twice
+
+
+def has_series(table: Table) -> bool:
+    return bool(_series(table, _candidates(table))) if table.headed else len(find(table)) > 1
+
+
+def are_lists(table: Table, names: list[str]) -> bool:
+    """Whether the columns are named as registers are, and not as times."""
+    if not table.headed or any(_words.plain(x) in _words.ANIMAL_ID for x in table.cells):
+        return False
+    stems = set(map(_stem, names))
+    if len(stems) == 1 and None not in stems:
+        return _words.plain(str(stems.pop())) in _words.LIST
+    is_timed = any(re.search(r"\d|night|day|visit|pass|survey|sample|occ", x, re.I) for x in names)
+    return not is_timed and _order.by_words(names, []) is None
+
+
+def _candidates(table: Table) -> list[str]:
+    hints = table.hints
     given = (hints.id, hints.freq, *(hints.covariates or ()))
     told = [table.column(x) for x in given if x not in (None, False)]
+    told += [part for name in told for part in table.parts.get(name, ())]
     reserved = _words.ID | _words.FREQUENCY | _words.TOTAL
     names = [x for x in table.cells if x not in told and _words.plain(x) not in reserved]
     if not table.headed:
-        return _unnamed(table, names)
+        return names
     named = [x for x in names if not re.fullmatch(r"column_\d+", x)]
-    names = [x for x in named if _words.plain(x) not in _words.TRAIT]
-    return _series(table, names) or _lists(table, names)
+    return [x for x in named if _words.plain(x) not in _words.TRAIT]
 
 
 def _stem(name: str) -> str | None:
@@ -106,7 +131,7 @@ def _unnamed(table: Table, names: list[str]) -> list[str]:
 def _ambiguous(possible: list[str], likely: list[str]) -> DataError:
     return DataError(
         f"Any of the columns {', '.join(possible[:30])} could be occasions. Name those that are, "
-        f"as in occasions={likely[:30]}."
+        f"as in occasions={likely[:30]}. If a row is one capture, pass id= and occasion= or date=."
     )
 
 

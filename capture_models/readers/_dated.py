@@ -3,31 +3,30 @@
 import numpy as np
 import pandas as pd
 
+from capture_models._shared import Array
 from capture_models.errors import DataError
-from capture_models.readers import _clock, _dates, _limits, _order
+from capture_models.readers import _clock, _dates, _joining, _limits, _order
 from capture_models.readers._seasons import Occasion
-from capture_models.readers._table import Table, each
+from capture_models.readers._table import Table
 
 _SAMPLE = 5000
 
 
 def occasions(table: Table, when: str) -> tuple[pd.Series, dict[str, Occasion | None]]:
     """A key for each row, and each key's occasion; None if it is in no season."""
-    hints, column = table.hints, table.cells[when]
+    hints = table.hints
     start = 0 if hints.day_starts is None else _clock.day_start(hints.day_starts)
     cuts = _cuts(table, when, start)
-    keys = each(column, lambda text: _clock.rounded_down(text, cuts))
+    keys = _clock.rounded_down(table.cells[when], cuts)
     distinct = keys.unique().tolist()
     _limits.check("different dates", len(distinct), 50_000, f"Is {when} the column of dates")
     found = _dates.occasions(distinct, hints.by, hints.dayfirst, start)
     if len(found) < len(distinct):
-        table.refuse(
-            when,
-            lambda text: _clock.rounded_down(text, cuts) not in found,
-            "That is not a date like the others. Write 2021-05-31.",
-        )
-    if hints.by == "day" and hints.day_starts is None:
-        _ask_about_nights(column, when)
+        unread = ~keys.isin(found).to_numpy()
+        settle_undated(table, when, unread, "That is not a date like the others: write 2021-05-31.")
+        keys = keys[~unread]
+    if hints.by == "day":
+        ask_about_nights(table, when)
     table.notes.append(f"time is in {hints.by if isinstance(hints.by, str) else 'year'}s")
     if start:
         table.notes.append(f"a day runs from {hints.day_starts} on the date that names it")
@@ -46,24 +45,53 @@ def _cuts(table: Table, when: str, start: int) -> list[int]:
         return [0]
     # Where dates are stored as such, and not as text, midnight is written without its time.
     stored = table.line == "row" and any(_clock.split(x)[1] for x in _sample(table.cells[when]))
-    if not stored:
-        table.refuse(
-            when,
-            lambda text: _clock.split(text)[1] is None,
-            "Its hour decides its occasion. Write it beside the date, as in 2021-05-31 22:15.",
-        )
+    if not stored or when in table.parts:
+        untimed = _clock.lack_time(table.cells[when])
+        remedy = "write it beside the date, as in 2021-05-31 22:15, or name both columns in date="
+        settle_undated(table, when, untimed, f"Its hour decides its occasion: {remedy}.")
     return sorted({0, start, *limits})
 
 
-def _sample(column: pd.Series) -> list[str]:
-    rows = np.random.default_rng(0).permutation(len(column))[:_SAMPLE]
-    return column.iloc[rows].tolist()
-
-
-def _ask_about_nights(column: pd.Series, when: str) -> None:
-    if _clock.cross_midnight(_sample(column)):
+def settle_undated(table: Table, when: str, undated: Array, problem: str) -> None:
+    """Leave out the rows whose occasion cannot be told, or ask."""
+    if not undated.any():
+        return
+    row = int(undated.argmax())
+    found = f"{table.place(row)}: {when} holds {table.cells[when].iloc[row][:40]!r}"
+    if undated.all():
+        raise DataError(f"{found}. {problem}")
+    if table.hints.undated != "drop":
         raise DataError(
-            f"The times in {when} fall on both sides of midnight, so calendar days would cut each "
-            'night in two. Pass day_starts="12:00" to make a night one occasion, or '
-            'day_starts="00:00" for calendar days.'
+            f'{found}. {problem} Or pass undated="drop" to leave out the {undated.sum():,} such '
+            "row(s)."
         )
+    table.leave_out(undated, f"for want of a time, as in {found}")
+
+
+def _sample(column: pd.Series) -> pd.Series:
+    return column.iloc[np.random.default_rng(0).permutation(len(column))[:_SAMPLE]]
+
+
+def ask_about_nights(table: Table, when: str) -> None:
+    if table.hints.day_starts is not None:
+        return
+    texts, clock = _sample(table.cells[when]), _joining.clock_column(table, when)
+    if clock:
+        texts = texts + _joining.times_of_day(table, [clock]).loc[texts.index]
+        if not _are_calendar_dates(table, texts):
+            return
+    if _clock.cross_midnight(texts.tolist()):
+        dated = f'date={when!r}, by="day" and ' * (table.hints.by is None)
+        raise DataError(
+            f"The times in {clock or when} fall on both sides of midnight, so calendar days would "
+            f'cut each night in two. Pass {dated}day_starts="12:00" to make a night one occasion, '
+            'or day_starts="00:00" to take the dates as they are.'
+        )
+
+
+def _are_calendar_dates(table: Table, texts: pd.Series) -> bool:
+    """Dates beside a column of times may name the night. Then the first has small hours too."""
+    order = table.hints.dayfirst
+    days = {x: _dates.parse(_clock.split(x)[0], order is not False) for x in texts.unique()}
+    first = min(filter(None, days.values()), default=None)
+    return bool(first) and not any(_clock.is_early(x) for x, day in days.items() if day == first)

@@ -37,6 +37,10 @@ def parse(
         return None
 
 
+def is_date(text: str) -> bool:
+    return any(parse(text, dayfirst) for dayfirst in (True, False))
+
+
 def _date(text: str, dayfirst: bool, needs: str, first_year: int) -> dt.datetime | None:
     if len(text) > 40 or re.fullmatch(r"\d{6}", text):
         return None

@@ -13,6 +13,7 @@ Row: TypeAlias = list[str]
 
 # Single letters could as well head a column.
 _BINARY = {"0", "1", "0.0", "1.0", "0,0", "1,0", "x", *(x for x in ANSWERS if len(x) > 1)}
+_CODING = re.compile(r"[(\[]?[01] ?(/|or|-) ?[01][)\]]?")
 
 
 def _is_numeric(text: str) -> bool:
@@ -29,6 +30,8 @@ class _Shape:
 
     def __init__(self, rows: Sequence[Row], spaced: bool) -> None:
         later, self._spaced = rows[len(rows) // 2 :], spaced
+        if not any(map(_is_numeric, rows[0])):  # pasted tables repeat their header
+            later = [row for row in later if row != rows[0]] or later
         self._width = int(np.quantile([sum(map(bool, x)) for x in later], 0.75, method="lower"))
         self._tests: dict[int, Callable[[str], bool]] = {}
         for i, column in enumerate(zip(*later)):
@@ -72,8 +75,29 @@ def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[in
         named = [0] * any(all(x not in row for row in rows[1:]) for x in words)
     if not (named or above):
         return None, first % len(rows)
-    at = named[0] if named else above[-1] if first < len(rows) else above[0]
+    # A row of units under the header has fewer different entries.
+    fullest = max(above[::-1], key=lambda i: len(set(rows[i]) - {""}), default=0)
+    last = fullest if above and fullest == above[-1] - 1 and not spaced else max(above, default=0)
+    at = named[0] if named else last if first < len(rows) else above[0]
     return at, at + 1
+
+
+def is_units(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row has only words or signs, unlike any below, over columns of numbers."""
+    columns = [[x for x in column if x] for column in zip(*below)]
+    if any(cell in column for cell, column in zip(row, columns)):
+        return False
+    numeric = [
+        cell
+        for cell, column in zip(row, columns)
+        if column and all(_is_numeric(x) or _is_binary(x) or x.lower() in NO_NUMBER for x in column)
+        if any(_is_numeric(x) or _is_binary(x) for x in column)
+    ]
+    if any(_is_binary(x) or (_is_numeric(x) and not _CODING.fullmatch(x)) for x in numeric):
+        return False
+    # A lone word beside an animal's name is more likely a slip, or a tag that was not read.
+    signs = [x for x in numeric if x]
+    return len(signs) > 1 or (len(signs) == 1 and (not row[0] or signs[0][0] in "(["))
 
 
 def continues(header: Row, following: Row) -> bool:

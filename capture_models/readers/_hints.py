@@ -7,13 +7,22 @@ import numpy as np
 
 from capture_models._shared import unknown
 from capture_models.errors import DataError
+from capture_models.observations._selection import as_list
 
 _CHOICES = {
     "decimal": (".", ","),
     "states": ("pool",),
     "outside": ("drop",),
     "blank": (0, "0", "."),
+    "undated": ("drop",),
+    "unseen": ("drop",),
+    "empty": ("keep",),
+    "spelling": ("keep",),
+    "after_death": ("new", "alive"),
+    "lists": (True, False),
 }
+_BY_COLUMN = {"where": '{"species": "DM"}', "recode": '{"sex": {"f": "female"}}'}
+_UNTAGGED = (None, "drop", "keep")
 _LISTS = ("names", "covariates", "missing")
 
 
@@ -25,13 +34,23 @@ def _hint(text: str) -> Any:
 class Hints:
     """`read`'s keyword arguments. The command line makes a flag of each."""
 
-    id: Any = _hint("the column that names the animal")
-    occasion: Any = _hint("the column that names the occasion")
-    date: Any = _hint("a capture log's column of dates")
+    id: Any = _hint("the column or columns that name the animal")
+    occasion: Any = _hint("the column or columns that name the occasion")
+    date: Any = _hint("a capture log's column of dates, or the columns of their parts")
     by: Any = _hint("how dates form occasions: year, month, week, day, or seasons by their limits")
     day_starts: Any = _hint("the hour at which a day begins, such as 12:00 for work at night")
     dayfirst: Any = _hint("whether 01/02/2024 is in February")
     outside: Any = _hint("drop, to leave out captures in no season or listed occasion")
+    where: Any = _hint("the rows to keep, by the values of a column, such as species=DM")
+    untagged: Any = _hint("drop, or the values that name no animal; keep, if each is an animal")
+    undated: Any = _hint("drop, to leave out captures with no date or occasion")
+    unseen: Any = _hint("drop, to leave out histories that are all zeros")
+    empty: Any = _hint("keep, for occasions that had only rows which were left out")
+    dead: Any = _hint("the column that says an animal was not released, or its values, as fate=D")
+    after_death: Any = _hint("what an animal seen after its death is: new or alive")
+    recode: Any = _hint("values to replace in a column, such as sex=f:female")
+    spelling: Any = _hint("keep, to hold apart categories that differ only in spelling")
+    lists: Any = _hint("whether the occasions are lists of cases")
     occasions: Any = _hint(
         "the length of a history, the occasions' columns, or a log's occasions in order"
     )
@@ -49,7 +68,7 @@ class Hints:
     occasion_covariates: Any = _hint("a table with a row for each occasion")
     names: Any = _hint("the columns' names, for a table without them")
     header: Any = _hint("the line that holds the columns' names, or False for none")
-    sheet: Any = _hint("a workbook's sheet, by name")
+    sheet: Any = _hint("a workbook's sheet, or an object in an R workspace, by name")
     encoding: Any = _hint("the text's encoding, such as cp1252")
     separator: Any = _hint("the character between fields")
     decimal: Any = _hint("the decimal mark: . or ,")
@@ -63,11 +82,16 @@ class Hints:
                 raise DataError(unknown("argument of read", name, valid))
             if name in _CHOICES and value is not None and value not in _CHOICES[name]:
                 raise DataError(unknown(f"value of {name}", value, _CHOICES[name]))
+            if name in _BY_COLUMN and not isinstance(value, dict | None):
+                raise DataError(f"{name} goes by column, as in {name}={_BY_COLUMN[name]}.")
         hints = cls(**given)
+        if not isinstance(hints.untagged, str | None) or hints.untagged not in _UNTAGGED:
+            if isinstance(hints.untagged, str | bool):
+                raise DataError('untagged is "drop", "keep", or a list of the values to drop.')
+            hints.untagged = [str(item) for item in as_list(hints.untagged)]
         for name in _LISTS:
             if (value := given.get(name)) is not None:
-                listed = [value] if isinstance(value, str) or not np.iterable(value) else value
-                setattr(hints, name, [str(item) for item in listed])
+                setattr(hints, name, [str(item) for item in as_list(value)])
         if isinstance(hints.occasions, int | np.integer):
             hints.occasions = int(hints.occasions)
         elif hints.occasions is not None:
@@ -80,7 +104,7 @@ class Hints:
     def columns(self) -> list[str]:
         """The names that the header must hold."""
         keys = ("id", "occasion", "date", "history", "freq", "times_caught", "caught", "recaptured")
-        named = [getattr(self, key) for key in keys]
+        named = [name for key in keys for name in as_list(getattr(self, key))]
         return [name for name in named if isinstance(name, str)]
 
     def schedule(self, times: Any = None, labels: Any = None) -> dict[str, Any]:

@@ -21,13 +21,19 @@ from capture_models.readers._table import Table
 _OURS = "capture_models "
 
 
-def looks_like_inp(text: str) -> bool:
+def looks_like_inp(text: str, name: str) -> bool:
+    """By its content; or by its name, unless it opens with a table's header or quoted fields."""
     start = text[:20_000]
+    opens_table = re.match(r'\s*[^\n/]*([,"]|;\w+;)|\s*(ch|history)\b', start, re.IGNORECASE)
+    if name.lower().endswith(".inp") and not opens_table:
+        return True
     record = re.search(r"(?m)(^|\*/)[ \t]*[\dA-Z.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
     return bool(record) or start.lstrip().lower().startswith(("/*", "proc title", "proc chmatrix"))
 
 
 def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
+    for name in (x for x in ("dead", "recode", "untagged") if getattr(hints, x)):
+        raise DataError(f"{name}= is for a table with named columns, and this is a MARK file.")
     text, comments = _without_comments(text)
     text, declared = _mark_commands.take(text)
     own = _our_comment(comments) or declared
@@ -52,6 +58,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
         )
     if hints.occasions is None and "labels" not in own:
         _strings.check_live_only(strings, np.abs(freq).sum(1), own.get("occasions"))
+    freq = _strings.without_unseen(table, strings, freq)
+    _strings.refuse_unseen(table, strings, freq)
     row, group = np.nonzero(freq)
     covariates = values.iloc[row, count:].set_axis(names, axis=1).reset_index(drop=True)
     if len(groups):
@@ -59,7 +67,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
     notes.append(f"a MARK file with {count} group(s) and {len(names)} covariate(s)")
     schedule = hints.schedule(own.get("times"), own.get("labels"))
     try:
-        return CaptureHistories(strings.iloc[row], freq[row, group], covariates, **schedule)
+        found = strings.iloc[row], freq[row, group], covariates
+        return CaptureHistories(*found, lists=bool(hints.lists), **schedule)
     except DataError as error:
         raise table.placed(error, row) from None
 

@@ -1,45 +1,25 @@
 """Finding the table among titles, comments, empty rows and totals."""
 
-import re
-import unicodedata
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.readers import _header, _limits
+from capture_models.readers import _header, _limits, _surroundings
 from capture_models.readers._hints import Hints
-from capture_models.readers._table import Table, each
-from capture_models.readers._words import plain
+from capture_models.readers._surroundings import filled_cells
+from capture_models.readers._table import Table, clean, cleaned, each
 from capture_models.readers._workbook import as_text
 
 _SAMPLE = 200
-# Full-width characters become ordinary ones, and the zero-width space goes.
-_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None}
-_TOTALS = ("total", "totals", "sum", "grandtotal")
-
-
-def _clean(text: str) -> str:
-    """A cell without odd spaces, full-width characters or protective quotes."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_PLAIN)
-    text = " ".join(text.split())
-    if text[:1] in ("=", "'", "\u201c", "\u2018"):
-        # How people keep a spreadsheet from reading a history as a number.
-        found = re.fullmatch(r"=\"(.*)\"|['\u201c\u2018](.*)['\u201d\u2019]|'([\d.]+)", text)
-        return next(x for x in found.groups() if x is not None) if found else text
-    return text
-
-
-def _filled(grid: pd.DataFrame) -> np.ndarray:
-    return grid.to_numpy().astype(bool)
 
 
 def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> Table:
     _limits.check("columns", frame.shape[1], _limits.COLUMNS)
     headed = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
-    header = [_clean(as_text(x)) for x in frame.columns] if headed else [""] * frame.shape[1]
-    names = _names(header, hints)
+    header = [clean(as_text(x)) for x in frame.columns] if headed else [""] * frame.shape[1]
+    names, twins = _names(header, hints, notes)
     original = frame.set_axis(names, axis=1)
     if frame.index.name is not None and str(frame.index.name) not in names:
         original = original.rename_axis(str(frame.index.name)).reset_index()
@@ -47,27 +27,38 @@ def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> Table:
     if original.empty:
         raise DataError("The table is empty.")
     try:
-        texts = {k: each(x, lambda v: _clean(as_text(v))) for k, x in original.items()}
+        texts = {k: cleaned(each(x, as_text)) for k, x in original.items()}
         cells = pd.DataFrame(texts)
     except TypeError as error:
         raise DataError("Each cell must hold one number, date or piece of text.") from error
+    cells = _surroundings.without_totals(cells, "row", notes, has_header=False)
+    if headed:
+        cells = _surroundings.without_headings(cells, list(cells), "row", notes)
     if not (headed or hints.names) and (names := _marray_names(cells, notes)):
         return Table(cells.set_axis(names, axis=1), True, hints, notes, ",", "row")
-    return Table(cells, headed or bool(hints.names), hints, notes, ",", "row", original)
+    return Table(cells, headed or bool(hints.names), hints, notes, ",", "row", original, twins)
 
 
 def from_grid(
-    grid: pd.DataFrame, separator: str, line: str, hints: Hints, notes: list[str]
+    grid: pd.DataFrame,
+    separator: str,
+    line: str,
+    hints: Hints,
+    notes: list[str],
+    is_ragged: bool = False,
 ) -> Table:
-    grid = pd.DataFrame({name: each(column, _clean) for name, column in grid.items()})
-    filled = _filled(grid)
-    grid = grid.loc[filled.any(1), filled.any(0)]
+    """`is_ragged` says that a surplus field may come from a separator within a value."""
+    grid = pd.DataFrame({name: cleaned(column) for name, column in grid.items()}, copy=False)
+    filled = filled_cells(grid)
+    grid = _surroundings.without_rows(grid, ~filled.any(1))[grid.columns[filled.any(0)]]
     if grid.empty:
         raise DataError("It holds no data.")
-    grid, commented = _without_comments(grid, separator)
-    start = int((_filled(grid.iloc[:_SAMPLE]).sum(1) > 1).argmax())
+    grid, commented = _without_comments(grid, separator, notes)
+    grid = _surroundings.without_aside(grid, line, notes)
+    start = int((filled_cells(grid.iloc[:_SAMPLE]).sum(1) > 1).argmax())
     is_named = commented or hints.header or hints.names
     bare = not is_named and _marray_names(grid.iloc[start:], notes)
+    grid = _surroundings.without_totals(grid, line, notes)
     at, start = (None, start) if bare else _locate(grid, separator, hints)
     if titles := start - (at is not None):
         notes.append(f"{titles} {line}(s) above the table taken as a title")
@@ -77,16 +68,20 @@ def from_grid(
         if start < len(grid) and _header.continues(header, grid.iloc[start].tolist()):
             header = [below or above for above, below in zip(header, grid.iloc[start])]
             start += 1
-    body = _without_footer(grid.iloc[start:], line, notes)
-    if header is not None:
-        body = body[(body.to_numpy() != np.array(header, object)).any(1)]  # pasted tables repeat it
+    body = _surroundings.without_footer(grid.iloc[start:], line, notes)
+    if header:
+        body = _surroundings.without_headings(body, header, line, notes)
+        if not is_ragged and not hints.names:
+            body = _surroundings.without_remarks(body, header, line, notes)
     if body.empty:
         raise DataError("It has a header but no rows of data.")
-    used = np.asarray(_filled(body).any(0))
-    header = _aligned(header, body, used, line) if header else [""] * len(used)
-    kept = used | (np.array(header) != "")
-    cells = body.loc[:, kept].set_axis(_names(np.array(header)[kept].tolist(), hints), axis=1)
-    return Table(cells, any(header) or bool(hints.names), hints, notes, separator, line)
+    header = _aligned(header, body, line, is_ragged) if header else [""] * body.shape[1]
+    kept = np.asarray(filled_cells(body).any(0)) | (np.array(header) != "")
+    names, twins = _names(np.array(header)[kept].tolist(), hints, notes)
+    cells = body[body.columns[kept]].set_axis(names, axis=1)
+    return Table(
+        cells, any(header) or bool(hints.names), hints, notes, separator, line, None, twins
+    )
 
 
 def _marray_names(grid: pd.DataFrame, notes: list[str]) -> list[str]:
@@ -97,26 +92,35 @@ def _marray_names(grid: pd.DataFrame, notes: list[str]) -> list[str]:
     return names
 
 
-def _names(header: list[str], hints: Hints) -> list[str]:
+def _names(header: list[str], hints: Hints, notes: list[str]) -> tuple[list[str], dict[str, str]]:
+    """A different name for each column, and the heading of those that shared one."""
     if hints.names is not None and len(hints.names) != len(header):
         raise DataError(
             f"names has {len(hints.names)} entries for {len(header)} columns. Give one for each."
         )
-    names = hints.names or [name or f"column_{i}" for i, name in enumerate(header, 1)]
-    for name in pd.Index(names)[pd.Index(names).duplicated()][:1]:
-        raise DataError(
-            f"Two columns are named {name!r}. Rename one, or pass names=; or header=False if the "
-            "first row is data."
-        )
-    return names
+    given = hints.names or [name or f"column_{i}" for i, name in enumerate(header, 1)]
+    names: dict[str, str] = {}
+    for heading in map(clean, given):
+        name = heading
+        while name in names:
+            name += "_"
+        names[name] = heading
+    counts = Counter(names.values())
+    twins = {name: heading for name, heading in names.items() if counts[heading] > 1}
+    if renamed := [name for name, heading in twins.items() if name != heading]:
+        notes.append(f"columns with another's heading are called {', '.join(renamed[:9])}")
+    return list(names), twins
 
 
-def _without_comments(grid: pd.DataFrame, separator: str) -> tuple[pd.DataFrame, list[str] | None]:
+def _without_comments(
+    grid: pd.DataFrame, separator: str, notes: list[str]
+) -> tuple[pd.DataFrame, list[str] | None]:
     """The other rows, and the last opening comment if it could name their columns."""
-    first, filled = grid.iloc[:, 0], pd.Series(_filled(grid).sum(1), grid.index)
+    first = grid.iloc[:, 0]
     marked = first.to_numpy().astype("U1") == "#"
     if not marked.any() or marked.all():
         return grid, None
+    filled = pd.Series(filled_cells(grid).sum(1), grid.index)
     opening, width = int(marked.argmin()), filled[~marked].mode().max()
     header = None
     if opening:
@@ -126,6 +130,7 @@ def _without_comments(grid: pd.DataFrame, separator: str) -> tuple[pd.DataFrame,
     # Further down, a full row that starts with # may be a tag.
     is_opening = np.arange(len(grid)) < opening
     comment = marked & (is_opening | (filled == 1) | first.str.match(r"#+( |$)"))
+    notes += [f"{comment.sum():,} comment(s) that start with # left out"] * bool(comment.any())
     return grid[~comment], header
 
 
@@ -143,22 +148,10 @@ def _locate(grid: pd.DataFrame, separator: str, hints: Hints) -> tuple[int | Non
     return at, at + 1
 
 
-def _without_footer(body: pd.DataFrame, line: str, notes: list[str]) -> pd.DataFrame:
-    while len(body) > 1:
-        filled = [x for x in body.iloc[-1] if x]
-        words = re.findall(r"[^\W\d]{2,}", filled[0])
-        prose = len(filled) == 1 and len(words) >= (1 if ": " in filled[0] else 3)
-        if not (plain(filled[0]) in _TOTALS or prose):
-            break
-        notes.append(f"{line} {body.index[-1]} ({filled[0][:30]!r}) taken as a footer")
-        body = body.iloc[:-1]
-    return body
-
-
-def _aligned(header: list[str], body: pd.DataFrame, used: np.ndarray, line: str) -> list[str]:
+def _aligned(header: list[str], body: pd.DataFrame, line: str, is_ragged: bool) -> list[str]:
     """The header over its columns. R writes none over its row names."""
     last = max((i for i, name in enumerate(header) if name), default=0)
-    extra = [i for i in np.flatnonzero(used) if i > last]
+    extra = [i for i in np.flatnonzero(filled_cells(body).any(0)) if i > last]
     if not extra:
         return header
     filled = body.iloc[:, extra[0]] != ""
@@ -167,7 +160,9 @@ def _aligned(header: list[str], body: pd.DataFrame, used: np.ndarray, line: str)
         numbered = body.iloc[:, 0].str.fullmatch(r"[1-9]\d*").all()
         if numbered and not body.iloc[:, 0].str.fullmatch("[01]+").all():
             return ["", *header[:-1]]
-    raise DataError(
-        f"{line} {filled.idxmax()} has more fields than the header. A value may hold the "
-        "separator, as a decimal comma does: quote it, or name the column."
+    remedy = (
+        "A value may hold the separator, as a decimal comma does: quote it, or name the column"
+        if is_ragged
+        else "Give the column a heading, or pass names="
     )
+    raise DataError(f"{line} {filled.idxmax()} has more fields than the header. {remedy}.")

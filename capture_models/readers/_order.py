@@ -61,7 +61,7 @@ def arrange(
         if len(dates) == len(names):
             notes.append(f"time is in {unit}s")
             return from_one({name: x for name, x in dates.items() if x})
-    found = _by_words(names, notes)
+    found = by_words(names, notes)
     if found is None and all(re.search(r"\d", name) for name in names):
         notes.append(
             "the occasions' names give no times, so intervals are equal; otherwise pass times="
@@ -96,7 +96,7 @@ def _winters(names: Sequence[str]) -> dict[str, Occasion] | None:
     return None
 
 
-def _by_words(names: Sequence[str], notes: list[str]) -> dict[str, Occasion] | None:
+def by_words(names: Sequence[str], notes: list[str]) -> dict[str, Occasion] | None:
     """Names such as first, IV, May or "spring 2020"."""
     tokens = [re.findall(r"[^\W\d_]+|\d+", name.lower()) for name in names]
     shared = set.intersection(*map(set, tokens)) if len(names) > 1 else set()

@@ -13,9 +13,13 @@ from capture_models.observations._schedule import with_source
 from capture_models.readers import (
     _frequencies,
     _inp,
+    _joining,
     _layout,
     _limits,
     _log,
+    _packed,
+    _r_data,
+    _rows,
     _text,
     _totals,
     _words,
@@ -30,7 +34,6 @@ _Study: TypeAlias = Data | CaptureFrequencies
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as xlsx or CSV.",
     b"\x89HDF": "This is a NetCDF file. Open a saved fit with cm.load_fit.",
-    b"\x1f\x8b": "This file is compressed. Unpack it first.",
 }
 
 
@@ -40,7 +43,7 @@ def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
     Parameters
     ----------
     source
-        A MARK, RMark or E-SURGE file; or a CSV, TSV or xlsx file or a DataFrame that holds
+        A MARK, RMark or E-SURGE file; or a CSV, TSV, xlsx or rds file or a DataFrame that holds
         histories, counts by occasion, an m-array, a capture log or capture frequencies.
     **hints
         What the file leaves open. A log takes ``id=`` with ``occasion=``, or with ``date=`` and
@@ -97,6 +100,9 @@ def _content(source: Any) -> bytes | str:
 def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str]) -> _Study:
     if isinstance(content, str):
         content, hints.encoding = content.encode(errors="replace"), "utf-8"
+    content = _packed.unpacked(content)
+    if _r_data.is_r_data(content):
+        return _from_table(_layout.from_frame(_r_data.table(content, hints, notes), hints, notes))
     for start, message in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise DataError(message)
@@ -104,12 +110,21 @@ def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str
         grid = _workbook.from_workbook(content, hints.sheet)
         return _from_table(_layout.from_grid(grid, "\t", "row", hints, notes))
     text = _text.decode(content, hints.encoding, notes)
-    if name.lower().endswith(".inp") or _inp.looks_like_inp(text):
-        return _inp.read_inp(text, hints, notes)
-    return _from_table(_layout.from_grid(*_text.split(text, hints.separator), "line", hints, notes))
+    if _inp.looks_like_inp(text, name):
+        data = _inp.read_inp(text, hints, notes)
+        if hints.where:
+            data = data.subset(hints.where)
+            notes += [note.removeprefix("note: ") for note in data._notes]
+        return data
+    grid, separator, is_ragged = _text.split(text, hints.separator)
+    del content, text  # a large log needs the room
+    return _from_table(_layout.from_grid(grid, separator, "line", hints, notes, is_ragged))
 
 
 def _from_table(table: Table) -> _Study:
+    _rows.recode(table)
+    _joining.join_columns(table)
+    _rows.select(table)
     try:
         return _by_form(table)
     except DataError as error:

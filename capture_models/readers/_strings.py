@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array
@@ -95,6 +96,29 @@ def histories(table: Table, name: str) -> pd.Series:
     if set(symbols) - {"1"}:
         table.notes.append(f"states {', '.join(symbols[:9])} pooled")
     return each(column, lambda x: re.sub(r"[^\W0_]", "1", x))
+
+
+def _is_unseen(strings: pd.Series) -> Array:
+    return each(strings, lambda x: "1" not in x).to_numpy(bool)
+
+
+def without_unseen(table: Table, strings: pd.Series, freq: Array) -> Array:
+    """The frequencies, with none for a history of zeros if the user asks."""
+    if table.hints.unseen != "drop":
+        return freq
+    unseen = _is_unseen(strings)
+    table.notes.append(f"{np.abs(freq[unseen]).sum():,.0f} left out, as they were never caught")
+    return np.where(unseen, 0, freq.T).T
+
+
+def refuse_unseen(table: Table, strings: pd.Series, freq: Array) -> None:
+    unseen = _is_unseen(strings) & np.nan_to_num(freq).reshape(len(freq), -1).any(1)
+    if unseen.any() and not _is_unseen(strings).all():
+        raise DataError(
+            f"{table.place(int(unseen.argmax()))}: the history is all zeros ({unseen.sum():,} such "
+            'rows), but the models estimate how many were never caught. Pass unseen="drop" to '
+            "leave them out. If a row is one capture, pass id= and occasion= or date=."
+        )
 
 
 def check_live_only(strings: pd.Series, animals: Array, occasions: int | None = None) -> None:

@@ -1,15 +1,17 @@
 """A table of text with named columns, and its cells as numbers or covariates."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import unknown
+from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
+from capture_models.readers import _spelling
 from capture_models.readers._hints import Hints
 from capture_models.readers._words import plain
 
@@ -17,6 +19,8 @@ MISSING = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>", "n.a."])
 # These could be a category, so they are missing only among numbers.
 NO_NUMBER = MISSING | {".", "-", "--", "\u2013", "\u2014", "?", "none", "missing", "unknown", "nd"}
 NO_NUMBER |= {"nil", "#div/0!", "#value!", "#ref!", "#num!"}
+# Full-width characters become ordinary ones, and the zero-width space goes.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None}
 _CODES = (-99, -999, -9999)
 _NUMBER = {
     mark: re.compile(
@@ -31,11 +35,30 @@ _NUMBER = {
 def each(column: pd.Series, function: Callable[[Any], Any]) -> pd.Series:
     """Apply a function to every value, and only once to one that repeats often."""
     values, codes = column.to_numpy(object), slice(None)
-    # Where most values differ, finding the repeats costs more than it saves.
-    if len(values) < 5000 or len(pd.unique(values[:5000])) < 2500:
+    # Where nearly all values differ, finding the repeats costs more than it saves.
+    if len(pd.unique(values[:20_000])) < 19_900:
         codes, values = pd.factorize(values, use_na_sentinel=False)
     results = np.fromiter(map(function, values.tolist()), object, len(values))
     return pd.Series(results[codes], column.index, dtype=object)
+
+
+def clean(text: str) -> str:
+    """A cell without odd spaces, full-width characters or protective quotes."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN)
+    text = " ".join(text.split())
+    if text[:1] in ("=", "'", "\u201c", "\u2018"):
+        # How people keep a spreadsheet from reading a history as a number.
+        found = re.fullmatch(r"=\"(.*)\"|['\u201c\u2018](.*)['\u201d\u2019]|'([\d.]+)", text)
+        return next(x for x in found.groups() if x is not None) if found else text
+    return text
+
+
+def cleaned(column: pd.Series) -> pd.Series:
+    """`clean` for each cell. Most columns need nothing, which one look at all their text shows."""
+    text = "\0".join(["", *column.to_numpy(object).tolist(), ""])
+    odd = ("\0 ", " \0", "  ", "\0=", "\0'", *"\t\n\r\x0b\x0c\x1c\x1d\x1e\x1f")
+    return column if text.isascii() and not any(x in text for x in odd) else each(column, clean)
 
 
 def number(text: str, mark: str) -> float | None:
@@ -58,6 +81,41 @@ class Table:
     line: str = "line"
     # A DataFrame's own columns, whose types need no guessing.
     original: pd.DataFrame | None = None
+    # For each column that shares its heading with another, that heading.
+    twins: dict[str, str] = field(default_factory=dict)
+    # For each column that was joined from several, their names.
+    parts: dict[str, list[str]] = field(default_factory=dict)
+    _before: pd.DataFrame | None = None
+    _respelt: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    @property
+    def whole(self) -> pd.DataFrame:
+        """The cells, with any rows that were left out."""
+        return self.cells if self._before is None else self._before
+
+    def leave_out(self, rows: Array, why: str) -> None:
+        if rows.all():
+            raise DataError(f"Every row would be left out, {why}. Check the columns named.")
+        self.notes.append(f"{rows.sum():,} of {len(rows):,} {self.line}s left out, {why}")
+        self._before, self.cells = self.whole, self.cells[~rows]
+
+    def replace(self, name: str, changes: dict[str, str]) -> None:
+        if changes:
+            changed = each(self.cells[name], lambda x: changes.get(x, x))
+            self.cells = self.cells.assign(**{name: changed})
+            if self.original is not None:
+                self.original = self.original.drop(columns=name, errors="ignore")
+
+    def respell(self, name: str) -> dict[str, str]:
+        """Give each of a column's categories one spelling. Returns the changes."""
+        if name not in self._respelt and self.hints.spelling != "keep":
+            known = self.cells[name]
+            if known.iloc[:1000].nunique() <= _spelling.MOST_LEVELS:
+                counts = known.value_counts(sort=False)
+                counts = counts[[not self.is_missing(x, MISSING) for x in counts.index]]
+                self._respelt[name] = _spelling.merges(name, counts, self.notes)
+                self.replace(name, self._respelt[name])
+        return self._respelt.get(name, {})
 
     def place(self, row: int) -> str:
         return f"{self.line} {self.cells.index[row]}"
@@ -73,13 +131,21 @@ class Table:
 
     def column(self, wanted: Any) -> str:
         """The column with this name, in any letter case, or at this position from 1."""
-        names = list(self.cells)
-        alike = [name for name in names if name.casefold() == str(wanted).casefold()]
-        if str(wanted) in names or len(alike) == 1:
-            return str(wanted) if str(wanted) in names else alike[0]
+        names, text = list(self.cells), clean(str(wanted))
+        alike = [name for name in names if name.casefold() == text.casefold()]
+        if text in names or len(alike) == 1:
+            return self._unless_twin(text if text in names else alike[0])
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
             return names[int(wanted) - 1]
         raise DataError(unknown("column", wanted, names[:50]))
+
+    def _unless_twin(self, name: str) -> str:
+        if name in self.twins:
+            raise DataError(
+                f"Two columns are named {self.twins[name]!r}. Rename one, or pass names=; or "
+                "header=False if the first row is data."
+            )
+        return name
 
     def find(
         self, hint: Any, words: Collection[str], skip: Collection[str | None] = ()
@@ -90,7 +156,7 @@ class Table:
         found = [name for name in self.cells if plain(name) in words and name not in skip]
         if isinstance(words, tuple):
             found.sort(key=lambda name: words.index(plain(name)))
-        return found[0] if found else None
+        return self._unless_twin(found[0]) if found else None
 
     def refuse(self, name: str, wrong: Callable[[str], bool], problem: str) -> None:
         """Stop at the first cell of the column that is wrong."""
@@ -164,8 +230,9 @@ class Table:
 
     def _typed(self, name: str) -> pd.Series:
         """A covariate, as whole numbers, decimals or text."""
-        original = self.original
-        if original is not None and not pd.api.types.is_string_dtype(original[name].dtype):
+        self.respell(name)
+        original = pd.DataFrame() if self.original is None else self.original
+        if name in original and not pd.api.types.is_string_dtype(original[name].dtype):
             return original[name].loc[self.cells.index]
         if (values := self.numbers(name)) is not None:
             looks_coded = values.min() in _CODES and (values[values > values.min()] >= 0).all()
@@ -182,10 +249,6 @@ class Table:
         if len(words) < len(distinct) / 2:
             self.notes.append(
                 f"{name} is read as text, because it holds {(words or distinct)[0][:40]!r}"
-            )
-        elif len({x.casefold() for x in distinct}) < len(distinct):
-            self.notes.append(
-                f"{name} has values that differ only in letter case; they count as different"
             )
         texts = each(self.cells[name], lambda x: None if self.is_missing(x, MISSING) else x)
         return texts.infer_objects()

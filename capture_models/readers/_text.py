@@ -9,7 +9,7 @@ from collections import Counter
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.readers import _limits
+from capture_models.readers import _code_pages, _limits
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -54,15 +54,21 @@ def _encoding(content: bytes, notes: list[str]) -> str:
         unusual = b"\n".join(x for x in content.splitlines() if not x.isascii())[:_SAMPLE]
         # Scattered accents suit many code pages equally, and the Western one is the most common.
         western = not re.search(rb"[\x80-\xff]{3}|[\x81-\x90\x9d]", unusual)
-        best = None if western else from_bytes(unusual).best()
-        name = "cp1252" if western else best.encoding if best else "latin-1"
-        notes.append(f"read as {name}; if accents look wrong, pass encoding=")
+        name = _code_pages.by_language(unusual) or "cp1252" * western
+        if not name:
+            name = best.encoding if (best := from_bytes(unusual).best()) else "latin-1"
+        words = re.findall(r"[^\s,;\"|]+", unusual.decode(name, "replace"))
+        example = next((word for word in words if not word.isascii()), "")[:30]
+        notes.append(f"read as {name}, giving {example!r}; if that is wrong, pass encoding=")
         return name
     return "utf-8"
 
 
-def split(text: str, separator: str | None) -> tuple[pd.DataFrame, str]:
-    """The fields as text, indexed by line number; and the separator."""
+def split(text: str, separator: str | None) -> tuple[pd.DataFrame, str, bool]:
+    """The fields as text, indexed by line number; the separator; and whether rows differ in length.
+
+    A spreadsheet writes as many fields in each row, whatever stands beside the table.
+    """
     if declared := re.match(r'"?sep=(.)"?\n', text):
         text, separator = text[declared.end() - 1 :], separator or declared[1]
     separator = separator or _separator(text)
@@ -72,12 +78,15 @@ def split(text: str, separator: str | None) -> tuple[pd.DataFrame, str]:
         text = re.sub(r"[ \t\xa0]+", " ", text).replace("\n ", "\n").lstrip(" ")
     lines = text.count("\n") + 1
     _limits.check("lines", lines, _limits.CELLS)
-    width = 1 + max(line.count(separator) for line in io.StringIO(text + "\n"))
+    content = text.encode(errors="replace")
+    mark = separator.encode()
+    widths = {line.count(mark) for line in io.BytesIO(content) if line != b"\n"}
+    width = 1 + max(widths, default=0)
     _limits.check("columns", width, _limits.COLUMNS)
     _limits.check("cells", width * lines, _limits.CELLS)
     try:
         grid = pd.read_csv(
-            io.BytesIO(text.encode(errors="replace")),
+            io.BytesIO(content),
             sep=separator,
             names=range(width),
             dtype=object,
@@ -95,7 +104,7 @@ def split(text: str, separator: str | None) -> tuple[pd.DataFrame, str]:
     grid.index += 1
     if len(grid) < lines - 1:
         _check_quotes(grid, separator)
-    return grid, separator
+    return grid, separator, len(widths) > 1
 
 
 def _check_quotes(grid: pd.DataFrame, separator: str) -> None:

@@ -35,6 +35,8 @@ def count_columns(table: Table) -> dict[str, str]:
                 f"Either of {' and '.join(alike[:2])} could be the animals {part}. Pass {part}=."
             )
         found |= dict.fromkeys([part], alike[0]) if alike else {}
+    if isinstance(hints.dead, str):
+        found["lost"] = table.column(hints.dead)
     if "recaptured" not in found | told and (marked := table.find(None, {"marked"})):
         if "new" in found:
             found["recaptured"] = marked

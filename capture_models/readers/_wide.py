@@ -13,7 +13,7 @@ from capture_models.readers._table import Table, each
 _BLANK = " "
 
 
-def _symbol(table: Table, text: str) -> str:
+def symbol(table: Table, text: str) -> str:
     """A cell as a symbol of a history: "yes" and 1.0 become 1."""
     if text != "." and table.is_missing(text):
         return _BLANK
@@ -21,7 +21,7 @@ def _symbol(table: Table, text: str) -> str:
 
 
 def symbols(table: Table, name: str, rows: Any = slice(None)) -> set[str]:
-    return {_symbol(table, x) for x in table.cells[name][rows].unique()[:100]}
+    return {symbol(table, x) for x in table.cells[name][rows].unique()[:100]}
 
 
 def is_binary(table: Table, name: str) -> bool:
@@ -73,19 +73,19 @@ def _is_rotation(times: list[float]) -> bool:
 
 
 def histories(table: Table, names: list[str]) -> pd.Series:
-    found = {name: {_symbol(table, x) for x in table.distinct(name)} for name in names}
+    found = {name: {symbol(table, x) for x in table.distinct(name)} for name in names}
     every = set().union(*found.values())
     states = sorted(every - {"0", ".", _BLANK})
-    for name in names:
+    for name in (x for x in names if not found[x] <= {"0", "1", ".", _BLANK}):
         table.refuse(
             name,
-            lambda x: not re.fullmatch(r"[\w. ]|\d+", _symbol(table, x)),
+            lambda x: not re.fullmatch(r"[\w. ]|\d+", symbol(table, x)),
             'Write 1 for caught, 0 for not caught and "." for not sampled.',
         )
         if table.hints.states != "pool":
             table.refuse(
                 name,
-                lambda x: _symbol(table, x) not in ("0", "1", ".", _BLANK),
+                lambda x: symbol(table, x) not in ("0", "1", ".", _BLANK),
                 SEVERAL_STATES.format(", ".join(states[:9])),
             )
     if states not in ([], ["1"]):
@@ -98,12 +98,12 @@ def histories(table: Table, names: list[str]) -> pd.Series:
     for i, name in enumerate(names):
         if found[name] == {_BLANK} and blank is None:
             table.notes.append(f"{name} is empty, and taken as not sampled")
-        elif blank is None:
+        elif blank is None and _BLANK in found[name]:
             table.refuse(
                 name,
-                lambda x: _symbol(table, x) == _BLANK,
+                lambda x: symbol(table, x) == _BLANK,
                 'Pass blank=0 if that means not caught, or blank="." if it means not sampled.',
             )
-        codes[:, i] = each(table.cells[name], lambda x: meaning.get(_symbol(table, x), "1"))
+        codes[:, i] = each(table.cells[name], lambda x: meaning.get(symbol(table, x), "1"))
     strings = codes.view(f"S{len(names)}").ravel().astype(str)
     return pd.Series(strings, table.cells.index, dtype=object)

@@ -34,11 +34,11 @@ TIMES_CAUGHT_OR_TOTAL = (
 HOW_MANY = FREQUENCY | _words(
     "f fi fk nanimals nindividuals ncases numberofanimals numberofindividuals numberofcases people"
 )
-ID = _words(
-    "id tag tagid tagno tagnumber ring ringno ringnumber band bandno bandnumber animal animalid "
-    "individual individualid ind indiv mark pit pittag fish fishid bird birdid case caseid patient "
-    "patientid"
+ANIMAL_ID = _words(
+    "tag tagid tagno tagnumber ring ringno ringnumber band bandno bandnumber animal animalid mark "
+    "pit pittag fish fishid bird birdid"
 )
+ID = ANIMAL_ID | _words("id individual individualid ind indiv case caseid patient patientid")
 # In order of preference.
 OCCASION = (
     *("occasion", "occ", "ocasiao", "epoca", "muestreo", "sample", "visit", "survey", "event"),
@@ -46,6 +46,27 @@ OCCASION = (
     *("year", "ano", "season", "month", "week", "day", "night", "time", "t", "i", "j"),
 )
 DATE = _words("date data datetime timestamp capturedate")
+_DATE_PARTS = {
+    "year": _words("year yr yyyy yy y ano annee jahr"),
+    "season": _words("season"),
+    "month": _words("month mon mo m mes mois monat"),
+    "week": _words("week wk"),
+    "day": _words("day dd d dia jour doy dayofyear dayofmonth yday jday julian julianday"),
+    "time": _words("time hora heure uhrzeit timeofday hhmm"),
+    "hour": _words("hour hr hh h"),
+    "minute": _words("minute min"),
+    "second": _words("second sec"),
+}
+SPECIES = _words(
+    "species sp spp spec speciesid speciescode taxon taxonid scientificname commonname especie"
+)
+DEAD = _words(
+    "dead died death deaths isdead mort mortality morto muerto killed euthanized euthanised "
+    "trapdeath deadintrap founddead"
+)
+ALIVE = _words("alive live released vivo ok good")
+# Columns in which a word may say that the animal died.
+FATE = DEAD | _words("fate status condition disposition outcome state release")
 TRAIT = _words(
     "sex sexo gender male female ismale isfemale adult juvenile age group treatment site dead died"
 )
@@ -67,6 +88,13 @@ COUNTS = {
     "lost": _words("deaths dead died losses lost removed killed mortalities"),
 }
 NEVER = _words("never neverseen neverrecaptured notseen notrecaptured neverseenagain notseenagain")
+
+
+def date_part(name: str) -> str | None:
+    """The part of a date that a heading such as Year or capture_month names, if any."""
+    bare = re.sub(r"^(capture|cap|trap|sample|survey|obs)|(captured|caught)$", "", plain(name))
+    return next((part for part, words in _DATE_PARTS.items() if bare in words), None)
+
 
 # Yes and no, with true and false as spreadsheets write them in several languages.
 ANSWERS = dict.fromkeys(

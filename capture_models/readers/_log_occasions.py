@@ -1,0 +1,139 @@
+"""The occasion of each row of a capture log."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared import Array, warn
+from capture_models.errors import DataError
+from capture_models.readers import _dated, _dates, _joining, _limits, _order, _words
+from capture_models.readers._seasons import Occasion
+from capture_models.readers._table import MISSING, Table, each
+
+_ABSENT = MISSING | {"-", "?", "."}
+_CALENDAR = ("year", "season", "month", "week", "day")
+
+
+class Schedule(NamedTuple):
+    position: Array  # by row; -1 for one in no occasion
+    times: list[float]
+    labels: list[Any]
+
+
+def schedule(table: Table, when: str) -> Schedule:
+    """The occasions of the rows kept, and if asked those of the rows left out too."""
+    own = _schedule(table, when)
+    if table.hints.by is None and table.hints.occasions is None:
+        _check_nesting(table, when, own.position)
+    if len(table.whole) == len(table.cells) or table.hints.occasions is not None:
+        return own
+    if table.hints.empty == "keep":
+        every = _with_left_out(table, when, table.cells)
+        table.notes.append(f"{len(every.times) - len(own.times):,} empty occasion(s) kept")
+        return every._replace(position=every.position[: len(table.cells)])
+    with suppress(DataError):  # the rows left out need not make sense
+        one_each = table.cells.iloc[np.unique(own.position, return_index=True)[1]]
+        if extra := len(_with_left_out(table, when, one_each).times) - len(own.times):
+            table.notes.append(
+                f"{extra:,} occasion(s) had only rows that were left out; if these animals were "
+                'looked for then, pass empty="keep"'
+            )
+    return own
+
+
+def _with_left_out(table: Table, when: str, rows: pd.DataFrame) -> Schedule:
+    """The schedule of these rows, followed by those that were left out."""
+    left_out = table.whole.drop(table.cells.index).drop_duplicates(when)
+    cells = pd.concat([rows, left_out[rows.columns]])
+    hints = replace(table.hints, undated="drop")
+    return _schedule(replace(table, cells=cells, hints=hints, notes=[]), when)
+
+
+def _schedule(table: Table, when: str) -> Schedule:
+    hints = table.hints
+    found: dict[str, Any]
+    every: list[Occasion] = []
+    if hints.by is not None:
+        column, found = _dated.occasions(table, when)
+        every = seasons.fixed if (seasons := _dates.seasons(hints.by)) else []
+    else:
+        blank = each(table.cells[when], lambda x: table.is_missing(x, _ABSENT)).to_numpy(bool)
+        _dated.settle_undated(table, when, blank, "Every capture needs an occasion.")
+        column, names = table.cells[when], hints.occasions
+        if isinstance(names, int):
+            names = list(map(str, range(1, names + 1)))
+        _dated.ask_about_nights(table, when)
+        found = _named(table, when, names)
+    every = sorted({*every, *filter(None, found.values())}, key=lambda x: x[0])
+    remedy = "Choose longer occasions with date= and by="
+    _limits.check("occasions", len(every), _limits.COLUMNS, remedy)
+    place: dict[Occasion | None, int] = {occasion: i for i, occasion in enumerate(every)}
+    position = each(column, lambda x: place.get(found.get(x), -1)).to_numpy(int)
+    return Schedule(position, [time for time, _ in every], [label for _, label in every])
+
+
+def _named(table: Table, when: str, given: list[str] | None) -> dict[str, Occasion]:
+    """Each name's occasion: by what the names say, or else in the order given or met."""
+    names = given or table.distinct(when)
+    _limits.check(f"different values of {when}", len(names), _limits.COLUMNS, "Pass date= and by=")
+    is_nested = when in table.parts and " / " in names[0]
+    if is_nested:
+        found = _order.by_words(names, table.notes)
+    else:
+        found = _order.arrange(names, table.hints.dayfirst, table.notes)
+    if found and not (given and [found[x][0] for x in names] != sorted(found[x][0] for x in names)):
+        return found
+    if is_nested and not given:
+        names = _joining.nested_order(table, when)
+        table.notes.append("the occasions are taken as one unit apart; otherwise pass times=")
+    elif not given:
+        table.notes.append(
+            "occasions are in the order first met; if that is wrong, pass occasions=[...]"
+        )
+    known: dict[str, Occasion] = {}
+    return {x: known.setdefault(x.casefold(), (len(known) + 1, x)) for x in names}
+
+
+def _check_nesting(table: Table, when: str, position: Array) -> None:
+    """Months start again each year, and so may visits. Alone, they would merge and reorder time."""
+    own = _words.date_part(when)
+    if _words.plain(when) in _words.LIST or when in table.parts:
+        return
+    if any(re.search(r"(19|20)\d\d|\d\W\d", x) for x in table.distinct(when)):
+        return  # the names have their year, or are dates
+    longer = _CALENDAR[: _CALENDAR.index(own)] if own in _CALENDAR else ("year",)
+    outer = [x for x in table.cells if _words.date_part(x) in longer and x != when]
+    outer += [x for x in table.cells if _words.plain(x) == "session" and x != when and not own]
+    for name in outer:
+        if not _is_nested(table, name, position, own in ("month", "week", "day")):
+            continue
+        parts = [*sorted(outer, key=lambda x: _words.date_part(x) != "year"), when]
+        doubt = (
+            f"The values of {when} start again in each {name}, so different times would merge. "
+            f"Pass occasion={parts}; or, to merge them, list them in occasions=[...]"
+        )
+        if own in ("month", "week", "day"):
+            raise DataError(f"{doubt}.")
+        table.notes.append(doubt)
+        warn(f"{doubt}.")
+        return
+
+
+def _is_nested(table: Table, outer: str, position: Array, is_calendar: bool) -> bool:
+    """Whether the outer time runs backwards as the occasions go on."""
+    values = [x for x in table.distinct(outer) if not table.is_missing(x)]
+    try:
+        order = _order.arrange(values, True, []) if 1 < len(values) < 1000 else None
+    except DataError:
+        return False
+    if order is None:
+        return False
+    times = each(table.cells[outer], lambda x: order.get(x, (np.nan,))[0]).to_numpy(float)
+    spans = pd.Series(times).groupby(position).agg(["min", "max"]).dropna().to_numpy()
+    # A visit may run over New Year, but a month cannot.
+    is_split = is_calendar and _words.date_part(outer) == "year" and np.ptp(spans, axis=1).any()
+    return bool(is_split or (spans[:-1, 1] > spans[1:, 0]).any())

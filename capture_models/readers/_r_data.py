@@ -1,0 +1,114 @@
+"""A table in one of R's own files, .rds or .RData. They are parsed, and nothing in them is run."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared import unknown
+from capture_models.errors import DataError
+from capture_models.readers import _limits
+from capture_models.readers._hints import Hints
+
+_WORKSPACE = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
+_OBJECT = (b"X\n\0\0\0\x02", b"X\n\0\0\0\x03", b"A\n2\n1", b"A\n2\n2", b"A\n3\n1", b"A\n3\n2")
+# What comes before each piece of text: ASCII, UTF-8 or missing.
+_TEXT_MARKS = (b"\0\x04\0\x09", b"\0\0\x80\x09", b"\0\0\0\x09\xff\xff\xff\xff")
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600}
+
+
+def is_r_data(content: bytes) -> bool:
+    return content.startswith(_WORKSPACE + _OBJECT)
+
+
+def table(content: bytes, hints: Hints, notes: list[str]) -> pd.DataFrame:
+    import rdata
+
+    texts = sum(map(content.count, _TEXT_MARKS))
+    _limits.check("cells of text", texts, _limits.R_TEXTS, "Save it with write.csv")
+    classes = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "Date": lambda days, _: _moments(days, "D"),
+        "POSIXct": lambda seconds, attributes: _clock_times(seconds, attributes, notes),
+        "hms": _times_of_day,
+        "integer64": _long_numbers,
+    }
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about classes, such as a tibble's, that add nothing
+            suffix = ".rda" if content.startswith(_WORKSPACE) else ".rds"
+            parsed = rdata.parser.parse_data(content, extension=suffix)
+            found = rdata.conversion.convert(parsed, classes, default_encoding=hints.encoding)
+    except Exception as error:  # the parser has no error of its own
+        raise DataError(
+            "This R file is damaged, or holds more than plain data. Save the table with write.csv."
+        ) from error
+    return _as_frame(_chosen(found, hints.sheet) if isinstance(found, Mapping) else found)
+
+
+def _chosen(objects: Mapping[str, Any], wanted: Any) -> Any:
+    """The table in a workspace or a list."""
+    if wanted is not None:
+        if wanted not in objects:
+            raise DataError(unknown("object", wanted, objects))
+        return objects[wanted]
+    tables = [str(name) for name, x in objects.items() if getattr(x, "ndim", 0) == 2]
+    if "time.intervals" in objects and "data" in tables:
+        raise DataError(
+            'This is a list from RMark\'s process.data. Pass sheet="data", and give its time '
+            "intervals as times=."
+        )
+    if len(tables) > 1:
+        raise DataError(
+            f"It holds several tables: {', '.join(tables)}. Pass sheet={tables[0]!r} or another."
+        )
+    return objects[tables[0]] if tables else next(iter(objects.values()), None)
+
+
+def _as_frame(found: Any) -> pd.DataFrame:
+    if hasattr(found, "to_pandas") and found.ndim <= 2:  # a matrix with names
+        found = pd.DataFrame(found.to_pandas())
+    elif isinstance(found, np.ndarray | pd.Categorical) and found.ndim <= 2:
+        found = pd.DataFrame(found)
+    if not isinstance(found, pd.DataFrame):
+        raise DataError("This R file holds no data frame, matrix or vector. Save one with saveRDS.")
+    has_names = not all(str(name).isdecimal() for name in found.index[:1000])
+    found = found.rename_axis("id" if has_names else None)
+    return found.apply(_plain_type)
+
+
+def _plain_type(column: pd.Series) -> pd.Series:
+    """Whole numbers and truth values in the types that a CSV file would give."""
+    if not isinstance(column.dtype, pd.Int32Dtype | pd.BooleanDtype):
+        return column
+    whole = bool if column.dtype == "boolean" else np.int64
+    return column.astype(float if column.isna().any() else whole)
+
+
+def _numbers(values: Any) -> Any:
+    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+
+
+def _moments(values: Any, unit: str) -> Any:
+    return pd.to_datetime(_numbers(values), unit=unit).round("s")
+
+
+def _clock_times(seconds: Any, attributes: Mapping[str, Any], notes: list[str]) -> Any:
+    """As the clocks showed them where the work was done."""
+    zone = str(attributes.get("tzone", [""])[0])
+    if not zone:
+        notes.append("R kept no time zone, so times are in UTC; for local ones use write.csv")
+    return _moments(seconds, "s").tz_localize("UTC").tz_convert(zone or "UTC").tz_localize(None)
+
+
+def _times_of_day(values: Any, attributes: Mapping[str, Any]) -> Any:
+    seconds = _numbers(values) * _SECONDS[str(attributes.get("units", ["secs"])[0])]
+    return np.array(_moments(seconds, "s").strftime("%H:%M:%S").fillna("").tolist())
+
+
+def _long_numbers(values: Any, _: Mapping[str, Any]) -> Any:
+    """The bit64 package keeps them, long tags among them, in the bits of a float."""
+    whole = np.ma.getdata(values).astype(float).view(np.int64)
+    return np.where(whole == np.iinfo(np.int64).min, "", whole.astype(str))
