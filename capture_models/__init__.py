@@ -2,6 +2,8 @@
 
 from capture_models import _released, classical, components, datasets, models, plots
 from capture_models._fit import Fit, as_fit, fit, load_fit, sample
+from capture_models._fit_all import fit_all
+from capture_models._mle import MLE, mle
 from capture_models._otis import otis
 from capture_models._registry import RegistryEntry, register
 from capture_models._version import __version__
@@ -19,7 +21,6 @@ from capture_models.assessment import (
     sensitivity,
 )
 from capture_models.errors import DataError, InferenceWarning, ModelError
-from capture_models.inference import MLE, mle
 from capture_models.models import build_model
 from capture_models.observations import CaptureFrequencies, CaptureHistories, MArray, OccasionCounts
 from capture_models.priors import Prior
@@ -54,6 +55,7 @@ __all__ = [
     "datasets",
     "diagnose",
     "fit",
+    "fit_all",
     "goodness_of_fit",
     "load_fit",
     "mle",

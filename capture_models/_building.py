@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._graph.density import Density
-from capture_models._registry import check_options, default_options, lookup, split_fixed
+from capture_models._registry import check_options, default_options, lookup, own_name, split_fixed
 from capture_models._shared import Array, collect, pm, warn, warn_all
 from capture_models._shared.doubts import of_study
 from capture_models.components._borrow import check_in_model
@@ -87,6 +87,7 @@ def build_model(
     >>> [variable.name for variable in model.deterministics]
     ['N']
     """
+    name = own_name(name)
     if fixed is not None:
         options["fixed"] = dict(fixed) if isinstance(fixed, Mapping) else fixed
     if prefix is not None and "prefix" in default_options(lookup(name).builder):

@@ -15,6 +15,7 @@ from capture_models._shared import Figure, Reported, check_choice, check_whole, 
 from capture_models._shared.doubts import MISFIT, caveat
 from capture_models._shared.labels import prefixed
 from capture_models.assessment import Diagnosis, diagnose
+from capture_models.assessment._derived import Predicting, survival_line
 from capture_models.assessment._diagnose import printed_warnings, without_model
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.inference._heading import heading
@@ -22,8 +23,8 @@ from capture_models.inference._idata import pointwise_groups, predictive_groups,
 from capture_models.inference._ladder import sample_posterior
 from capture_models.inference._own_model import from_idata, sample_model
 from capture_models.inference._posterior import Fitted, Posterior
-from capture_models.inference._predict import predict
 from capture_models.inference._summary import as_text
+from capture_models.inference._widening import checked_c_hat, widened
 from capture_models.observations import Data
 from capture_models.priors import Prior, Priors
 from capture_models.storage import save_fit
@@ -31,7 +32,7 @@ from capture_models.storage._netcdf import load_posterior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Fitted, Reported):
+class Fit(Fitted, Predicting, Reported):
     """A fitted model, made by `fit`, `sample` or `as_fit`.
 
     Attributes
@@ -58,32 +59,18 @@ class Fit(Fitted, Reported):
         return self._posterior.trace.sampler
 
     def summary(
-        self, var_names: str | Sequence[str] | None = None, *, level: float = 0.95
+        self,
+        var_names: str | Sequence[str] | None = None,
+        *,
+        level: float = 0.95,
+        c_hat: float | None = None,
     ) -> pd.DataFrame:
         """The mean, sd, median, equal-tailed interval, bulk ESS and R-hat of each parameter.
 
         A mean or sd that does not exist is ``inf``. From the exact sampler, the first five
-        figures for N have no Monte Carlo error.
+        figures for N have no Monte Carlo error. `c_hat` widens each posterior for overdispersion.
         """
-        return self._posterior.summary(var_names, level=level)
-
-    def predict(
-        self, parameter: str, values: Any = None, /, *, level: float = 0.95, **covariates: Any
-    ) -> pd.DataFrame:
-        """``phi`` or ``p`` at chosen covariate values, with intervals.
-
-        Lists given by keyword or in a dict are crossed; a DataFrame gives one setting a row.
-        A joined fit takes a name such as ``"north::phi"``. A variable left out takes each of
-        its levels, its value on each occasion, or its mean.
-
-        Examples
-        --------
-        >>> import capture_models as cm
-        >>> fit = cm.fit("cormack", cm.datasets.load("simulated_bowhead"), p="~effort", seed=1)
-        >>> list(fit.predict("p", effort=[10, 40]))
-        ['effort', 'mean', 'sd', 'median', 'lower', 'upper']
-        """
-        return predict(self._posterior, parameter, values, covariates, level)
+        return widened(self._posterior, checked_c_hat(c_hat)).summary(var_names, level=level)
 
     @property
     def all_priors(self) -> dict[str, Prior]:
@@ -132,7 +119,7 @@ class Fit(Fitted, Reported):
         trace = self._posterior.trace
         varies = trace.reported[0] in trace.by_occasion and len(self._posterior.parts) == 1
         kind = kind or ("by_occasion" if varies else "posterior")
-        kinds = ["posterior", "trace", "rank", "by_occasion", "effect", "predictive"]
+        kinds = ["posterior", "trace", "rank", "by_occasion", "effect", "survival", "predictive"]
         check_choice("plot", kind, kinds)
         return getattr(plots, kind)(self, *arguments, **options)
 
@@ -142,8 +129,10 @@ class Fit(Fitted, Reported):
         return state | {"_posterior": without_model(self._posterior)}
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
-        table = as_text(self.summary())
+        summary = self.summary()
+        table = as_text(summary)
         lines = [*heading(self._posterior), *self._headline(table)]
+        lines += [] if self._posterior.studies else survival_line(self.data, summary)
         return lines + quick_verdict(self._posterior).note, table
 
     def _headline(self, table: pd.DataFrame) -> list[str]:

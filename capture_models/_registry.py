@@ -36,6 +36,8 @@ class RegistryEntry:
         Why there is no regular maximum likelihood estimate, if there is none.
     size_prior
         The distribution of N in words, if the model has no prior of that key.
+    aliases
+        Other names that lead to it, in any letter case and with any punctuation.
     exact, reduces_to
         For the zoo's conjugate models: the exact posterior, from the builder's arguments; and the
         name and options of such a model that a fit equals, from its priors and dimensions.
@@ -50,6 +52,7 @@ class RegistryEntry:
     sample_size: Callable[[Any], int] = lambda data: data.n_individuals * data.n_occasions
     no_mle: str = ""
     size_prior: str = ""
+    aliases: tuple[str, ...] = ()
     exact: Callable[..., ExactPosterior] | None = None
     reduces_to: Callable[..., tuple[str, dict[str, Any]] | None] = lambda priors, dims: None
 
@@ -78,9 +81,23 @@ def registered() -> dict[str, RegistryEntry]:
     return ZOO | ADDED
 
 
+def own_name(name: Any) -> Any:
+    """The name under which a model is registered, given that or an alias such as "CJS"."""
+    if not isinstance(name, str) or name in registered():
+        return name
+    for own, entry in registered().items():
+        if _letters(name) in map(_letters, entry.aliases):
+            return own
+    return name
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name)).lower()
+
+
 def lookup(name: str) -> RegistryEntry:
-    check_choice("model", name, registered())
-    return registered()[name]
+    check_choice("model", own_name(name), registered())
+    return registered()[own_name(name)]
 
 
 def default_options(function: Callable[..., Any]) -> dict[str, Any]:

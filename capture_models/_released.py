@@ -2,6 +2,7 @@
 
 from capture_models import assessment, inference, storage
 from capture_models._fit import Fit, fit, load_fit
+from capture_models._mle import MLE, mle
 from capture_models._otis import otis
 from capture_models.observations import CaptureHistories
 from capture_models.readers._read import from_frame
@@ -10,6 +11,7 @@ from capture_models.readers._read import from_frame
 def attach() -> None:
     """Put each where programs look for it. The layer itself never uses it."""
     inference.Fit, inference.fit = Fit, fit
+    inference.MLE, inference.mle = MLE, mle
     assessment.otis = otis
     storage.load_fit = load_fit
     CaptureHistories.from_frame = classmethod(from_frame)  # type: ignore[assignment]

@@ -59,7 +59,7 @@ def test_terms_are_r_s(text, expected):
 )
 def test_arithmetic_is_r_s(text, expected):
     (part,) = parse("p", f"~I({text})").terms[1]
-    assert part.numbers(pd.DataFrame({"x": [3]})) == pytest.approx([expected])
+    assert part.numbers(pd.DataFrame({"x": [3]}), {}) == pytest.approx([expected])
 
 
 @pytest.mark.parametrize(

@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from copy import copy
 from itertools import product
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula, Term
-from capture_models._formulas.parts import Part
+from capture_models._formulas.parts import Learnt, Part
 from capture_models._formulas.scope import Scope
-from capture_models._shared import Array, unknown
+from capture_models._shared import Array, limits, unknown
 from capture_models.errors import ModelError
 
 # A column is a product of parts: each a number, or the indicator of one of a factor's levels.
 Column: TypeAlias = tuple[tuple[Part, int | None], ...]
 
-_MOST_COLUMNS = 2000
 _LAST_AXES = ["b", "age", "time_since_marking", "time"]
 
 
@@ -26,7 +26,11 @@ class Design:
 
     def __init__(self, formula: Formula, scope: Scope) -> None:
         self.formula, self._scope, frame = formula, scope, scope.frame
-        parts = [part for term in formula.terms for part in term]
+        self._learnt: Learnt = {}
+        terms = [own for term in formula.terms for own in self._by_column(term)]
+        for part in formula.offsets:
+            part.learn(scope.sample, self._learnt)
+        parts = dict.fromkeys(part for term in terms for part in term)
         self._levels = {
             name: frame[name].drop_duplicates().sort_values().tolist()
             for name in frame
@@ -36,12 +40,14 @@ class Design:
         self.rows, row = distinct_rows(frame, _in_order(formula.variables))
         self.index = np.zeros(scope.used.shape, int)
         self.index[scope.used] = row
-        numbers = {p.name: p.numbers(self.rows) for p in parts if not self._is_factor(p)}
+        numbers = {
+            p.name: p.numbers(self.rows, self._learnt) for p in parts if not self._is_factor(p)
+        }
         for name in (name for name, values in numbers.items() if np.ptp(values) == 0):
             raise ModelError(f"{formula}: {name} never varies, so it has no slope. Leave it out.")
         self._scale = {name: values.std() for name, values in numbers.items()}
         self._centre = {name: 0.0 for name in numbers}
-        self._columns = self._choose_columns()
+        self._columns = self._choose_columns(terms)
         uncentred = self.matrix(self.rows)
         self._centre = {name: values.mean() for name, values in numbers.items()}
         change = np.linalg.lstsq(uncentred, self.matrix(self.rows))[0] if numbers else None
@@ -52,7 +58,7 @@ class Design:
         # From the coefficients of `matrix` to those in the user's units.
         self.to_user = change / np.array(scales)[:, None]
         self.is_saturated = (
-            not formula.random
+            not (formula.random or formula.offsets)
             and set(formula.variables) <= set(self._levels)
             and np.linalg.matrix_rank(uncentred) == len(self.rows)
         )
@@ -64,6 +70,26 @@ class Design:
         split.index = np.zeros_like(self.index)
         split.index[self._scope.used] = row
         return split
+
+    def _by_column(self, term: Term) -> list[Term]:
+        """A term for each column of a polynomial or spline, or each product of such columns."""
+        columns = [part.learn(self._scope.sample, self._learnt) for part in term]
+        self._check_size(prod(map(len, columns)), 0)
+        return list(product(*columns))
+
+    def _check_size(self, columns: int, rows: int) -> None:
+        remedy = (
+            "Is a number stored as text? Otherwise cross fewer terms, merge levels, or use a "
+            "random effect, (1|name)"
+        )
+        limits.check(f"{self.formula} has", columns, "coefficients", limits.COEFFICIENTS, remedy)
+        cells, what = columns * rows, "coefficients times different settings of its variables"
+        limits.check(f"{self.formula} has", cells, what, limits.DESIGN_CELLS, "Round a covariate")
+
+    def offset(self, frame: pd.DataFrame) -> Array:
+        """What the formula adds with no coefficient."""
+        parts = (part.numbers(frame, self._learnt) for part in self.formula.offsets)
+        return sum(parts, np.zeros(len(frame)))
 
     def _is_factor(self, part: Part) -> bool:
         if part.is_plain:
@@ -81,21 +107,24 @@ class Design:
                     return self._with_margins(sorted([*terms, margin], key=len))
         return terms
 
-    def _choose_columns(self) -> list[Column]:
+    def _choices(self, term: Term) -> list[Any]:
+        """The levels of each of the term's factors; None for a number."""
+        return [
+            range(len(self._levels[p.variables[0]])) if self._is_factor(p) else [None] for p in term
+        ]
+
+    def _choose_columns(self, terms: list[Term]) -> list[Column]:
         """Treatment contrasts, and a first level's column too where no earlier term covers it."""
         kept: list[Column] = []
         basis = np.zeros((0, len(self.rows)))
         known: dict[str, Array] = {}
-        for term in self._with_margins(list(self.formula.terms)):
-            choices = [
-                range(len(self._levels[p.variables[0]])) if self._is_factor(p) else [None]
-                for p in term
-            ]
-            if len(kept) + np.prod([len(c) for c in choices]) > _MOST_COLUMNS:
-                raise ModelError(
-                    f"{self.formula} has over {_MOST_COLUMNS} coefficients. Is a number stored as "
-                    "text? Otherwise merge levels, or use a random effect, (1|name)."
-                )
+        terms = self._with_margins(terms)
+        # Counted first, since the choice below takes long for a large formula.
+        sizes = [[len(levels) for levels in self._choices(term)] for term in terms]
+        contrasts = sum(prod(max(size - 1, 1) for size in own) for own in sizes)
+        self._check_size(max(contrasts, *map(prod, sizes)), len(self.rows))
+        for term in terms:
+            choices = self._choices(term)
             candidates = list(product(*choices))
             chosen = set()
             for levels in sorted(candidates, key=lambda levels: 0 in levels):
@@ -116,7 +145,8 @@ class Design:
         for part, level in column:
             if part.name not in known:
                 known[part.name] = (
-                    (part.numbers(frame) - self._centre[part.name]) / self._scale[part.name]
+                    (part.numbers(frame, self._learnt) - self._centre[part.name])
+                    / self._scale[part.name]
                     if level is None
                     else self.codes(part.variables[0], frame)
                 )

@@ -22,10 +22,11 @@ class Formula:
     text: str
     terms: tuple[Term, ...]
     random: Term  # the grouping of a random intercept, if any
+    offsets: Term = ()  # what is added with no coefficient
 
     @property
     def variables(self) -> list[str]:
-        parts = [part for term in (*self.terms, self.random) for part in term]
+        parts = [part for term in (*self.terms, self.random, self.offsets) for part in term]
         return list(dict.fromkeys(name for part in parts for name in part.variables))
 
     @property
@@ -53,30 +54,33 @@ def parse(name: str, text: Any) -> Formula:
         return Formula(name, text, text.terms, text.random)
     right = text.strip().removeprefix("~")
     try:
-        terms, random = _whole(read("1" if right == "constant" else right))
+        terms, random, offsets = _whole(read("1" if right == "constant" else right))
     except ModelError:
         raise
     except (ValueError, RecursionError) as error:
         raise ModelError(f'Cannot read {name}="{text}": {error}. {example}') from error
     if not terms:
         raise ModelError(f'{name}="{text}" has no fixed term. {example}')
-    return Formula(name, text, tuple(sorted(terms, key=len)), random)
+    return Formula(name, text, tuple(sorted(terms, key=len)), random, offsets)
 
 
-def _whole(tree: Node) -> tuple[list[Term], Term]:
-    """The fixed terms and the random grouping. Only here can the intercept come and go."""
+def _whole(tree: Node) -> tuple[list[Term], Term, Term]:
+    """The fixed terms, the random grouping and the offsets. Only here can the intercept go."""
     terms: list[Term] = []
-    intercept, groupings = True, []
+    intercept, groupings, offsets = True, [], []
     for added, piece in _pieces(tree):
         if piece.kind == "number" and float(piece.symbol) in (0, 1):
             intercept = added == bool(float(piece.symbol))
         elif added and piece.is_operator("|"):
             groupings.append(_grouping(piece))
+        elif added and (piece.kind, piece.symbol, len(piece.operands)) == ("call", "offset", 1):
+            offsets.append(Part(Node("call", "I", piece.operands)))
+            offsets[-1].check()
         else:
             terms = _unique(terms + _terms(piece)) if added else _without(terms, piece)
     if len(groupings) > 1:
         raise ValueError("one random intercept is possible, such as (1|time)")
-    return [()] * intercept + terms, groupings[0] if groupings else ()
+    return [()] * intercept + terms, groupings[0] if groupings else (), _merged([tuple(offsets)])
 
 
 def _pieces(tree: Node) -> list[tuple[bool, Node]]:

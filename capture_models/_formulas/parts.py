@@ -1,15 +1,22 @@
 """A variable of a formula, or a function of variables. Nothing in it is ever run as Python."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from capture_models._formulas.bases import BASES, Basis
 from capture_models._formulas.syntax import Node
 from capture_models._shared import Array, unknown
 from capture_models.errors import ModelError
+
+# For some variables: their values in the data, and how often each row occurs.
+Sample: TypeAlias = Callable[[list[str]], tuple[pd.DataFrame, Array]]
+Learnt: TypeAlias = dict[Node, Basis]
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": np.log,
@@ -42,10 +49,11 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 @dataclass(frozen=True)
 class Part:
     tree: Node
+    column: int | None = None  # of a function that gives several, such as poly
 
     @property
     def name(self) -> str:
-        return str(self.tree)
+        return str(self.tree) + ("" if self.column is None else str(self.column + 1))
 
     @property
     def variables(self) -> list[str]:
@@ -74,41 +82,119 @@ class Part:
             raise ModelError(
                 f"{self.name}: C takes the name of a variable. For a test use I(x > 0)."
             )
-        _check(self.tree.operands[0] if self.is_cast else self.tree)
+        if self.is_cast:
+            _check_arguments(self.tree)
+        _check(self.tree.operands[0] if self.is_cast else self.tree, is_whole=True)
 
-    def numbers(self, frame: pd.DataFrame) -> Array:
+    def learn(self, sample: Sample, learnt: Learnt) -> list["Part"]:
+        """Fit to the data each function in it that needs that. Returns a part for each column."""
+        with self._needing_numbers():
+            _learn(self.tree, sample, learnt)
+        if self.tree not in learnt or self.tree.symbol == "scale":
+            return [self]
+        width = learnt[self.tree](np.zeros(1)).shape[1]
+        return [Part(self.tree, column) for column in range(width)]
+
+    @contextmanager
+    def _needing_numbers(self) -> Iterator[None]:
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(_evaluate(self.tree, frame), float) + np.zeros(len(frame))
+                yield
+        except ModelError:
+            raise
         except (TypeError, ValueError) as error:
             raise ModelError(
                 f"{self.name} needs numbers, and its variables hold text. Compare text only with "
                 "text in quotes."
             ) from error
+
+    def numbers(self, frame: pd.DataFrame, learnt: Learnt) -> Array:
+        with self._needing_numbers():
+            values = _evaluate(self.tree, frame, learnt, self.column or 0)
+            values = np.asarray(values, float) + np.zeros(len(frame))
         for row in np.flatnonzero(~np.isfinite(values))[:1]:
             where = ", ".join(f"{name} = {frame[name].iloc[row]}" for name in self.variables)
             raise ModelError(f"{self.name} is not finite at {where}. Use another function.")
         return values
 
 
-def _check(tree: Node) -> None:
-    if tree.kind == "call" and tree.symbol not in _FUNCTIONS:
-        raise ModelError(unknown("function in a formula", tree.symbol, _FUNCTIONS))
+def _check(tree: Node, is_whole: bool = False) -> None:
+    """`is_whole` says that it is not within a function or a sum."""
+    if tree.kind == "call" and tree.symbol == "offset":
+        raise ModelError(f"{tree} must be added on its own, as in ~ sex + {tree}.")
+    if tree.kind == "call" and tree.symbol not in (known := [*_FUNCTIONS, *BASES, "offset"]):
+        raise ModelError(unknown("function in a formula", tree.symbol, known))
+    if tree.kind == "call":
+        _check_arguments(tree)
+        if tree.symbol in BASES and tree.symbol != "scale" and not is_whole:
+            raise ModelError(f"{tree} has several columns, so it cannot stand inside a function.")
     if tree.kind == "call" and tree.symbol == "C":
         raise ModelError(f"{tree} is a factor, so it cannot stand inside a function.")
     if tree.is_operator(":", "%in%"):
         raise ModelError(f"{tree}: {tree.symbol} has no meaning inside a function. Use * or ==.")
-    for operand in tree.operands:
+    for operand in tree.operands[: 1 if tree.kind == "call" else None]:
         _check(operand)
+
+
+def _check_arguments(tree: Node) -> None:
+    if tree.operands[0].kind == "keyword":
+        raise ModelError(f"{tree}: the variable comes first, with no name. To test, use ==.")
+    if tree.symbol not in BASES:
+        if len(tree.operands) > 1:
+            raise ModelError(f"{tree}: {tree.symbol} takes one argument.")
+        return
+    signature, (values, keywords) = inspect.signature(BASES[tree.symbol]), _settings(tree)
+    try:
+        signature.bind(None, None, *values, **keywords)
+    except TypeError:
+        names = ", ".join(f"{name}=" for name in list(signature.parameters)[2:])
+        raise ModelError(f"{tree}: {tree.symbol} takes a variable, and then {names}.") from None
+
+
+def _settings(call: Node) -> tuple[list[Any], dict[str, Any]]:
+    """A function's arguments after the first: numbers, TRUE or FALSE, or lists such as c(1, 2)."""
+
+    def value(tree: Node) -> Any:
+        if (tree.kind, tree.symbol) == ("call", "c"):
+            return np.hstack([value(x) for x in tree.operands])
+        if tree.kind == "name" and tree.symbol in ("T", "F"):
+            return float(tree.symbol == "T")
+        if _variables(tree) or tree.kind == "text":
+            raise ModelError(f"{call}: {tree} must be a number. It takes one variable.")
+        _check(tree)
+        return float(_evaluate(tree, pd.DataFrame(), {}))
+
+    rest = call.operands[1:]
+    keywords = {x.symbol: value(x.operands[0]) for x in rest if x.kind == "keyword"}
+    return [value(x) for x in rest if x.kind != "keyword"], keywords
+
+
+def _learn(tree: Node, sample: Sample, learnt: Learnt) -> None:
+    for operand in tree.operands[: 1 if tree.kind == "call" else None]:
+        _learn(operand, sample, learnt)
+    if tree.kind != "call" or tree.symbol not in BASES or tree in learnt:
+        return
+    frame, counts = sample(list(dict.fromkeys(_variables(tree))))
+    x = _evaluate(tree.operands[0], frame, learnt) + np.zeros(len(frame))
+    x, counts, (values, keywords) = x[np.isfinite(x)], counts[np.isfinite(x)], _settings(tree)
+    try:
+        if len(np.unique(x)) < 2:
+            raise ValueError("its variable never varies")
+        learnt[tree] = BASES[tree.symbol](x, counts, *values, **keywords)
+    except (ValueError, TypeError) as error:
+        raise ModelError(f"{tree}: {error}.") from error
 
 
 def _variables(tree: Node) -> list[str]:
     if tree.kind == "name":
         return [tree.symbol]
-    return [name for operand in tree.operands for name in _variables(operand)]
+    operands = tree.operands[: 1 if tree.kind == "call" else None]
+    return [name for operand in operands for name in _variables(operand)]
 
 
-def _evaluate(tree: Node, frame: pd.DataFrame) -> Array:
+def _evaluate(tree: Node, frame: pd.DataFrame, learnt: Learnt, column: int = 0) -> Array:
+    if tree in learnt:
+        return learnt[tree](_evaluate(tree.operands[0], frame, learnt))[:, column]
     if tree.kind == "name":
         values = np.asarray(frame[tree.symbol])
         return values.astype(float) if values.dtype.kind in "biuf" else values.astype(str)
@@ -116,7 +202,7 @@ def _evaluate(tree: Node, frame: pd.DataFrame) -> Array:
         return np.asarray(tree.symbol[1:-1])
     if tree.kind in ("number", "truth"):
         return np.asarray(tree.symbol[0] == "T" if tree.kind == "truth" else tree.symbol, float)
-    operands = [_evaluate(operand, frame) for operand in tree.operands]
+    operands = [_evaluate(operand, frame, learnt) for operand in tree.operands]
     if any(x.dtype.kind == "U" for x in operands):
         _check_text(tree, frame)
     function = (_FUNCTIONS if tree.kind == "call" else _TESTS | _ARITHMETIC)[tree.symbol]

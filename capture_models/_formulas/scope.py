@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula
+from capture_models._formulas.parts import Sample
 from capture_models._shared import Array, unknown
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data
@@ -33,13 +36,14 @@ class Scope:
     used: Array
     means: dict[str, float]  # of the individual covariates that are numbers
     labelled_by: dict[str, list[str]]  # for each occasion covariate, the columns it depends on
+    sample: Sample  # what scale, poly and splines learn from
 
 
 class Profiles:
     """Rows of the data that no formula can tell apart share a profile.
 
     `rows` selects the rows of `covariates` that the model uses, and `also` holds anything else
-    that must be the same within a profile.
+    that must be the same within a profile. `copies` is how many rows stand for each animal.
     """
 
     def __init__(
@@ -49,8 +53,9 @@ class Profiles:
         rows: Array,
         weights: Array,
         also: Sequence[Array] = (),
+        copies: int = 1,
     ) -> None:
-        self.data, self._weights = data, weights
+        self.data, self._weights, self._copies = data, weights, copies
         self._all = covariate_table(data)
         has_series = isinstance(data, CaptureHistories)
         self._series = time_varying(self._all, data.labels) if has_series else {}
@@ -146,7 +151,23 @@ class Profiles:
         frame = frame.apply(_as_numbers_or_factor)
         numeric = frame.select_dtypes("number")
         means = {name: self._mean(name) for name in numeric if name in self._values}
-        return Scope(frame, used, means, labelled_by)
+        counts = self.total(needed)[used]
+        return Scope(frame, used, means, labelled_by, partial(self._sample, frame, counts))
+
+    def _sample(self, cells: pd.DataFrame, counts: Array, names: list[str]) -> tuple[Any, Array]:
+        """The table that holds these variables, so that phi and p learn the same from it."""
+        if all(name in self._all and name != "time" for name in names):
+            counts = np.abs(getattr(self.data, "freq", np.ones(len(self._all))))
+            return self._all[names], counts / self._copies
+        times = self.data.times
+        table = self._occasions
+        if "trend" not in table:
+            table = table.assign(trend=(times - times[0])[table.index])
+        if all(name in table and name not in self._values for name in names):
+            if not any(self._keys(name) for name in names if name in self._occasions):
+                table = table.groupby(level=0).first()
+            return table[names], np.ones(len(table))
+        return cells[names], counts / self._copies
 
     def _sources(self, name: str) -> list[str]:
         """The individual covariates that decide this variable."""
@@ -163,9 +184,15 @@ class Profiles:
         missing = (values.isna() | values.isin([np.inf, -np.inf])).to_numpy()[:, column] & needed
         for row, slot in np.argwhere(missing)[:1]:
             when = f" on occasion {self.data.labels[occasion[slot]]}" if column.any() else ""
+            is_category = name in self._all and not pd.api.types.is_numeric_dtype(self._all[name])
+            is_category |= name in self._all and self._all[name].nunique() == 2
+            remedy = (
+                f"Pass impute={[name]} to sum over its values; or fill" if is_category else "Fill"
+            )
             raise DataError(
-                f"{name} is missing for {self._who(self._rows[row])}{when}. Fill it in, remove "
-                f"the animal, or leave {name} out of the formula."
+                f"{name} is missing for {self._who(self._rows[row])}{when}. {remedy} it in, or "
+                f"leave {name} out of the formula. data.subset can leave such animals out, which "
+                "biases the estimates if they are those caught least."
             )
 
     def _by_occasion(self, name: str, frame: pd.DataFrame, at: Array) -> pd.Series:

@@ -19,7 +19,7 @@ _MOST_TOKENS = 600
 _TOKEN = re.compile(
     r"""\s*(?:
     (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
-    |(?P<name>[^\W\d][\w.]*|`[^`]+`)
+    |(?P<name>(?:splines::)?[^\W\d][\w.]*|`[^`]+`)
     |(?P<text>'[^']*'|"[^"]*")
     |(?P<sign>\*\*|[=!<>]=|%in%|\S))""",
     re.VERBOSE,
@@ -28,7 +28,10 @@ _TOKEN = re.compile(
 
 @dataclass(frozen=True)
 class Node:
-    """`kind` is name, number, truth, text, call or operator; `symbol` is how it is written."""
+    """`kind` is name, number, truth, text, call, keyword or operator.
+
+    `symbol` is how it is written.
+    """
 
     kind: str
     symbol: str
@@ -46,7 +49,9 @@ class Node:
     def __str__(self) -> str:
         """With just the brackets that its meaning needs, so that different trees read apart."""
         if self.kind == "call":
-            return f"{self.symbol}({self.operands[0]})"
+            return f"{self.symbol}({', '.join(map(str, self.operands))})"
+        if self.kind == "keyword":
+            return f"{self.symbol}={self.operands[0]}"
         if self.kind != "operator":
             return self.symbol
         if len(self.operands) == 1:
@@ -128,11 +133,19 @@ class _Reader:
         if self._next != "(":
             return Node("name", symbol.strip("`"))
         self.expect("(")
-        argument = self.expression(0)
-        if self._next == ",":
-            raise ValueError(f"a function takes one argument, and {symbol} has more")
+        arguments = [self._argument()]
+        while self._next == ",":
+            self.expect(",")
+            arguments.append(self._argument())
         self.expect(")")
-        return Node("call", symbol, (argument,))
+        return Node("call", symbol.removeprefix("splines::"), tuple(arguments))
+
+    def _argument(self) -> Node:
+        if self._tokens[0][0] != "name" or self._tokens[1][1] != "=":
+            return self.expression(0)
+        name = self._tokens.pop(0)[1]
+        self.expect("=")
+        return Node("keyword", name, (self.expression(0),))
 
     def _until(self, closing: str) -> Node:
         inner = self.expression(0)

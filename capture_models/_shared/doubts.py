@@ -13,8 +13,9 @@ from capture_models.errors import InferenceWarning
 UNBOUNDED = "The data do not bound N"
 NO_RECAPTURES = "There are no recaptures"
 UNCHECKED = "N rests on an assumption that the data cannot check"
-# That of a warning about the data, which holds for any way of fitting them.
+# Those of warnings about the data, which hold for any way of fitting them.
 EMPTY_OCCASION = "Nobody was caught"
+IMPUTED = "The shares"
 HEAVY_TAIL = "The posterior of N falls only"
 UNIDENTIFIED = "Not identified"
 MISFIT = "The model does not fit the data"

@@ -1,7 +1,7 @@
 """Estimates that carry the uncertainty about which model is right."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -10,7 +10,8 @@ from capture_models._registry import lookup
 from capture_models._shared import Reported, collect, warn, warn_all
 from capture_models._shared.doubts import caveat
 from capture_models._shared.labels import split_prefix
-from capture_models.assessment._compare import compare, named
+from capture_models.assessment._compare import checked_criterion, compare, named, own_c_hat
+from capture_models.assessment._derived import Predicting
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._mixing import Averaged, mix_draws, mix_estimates
 from capture_models.components._request import SIZES
@@ -18,10 +19,11 @@ from capture_models.components._size_prior import LARGEST
 from capture_models.errors import ModelError
 from capture_models.inference._checks import check_convergence, check_heavy_tail
 from capture_models.inference._foreign import bare_trace
-from capture_models.inference._mle import MLE, peak_of
+from capture_models.inference._maximum import Maximum, peak_of, with_c_hat
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, as_text, summarise
 from capture_models.inference._trace import Trace
+from capture_models.inference._widening import widened
 
 _AVERAGED = ("N_super", "N", "N_super_group", "N_group", "B", "phi")
 # Below this weight a model's warnings are not repeated for the average.
@@ -31,7 +33,7 @@ MAJOR = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelSet(Reported):
+class ModelSet(Predicting, Reported):
     """Several models of one study, and their weighted average.
 
     Attributes
@@ -40,6 +42,10 @@ class ModelSet(Reported):
         The comparison, best first, with each model's estimate and interval of N where it has one.
     fits
         What was averaged, by name. Empty for `average_loglinear`, which makes none.
+    c_hat
+        The overdispersion by which every interval here is widened.
+    failed
+        From `fit_all`: for each model that could not be fitted, the reason.
     """
 
     table: pd.DataFrame
@@ -47,6 +53,13 @@ class ModelSet(Reported):
     criterion: str
     warnings: tuple[str, ...]
     _averaged: Mapping[str, Averaged]
+    c_hat: float = 1.0
+    failed: dict[str, str] = field(default_factory=dict)
+
+    def _members(self) -> list[tuple[Any, float]]:
+        if not self.fits:
+            raise ModelError("These models have no formulas to predict from. Use summary().")
+        return [(result, self.table.loc[name, "weight"]) for name, result in self.fits.items()]
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Abundance and survival, averaged over the models by their weights."""
@@ -56,6 +69,8 @@ class ModelSet(Reported):
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         lines = [f"{len(self.table):,} models, weighted by {self.criterion}"]
+        lines[0] += f", with intervals widened by c-hat {self.c_hat:g}" * (self.c_hat != 1)
+        lines[0] += f"; {len(self.failed)} more failed" * bool(self.failed)
         for label, row in as_text(self.summary()).head(1).iterrows():
             centre = "median" if "median" in row else "estimate"
             figures = f"{centre} {row[centre]}, 95% interval {row['lower']} to {row['upper']}"
@@ -74,7 +89,12 @@ def _shown(value: Any) -> str:
     return f"{value:.2f}" if abs(value) < 1e7 else f"{value:.2g}"
 
 
-def average(fits: Mapping[str, Any] | Sequence[Any], criterion: str | None = None) -> ModelSet:
+def average(
+    fits: Mapping[str, Any] | Sequence[Any],
+    criterion: str | None = None,
+    *,
+    c_hat: float | None = None,
+) -> ModelSet:
     """Average abundance and survival over models, with the weights that `compare` gives.
 
     Where one model's survival varies by time or group, another's constant stands in each cell.
@@ -86,6 +106,8 @@ def average(fits: Mapping[str, Any] | Sequence[Any], criterion: str | None = Non
         last get Burnham and Anderson's (2002) unconditional standard errors.
     criterion
         As for `compare`. By default ``"loo"``, or ``"aicc"`` for results of `mle`.
+    c_hat
+        Overdispersion. The weights are then by ``"qaicc"``, and the intervals are widened.
 
     Examples
     --------
@@ -96,17 +118,19 @@ def average(fits: Mapping[str, Any] | Sequence[Any], criterion: str | None = Non
     ['N']
     """
     given = named(fits)
-    is_maximised = [isinstance(result, MLE) for result in given.values()]
+    is_maximised = [isinstance(result, Maximum) for result in given.values()]
     if any(is_maximised) and not all(is_maximised):
         raise ModelError("Average results of cm.mle, or posteriors, but not the two together.")
-    criterion = criterion or ("aicc" if all(is_maximised) else "loo")
     with collect() as doubts:
-        table = compare(given, criterion)
+        c_hat = own_c_hat(given) if c_hat is None else c_hat
+        criterion, c_hat = checked_criterion(criterion, c_hat, all(is_maximised))
+        table = compare(given, criterion, c_hat=c_hat)
         weights = table["weight"]
         results = {name: _plain(result) for name, result in given.items()}
         for name in table.index[weights >= MINOR]:
             for doubt in _doubts(results[name], weights[name] >= min(MAJOR, weights.max())):
                 warn(f"{name}: {doubt}")
+        results = {name: _widened(result, c_hat) for name, result in results.items()}
         averaged: dict[str, Averaged] = {}
         mix = mix_estimates if all(is_maximised) else mix_draws
         sources: dict[str, Any] = {
@@ -117,16 +141,22 @@ def average(fits: Mapping[str, Any] | Sequence[Any], criterion: str | None = Non
     for size in [label for label in averaged if label in SIZES]:
         rows = [_estimate(results[name], size) for name in table.index]
         table[[size, "lower", "upper"]] = rows
-    return ModelSet(table, given, criterion, warn_all(doubts), averaged)
+    return ModelSet(table, given, criterion, warn_all(doubts), averaged, c_hat)
 
 
-def _plain(result: Any) -> Posterior | MLE | Trace:
+def _widened(result: Posterior | Maximum | Trace, c_hat: float) -> Posterior | Maximum | Trace:
+    if isinstance(result, Maximum):
+        return with_c_hat(result, c_hat)
+    return widened(result, c_hat) if isinstance(result, Posterior) else result
+
+
+def _plain(result: Any) -> Posterior | Maximum | Trace:
     if isinstance(result, Fitted):
         return posterior_of(result)
-    return result if isinstance(result, Posterior | MLE) else bare_trace(result)
+    return result if isinstance(result, Posterior | Maximum) else bare_trace(result)
 
 
-def _doubts(result: Posterior | MLE | Trace, is_major: bool) -> Sequence[str]:
+def _doubts(result: Posterior | Maximum | Trace, is_major: bool) -> Sequence[str]:
     if isinstance(result, Trace):
         judged = tuple(_shared_variables({"": result})) or result.reported
         with collect() as doubts:
@@ -138,11 +168,11 @@ def _doubts(result: Posterior | MLE | Trace, is_major: bool) -> Sequence[str]:
     return result.warnings
 
 
-def _shared_variables(results: Mapping[str, Posterior | MLE | Trace]) -> list[str]:
+def _shared_variables(results: Mapping[str, Posterior | Maximum | Trace]) -> list[str]:
     """Abundance, survival and each headline, where every model reports them."""
     wanted, reported = list(_AVERAGED), []
     for result in results.values():
-        if isinstance(result, MLE):
+        if isinstance(result, Maximum):
             wanted.append(lookup(result.name).headline)
             reported.append(list(peak_of(result).coords))
         elif isinstance(result, Posterior):
@@ -154,9 +184,9 @@ def _shared_variables(results: Mapping[str, Posterior | MLE | Trace]) -> list[st
     return [x for own in dict.fromkeys(wanted) for x in common if split_prefix(x)[1] == own]
 
 
-def _estimate(result: Posterior | MLE | Trace, size: str) -> list[float]:
+def _estimate(result: Posterior | Maximum | Trace, size: str) -> list[float]:
     """One model's own estimate and interval of a size."""
-    if isinstance(result, MLE):
+    if isinstance(result, Maximum):
         return result.summary().loc[size, ["estimate", "lower", "upper"]].tolist()
     if isinstance(result, Posterior):
         summary = result.summary(size)

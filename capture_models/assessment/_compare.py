@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,21 @@ from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import all_pointwise, check_same_data, pointwise
 from capture_models.errors import ModelError
-from capture_models.inference._mle import MLE, mle, peak_of, wald_summary
+from capture_models.inference._maximum import Maximum, maximum, peak_of, wald_summary, with_c_hat
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import call
+from capture_models.inference._widening import checked_c_hat
 
 _BY_PREDICTION = ("loo", "waic", "pseudo_bayes_factor")
 _BY_EVIDENCE = ("evidence", "posterior_bayes_factor", "harmonic_mean")
-_BY_MAXIMUM = ("aic", "aicc", "bic")
-CRITERIA = (*_BY_PREDICTION, *_BY_EVIDENCE, *_BY_MAXIMUM)
+BY_MAXIMUM = ("aic", "aicc", "qaicc", "bic")
+CRITERIA = (*_BY_PREDICTION, *_BY_EVIDENCE, *BY_MAXIMUM)
+_KNOWN: WeakKeyDictionary[Posterior, Maximum] = WeakKeyDictionary()
 
 
-def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> pd.DataFrame:
+def compare(
+    fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo", *, c_hat: float | None = None
+) -> pd.DataFrame:
     """Rank models of the same data, best first.
 
     Every criterion scores the animals that were seen. Models that fit those alike may still
@@ -31,10 +36,13 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
     ----------
     fits
         Results of `fit`, `sample` or `as_fit` by name. For the first three criteria, also results
-        of ``pm.sample`` with their log-likelihood; for the last three, also results of `mle`.
+        of ``pm.sample`` with their log-likelihood; for the last four, also results of `mle`.
     criterion
         ``"loo"``, ``"waic"``, ``"pseudo_bayes_factor"``; ``"evidence"``,
-        ``"posterior_bayes_factor"``, ``"harmonic_mean"``; ``"aic"``, ``"aicc"``, ``"bic"``.
+        ``"posterior_bayes_factor"``, ``"harmonic_mean"``; ``"aic"``, ``"aicc"``, ``"qaicc"``,
+        ``"bic"``.
+    c_hat
+        The overdispersion for ``"qaicc"``; by default that which the results of `mle` share.
 
     Returns
     -------
@@ -50,17 +58,17 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
     >>> list(cm.compare(fits).index)
     ['time', 'constant']
     """
-    check_choice("criterion", criterion, CRITERIA)
     fits = {k: posterior_of(x) if isinstance(x, Fitted) else x for k, x in named(fits).items()}
-    if criterion in _BY_MAXIMUM:
-        fits = {name: _maximised(name, result) for name, result in fits.items()}
+    criterion, c_hat = checked_criterion(criterion, own_c_hat(fits) if c_hat is None else c_hat)
+    if criterion in BY_MAXIMUM:
+        fits = {name: with_c_hat(maximised(name, x), c_hat) for name, x in fits.items()}
         if len({peak_of(result).is_size_fixed for result in fits.values()}) > 1:
             raise ModelError(
                 "With N fixed the likelihood includes the number caught, and otherwise it does "
                 'not. Fix N in all of these models or in none; or use cm.fit and "loo".'
             )
     for name, result in fits.items():
-        if isinstance(result, MLE) and criterion not in _BY_MAXIMUM:
+        if isinstance(result, Maximum) and criterion not in BY_MAXIMUM:
             raise ModelError(f'{name} has no posterior. Use criterion="aic", or cm.fit.')
         if criterion in _BY_EVIDENCE and not isinstance(result, Posterior):
             raise ModelError(
@@ -71,7 +79,7 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
     else:
         models = {name: pointwise(name, result) for name, result in fits.items()}
     check_same_data(models)
-    if criterion in _BY_MAXIMUM:
+    if criterion in BY_MAXIMUM:
         table = _information(fits, criterion)
     elif criterion in _BY_EVIDENCE:
         table = _evidence.table(fits, criterion)
@@ -80,13 +88,37 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], criterion: str = "loo") -> 
         if criterion == "pseudo_bayes_factor":
             table = _evidence.ranked(table[["elpd", "se"]])
     _check_agreement(table, fits)
-    table.attrs["criterion"] = criterion
+    table.attrs |= {"criterion": criterion, "c_hat": c_hat}
     return table
+
+
+def own_c_hat(results: Mapping[str, Any]) -> float | None:
+    """The one that results of `mle` were given, if any."""
+    values = {x.c_hat for x in results.values() if isinstance(x, Maximum)}
+    if len(values) > 1:
+        raise ModelError("These results differ in c_hat. Pass one c_hat= for them all.")
+    return next(iter(values - {1.0}), None)
+
+
+def checked_criterion(
+    criterion: str | None, c_hat: float | None, are_maxima: bool = False
+) -> tuple[str, float]:
+    """The criterion, or the default for these results; and c-hat, which goes with QAICc alone."""
+    criterion = criterion or ("qaicc" if c_hat is not None else "aicc" if are_maxima else "loo")
+    check_choice("criterion", criterion, CRITERIA)
+    if criterion == "qaicc" and c_hat is None:
+        raise ModelError("qaicc needs c_hat=, such as cm.goodness_of_fit(data).c_hat.")
+    inflation = checked_c_hat(c_hat)
+    if criterion != "qaicc" and inflation != 1:
+        raise ModelError(f'{criterion} takes no account of c_hat. Use "qaicc", or pass c_hat=1.')
+    if are_maxima and criterion not in BY_MAXIMUM:
+        raise ModelError(f'{criterion} needs posteriors. Use criterion="aic", or cm.fit.')
+    return criterion, inflation
 
 
 def named(fits: Any) -> dict[str, Any]:
     """The results by name. Those in a list are named by their calls."""
-    if isinstance(fits, list | tuple) and all(isinstance(x, Fitted | MLE) for x in fits):
+    if isinstance(fits, list | tuple) and all(isinstance(x, Fitted | Maximum) for x in fits):
         names = [call(x.name, x.options) for x in fits]
         fits = dict(zip(names, fits)) if len(set(names)) == len(names) else None
     if not isinstance(fits, Mapping) or not fits:
@@ -94,8 +126,8 @@ def named(fits: Any) -> dict[str, Any]:
     return dict(fits)
 
 
-def _maximised(name: str, result: Any) -> MLE:
-    if isinstance(result, MLE):
+def maximised(name: str, result: Any) -> Maximum:
+    if isinstance(result, Maximum):
         return result
     if not isinstance(result, Posterior):
         raise ModelError(f'{name} is not a result of cm.fit or cm.mle. Use criterion="loo".')
@@ -104,15 +136,17 @@ def _maximised(name: str, result: Any) -> MLE:
             f"{name} is a model of your own making, and maximum likelihood would leave out what "
             'you added or joined. Use criterion="loo".'
         )
-    with collect() as doubts:
-        found = mle(result.name, result.data, **result.options)
-    for doubt in doubts:
+    if result not in _KNOWN:
+        with collect():
+            _KNOWN[result] = maximum(result.name, result.data, result.options)
+    found = _KNOWN[result]
+    for doubt in found.warnings:
         if "did not settle" in doubt:
             warn(f"{name}: {doubt}")
     return found
 
 
-def _information(results: Mapping[str, MLE], criterion: str) -> pd.DataFrame:
+def _information(results: Mapping[str, Maximum], criterion: str) -> pd.DataFrame:
     columns = [criterion, "minus2loglik", "n_parameters"]
     rows = {name: [getattr(result, c) for c in columns] for name, result in results.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).sort_values(criterion)
@@ -140,7 +174,7 @@ def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:
 
 def _size(result: Any) -> list[float] | None:
     """The estimate and interval of N, if the model has one."""
-    if isinstance(result, Posterior | MLE):
+    if isinstance(result, Posterior | Maximum):
         if isinstance(result, Posterior):
             summary, centre = result.summary(), "median"
         else:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from capture_models._shared import Array, interval_levels, warn
 from capture_models._shared.labels import element_labels
-from capture_models.inference._mle import MLE, peak_of
+from capture_models.inference._maximum import Maximum, peak_of
 from capture_models.inference._summary import COLUMNS
 from capture_models.inference._trace import Trace
 from capture_models.inference._wald import Wald
@@ -18,7 +18,7 @@ from capture_models.inference._wald import Wald
 # By model: a variable's dimensions, with their labels.
 Layouts: TypeAlias = Mapping[str, Mapping[str, list[Any]]]
 
-_NEGLIGIBLE = 1e-6
+NEGLIGIBLE = 1e-6
 # A model of less weight than this is left out of a row for which it has no finite estimate.
 _SLIGHT = 0.01
 
@@ -84,7 +84,7 @@ def mix_draws(
 ) -> dict[str, Averaged]:
     is_count = all(trace.draws[variable].dtype.kind == "i" for trace in traces.values())
     layouts = {k: {d: x.coords[d] for d in x.dims.get(variable, ())} for k, x in traces.items()}
-    used = {name: trace for name, trace in traces.items() if weights[name] > _NEGLIGIBLE}
+    used = {name: trace for name, trace in traces.items() if weights[name] > NEGLIGIBLE}
     sizes = [int(np.prod(trace.shape)) for trace in used.values()]
     share = np.repeat(weights[list(used)].to_numpy() / sizes, sizes)
     elements = {name: trace.elements(variable) for name, trace in used.items()}
@@ -98,39 +98,38 @@ def mix_draws(
 
 
 def mix_estimates(
-    variable: str, results: Mapping[str, MLE], weights: pd.Series
+    variable: str, results: Mapping[str, Maximum], weights: pd.Series
 ) -> dict[str, Averaged]:
     layouts = {name: peak_of(result).coords[variable] for name, result in results.items()}
-    used = [name for name in results if weights[name] > _NEGLIGIBLE]
+    used = [name for name in results if weights[name] > NEGLIGIBLE]
     rows = {name: _rows(results[name], variable) for name in used}
     is_count = all(own[0].scale == "positive" for own in rows.values())
     averaged: dict[str, Averaged] = {}
     for label, at in _cells(variable, layouts, is_count).items():
-        own = {name: rows[name][at[name]] for name in used}
-        lacking = [name for name, row in own.items() if not np.isfinite(row.estimate + row.se)]
-        if lacking and weights[lacking].sum() < _SLIGHT:
-            warn(
-                f"Some rows of {variable} are averaged without models that have no estimate of "
-                f"them, and under {_SLIGHT:.0%} of the weight."
-            )
-            own = {name: row for name, row in own.items() if name not in lacking}
-        averaged[label] = WeightedEstimate(
-            _pooled(list(own.values()), weights[list(own)].to_numpy())
-        )
+        own = [rows[name][at[name]] for name in used]
+        averaged[label] = WeightedEstimate(pooled(variable, own, weights[used].to_numpy()))
     return averaged
 
 
-def _rows(result: MLE, variable: str) -> list[Wald]:
+def _rows(result: Maximum, variable: str) -> list[Wald]:
     """An estimate on a boundary has no standard error, so its profile interval gives one."""
     rows = [row for row in peak_of(result).rows if row.label.partition("[")[0] == variable]
     for i, row in enumerate(rows):
-        if np.isnan(row.se) and np.isfinite(row.estimate):
-            lower, upper = result.summary().loc[row.label, ["lower", "upper"]]
+        if row.is_on_boundary:
+            lower, upper = result.summary(c_hat=1).loc[row.label, ["lower", "upper"]]
             rows[i] = replace(row, se=(upper - lower) / 1.96)
-    return rows
+    return [row.widened(result.c_hat) for row in rows]
 
 
-def _pooled(rows: list[Wald], weights: Array) -> Wald:
+def pooled(name: str, rows: list[Wald], weights: Array) -> Wald:
+    """One quantity's estimates from several models, as one."""
+    lacking = ~np.isfinite([row.estimate + row.se for row in rows])
+    if lacking.any() and weights @ lacking < _SLIGHT:
+        warn(
+            f"Some rows of {name} are averaged without models that have no estimate of them, and "
+            f"under {_SLIGHT:.0%} of the weight."
+        )
+        rows, weights = [row for row, x in zip(rows, lacking) if not x], weights[~lacking]
     estimates, errors = np.array([(row.estimate, row.se) for row in rows]).T
     mean = np.average(estimates, weights=weights)
     with np.errstate(invalid="ignore"):

@@ -11,7 +11,7 @@ import pandas as pd
 from capture_models._shared import Array, warn
 from capture_models.components._units import Units, fingerprint
 from capture_models.errors import ModelError
-from capture_models.inference._mle import MLE, units_of
+from capture_models.inference._maximum import Maximum, units_of
 from capture_models.inference._posterior import Posterior
 
 _MOST_HELD = 20_000_000
@@ -89,7 +89,7 @@ def _from_joined(name: str, fit: Posterior) -> Pointwise:
 
 
 def pointwise(name: str, result: Any) -> Pointwise:
-    if isinstance(result, MLE):
+    if isinstance(result, Maximum):
         return _from_units(units_of(result), lambda: iter(()))
     if isinstance(result, Posterior):
         return _from_joined(name, result) if result.studies else _from_fit(name, result)
@@ -151,7 +151,12 @@ def check_same_data(models: Mapping[str, Pointwise]) -> None:
         if one.unit != other.unit:
             raise ModelError(
                 f"{first} predicts each {one.unit} and {name} each {other.unit}, so their scores "
-                "are not comparable. Fit models of one kind to the same form of the data."
+                "are not comparable. Fit models of one kind to the same form of the data"
+                + (
+                    ", and give all the same impute=."
+                    if "category" in one.unit + other.unit
+                    else "."
+                )
             )
         totals = [x.rows.groupby("observation")["count"].sum() for x in (one, other)]
         if not totals[0].equals(totals[1]):

@@ -10,6 +10,7 @@ from capture_models._graph.density import Density
 from capture_models._shared import Array, Tensor, check_choice, pm, pt
 from capture_models._shared.labels import model_labels
 from capture_models.components._rate import Rate
+from capture_models.components._replicates import split
 from capture_models.components._request import SIZES, request
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
@@ -47,6 +48,47 @@ class ExpectedCount:
 
 
 @dataclass(frozen=True)
+class Members:
+    """Which class the animals seen belong to, where a missing category leaves that open.
+
+    Arrays go by kind of animal, and then by category.
+    """
+
+    chance: Tensor
+    counts: Array  # the animals of each kind
+    rows: Array  # of the completed data
+    classes: Array
+    sure: Array  # the animals that are certainly in each class
+
+    @property
+    def expected(self) -> Tensor:
+        """The animals seen in each class."""
+        each = (self.chance * self.counts[:, None].astype(float)).ravel()
+        return pt.inc_subtensor(pt.zeros(len(self.sure))[self.classes.ravel()], each)
+
+    def variance(self, each: Tensor) -> Tensor:
+        """That of a total to which an animal adds `each`, with the class as the first axis."""
+        values, chance = each[self.classes].T, self.chance.T
+        spread = (chance * values**2).sum(-2) - (chance * values).sum(-2) ** 2
+        return (pt.maximum(spread, 0) * self.counts.astype(float)).sum(-1).T
+
+    def draw(self, rng: np.random.Generator, chance: Array) -> Array:
+        """The animals of each kind and category, in a row for each draw."""
+        return split(rng, self.counts, chance).reshape(len(chance), -1)
+
+    def total(self, drawn: Array, by_row: Array | None = None) -> Array:
+        """By draw and class: the animals, or the sum of a value for each row of the data."""
+        from scipy.sparse import csr_array
+
+        size = self.classes.size
+        cells = np.ones(size, np.int64), (self.classes.ravel(), np.arange(size))
+        member = csr_array(cells, shape=(len(self.sure), size))
+        if by_row is None:
+            return (member @ drawn.T).T
+        return np.stack([(member @ (drawn * x).T).T for x in by_row[self.rows.ravel()].T], -1)
+
+
+@dataclass(frozen=True)
 class Abundance:
     """A population's size, summed out over classes of animal."""
 
@@ -58,6 +100,7 @@ class Abundance:
     parts: Mapping[str, ExpectedCount] = field(default_factory=dict)  # by group or occasion
     latent: tuple[str, ...] = ()
     known: int | None = None  # the total, if it is fixed
+    members: Members | None = None  # with which only the sum of `seen` is sure
 
     @property
     def counts(self) -> dict[str, ExpectedCount]:
@@ -66,8 +109,23 @@ class Abundance:
 
     def class_sizes(self) -> Tensor:
         """Horvitz and Thompson's estimate for each class."""
-        sizes = self.seen.astype(float) / -pt.expm1(self.log_q)
+        seen = self.members.expected if self.members else self.seen.astype(float)
+        sizes = seen / -pt.expm1(self.log_q)
         return sizes if self.known is None else sizes * (self.known / sizes.sum())
+
+    @property
+    def class_variances(self) -> Tensor:
+        """That of each class's size from who was caught, given the parameters."""
+        odds = pt.exp(self.log_q) / -pt.expm1(self.log_q)
+        return self.class_sizes() * odds * float(self.known is None)
+
+    def variance(self, count: ExpectedCount) -> Tensor:
+        """That of a count, given the parameters."""
+        variance = count.variance(self.class_variances)
+        if self.members is None:
+            return variance
+        each = (pt.as_tensor(count.share).T / -pt.expm1(self.log_q)).T
+        return variance + self.members.variance(each)
 
 
 @dataclass(frozen=True)
@@ -142,7 +200,7 @@ def rate_named(built: BuiltModel, name: str) -> Rate:
 
 def scale_of(name: str, built: BuiltModel) -> str:
     """A parameter's range, which its formula's link or its prior shows."""
-    if name in ("p", "entry", *(rate.design.formula.name for rate in built.rates)):
+    if name in ("p", "entry", "share", *(rate.design.formula.name for rate in built.rates)):
         return "probability"
     return supports(built.priors[name])[0] if name in built.priors else "real"
 

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, pt
-from capture_models.components._built import Abundance, ExpectedCount
+from capture_models.components._built import Abundance, ExpectedCount, Members
 from capture_models.components._replicates import probability, split
 from capture_models.components._size import Classes, group_axis
 from capture_models.components._size_prior import with_warning
@@ -22,6 +21,7 @@ _DIMS: dict[str, list[str]] = {"N_super": [], "N": ["occasion"], "B": ["interval
 def take_census(
     study: Superpopulation,
     prior: Prior,
+    members: Members | None,
     log_q: Tensor,
     enter: Tensor,
     unmarked: Tensor,
@@ -30,13 +30,20 @@ def take_census(
     fates: Fates,
 ) -> Abundance:
     """Sum N_super out, and record draws of it, of N on each occasion and of the recruits, B."""
-    profiles, census = study.profiles, _Census(study.profiles, study.follow_up)
-    classes = Classes("N_super", prior, census.seen, log_q)
+    profiles, by_row = study.profiles, _by_row(study.follow_up)
+    is_counted = study.missing.counted(profiles.index)[:, None]
+    census = _Census(*(profiles.total(x * is_counted).astype(np.int64) for x in by_row))
+    classes = Classes("N_super", prior, census.seen, log_q, members)
+    members = classes.members
     count, size = len(profiles), study.data.n_occasions
 
     def realise(rng: np.random.Generator, log_q: Array, share: Array, *parts: Array) -> list[Array]:
-        unseen = classes.unseen(rng, log_q, share)
-        return [census.seen + unseen, *census.draw(rng, unseen, *parts)]
+        own = census
+        if members:
+            drawn = members.draw(rng, share)
+            own = _Census(*(members.total(drawn, x) for x in by_row))
+        unseen = classes.unseen(rng, own.seen, log_q, share)
+        return [own.seen + unseen, *own.draw(rng, unseen, *parts)]
 
     parameters = [*classes.parameters, enter, unmarked, log_miss, fates.missed, fates.never_again]
     shapes = [(count,), (count, size), (count, size - 1)]
@@ -47,11 +54,12 @@ def take_census(
         if count > 1:
             group = group_axis(pd.concat(profiles.covariates.values(), axis=1))
             record(f"{name}_group", values, [group, *dims])
-    return replace(classes.abundance, parts=_expected(study, census.seen, enter, log_survive))
+    parts = _expected(study, members.sure if members else census.seen, members, enter, log_survive)
+    return replace(classes.abundance, parts=parts)
 
 
 def _expected(
-    study: Superpopulation, seen: Array, enter: Tensor, log_survive: Tensor
+    study: Superpopulation, seen: Array, members: Members | None, enter: Tensor, log_survive: Tensor
 ) -> dict[str, ExpectedCount]:
     """Expected abundance and recruits, which maximum likelihood reports in place of draws."""
     count, size, follow_up = len(study.profiles), study.data.n_occasions, study.follow_up
@@ -59,7 +67,13 @@ def _expected(
     # The chance of surviving from the occasion of the second axis to that of the third.
     reach = pt.exp(pt.minimum(so_far[:, None] - so_far[..., None], 0))
     reach *= np.triu(np.ones((size, size)))
-    lost = study.profiles.total(np.eye(size)[follow_up.last] * ~follow_up.released[:, None])
+    by_row = np.eye(size)[follow_up.last] * ~follow_up.released[:, None]
+    lost = study.profiles.total(by_row * study.missing.counted(study.profiles.index)[:, None])
+    if members and by_row.any():
+        by_kind = by_row[members.rows] * members.counts[:, None, None]
+        weights = np.eye(count)[members.classes][..., None] * by_kind[:, :, None]
+        lost = members.chance.ravel() @ weights.reshape(members.rows.size, -1)
+        lost = lost.reshape((count, size))
     gone = -(lost[..., None] * reach * (1 - np.eye(size))).sum(1)
     present, own = (enter[..., None] * reach).sum(1), np.eye(count)[..., None]
     counts = {"N": ExpectedCount(present, offset=gone.sum(0)), "B": ExpectedCount(enter[:, 1:])}
@@ -70,19 +84,21 @@ def _expected(
     return counts
 
 
+def _by_row(follow_up: FollowUp) -> tuple[Array, Array, Array]:
+    """Where each animal was first caught, was known to be alive, and was last released."""
+    step = np.arange(follow_up.caught.shape[1])
+    first, last = follow_up.first[:, None], follow_up.last[:, None]
+    alive = (step >= first) & (step <= last)
+    return step == first, alive, (step == last) & follow_up.released[:, None]
+
+
 class _Census:
     """Animals with the same first or last capture are alike, so binomial draws count them all."""
 
-    def __init__(self, profiles: Profiles, follow_up: FollowUp) -> None:
-        step = np.arange(follow_up.caught.shape[1])
-        first, last = follow_up.first[:, None], follow_up.last[:, None]
-
-        def count(where: Array) -> Array:
-            return profiles.total(where).astype(np.int64)
-
-        self._first, self._known = count(step == first), count((step >= first) & (step <= last))
-        self._vanished = count((step == last) & follow_up.released[:, None])
-        self.seen = self._first.sum(1)
+    def __init__(self, first: Array, known: Array, vanished: Array) -> None:
+        """The totals of `_by_row` for each profile; or for each draw and profile."""
+        self._first, self._known, self._vanished = first, known, vanished
+        self.seen = first.sum(-1)
 
     def draw(
         self,
@@ -105,11 +121,11 @@ class _Census:
             hidden = hidden + arrived[..., t]
             present[..., t] += hidden
             if t < size - 1:
-                hidden = rng.binomial(hidden + self._vanished[:, t], probability(lingers[..., t]))
+                hidden = rng.binomial(hidden + self._vanished[..., t], probability(lingers[..., t]))
         hidden = 0 * unseen
         for t in reversed(range(size)):  # backwards: animals that will be caught later
             present[..., t] += hidden
-            hidden = hidden + self._first[:, t]
+            hidden = hidden + self._first[..., t]
             new = rng.binomial(hidden, probability(enter[..., t] / unmarked[..., t]))
             arrived[..., t] += new
             hidden = hidden - new

@@ -8,20 +8,18 @@ from capture_models._formulas.design import Design
 from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components._coefficients import coefficients
 from capture_models.components._rate import joined, keep_only
+from capture_models.components._shares import beside_fixed, dirichlet
 from capture_models.components._variables import (
     as_data,
     axis,
-    borrow,
     fixed_values,
     record,
-    refuse_if_borrowed,
     shape_of,
     variable,
 )
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
 from capture_models.priors import Prior, Priors
-from capture_models.priors._borrowed import Borrowed
 from capture_models.priors._resolve import UNIFORM, check_length
 
 ENTRY_PRIORS = {
@@ -57,7 +55,7 @@ def entry_shares(design: Design, priors: Mapping[str, Prior], data: CaptureHisto
     dims = [axis(", ".join(names), joined(groups))] if len(index) > 1 else []
     fixed = fixed_values("entry", [*dims, "occasion"], "probability")
     if "entry" in priors:
-        shares = _dirichlet(priors["entry"], [*dims, axis("occasion", data.labels)], fixed)
+        shares = dirichlet("entry", priors["entry"], [*dims, axis("occasion", data.labels)], fixed)
     else:
         initial = variable("entry_initial", priors["entry_initial"], dims)
         initial = initial.reshape((len(index), 1))
@@ -67,11 +65,11 @@ def entry_shares(design: Design, priors: Mapping[str, Prior], data: CaptureHisto
             rates = _log_rates(priors["entry_coef"], design, index)
         else:
             rates = pt.zeros(index.shape)
-        rates += as_data(np.log(np.diff(data.times)))
+        rates += as_data(np.log(np.diff(data.times)) + design.offset(design.rows)[index])
         later = pt.exp(rates - rates.max(1, keepdims=True))
         later /= later.sum(1, keepdims=True)
         whole = pt.concatenate([initial, (1 - initial) * later], axis=1)
-        whole = _beside_fixed(whole.reshape(fixed.shape), fixed)
+        whole = beside_fixed("entry", whole.reshape(fixed.shape), fixed)
         shares = record("entry", whole, [*dims, "occasion"])
     return shares.reshape((len(index), size))[kind.ravel()]
 
@@ -100,35 +98,6 @@ def _free_log_rates(prior: Prior, dims: list[str], intervals: int) -> Tensor:
         dims=tuple(dims),
     )
     return contrast.reshape((int(np.prod(shape[:-1])), len(order))) @ as_data(basis)
-
-
-def _beside_fixed(shares: Tensor, fixed: Array) -> Tensor:
-    """The free shares keep their proportions, and divide what the fixed ones leave."""
-    is_free, left = np.isnan(fixed), 1 - np.nansum(fixed, -1, keepdims=True)
-    if is_free.all():
-        return shares
-    is_full = ~is_free.any(-1, keepdims=True)
-    if (left < -1e-4).any() or (is_full & (left > 1e-4)).any():
-        raise ModelError("The shares of entry must sum to 1, which the fixed ones do not allow.")
-    free = shares * is_free
-    return np.nan_to_num(fixed) + left.clip(0) * free / (free.sum(-1, keepdims=True) + is_full)
-
-
-def _dirichlet(prior: Prior, dims: list[str], fixed: Array) -> Tensor:
-    is_free = np.isnan(fixed).all()
-    if not is_free:
-        refuse_if_borrowed("entry", prior)
-    if isinstance(prior, Borrowed):
-        theirs = borrow("entry", prior, dims)
-        return _dirichlet(prior.stand_in, dims, fixed) if theirs is None else theirs
-    shape, weights = shape_of(dims), np.asarray(prior.parameters["a"], float)
-    if weights.shape not in ((), shape[-1:]):
-        raise ModelError(
-            f"The prior on entry needs one weight, or one for each of {shape[-1]} {dims[-1]}s."
-        )
-    name = "entry" if is_free else "entry_free"
-    shares = pm.Dirichlet(name, weights + np.zeros(shape[-1]), shape=shape, dims=tuple(dims))
-    return shares if is_free else record("entry", _beside_fixed(shares, fixed), dims)
 
 
 def _varying_terms(design: Design) -> Array:

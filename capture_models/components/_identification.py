@@ -117,31 +117,39 @@ class LikelihoodSurface:
         grows[0] = True  # the total
         return height - lower, np.array(labels)[grows].tolist()
 
-    def identify(self) -> tuple[int, list[str]]:
-        """The information matrix's rank, and what moves along the directions it cannot see.
+    def _slopes(self, outputs: list[Tensor]) -> list[Array]:
+        return slopes_near(self.function(outputs), self.start)
+
+    @cached_property
+    def _flat(self) -> Array:
+        """The directions that the information matrix cannot see.
 
         The matrix is J'J, where J holds the derivatives of each cell's log probability. Its rank
         is the same at almost every point, so an arbitrary one serves. An empty cell informs too,
         so those are added wherever the cells observed fall short.
         """
-        possible, watched = self.likelihood.possible, self.watched
         if not self.start.size:
-            return 0, []
-
-        def slopes(outputs: list[Tensor]) -> list[Array]:
-            return slopes_near(self.function(outputs), self.start)
-
-        (table,) = slopes([self._table])
+            return np.zeros((0, 0))
+        (table,), possible = self._slopes([self._table]), self.likelihood.possible
         flat = flat_directions(table)
         if flat.size and possible is not None:
-            flat = flat_directions(np.hstack([table, *slopes([possible()])]))
+            flat = flat_directions(np.hstack([table, *self._slopes([possible()])]))
+        return flat
+
+    @property
+    def unseen_directions(self) -> Array:
+        """Those in which parameters can move. A product of probabilities that is 1 fixes each."""
+        return self._flat[:, :0] if self.built.caveats.all_certain else self._flat
+
+    def identify(self) -> tuple[int, list[str]]:
+        """The information matrix's rank, and what moves along the directions it cannot see."""
         names: list[str] = []
-        # A product of probabilities that is 1 fixes each of them.
-        if flat.size and not self.built.caveats.all_certain:
-            for name, slope in zip(watched, slopes(list(watched.values()))):
+        if (flat := self.unseen_directions).size:
+            watched = self.watched
+            for name, slope in zip(watched, self._slopes(list(watched.values()))):
                 labels = np.array(model_labels(self.built.model, name))
                 names += labels[moves_along(flat, slope)].tolist()
-        return len(self.start) - flat.shape[1], names
+        return len(self.start) - self._flat.shape[1], names
 
 
 def slopes_near(function: Callable[[Array], list[Array]], start: Array) -> list[Array]:

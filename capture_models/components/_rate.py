@@ -110,6 +110,8 @@ def rate(
 
     def eta(frame: pd.DataFrame) -> Tensor:
         terms = as_data(design.matrix(frame)) @ coef.standard
+        if design.formula.offsets:
+            terms += as_data(design.offset(frame))
         return terms if effects is None else terms + effects(frame)
 
     def known_at(frame: pd.DataFrame) -> Array:
@@ -125,6 +127,7 @@ def rate(
     known = known_at(design.rows)
     both = (logistic_logs if link == "logit" else _probit_logs)(eta(design.rows))
     intercept = special.logit(typical) if link == "logit" else special.ndtri(typical)
+    intercept -= design.offset(design.rows).mean()
     start = {coef.free: (intercept * (np.array(design.labels) == "Intercept"))[coef.is_free]}
     reported = (f"{name}_coef", *latent[:1])
     return Rate(design, *overridden_logs(*both, known), at, start, reported, latent, known)

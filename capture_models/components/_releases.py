@@ -1,6 +1,6 @@
 """Histories or an m-array as releases, and their likelihood given first release."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, pt, warn
 from capture_models.components._built import Likelihood
-from capture_models.components._observe import observe
+from capture_models.components._imputation import Imputation, Impute, imputation
 from capture_models.components._rate import rate_design
 from capture_models.components._replicates import follow
 from capture_models.components._sparse import warn_if_unsampled
@@ -29,6 +29,7 @@ from capture_models.observations import Data, MArray
 from capture_models.observations._histories import recapturable
 from capture_models.observations._marray import group_arrays
 from capture_models.observations._needs import OPEN_DATA, covariate_table, require
+from capture_models.priors import Prior
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class _Rows:
 
 @dataclass(frozen=True)
 class Releases:
+    missing: Imputation
     rows: _Rows
     profiles: Profiles
     phi: Design  # by profile and interval
@@ -52,8 +54,10 @@ class Releases:
     all_certain: bool  # whether every release was caught at every chance
 
 
-def prepare_releases(data: Data, phi: Formula, p: Formula) -> Releases:
+def prepare_releases(data: Data, phi: Formula, p: Formula, impute: Impute) -> Releases:
     is_marray = isinstance(require("cormack", data, *OPEN_DATA), MArray)
+    missing = imputation(data, impute, [phi, p])
+    data = missing.whole
     rows = _from_marray(data) if is_marray else _from_histories(data)
     first, step = rows.follow_up.first, np.arange(data.n_occasions - 1)
     ages = {"age", "time_since_marking", "cohort"} & {*phi.variables, *p.variables}
@@ -61,7 +65,7 @@ def prepare_releases(data: Data, phi: Formula, p: Formula) -> Releases:
     if ages and is_marray:
         raise ModelError("An m-array does not hold the time since marking. Give CaptureHistories.")
     also = [first] * bool(ages) + [rows.sampled] * (not rows.sampled.all())
-    profiles = Profiles(data, [phi, p], rows.index, rows.weights, also)
+    profiles = Profiles(data, [phi, p], rows.index, rows.weights, also, missing.copies)
     marked_at = first[profiles.leaders, None]
     cohort = np.array(data.labels, object)[marked_at]
 
@@ -74,27 +78,28 @@ def prepare_releases(data: Data, phi: Formula, p: Formula) -> Releases:
     designs = design(phi, step, at_large), design(p, step + 1, at_large & looked)
     missed, caught, never_again = rows.follow_up.events().swapaxes(0, 1)
     if not profiles.follows_occasions(p):
-        warn_if_unsampled(data, start=first.min() + 1)
+        warn_if_unsampled(missing.data, start=first.min() + 1)
     if not caught.any():
         warn("No animal was recaptured, so the prior decides between low survival and low capture.")
     all_certain = not (missed & looked).any() and not never_again.any()
-    return Releases(rows, profiles, *designs, looked[profiles.leaders], all_certain)
+    return Releases(missing, rows, profiles, *designs, looked[profiles.leaders], all_certain)
 
 
 def observe_releases(
-    study: Releases, fates: Fates, log_survive: Tensor, log_p: Tensor
+    study: Releases, priors: Mapping[str, Prior], fates: Fates, log_survive: Tensor, log_p: Tensor
 ) -> Likelihood:
     """Add the product of each release's fates. The rates are for drawing replicates."""
     rows, profiles, events = study.rows, study.profiles, study.rows.follow_up.events()
     kinds, cell = distinct(profiles.index, events)
-    return observe(
+    likelihood = Likelihood(
         rows.units(cell),
         log_probability(events[kinds], fates, profiles.index[kinds]),
+        total_log_probability(profiles.total(events), fates),
         _replicator(profiles.data, rows, profiles.index),
         [pt.exp(log_survive), pt.exp(log_p)],
-        total_log_probability(profiles.total(events), fates),
         lambda: possible_returns(rows.follow_up, profiles, rows.sampled, fates),
     )
+    return study.missing.observe(priors, likelihood, rows.index)[0]
 
 
 def _from_histories(data: Any) -> _Rows:

@@ -11,10 +11,11 @@ from capture_models._formulas.design import distinct_rows
 from capture_models._numerics.special import log_beta, log_choose
 from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components import _size_prior
-from capture_models.components._built import Abundance, ExpectedCount
+from capture_models.components._built import Abundance, ExpectedCount, Members
 from capture_models.components._rate import joined
 from capture_models.components._replicates import split
 from capture_models.components._variables import add_factor, as_data, axis, draw_exactly, record
+from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._prior import known_size
 
@@ -42,8 +43,16 @@ class Classes:
     each animal seen then stands for 1 + NegBin(1, 1 - q) animals, and no variable is needed.
     """
 
-    def __init__(self, name: str, prior: Prior, seen: Array, log_q: Tensor) -> None:
+    def __init__(
+        self, name: str, prior: Prior, seen: Array, log_q: Tensor, members: Members | None = None
+    ) -> None:
         self._prior, self._seen = prior, seen
+        self.members = members = members if len(seen) > 1 else None
+        if members and prior.name != "Jeffreys":
+            raise ModelError(
+                f"With impute=, {name} takes only its default prior, and cannot be fixed. Leave "
+                "one of them out."
+            )
         _size_prior.limits(prior, int(seen.sum()))
         self._apart = prior.name == "Jeffreys" or len(seen) == 1
         share = pt.ones(1)
@@ -53,28 +62,34 @@ class Classes:
             share = pm.Dirichlet("class_share", seen.astype(float), shape=len(seen))
             odds = (share * pt.exp(log_q - pt.log1mexp(log_q))).sum()
             weigh_number_caught(prior, int(seen.sum()), -pt.log1p(1 / odds))
-        self.parameters = [log_q, share]
+        # Under Jeffreys' prior the shares play no part, so the members' chances take their place.
+        self.parameters = [log_q, members.chance if members else share]
         latent = () if self._apart else ("class_share",)
         self.abundance = Abundance(name, seen, log_q, latent=latent, known=known_size(prior))
+        self.abundance = replace(self.abundance, members=members)
 
-    def unseen(self, rng: np.random.Generator, log_q: Array, share: Array) -> Array:
+    def unseen(self, rng: np.random.Generator, seen: Array, log_q: Array, share: Array) -> Array:
         """Animals never caught, by draw and class."""
         if self._apart:
-            counts = _size_prior.unseen(rng, self._prior, self._seen, log_q)
+            counts = _size_prior.unseen(rng, self._prior, seen, log_q)
             return _size_prior.as_counts(np.minimum(counts, _size_prior.LARGEST / len(self._seen)))
         odds = share / np.expm1(-np.minimum(log_q, -1e-300))
         total = _size_prior.unseen(rng, self._prior, self._seen.sum(), -np.log1p(1 / odds.sum(1)))
         return split(rng, _size_prior.as_counts(total), odds)
 
 
-def sum_out_classes(prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFrame) -> Abundance:
+def sum_out_classes(
+    prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFrame, members: Members | None = None
+) -> Abundance:
     """`sum_out` for several classes, with `N_group` too if their covariates `groups` differ."""
-    classes = Classes("N", prior, seen, log_q)
+    classes = Classes("N", prior, seen, log_q, members)
+    members = classes.members
     levels, group = distinct_rows(groups, list(groups))
     member = np.eye(len(levels), dtype=np.int64)[group]
 
     def by_group(rng: np.random.Generator, log_q: Array, share: Array) -> list[Array]:
-        return [(seen + classes.unseen(rng, log_q, share)) @ member]
+        own = members.total(members.draw(rng, share)) if members else seen
+        return [(own + classes.unseen(rng, own, log_q, share)) @ member]
 
     def total(*arguments: Any) -> list[Array]:
         return [by_group(*arguments)[0].sum(1)]
@@ -87,7 +102,7 @@ def sum_out_classes(prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFra
     (sizes,) = draw_exactly("N", by_group, classes.parameters, [(len(levels),)], "int64", warned)
     record("N", sizes.sum())
     record("N_group", sizes, [group_axis(levels)])
-    by_level = ExpectedCount(member.astype(float), seen @ member)
+    by_level = ExpectedCount(member.astype(float), (members.sure if members else seen) @ member)
     return replace(classes.abundance, parts={"N_group": by_level})
 
 

@@ -1,5 +1,6 @@
 """The histories of a population that animals enter and leave, and their likelihood."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, pt
-from capture_models.components._built import Likelihood
-from capture_models.components._observe import observe
+from capture_models.components._built import Likelihood, Members
+from capture_models.components._imputation import Imputation, Impute, imputation
 from capture_models.components._rate import rate_design
 from capture_models.components._replicates import choose, follow
 from capture_models.components._sparse import warn_if_no_recaptures, warn_if_unsampled
@@ -25,13 +26,15 @@ from capture_models.components._variables import as_data
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
 from capture_models.observations._needs import check_shared_dots
+from capture_models.priors import Prior
 
 _MOST_GROUPS = 50
 
 
 @dataclass(frozen=True)
 class Superpopulation:
-    data: CaptureHistories
+    missing: Imputation
+    data: CaptureHistories  # with no category missing
     follow_up: FollowUp
     profiles: Profiles
     phi: Design  # by profile and interval
@@ -40,11 +43,13 @@ class Superpopulation:
 
 
 def prepare_superpopulation(
-    data: CaptureHistories, phi: Formula, p: Formula, entry: Formula
+    data: CaptureHistories, phi: Formula, p: Formula, entry: Formula, impute: Impute
 ) -> Superpopulation:
     check_shared_dots("jolly_seber", data)
+    missing = imputation(data, impute, [phi, p, entry])
+    data = missing.whole
     rows, step = np.arange(len(data.freq)), np.arange(data.n_occasions)
-    profiles = Profiles(data, [phi, p, entry], rows, np.abs(data.freq))
+    profiles = Profiles(data, [phi, p, entry], rows, np.abs(data.freq), copies=missing.copies)
     for name, values in profiles.covariates.items():
         if values.shape[1] > 1 or len(profiles) > _MOST_GROUPS:
             raise ModelError(
@@ -55,10 +60,11 @@ def prepare_superpopulation(
     slots = [(phi, step[:-1], always), (p, step, data.sampled), (entry, step[1:], always)]
     scopes = [profiles.scope(formula, at, needed, {}) for formula, at, needed in slots]
     designs = rate_design(phi, scopes[0]), rate_design(p, scopes[1]), Design(entry, scopes[2])
-    warn_if_no_recaptures(data.to_counts())
+    warn_if_no_recaptures(missing.data.to_counts())
     if not profiles.follows_occasions(p):
-        warn_if_unsampled(data)
-    return Superpopulation(data, FollowUp(data.histories == 1, data.freq > 0), profiles, *designs)
+        warn_if_unsampled(missing.data)
+    follow_up = FollowUp(data.histories == 1, data.freq > 0)
+    return Superpopulation(missing, data, follow_up, profiles, *designs)
 
 
 def present_unmarked(enter: Tensor, log_stay_unseen: Tensor, size: int) -> Tensor:
@@ -68,8 +74,13 @@ def present_unmarked(enter: Tensor, log_stay_unseen: Tensor, size: int) -> Tenso
 
 
 def observe_superpopulation(
-    study: Superpopulation, log_first: Tensor, fates: Fates, log_survive: Tensor, log_p: Tensor
-) -> Likelihood:
+    study: Superpopulation,
+    priors: Mapping[str, Prior],
+    log_first: Tensor,
+    fates: Fates,
+    log_survive: Tensor,
+    log_p: Tensor,
+) -> tuple[Likelihood, Members | None]:
     """Add each animal's first capture and later fates. The rates are for drawing replicates."""
     data, profiles, follow_up = study.data, study.profiles, study.follow_up
     events, firsts = follow_up.events(), np.eye(data.n_occasions)[follow_up.first]
@@ -89,4 +100,5 @@ def observe_superpopulation(
         return pt.concatenate([returns, log_first[:, np.flatnonzero(data.sampled[0])].flatten()])
 
     rates = [pt.exp(x) for x in (log_first, log_survive, log_p)]
-    return observe(animals(data, cell), table, replicate, rates, total, possible)
+    own = Likelihood(animals(data, cell), table, total, replicate, rates, possible)
+    return study.missing.observe(priors, own, np.arange(len(cell)), profiles.index)

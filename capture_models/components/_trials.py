@@ -1,6 +1,6 @@
 """A closed population's chances of capture, before and after marking, and their likelihood."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +10,10 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, pt
-from capture_models.components._built import Likelihood
+from capture_models.components._built import Likelihood, Members
 from capture_models.components._equal_catchability import observe_events
 from capture_models.components._heterogeneity import AnimalEffect
-from capture_models.components._observe import observe
+from capture_models.components._imputation import Imputation, Impute, imputation
 from capture_models.components._rate import Rate, rate_design
 from capture_models.components._replicates import choose, first_capture_weights, follow
 from capture_models.components._sparse import warn_if_unsampled
@@ -22,6 +22,7 @@ from capture_models.components._variables import as_data, log_sum_exp, logistic_
 from capture_models.observations import CaptureHistories, OccasionCounts
 from capture_models.observations._histories import complete_covariates, first_capture, not_yet_lost
 from capture_models.observations._needs import covariate_table
+from capture_models.priors import Prior
 
 _MOST_GROUPS = 50
 _MOST_POSSIBLE = 3000
@@ -35,7 +36,8 @@ class Trials:
     apart are merged, so that M_h costs the same for any number of occasions.
     """
 
-    data: CaptureHistories | OccasionCounts
+    missing: Imputation
+    data: CaptureHistories | OccasionCounts  # with no category missing
     profiles: Profiles
     design: Design
     index: Array  # the design's row, by profile and merged slot
@@ -52,8 +54,13 @@ class Trials:
 
 
 def prepare_trials(
-    data: CaptureHistories | OccasionCounts, formula: Formula, by: str | Sequence[str] | None
+    data: CaptureHistories | OccasionCounts,
+    formula: Formula,
+    by: str | Sequence[str] | None,
+    impute: Impute,
 ) -> Trials:
+    missing = imputation(data, impute, [formula])
+    data = missing.whole
     size, table = data.n_occasions, covariate_table(data)
     if isinstance(data, CaptureHistories):
         names, weights = complete_covariates(data, by), np.abs(data.freq)
@@ -64,7 +71,7 @@ def prepare_trials(
         names, weights = [], np.ones(1)
         caught = chances = np.append(data.first_caught, data.caught - data.first_caught)[None]
     also = [pd.factorize(table[name])[0] for name in names]
-    profiles = Profiles(data, [formula], np.arange(len(weights)), weights, also)
+    profiles = Profiles(data, [formula], np.arange(len(weights)), weights, also, missing.copies)
     # Nobody is marked on the first occasion.
     needed = np.broadcast_to(np.arange(2 * size) != size, chances.shape)
     built_in = {"b": np.repeat([0, 1], size)}
@@ -75,24 +82,26 @@ def prepare_trials(
         names = [n for n in names if table[n].nunique() <= _MOST_GROUPS]
     index, slot = np.unique(design.index, axis=1, return_inverse=True)
     merge = np.eye(index.shape[1])[slot.ravel()]
-    seen = profiles.total(caught[:, :size].sum(1)).astype(np.int64)
+    seen = profiles.total(caught[:, :size].sum(1) * missing.counted(profiles.index)).astype(
+        np.int64
+    )
     groups = table[names].iloc[profiles.leaders]
     if not profiles.follows_occasions(formula):
-        warn_if_unsampled(data)
+        warn_if_unsampled(missing.data)
     merged = caught @ merge, chances @ merge
-    return Trials(data, profiles, design, index, slot.ravel(), *merged, seen, groups)
+    return Trials(missing, data, profiles, design, index, slot.ravel(), *merged, seen, groups)
 
 
 def observe_trials(
-    trials: Trials, capture: Rate, effect: AnimalEffect
-) -> tuple[Likelihood, Tensor]:
-    """Add the likelihood given capture, and return it with each profile's log q."""
+    trials: Trials, priors: Mapping[str, Prior], capture: Rate, effect: AnimalEffect
+) -> tuple[Likelihood, Tensor, Members | None]:
+    """Add the likelihood given capture, and return it with each profile's log q and members."""
     data, profile = trials.data, trials.profiles.index
     if isinstance(data, OccasionCounts):
         halves = slice(data.n_occasions), slice(data.n_occasions, None)
         first, again = ([x[0, at] for x in capture.by_cell()] for at in halves)
         likelihood, log_q = observe_events(data, first, again)
-        return likelihood, log_q[None]
+        return likelihood, log_q[None], None
     kinds, cell = distinct(profile, trials.caught, trials.chances)
     index = as_data(trials.index, "int64")
     observed = profile[kinds], trials.caught[kinds], (trials.chances - trials.caught)[kinds]
@@ -128,11 +137,13 @@ def observe_trials(
 
     loss, units = loss_rate(data.to_counts()), animals(data, cell)
     table, log_q, p = integrate(effect, observed)
-    likelihood = observe(units, table, replicate, [p, pt.exp(effect.log_weight)], None, possible)
+    own = Likelihood(units, table, None, replicate, [p, pt.exp(effect.log_weight)], possible)
+    likelihood, members = trials.missing.observe(priors, own, np.arange(len(cell)), profile)
     if effect.finer is None:
-        return likelihood, log_q
+        return likelihood, log_q, members
     change = abs(integrate(effect.finer, observed)[0] - table)
-    return replace(likelihood, quadrature_error=(as_data(units.weights) * change).sum()), log_q
+    error = (as_data(units.weights / trials.missing.copies) * change).sum()
+    return replace(likelihood, quadrature_error=error), log_q, members
 
 
 def _possible(trials: Trials, counts: OccasionCounts) -> tuple[Array, Array, Array]:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from capture_models.inference._mle import MLE, mle
-
 __all__ = ["MLE", "Fit", "fit", "mle"]
 
 # Released from here, but defined above this layer and attached by `_released.py`.
+MLE: Any
+mle: Any
 Fit: Any
 fit: Any

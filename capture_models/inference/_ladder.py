@@ -34,7 +34,7 @@ def sample_posterior(
     **options: Any,
 ) -> Posterior:
     """`fit`, with a plain result."""
-    lookup(name)
+    name = lookup(name).builder.__name__
     check_sampling(sampler, draws, chains)
     if isinstance(options.get("fixed"), Mapping):
         options["fixed"] = dict(options["fixed"])  # the user may go on to change theirs

@@ -1,11 +1,12 @@
 """Estimates and their standard errors at the likelihood's maximum, by the delta method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from capture_models._shared import Array, pt, warn
+from capture_models._shared import Array, warn
 from capture_models._shared.labels import model_labels
 from capture_models.components._built import Caveats, scale_of
 from capture_models.components._identification import (
@@ -23,6 +24,10 @@ _STEP = 1e-5
 _MOST_PROFILED = 60
 
 
+# For rows of parameters: the log-likelihood, some values, and their variances from who was caught.
+Reporter: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]
+
+
 @dataclass(frozen=True)
 class Peak:
     """The maximum of the log-likelihood, and the estimates there."""
@@ -33,6 +38,8 @@ class Peak:
     profiled: list[int]  # the rows whose intervals must come from the profile likelihood
     coords: dict[str, dict[str, list[Any]]]  # each variable's dimensions, with their labels
     is_size_fixed: bool
+    point: Array  # the parameters, unconstrained
+    root: Array  # a square root of their covariance
 
 
 class ReportedValues:
@@ -42,10 +49,8 @@ class ReportedValues:
         found = {name: (x, 0 * x) for name, x in surface.reported.items()}
         if abundance := surface.built.abundance:
             size = abundance.class_sizes()
-            chance = size * pt.exp(abundance.log_q) / -pt.expm1(abundance.log_q)
-            chance *= float(abundance.known is None)
             for name, count in abundance.counts.items():
-                found[name] = count.of(size), count.variance(chance)
+                found[name] = count.of(size), abundance.variance(count)
         self.names = [name for name in surface.built.reported if name in found]
         outputs = [x for name in self.names for x in found[name]]
         self._outputs = surface.function([surface.total, *outputs])
@@ -76,26 +81,30 @@ def estimates(surface: LikelihoodSurface) -> Peak:
     # A likelihood can be level at its top for want of data, whatever the model's structure.
     unidentified += [r.label for r in rows if _is_level(r) and r.label not in unidentified]
     warn_unidentified(unidentified, "have no separate estimates")
-    rows = [
-        replace(row, estimate=np.nan, se=np.nan) if row.label in unidentified else _snapped(row)
-        for row in rows
-    ]
+    rows = [settled(row, row.label in unidentified) for row in rows]
+    _warn_of_boundaries(rows, surface.built.caveats)
     model, names = surface.built.model, surface.built.reported
     coords = {
         x: {d: list(model.coords[d]) for d in model.named_vars_to_dims.get(x, ())} for x in names
     }
-    return Peak(height, rank, rows, _to_profile(rows, surface.built.caveats), coords, is_size_fixed)
+    return Peak(height, rank, rows, to_profile(rows), coords, is_size_fixed, point, root)
+
+
+def linearised(reporter: Reporter, point: Array) -> tuple[Array, Array, Array]:
+    """The values at a point, their slopes by parameter, and their variances from chance."""
+    steps = _STEP * np.eye(len(point))
+    _, values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
+    return values[0], np.subtract(*np.split(values[1:], 2)) / (2 * _STEP), chance[0]
 
 
 def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
     """Each reported value with its standard error. `root` is a square root of the covariance."""
-    built, reporter, steps = surface.built, ReportedValues(surface), _STEP * np.eye(len(point))
-    _, values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
-    slopes = np.subtract(*np.split(values[1:], 2)) / (2 * _STEP)
-    errors = np.sqrt(((root.T @ slopes) ** 2).sum(0) + chance[0])
+    built, reporter = surface.built, ReportedValues(surface)
+    values, slopes, chance = linearised(reporter, point)
+    errors = np.sqrt(((root.T @ slopes) ** 2).sum(0) + chance)
     # What the fixed values settle, such as recruits where entry is 0, is the same at any point.
     elsewhere = reporter(surface.start[None] + 0.1)[1]
-    is_constant = (elsewhere[0] == values[0]) & (errors == 0)
+    is_constant = (elsewhere[0] == values) & (errors == 0)
     counts = built.abundance.counts if built.abundance else {}
     seen = built.abundance.seen.sum() if built.abundance else 0
     rows: list[Wald] = []
@@ -105,11 +114,11 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
         floors = np.broadcast_to(np.ravel(count.floor if count else 0.0), len(labels))
         for i, (label, floor) in enumerate(zip(labels, floors), len(rows)):
             if label in built.fixed or (built.fixed and is_constant[i]):
-                value = built.fixed.get(label, values[0, i])
+                value = built.fixed.get(label, values[i])
                 rows.append(Wald(label, value, 0.0, scale, is_fixed=True))
                 continue
             unit = seen if count else np.linalg.norm(slopes[:, i]) if scale == "real" else 1.0
-            rows.append(Wald(label, values[0, i], errors[i], scale, floor, unit=float(unit)))
+            rows.append(Wald(label, values[i], errors[i], scale, floor, unit=float(unit)))
     return rows
 
 
@@ -127,11 +136,13 @@ def _is_level(row: Wald) -> bool:
     return row.scale == "probability" and row.se > 30
 
 
-def _snapped(row: Wald) -> Wald:
-    """An estimate that the search left just short of its boundary, put on it."""
+def settled(row: Wald, is_unidentified: bool) -> Wald:
+    """NaN if it is not identified; on its boundary, if the search stopped just short of that."""
+    if is_unidentified or _is_level(row):
+        return replace(row, estimate=np.nan, se=np.nan)
     if row.is_fixed:
         return row
-    if row.scale == "probability" and abs(row.estimate - 0.5) > 0.49999:
+    if row.scale == "probability" and abs(row.estimate - 0.5) > 0.49999 and _is_near_edge(row):
         return replace(row, estimate=float(round(row.estimate)), se=np.nan)
     if row.scale == "real" and row.se > 100 * row.unit:
         return replace(row, estimate=np.sign(row.estimate) * np.inf, se=np.nan)
@@ -140,26 +151,33 @@ def _snapped(row: Wald) -> Wald:
     return row
 
 
-def _to_profile(rows: list[Wald], caveats: Caveats) -> list[int]:
-    """The rows that need profile intervals, with a warning for those on a boundary."""
-    estimated = [i for i, row in enumerate(rows) if not (np.isnan(row.estimate) or row.is_fixed)]
+def _estimated(rows: list[Wald]) -> list[int]:
+    return [i for i, row in enumerate(rows) if not (np.isnan(row.estimate) or row.is_fixed)]
+
+
+def to_profile(rows: list[Wald], is_needed: bool = False) -> list[int]:
+    """The rows that need profile intervals: all of them, if any does and they are few."""
+    estimated = _estimated(rows)
     edge = [i for i in estimated if np.isnan(rows[i].se)]
-    everything = len(estimated) <= _MOST_PROFILED
-    if edge:
+    edge += [i for i in estimated if np.isinf(rows[i].ceiling) or _is_near_edge(rows[i])]
+    return estimated if (edge or is_needed) and len(estimated) <= _MOST_PROFILED else edge
+
+
+def _warn_of_boundaries(rows: list[Wald], caveats: Caveats) -> None:
+    estimated = _estimated(rows)
+    if edge := [_at_edge(rows[i], caveats) for i in estimated if np.isnan(rows[i].se)]:
+        everything = len(estimated) <= _MOST_PROFILED
         which = "All intervals are" if everything else "Their intervals, but no others, are"
         warn(
-            f"On the boundary, where standard errors mean nothing: "
-            f"{listed([_at_edge(rows[i], caveats) for i in edge])}. {which} by profile likelihood. "
-            "cm.fit keeps every estimate inside its range."
+            f"On the boundary, where standard errors mean nothing: {listed(edge)}. {which} by "
+            "profile likelihood. cm.fit keeps every estimate inside its range."
         )
-    edge += [i for i in estimated if np.isinf(rows[i].ceiling) or _is_near_edge(rows[i])]
-    return estimated if edge and everything else edge
 
 
 def _is_near_edge(row: Wald) -> bool:
     """Whether Wald's interval would span 8 on its logit or log scale, and so say nothing."""
     if row.scale == "probability":
-        return row.se > 2 * row.estimate * (1 - row.estimate)
+        return not row.se < 2 * row.estimate * (1 - row.estimate)
     return row.label == "sigma" and row.se > 2 * row.estimate
 
 

@@ -12,7 +12,7 @@ from scipy.special import chdtri
 from capture_models._numerics.newton import maximise
 from capture_models._shared import Array
 from capture_models.components._identification import LikelihoodSurface
-from capture_models.inference._peak import Peak, ReportedValues
+from capture_models.inference._peak import Peak, Reporter
 from capture_models.inference._wald import Wald
 
 # On a logit or log scale, this far out is the boundary.
@@ -22,13 +22,15 @@ _SLACK = 1e-3
 _BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
 
-def profile_limits(surface: LikelihoodSurface, peak: Peak, level: float) -> Array:
-    """Both limits of each row that is to be profiled."""
+def profile_limits(
+    surface: LikelihoodSurface, peak: Peak, level: float, c_hat: float, evaluate: Reporter
+) -> Array:
+    """Both limits of each row that is to be profiled. `evaluate` gives the rows' values."""
     from scipy.optimize import minimize
 
-    evaluate, rows, wanted = ReportedValues(surface), peak.rows, peak.profiled
+    rows, wanted = peak.rows, peak.profiled
     centre, root = _inside(surface)
-    floor = peak.height - chdtri(1, 1 - level) / 2
+    floor = peak.height - c_hat * chdtri(1, 1 - level) / 2
     steps = _STEP * np.eye(len(centre) + 1)
     reached = [np.array([row.estimate for row in rows])]
 

@@ -44,21 +44,27 @@ def as_text(summary: pd.DataFrame) -> pd.DataFrame:
     centre = "median" if "median" in summary else "estimate"
     rows = []
     for _, row in summary.iterrows():
-        size = max(abs(row[centre]), np.nan_to_num(row.iloc[1], posinf=0))
+        size = max(abs(row[centre]), np.nan_to_num(row.get("sd", row.get("se", 0)), posinf=0))
         counted = centre == "median" and all(row[c].is_integer() for c in COLUMNS[2:])
         counted = counted and abs(row["upper"]) > 1  # a share, or a probability fixed at 0 or 1
-        rows.append([_cell(value, column, size, counted) for column, value in row.items()])
+        decimals = _decimals(row["upper"] - row["lower"])
+        rows.append([_cell(x, column, size, counted, decimals) for column, x in row.items()])
     return pd.DataFrame(rows, summary.index, summary.columns)
 
 
-def _cell(value: float, column: str, size: float, counted: bool) -> str:
+def _decimals(width: float) -> int:
+    """Enough for two figures of an interval's width, as daily survival needs."""
+    return min(int(np.ceil(-np.log10(width))) + 1, 10) if 1e-12 < width < 0.01 else 3
+
+
+def _cell(value: float, column: str, size: float, counted: bool, decimals: int) -> str:
     """One figure, to the precision of its row's `size`."""
     if column in ("ess", "r_hat"):
         return f"{value:.0f}" if column == "ess" else f"{value:.3f}"
     if (counted or size >= 20) and abs(value) < 1e12:
         return f"{value:.0f}" if counted and column in COLUMNS[2:] else f"{value:.1f}"
     if 0.001 <= size < 20 and abs(value) < 1e6:
-        return f"{value:.3f}" if size >= 0.01 else f"{value:.4f}"
+        return f"{value:.{max(decimals, 3 if size >= 0.01 else 4)}f}"
     return f"{value:.3g}"
 
 

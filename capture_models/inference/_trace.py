@@ -1,6 +1,6 @@
 """What a sampler hands back."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import ceil
 from typing import Any
@@ -22,6 +22,13 @@ KEPT = 4000  # the fewest draws on which a sampler judges itself
 def draws_to_judge(draws: int | None, chains: int) -> int:
     """For each chain. A sampler's checks need long chains, however few draws are wanted."""
     return max(draws or 0, ceil(KEPT / chains), 1000)
+
+
+def time_of(name: str, dims: Sequence[str]) -> str:
+    """Whether a variable's last axis is "occasion" or "interval"; otherwise nothing."""
+    dim = split_prefix(dims[-1])[1].rstrip("_") if dims else ""
+    dim = dim.removeprefix(f"{split_prefix(name)[1]}_").removeprefix("free_")
+    return dim if dim in ("occasion", "interval") else ""
 
 
 @dataclass(frozen=True)
@@ -56,11 +63,7 @@ class Trace:
         return [name for name in self.reported if self.time_of(name)]
 
     def time_of(self, name: str) -> str:
-        """Whether a variable's last axis is "occasion" or "interval"; otherwise nothing."""
-        own, dims = split_prefix(name)[1], self.dims.get(name, ())
-        dim = split_prefix(dims[-1])[1].rstrip("_") if dims else ""
-        dim = dim.removeprefix(f"{own}_").removeprefix("free_")
-        return dim if dim in ("occasion", "interval") else ""
+        return time_of(name, self.dims.get(name, ()))
 
     def within(self, prefix: str) -> "Trace":
         """One study's part of a joined trace, without the prefix."""

@@ -1,7 +1,7 @@
 """Intervals from an estimate and its standard error, on a scale that respects its range."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,13 @@ class Wald:
     ceiling: float = np.nan  # inf where the likelihood sets no upper limit
     unit: float = 1.0  # a typical size, beside which a value is huge or tiny
     is_fixed: bool = False
+
+    @property
+    def is_on_boundary(self) -> bool:
+        return bool(np.isnan(self.se) and np.isfinite(self.estimate))
+
+    def widened(self, c_hat: float) -> "Wald":
+        return replace(self, se=self.se * c_hat**0.5)
 
     def interval(self, level: float) -> tuple[float, float]:
         z, x = ndtri(interval_levels(level)[2]) * np.array([-1, 1]), np.float64(self.estimate)

@@ -17,6 +17,7 @@ from capture_models.components._built import Abundance, BuiltModel, Caveats, fin
 from capture_models.components._checks import ClosedChecks
 from capture_models.components._heterogeneity import animal_effect, heterogeneity_priors
 from capture_models.components._identification import check_bounded, check_identified
+from capture_models.components._imputation import Impute, share_priors
 from capture_models.components._rate import rate, rate_priors, used_priors
 from capture_models.components._size import sum_out_classes
 from capture_models.components._sparse import warn_if_no_recaptures
@@ -39,6 +40,7 @@ def closed(
     heterogeneity: Literal["normal", "mixture"] | None = None,
     by: str | Sequence[str] | None = None,
     nodes: int | None = None,
+    impute: Impute = None,
 ) -> "pm.Model":
     """A closed population whose capture probability varies with time, behaviour and animal.
 
@@ -59,24 +61,29 @@ def closed(
         Covariates whose groups each get an ``N_group``; by default the formula's factors.
     nodes
         Quadrature points for normal heterogeneity; by default enough for the prior on sigma.
+    impute
+        Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
+        Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
     """
     formula = parse("p", p)
-    defaults = rate_priors("p", COEFFICIENTS.parameters["sigma"])
+    defaults = rate_priors("p", COEFFICIENTS.parameters["sigma"]) | share_priors(impute)
     resolved = resolve_priors(priors, N=JEFFREYS, **defaults, **heterogeneity_priors(heterogeneity))
     data = closed_data("closed", data)
     if heterogeneity or by:
         histories("closed with heterogeneity or groups", data)
-    trials = prepare_trials(data, formula, by)
+    trials = prepare_trials(data, formula, by, impute)
+    resolved = trials.missing.used_priors(resolved, priors)
     priors = used_priors(resolved, priors, trials.design, on_coefficients=bool(heterogeneity))
 
     with new_model(reserved=["p", *priors]) as model:
         # logit p = the formula's terms + the animal's effect
         capture = rate(trials.design, priors)
         effect = animal_effect(heterogeneity, priors, nodes, data.n_occasions)
-        likelihood, log_q = observe_trials(trials, capture, effect)
-        abundance = sum_out_classes(priors["N"], trials.seen, log_q, trials.groups)
+        likelihood, log_q, members = observe_trials(trials, priors, capture, effect)
+        abundance = sum_out_classes(priors["N"], trials.seen, log_q, trials.groups, members)
 
     reported = [*abundance.counts, "p", *capture.reported, *effect.reported]
+    reported += trials.missing.reported
     caveats = Caveats(multimodal=heterogeneity == "mixture")
     built = BuiltModel(model, priors, reported, likelihood, abundance, [capture], caveats)
     return finish(_check_size(check_identified(built), abundance, trials))
@@ -85,12 +92,15 @@ def closed(
 def _check_size(built: BuiltModel, abundance: Abundance, trials: Trials) -> BuiltModel:
     """Warn if the data do not bound N, and add its tail and each group's."""
     drop = check_bounded(built)
-    warn_if_no_recaptures(trials.data.to_counts(), drop)
-    by_slot = trials.profiles.total(trials.caught)
+    warn_if_no_recaptures(trials.missing.data.to_counts(), drop)
+    # An animal whose profile is not sure may belong elsewhere, and so holds no tail down.
+    is_sure = trials.missing.counted(trials.profiles.index, is_sure=True)
+    by_slot = trials.profiles.total(trials.caught * is_sure[:, None])
+    seen = abundance.members.sure if abundance.members else trials.seen
     caught = np.bincount(trials.index.ravel(), by_slot.ravel(), len(trials.design.rows))
     first = trials.index[:, trials.unmarked > 0]
     known = built.rates[0].known
-    tails = profile_tails("N", built.priors, first, caught, trials.seen, drop, known)
+    tails = profile_tails("N", built.priors, first, caught, seen, drop, known)
     group = distinct_rows(trials.groups, list(trials.groups))[1]
     by_group = dict.fromkeys(abundance.parts, pd.Series(tails).groupby(group).min().tolist())
     abundance = replace(abundance, tail=float(tails.min()), group_tails=by_group)
@@ -135,5 +145,10 @@ def _as_castledine(
 
 
 CLOSED = RegistryEntry(
-    builder=closed, data=CLOSED_DATA, simulator=_simulate, checks=_checks, reduces_to=_as_castledine
+    builder=closed,
+    data=CLOSED_DATA,
+    simulator=_simulate,
+    checks=_checks,
+    reduces_to=_as_castledine,
+    aliases=("Huggins",),
 )

@@ -11,6 +11,7 @@ from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, Caveats, finish
 from capture_models.components._checks import SurvivalChecks
 from capture_models.components._identification import check_identified
+from capture_models.components._imputation import Impute, share_priors
 from capture_models.components._rate import rate, used_priors
 from capture_models.components._releases import count_releases, observe_releases, prepare_releases
 from capture_models.components._survival import (
@@ -35,6 +36,7 @@ def cormack(
     phi: str = "~1",
     p: str = "~1",
     link: Literal["logit", "probit"] = "logit",
+    impute: Impute = None,
 ) -> "pm.Model":
     """Apparent survival and capture in an open population (Cormack-Jolly-Seber).
 
@@ -51,11 +53,14 @@ def cormack(
         ``age``, ``cohort`` and the data's covariates.
     link
         The scale on which coefficients add.
+    impute
+        Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
+        Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
     """
     formulas = parse("phi", phi), parse("p", p)
-    resolved = resolve_priors(priors, **open_priors(link))
-    study = prepare_releases(data, *formulas)
-    priors = used_priors(resolved, priors, study.phi, study.p)
+    resolved = resolve_priors(priors, **open_priors(link), **share_priors(impute))
+    study = prepare_releases(data, *formulas, impute)
+    priors = used_priors(study.missing.used_priors(resolved, priors), priors, study.phi, study.p)
     intervals = np.diff(data.times)
 
     with new_model(reserved=["phi", "p"]) as model:
@@ -69,9 +74,9 @@ def cormack(
             caught=log_survive + log_p,  # S p
             never_again=log_chi(log_survive, log_miss, len(intervals)),
         )
-        likelihood = observe_releases(study, fates, log_survive, log_p)
+        likelihood = observe_releases(study, priors, fates, log_survive, log_p)
 
-    reported = ["phi", "p", *survival.reported, *capture.reported]
+    reported = ["phi", "p", *survival.reported, *capture.reported, *study.missing.reported]
     caveats = Caveats(all_certain=study.all_certain)
     built = BuiltModel(model, priors, reported, likelihood, None, [survival, capture], caveats)
     return finish(check_identified(built))
@@ -108,7 +113,8 @@ CORMACK = RegistryEntry(
     builder=cormack,
     data=OPEN_DATA,
     simulator=_simulate,
-    checks=lambda phi, p, link: SurvivalChecks(phi, p),
+    checks=lambda phi, p, **_: SurvivalChecks(phi, p),
+    aliases=("CJS", "Cormack-Jolly-Seber"),
     headline="phi",
     is_closed=False,
     sample_size=count_releases,

@@ -14,6 +14,7 @@ from capture_models.components._census import take_census
 from capture_models.components._checks import SurvivalChecks
 from capture_models.components._entry import ENTRY_PRIORS, entry_shares, used_entry_priors
 from capture_models.components._identification import check_bounded, check_identified
+from capture_models.components._imputation import Impute, share_priors
 from capture_models.components._rate import rate, used_priors
 from capture_models.components._releases import count_releases
 from capture_models.components._superpopulation import (
@@ -45,6 +46,7 @@ def jolly_seber(
     p: str = "~1",
     entry: str = "~time",
     link: Literal["logit", "probit"] = "logit",
+    impute: Impute = None,
 ) -> "pm.Model":
     """Abundance, recruitment and survival in an open population.
 
@@ -62,12 +64,16 @@ def jolly_seber(
         They see ``time``, ``trend``, groups and occasion covariates.
     link
         The scale on which the coefficients of phi and p add.
+    impute
+        Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
+        Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
     """
     formulas = parse("phi", phi), parse("p", p), parse("entry", entry)
     data = histories("jolly_seber", data)
-    resolved = resolve_priors(priors, N_super=JEFFREYS, **open_priors(link), **ENTRY_PRIORS)
-    study = prepare_superpopulation(data, *formulas)
-    resolved = used_priors(resolved, priors, study.phi, study.p)
+    defaults = open_priors(link) | ENTRY_PRIORS | share_priors(impute)
+    resolved = resolve_priors(priors, N_super=JEFFREYS, **defaults)
+    study = prepare_superpopulation(data, *formulas, impute)
+    resolved = used_priors(study.missing.used_priors(resolved, priors), priors, study.phi, study.p)
     priors = used_entry_priors(resolved, priors, study.entry)
     intervals, main = np.diff(data.times), ["N_super", "N", "B", "phi", "p", "entry"]
 
@@ -79,7 +85,7 @@ def jolly_seber(
         enter = entry_shares(study.entry, priors, data)
 
         log_survive = survival.by_cell()[0] * as_data(intervals)  # S = phi ** D
-        log_p, log_miss = where_sampled(capture, data.sampled[study.profiles.leaders])
+        log_p, log_miss = where_sampled(capture, study.data.sampled[study.profiles.leaders])
         # Up to an animal's first capture.
         unmarked = present_unmarked(enter, log_miss[:, :-1] + log_survive, len(intervals))
         log_first = pt.log(unmarked) + log_p
@@ -91,13 +97,15 @@ def jolly_seber(
             caught=log_survive + log_p[:, 1:],
             never_again=log_chi(log_survive, log_miss[:, 1:], len(intervals)),
         )
-        likelihood = observe_superpopulation(study, log_first, fates, log_survive, log_p)
+        likelihood, members = observe_superpopulation(
+            study, priors, log_first, fates, log_survive, log_p
+        )
         abundance = take_census(
-            study, priors["N_super"], log_q, enter, unmarked, log_survive, log_miss, fates
+            study, priors["N_super"], members, log_q, enter, unmarked, log_survive, log_miss, fates
         )
 
     reported = [*main, *survival.reported, *capture.reported, *{"entry_coef"} & set(priors)]
-    reported += [name for name in abundance.parts if name not in main]
+    reported += [name for name in abundance.parts if name not in main] + study.missing.reported
     built = BuiltModel(model, priors, reported, likelihood, abundance, [survival, capture])
     return finish(_check_size(check_identified(built), abundance, study))
 
@@ -105,12 +113,14 @@ def jolly_seber(
 def _check_size(built: BuiltModel, abundance: Abundance, study: Superpopulation) -> BuiltModel:
     """Warn if a group has no recaptures to bound its counts, and add their tails."""
     data, sampled = study.data, study.data.sampled[0]
-    rows, caught = study.p.index[:, sampled], study.profiles.total(data.histories)[:, sampled]
-    if (caught.sum(1) == abundance.seen).any():
+    is_sure = study.missing.counted(study.profiles.index, is_sure=True)
+    rows, seen = study.p.index[:, sampled], study.profiles.total(is_sure)
+    caught = study.profiles.total(data.histories * is_sure[:, None])[:, sampled]
+    if (caught.sum(1) == seen).any():
         check_bounded(built)
     by_row = np.bincount(rows.ravel(), caught.ravel(), len(study.p.rows))
     known = built.rates[1].known
-    tails = profile_tails("N_super", built.priors, rows, by_row, abundance.seen, 0.0, known)
+    tails = profile_tails("N_super", built.priors, rows, by_row, seen, 0.0, known)
     by_group = {name: tails.tolist() for name in abundance.parts if name.endswith("_group")}
     abundance = replace(abundance, tail=float(tails.min()), group_tails=by_group)
     return replace(built, abundance=abundance)
@@ -142,7 +152,8 @@ JOLLY_SEBER = RegistryEntry(
     builder=jolly_seber,
     data=(CaptureHistories,),
     simulator=_simulate,
-    checks=lambda phi, p, entry, link: SurvivalChecks(phi, p, entry),
+    checks=lambda phi, p, entry, **_: SurvivalChecks(phi, p, entry),
+    aliases=("POPAN", "JS", "Jolly-Seber"),
     headline="N_super",
     is_closed=False,
     sample_size=count_releases,

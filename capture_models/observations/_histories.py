@@ -222,9 +222,7 @@ class CaptureHistories(Scheduled):
         keep, reason = chosen_rows(self._covariates, rows, values)
         count = np.abs(self._freq[~keep]).sum()
         note = f"{count:,} of {self.n_individuals:,} left out, to keep those where {reason}"
-        part = copy(self)
-        part._set(codes=self._codes[keep], freq=self._freq[keep], ids=self._ids[keep])
-        part._set(covariates=self._covariates[keep].reset_index(drop=True))
+        part = with_rows(self, keep, self._covariates[keep].reset_index(drop=True))
         part._set(notes=(*self._notes, f"note: {note}"))
         return part
 
@@ -242,6 +240,14 @@ class CaptureHistories(Scheduled):
         who, axis = ("cases", "list") if self._lists else ("animals", "occasion")
         title = f"{self.n_individuals:,} {who}, {self.n_occasions} {axis}s"
         return self._describe(title, rows, more, axis)
+
+
+def with_rows(data: CaptureHistories, rows: Array, covariates: pd.DataFrame) -> CaptureHistories:
+    """These rows of the data, with new covariates."""
+    part = copy(data)
+    part._set(codes=data._codes[rows], freq=data._freq[rows], ids=data._ids[rows])
+    part._set(covariates=covariates)
+    return part
 
 
 def codes_of(data: CaptureHistories) -> Array:

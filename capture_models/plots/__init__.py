@@ -2,7 +2,7 @@
 
 from capture_models.plots._chains import rank, trace
 from capture_models.plots._curves import design, likelihood
-from capture_models.plots._estimates import by_occasion, effect, predictive
+from capture_models.plots._estimates import by_occasion, effect, estimates, predictive, survival
 from capture_models.plots._posterior import posterior
 from capture_models.plots._tables import comparison, sensitivity
 
@@ -11,10 +11,12 @@ __all__ = [
     "comparison",
     "design",
     "effect",
+    "estimates",
     "likelihood",
     "posterior",
     "predictive",
     "rank",
     "sensitivity",
+    "survival",
     "trace",
 ]

@@ -4,14 +4,18 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from capture_models._shared import Figure, check_choice, collect
+from capture_models._shared.labels import split_prefix
 from capture_models.assessment import PredictiveCheck, predictive_check
-from capture_models.components._built import rate_named
+from capture_models.assessment._derived import Predicting, members_of
 from capture_models.errors import ModelError
-from capture_models.inference._posterior import Fitted, posterior_of
-from capture_models.inference._predict import predict
+from capture_models.inference._maximum import Maximum, peak_of
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
+from capture_models.inference._trace import time_of
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
+from capture_models.plots._tables import intervals, label_rows
 
 _MEANING = {
     "phi": "survival, phi",
@@ -21,48 +25,71 @@ _MEANING = {
 }
 
 
-def by_occasion(
-    fit: Fitted, name: str | None = None, *, level: float = 0.95, ax: Any = None
-) -> Figure:
-    """Medians and intervals over time, of one parameter or of each of N, phi and p that varies.
-
-    A hollow point is not identified by the data.
-    """
-    plain, name = posterior_of(fit, "This plot").study_of(name, "This plot")
+def varying(result: Posterior | Maximum) -> dict[str, dict[str, list[Any]]]:
+    """The variables that vary over time, with the labels of each dimension."""
+    if isinstance(result, Maximum):
+        coords = peak_of(result).coords
+    else:
+        trace = result.trace
+        coords = {x: {d: trace.coords[d] for d in trace.dims.get(x, ())} for x in trace.reported}
+    timed = {name: own for name, own in coords.items() if time_of(name, list(own))}
     # A variable of the user's may have an axis of this name and other labels.
-    labelled = {x: plain.trace.coords[plain.trace.dims[x][-1]] for x in plain.trace.by_occasion}
-    varying = [x for x, labels in labelled.items() if set(labels) <= set(plain.data.labels)]
-    if not varying:
-        raise ModelError('Nothing in this model varies by occasion. Use fit.plot("posterior").')
-    check_choice("parameter that varies by occasion", name or varying[0], varying)
-    names = [name] if name else [x for x in varying if x in ("N", "phi", "p")] or varying[:1]
+    return {k: x for k, x in timed.items() if set([*x.values()][-1]) <= set(result.data.labels)}
+
+
+def _central(table: pd.DataFrame) -> pd.DataFrame:
+    """A posterior's summary or a maximum's, under the same headings."""
+    return table.rename(columns={"estimate": "median"})
+
+
+def by_occasion(
+    fit: Fitted | Maximum, name: str | None = None, *, level: float = 0.95, ax: Any = None
+) -> Figure:
+    """Estimates and intervals over time, of one parameter or of each of N, phi and p that varies.
+
+    A hollow point is not identified by the data. A result of `mle` has no point there.
+    """
+    plain: Posterior | Maximum
+    if isinstance(fit, Maximum):
+        plain = fit
+    else:
+        plain, name = posterior_of(fit, "This plot").study_of(name, "This plot")
+    coords = varying(plain)
+    if not coords:
+        raise ModelError("Nothing in this model varies by occasion. Call plot() with no argument.")
+    check_choice("parameter that varies by occasion", name or next(iter(coords)), coords)
+    names = [name] if name else [x for x in coords if x in ("N", "phi", "p")] or list(coords)[:1]
     names = names[:1] if ax is not None else names
     figure, axes = panels(len(names), 1, (6.4, 1.2 + 2.2 * len(names)), ax)
-    trace, times = plain.trace, dict(zip(plain.data.labels, plain.data.times))
+    times = dict(zip(plain.data.labels, plain.data.times))
+    unidentified = plain.trace.unidentified if isinstance(plain, Posterior) else ()
     for ax, variable in zip(axes, names):
-        *groups, labels = (trace.coords[dim] for dim in trace.dims[variable])
-        rows, x = plain.summary(variable, level=level), np.array([times[label] for label in labels])
+        *groups, labels = coords[variable].values()
+        rows = _central(plain.summary(variable, level=level))
+        x = np.array([times[label] for label in labels])
         series = list(product(*groups))
         for i, group in enumerate(series):
             shift = (
                 0.5 * np.diff(plain.data.times).min() * (i - (len(series) - 1) / 2) / len(series)
             )
             own = rows.iloc[i * len(x) : (i + 1) * len(x)]
-            hollow = own.index.isin(trace.unidentified)
+            hollow = own.index.isin(unidentified)
             points(ax, x + shift, own, colour(i), ", ".join(map(str, group)), hollow)
         categories(ax, plain.data.times, plain.data.labels)
-        start = trace.time_of(variable) == "interval"
+        start = time_of(variable, list(coords[variable])) == "interval"
         ax.set_xlabel("start of interval" if start else "occasion")
         ax.set_ylabel(_MEANING.get(variable, variable))
-        if rows["lower"].min() >= 0:
+        # From 0, daily survival would be a flat line at the top.
+        if rows["lower"].min() >= 0 and not (variable == "phi" and rows["lower"].min() > 0.9):
             ax.set_ylim(bottom=0)
+        ax.ticklabel_format(axis="y", useOffset=False)
         # Inside the axes, a legend's points could pass for estimates.
         legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     return figure
 
 
 def effect(
-    fit: Fitted,
+    fit: Predicting,
     parameter: str = "p",
     covariate: str | None = None,
     *,
@@ -74,28 +101,72 @@ def effect(
 
     `fixed` sets other variables, as in ``fit.predict``.
     """
-    plain, parameter = posterior_of(fit, "This plot").study_of(parameter, "This plot")
-    if not plain.built.rates:
-        raise ModelError(f'{plain.name} has no formula, so no effect to plot. Use "by_occasion".')
-    ranges = rate_named(plain.built, parameter).design.ranges
+    designs = members_of(_predicting(fit), parameter, None).designs
+    ranges = {name: ends for design in designs for name, ends in design.ranges.items()}
     if not ranges:
         raise ModelError(f"The formula for {parameter} has no numeric covariate to plot against.")
     covariate = covariate or next(iter(ranges))
     check_choice("numeric covariate", covariate, ranges)
     low, high = ranges[covariate]
-    table = predict(plain, parameter, fixed | {covariate: np.linspace(low, high, 60)}, {}, level)
-    settings = table.iloc[:, :-5].drop(columns=covariate)
-    others = [name for name in settings if settings[name].nunique() > 1]
+    # With this many points a maximum profiles only those that need it.
+    values = fixed | {covariate: np.linspace(low, high, 61)}
     figure, (ax,) = panels(ax=ax)
-    groups = table.groupby(others, observed=True) if others else [((), table)]
-    for i, (group, rows) in enumerate(groups):
+    _bands(ax, fit.predict(parameter, values, level=level), covariate)
+    meaning = _MEANING.get(split_prefix(parameter)[1], parameter)
+    ax.set(xlabel=text(covariate), ylabel=meaning, xlim=(low, high))
+    return figure
+
+
+def survival(fit: Predicting, *, ax: Any = None, **options: Any) -> Figure:
+    """The share still alive over time, with a band for each group; see ``fit.survival_curve``."""
+    table = _predicting(fit).survival_curve(**options)
+    figure, (ax,) = panels(ax=ax)
+    _bands(ax, table.drop(columns="occasion"), "elapsed", "o-")
+    since = text(f"time since occasion {table['occasion'].iloc[0]}")
+    ax.set(xlabel=since, ylabel="share still alive and present", ylim=(0, 1.02))
+    return figure
+
+
+def estimates(
+    fit: Fitted | Maximum, name: str | None = None, *, level: float = 0.95, ax: Any = None
+) -> Figure:
+    """The estimate and interval in each row of one parameter; by default the main one."""
+    plain = fit if isinstance(fit, Maximum) else posterior_of(fit, "This plot")
+    name = name or plain.summary().index[0].partition("[")[0]
+    rows = _central(plain.summary(name, level=level))
+    figure, (ax,) = panels(size=(6.4, 1.2 + 0.3 * min(len(rows), 60)), ax=ax)
+    # An interval with no end runs to the edge.
+    finite = rows[["median", "lower", "upper"]].replace([np.inf, -np.inf], np.nan)
+    low, high = finite.min(axis=None), finite.max(axis=None)
+    room = (high - low) / 2 or 1.0
+    ends = rows[["lower", "upper"]].clip(low - room, high + room)
+    intervals(ax, finite["median"], ends["lower"], ends["upper"])
+    notes = np.where(rows["median"].isna(), " (not identified)", "")
+    notes = np.where(np.isinf(rows[["lower", "upper"]]).any(axis=1), " (no limit)", notes)
+    label_rows(ax, pd.Index([label + note for label, note in zip(rows.index, notes)]))
+    ax.set_xlabel(text(f"{_MEANING.get(name, name)}, with {100 * level:g}% interval"))
+    return figure
+
+
+def _predicting(fit: Any) -> Predicting:
+    if not isinstance(fit, Predicting):
+        posterior_of(fit, "This plot")  # which refuses it, with the remedy
+    return fit
+
+
+def _bands(ax: Any, table: pd.DataFrame, across: str, style: str = "-") -> None:
+    """A line and its band for each group in a table of predictions."""
+    settings = table.iloc[:, : -5 if "median" in table.columns[-3:] else -4].drop(columns=across)
+    others = [name for name in settings if settings[name].nunique() > 1]
+    table = _central(table)
+    for i, (group, rows) in enumerate(
+        table.groupby(others, observed=True) if others else [((), table)]
+    ):
         label = text(", ".join(f"{name} {value}" for name, value in zip(others, group)))
         band = rows["lower"], rows["upper"]
-        ax.fill_between(rows[covariate], *band, color=colour(i), alpha=0.2, lw=0)
-        ax.plot(rows[covariate], rows["median"], color=colour(i), label=label)
-    ax.set(xlabel=text(covariate), ylabel=_MEANING.get(parameter, parameter), xlim=(low, high))
+        ax.fill_between(rows[across], *band, color=colour(i), alpha=0.2, lw=0)
+        ax.plot(rows[across], rows["median"], style, color=colour(i), ms=4, label=label)
     legend(ax)
-    return figure
 
 
 def predictive(fit: Fitted | PredictiveCheck, kind: str | None = None, *, ax: Any = None) -> Figure:

@@ -63,6 +63,11 @@ def posterior(
         ax.plot(centres, mass * scale, color=colour(1), ls="--", label=label)
     ax.set(xlabel=text(name), ylabel=f"density of log {text(name)}" if heavy else "density")
     ax.set(xscale="log" if heavy else "linear", ylim=(0, None))
+    if draws.dtype.kind != "i":
+        ax.set_ylim(top=1.3 * height.max())  # room for the legend
+    if not heavy:
+        ax.ticklabel_format(axis="x", useOffset=False)
+        ax.locator_params(axis="x", nbins=6)
     if name in ("N", "N_super") and (doubt := caveat(plain.warnings)):
         ax.set_title(f"{name} is {doubt}", fontsize="medium")
     legend(ax)

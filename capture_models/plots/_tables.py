@@ -16,8 +16,8 @@ _MOST_ROWS = 16
 def sensitivity(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     """The median and interval under each prior in a table from ``cm.sensitivity``."""
     figure, (ax,) = panels(size=(6.4, 1.2 + 0.3 * len(table)), ax=ax)
-    _intervals(ax, table["median"], table["lower"], table["upper"])
-    _label_rows(ax, table.index)
+    intervals(ax, table["median"], table["lower"], table["upper"])
+    label_rows(ax, table.index)
     ax.set_xlabel(text(table.attrs.get("parameter", "estimate")))
     ax.set_ylabel(text(", ".join(table.index.names)))
     return figure
@@ -43,16 +43,16 @@ def comparison(table: pd.DataFrame | ModelSet) -> Figure:
     else:
         behind, error, label = np.log10(table["bayes_factor"]), 0, "log10 Bayes factor against"
     axes[0].axvline(0, color="grey", lw=0.8)
-    _intervals(axes[0], behind, behind - error, behind + error)
+    intervals(axes[0], behind, behind - error, behind + error)
     axes[0].set_xlabel(label)
-    _label_rows(axes[0], table.index)
+    label_rows(axes[0], table.index)
     for ax, size in zip(axes[1:], sizes):
-        _intervals(ax, table[size], table["lower"], table["upper"])
+        intervals(ax, table[size], table["lower"], table["upper"])
         ax.set(xlabel=f"{size}, with 95% interval", yticks=[], ylim=axes[0].get_ylim())
     return figure
 
 
-def _intervals(ax: Any, centre: pd.Series, lower: pd.Series, upper: pd.Series) -> None:
+def intervals(ax: Any, centre: pd.Series, lower: pd.Series, upper: pd.Series) -> None:
     rows = np.arange(len(centre))
     ax.hlines(rows, lower, upper, color=colour(0))
     ax.plot(centre, rows, "o", color=colour(0), ms=5)
@@ -60,7 +60,7 @@ def _intervals(ax: Any, centre: pd.Series, lower: pd.Series, upper: pd.Series) -
         ax.set_xscale("log")
 
 
-def _label_rows(ax: Any, index: pd.Index) -> None:
+def label_rows(ax: Any, index: pd.Index) -> None:
     labels = [", ".join(x) if isinstance(x, tuple) else x for x in index]
     ax.set_yticks(range(len(index)), [text(label) for label in labels])
     ax.set_ylim(len(index) - 0.5, -0.5)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from capture_models import classical
-from capture_models._registry import ADDED, RegistryEntry, registered
+from capture_models._registry import ADDED, RegistryEntry, own_name, registered
 from capture_models._shared import check_choice, collect, unknown
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.classical._likelihoods import LIKELIHOODS
@@ -23,9 +23,9 @@ _CLASSICAL = (*_RATIOS, "chao", "jackknife")
 
 def check_estimator(estimator: Any) -> None:
     if isinstance(estimator, Mapping):
-        check_choice('"model" of an estimator', estimator.get("model"), registered())
+        check_choice('"model" of an estimator', own_name(estimator.get("model")), registered())
     elif not callable(estimator):
-        check_choice("estimator", estimator, (*registered(), *_CLASSICAL, *LIKELIHOODS))
+        check_choice("estimator", own_name(estimator), (*registered(), *_CLASSICAL, *LIKELIHOODS))
 
 
 def replicates(

@@ -1,0 +1,140 @@
+"""Every combination of some formulas, fitted and averaged in one call."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
+from math import prod
+from typing import Any
+
+from capture_models._fit import fit
+from capture_models._mle import mle
+from capture_models._registry import ADDED, RegistryEntry, check_options, lookup, split_fixed
+from capture_models._shared import check_choice, check_whole, collect, limits, pm, warn_all
+from capture_models._shared.arguments import chosen_seed, progress_bar
+from capture_models._shared.workers import run_all
+from capture_models.assessment._average import ModelSet, average
+from capture_models.assessment._compare import BY_MAXIMUM, checked_criterion, maximised
+from capture_models.errors import DataError, ModelError
+from capture_models.inference._ladder import check_sampling
+from capture_models.inference._posterior import posterior_of
+from capture_models.observations import Data
+from capture_models.observations._needs import require
+
+_SAMPLING = ("priors", "sampler", "draws", "chains", "seed")
+
+
+def fit_all(
+    name: str,
+    data: Data,
+    *,
+    method: str = "fit",
+    criterion: str | None = None,
+    c_hat: float | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> ModelSet:
+    """Fit every combination of the options given as lists, then compare and average the models.
+
+    A model that fails is listed in ``failed``, and the others are kept.
+
+    Parameters
+    ----------
+    name, data, **options
+        As for `fit`, with a list of formulas or other choices wherever they are to vary. Options
+        that are lists anyway, such as ``impute``, hold for all. Each model has the same ``seed``.
+    method
+        ``"fit"`` for posteriors, or ``"mle"``.
+    criterion, c_hat
+        As for `average`.
+    workers
+        Local processes; one for each core unless given.
+    client
+        A ``dask.distributed.Client`` to run on instead.
+    progress
+        As for `fit`.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> hare = cm.datasets.load("hare")
+    >>> models = cm.fit_all("closed", hare, p=["~1", "~b"], method="mle", workers=1)
+    >>> sorted(models.fits)
+    ['p=~1', 'p=~b']
+    """
+    entry = lookup(name)
+    require(name, data, *entry.data)
+    check_choice("method", method, ("fit", "mle"))
+    check_whole("workers", workers, 1, optional=True)
+    with collect():  # `average` says it again
+        criterion, inflation = checked_criterion(criterion, c_hat, method == "mle")
+    shared = {key: options.pop(key) for key in _SAMPLING if key in options}
+    check_options(name, entry.builder, split_fixed(name, options)[0])
+    if method == "mle":
+        for key in set(shared) - {"seed"}:
+            raise ModelError(f'{key}= is for a posterior. Leave it out, or use method="fit".')
+        shared = {"c_hat": inflation}
+    else:
+        check_sampling(shared.get("sampler", "auto"), shared.get("draws"), shared.get("chains", 4))
+        shared |= {"seed": chosen_seed(shared.get("seed")), "progress": False}
+    models = _combinations(entry, options)
+    jobs = [(method, name, data, own | shared, criterion, ADDED) for own in models.values()]
+    finished = run_all(_one_model, jobs, _warm_up, workers, client)
+    by_position = dict(progress_bar(progress, finished, "fitting models", len(jobs)))
+    results = {label: by_position[i] for i, label in enumerate(models)}
+    failed = {label: _reason(x) for label, x in results.items() if isinstance(x, Exception)}
+    if len(failed) == len(results):
+        error = next(iter(results.values()))
+        kind = DataError if isinstance(error, DataError) else ModelError
+        raise kind(f"No model could be fitted. The first: {_reason(error)}") from error
+    with collect():
+        found = average(
+            {k: x for k, x in results.items() if k not in failed}, criterion, c_hat=c_hat
+        )
+    doubts = [f"{label} failed, and is left out: {reason}" for label, reason in failed.items()]
+    return replace(found, failed=failed, warnings=warn_all([*doubts, *found.warnings]))
+
+
+def _combinations(entry: RegistryEntry, options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each model's options, by its label."""
+    parameters = inspect.signature(entry.builder).parameters
+    varied = {
+        key: list(values)
+        for key, values in options.items()
+        if isinstance(values, list | tuple | range) and key in parameters
+        if "Sequence" not in str(parameters[key].annotation)
+    }
+    if not varied or not all(varied.values()):
+        raise ModelError('Give a list of the formulas to try, as in p=["~1", "~time"].')
+    count = prod(map(len, varied.values()))
+    limits.check("That makes", count, "models", limits.MODELS, "Settle one formula first")
+    chosen = [dict(zip(varied, values)) for values in product(*varied.values())]
+    return {" ".join(f"{k}={x}" for k, x in own.items()): {**options, **own} for own in chosen}
+
+
+def _warm_up() -> None:
+    pm.Model()  # which imports PyMC
+
+
+def _one_model(
+    method: str,
+    name: str,
+    data: Data,
+    options: dict[str, Any],
+    criterion: str,
+    added: Mapping[str, RegistryEntry],
+) -> Any:
+    ADDED.update(added)  # another process does not know the user's own models
+    with collect():  # the result keeps its doubts
+        if method == "mle":
+            return mle(name, data, **options)
+        result = fit(name, data, **options)
+        if criterion in BY_MAXIMUM:  # so that a model with no maximum fails alone
+            maximised("It", posterior_of(result))
+        return result
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, DataError | ModelError) else repr(error)

@@ -1,0 +1,74 @@
+"""`MLE`, which ties a maximum of the likelihood to all that can be done with it, and `mle`."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from capture_models import plots
+from capture_models._registry import in_full
+from capture_models._shared import Figure, Reported, check_choice
+from capture_models.assessment._derived import Predicting, survival_line
+from capture_models.inference._maximum import Maximum, maximum, peak_of
+from capture_models.inference._summary import as_text, call
+from capture_models.observations import Data
+from capture_models.plots._estimates import varying
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MLE(Maximum, Predicting, Reported):
+    """Maximum likelihood estimates, made by `mle`.
+
+    Attributes
+    ----------
+    minus2loglik
+        Conditional on capture or first release, with no multinomial constant. With N fixed it
+        includes the binomial probability of the number caught.
+    n_parameters
+        The number that the data can identify.
+    n_observations
+        The sample size of AICc and BIC: releases in an open population, cases on lists, and
+        otherwise animals times occasions.
+    c_hat
+        The factor on every variance, unless a method is given another.
+    """
+
+    def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> Figure:
+        """Draw ``"estimates"``, ``"by_occasion"``, ``"effect"`` or ``"survival"``."""
+        varies = next(iter(peak_of(self).coords)) in varying(self)
+        kind = kind or ("by_occasion" if varies else "estimates")
+        check_choice("plot", kind, ["estimates", "by_occasion", "effect", "survival"])
+        return getattr(plots, kind)(self, *arguments, **options)
+
+    def _sections(self) -> tuple[list[str], pd.DataFrame]:
+        figures = (
+            f"-2lnL {self.minus2loglik:.4f}, {self.n_parameters} parameters, AIC {self.aic:.2f}"
+        )
+        figures += f", QAICc {self.qaicc:.2f} with c-hat {self.c_hat:g}" * (self.c_hat != 1)
+        model = call(self.name, in_full(self.name, self.options))
+        method = "maximum likelihood" + ", with profile intervals" * bool(peak_of(self).profiled)
+        summary = self.summary()
+        return [f"{model}: {method}", figures, *survival_line(self.data, summary)], as_text(summary)
+
+
+def mle(name: str, data: Data, *, c_hat: float = 1.0, **options: Any) -> MLE:
+    """Maximise a model's likelihood. N is then the Horvitz-Thompson estimate.
+
+    A prior that ties parameters together plays no part, so ``logit`` gives M_t's estimates.
+
+    Parameters
+    ----------
+    name, data, **options
+        As for `build_model`. A value in ``fixed=`` is not counted as a parameter.
+    c_hat
+        Overdispersion, as `goodness_of_fit` estimates it. Variances are multiplied by it.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> result = cm.mle("closed", cm.datasets.load("hare"), p="~time")
+    >>> print(result.summary().loc["N", "estimate"].round(1))
+    75.1
+    """
+    plain = maximum(name, data, options, c_hat)
+    return MLE(*(getattr(plain, field.name) for field in fields(plain)))

@@ -1,0 +1,208 @@
+"""Predictions, and survival over time, from a fit, a maximum or an average of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared import Array, check_choice, collect, warn
+from capture_models.assessment._settings import Settings, cohort_paths, settings
+from capture_models.assessment._weighing import Member, Members, estimates
+from capture_models.errors import ModelError
+from capture_models.inference._summary import as_text
+from capture_models.observations import Data
+from capture_models.observations._schedule import time_unit
+
+_IN_A_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4}
+_MOST_LINES = 4
+
+
+class Predicting:
+    """What `Fit`, `MLE` and `ModelSet` can each work out from their formulas."""
+
+    def _members(self) -> list[tuple[Any, float]]:
+        """Each result, with its weight."""
+        return [(self, 1.0)]
+
+    def predict(
+        self,
+        parameter: str,
+        values: Any = None,
+        /,
+        *,
+        level: float = 0.95,
+        c_hat: float | None = None,
+        **covariates: Any,
+    ) -> pd.DataFrame:
+        """``phi`` or ``p`` at chosen covariate values, with intervals.
+
+        Lists given by keyword or in a dict are crossed; a DataFrame gives one setting a row.
+        A joined fit takes a name such as ``"north::phi"``. A variable left out takes each of
+        its levels, its value on each occasion, or its mean. `c_hat` widens the intervals.
+
+        Examples
+        --------
+        >>> import capture_models as cm
+        >>> fit = cm.fit("cormack", cm.datasets.load("simulated_bowhead"), p="~effort", seed=1)
+        >>> list(fit.predict("p", effort=[10, 40]))
+        ['effort', 'mean', 'sd', 'median', 'lower', 'upper']
+        """
+        members = members_of(self, parameter, c_hat)
+        found = settings(members.designs, values, covariates)
+        return pd.concat([found.table, estimates(members, found, level)], axis=1)
+
+    def survival(
+        self,
+        span: float,
+        values: Any = None,
+        /,
+        *,
+        level: float = 0.95,
+        c_hat: float | None = None,
+        **covariates: Any,
+    ) -> pd.DataFrame:
+        """Survival over `span` units of time: 365 makes daily rates yearly. Else as `predict`.
+
+        Examples
+        --------
+        >>> import capture_models as cm
+        >>> result = cm.mle("cormack", cm.datasets.load("bowhead"), p="~time")
+        >>> print(result.survival(10)["estimate"].item() < 0.98)
+        True
+        """
+        _check_span("span", span)
+        members = members_of(self, "phi", c_hat)
+        found = settings(members.designs, values, covariates)
+        if not members.are_maxima:
+            table = estimates(members, found, level, lambda phi: phi**span)
+        else:  # so that the limits are those of phi itself
+            own = estimates(members, found, level)
+            table = own**span
+            table["se"] = span * own["estimate"] ** (span - 1) * own["se"]
+        return pd.concat([found.table, table], axis=1)
+
+    def survival_curve(
+        self,
+        values: Any = None,
+        /,
+        *,
+        start: Any = None,
+        level: float = 0.95,
+        c_hat: float | None = None,
+        **covariates: Any,
+    ) -> pd.DataFrame:
+        """The share still alive on each occasion, of animals newly marked on occasion `start`.
+
+        That is the first unless given. Age and time run on together. Else as `predict`.
+        """
+        cohort = _Cohort.of(members_of(self, "phi", c_hat), values, covariates, start)
+        when = pd.DataFrame({"occasion": cohort.labels, "elapsed": cohort.elapsed})
+        table = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)))
+        return pd.concat([cohort.groups.merge(when, how="cross"), table], axis=1)
+
+    def life_expectancy(
+        self,
+        values: Any = None,
+        /,
+        *,
+        start: Any = None,
+        per: float = 1.0,
+        level: float = 0.95,
+        c_hat: float | None = None,
+        **covariates: Any,
+    ) -> pd.DataFrame:
+        """The area under `survival_curve`, with the last interval's survival holding for ever.
+
+        That is -1 / log(phi) if phi is constant. It is counted in spans of `per` units of time. A
+        posterior gives no mean, which is infinite wherever phi may be 1.
+        """
+        _check_span("per", per)
+        cohort = _Cohort.of(members_of(self, "phi", c_hat), values, covariates, start)
+        with collect():
+            left = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)[..., -1]))
+        if (left["median" if "median" in left else "estimate"] > 0.5).any():
+            warn(
+                "Over half of the animals outlive the study, so life expectancy rests mostly on "
+                "survival staying as it was. Report the survival curve too."
+            )
+        table = cohort.estimates(level, lambda x: cohort.area(x) / per, "positive")
+        return pd.concat(
+            [cohort.groups, table.drop(columns=["mean", "sd"], errors="ignore")], axis=1
+        )
+
+
+def members_of(result: Predicting, parameter: str, c_hat: float | None) -> Members:
+    own = [Member.of(x, parameter, weight) for x, weight in result._members()]
+    return Members.of(own, c_hat, getattr(result, "c_hat", 1.0))
+
+
+def _check_span(name: str, value: Any) -> None:
+    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+        raise ModelError(f"{name} must be a length of time, such as 365; got {value!r}.")
+
+
+@dataclass(frozen=True)
+class _Cohort:
+    """Animals marked together, and followed to the end of the study."""
+
+    members: Members
+    found: Settings
+    groups: pd.DataFrame
+    path: Array  # the row of the settings, by group and interval
+    labels: list[Any]
+    elapsed: Array
+
+    @classmethod
+    def of(cls, members: Members, values: Any, more: dict[str, Any], start: Any) -> "_Cohort":
+        data, found = members.data, settings(members.designs, values, more)
+        names = [str(label) for label in data.labels[:-1]]
+        check_choice("occasion of release", names[0] if start is None else str(start), names)
+        at = 0 if start is None else names.index(str(start))
+        groups, path = cohort_paths(found, data, at)
+        times = data.times[at:] - data.times[at]
+        return cls(members, found, groups, path, list(data.labels[at:]), times)
+
+    def estimates(
+        self, level: float, of_logs: Callable[[Array], Array], scale: str = "probability"
+    ) -> pd.DataFrame:
+        """`of_logs` takes log phi by draw, group and interval."""
+
+        def combine(phi: Array) -> Array:
+            logs = np.log(phi.clip(1e-300, 1 - 1e-16))[:, self.path]
+            return of_logs(logs).reshape(len(phi), -1)
+
+        return estimates(self.members, self.found, level, combine, scale)
+
+    def so_far(self, log_phi: Array) -> Array:
+        """The log of survival to each occasion."""
+        steps = (log_phi * np.diff(self.elapsed)).cumsum(-1)
+        return np.concatenate([0 * steps[..., :1], steps], axis=-1)
+
+    def area(self, log_phi: Array) -> Array:
+        alive = np.exp(self.so_far(log_phi))
+        within = alive[..., :-1] * np.expm1(log_phi * np.diff(self.elapsed)) / log_phi
+        return within.sum(-1) - alive[..., -1] / log_phi[..., -1]
+
+
+def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:
+    """Where phi is per day, or another small part of an interval: the same over a useful span."""
+    rows = summary[summary.index.str.fullmatch(r"phi(\[.*)?")]
+    usual, unit = float(np.median(np.diff(data.times))), time_unit(data)
+    if unit in _IN_A_YEAR and np.ptp(data.times) >= _IN_A_YEAR[unit]:
+        span, words = float(_IN_A_YEAR[unit]), "per year"
+    elif usual >= 5:
+        span, words = usual, f"over the usual interval of {usual:g} {unit or 'time unit'}s"
+        words += " (per year, if those are days)" * (unit is None and 360 <= usual <= 370)
+    else:
+        return []
+    if len(rows) > _MOST_LINES:
+        return [f"phi is per {unit or 'unit of time'}; survival({span:g}) gives it {words}"]
+    centre = "median" if "median" in rows else "estimate"
+    text = as_text((rows[[centre, "lower", "upper"]] ** span).rename(columns={centre: "estimate"}))
+    return [
+        f"survival{label[3:]} {words}: {centre} {x}, 95% interval {lower} to {upper}"
+        for label, (x, lower, upper) in text.iterrows()
+    ]

@@ -1,0 +1,142 @@
+"""A function of a rate, estimated from one result or averaged over several."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._formulas.design import Design
+from capture_models._shared import Array, interval_levels, warn
+from capture_models._shared.doubts import UNIDENTIFIED
+from capture_models.assessment._mixing import NEGLIGIBLE, WeightedDraws, pooled
+from capture_models.assessment._settings import Settings
+from capture_models.components._built import rate_named
+from capture_models.components._identification import LikelihoodSurface
+from capture_models.components._rate import Rate
+from capture_models.errors import ModelError
+from capture_models.inference._delta import Derived
+from capture_models.inference._maximum import Maximum, peak_of, surface_of
+from capture_models.inference._posterior import Posterior, posterior_of
+from capture_models.inference._summary import COLUMNS, describe
+from capture_models.inference._wald import Wald
+from capture_models.inference._widening import check_alone, checked_c_hat, stretched
+from capture_models.observations import Data
+
+Combine = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Member:
+    result: Posterior | Maximum
+    rate: Rate
+    weight: float
+
+    @classmethod
+    def of(cls, result: Any, name: str, weight: float) -> "Member":
+        if isinstance(result, Maximum):
+            built = surface_of(result).built
+        else:
+            result, name = posterior_of(result, "A prediction").study_of(name, "A prediction")
+            built = result.built
+        if not built.rates:
+            raise ModelError(
+                f"The {result.name} model has no formula to predict from. Its p is in summary()."
+            )
+        return cls(result, rate_named(built, name), weight)
+
+
+@dataclass(frozen=True)
+class Members:
+    each: list[Member]
+    c_hat: float
+
+    @classmethod
+    def of(cls, each: list[Member], c_hat: float | None, default: float) -> "Members":
+        return cls(each, checked_c_hat(c_hat, default))
+
+    @property
+    def designs(self) -> list[Design]:
+        return [member.rate.design for member in self.each]
+
+    @property
+    def data(self) -> Data:
+        return self.each[0].result.data
+
+    @property
+    def are_maxima(self) -> bool:
+        return isinstance(self.each[0].result, Maximum)
+
+
+def estimates(
+    members: Members,
+    found: Settings,
+    level: float,
+    combine: Combine = np.asarray,
+    scale: str = "probability",
+) -> pd.DataFrame:
+    """`combine` takes the rate at each setting, in a row for each draw, to the results."""
+    interval_levels(level)
+    used = [(x, grid) for x, grid in zip(members.each, found.grids) if x.weight > NEGLIGIBLE]
+    weights = np.array([member.weight for member, _ in used])
+    if members.are_maxima:
+        return _from_maxima(used, weights, combine, scale, level, members.c_hat)
+    draws = [_draws(member, grid, combine, members.c_hat) for member, grid in used]
+    if len(draws) == 1:
+        return pd.DataFrame(describe(np.ascontiguousarray(draws[0].T), level), columns=COLUMNS)
+    sizes = [len(x) for x in draws]
+    shares = np.repeat(weights / sizes, sizes)
+    return pd.DataFrame(
+        [WeightedDraws(x, shares).row(level) for x in np.vstack(draws).T], columns=COLUMNS
+    )
+
+
+def _draws(member: Member, grid: pd.DataFrame, combine: Combine, c_hat: float) -> Array:
+    fit, values = member.result, member.rate.at(grid)
+    assert isinstance(fit, Posterior)
+    if c_hat != 1:
+        check_alone(fit)
+    if fit.trace.unidentified and not fit.extension and member.weight >= 0.01:
+        if Derived(LikelihoodSurface(fit.built), values, combine).unidentified().any():
+            warn(
+                f"{UNIDENTIFIED}: some of these figures rest on a value of "
+                f"{member.rate.design.formula.name} that only the prior decides. Do not interpret "
+                "those, or use a formula that ties it to the others."
+            )
+    return combine(stretched(fit.evaluate([values])[0], "probability", c_hat))
+
+
+def _from_maxima(
+    used: list[tuple[Member, pd.DataFrame]],
+    weights: Array,
+    combine: Combine,
+    scale: str,
+    level: float,
+    c_hat: float,
+) -> pd.DataFrame:
+    by_model = []
+    for member, grid in used:
+        assert isinstance(member.result, Maximum)
+        peak = peak_of(member.result)
+        derived = Derived(surface_of(member.result), member.rate.at(grid), combine)
+        by_model.append((derived, peak, derived.rows(peak, scale)))
+    if len(used) == 1:
+        derived, peak, own = by_model[0]
+        rows, ends = [row.widened(c_hat) for row in own], derived.limits(peak, own, level, c_hat)
+    else:
+        columns = [_with_errors(*model, c_hat) for model in by_model]
+        rows = [pooled("the prediction", list(own), weights) for own in zip(*columns)]
+        ends = np.array([row.interval(level) for row in rows])
+    if any(np.isnan(row.estimate) for row in rows):
+        warn(f"{UNIDENTIFIED}: some of these figures have no estimate, and are NaN.")
+    figures = [(row.estimate, row.se, *limits) for row, limits in zip(rows, ends)]
+    return pd.DataFrame(figures, columns=["estimate", "se", "lower", "upper"])
+
+
+def _with_errors(derived: Derived, peak: Any, rows: list[Wald], c_hat: float) -> list[Wald]:
+    """An estimate on a boundary has no standard error, so its profile interval gives one."""
+    if any(row.is_on_boundary for row in rows):
+        widths = np.ptp(derived.limits(peak, rows, 0.95, 1.0), axis=1)
+        rows = [replace(x, se=w / 1.96) if x.is_on_boundary else x for x, w in zip(rows, widths)]
+    return [row.widened(c_hat) for row in rows]
