@@ -67,7 +67,7 @@ def fit_all(
     entry = lookup(name)
     require(name, data, *entry.data)
     check_choice("method", method, ("fit", "mle"))
-    check_whole("workers", workers, 1, optional=True)
+    check_whole("workers", workers, 1, optional=True, most=limits.WORKERS)
     with collect():  # `average` says it again
         criterion, inflation = checked_criterion(criterion, c_hat, method == "mle")
     shared = {key: options.pop(key) for key in _SAMPLING if key in options}

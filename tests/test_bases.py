@@ -95,8 +95,8 @@ def test_an_offset_is_a_coefficient_held_at_one(data):
     held = cm.mle("cormack", data, p="~log(effort)", fixed={"p_coef[log(effort)]": 1})
     assert offset.minus2loglik == pytest.approx(held.minus2loglik, abs=1e-5)
     assert offset.n_parameters == 2
-    low, high = logit(offset.predict("p", effort=[1.5, 4.5])["estimate"])
-    assert high - low == pytest.approx(np.log(3))
+    low, high = logit(offset.predict("p", effort=[2.25, 4.5])["estimate"])
+    assert high - low == pytest.approx(np.log(2))
     with quiet():
         result = cm.mle(
             "jolly_seber", data, entry="~offset(log(effort))", fixed={"entry_initial": 0.3}

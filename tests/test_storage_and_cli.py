@@ -74,6 +74,16 @@ def test_format_2_still_opens(stack):
     assert_draws_belong_to_the_model(fit, ["entry", "p"])
 
 
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_4_still_opens(stack):
+    fit = cm.load_fit(SAVED / f"format_4_{stack}.nc")
+    printed = pd.read_csv(SAVED / f"format_4_{stack}.csv", index_col=0)
+    pd.testing.assert_frame_equal(fit.summary(), printed)
+    assert fit.options == {"p": "~sex + ns(age, df=2) + offset(size)", "impute": ["sex"]}
+    assert "cases, 3 lists" in repr(fit.data)
+    assert_draws_belong_to_the_model(fit, ["p", "p_coef"])
+
+
 def assert_draws_belong_to_the_model(fit, names):
     """The rebuilt model gives the values that were recorded from the original."""
     posterior = posterior_of(fit)

@@ -215,6 +215,8 @@ class Design:
                 raise ModelError(
                     f"{self.formula}: {unknown('variable', name, [*axes, *self.rows])}"
                 )
+            levels = {str(x): x for x in grid[name].unique()}  # so that 1 finds the level "1"
+            wanted = [levels.get(str(x), x) for x in wanted]
             for value in (x for x in wanted if x not in grid[name].tolist()):
                 raise ModelError(
                     unknown(f"value of {name}", np.asarray(value).item(), grid[name].unique())

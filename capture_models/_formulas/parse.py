@@ -6,12 +6,11 @@ from typing import Any, TypeAlias
 
 from capture_models._formulas.parts import Part
 from capture_models._formulas.syntax import Node, read
+from capture_models._shared import limits
 from capture_models.errors import ModelError
 
 # A product of parts. The intercept is the empty term.
 Term: TypeAlias = tuple[Part, ...]
-
-_MOST_TERMS = 2000
 
 
 @dataclass(frozen=True)
@@ -160,6 +159,9 @@ def _unique(terms: Iterable[Term]) -> list[Term]:
     found: dict[frozenset[Part], Term] = {}
     for term in terms:
         found.setdefault(frozenset(term), term)
-        if len(found) > _MOST_TERMS:
-            raise ValueError(f"it has over {_MOST_TERMS} terms")
+        if len(found) > limits.COEFFICIENTS:
+            raise ModelError(
+                f"The formula has more terms than the limit of {limits.COEFFICIENTS:,}. Cross "
+                "fewer variables: (a + b + c)^2 has only their pairs."
+            )
     return list(found.values())

@@ -83,9 +83,11 @@ class Profiles:
 
     def total(self, values: Array) -> Array:
         """The sum of each profile's rows, each counted as often as it occurs."""
-        sums = np.zeros((len(self), *values.shape[1:]))
-        np.add.at(sums, self.index, (values.T * self._weights).T)
-        return sums
+        from scipy.sparse import csc_array
+
+        cells = self._weights.astype(float), (self.index, np.arange(len(values)))
+        member, flat = csc_array(cells, (len(self), len(values))), values.reshape(len(values), -1)
+        return (member @ flat).reshape(len(self), *values.shape[1:])
 
     def follows_occasions(self, formula: Formula) -> bool:
         """Whether the formula lets one occasion differ sharply from its neighbours."""

@@ -100,9 +100,17 @@ class Density:
 
     @cached_property
     def _gradient(self) -> Evaluator:
+        return self._slopes_of(self.graph)
+
+    def gradient_of(self, total: Tensor) -> Callable[[Array], Array]:
+        """The slope of one of the model's scalars, as a function of points."""
+        evaluate = self._slopes_of(self.model.replace_rvs_by_values([total])[0])
+        return lambda points: evaluate(self._unpack(points), len(points))[0]
+
+    def _slopes_of(self, graph: Tensor) -> Evaluator:
         from capture_models._graph.rewrites import rewritten  # which loads PyTensor
 
-        graph = rewritten(self.graph)
+        graph = rewritten(graph)
         try:
             slopes = pytensor.grad(graph, self.values, disconnected_inputs="ignore")
         except (NotImplementedError, pytensor.gradient.NullTypeGradError) as error:

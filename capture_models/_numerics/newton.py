@@ -7,6 +7,7 @@ import numpy as np
 from capture_models._shared import Array
 
 _SHORTER = 30
+_GRADIENT_STEP = 1e-4
 _LENGTHS = np.array([4, 2, 1, 0.5, 0.2, 0.05, 0.01, 0.001])
 
 
@@ -29,19 +30,32 @@ def derivatives(
         return float(values[0]), (up - down)[-size:] * _SHORTER / (2 * step), hessian
 
 
+def _from_gradient(
+    function: Callable[[Array], Array], gradient: Callable[[Array], Array], x: Array
+) -> tuple[float, Array, Array]:
+    """The same with work that grows as the parameters do, and not as their square."""
+    axes = _GRADIENT_STEP * np.eye(len(x))
+    slopes = gradient(np.vstack([x, x + axes, x - axes]))
+    hessian = np.subtract(*np.split(slopes[1:], 2)) / (2 * _GRADIENT_STEP)
+    return float(function(x[None])[0]), slopes[0], (hessian + hessian.T) / 2
+
+
 def maximise(
     function: Callable[[Array], Array],
     x: Array,
     tolerance: float,
     most_steps: int,
     reach: float = 4.0,
+    slopes: Callable[[Array], Array] | None = None,
 ) -> tuple[Array, float, Array, bool]:
     """Newton's method. Returns the point, its value, its Hessian, and whether it converged.
 
-    No coordinate moves further than `reach` in a full step.
+    No coordinate moves further than `reach` in a full step. `slopes` is the gradient, if known.
     """
     for _ in range(most_steps):
-        value, gradient, hessian = derivatives(function, x)
+        value, gradient, hessian = (
+            _from_gradient(function, slopes, x) if slopes else derivatives(function, x)
+        )
         if not np.isfinite(hessian).all():
             return x, value, hessian, False
         curvature, axes = np.linalg.eigh(-hessian)

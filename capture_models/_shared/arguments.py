@@ -28,9 +28,13 @@ def check_choice(what: str, given: object, valid: Iterable[object]) -> None:
         raise ModelError(unknown(what, given, choices))
 
 
-def check_whole(what: str, value: Any, least: int, optional: bool = False) -> None:
+def check_whole(
+    what: str, value: Any, least: int, optional: bool = False, most: float = np.inf
+) -> None:
     if not ((optional and value is None) or (isinstance(value, Integral) and int(value) >= least)):
         raise ModelError(f"{what} must be a whole number, at least {least}; got {value!r}.")
+    if value is not None and int(value) > most:
+        raise ModelError(f"{what} is {value:,}, above the limit of {most:,}. Lower it.")
 
 
 def interval_levels(level: float) -> list[float]:

@@ -2,13 +2,46 @@
 
 from capture_models.errors import ModelError
 
+CHAINS = 1000
+DRAWS = 4_000_000  # in all chains
+VALUES = 50_000_000  # those draws times the values in each
+PARAMETERS = 2500
+MAXIMISED = 500  # parameters
 COEFFICIENTS = 1000
+DESIGN_CELLS = 20_000_000  # coefficients times a formula's different settings
+SLOPES = 50_000_000  # parameters times different histories
+OPEN_CELLS = 15_000_000  # rows times occasions
+CLOSED_CELLS = 30_000_000
+OPEN_OCCASIONS = 2500
+CENSUS_CELLS = 2_000_000  # groups times occasions squared
+MARRAY_CELLS = 50_000_000
+NODE_CELLS = 2_000_000  # kinds of animal times their different p times nodes
+GROUPS = 1000
+CLASSES = 50
+NODES = 1000
 IMPUTED = 24  # categories, or combinations of them
+LISTS = 16
+LIST_CELLS = 20_000_000  # strata times histories times terms
 MODELS = 1000
 PREDICTIONS = 10_000
-DESIGN_CELLS = 50_000_000
+REPLICATES = 1_000_000
+SIMULATED_CELLS = 100_000_000
+WORKERS = 1000
+
+# Beyond these a fit takes minutes, so the user must ask for it by naming a sampler.
+FREE_ENTRIES = 100  # occasions
+CLASS_RATES = 200  # classes times lists
+RATE_CELLS = 1_000_000  # kinds of animal times occasions
+LIST_WORK = 1_000_000  # as `LIST_CELLS`
+
+
+def message(subject: str, amount: int, what: str, limit: int, remedy: str) -> str:
+    """Why this is too large; or nothing, if it is not."""
+    if amount <= limit:
+        return ""
+    return f"{subject} {amount:,} {what}, above the limit of {limit:,}. {remedy}."
 
 
 def check(subject: str, amount: int, what: str, limit: int, remedy: str) -> None:
-    if amount > limit:
-        raise ModelError(f"{subject} {amount:,} {what}, above the limit of {limit:,}. {remedy}.")
+    if problem := message(subject, amount, what, limit, remedy):
+        raise ModelError(problem)

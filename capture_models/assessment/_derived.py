@@ -69,9 +69,9 @@ class Predicting:
         Examples
         --------
         >>> import capture_models as cm
-        >>> result = cm.mle("cormack", cm.datasets.load("bowhead"), p="~time")
-        >>> print(result.survival(10)["estimate"].item() < 0.98)
-        True
+        >>> result = cm.mle("cormack", cm.MArray([100, 100], [[40, 10], [0, 40]], [0, 365, 730]))
+        >>> result.survival(365)["estimate"].round(2).tolist()
+        [0.65]
         """
         _check_span("span", span)
         members = members_of(self, "phi", c_hat)

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from capture_models._registry import lookup
-from capture_models._shared import Array, Reported, check_choice, check_whole, interval_levels, warn
+from capture_models._shared import (
+    Array,
+    Reported,
+    check_choice,
+    check_whole,
+    interval_levels,
+    limits,
+    warn,
+)
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, posterior_of
@@ -69,7 +77,7 @@ def predictive_check(
     [16, 28, 20, 26, 23, 32]
     """
     plain = posterior_of(fit, "predictive_check").one_study("A predictive check")
-    check_whole("draws", draws, 20)
+    check_whole("draws", draws, 20, most=limits.REPLICATES)
     likelihood = plain.likelihood()
     units, rng = likelihood.units, np.random.default_rng(plain.seed or 0)
     counters = _counters(units, plain.data.n_occasions)

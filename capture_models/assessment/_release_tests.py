@@ -14,6 +14,7 @@ from capture_models.observations._marray import group_arrays
 from capture_models.observations._needs import any_data, covariate_table
 
 _LEAST_EXPECTED = 2
+_MANY_COLUMNS = 100
 _MEANING = {
     "3.SR": 'new animals are seen again at another rate (transients). Try phi="~I(age == 0)"',
     "3.Sm": "newly marked animals are next seen at other times. Try groups or covariates",
@@ -127,7 +128,9 @@ def _test(table: Array) -> tuple[float, int, str]:
     """The statistic, its degrees of freedom and the method, after pooling sparse columns."""
     from scipy.stats import fisher_exact
 
-    while table.shape[1] > 2 and _expected(table).min() < _LEAST_EXPECTED:
+    if table.shape[1] > _MANY_COLUMNS and table.any():  # which would take long to pool one by one
+        table = table[:, table.any(0)]
+    while table.any() and table.shape[1] > 2 and _expected(table).min() < _LEAST_EXPECTED:
         table = np.column_stack([table[:, :-2], table[:, -2:].sum(1)])
         # The next merge is at whichever end is thinner.
         table = table[:, ::-1] if table[:, 0].sum() < table[:, -1].sum() else table

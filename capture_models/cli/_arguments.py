@@ -7,7 +7,7 @@ from typing import Any
 from capture_models._registry import registered
 from capture_models._version import __version__
 from capture_models.assessment._compare import CRITERIA
-from capture_models.cli import _commands
+from capture_models.cli import _commands, _values
 from capture_models.readers._hints import Hints
 
 _EXAMPLES = """examples:
@@ -16,7 +16,10 @@ _EXAMPLES = """examples:
   capture-models fit bowhead --model cormack --p "~time"
   capture-models fit hare --model cormack --phi "~time" --p "~time" --fixed "p[6]=1"
   capture-models fit log.csv --id tag --date date --by year --model jolly_seber
+  capture-models describe log.csv --id species,tag --date year,month,day --by month \\
+      --where species=DM --untagged drop --dead fate=D
   capture-models compare hare --model "closed p=~1" --model "closed p=~time+b"
+  capture-models compare hare --model CJS --phi "~1" --phi "~time" --p "~1" --p "~time" --mle
   capture-models compare first/fit.nc second/fit.nc --criterion evidence
   capture-models describe study.inp --groups male,female
 """
@@ -48,21 +51,27 @@ def parser() -> argparse.ArgumentParser:
     )
     for name, text in _commands.OPTIONS.items():
         fit.add_argument(f"--{name}", help=text)
-    _add_repeated(fit, "--option", "any other option of the model", "NAME=VALUE")
     compare = command("compare", "rank models of one study, or saved fits")
     compare.add_argument("data", nargs="+", metavar="DATA", help=f"{_DATA}; or several saved fits")
     model_help = 'a model and its options, such as "cormack phi=~time"; repeat it'
     _add_repeated(compare, "--model", model_help, "MODEL")
-    compare.add_argument(
-        "--criterion", default="loo", choices=CRITERIA, metavar="NAME", help=", ".join(CRITERIA)
-    )
+    for name, text in _commands.OPTIONS.items():
+        _add_repeated(compare, f"--{name}", f"{text}; repeat it to try each", "X")
+    criteria = f"{', '.join(CRITERIA)}; by default loo, aicc with --mle, or qaicc with --c-hat"
+    compare.add_argument("--criterion", choices=CRITERIA, metavar="NAME", help=criteria)
+    compare.add_argument("--workers", type=int, help="processes; by default one for each core")
+    compare.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster to run on")
     describe = command("describe", "show how a file is understood, or print a saved fit")
     describe.add_argument("data", metavar="DATA", help=f"{_DATA}; or a saved fit")
     command("datasets", "list the bundled data sets")
     for own in (fit, compare):
+        _add_repeated(own, "--option", "any other option of the model", "NAME=VALUE")
         _add_sampling(own)
+        _add_results(own)
     for own in (fit, compare, describe):
         _add_hints(own)
+        subset = "keep the animals with these covariate values, such as sex=F"
+        _add_repeated(own, "--subset", subset, "NAME=VALUE")
     return top
 
 
@@ -82,13 +91,26 @@ def _add_sampling(command: argparse.ArgumentParser) -> None:
     command.add_argument("--out", metavar="FOLDER", help="write the tables, plots and fits here")
 
 
+def _add_results(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--mle", action="store_true", help="use maximum likelihood")
+    command.add_argument("--c-hat", type=float, metavar="X", help="widen for this overdispersion")
+    _add_repeated(command, "--predict", 'a rate at chosen values: "phi weight=10,20"', "WHAT")
+    span = (
+        "give survival over this many units of time, its curve, and life expectancy in such spans"
+    )
+    command.add_argument("--survival", type=float, metavar="SPAN", help=span)
+
+
 def _add_hints(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group(
         "reading a file (a message's name=value is --name value; lists take commas)"
     )
     for field in fields(Hints):
         flag = f"--{field.name.replace('_', '-')}"
-        switch: dict[str, Any] = {"nargs": "?", "const": "True"} if field.name == "dayfirst" else {}
+        switch: dict[str, Any] = (
+            {"nargs": "?", "const": "True"} if field.name in ("dayfirst", "lists") else {}
+        )
+        switch |= {"action": "append"} if field.name in _values.BY_COLUMN else {}
         group.add_argument(
             flag, dest=f"hint_{field.name}", metavar="X", help=field.metadata["help"], **switch
         )

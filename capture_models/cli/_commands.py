@@ -4,6 +4,7 @@ import re
 import shlex
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ OPTIONS = {
     "link": "logit or probit",
     "heterogeneity": "normal or mixture",
     "interactions": "such as 1:2,2:3; or pairs or equal",
+    "impute": "categories that some animals lack, such as sex",
 }
 
 
@@ -35,15 +37,22 @@ def fit(arguments: Namespace) -> None:
     options = _values.options(given + arguments.option)
     name, own = _values.model(arguments.model or _simplest(any_data(data), options))
     result = _fit(name, data, own | options, arguments)
-    report = full_text(result)
-    for outcome in quick_verdict(posterior_of(result)).failed[:1]:
+    report, tables = full_text(result), _output.derived(result, arguments)
+    for outcome in [] if arguments.mle else quick_verdict(posterior_of(result)).failed[:1]:
         if outcome.cause.model:
             report += f"\n\nTo try that here: {_flags(outcome.cause.model, outcome.cause.options)}"
     if arguments.model is None and lookup(name).is_closed:
         report += "\n\nThis model assumes a closed population. --model chooses another."
-    print(report if Path(arguments.data).name != data.source else f"{data}\n\n{report}")
+    report += _output.as_report(tables)
+    print(_with_data(report, data, arguments.data, arguments))
     if folder:
-        _output.write_fit(result, report, folder)
+        _output.write_fit(result, report, tables, folder)
+
+
+def _with_data(report: str, data: Data, name: str, arguments: Namespace) -> str:
+    """A file's printout says what was left out, so it comes first."""
+    is_shown = Path(name).name == data.source or arguments.subset
+    return f"{data}\n\n{report}" if is_shown else report
 
 
 def _flags(name: str, options: Mapping[str, Any]) -> str:
@@ -58,24 +67,61 @@ def _flags(name: str, options: Mapping[str, Any]) -> str:
 
 
 def compare(arguments: Namespace) -> None:
-    folder = _output.folder(arguments.out)
-    if len(arguments.data) > 1 and not arguments.model:
-        fits = {path: cm.load_fit(path) for path in arguments.data}
-    elif len(arguments.data) == 1 and len(set(arguments.model)) > 1:
+    folder, data = _output.folder(arguments.out), None
+    listed = {x: texts for x in OPTIONS if (texts := getattr(arguments, x))}
+    if len(arguments.data) > 1 and not (arguments.model or listed):
+        result = _average({path: cm.load_fit(path) for path in arguments.data}, arguments)
+    elif len(arguments.data) == 1 and (len(set(arguments.model)) > 1 or listed):
         data = _data(arguments.data[0], arguments)
-        models = {text: _values.model(text) for text in arguments.model}
-        fits = {text: _fit(name, data, own, arguments) for text, (name, own) in models.items()}
+        result = _fit_several(data, listed, arguments)
     else:
         raise cm.ModelError(
-            "Give one data set and --model two or more times, or two or more saved fits."
+            "Give one data set, and --model or a formula two or more times; or two or more saved "
+            "fits."
         )
-    with collect():
-        result = cm.average(fits, arguments.criterion)
-    print(full_text(result))
+    tables = _output.derived(result, arguments)
+    report = full_text(result) + _output.as_report(tables)
+    report = report if data is None else _with_data(report, data, arguments.data[0], arguments)
+    print(report)
     if folder:
-        _output.write_comparison(result, folder)
-        for i, (text, each) in enumerate(fits.items() if arguments.model else (), 1):
+        _output.write_comparison(result, report, tables, folder)
+        is_new = data is not None and not arguments.mle
+        for i, (text, each) in enumerate(result.fits.items() if is_new else (), 1):
             each.save(folder / f"{i}_{re.sub(r'[^A-Za-z0-9]+', '_', text)[:60]}.nc")
+
+
+def _average(fits: dict[str, Any], arguments: Namespace) -> cm.ModelSet:
+    with collect():
+        return cm.average(fits, arguments.criterion, c_hat=arguments.c_hat)
+
+
+def _fit_several(data: Data, listed: dict[str, list[str]], arguments: Namespace) -> cm.ModelSet:
+    """The models that are named, or every combination of one model's formulas."""
+    values = {key: [_values.value(key, x) for x in texts] for key, texts in listed.items()}
+    options = {key: x[0] for key, x in values.items()} | _values.options(arguments.option)
+    varied = {key: x for key, x in values.items() if len(x) > 1}
+    if len(set(arguments.model)) > 1 and not varied:
+        models = {text: _values.model(text) for text in arguments.model}
+        fits = {k: _fit(name, data, options | own, arguments) for k, (name, own) in models.items()}
+        return _average(fits, arguments)
+    if len(set(arguments.model)) > 1 or {"impute", "interactions"} & set(varied):
+        raise cm.ModelError("Repeat --model, or repeat the formulas of one model, but not both.")
+    name, own = _values.model(next(iter(arguments.model), _simplest(any_data(data), options)))
+    settings = _settings(own | options | varied, arguments)
+    settings |= {key: getattr(arguments, key) for key in ("criterion", "c_hat", "workers")}
+    with _cluster(arguments.scheduler) as client:
+        method = "mle" if arguments.mle else "fit"
+        return cm.fit_all(name, data, method=method, client=client, **settings)
+
+
+def _cluster(address: str | None) -> Any:
+    if address is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise cm.ModelError('--scheduler needs Dask: pip install "capture-models[dask]".') from None
+    return Client(address)
 
 
 def describe(arguments: Namespace) -> None:
@@ -93,6 +139,15 @@ def datasets(_: Namespace) -> None:
 
 
 def _data(name: str, arguments: Namespace) -> Data:
+    data = _whole_data(name, arguments)
+    if not arguments.subset:
+        return data
+    if not isinstance(data, cm.CaptureHistories | cm.MArray):
+        raise cm.DataError("--subset needs histories or an m-array. For other rows use --where.")
+    return data.subset(_values.conditions(arguments.subset))
+
+
+def _whole_data(name: str, arguments: Namespace) -> Data:
     given = {key: text for key, text in vars(arguments).items() if text is not None}
     texts = {k.removeprefix("hint_"): text for k, text in given.items() if k.startswith("hint_")}
     if not Path(name).is_file() and name in cm.datasets.names():
@@ -106,7 +161,7 @@ def _data(name: str, arguments: Namespace) -> Data:
         raise cm.DataError(
             f"There is no file {name}. {unknown('data set', name, cm.datasets.names()[:5])}"
         )
-    hints = {key: _values.value(key, text) for key, text in texts.items()}
+    hints = {key: _values.hint(key, text) for key, text in texts.items()}
     if isinstance(table := hints.get("occasion_covariates"), str):
         try:
             hints["occasion_covariates"] = pd.read_csv(Path(table))
@@ -125,18 +180,29 @@ def _simplest(data: Data, options: dict[str, Any]) -> str:
         return "cormack"
     if "interactions" in options:
         return "loglinear"
-    if "heterogeneity" in options or "~" in options.get("p", ""):
+    if {"heterogeneity", "impute"} & set(options) or "~" in options.get("p", ""):
         return "closed"
     return "binomial" if data.to_counts().recaptured is None else "castledine"
 
 
-def _fit(name: str, data: Data, options: dict[str, Any], arguments: Namespace) -> cm.Fit:
-    priors = {key: _values.prior(text) for key, text in map(_values.pair, arguments.prior)}
-    sampling = {key: getattr(arguments, key) for key in ("sampler", "draws", "chains", "seed")}
-    for key in set(options) & {"name", "data", "priors"}:
+def _fit(name: str, data: Data, options: dict[str, Any], arguments: Namespace) -> Any:
+    settings = _settings(options, arguments)
+    if arguments.mle:
+        c_hat = 1.0 if arguments.c_hat is None else arguments.c_hat
+        return cm.mle(name, data, c_hat=c_hat, **settings)
+    return cm.fit(name, data, **settings)
+
+
+def _settings(options: dict[str, Any], arguments: Namespace) -> dict[str, Any]:
+    """A model's options, with the priors, the fixed values and the sampling that suit it."""
+    for key in set(options) & {"name", "data", "priors", "c_hat", "method", "client"}:
         raise cm.ModelError(f"{key} is not an option of a model. See --help.")
     if arguments.fixed:
         own = options.get("fixed")
         fixed = dict(map(_values.fixed, arguments.fixed))
         options = options | {"fixed": fixed | own if isinstance(own, dict) else own or fixed}
-    return cm.fit(name, data, priors=priors, **(sampling | options))
+    priors = {key: _values.prior(text) for key, text in map(_values.pair, arguments.prior)}
+    if arguments.mle:
+        return options | ({"priors": priors} if priors else {})  # which are refused
+    sampling = {key: getattr(arguments, key) for key in ("sampler", "draws", "chains", "seed")}
+    return {"priors": priors} | sampling | options

@@ -1,17 +1,28 @@
 """The files that ``--out`` writes."""
 
 import io
+from argparse import Namespace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from capture_models import plots
 from capture_models._fit import Fit
+from capture_models._mle import MLE
+from capture_models._shared import collect
 from capture_models._shared.files import write_whole
-from capture_models._shared.report import full_text
 from capture_models.assessment import ModelSet
+from capture_models.cli import _values
 from capture_models.inference._posterior import posterior_of
+from capture_models.plots._estimates import survival_bands, varying
+
+
+class Derived(NamedTuple):
+    title: str
+    table: pd.DataFrame
+    doubts: list[str]
 
 
 def folder(name: str | None) -> Path | None:
@@ -25,28 +36,74 @@ def folder(name: str | None) -> Path | None:
     return Path(name)
 
 
-def write_fit(fit: Fit, report: str, into: Path) -> None:
-    fit.save(into / "fit.nc")
-    _table(fit.summary(), "parameter", into / "summary.csv")
-    write_whole(into / "report.txt", f"{fit.data}\n\n{report}\n".encode())
-    varies = bool(posterior_of(fit).trace.by_occasion)
-    for kind in ("posterior", "trace", *["by_occasion"] * varies):
-        _figure(fit.plot(kind), into / f"{kind}.png")
-    print(f"\nWrote the summary, plots and fit to {into}")
+def derived(result: Any, arguments: Namespace) -> dict[str, Derived]:
+    """The tables that flags ask for, by the name of their file."""
+    c_hat, span = arguments.c_hat, arguments.survival
+    wanted: dict[str, tuple[str, Any]] = {}
+    if c_hat is not None and isinstance(result, Fit):
+        wanted["widened"] = f"Widened by c-hat {c_hat:g}", result.summary
+    for i, (name, values) in enumerate(map(_values.prediction, arguments.predict), 1):
+        wanted[f"prediction_{i}"] = f"Predicted {name}", partial(result.predict, name, values)
+    if span is not None:
+        expectancy = partial(result.life_expectancy, per=span)
+        wanted["survival"] = f"Survival over a span of {span:g}", partial(result.survival, span)
+        wanted["survival_curve"] = "Survival to each occasion", result.survival_curve
+        wanted["life_expectancy"] = f"Life expectancy, in spans of {span:g}", expectancy
+    tables = {}
+    for name, (title, work_out) in wanted.items():
+        with collect() as doubts:
+            tables[name] = Derived(title, work_out(c_hat=c_hat), doubts)
+    return tables
 
 
-def write_comparison(result: ModelSet, into: Path) -> None:
+def as_report(tables: dict[str, Derived]) -> str:
+    return "".join(
+        f"\n\n{title}\n{table.to_string(index='r_hat' in table, float_format='{:.5g}'.format)}"
+        + "".join(f"\nWarning: {doubt}" for doubt in doubts)
+        for title, table, doubts in tables.values()
+    )
+
+
+def write_fit(result: Fit | MLE, report: str, tables: dict[str, Derived], into: Path) -> None:
+    _write_tables(result, tables, into)
+    _table(result.summary(), "parameter", into / "summary.csv")
+    write_whole(into / "report.txt", f"{result.data}\n\n{report}\n".encode())
+    if isinstance(result, Fit):
+        result.save(into / "fit.nc")
+        kinds, varies = ["posterior", "trace"], bool(varying(posterior_of(result)))
+    else:
+        _table(result.covariance(), "parameter", into / "covariance.csv")
+        kinds, varies = ["estimates"], bool(varying(result))
+    for kind in kinds + ["by_occasion"] * varies:
+        _figure(result.plot(kind), into / f"{kind}.png")
+    print(f"\nWrote the summary, plots and {'fit' if 'trace' in kinds else 'covariance'} to {into}")
+
+
+def write_comparison(result: ModelSet, report: str, tables: dict[str, Derived], into: Path) -> None:
+    _write_tables(result, tables, into)
     _table(result.table, "model", into / "comparison.csv")
     _table(result.summary(), "parameter", into / "average.csv")
-    write_whole(into / "report.txt", f"{full_text(result)}\n".encode())
+    write_whole(into / "report.txt", f"{report}\n".encode())
     _figure(plots.comparison(result), into / "comparison.png")
     print(f"\nWrote the comparison to {into}")
 
 
-def _table(table: pd.DataFrame, index: str, path: Path) -> None:
-    # A spreadsheet would run a label that starts like a formula.
-    safe = table.rename(lambda x: f"'{x}" if str(x).lstrip()[:1] in ("=", "+", "-", "@") else x)
-    write_whole(path, safe.to_csv(index_label=index).encode())
+def _write_tables(result: Any, tables: dict[str, Derived], into: Path) -> None:
+    for name, (_, table, _) in tables.items():
+        _table(table, "parameter" if name == "widened" else None, into / f"{name}.csv")
+    if "survival_curve" in tables:
+        _figure(survival_bands(tables["survival_curve"].table), into / "survival.png")
+
+
+def _table(table: pd.DataFrame, index: str | None, path: Path) -> None:
+    safe = table.astype(object).map(_as_text).rename(index=_as_text, columns=_as_text)
+    write_whole(path, safe.to_csv(index=bool(index), index_label=index).encode())
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would run a label that starts like a formula."""
+    is_risky = isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@")
+    return f"'{value}" if is_risky else value
 
 
 def _figure(figure: Any, path: Path) -> None:

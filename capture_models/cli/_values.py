@@ -7,7 +7,8 @@ from typing import Any
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 
-_LISTS = ("occasions", "groups", "covariates", "names", "times", "missing", "strata")
+_LISTS = ("occasions", "groups", "covariates", "names", "times", "missing", "strata", "impute")
+BY_COLUMN = ("where", "dead", "recode")
 
 
 def value(name: str, text: str) -> Any:
@@ -21,6 +22,45 @@ def value(name: str, text: str) -> Any:
         return ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
     except (ValueError, SyntaxError, TypeError, RecursionError):
         return [x.strip() for x in text.split(",")] if name in _LISTS else text
+
+
+def hint(name: str, text: str | list[str]) -> Any:
+    """An argument of `read`. Those that go by column may be given several times."""
+    if isinstance(text, str):
+        is_listed = name == "untagged" and text not in ("drop", "keep") and text[:1] != "["
+        return text.split(",") if is_listed else value(name, text)
+    found: dict[str, Any] = {}
+    for item in text:
+        if item.startswith("{") or (name == "dead" and "=" not in item):
+            if not isinstance(own := value(name, item), dict):
+                return own
+            found |= own
+        elif name == "recode":
+            column, rule = pair(item)
+            changes = {x.partition(":")[0]: x.partition(":")[2] for x in rule.split(",")}
+            found[column] = changes if ":" in rule else rule
+        else:
+            for column, values in conditions([item]).items():
+                found[column] = found.get(column, []) + values
+    return found
+
+
+def conditions(texts: list[str]) -> dict[str, list[str]]:
+    """From text such as species=DM,PP or year>=2001."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        if not (parts := re.fullmatch(r"(.+?)\s*(?:=(?=[<>!])|(<=|>=|!=|<|>)|=)\s*(.*)", text)):
+            raise ModelError(f"{text!r} should be COLUMN=VALUE, such as sex=F; or as in year>2000.")
+        values = [(parts[2] or "") + x.strip() for x in parts[3].split(",")]
+        found[parts[1]] = found.get(parts[1], []) + values
+    return found
+
+
+def prediction(text: str) -> tuple[str, dict[str, Any]]:
+    """A rate and its settings, from text such as "phi sex=F,M weight=10,20"."""
+    name, *rest = re.split(r"\s+(?=[\w.]+=)", text.strip())
+    lists = {key: values.split(",") for key, values in map(pair, rest)}
+    return name, {key: [value("", x.strip()) for x in values] for key, values in lists.items()}
 
 
 def pair(text: str) -> tuple[str, str]:

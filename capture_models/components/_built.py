@@ -141,6 +141,7 @@ class Caveats:
     all_certain: bool = False  # whether the data put every probability at 1
     empty_terms: Mapping[str, str] = field(default_factory=dict)  # coefficients with no data; why
     summed_to: float = np.inf  # the N at which a sum with no natural end was stopped
+    too_slow: str = ""  # why it is sampled only if the user names a sampler, and the remedy
 
 
 @dataclass(frozen=True)

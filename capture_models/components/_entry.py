@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from capture_models._formulas.design import Design
-from capture_models._shared import Array, Tensor, pm, pt
+from capture_models._shared import Array, Tensor, limits, pm, pt
 from capture_models.components._coefficients import coefficients
 from capture_models.components._rate import joined, keep_only
 from capture_models.components._shares import beside_fixed, dirichlet
@@ -43,6 +43,15 @@ def used_entry_priors(priors: dict[str, Prior], given: Priors, design: Design) -
     if not _varying_terms(design).any():
         priors.pop("entry_coef", None)
     return priors
+
+
+def too_many_entries(design: Design, data: CaptureHistories) -> str:
+    """Why a rate of entry for each occasion would take too long to sample, if it would."""
+    if not (design.is_saturated and "time" in design.formula.variables):
+        return ""
+    remedy = 'Use entry="~1" or a smooth entry="~ns(trend, df=4)", or read longer occasions'
+    subject, most = f"{design.formula} has a rate for each of", limits.FREE_ENTRIES
+    return limits.message(subject, data.n_occasions, "occasions", most, remedy)
 
 
 def entry_shares(design: Design, priors: Mapping[str, Prior], data: CaptureHistories) -> Tensor:

@@ -7,7 +7,7 @@ from math import ceil
 import numpy as np
 from scipy.special import log_softmax
 
-from capture_models._shared import Tensor, check_choice, check_whole, pt
+from capture_models._shared import Tensor, check_choice, check_whole, limits, pt
 from capture_models.components._variables import logs, variable
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
@@ -41,7 +41,7 @@ def animal_effect(
         high, low = logs(variable("weight", priors["weight"]))
         offsets = sigma * np.array([-1.0, 1.0])
         return AnimalEffect(offsets, pt.stack([low, high]), ("sigma", "weight"))
-    check_whole("nodes", nodes, 5, optional=True)
+    check_whole("nodes", nodes, 5, optional=True, most=limits.NODES)
     count = nodes or _enough_nodes(priors["sigma"], occasions)
     return replace(_trapezoid(sigma, count), finer=_trapezoid(sigma, 3 * count))
 

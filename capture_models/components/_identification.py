@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
-from capture_models._shared import Array, Tensor, pt, pytensor, warn
+from capture_models._shared import Array, Tensor, limits, pt, pytensor, warn
 from capture_models._shared.doubts import UNBOUNDED, UNIDENTIFIED
 from capture_models._shared.labels import model_labels
 from capture_models.components._built import (
@@ -24,6 +24,7 @@ from capture_models.components._variables import NUMBER_CAUGHT
 FROM_THE_PRIOR = "take their separate values from the prior"
 FAR = 30
 _STEP = 1e-4
+_FIRMNESS = 5
 _MOST_NAMED = 12
 MOST_PROFILED = 60
 
@@ -53,8 +54,12 @@ class LikelihoodSurface:
     @cached_property
     def _total(self) -> Callable[[Array], list[Array]]:
         """The log-likelihood, and the log of the estimate of N."""
-        total, abundance = self.total, self.built.abundance
-        return self.function([total, pt.log(abundance.class_sizes().sum()) if abundance else total])
+        return self.function([self.total, self._log_size])
+
+    @property
+    def _log_size(self) -> Tensor:
+        abundance = self.built.abundance
+        return pt.log(abundance.class_sizes().sum()) if abundance else self.total
 
     def _sources(self, tensor: Tensor) -> set[Tensor]:
         """The free variables that it depends on."""
@@ -64,13 +69,29 @@ class LikelihoodSurface:
     def function(self, outputs: list[Tensor]) -> Callable[[Array], list[Array]]:
         """Any of the model's tensors, as a function of rows of these parameters."""
         evaluate = self._density.function(outputs)
+        return lambda points: evaluate(self._whole(points))
 
-        def at(points: Array) -> list[Array]:
-            whole = np.tile(self._origin, (len(points), 1))
-            whole[:, self._free] = points
-            return evaluate(whole)
+    def _whole(self, points: Array) -> Array:
+        whole = np.tile(self._origin, (len(points), 1))
+        whole[:, self._free] = points
+        return whole
 
-        return at
+    def climb(
+        self, start: Array, tolerance: float, steps: int, floor: float | None = None
+    ) -> tuple[Array, float, Array, bool]:
+        """Maximise `height`. For many parameters a gradient repays the time to derive it."""
+        slopes = None
+        if len(start) > MOST_PROFILED:
+            total = self.total
+            if floor is not None:
+                total -= _FIRMNESS * pt.maximum(floor - self._log_size, 0) ** 2
+            gradient = self._density.gradient_of(total)
+
+            def slopes(points: Array) -> Array:
+                return gradient(self._whole(points))[:, self._free]
+
+        height = partial(self.height, least_log_size=-np.inf if floor is None else floor)
+        return maximise(height, start, tolerance, steps, 4.0 if floor is None else 2.0, slopes)
 
     @property
     def reported(self) -> dict[str, Tensor]:
@@ -82,7 +103,7 @@ class LikelihoodSurface:
         """The log-likelihood, less a penalty where N is below a floor."""
         total, log_size = self._total(points)
         with np.errstate(invalid="ignore"):
-            values = total - 5 * np.fmax(least_log_size - log_size, 0) ** 2
+            values = total - _FIRMNESS * np.fmax(least_log_size - log_size, 0) ** 2
         return np.where(np.isfinite(values), values, -np.inf)
 
     def peak(self, tolerance: float) -> tuple[Array, float, Array, bool]:
@@ -91,7 +112,7 @@ class LikelihoodSurface:
         if not self.start.size:  # everything is fixed
             return self.start, float(self.height(self.start[None])[0]), np.zeros((0, 0)), True
         starts = [self.start, *(self.start + scatter if self.built.caveats.multimodal else [])]
-        return max((maximise(self.height, x, tolerance, 200) for x in starts), key=lambda r: r[1])
+        return max((self.climb(x, tolerance, 200) for x in starts), key=lambda r: r[1])
 
     @property
     def watched(self) -> dict[str, Tensor]:
@@ -105,7 +126,7 @@ class LikelihoodSurface:
         Also the counts that grow with it, if it has hardly fallen.
         """
         floor = self._total(point[None])[1][0] + np.log(FAR)
-        far, lower = maximise(lambda x: self.height(x, floor), point, 1e-4, 80, reach=2)[:2]
+        far, lower = self.climb(point, 1e-4, 80, floor)[:2]
         if height - lower >= DROP:
             return height - lower, []
         assert self.built.abundance is not None
@@ -130,6 +151,9 @@ class LikelihoodSurface:
         """
         if not self.start.size:
             return np.zeros((0, 0))
+        cells, what = len(self.start) * len(self.likelihood.units.weights), "different histories"
+        remedy = "Round a covariate, or use simpler formulas"
+        limits.check("The model has", cells, f"parameters times {what}", limits.SLOPES, remedy)
         (table,), possible = self._slopes([self._table]), self.likelihood.possible
         flat = flat_directions(table)
         if flat.size and possible is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, pt, warn
+from capture_models._shared import Array, Tensor, limits, pt, warn
 from capture_models.components._built import Likelihood
 from capture_models.components._imputation import Imputation, Impute, imputation
 from capture_models.components._rate import rate_design
@@ -19,6 +19,7 @@ from capture_models.components._sparse import warn_if_unsampled
 from capture_models.components._survival import (
     Fates,
     FollowUp,
+    check_open_size,
     log_probability,
     possible_returns,
     total_log_probability,
@@ -53,11 +54,17 @@ class Releases:
     sampled: Array  # the same
     all_certain: bool  # whether every release was caught at every chance
 
+    @property
+    def too_slow(self) -> str:
+        what, remedy = "kinds of animal times occasions", "Round a covariate, or pool occasions"
+        return limits.message("cormack has", self.phi.index.size, what, limits.RATE_CELLS, remedy)
+
 
 def prepare_releases(data: Data, phi: Formula, p: Formula, impute: Impute) -> Releases:
     is_marray = isinstance(require("cormack", data, *OPEN_DATA), MArray)
     missing = imputation(data, impute, [phi, p])
     data = missing.whole
+    check_open_size(data)
     rows = _from_marray(data) if is_marray else _from_histories(data)
     first, step = rows.follow_up.first, np.arange(data.n_occasions - 1)
     ages = {"age", "time_since_marking", "cohort"} & {*phi.variables, *p.variables}
@@ -122,6 +129,10 @@ def _from_marray(data: Any) -> _Rows:
     if not group.size:
         raise DataError("No occasion after a release was sampled, so there is nothing to estimate.")
     only = np.eye(size, dtype=bool)
+    cells, remedy = len(group) * size, "Use data.pool, or fewer groups"
+    limits.check(
+        "The m-array has", cells, "filled cells times occasions", limits.OPEN_CELLS, remedy
+    )
     follow_up = FollowUp(only[release] | only[again] & (again > 0)[:, None], again == 0)
     values = np.resize(np.append(0, np.arange(2, size + 1)), counts.size)
     when = np.indices(counts.shape)[1].ravel()

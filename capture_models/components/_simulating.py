@@ -5,14 +5,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, Generator, check_whole
+from capture_models._shared import Array, Generator, check_whole, limits
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data
 
 # The data, and the true values that were drawn and not given.
 Simulated: TypeAlias = tuple[Data, dict[str, Any]]
-
-_MOST_CELLS = 200_000_000
 
 
 def probabilities(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array:
@@ -42,15 +40,15 @@ def count_occasions(occasions: int | None, *by_occasion: Any) -> int:
     lengths = [np.shape(x)[-1] for x in by_occasion if np.ndim(x) and np.shape(x)[-1] > 1]
     if occasions is None and not lengths:
         raise ModelError("Say how long the study is: give occasions=, or a p for each occasion.")
-    check_whole("occasions", occasions, 2, optional=True)
+    check_whole("occasions", occasions, 2, optional=True, most=limits.SIMULATED_CELLS // 1000)
     return occasions or lengths[0]
 
 
 def study_shape(name: str, animals: int, occasions: int) -> tuple[int, int]:
     """Animals and occasions, once they are known to fit in memory."""
     check_whole(name, animals, 1)
-    if animals * occasions > _MOST_CELLS:
-        raise ModelError(f"Animals times occasions may be at most {_MOST_CELLS:,}. Lower {name}.")
+    cells, what = int(animals) * int(occasions), "animals times occasions"
+    limits.check("That makes", cells, what, limits.SIMULATED_CELLS, f"Lower {name}")
     return animals, occasions
 
 

@@ -9,7 +9,7 @@ from scipy.special import gammaln
 
 from capture_models._formulas.design import distinct_rows
 from capture_models._numerics.special import log_beta, log_choose
-from capture_models._shared import Array, Tensor, pm, pt
+from capture_models._shared import Array, Tensor, limits, pm, pt
 from capture_models.components import _size_prior
 from capture_models.components._built import Abundance, ExpectedCount, Members
 from capture_models.components._rate import joined
@@ -85,6 +85,7 @@ def sum_out_classes(
     classes = Classes("N", prior, seen, log_q, members)
     members = classes.members
     levels, group = distinct_rows(groups, list(groups))
+    limits.check("There are", len(levels), "groups", limits.GROUPS, "Merge some, or pass by=[]")
     member = np.eye(len(levels), dtype=np.int64)[group]
 
     def by_group(rng: np.random.Generator, log_q: Array, share: Array) -> list[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, pt
+from capture_models._shared import Array, Tensor, limits, pt
 from capture_models.components._built import Likelihood, Members
 from capture_models.components._imputation import Imputation, Impute, imputation
 from capture_models.components._rate import rate_design
@@ -17,6 +17,7 @@ from capture_models.components._sparse import warn_if_no_recaptures, warn_if_uns
 from capture_models.components._survival import (
     Fates,
     FollowUp,
+    check_open_size,
     log_probability,
     possible_returns,
     sum_backwards,
@@ -48,6 +49,7 @@ def prepare_superpopulation(
     check_shared_dots("jolly_seber", data)
     missing = imputation(data, impute, [phi, p, entry])
     data = missing.whole
+    check_open_size(data)
     rows, step = np.arange(len(data.freq)), np.arange(data.n_occasions)
     profiles = Profiles(data, [phi, p, entry], rows, np.abs(data.freq), copies=missing.copies)
     for name, values in profiles.covariates.items():
@@ -56,6 +58,9 @@ def prepare_superpopulation(
                 f"jolly_seber takes up to {_MOST_GROUPS} fixed groups, and {name} is not one: it "
                 'is unknown for animals never caught. Cut it into classes, or use "cormack".'
             )
+    cells, what = len(profiles) * len(step) ** 2, "groups times occasions squared"
+    remedy = 'Read longer occasions with by=, or use "cormack"'
+    limits.check("jolly_seber has", cells, what, limits.CENSUS_CELLS, remedy)
     always = np.ones((len(rows), len(step) - 1), bool)
     slots = [(phi, step[:-1], always), (p, step, data.sampled), (entry, step[1:], always)]
     scopes = [profiles.scope(formula, at, needed, {}) for formula, at, needed in slots]

@@ -8,9 +8,10 @@ import numpy as np
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, check_choice, pt
+from capture_models._shared import Array, Tensor, check_choice, limits, pt
 from capture_models.components._rate import Rate, rate, rate_priors
 from capture_models.components._variables import as_data
+from capture_models.observations import CaptureHistories, Data
 from capture_models.priors import Prior
 
 # A run of this many steps, each of at least exp(_FLOOR), cannot underflow.
@@ -62,6 +63,15 @@ def possible_returns(
     profile, release, again = cells[:_MOST_POSSIBLE].T
     caught = (step == release[:, None]) | (step == again[:, None])
     return log_probability(FollowUp(caught, np.zeros(len(caught), bool)).events(), fates, profile)
+
+
+def check_open_size(data: Data) -> None:
+    size, subject = data.n_occasions, "The study has"
+    longer = "Read longer occasions with by=, or use data.pool"
+    limits.check(subject, size, "occasions", limits.OPEN_OCCASIONS, longer)
+    if isinstance(data, CaptureHistories):
+        cells, remedy = len(data.freq) * size, f"{longer}; or merge like rows, or use an m-array"
+        limits.check(subject, cells, "rows times occasions", limits.OPEN_CELLS, remedy)
 
 
 def open_priors(link: str) -> dict[str, Prior]:

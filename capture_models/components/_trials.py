@@ -9,7 +9,7 @@ import pandas as pd
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, pt
+from capture_models._shared import Array, Tensor, limits, pt
 from capture_models.components._built import Likelihood, Members
 from capture_models.components._equal_catchability import observe_events
 from capture_models.components._heterogeneity import AnimalEffect
@@ -63,6 +63,8 @@ def prepare_trials(
     data = missing.whole
     size, table = data.n_occasions, covariate_table(data)
     if isinstance(data, CaptureHistories):
+        cells, remedy = len(table) * size, "Merge like rows, or give data.to_counts()"
+        limits.check("The study has", cells, "rows times occasions", limits.CLOSED_CELLS, remedy)
         names, weights = complete_covariates(data, by), np.abs(data.freq)
         marked = np.arange(size) > first_capture(data)[:, None]
         chances = np.hstack([~marked, marked & not_yet_lost(data)])
@@ -102,6 +104,12 @@ def observe_trials(
         first, again = ([x[0, at] for x in capture.by_cell()] for at in halves)
         likelihood, log_q = observe_events(data, first, again)
         return likelihood, log_q[None], None
+    size = trials.index.size * (effect.log_weight.type.shape[0] or 1) * (effect.offset is not None)
+    what, remedy = (
+        "kinds of animal times rates times nodes",
+        "Round the covariate, or drop one term",
+    )
+    limits.check("With heterogeneity it has", size, what, limits.NODE_CELLS, remedy)
     kinds, cell = distinct(profile, trials.caught, trials.chances)
     index = as_data(trials.index, "int64")
     observed = profile[kinds], trials.caught[kinds], (trials.chances - trials.caught)[kinds]

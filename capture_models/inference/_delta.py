@@ -53,7 +53,7 @@ class Derived:
     def limits(self, peak: Peak, rows: list[Wald], level: float, c_hat: float) -> Array:
         """Wald's limits; or the profile's, where the summary has those or Wald's would fail."""
         ends = np.array([row.widened(c_hat).interval(level) for row in rows])
-        if wanted := to_profile(rows, bool(peak.profiled)):
+        if wanted := to_profile(rows, len(peak.point), bool(peak.profiled)):
             own = replace(peak, rows=rows, profiled=wanted)
             ends[wanted] = profile_limits(self.surface, own, level, c_hat, self._function())
         return ends

@@ -36,6 +36,12 @@ def exact_posterior(
     return study if study.is_conjugate and not fixed.unused else None
 
 
+def values_in_a_draw(study: ExactPosterior, lattice: Lattice) -> int:
+    rng = np.random.default_rng(0)
+    drawn = study.given_size(np.minimum(lattice.draw(rng, 1), 1e250), rng)
+    return 2 + sum(x.values.size for x in drawn.values())
+
+
 def sample(
     study: ExactPosterior, lattice: Lattice, draws: int, chains: int, rng: Generator
 ) -> Trace:

@@ -25,6 +25,7 @@ _PATIENCE = 40_000
 # The share of short-stepped trajectories that may diverge. Each marks a place out of reach.
 _MOST_DIVERGENT = 0.002
 _MOST_HALVINGS = 3
+_MANY = 5_000_000  # values to keep, above which fewer spare ones are held
 
 
 def sample(
@@ -75,7 +76,7 @@ class _Run:
         if self.iterations % self._stride == 0:
             self._states.append((points, heights, travel.energy, diverged))
         self.iterations += 1
-        if len(self._states) >= 8 * self._steps:
+        if len(self._states) >= (8 if self._steps * points.size < _MANY else 3) * self._steps:
             self._states, self._stride = self._states[::2], 2 * self._stride
 
     @property

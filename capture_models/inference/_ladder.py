@@ -7,7 +7,15 @@ import numpy as np
 
 from capture_models._building import build_compact
 from capture_models._registry import lookup, registered
-from capture_models._shared import check_choice, check_whole, collect, pytensor, warn, warn_all
+from capture_models._shared import (
+    check_choice,
+    check_whole,
+    collect,
+    limits,
+    pytensor,
+    warn,
+    warn_all,
+)
 from capture_models._shared.arguments import chosen_seed, wants_progress
 from capture_models._shared.cores import one_blas_thread
 from capture_models.errors import ModelError
@@ -19,6 +27,8 @@ from capture_models.inference._target import Outcome, Target
 from capture_models.inference._trace import Trace
 from capture_models.observations import Data
 from capture_models.priors import Priors
+
+_FEWER = "Lower draws or chains: the default gives two or three good figures"
 
 
 def sample_posterior(
@@ -47,6 +57,7 @@ def sample_posterior(
             study = exact_posterior(name, data, priors, options)
         if study is not None:
             known["lattice"] = study.lattice()
+            _check_values(_exact.values_in_a_draw(study, known["lattice"]), draws, chains)
             trace = _exact.sample(study, known["lattice"], draws or 1000, chains, rng)
         elif sampler == "exact":
             covered = ", ".join(key for key, entry in registered().items() if entry.exact)
@@ -59,6 +70,9 @@ def sample_posterior(
             with pytensor.config.change_flags(traceback__limit=0):
                 built = known["built"] = build_compact(name, data, priors, options)
                 target = Target.of(built)
+                remedy = "Merge levels or occasions, or sample cm.build_model's model yourself"
+                size = target.density.size
+                limits.check(f"This {name} has", size, "parameters", limits.PARAMETERS, remedy)
                 trace = sample_target(target, sampler, draws, chains, rng, wants_progress(progress))
             check_approximations(built, trace)
         check_convergence(trace)
@@ -73,7 +87,15 @@ def check_sampling(sampler: str, draws: int | None, chains: int, also: Sequence[
         "sampler", sampler, ("auto", "exact", "independence", "hamiltonian", "nuts", *also)
     )
     check_whole("draws", draws, 10, optional=True)
-    check_whole("chains", chains, 1)
+    check_whole("chains", chains, 1, most=limits.CHAINS)
+    count = int(draws or 1000) * int(chains)
+    limits.check("That makes", count, "draws in all chains", limits.DRAWS, _FEWER)
+
+
+def _check_values(per_draw: int, draws: int | None, chains: int) -> None:
+    count, what = per_draw * int(draws or 1000) * int(chains), f"values, at {per_draw:,} a draw"
+    remedy = f"{_FEWER}; or use fewer occasions, groups or levels"
+    limits.check("The draws would hold", count, what, limits.VALUES, remedy)
 
 
 def sample_target(
@@ -87,6 +109,10 @@ def sample_target(
 ) -> Trace:
     """By the first sampler whose draws can be trusted. `otherwise` is for want of a gradient."""
     size, run = target.density.size, (target, draws, chains, rng, progress)
+    _check_values(target.values_in_a_draw, max(draws or 0, 1000), chains)
+    if sampler == "auto" and target.too_slow:
+        named = "hamiltonian" if size <= _hamiltonian.MOST_PARAMETERS else "nuts"
+        raise ModelError(f'{target.too_slow} Or pass sampler="{named}", and expect many minutes.')
     if not size:  # every parameter is fixed, so only exact draws are left
         return target.trace("exact", np.zeros((chains * (draws or 1000), 0)), rng, chains)
     outcome = Outcome(None, "it was not tried")

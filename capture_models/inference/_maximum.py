@@ -9,7 +9,7 @@ import pandas as pd
 
 from capture_models._building import build_compact
 from capture_models._registry import lookup, own_name
-from capture_models._shared import check_choice, collect, warn_all
+from capture_models._shared import check_choice, collect, limits, warn_all
 from capture_models._shared.doubts import EMPTY_OCCASION, IMPUTED, UNCHECKED
 from capture_models.components._built import latent_variables
 from capture_models.components._identification import LikelihoodSurface
@@ -141,6 +141,8 @@ def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) 
     if latent_variables(built):
         raise ModelError("Maximum likelihood cannot integrate a random effect out. Use cm.fit.")
     surface = LikelihoodSurface(built)
+    size, remedy = len(surface.start), "Use simpler formulas, or cm.fit"
+    limits.check("Maximum likelihood has", size, "parameters", limits.MAXIMISED, remedy)
     with collect() as doubts:
         # The builder's other doubts are about its priors.
         doubts += [

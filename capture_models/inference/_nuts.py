@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._shared import Array
+from capture_models._shared import Array, limits
 from capture_models.inference._target import Target
 from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, Trace
 
@@ -30,6 +30,7 @@ def sample(
             accept = 1 - (1 - accept) / 5
         if short:
             count *= int(np.clip(np.ceil(1.3 * WANTED_ESS / ess), 2, 3))
+            count = min(count, limits.VALUES // (chains * target.values_in_a_draw))
     return trace
 
 

@@ -88,6 +88,7 @@ def _sample(
         also=assembly.unnamed,
         has_rival_peaks=rivals,
         relabellings=[x for s in assembly.studies.values() if (x := s.built.caveats.relabel)],
+        too_slow=max(study.alone.caveats.too_slow for study in assembly.studies.values()),
     )
     otherwise: Callable[[], Trace] | None = None
     if sampler == "auto" and not _has_gradient(assembly):

@@ -22,6 +22,8 @@ from capture_models.inference._wald import Wald
 _STEP = 1e-5
 # With more rows than this, only those on a boundary are profiled.
 _MOST_PROFILED = 60
+# Rows times parameters squared. More would take minutes.
+_PROFILING = 60**3
 
 
 # For rows of parameters: the log-likelihood, some values, and their variances from who was caught.
@@ -82,12 +84,13 @@ def estimates(surface: LikelihoodSurface) -> Peak:
     unidentified += [r.label for r in rows if _is_level(r) and r.label not in unidentified]
     warn_unidentified(unidentified, "have no separate estimates")
     rows = [settled(row, row.label in unidentified) for row in rows]
-    _warn_of_boundaries(rows, surface.built.caveats)
+    profiled = to_profile(rows, len(point))
+    _warn_of_boundaries(rows, profiled, surface.built.caveats)
     model, names = surface.built.model, surface.built.reported
     coords = {
         x: {d: list(model.coords[d]) for d in model.named_vars_to_dims.get(x, ())} for x in names
     }
-    return Peak(height, rank, rows, to_profile(rows), coords, is_size_fixed, point, root)
+    return Peak(height, rank, rows, profiled, coords, is_size_fixed, point, root)
 
 
 def linearised(reporter: Reporter, point: Array) -> tuple[Array, Array, Array]:
@@ -155,22 +158,25 @@ def _estimated(rows: list[Wald]) -> list[int]:
     return [i for i, row in enumerate(rows) if not (np.isnan(row.estimate) or row.is_fixed)]
 
 
-def to_profile(rows: list[Wald], is_needed: bool = False) -> list[int]:
-    """The rows that need profile intervals: all of them, if any does and they are few."""
+def to_profile(rows: list[Wald], parameters: int, is_needed: bool = False) -> list[int]:
+    """The rows that get profile intervals: all of them, if any needs one and they are few."""
     estimated = _estimated(rows)
     edge = [i for i in estimated if np.isnan(rows[i].se)]
     edge += [i for i in estimated if np.isinf(rows[i].ceiling) or _is_near_edge(rows[i])]
-    return estimated if (edge or is_needed) and len(estimated) <= _MOST_PROFILED else edge
+    wanted = estimated if (edge or is_needed) and len(estimated) <= _MOST_PROFILED else edge
+    wanted = list(dict.fromkeys(wanted))
+    return wanted if len(wanted) * parameters**2 <= _PROFILING else []
 
 
-def _warn_of_boundaries(rows: list[Wald], caveats: Caveats) -> None:
+def _warn_of_boundaries(rows: list[Wald], profiled: list[int], caveats: Caveats) -> None:
     estimated = _estimated(rows)
     if edge := [_at_edge(rows[i], caveats) for i in estimated if np.isnan(rows[i].se)]:
-        everything = len(estimated) <= _MOST_PROFILED
-        which = "All intervals are" if everything else "Their intervals, but no others, are"
+        which = "All intervals" if profiled == estimated else "Their intervals, but no others,"
+        how = f"{which} are by profile likelihood"
+        how = how if profiled else "The model is too large to profile, so they have no intervals"
         warn(
-            f"On the boundary, where standard errors mean nothing: {listed(edge)}. {which} by "
-            "profile likelihood. cm.fit keeps every estimate inside its range."
+            f"On the boundary, where standard errors mean nothing: {listed(edge)}. {how}. "
+            "cm.fit keeps every estimate inside its range."
         )
 
 

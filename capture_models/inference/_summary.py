@@ -70,5 +70,6 @@ def _cell(value: float, column: str, size: float, counted: bool, decimals: int) 
 
 def call(name: str, options: Mapping[str, Any]) -> str:
     """The model as a user would call it."""
-    listed = ", ".join(f"{key}={value!r}" for key, value in options.items())
-    return f"{name}({listed})" if options else name
+    stated = {key: x for key, x in options.items() if key != "impute" or x is not None}
+    listed = ", ".join(f"{key}={value!r}" for key, value in stated.items())
+    return f"{name}({listed})" if stated else name

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ class Target:
     also: Mapping[str, Tensor] = field(default_factory=dict)  # to record beside the named variables
     has_rival_peaks: bool = False  # whether a search found them
     relabellings: Sequence[Callable[..., Any]] = ()  # see `Caveats.relabel`
+    too_slow: str = ""  # see `Caveats`
 
     @classmethod
     def of(cls, built: BuiltModel) -> "Target":
@@ -29,7 +31,16 @@ class Target:
         start = starting_point(built, density)
         caveats, labelled = built.caveats, partial(from_model, built)
         moves = [caveats.relabel] if caveats.relabel else []
-        return cls(density, start, caveats.multimodal, labelled, relabellings=moves)
+        slow = caveats.too_slow
+        return cls(density, start, caveats.multimodal, labelled, relabellings=moves, too_slow=slow)
+
+    @property
+    def values_in_a_draw(self) -> int:
+        """Going by the dimensions that have names."""
+        model = self.density.model
+        dims = (model.named_vars_to_dims.get(x.name, ()) for x in model.deterministics)
+        sizes = (prod(len(model.coords.get(dim) or [0]) for dim in own) for own in dims)
+        return self.density.size + sum(sizes)
 
     def trace(
         self, sampler: str, points: Array, rng: Generator, chains: int, **stats: Array

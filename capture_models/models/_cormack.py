@@ -77,7 +77,7 @@ def cormack(
         likelihood = observe_releases(study, priors, fates, log_survive, log_p)
 
     reported = ["phi", "p", *survival.reported, *capture.reported, *study.missing.reported]
-    caveats = Caveats(all_certain=study.all_certain)
+    caveats = Caveats(all_certain=study.all_certain, too_slow=study.too_slow)
     built = BuiltModel(model, priors, reported, likelihood, None, [survival, capture], caveats)
     return finish(check_identified(built))
 
@@ -100,8 +100,8 @@ def _simulate(
         raise ModelError(
             f"released must count the animals newly marked on each of {size - 1} occasions."
         )
+    shape = sim.study_shape("released", np.broadcast_to(released, size - 1).sum(), size - 1)
     start, times = np.repeat(np.arange(size - 1), released), sim.occasion_times(times, size)
-    shape = sim.study_shape("released", len(start), size - 1)
     caught = sim.lives(rng, start, phi, times)
     caught[:, 1:] &= rng.random(shape) < sim.probabilities("p", p, shape)
     caught[np.arange(len(start)), start] = True

@@ -9,10 +9,15 @@ from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, pm, pt
 from capture_models.components import _simulating as sim
-from capture_models.components._built import Abundance, BuiltModel, finish
+from capture_models.components._built import Abundance, BuiltModel, Caveats, finish
 from capture_models.components._census import take_census
 from capture_models.components._checks import SurvivalChecks
-from capture_models.components._entry import ENTRY_PRIORS, entry_shares, used_entry_priors
+from capture_models.components._entry import (
+    ENTRY_PRIORS,
+    entry_shares,
+    too_many_entries,
+    used_entry_priors,
+)
 from capture_models.components._identification import check_bounded, check_identified
 from capture_models.components._imputation import Impute, share_priors
 from capture_models.components._rate import rate, used_priors
@@ -107,6 +112,7 @@ def jolly_seber(
     reported = [*main, *survival.reported, *capture.reported, *{"entry_coef"} & set(priors)]
     reported += [name for name in abundance.parts if name not in main] + study.missing.reported
     built = BuiltModel(model, priors, reported, likelihood, abundance, [survival, capture])
+    built = replace(built, caveats=Caveats(too_slow=too_many_entries(study.entry, data)))
     return finish(_check_size(check_identified(built), abundance, study))
 
 

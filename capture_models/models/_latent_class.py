@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, check_whole, pm, pt, warn
+from capture_models._shared import Array, Generator, check_whole, limits, pm, pt, warn
 from capture_models._shared.doubts import UNBOUNDED
 from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, Caveats, finish
@@ -50,7 +50,7 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm
     classes
         The most classes there may be. Those that the data do not need get little weight.
     """
-    check_whole("classes", classes, 2)
+    check_whole("classes", classes, 2, most=limits.CLASSES)
     vague = Prior("Gamma", alpha=0.25, beta=0.25)
     priors = resolve_priors(priors, N=JEFFREYS, p=UNIFORM, concentration=vague)
     data = lists("latent_class", data)
@@ -78,7 +78,9 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm
         record("p", in_order[1], dims)
 
     by_class, swap = ("weight", "p", "concentration"), class_swap(model, concentration, p)
-    caveats = Caveats(multimodal=True, label_switching=by_class, relabel=swap)
+    rates, what = classes * data.n_occasions, "classes times lists"
+    slow = limits.message("latent_class has", rates, what, limits.CLASS_RATES, "Lower classes")
+    caveats = Caveats(multimodal=True, label_switching=by_class, relabel=swap, too_slow=slow)
     reported = ["N", *by_class, "coverage"]
     return finish(BuiltModel(model, priors, reported, likelihood, abundance, caveats=caveats))
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from capture_models._formulas.design import distinct_rows
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, pm, pt, warn
+from capture_models._shared import Array, Generator, limits, pm, pt, warn
 from capture_models._shared.doubts import UNCHECKED
 from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, Caveats, finish
@@ -40,7 +40,8 @@ from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import JEFFREYS, resolve_priors
 from capture_models.priors._shapes import is_light_tailed
 
-_MOST_LISTS = 16
+_CELLS = "strata times possible histories times terms"
+_SMALLER = "Pool some lists, or use fewer interactions or strata"
 
 
 def loglinear(
@@ -84,7 +85,8 @@ def loglinear(
 
     reported = [*abundance.counts, "coef"]
     built = BuiltModel(model, priors, reported, likelihood, replace(abundance, tail=tail))
-    return finish(_check_terms(built, study))
+    slow = limits.message("loglinear has", study.matrix.size, _CELLS, limits.LIST_WORK, _SMALLER)
+    return finish(_check_terms(replace(built, caveats=Caveats(too_slow=slow)), study))
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,8 @@ class _Study:
 def _prepare(data: CaptureHistories, interactions: Any, strata: Any) -> _Study:
     groups, group = distinct_rows(data.covariates, complete_covariates(data, strata))
     terms, cells = read_terms(interactions, data.labels), every_history(data.n_occasions)
+    size = len(groups) * len(cells) * (len(groups) * data.n_occasions + len(terms))
+    limits.check("loglinear has", size, _CELLS, limits.LIST_CELLS, _SMALLER)
     design = _design(data, groups, terms, cells, is_equal(interactions))
     seen = np.bincount(group, np.abs(data.freq)).astype(np.int64)
     used, cell = np.unique(group * len(cells) + binary(data.histories) - 1, return_inverse=True)
@@ -122,9 +126,9 @@ def _prepare(data: CaptureHistories, interactions: Any, strata: Any) -> _Study:
 
 def _checked(data: Data) -> CaptureHistories:
     data = lists("loglinear", data)
-    if data.n_occasions > _MOST_LISTS:
+    if data.n_occasions > limits.LISTS:
         raise ModelError(
-            f"loglinear sums over every history, so it takes up to {_MOST_LISTS} lists, not "
+            f"loglinear sums over every history, so it takes up to {limits.LISTS} lists, not "
             f'{data.n_occasions}. Pool some, or use "closed" or "latent_class".'
         )
     if data.to_counts().removed.any():
@@ -164,7 +168,7 @@ def _check_terms(built: BuiltModel, study: _Study) -> BuiltModel:
     """Warn if the terms leave N unidentified, unbounded or untestable."""
     empty = [term for term in study.terms if not study.data.histories[:, term].all(1).any()]
     labels = [f"coef[{term_label(term, study.data.labels)}]" for term in empty]
-    caveats = Caveats(empty_terms=dict.fromkeys(labels, "these lists share nobody"))
+    caveats = replace(built.caveats, empty_terms=dict.fromkeys(labels, "these lists share nobody"))
     built = check_identified(replace(built, caveats=caveats))
     saturated = len(study.labels) >= len(study.strata) * (len(study.cells) - 1)
     if not check_bounded(built) < DROP and saturated and study.terms:

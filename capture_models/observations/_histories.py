@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, unknown
+from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError
 from capture_models.observations._checks import frozen, numbers, whole
 from capture_models.observations._counts import OccasionCounts
-from capture_models.observations._covariates import checked_covariates, sketch, time_varying
+from capture_models.observations._covariates import checked_covariates, sketch
 from capture_models.observations._encoding import decode, encode
 from capture_models.observations._marray import MArray
-from capture_models.observations._pooling import Pools, plan
+from capture_models.observations._pooling import Pools, plan, pooled_covariates
 from capture_models.observations._schedule import Scheduled
 from capture_models.observations._selection import chosen_rows
 
@@ -152,6 +152,8 @@ class CaptureHistories(Scheduled):
         if names:
             group = self._covariates.groupby(names, observed=True).ngroup().to_numpy()
         leaders = np.unique(group, return_index=True)[1]
+        count, what = len(leaders) * size**2, "groups times occasions squared"
+        limits.check("The m-array has", count, what, limits.MARRAY_CELLS, "Use fewer groups")
         for row in np.flatnonzero(self._dots_differ(group))[:1]:
             raise DataError(
                 f"An m-array cannot hold a dot that only some of a group's animals have, as for "
@@ -191,12 +193,7 @@ class CaptureHistories(Scheduled):
         """
         position, schedule = plan(self, pools, covariates)
         starts = np.unique(position, return_index=True)[1]
-        frame = self.covariates
-        for name, columns in time_varying(self._covariates, self._labels).items():
-            # The remaining columns are renumbered, so that none lands on the wrong occasion.
-            values = frame.reindex(columns=[c or "" for c in columns]).T.groupby(position).first().T
-            frame = frame.drop(columns=[c for c in columns if c])
-            frame[[f"{name}_{label}" for label in schedule["labels"]]] = values.infer_objects()
+        frame = pooled_covariates(self.covariates, self._labels, position, schedule["labels"])
         codes = np.maximum.reduceat(self._codes, starts, axis=1)
         ids = self._ids if self._ids.dtype.kind == "U" else None
         data = encode(codes), self._freq, frame

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
+from capture_models.observations._covariates import time_varying
 from capture_models.observations._schedule import Scheduled
 
 Pools: TypeAlias = Mapping[Any, Any] | Sequence[Sequence[Any]]
@@ -45,3 +47,14 @@ def plan(data: Scheduled, pools: Pools, covariates: str | None) -> tuple[Array, 
             merged[numeric] = getattr(pooled[numeric], covariates)(skipna=False)
         schedule["occasion_covariates"] = merged.reset_index(list(data._keys))
     return position, schedule
+
+
+def pooled_covariates(
+    frame: pd.DataFrame, labels: Sequence[Any], position: Array, new_labels: Sequence[Any]
+) -> pd.DataFrame:
+    """Those that change over time are renumbered, so that none lands on the wrong occasion."""
+    for name, columns in time_varying(frame, labels).items():
+        values = frame.reindex(columns=[c or "" for c in columns]).T.groupby(position).first().T
+        frame = frame.drop(columns=[c for c in columns if c])
+        frame[[f"{name}_{label}" for label in new_labels]] = values.infer_objects()
+    return frame

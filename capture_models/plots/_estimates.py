@@ -119,7 +119,10 @@ def effect(
 
 def survival(fit: Predicting, *, ax: Any = None, **options: Any) -> Figure:
     """The share still alive over time, with a band for each group; see ``fit.survival_curve``."""
-    table = _predicting(fit).survival_curve(**options)
+    return survival_bands(_predicting(fit).survival_curve(**options), ax)
+
+
+def survival_bands(table: pd.DataFrame, ax: Any = None) -> Figure:
     figure, (ax,) = panels(ax=ax)
     _bands(ax, table.drop(columns="occasion"), "elapsed", "o-")
     since = text(f"time since occasion {table['occasion'].iloc[0]}")

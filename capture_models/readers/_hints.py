@@ -8,6 +8,7 @@ import numpy as np
 from capture_models._shared import unknown
 from capture_models.errors import DataError
 from capture_models.observations._selection import as_list
+from capture_models.readers import _limits
 
 _CHOICES = {
     "decimal": (".", ","),
@@ -94,6 +95,7 @@ class Hints:
                 setattr(hints, name, [str(item) for item in as_list(value)])
         if isinstance(hints.occasions, int | np.integer):
             hints.occasions = int(hints.occasions)
+            _limits.check("occasions", hints.occasions, 100 * _limits.COLUMNS, "Check occasions=")
         elif hints.occasions is not None:
             if isinstance(hints.occasions, str) or not np.iterable(hints.occasions):
                 raise DataError("occasions must be a number or a list.")

@@ -34,7 +34,7 @@ def schedule(table: Table, when: str) -> Schedule:
     if table.hints.empty == "keep":
         every = _with_left_out(table, when, table.cells)
         table.notes.append(f"{len(every.times) - len(own.times):,} empty occasion(s) kept")
-        return every._replace(position=every.position[: len(table.cells)])
+        return Schedule(every.position[: len(table.cells)], every.times, every.labels)
     with suppress(DataError):  # the rows left out need not make sense
         one_each = table.cells.iloc[np.unique(own.position, return_index=True)[1]]
         if extra := len(_with_left_out(table, when, one_each).times) - len(own.times):

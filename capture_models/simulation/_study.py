@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from capture_models._registry import ADDED, lookup
-from capture_models._shared import Reported, check_whole, interval_levels, warn_all
+from capture_models._shared import Reported, check_whole, interval_levels, limits, warn_all
 from capture_models._shared.arguments import chosen_seed, progress_bar
 from capture_models.errors import ModelError
 from capture_models.simulation import _replicate
@@ -122,7 +123,7 @@ def simulation_study(
     """
     interval_levels(level)
     check_whole("replicates", replicates, 2)
-    check_whole("workers", workers, 1, optional=True)
+    check_whole("workers", workers, 1, optional=True, most=limits.WORKERS)
     seed = chosen_seed(seed)
     if not isinstance(estimators, Mapping):
         listed = [estimators] if isinstance(estimators, str) else estimators or [name]
@@ -132,6 +133,10 @@ def simulation_study(
     vary = dict(vary or {})
     if not all(np.iterable(values) and len(values) for values in vary.values()):
         raise ModelError('vary needs a list for each name, as in vary={"occasions": [4, 6]}.')
+    count = replicates * prod(map(len, vary.values()))
+    limits.check(
+        "That makes", count, "studies", limits.REPLICATES, "Lower replicates, or vary less"
+    )
     designs = [dict(zip(vary, values)) for values in product(*vary.values())]
     parameter = parameter or lookup(name).headline
     batches = [x.tolist() for x in np.array_split(np.arange(replicates), min(replicates, 40))]

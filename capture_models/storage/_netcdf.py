@@ -1,5 +1,6 @@
 """A fit as a NetCDF file."""
 
+import gc
 import io
 import json
 import platform
@@ -13,6 +14,7 @@ import numpy as np
 from capture_models._building import Call
 from capture_models._registry import registered
 from capture_models._shared.files import write_whole
+from capture_models._shared.interrupts import held_interrupt
 from capture_models._version import __version__
 from capture_models.assessment._diagnose import without_model
 from capture_models.errors import DataError
@@ -23,7 +25,7 @@ from capture_models.inference._trace import Trace
 from capture_models.storage._format_1 import upgraded
 from capture_models.storage._values import from_json, to_json
 
-FORMAT = 3
+FORMAT = 4
 _GROUP = "capture_models"
 _CALL_KEYS = ("name", "data", "priors", "options")
 _ADDED_KEYS = ("lines", "terms", "pulls")
@@ -60,7 +62,9 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
             variable.encoding = {"zlib": True, "complevel": 1, "fletcher32": True}
     # In memory first, because HDF5 does not survive a failed write.
     buffer = io.BytesIO()
-    xarray.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf")
+    with held_interrupt():
+        xarray.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf")
+        gc.collect()  # HDF5's objects would also lose an interrupt as they are freed
     write_whole(path, buffer.getvalue())
 
 
@@ -77,7 +81,7 @@ def load_posterior(path: str | Path) -> Posterior:
     except OSError as error:
         raise DataError(f"Cannot open {path}: {error.strerror}. Check the path.") from error
     try:
-        with xarray.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
+        with held_interrupt(), xarray.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             return _from_tree(tree.load(), path)
     except DataError:
         raise

@@ -1,0 +1,127 @@
+"""What is too large is refused before the work, with its limit; and the manual has each limit."""
+
+import io
+import re
+import signal
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+import xarray
+from helpers import ROOT, quiet
+
+import capture_models as cm
+from capture_models._shared import limits
+from capture_models.readers import _limits
+
+HARE, CASES = cm.datasets.load("hare"), cm.datasets.load("spina_bifida")
+
+
+def study(animals, occasions=4, **levels):
+    rng = np.random.default_rng(1)
+    caught = rng.random((animals, occasions)) < min(0.4, 3 / occasions)
+    caught[:, 0] |= ~caught.any(1)
+    factors = {name: rng.integers(n, size=animals).astype(str) for name, n in levels.items()}
+    return cm.CaptureHistories(caught, covariates=factors)
+
+
+def crossing(count):
+    names = "abcdefghijkl"[:count]
+    return cm.fit("cormack", study(2000, **dict.fromkeys(names, 2)), phi="*".join(names))
+
+
+@pytest.mark.parametrize(
+    ("call", "limit"),
+    [
+        (lambda: cm.fit("castledine", HARE, draws=10**9), limits.DRAWS),
+        (lambda: cm.fit("cormack", HARE, chains=10**6), limits.CHAINS),
+        (lambda: cm.fit("castledine", study(300, 200), draws=10**5), limits.VALUES),
+        (lambda: cm.fit("cormack", study(300, 60), p="~time", draws=10**6), limits.VALUES),
+        (lambda: crossing(12), limits.COEFFICIENTS),
+        (lambda: cm.mle("cormack", study(9000, g=1900), phi="~g"), limits.COEFFICIENTS),
+        (lambda: cm.fit("closed", study(900, f=40, g=40), p="~f:g"), limits.COEFFICIENTS),
+        (lambda: cm.fit("cormack", study(9000, g=9000), phi="~(1|g)"), limits.PARAMETERS),
+        (lambda: cm.fit("closed", study(3000, g=3000), by="g"), limits.GROUPS),
+        (lambda: cm.fit("jolly_seber", study(200, 110)), limits.FREE_ENTRIES),
+        (lambda: cm.fit("jolly_seber", study(200, 2000), entry="~1"), limits.CENSUS_CELLS),
+        (lambda: cm.fit("cormack", study(200, 4000)), limits.OPEN_OCCASIONS),
+        (lambda: cm.fit("latent_class", CASES, classes=10**6), limits.CLASSES),
+        (lambda: cm.fit("latent_class", study(200, 30)), limits.CLASS_RATES),
+        (lambda: cm.fit("closed", HARE, heterogeneity="normal", nodes=10**8), limits.NODES),
+        (lambda: cm.fit("loglinear", study(3000, g=2000), strata="g"), limits.LIST_CELLS),
+        (lambda: cm.fit("cormack", study(300, g=99), impute="g"), limits.IMPUTED),
+        (lambda: cm.fit_all("cormack", HARE, phi=["~1"] * 40, p=["~1"] * 40), limits.MODELS),
+        (
+            lambda: cm.mle("cormack", HARE, p="~trend").predict("p", trend=np.zeros(10**6)),
+            limits.PREDICTIONS,
+        ),
+        (
+            lambda: cm.simulate("cormack", released=10**10, phi=0.5, p=0.5, occasions=9),
+            limits.SIMULATED_CELLS,
+        ),
+        (lambda: cm.simulation_study("closed", {}, replicates=10**10), limits.REPLICATES),
+        (lambda: study(99, 2000, g=99).to_marray("g"), limits.MARRAY_CELLS),
+    ],
+)
+def test_refused_with_the_limit_and_a_remedy(call, limit):
+    with pytest.raises(cm.ModelError, match=rf"limit of {limit:,}\. \w"), quiet():
+        call()
+
+
+def test_the_manual_has_every_limit():
+    page = (ROOT / "docs" / "limits.md").read_text()
+    page = re.sub(r"(\d+) (million|MB)", r"\1,000,000", page)
+    for name, value in (vars(limits) | vars(_limits)).items():
+        assert not name.isupper() or re.search(rf"(?<![\d,]){value:,}(?!,?\d)", page), name
+
+
+def with_sheet(rows):
+    book, saved, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    book.save(saved)
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(changed, "w") as new:
+        for name in old.namelist():
+            content = old.read(name)
+            new.writestr(name, re.sub(rb"<sheetData.*?(/>|Data>)", lambda _: rows, content))
+    return io.BytesIO(changed.getvalue())
+
+
+def test_a_workbook_is_measured_before_it_is_parsed(monkeypatch):
+    monkeypatch.setattr(openpyxl, "load_workbook", None)
+    row = b"<row>" + b"<c><v>1</v></c><c><v>0</v></c>" * 10 + b"</row>"
+    assert cm.read(with_sheet(b"<sheetData>" + row * 6000 + b"</sheetData>"), occasions=20)
+    stray = b'<row r="1000000"><c r="XFD1000000"><v>1</v></c></row>'
+    with pytest.raises(cm.DataError, match="counting empty ones"):
+        cm.read(with_sheet(b"<sheetData>" + row * 6000 + stray + b"</sheetData>"))
+    monkeypatch.setattr(_limits, "WORKBOOK_CELLS", 100_000)
+    with pytest.raises(cm.DataError, match="120,000 cells, above the limit"):
+        cm.read(with_sheet(b"<sheetData>" + row * 6000 + b"</sheetData>"))
+
+
+def test_an_interrupt_that_hdf5_would_swallow_still_stops_a_save(tmp_path, monkeypatch):
+    class Freed:
+        def __del__(self):  # where Python only prints an exception
+            signal.raise_signal(signal.SIGINT)
+
+    def write(*arguments, write=xarray.DataTree.to_netcdf, **options):
+        Freed()
+        return write(*arguments, **options)
+
+    (path := tmp_path / "fit.nc").write_bytes(b"old")
+    monkeypatch.setattr(xarray.DataTree, "to_netcdf", write)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            cm.fit("castledine", HARE, seed=1).save(path)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert path.read_bytes() == b"old"
+
+
+def test_a_large_maximum_by_its_gradient_is_each_group_s_own():
+    data = study(7000, g=35)
+    with quiet():
+        whole = cm.mle("cormack", data, phi="~g", p="~g").summary()
+    part = cm.mle("cormack", data.subset(g="3")).summary()
+    found = whole.loc[["phi[3]", "p[3]"], ["estimate", "se"]].to_numpy()
+    assert found == pytest.approx(part[["estimate", "se"]].to_numpy(), abs=1e-4)
