@@ -51,6 +51,23 @@ def log(rows: int) -> Task:
     return lambda: cm.read(Path(folder.name, "log.csv"), id="tag", date="date", by="year")
 
 
+def field_log() -> Task:
+    folder, rng = tempfile.TemporaryDirectory(), np.random.default_rng(1)
+    with open(Path(folder.name, "log.csv"), "w") as file:
+        file.write("species,tag,year,month,day,sex,weight,dead\n")
+        for _ in range(100):
+            parts = rng.integers(
+                [0, 0, 2005, 1, 1, 200], [3, 100_000, 2020, 13, 29, 600], (10_000, 6)
+            )
+            file.writelines(
+                f"S{kind},{tag + 1 if mass > 207 else 'No ID'},{year},{month},{day},"
+                f"{'FM'[tag % 2] if day > 3 else 'nd'},{mass / 10},0\n"
+                for kind, tag, year, month, day, mass in parts.tolist()
+            )
+    hints = {"id": ["species", "tag"], "date": ["year", "month", "day"], "by": "month"}
+    return lambda: cm.read(Path(folder.name, "log.csv"), untagged="drop", dead="dead", **hints)
+
+
 TASKS: dict[str, Callable[[], Task]] = {
     "Exact fit and summary, 10 million animals": lambda: exact(
         cm.OccasionCounts([4e6, 4e6, 3e6], [0, 4e5, 6e5])
@@ -63,6 +80,7 @@ TASKS: dict[str, Callable[[], Task]] = {
     "Two fits and their LOO, a million animals": comparison,
     "Reading a log of 100,000 rows with times of day": partial(log, 100_000),
     "Reading a log of 1,000,000 rows with times of day": partial(log, 1_000_000),
+    "The same in 8 columns, with ids and dates in parts, and untagged animals": field_log,
 }
 
 

@@ -94,6 +94,16 @@ def test_a_date_in_parts(text, date):
     assert np.diff(data.times).tolist() == [2, 5, 5]
 
 
+def test_parts_that_leave_the_date_open():
+    with pytest.raises(cm.DataError, match="dayfirst"):
+        read("id,year,on|a,2016,6/4|a,2016,7/5", id="id", date=["year", "on"], by="month")
+    with pytest.raises(cm.DataError, match="Name the month"):
+        read(f"id,year,month,day|{PARTS}", id="id", date=["year", "day"], by="day")
+    for text in ("a,2016,4,31", "a,,4,3", "a,2016,13,1", "a,2016,4,"):
+        with pytest.raises(cm.DataError, match="line 9"):
+            read(f"id,year,month,day|{PARTS}|{text}", id="id", date="year,month,day", by="year")
+
+
 def test_occasions_that_start_again():
     with pytest.raises(cm.DataError, match=r"occasion=\['year', 'month'\]"):
         read(f"id,year,month,day|{PARTS}", id="id", occasion="month")
@@ -104,6 +114,12 @@ def test_occasions_that_start_again():
         read(text, id="tag", occasion="visit")
     data = read(text, id="tag", occasion=["session", "visit"])
     assert data.labels == ("1 / 2", "1 / 10", "2 / 2", "2 / 10")
+    dated = "tag,date,month|a,2016-06-01,6|b,2016-07-01,7|a,2017-06-01,6"
+    with pytest.raises(cm.DataError, match="date='date' and by="):
+        read(dated, id="tag", occasion="month")
+    weeks = read("tag,year,week|a,2016,6|b,2016,7|a,2017,6", id="tag", occasion=["year", "week"])
+    assert np.diff(weeks.times).tolist() == [7, 357]
+    read("tag,visit,x,y|a,1,5,9|b,2,6,3|a,3,5,7", id="tag", occasion="visit")  # y is no year
     seasons = "tag,year,season|a,2020,spring|a,2019,fall|b,2020,fall"
     assert read(seasons, id="tag", occasion=["year", "season"]).times.tolist() == [1, 3, 5]
     # Neither a visit that runs over New Year nor a register starts again.
@@ -192,6 +208,14 @@ def test_rows_with_no_date(bad):
     data = read(text, id="tag", date="date", by="day", undated="drop")
     assert counts(data) == (2, [1, 2])
     assert "1 of 4 lines left out" in repr(data)
+
+
+@pytest.mark.parametrize("stray", ["#VALUE!", "about 2", "lost"])
+def test_a_word_among_numbered_occasions(stray):
+    text = f"tag,night|a,4|b,{stray}|a,1|c,2|b,2|c,4"
+    with pytest.raises(cm.DataError, match="line 3"):
+        read(text, **BY_NIGHT)
+    assert read(text, **BY_NIGHT, undated="drop").times.tolist() == [1, 2, 4]
 
 
 @pytest.mark.parametrize("clock", ["%H:%M", "%I:%M %p", "%H%M", "%H", "1899-12-30 %H:%M:%S"])

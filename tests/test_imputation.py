@@ -4,43 +4,11 @@ import numpy as np
 import pymc as pm
 import pytest
 from helpers import quiet
+from imputation import closed_study, entering_study, open_study
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 import capture_models as cm
-
-
-def hidden(rng, caught, sex, known=(0.15, 0.95), **more):
-    """The animals seen, with sex found out mostly on recapture."""
-    seen = caught.any(1)
-    is_known = rng.random(len(sex)) < np.where(caught.sum(1) > 1, known[1], known[0])
-    covariates = {"sex": np.where(is_known, np.array(["F", "M"])[sex], None), **more}
-    return cm.CaptureHistories(caught[seen], covariates={k: x[seen] for k, x in covariates.items()})
-
-
-def open_study(seed, size=1500, weighed=False):
-    """Survival is 0.7 for females and 0.5 for males, who are 40%. Capture is 0.5."""
-    rng = np.random.default_rng(seed)
-    sex, start = (rng.random(size) < 0.4).astype(int), rng.integers(5, size=size)
-    age = np.arange(6) - start[:, None]
-    alive = (age >= 0) & (age < rng.geometric(1 - np.array([0.7, 0.5])[sex])[:, None])
-    caught = alive & ((rng.random(alive.shape) < 0.5) | (age == 0))
-    more = {"weight": (20 + 4 * sex + rng.normal(0, 2, size)).round()} if weighed else {}
-    return hidden(rng, caught, sex, **more)
-
-
-def closed_study(seed, size=(500, 300)):
-    rng = np.random.default_rng(seed)
-    sex = np.repeat([0, 1], size)
-    return hidden(rng, rng.random((len(sex), 6)) < np.array([0.15, 0.4])[sex, None], sex)
-
-
-def entering_study(seed):
-    rng = np.random.default_rng(seed)
-    sex, start = np.repeat([0, 1], [700, 500]), rng.choice(5, 1200, p=[0.4, *[0.15] * 4])
-    age = np.arange(5) - start[:, None]
-    alive = (age >= 0) & (age < rng.geometric(1 - np.array([0.8, 0.6])[sex])[:, None])
-    return hidden(rng, alive & (rng.random(alive.shape) < 0.5), sex), alive.sum(0)
 
 
 def by_death(history, phi, p):

@@ -132,9 +132,13 @@ def with_source(data: Any, source: str, notes: Sequence[str] = ()) -> Any:
     return data
 
 
+def notes_of(data: Immutable) -> list[str]:
+    return [note.removeprefix("note: ") for note in data._notes]
+
+
 def time_unit(data: Immutable) -> str | None:
     """Day, week, month, quarter or year, where the reader found that out and noted it."""
-    notes = [re.fullmatch(r"note: time is in (\w+)s", note) for note in data._notes]
+    notes = [re.fullmatch(r"time is in (\w+)s", note) for note in notes_of(data)]
     return next((found[1] for found in notes if found), None)
 
 

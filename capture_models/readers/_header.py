@@ -84,20 +84,17 @@ def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[in
 
 def is_units(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row has only words or signs, unlike any below, over columns of numbers."""
-    columns = [[x for x in column if x] for column in zip(*below)]
-    if any(cell in column for cell, column in zip(row, columns)):
-        return False
-    numeric = [
-        cell
-        for cell, column in zip(row, columns)
-        if column and all(_is_numeric(x) or _is_binary(x) or x.lower() in NO_NUMBER for x in column)
-        if any(_is_numeric(x) or _is_binary(x) for x in column)
-    ]
-    if any(_is_binary(x) or (_is_numeric(x) and not _CODING.fullmatch(x)) for x in numeric):
-        return False
+    signs = []
+    for cell, column in zip(row, zip(*below)):
+        values = [x for x in column if x.lower() not in NO_NUMBER]
+        if cell and values and all(_is_numeric(x) or _is_binary(x) for x in values):
+            is_value = _is_binary(cell) or (_is_numeric(cell) and not _CODING.fullmatch(cell))
+            if is_value or cell in column:
+                return False
+            signs.append(cell)
     # A lone word beside an animal's name is more likely a slip, or a tag that was not read.
-    signs = [x for x in numeric if x]
-    return len(signs) > 1 or (len(signs) == 1 and (not row[0] or signs[0][0] in "(["))
+    is_alone = not row[0] or sum(map(bool, row)) == 1
+    return len(signs) > 1 or (len(signs) == 1 and (is_alone or signs[0][0] in "(["))
 
 
 def continues(header: Row, following: Row) -> bool:

@@ -1,9 +1,9 @@
 """An id, a date or an occasion that is spread over several columns."""
 
-import calendar
 import datetime as dt
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,14 @@ from capture_models.errors import DataError
 from capture_models.readers import _clock, _order, _tags, _words
 from capture_models.readers._table import Table, each
 
-_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NO_DATE = "(no such date)"
+_CALENDARS = {
+    ("year", "month", "day"): "%Y %m %d",
+    ("year", "month"): "%Y %m",
+    ("year", "week"): "%G %V %u",
+    ("year", "day"): "%Y %j",
+}
 
 
 def join_columns(table: Table) -> None:
@@ -58,7 +65,7 @@ def clock_column(table: Table, date: str) -> str | None:
 
 def _with_clock(table: Table, names: list[str]) -> list[str]:
     """A date's columns, with that of its time of day if the hour matters."""
-    has_time = any(_words.date_part(name) in ("time", "hour") for name in names)
+    has_time = any(_words.date_part(name, is_told=True) in ("time", "hour") for name in names)
     if has_time or not names or not _clock.day_start(table.hints.day_starts):
         return names
     clock = clock_column(table, names[-1])
@@ -86,13 +93,18 @@ def _id(table: Table, names: list[str]) -> pd.Series:
 
 def _date(table: Table, names: list[str]) -> pd.Series:
     """Each part is known by its heading, or else the date is read as written side by side."""
-    roles = {_words.date_part(name): name for name in names}
+    roles = {_words.date_part(name, is_told=True): name for name in names}
     clock = [roles[x] for x in ("time", "hour", "minute", "second") if x in roles]
     rest = [name for name in names if name not in clock]
-    ordered = [roles[x] for x in ("year", "month", "day") if x in roles]
-    if len(ordered) == len(rest) > 1 and "year" in roles:
-        dates = _combined(table, ordered, _from_parts if "month" in roles else _from_day_of_year)
+    known = tuple(x for x in ("year", "month", "week", "day") if x in roles)
+    if known == ("year", "day") and any(_words.date_part(x) == "month" for x in table.cells):
+        if all(len(_whole(x)) < 3 for x in table.distinct(roles["day"])):
+            raise DataError(f"{roles['day']} seems to be the day of the month. Name the month too.")
+    if known in _CALENDARS and len(known) == len(rest):
+        dates = _combined(table, [roles[x] for x in known], partial(_from_parts, _CALENDARS[known]))
     else:
+        if len(rest) == 2:  # with the year last, 6/4 raises the question of its order
+            rest.sort(key=lambda name: name == roles.get("year"))
         dates = _combined(table, rest or names, lambda *parts: " ".join(map(_whole, parts)))
     return dates + times_of_day(table, clock) if clock and rest else dates
 
@@ -112,27 +124,28 @@ def _whole(text: str) -> str:
     return re.sub(r"^(\d+)[.,]0$", r"\1", text)
 
 
-def _from_parts(year: str, month: str, day: str | None = None) -> str:
-    year, month, day = _whole(year), _whole(month), day and _whole(day).zfill(2)
-    if month.isdecimal() and len(year) != 4 and 1 <= int(month) <= 12:
-        month = _MONTHS.split()[int(month) - 1]
-    if month.isdecimal():
-        return f"{year}-{month.zfill(2)}" + (f"-{day}" if day is not None else "")
-    return f"{day or '01'} {month} {year.zfill(2)}" if year and day != "" else f"{month} {year}"
-
-
-def _from_day_of_year(year: str, day: str) -> str:
-    year, day = _whole(year), _whole(day)
-    if re.fullmatch(r"[12]\d{3} \d{1,3}", f"{year} {day}"):
-        if 1 <= int(day) <= 365 + calendar.isleap(int(year)):
-            return str(dt.date(int(year), 1, 1) + dt.timedelta(int(day) - 1))
-    return f"day {day!r} of {year}"
+def _from_parts(form: str, *parts: str) -> str:
+    """The date as 2021-05-31, or the month as 2021-05; or else the parts, to be refused."""
+    year, *rest = map(_whole, parts)
+    if re.fullmatch(r"\d\d?", year):
+        year = str(1950 + (int(year) - 1950) % 100)
+    if "%m" in form and rest[0][:3].lower() in _MONTHS:
+        rest[0] = str(_MONTHS.index(rest[0][:3].lower()) + 1)
+    text = " ".join([year, *rest])
+    try:
+        date = dt.datetime.strptime(text + " 1" * ("%u" in form), form)
+    except ValueError:
+        return f"{text} {_NO_DATE}"
+    if "%j" in form and date.year != int(year):
+        return f"{text} {_NO_DATE}"
+    return f"{date:%Y-%m}" if form == "%Y %m" else date.date().isoformat()
 
 
 def _occasion(table: Table, names: list[str]) -> pd.Series:
-    roles = {_words.date_part(name) for name in names}
-    if roles in ({"year", "month"}, {"year", "month", "day"}):
-        return _date(table, names)
+    roles = {_words.date_part(name, is_told=True) for name in names}
+    is_date = any(roles == set(parts) for parts in _CALENDARS)
+    if is_date and roles != {"year", "day"}:  # days may number the visits of a year
+        return each(_date(table, names), lambda x: "" if _NO_DATE in x else x)
     return _combined(table, names, lambda *x: " / ".join(map(_whole, x)) if all(x) else "")
 
 

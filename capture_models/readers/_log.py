@@ -41,7 +41,9 @@ def _id_column(table: Table) -> str | None:
     if table.hints.id is not None or table.find(None, _words.ID):
         return table.find(table.hints.id, _words.ID)
     like = [x for x in table.cells if re.search(r"(?<![a-z])(tag|ring|band|pit)", x, re.I)]
-    return next((x for x in like if not _wide.is_binary(table, x)), None)
+    fewest = min(len(table.cells) / 3, 20)  # more than a category has
+    varied = (x for x in like if len(table.distinct(x)) > fewest and not _wide.is_binary(table, x))
+    return next(varied, None)
 
 
 def _date_column(table: Table) -> str | None:

@@ -12,9 +12,8 @@ from capture_models._shared import Array, warn
 from capture_models.errors import DataError
 from capture_models.readers import _dated, _dates, _joining, _limits, _order, _words
 from capture_models.readers._seasons import Occasion
-from capture_models.readers._table import MISSING, Table, each
+from capture_models.readers._table import ABSENT, Table, each
 
-_ABSENT = MISSING | {"-", "?", "."}
 _CALENDAR = ("year", "season", "month", "week", "day")
 
 
@@ -61,8 +60,11 @@ def _schedule(table: Table, when: str) -> Schedule:
         column, found = _dated.occasions(table, when)
         every = seasons.fixed if (seasons := _dates.seasons(hints.by)) else []
     else:
-        blank = each(table.cells[when], lambda x: table.is_missing(x, _ABSENT)).to_numpy(bool)
+        blank = each(table.cells[when], lambda x: table.is_missing(x, ABSENT)).to_numpy(bool)
         _dated.settle_undated(table, when, blank, "Every capture needs an occasion.")
+        if hints.occasions is None:
+            problem = "The others are numbers: correct it, or list them all in occasions=[...]."
+            _dated.settle_undated(table, when, _strays(table.cells[when]), problem)
         column, names = table.cells[when], hints.occasions
         if isinstance(names, int):
             names = list(map(str, range(1, names + 1)))
@@ -74,6 +76,13 @@ def _schedule(table: Table, when: str) -> Schedule:
     place: dict[Occasion | None, int] = {occasion: i for i, occasion in enumerate(every)}
     position = each(column, lambda x: place.get(found.get(x), -1)).to_numpy(int)
     return Schedule(position, [time for time, _ in every], [label for _, label in every])
+
+
+def _strays(column: pd.Series) -> Array:
+    """A few words among numbered occasions, which would cost them all their order and times."""
+    is_word = each(column, lambda x: not re.match(r"[-+]?\d", x)).to_numpy(bool)
+    are_numbers = all(re.fullmatch(r"[-+\d.,]+", x) for x in column[~is_word].unique())
+    return is_word & bool(are_numbers and is_word.mean() <= 0.2)
 
 
 def _named(table: Table, when: str, given: list[str] | None) -> dict[str, Occasion]:
@@ -103,37 +112,46 @@ def _check_nesting(table: Table, when: str, position: Array) -> None:
     own = _words.date_part(when)
     if _words.plain(when) in _words.LIST or when in table.parts:
         return
-    if any(re.search(r"(19|20)\d\d|\d\W\d", x) for x in table.distinct(when)):
+    names = table.distinct(when)
+    if any(re.search(r"(19|20)\d\d|\d\W\d", x) for x in names) or own == "year":
         return  # the names have their year, or are dates
+    if _order.arrange(names, True, []) is None:
+        return  # registers, under any heading, have no order to upset
     longer = _CALENDAR[: _CALENDAR.index(own)] if own in _CALENDAR else ("year",)
     outer = [x for x in table.cells if _words.date_part(x) in longer and x != when]
     outer += [x for x in table.cells if _words.plain(x) == "session" and x != when and not own]
-    for name in outer:
-        if not _is_nested(table, name, position, own in ("month", "week", "day")):
-            continue
-        parts = [*sorted(outer, key=lambda x: _words.date_part(x) != "year"), when]
-        doubt = (
-            f"The values of {when} start again in each {name}, so different times would merge. "
-            f"Pass occasion={parts}; or, to merge them, list them in occasions=[...]"
-        )
-        if own in ("month", "week", "day"):
-            raise DataError(f"{doubt}.")
-        table.notes.append(doubt)
-        warn(f"{doubt}.")
-        return
+    is_calendar = own in ("month", "week", "day")
+    parts = [*sorted(outer, key=lambda x: _words.date_part(x) != "year"), when]
+    clocks = {name: (table.cells[name], f"occasion={parts}") for name in outer}
+    if not outer and (date := table.find(None, _words.DATE, [when, *table.twins])):
+        years = each(table.cells[date], lambda x: "".join(re.findall(r"\b[12]\d{3}\b", x)[:1]))
+        clocks["year"] = years, f"date={date!r} and by="
+    for name, (column, remedy) in clocks.items():
+        if _is_nested(table, column, position, own == "month" and _words.date_part(name) == "year"):
+            doubt = (
+                f"The values of {when} start again in each {name}, so different times would merge. "
+                f"Pass {remedy}; or, to merge them, list them in occasions=[...]"
+            )
+            if is_calendar:
+                raise DataError(f"{doubt}.")
+            table.notes.append(doubt)
+            warn(f"{doubt}.")
+            return
 
 
-def _is_nested(table: Table, outer: str, position: Array, is_calendar: bool) -> bool:
-    """Whether the outer time runs backwards as the occasions go on."""
-    values = [x for x in table.distinct(outer) if not table.is_missing(x)]
+def _is_nested(table: Table, outer: pd.Series, position: Array, cannot_span: bool) -> bool:
+    """Whether the outer time runs backwards as the occasions go on.
+
+    A visit may run over New Year, but a month `cannot_span` it.
+    """
+    values = [x for x in outer.unique() if not table.is_missing(x)]
     try:
         order = _order.arrange(values, True, []) if 1 < len(values) < 1000 else None
     except DataError:
         return False
     if order is None:
         return False
-    times = each(table.cells[outer], lambda x: order.get(x, (np.nan,))[0]).to_numpy(float)
+    times = each(outer, lambda x: order.get(x, (np.nan,))[0]).to_numpy(float)
     spans = pd.Series(times).groupby(position).agg(["min", "max"]).dropna().to_numpy()
-    # A visit may run over New Year, but a month cannot.
-    is_split = is_calendar and _words.date_part(outer) == "year" and np.ptp(spans, axis=1).any()
+    is_split = cannot_span and np.ptp(spans, axis=1).any()
     return bool(is_split or (spans[:-1, 1] > spans[1:, 0]).any())

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations import CaptureFrequencies, CaptureHistories, Data
-from capture_models.observations._schedule import with_source
+from capture_models.observations._schedule import notes_of, with_source
 from capture_models.readers import (
     _frequencies,
     _inp,
@@ -114,7 +114,7 @@ def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str
         data = _inp.read_inp(text, hints, notes)
         if hints.where:
             data = data.subset(hints.where)
-            notes += [note.removeprefix("note: ") for note in data._notes]
+            notes += notes_of(data)
         return data
     grid, separator, is_ragged = _text.split(text, hints.separator)
     del content, text  # a large log needs the room

@@ -73,7 +73,7 @@ def deaths(table: Table) -> pd.Series:
         ask_about_deaths(table, list(table.cells))
     if given is None or given is False:
         return pd.Series(False, table.cells.index)
-    conditions = given if isinstance(given, dict) else {given: None}
+    conditions = given if isinstance(given, dict) else dict.fromkeys(map(str, as_list(given)))
     names = [table.column(name) for name in conditions]
     flags = [
         _has(table, name, wanted) if isinstance(given, dict) else _says_dead(table, name)

@@ -35,10 +35,8 @@ def without_totals(
     grid: pd.DataFrame, line: str, notes: list[str], has_header: bool = True
 ) -> pd.DataFrame:
     """Leave out rows that are called totals, and a last one that adds up the 0/1 columns."""
-    is_total = np.zeros(len(grid), bool)
-    for _, column in grid.iloc[:, :2].items():
-        rows = np.flatnonzero(np.isin(column.to_numpy().astype("U1"), list("tTsSgG")))
-        is_total[rows] |= each(column.iloc[rows], _TOTAL.fullmatch).to_numpy(bool)
+    first, second = grid.iloc[:, 0], grid.iloc[:, min(1, grid.shape[1] - 1)]
+    is_total = each(first.where(first != "", second), _TOTAL.fullmatch).to_numpy(bool, copy=True)
     for row in np.flatnonzero(is_total)[:_SAMPLE] if has_header else ():
         # A heading may be Total too, but it has nothing as wide above it.
         is_total[row] = row > 0 and (filled_cells(grid.iloc[:row][-_SAMPLE:]).sum(1) > 1).any()

@@ -18,7 +18,10 @@ from capture_models.readers._words import plain
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>", "n.a."])
 # These could be a category, so they are missing only among numbers.
 NO_NUMBER = MISSING | {".", "-", "--", "\u2013", "\u2014", "?", "none", "missing", "unknown", "nd"}
-NO_NUMBER |= {"nil", "#div/0!", "#value!", "#ref!", "#num!"}
+_ERRORS = {"#div/0!", "#value!", "#ref!", "#num!"}
+NO_NUMBER |= {"nil", *_ERRORS}
+# In place of a tag or an occasion.
+ABSENT = MISSING | {"-", "?", ".", *_ERRORS}
 # Full-width characters become ordinary ones, and the zero-width space goes.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None}
 _CODES = (-99, -999, -9999)

@@ -8,14 +8,13 @@ import pandas as pd
 from capture_models._shared import Array, warn
 from capture_models.errors import DataError
 from capture_models.readers import _words
-from capture_models.readers._table import MISSING, Table
+from capture_models.readers._table import ABSENT, Table
 
-_ABSENT = MISSING | {"-", "?", "."}
 _NO_TAG = re.compile(
     r"(no|not|un|non|without|lost|missing|sem|sin|sans)\W*"
     r"(id|identified|tag|tagged|mark|marked|band|banded|ring|ringed|rung|pit|chip|chipped|known"
     r"|read|readable|recorded|marca|anilha|anillo|bague)\W*"
-    r"|(tag|ring|band)\W*(lost|missing)|unk|none|missing|escaped?|[\W_]+|x{2,}",
+    r"|(tag|ring|band)\W*(lost|missing)|unk|none|missing|escaped?|totals?|[\W_]+|x{2,}",
     re.IGNORECASE,
 )
 _CODE = re.compile(r"[0\W]+|-\d+|9{3,}")
@@ -40,7 +39,7 @@ def settle_untagged(table: Table, who: str, when: str | None) -> None:
     counts = pd.Series(np.bincount(codes), pd.Index(values, dtype=object))
     # This quick test clears nearly all of a large study's tags.
     unusual = [x for x in counts.index.tolist() if not _ORDINARY_START.match(x)]
-    blank = [x for x in [*unusual, *(table.hints.missing or ())] if table.is_missing(x, _ABSENT)]
+    blank = [x for x in [*unusual, *(table.hints.missing or ())] if table.is_missing(x, ABSENT)]
     if isinstance(choice, list):
         suspects = choice
     else:
@@ -82,7 +81,7 @@ def _placeholders(
         is_apart = all_long if set(value) == {"0"} else bool(re.fullmatch(r"-(1|9+)", value))
         if is_apart or (counts[value] > usual.max() and _is_doubled(table, tag, when, value)):
             found.append(value)
-    rest = [x for x in words if x not in found and not table.is_missing(x, _ABSENT)]
+    rest = [x for x in words if x not in found and not table.is_missing(x, ABSENT)]
     if rest and len(words) < len(counts) / 5:
         table.notes.append(
             f"{', '.join(map(repr, rest[:5]))} in {tag}, unlike the others, has no digit; if it "

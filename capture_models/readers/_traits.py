@@ -6,7 +6,7 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.observations._covariates import says_unknown
 from capture_models.readers import _tags
-from capture_models.readers._table import MISSING, Table
+from capture_models.readers._table import MISSING, Table, number
 
 
 def traits(table: Table, who: str, animal: Array, position: Array, used: list[str]) -> pd.DataFrame:
@@ -36,6 +36,7 @@ def _changes(table: Table, name: str, animal: Array) -> int:
     codes, values = pd.factorize(table.cells[name].to_numpy())
     if len(values) > animal.max() + 100:  # more values than animals, as in a column of remarks
         is_known, is_unknown = values.astype(bool), np.zeros(len(values), bool)
+        kinds = np.arange(len(values))
     else:
         is_known = np.array([not table.is_missing(x) for x in values])
         is_unknown = np.array([says_unknown(x, name) for x in values])
@@ -43,9 +44,11 @@ def _changes(table: Table, name: str, animal: Array) -> int:
         is_known &= ~is_unknown
         # Among numbers such a word is missing anyway.
         is_unknown &= table.numbers(name) is None if is_unknown.any() else False
-    rows = is_known[codes]
+        same = np.array([x if (n := number(x, ".")) is None else n for x in values], object)
+        kinds = pd.factorize(same)[0]  # 10 and 10.0 are one value
+    rows, own = is_known[codes], kinds[codes]
     last = np.full(animal.max() + 1, -1)
-    last[animal[rows]] = codes[rows]
+    last[animal[rows]] = own[rows]
     if late := len(np.unique(animal[is_unknown[codes] & (last[animal] >= 0)])):
         words = values[is_unknown].tolist()
         table.replace(name, dict.fromkeys(words, ""))
@@ -53,4 +56,4 @@ def _changes(table: Table, name: str, animal: Array) -> int:
             f"in {name}, {', '.join(map(repr, words))} taken as missing; {late:,} such animal(s) "
             "have a value from another capture"
         )
-    return len(np.unique(animal[rows & (last[animal] != codes)]))
+    return len(np.unique(animal[rows & (last[animal] != own)]))

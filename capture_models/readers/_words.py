@@ -49,7 +49,7 @@ DATE = _words("date data datetime timestamp capturedate")
 _DATE_PARTS = {
     "year": _words("year yr yyyy yy y ano annee jahr"),
     "season": _words("season"),
-    "month": _words("month mon mo m mes mois monat"),
+    "month": _words("month mon mo mm m mes mois monat"),
     "week": _words("week wk"),
     "day": _words("day dd d dia jour doy dayofyear dayofmonth yday jday julian julianday"),
     "time": _words("time hora heure uhrzeit timeofday hhmm"),
@@ -90,9 +90,14 @@ COUNTS = {
 NEVER = _words("never neverseen neverrecaptured notseen notrecaptured neverseenagain notseenagain")
 
 
-def date_part(name: str) -> str | None:
-    """The part of a date that a heading such as Year or capture_month names, if any."""
+def date_part(name: str, is_told: bool = False) -> str | None:
+    """The part of a date that a heading such as Year or capture_month names, if any.
+
+    A letter or two, such as y, counts only where the user has said that it is a part, `is_told`.
+    """
     bare = re.sub(r"^(capture|cap|trap|sample|survey|obs)|(captured|caught)$", "", plain(name))
+    if len(bare) < 3 and bare != "yr" and not is_told:
+        return None
     return next((part for part, words in _DATE_PARTS.items() if bare in words), None)
 
 
