@@ -82,12 +82,14 @@ class _Helper:
 
         self._pool = ProcessPoolExecutor(1, env=_ONE_THREAD)
         self._work, self._waiting, self._finished = work, waiting, finished
+        self._is_busy = True
         threading.Thread(target=self._feed, args=[self._pool.submit(warm_up)], daemon=True).start()
 
     def _feed(self, ready: Any) -> None:
         from joblib.externals.loky import BrokenProcessPool
 
         result = _attempt(ready.result)
+        self._is_busy = False
         is_alive = not isinstance(result, Exception)
         # The last jobs tend to be the longest, so they start early.
         while is_alive and (job := _take(self._waiting.pop)):
@@ -96,7 +98,12 @@ class _Helper:
             self._finished.put((job[0], result))
 
     def _run(self, job: Sequence[Any]) -> Any:
-        return self._pool.submit(self._work, *job).result()
+        self._is_busy = True
+        try:
+            return self._pool.submit(self._work, *job).result()
+        finally:
+            self._is_busy = False
 
     def stop(self) -> None:
-        self._pool.shutdown(kill_workers=True)
+        # One that is killed cannot tidy up, and Python may then warn of a leaked lock.
+        self._pool.shutdown(kill_workers=self._is_busy)
