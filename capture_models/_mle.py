@@ -33,6 +33,15 @@ class MLE(Maximum, Predicting, Reported):
         The factor on every variance, unless a method is given another.
     """
 
+    # Stated again, so that help() and editors show them on the public class.
+    name: str
+    data: Data
+    options: dict[str, Any]
+    minus2loglik: float
+    n_parameters: int
+    n_observations: int
+    warnings: tuple[str, ...]
+
     def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> Figure:
         """Draw ``"estimates"``, ``"by_occasion"``, ``"effect"`` or ``"survival"``."""
         varies = next(iter(peak_of(self).coords)) in varying(self)
