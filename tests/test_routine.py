@@ -209,6 +209,15 @@ def test_survival_over_time(data, maxima, fits):
     assert fit.survival(3).iloc[:, -3:].to_numpy() == pytest.approx(limits**3, rel=1e-4)
 
 
+def test_a_life_has_no_end_where_survival_is_estimated_at_one():
+    data = cm.CaptureHistories(["1101", "1011", "1111", "1001", "1110"], [9, 9, 9, 9, 2])
+    with quiet():
+        result = cm.mle("cormack", data)
+        life = result.life_expectancy().iloc[0]
+    assert life["estimate"] == life["upper"] == np.inf
+    assert life["lower"] == pytest.approx(-1 / np.log(result.summary()["lower"]["phi"]), rel=0.01)
+
+
 def test_age_and_time_run_on_together(data):
     result = cm.mle("cormack", data, phi="~I(age == 0) + trend")
     b = result.summary("phi_coef")["estimate"].to_numpy()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.parts import Sample
-from capture_models._shared import Array, unknown
+from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._checks import tidy
@@ -123,7 +123,10 @@ class Profiles:
         self, formula: Formula, occasion: Array, needed: Array, built_in: Mapping[str, Array]
     ) -> Scope:
         """`occasion` is each slot's, `needed` is by row and slot, and `built_in` adds factors."""
-        used = self.total(needed) > 0
+        cells, what = len(self) * len(occasion), "kinds of animal times occasions"
+        limits.check(f"{formula} has", cells, what, limits.SCOPE_CELLS, "Round a covariate")
+        animals = self.total(needed)
+        used = animals > 0
         profile, slot = np.nonzero(used)
         at = occasion[slot]
         columns = {"time": pd.Categorical.from_codes(at, list(self.data.labels))}
@@ -153,8 +156,7 @@ class Profiles:
         frame = frame.apply(_as_numbers_or_factor)
         numeric = frame.select_dtypes("number")
         means = {name: self._mean(name) for name in numeric if name in self._values}
-        counts = self.total(needed)[used]
-        return Scope(frame, used, means, labelled_by, partial(self._sample, frame, counts))
+        return Scope(frame, used, means, labelled_by, partial(self._sample, frame, animals[used]))
 
     def _sample(self, cells: pd.DataFrame, counts: Array, names: list[str]) -> tuple[Any, Array]:
         """The table that holds these variables, so that phi and p learn the same from it."""

@@ -9,6 +9,7 @@ PARAMETERS = 2500
 MAXIMISED = 500  # parameters
 COEFFICIENTS = 1000
 DESIGN_CELLS = 20_000_000  # coefficients times a formula's different settings
+SCOPE_CELLS = 10_000_000  # kinds of animal times occasions, which `closed` counts twice
 SLOPES = 50_000_000  # parameters times different histories
 OPEN_CELLS = 15_000_000  # rows times occasions
 CLOSED_CELLS = 30_000_000

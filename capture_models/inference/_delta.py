@@ -48,7 +48,7 @@ class Derived:
             Wald("", x, se, scale, unit=1.0, is_fixed=bool(same and se == 0))
             for x, se, same in zip(values, errors, is_constant)
         ]
-        return [settled(row, is_lost) for row, is_lost in zip(rows, self.unidentified())]
+        return [settled(_endless(row), is_lost) for row, is_lost in zip(rows, self.unidentified())]
 
     def limits(self, peak: Peak, rows: list[Wald], level: float, c_hat: float) -> Array:
         """Wald's limits; or the profile's, where the summary has those or Wald's would fail."""
@@ -57,6 +57,13 @@ class Derived:
             own = replace(peak, rows=rows, profiled=wanted)
             ends[wanted] = profile_limits(self.surface, own, level, c_hat, self._function())
         return ends
+
+
+def _endless(row: Wald) -> Wald:
+    """Infinity for what grows without limit as a rate goes to its boundary, as a lifetime does."""
+    if row.scale == "positive" and row.se > 100 * row.estimate > 100:
+        return replace(row, estimate=np.inf, se=np.inf, ceiling=np.inf)
+    return row
 
 
 def covariance(surface: LikelihoodSurface, peak: Peak) -> Array:

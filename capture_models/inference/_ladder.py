@@ -24,7 +24,7 @@ from capture_models.inference._checks import check_approximations, check_converg
 from capture_models.inference._exact import exact_posterior
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._target import Outcome, Target
-from capture_models.inference._trace import Trace
+from capture_models.inference._trace import KEPT, Trace, draws_to_judge
 from capture_models.observations import Data
 from capture_models.priors import Priors
 
@@ -94,7 +94,7 @@ def check_sampling(sampler: str, draws: int | None, chains: int, also: Sequence[
 
 def _check_values(per_draw: int, draws: int | None, chains: int) -> None:
     count, what = per_draw * int(draws or 1000) * int(chains), f"values, at {per_draw:,} a draw"
-    remedy = f"{_FEWER}; or use fewer occasions, groups or levels"
+    remedy = _FEWER if count > per_draw * KEPT else "Use fewer occasions, groups or levels"
     limits.check("The draws would hold", count, what, limits.VALUES, remedy)
 
 
@@ -109,7 +109,7 @@ def sample_target(
 ) -> Trace:
     """By the first sampler whose draws can be trusted. `otherwise` is for want of a gradient."""
     size, run = target.density.size, (target, draws, chains, rng, progress)
-    _check_values(target.values_in_a_draw, max(draws or 0, 1000), chains)
+    _check_values(target.values_in_a_draw, draws_to_judge(draws, chains), chains)
     if sampler == "auto" and target.too_slow:
         named = "hamiltonian" if size <= _hamiltonian.MOST_PARAMETERS else "nuts"
         raise ModelError(f'{target.too_slow} Or pass sampler="{named}", and expect many minutes.')
