@@ -22,7 +22,7 @@ def filled_cells(grid: pd.DataFrame) -> Array:
     return filled
 
 
-def without_rows(grid: pd.DataFrame, rows: Array) -> pd.DataFrame:
+def without_rows(grid: pd.DataFrame, rows: Array | np.bool_) -> pd.DataFrame:
     return grid[~rows] if rows.any() else grid
 
 
