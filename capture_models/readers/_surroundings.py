@@ -58,6 +58,8 @@ def _is_sum(grid: pd.DataFrame) -> bool:
         )
     sums = []
     for i in (i for i, x in enumerate(last) if x.isdecimal() and len(x) < 9):
+        if grid.iloc[:_SAMPLE, i].nunique() > 6:
+            continue
         counts = grid.iloc[:-1, i].value_counts()
         if counts.drop(["0", "1", ""], errors="ignore").sum() <= 2 < counts.sum():  # headings
             sums.append((int(last[i]), counts.get("1", 0)))

@@ -49,11 +49,15 @@ def _changes(table: Table, name: str, animal: Array) -> int:
     rows, own = is_known[codes], kinds[codes]
     last = np.full(animal.max() + 1, -1)
     last[animal[rows]] = own[rows]
-    if late := len(np.unique(animal[is_unknown[codes] & (last[animal] >= 0)])):
+    if late := _how_many(animal[is_unknown[codes] & (last[animal] >= 0)]):
         words = values[is_unknown].tolist()
         table.replace(name, dict.fromkeys(words, ""))
         table.notes.append(
             f"in {name}, {', '.join(map(repr, words))} taken as missing; {late:,} such animal(s) "
             "have a value from another capture"
         )
-    return len(np.unique(animal[rows & (last[animal] != own)]))
+    return _how_many(animal[rows & (last[animal] != own)])
+
+
+def _how_many(animals: Array) -> int:
+    return int(np.count_nonzero(np.bincount(animals)))
