@@ -96,8 +96,9 @@ def _letters(name: str) -> str:
 
 
 def lookup(name: str) -> RegistryEntry:
-    check_choice("model", own_name(name), registered())
-    return registered()[own_name(name)]
+    name = own_name(name)
+    check_choice("model", name, registered())
+    return registered()[name]
 
 
 def default_options(function: Callable[..., Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A variable of a formula, or a function of variables. Nothing in it is ever run as Python."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -118,6 +118,11 @@ class Part:
         return values
 
 
+def _inputs(tree: Node) -> Sequence[Node]:
+    """The operands that may hold variables. A function's later ones are its settings."""
+    return tree.operands[:1] if tree.kind == "call" else tree.operands
+
+
 def _check(tree: Node, is_whole: bool = False) -> None:
     """`is_whole` says that it is not within a function or a sum."""
     if tree.kind == "call" and tree.symbol == "offset":
@@ -132,7 +137,7 @@ def _check(tree: Node, is_whole: bool = False) -> None:
         raise ModelError(f"{tree} is a factor, so it cannot stand inside a function.")
     if tree.is_operator(":", "%in%"):
         raise ModelError(f"{tree}: {tree.symbol} has no meaning inside a function. Use * or ==.")
-    for operand in tree.operands[: 1 if tree.kind == "call" else None]:
+    for operand in _inputs(tree):
         _check(operand)
 
 
@@ -170,7 +175,7 @@ def _settings(call: Node) -> tuple[list[Any], dict[str, Any]]:
 
 
 def _learn(tree: Node, sample: Sample, learnt: Learnt) -> None:
-    for operand in tree.operands[: 1 if tree.kind == "call" else None]:
+    for operand in _inputs(tree):
         _learn(operand, sample, learnt)
     if tree.kind != "call" or tree.symbol not in BASES or tree in learnt:
         return
@@ -188,8 +193,7 @@ def _learn(tree: Node, sample: Sample, learnt: Learnt) -> None:
 def _variables(tree: Node) -> list[str]:
     if tree.kind == "name":
         return [tree.symbol]
-    operands = tree.operands[: 1 if tree.kind == "call" else None]
-    return [name for operand in operands for name in _variables(operand)]
+    return [name for operand in _inputs(tree) for name in _variables(operand)]
 
 
 def _evaluate(tree: Node, frame: pd.DataFrame, learnt: Learnt, column: int = 0) -> Array:

@@ -13,6 +13,7 @@ from capture_models.assessment._settings import Settings, cohort_paths, settings
 from capture_models.assessment._weighing import Member, Members, estimates
 from capture_models.errors import ModelError
 from capture_models.inference._summary import as_text
+from capture_models.inference._widening import checked_c_hat
 from capture_models.observations import Data
 from capture_models.observations._schedule import time_unit
 
@@ -136,7 +137,7 @@ class Predicting:
 
 def members_of(result: Predicting, parameter: str, c_hat: float | None) -> Members:
     own = [Member.of(x, parameter, weight) for x, weight in result._members()]
-    return Members.of(own, c_hat, getattr(result, "c_hat", 1.0))
+    return Members(own, checked_c_hat(c_hat, getattr(result, "c_hat", 1.0)))
 
 
 def _check_span(name: str, value: Any) -> None:

@@ -112,12 +112,12 @@ def mix_estimates(
 
 
 def _rows(result: Maximum, variable: str) -> list[Wald]:
-    """An estimate on a boundary has no standard error, so its profile interval gives one."""
+    """A variable's rows, with errors from the profile for those on a boundary."""
     rows = [row for row in peak_of(result).rows if row.label.partition("[")[0] == variable]
     for i, row in enumerate(rows):
         if row.is_on_boundary:
             lower, upper = result.summary(c_hat=1).loc[row.label, ["lower", "upper"]]
-            rows[i] = replace(row, se=(upper - lower) / 1.96)
+            rows[i] = row.with_error_from(upper - lower)
     return [row.widened(result.c_hat) for row in rows]
 
 

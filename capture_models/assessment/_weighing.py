@@ -1,7 +1,7 @@
 """A function of a rate, estimated from one result or averaged over several."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from capture_models.inference._maximum import Maximum, peak_of, surface_of
 from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, describe
 from capture_models.inference._wald import Wald
-from capture_models.inference._widening import check_alone, checked_c_hat, stretched
+from capture_models.inference._widening import check_alone, stretched
 from capture_models.observations import Data
 
 Combine = Callable[[Array], Array]
@@ -51,10 +51,6 @@ class Member:
 class Members:
     each: list[Member]
     c_hat: float
-
-    @classmethod
-    def of(cls, each: list[Member], c_hat: float | None, default: float) -> "Members":
-        return cls(each, checked_c_hat(c_hat, default))
 
     @property
     def designs(self) -> list[Design]:
@@ -135,8 +131,8 @@ def _from_maxima(
 
 
 def _with_errors(derived: Derived, peak: Any, rows: list[Wald], c_hat: float) -> list[Wald]:
-    """An estimate on a boundary has no standard error, so its profile interval gives one."""
+    """The rows, with errors from the profile for those on a boundary."""
     if any(row.is_on_boundary for row in rows):
         widths = np.ptp(derived.limits(peak, rows, 0.95, 1.0), axis=1)
-        rows = [replace(x, se=w / 1.96) if x.is_on_boundary else x for x, w in zip(rows, widths)]
+        rows = [x.with_error_from(w) if x.is_on_boundary else x for x, w in zip(rows, widths)]
     return [row.widened(c_hat) for row in rows]

@@ -12,7 +12,7 @@ import pandas as pd
 
 import capture_models as cm
 from capture_models._registry import lookup
-from capture_models._shared import collect, unknown
+from capture_models._shared import unknown
 from capture_models._shared.report import full_text
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.cli import _output, _values
@@ -91,8 +91,7 @@ def compare(arguments: Namespace) -> None:
 
 
 def _average(fits: dict[str, Any], arguments: Namespace) -> cm.ModelSet:
-    with collect():
-        return cm.average(fits, arguments.criterion, c_hat=arguments.c_hat)
+    return cm.average(fits, arguments.criterion, c_hat=arguments.c_hat)
 
 
 def _fit_several(data: Data, listed: dict[str, list[str]], arguments: Namespace) -> cm.ModelSet:

@@ -65,8 +65,9 @@ class Classes:
         # Under Jeffreys' prior the shares play no part, so the members' chances take their place.
         self.parameters = [log_q, members.chance if members else share]
         latent = () if self._apart else ("class_share",)
-        self.abundance = Abundance(name, seen, log_q, latent=latent, known=known_size(prior))
-        self.abundance = replace(self.abundance, members=members)
+        self.abundance = Abundance(
+            name, seen, log_q, latent=latent, known=known_size(prior), members=members
+        )
 
     def unseen(self, rng: np.random.Generator, seen: Array, log_q: Array, share: Array) -> Array:
         """Animals never caught, by draw and class."""

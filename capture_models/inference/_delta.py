@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class Derived:
     values: Tensor
     combine: Callable[[Array], Array]  # from rows of those values to rows of the results
 
+    @cached_property
     def _function(self) -> Callable[[Array], tuple[Array, Array, Array]]:
         evaluate = self.surface.function([self.surface.total, self.values])
 
@@ -33,14 +35,14 @@ class Derived:
 
     def unidentified(self) -> Array:
         """For each result, whether it moves along a direction that the data cannot see."""
-        function, flat = self._function(), self.surface.unseen_directions
+        function, flat = self._function, self.surface.unseen_directions
         if not flat.size:
             return np.zeros(function(self.surface.start[None])[1].shape[1], bool)
         (slopes,) = slopes_near(lambda points: [function(points)[1]], self.surface.start)
         return moves_along(flat, slopes)
 
     def rows(self, peak: Peak, scale: str) -> list[Wald]:
-        function = self._function()
+        function = self._function
         values, slopes, _ = linearised(function, peak.point)
         errors = np.linalg.norm(peak.root.T @ slopes, axis=0)
         is_constant = function(self.surface.start[None] + 0.1)[1][0] == values
@@ -55,7 +57,7 @@ class Derived:
         ends = np.array([row.widened(c_hat).interval(level) for row in rows])
         if wanted := to_profile(rows, len(peak.point), bool(peak.profiled)):
             own = replace(peak, rows=rows, profiled=wanted)
-            ends[wanted] = profile_limits(self.surface, own, level, c_hat, self._function())
+            ends[wanted] = profile_limits(self.surface, own, level, c_hat, self._function)
         return ends
 
 

@@ -27,6 +27,10 @@ class Wald:
     def is_on_boundary(self) -> bool:
         return bool(np.isnan(self.se) and np.isfinite(self.estimate))
 
+    def with_error_from(self, width: float) -> "Wald":
+        """An estimate on a boundary has no standard error, so its 95% interval gives one."""
+        return replace(self, se=width / 1.96)
+
     def widened(self, c_hat: float) -> "Wald":
         return replace(self, se=self.se * c_hat**0.5)
 

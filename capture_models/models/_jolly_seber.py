@@ -111,8 +111,8 @@ def jolly_seber(
 
     reported = [*main, *survival.reported, *capture.reported, *{"entry_coef"} & set(priors)]
     reported += [name for name in abundance.parts if name not in main] + study.missing.reported
-    built = BuiltModel(model, priors, reported, likelihood, abundance, [survival, capture])
-    built = replace(built, caveats=Caveats(too_slow=too_many_entries(study.entry, data)))
+    caveats = Caveats(too_slow=too_many_entries(study.entry, data))
+    built = BuiltModel(model, priors, reported, likelihood, abundance, [survival, capture], caveats)
     return finish(_check_size(check_identified(built), abundance, study))
 
 

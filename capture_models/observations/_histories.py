@@ -252,10 +252,6 @@ def codes_of(data: CaptureHistories) -> Array:
     return data._codes
 
 
-def are_lists(data: object) -> bool:
-    return isinstance(data, CaptureHistories) and data._lists
-
-
 def first_capture(data: CaptureHistories) -> Array:
     return (data._codes == 1).argmax(1)
 

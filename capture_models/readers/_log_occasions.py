@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, warn
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.readers import _dated, _dates, _joining, _limits, _order, _words
 from capture_models.readers._seasons import Occasion
@@ -134,8 +134,7 @@ def _check_nesting(table: Table, when: str, position: Array) -> None:
             )
             if is_calendar:
                 raise DataError(f"{doubt}.")
-            table.notes.append(doubt)
-            warn(f"{doubt}.")
+            table.doubt(doubt)
             return
 
 

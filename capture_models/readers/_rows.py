@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, unknown, warn
+from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
 from capture_models.observations._selection import as_list, in_words, matching
 from capture_models.readers import _wide, _words
@@ -108,9 +108,7 @@ def ask_about_deaths(table: Table, names: list[str]) -> None:
             dead = [x for x in values[:1000] if _words.plain(x) in _words.DEAD]
             argument, count = str({name: dead}), dead and table.cells[name].isin(dead).sum()
         if count:
-            doubt = (
+            table.doubt(
                 f"{name} seems to record {count:,} death(s), but every animal is taken as "
                 f"released. If they died on capture pass dead={argument}; if not, dead=False"
             )
-            table.notes.append(doubt)
-            warn(f"{doubt}.")

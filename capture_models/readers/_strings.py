@@ -112,8 +112,9 @@ def without_unseen(table: Table, strings: pd.Series, freq: Array) -> Array:
 
 
 def refuse_unseen(table: Table, strings: pd.Series, freq: Array) -> None:
-    unseen = _is_unseen(strings) & np.nan_to_num(freq).reshape(len(freq), -1).any(1)
-    if unseen.any() and not _is_unseen(strings).all():
+    all_zeros = _is_unseen(strings)
+    unseen = all_zeros & np.nan_to_num(freq).reshape(len(freq), -1).any(1)
+    if unseen.any() and not all_zeros.all():
         raise DataError(
             f"{table.place(int(unseen.argmax()))}: the history is all zeros ({unseen.sum():,} such "
             'rows), but the models estimate how many were never caught. Pass unseen="drop" to '

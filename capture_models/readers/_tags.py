@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, warn
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.readers import _words
 from capture_models.readers._table import ABSENT, Table
@@ -118,12 +118,10 @@ def is_species(name: str) -> bool:
 def check_one_species(table: Table, who: str, changing: dict[str, int]) -> None:
     """A tag on two species is on two animals. `changing` counts the tags by column."""
     for name in filter(is_species, changing):
-        doubt = (
+        table.doubt(
             f"{changing[name]:,} value(s) of {who} are on more than one {name}, and each counts as "
             f"one animal. If they are different animals, pass id={[name, who]}"
         )
-        table.notes.append(doubt)
-        warn(f"{doubt}.")
 
 
 def settle_deaths(table: Table, who: str, position: Array, dead: Array) -> tuple[Array, Array]:
