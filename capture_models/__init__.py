@@ -22,7 +22,14 @@ from capture_models.assessment import (
 )
 from capture_models.errors import DataError, InferenceWarning, ModelError
 from capture_models.models import build_model
-from capture_models.observations import CaptureFrequencies, CaptureHistories, MArray, OccasionCounts
+from capture_models.observations import (
+    CaptureFrequencies,
+    CaptureHistories,
+    LiveDeadHistories,
+    MArray,
+    OccasionCounts,
+    StateHistories,
+)
 from capture_models.priors import Prior
 from capture_models.readers import read, write_inp
 from capture_models.simulation import SimulationStudy, simulate, simulation_study
@@ -36,6 +43,7 @@ __all__ = [
     "Fit",
     "GoodnessOfFit",
     "InferenceWarning",
+    "LiveDeadHistories",
     "MArray",
     "ModelError",
     "ModelSet",
@@ -44,6 +52,7 @@ __all__ = [
     "Prior",
     "RegistryEntry",
     "SimulationStudy",
+    "StateHistories",
     "__version__",
     "as_fit",
     "average",

@@ -19,7 +19,6 @@ from capture_models.components._request import SIZES, Fixed, Request, is_request
 from capture_models.components._variables import NUMBER_CAUGHT, compact
 from capture_models.errors import ModelError
 from capture_models.observations import Data
-from capture_models.observations._needs import require
 from capture_models.priors import Prior, Priors
 from capture_models.priors._borrowed import is_tensor, without_tensor
 from capture_models.priors._prior import brief
@@ -68,7 +67,7 @@ def build_model(
     name
         The name of a builder in ``cm.models``, or of one given to `register`.
     data
-        `CaptureHistories`, `OccasionCounts` or an `MArray`.
+        What `read` or ``cm.datasets.load`` gives. Each builder says which types it takes.
     priors
         A `Prior` for each parameter whose default is not wanted. With a prefix, a variable of the
         enclosing model may stand in its place.
@@ -96,7 +95,7 @@ def build_model(
         # One builder is made from another, and what was asked of the first holds for both.
         entry = lookup(name)
         check_options(name, entry.builder, options)
-        return entry.builder(require(name, data, *entry.data), priors, **options)
+        return entry.builder(entry.checked(data), priors, **options)
     if prefix is None:
         refuse_variables(priors)
         with collect() as doubts:
@@ -159,7 +158,7 @@ def _build(
 ) -> BuiltModel:
     entry, (own, values) = lookup(name), split_fixed(name, options)
     check_options(name, entry.builder, own)
-    data = require(name, data, *entry.data)
+    data = entry.checked(data)
 
     def build(fixed: Fixed) -> BuiltModel:
         try:

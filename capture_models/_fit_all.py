@@ -19,7 +19,6 @@ from capture_models.errors import DataError, ModelError
 from capture_models.inference._ladder import check_sampling
 from capture_models.inference._posterior import posterior_of
 from capture_models.observations import Data
-from capture_models.observations._needs import require
 
 _SAMPLING = ("priors", "sampler", "draws", "chains", "seed")
 
@@ -65,7 +64,8 @@ def fit_all(
     ['p=~1', 'p=~b']
     """
     entry = lookup(name)
-    require(name, data, *entry.data)
+    with collect():  # each model says it again
+        entry.checked(data)
     check_choice("method", method, ("fit", "mle"))
     check_whole("workers", workers, 1, optional=True, most=limits.WORKERS)
     with collect():  # `average` says it again

@@ -10,6 +10,7 @@ from capture_models.components._checks import Checks
 from capture_models.components._conjugate import ExactPosterior
 from capture_models.components._simulating import Simulated
 from capture_models.errors import ModelError
+from capture_models.observations._needs import require
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,12 @@ class RegistryEntry:
         The distribution of N in words, if the model has no prior of that key.
     aliases
         Other names that lead to it, in any letter case and with any punctuation.
+    takes_sessions
+        Whether it takes the histories of a robust design, which are otherwise refused.
+    main_plot
+        The name in ``cm.plots`` of what ``plot()`` draws, if not the headline.
+    notes
+        ``f(data, **options)``, which returns lines to print above the estimates.
     exact, reduces_to
         For the zoo's conjugate models: the exact posterior, from the builder's arguments; and the
         name and options of such a model that a fit equals, from its priors and dimensions.
@@ -53,8 +60,15 @@ class RegistryEntry:
     no_mle: str = ""
     size_prior: str = ""
     aliases: tuple[str, ...] = ()
+    main_plot: str = ""
+    notes: Callable[..., list[str]] = lambda data, **_: []
+    takes_sessions: bool = False
     exact: Callable[..., ExactPosterior] | None = None
     reduces_to: Callable[..., tuple[str, dict[str, Any]] | None] = lambda priors, dims: None
+
+    def checked(self, data: Any) -> Any:
+        """The data, if this model takes them."""
+        return require(self.builder.__name__, data, *self.data, sessions=self.takes_sessions)
 
 
 ZOO: dict[str, RegistryEntry] = {}

@@ -71,6 +71,12 @@ class Design:
         split.index[self._scope.used] = row
         return split
 
+    def named(self, name: str) -> "Design":
+        """The same design, for a parameter that is derived from this one."""
+        other = copy(self)
+        other.formula = self.formula.named(name)
+        return other
+
     def _by_column(self, term: Term) -> list[Term]:
         """A term for each column of a polynomial or spline, or each product of such columns."""
         columns = [part.learn(self._scope.sample, self._learnt) for part in term]

@@ -1,7 +1,7 @@
 """A formula as its terms, by the rules of R's `terms`. What R would ignore is refused."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from capture_models._formulas.parts import Part
@@ -22,11 +22,16 @@ class Formula:
     terms: tuple[Term, ...]
     random: Term  # the grouping of a random intercept, if any
     offsets: Term = ()  # what is added with no coefficient
+    labelled_by: tuple[str, ...] = ()  # variables that label the results, used or not
+
+    def named(self, name: str) -> "Formula":
+        return replace(self, name=name)
 
     @property
     def variables(self) -> list[str]:
         parts = [part for term in (*self.terms, self.random, self.offsets) for part in term]
-        return list(dict.fromkeys(name for part in parts for name in part.variables))
+        used = (name for part in parts for name in part.variables)
+        return list(dict.fromkeys([*self.labelled_by, *used]))
 
     @property
     def levelled(self) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,10 @@ from capture_models._formulas.parse import Formula
 from capture_models._formulas.parts import Sample
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError, ModelError
-from capture_models.observations import CaptureHistories, Data
+from capture_models.observations import Data
+from capture_models.observations._animals import Histories, animal_name, not_yet_lost
 from capture_models.observations._checks import tidy
 from capture_models.observations._covariates import time_varying
-from capture_models.observations._histories import animal_name, not_yet_lost
 from capture_models.observations._needs import covariate_table
 from capture_models.observations._schedule import covariates_by_occasion
 
@@ -23,9 +23,16 @@ from capture_models.observations._schedule import covariates_by_occasion
 _ELSEWHERE = {
     "Time": "RMark's Time, a straight line, is called trend here. time is a factor.",
     "b": 'b, for caught before, belongs to "closed". In "cormack" every animal has been.',
-    "cohort": 'cohort belongs to "cormack". Other models include animals that were never marked.',
-    "age": 'The data have no column age, and only "cormack" counts it from first capture.',
+    "cohort": 'cohort is for marked animals, as in "cormack". This rate is also of the unmarked.',
+    "age": 'The data have no column age. Only rates of marked animals, as in "cormack", count it.',
 }
+
+
+class Levels(NamedTuple):
+    """A built-in factor whose levels have an order, and which no column may hide."""
+
+    codes: Array
+    names: Sequence[Any]
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ class Profiles:
     ) -> None:
         self.data, self._weights, self._copies = data, weights, copies
         self._all = covariate_table(data)
-        has_series = isinstance(data, CaptureHistories)
+        has_series = isinstance(data, Histories)
         self._series = time_varying(self._all, data.labels) if has_series else {}
         self._occasions, self._group_keys = covariates_by_occasion(data)
         self._values: dict[str, pd.DataFrame] = {}
@@ -97,7 +104,7 @@ class Profiles:
         )
 
     def _who(self, row: int) -> str:
-        if isinstance(self.data, CaptureHistories):
+        if isinstance(self.data, Histories):
             return animal_name(self.data, row)
         return f"group {row + 1}"
 
@@ -113,14 +120,14 @@ class Profiles:
         """A covariate by animal: one column, or one for each occasion."""
         if name in self._all:
             return self._all[[name]]
-        assert isinstance(self.data, CaptureHistories)
+        assert isinstance(self.data, Histories)
         values = self._all.reindex(columns=[column or "" for column in self._series[name]])
         values.columns = range(self.data.n_occasions)
         # Only predictive draws ask what would have followed a loss on capture.
         return values.where(not_yet_lost(self.data), values.ffill(axis=1))
 
     def scope(
-        self, formula: Formula, occasion: Array, needed: Array, built_in: Mapping[str, Array]
+        self, formula: Formula, occasion: Array, needed: Array, built_in: Mapping[str, Any]
     ) -> Scope:
         """`occasion` is each slot's, `needed` is by row and slot, and `built_in` adds factors."""
         cells, what = len(self) * len(occasion), "kinds of animal times occasions"
@@ -138,6 +145,14 @@ class Profiles:
                 columns[name] = _pick(values, self.leaders[profile], column[slot])
         frame, labelled_by = pd.DataFrame(columns), {}
         for name in formula.variables:
+            if isinstance(levels := built_in.get(name), Levels):
+                if name in frame or name in self._occasions:
+                    raise ModelError(
+                        f"{formula}: this model has its own {name}, and so do the data's "
+                        "covariates. Rename that covariate, or leave it out."
+                    )
+                codes = np.broadcast_to(levels.codes, used.shape)[used]
+                frame[name] = pd.Categorical.from_codes(codes, list(levels.names))
             if name in frame:
                 continue
             if self._is_by_occasion(name):

@@ -3,6 +3,7 @@
 from capture_models.components._built import BuiltModel, finish
 from capture_models.components._checks import ClosedChecks
 from capture_models.components._equal_catchability import observe_captures
+from capture_models.components._hidden_states import hidden_states
 from capture_models.components._observe import observe
 from capture_models.components._simulating import seen_histories
 from capture_models.components._size import sum_out
@@ -19,6 +20,7 @@ __all__ = [
     "axis",
     "closed_data",
     "finish",
+    "hidden_states",
     "logs",
     "new_model",
     "observe",

@@ -16,7 +16,7 @@ def check_borrowed(key: str, prior: Borrowed, shape: tuple[int, ...], rows: list
     """Refuse a variable of the wrong shape, or one whose prior leaves the parameter's range."""
     if prior.tensor is None:
         return
-    draws, kind = _prior_draws(prior.tensor), supports(prior)[0]
+    draws, kind = prior_draws(prior.tensor, 100), supports(prior)[0]
     found = draws.shape[1:] if len(draws) else prior.tensor.shape.eval(mode="FAST_COMPILE")
     if tuple(found) != shape:
         listed = ", ".join(rows if len(rows) < 5 else [*rows[:2], "...", rows[-1]])
@@ -47,10 +47,10 @@ def check_in_model(key: str, tensor: Tensor, outer: Any) -> None:
         )
 
 
-def _prior_draws(tensor: Tensor) -> Array:
+def prior_draws(tensor: Tensor, count: int) -> Array:
     try:
         with collect(), np.errstate(all="ignore"):
-            return np.asarray(pm.draw(tensor, 100, random_seed=0, mode="FAST_COMPILE"))
+            return np.asarray(pm.draw(tensor, count, random_seed=0, mode="FAST_COMPILE"))
     except (NotImplementedError, ValueError):  # an improper prior has no draws
         return np.zeros(0)
 

@@ -133,6 +133,7 @@ class Caveats:
     """Where the likelihood is not a single, well-determined peak."""
 
     multimodal: bool = False
+    may_have_rivals: bool = False  # whether to search for other peaks, which some data give
     label_switching: tuple[str, ...] = ()  # variables on which a mixture's chains need not agree
     # A Metropolis move between a mixture's labellings. It takes a generator and the free variables
     # by name, unconstrained, and returns those that it changes and the log of its Jacobian.
@@ -201,7 +202,10 @@ def rate_named(built: BuiltModel, name: str) -> Rate:
 
 def scale_of(name: str, built: BuiltModel) -> str:
     """A parameter's range, which its formula's link or its prior shows."""
-    if name in ("p", "entry", "share", *(rate.design.formula.name for rate in built.rates)):
+    if name in ("growth", "recruitment", "psi_rate"):
+        return "positive"
+    with_formulas = (rate.design.formula.name for rate in built.rates)
+    if name in ("p", "entry", "share", "initial", "survival", *with_formulas):
         return "probability"
     return supports(built.priors[name])[0] if name in built.priors else "real"
 

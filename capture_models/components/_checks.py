@@ -1,6 +1,6 @@
 """What a model already allows for. `diagnose` picks its tests of fit by the type of this value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -50,9 +50,42 @@ class SurvivalChecks:
     entry: str = "~time"
 
 
+@dataclass(frozen=True)
+class StateChecks(SurvivalChecks):
+    """The same, and for differences between states and a memory of them."""
+
+    psi: str = "~state:to"
+
+
+@dataclass(frozen=True)
+class GrowthChecks(SurvivalChecks):
+    """The same with test 3.SR, where `entry` is the formula of the option named in `form`."""
+
+    form: str = "growth"
+
+
+@dataclass(frozen=True)
+class SessionChecks:
+    """Test a robust design within its sessions and between them, beyond these options."""
+
+    phi: str
+    p: str
+    emigration: str | None
+    heterogeneity: str | None
+
+
+@dataclass(frozen=True)
+class DeathChecks:
+    """Test for time and for age since marking, beyond these formulas."""
+
+    formulas: Mapping[str, str]
+
+
 class CountChecks:
     """Test whether unmarked counts vary more than binomial ones."""
 
 
 # Text says why there is nothing to test.
-Checks: TypeAlias = ClosedChecks | ListChecks | SurvivalChecks | CountChecks | str
+Checks: TypeAlias = (
+    ClosedChecks | ListChecks | SurvivalChecks | SessionChecks | DeathChecks | CountChecks | str
+)

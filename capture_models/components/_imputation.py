@@ -28,8 +28,8 @@ from capture_models.components._units import Units, distinct, fingerprint
 from capture_models.components._variables import as_data, axis, fixed_values, log_sum_exp
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories, Data
+from capture_models.observations._animals import first_capture
 from capture_models.observations._completions import Completions, complete
-from capture_models.observations._histories import first_capture
 from capture_models.observations._needs import histories
 from capture_models.priors import Prior, Priors
 

@@ -29,6 +29,9 @@ from capture_models.errors import ModelError
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import HALF_NORMAL, UNIFORM
 
+# The other rates belong to the interval after an occasion.
+_ON_OCCASIONS = ("p", "recognised")
+
 
 @dataclass(frozen=True)
 class Rate:
@@ -85,34 +88,58 @@ def keep_only(
     return {key: prior for key, prior in priors.items() if key not in unused}
 
 
-def rate(
-    design: Design, priors: Mapping[str, Prior], link: str = "logit", typical: float = 0.5
-) -> Rate:
-    """Add the formula's variables. `typical` is a value of p near which searches should start."""
+@dataclass(frozen=True)
+class Predictor:
+    """The sum of a formula's terms, on the scale of its link."""
+
+    at: Callable[[pd.DataFrame], Tensor]
+    start: Mapping[str, Any]
+    reported: tuple[str, ...]
+    latent: tuple[str, ...]
+
+
+def predictor(design: Design, priors: Mapping[str, Prior], intercept: float) -> Predictor:
+    """Add the coefficients and any random effect. Searches start at this `intercept`."""
     name = design.formula.name
-    grid, axes = design.grid()
-    dims, shape = _grid_dims(name, grid, axes)
-    if name in priors:
-        p = variable(name, priors[name], dims).reshape((len(grid),))
-        start = dict.fromkeys([name, f"{name}_free"], special.logit(typical))
-        known = fixed_values(name, dims, "probability").ravel()
-
-        def cell(frame: pd.DataFrame) -> Tensor:
-            return p[position(design.rows, frame)]
-
-        return Rate(design, *logs(p), cell, start, known=known)
-
     term = [axis(f"{name}_term", design.labels)]
     coef = coefficients(f"{name}_coef", priors[f"{name}_coef"], design.to_user, term)
     effects, latent = _random_effect(design, priors) if design.formula.random else (None, ())
-    inverse = pt.sigmoid if link == "logit" else _normal_cdf
-    fixed = fixed_values(name, dims, "probability").ravel()
 
     def eta(frame: pd.DataFrame) -> Tensor:
         terms = as_data(design.matrix(frame)) @ coef.standard
         if design.formula.offsets:
             terms += as_data(design.offset(frame))
         return terms if effects is None else terms + effects(frame)
+
+    intercept -= design.offset(design.rows).mean()
+    start = {coef.free: (intercept * (np.array(design.labels) == "Intercept"))[coef.is_free]}
+    return Predictor(eta, start, (f"{name}_coef", *latent[:1]), latent)
+
+
+def rate(
+    design: Design, priors: Mapping[str, Prior], link: str = "logit", typical: float = 0.5
+) -> Rate:
+    """Add the formula's variables. `typical` is a value near which searches should start.
+
+    With the log link it is no probability, and `log_not` means nothing.
+    """
+    name, kind = design.formula.name, "rate" if link == "log" else "probability"
+    grid, axes = design.grid()
+    dims, shape = grid_dims(name, grid, axes)
+    forward, inverse, both_logs = _LINKS[link]
+    if name in priors:
+        p = variable(name, priors[name], dims, kind).reshape((len(grid),))
+        at_start = np.log(typical) if link == "log" else special.logit(typical)
+        start = dict.fromkeys([name, f"{name}_free"], at_start)
+        known = fixed_values(name, dims, kind).ravel()
+
+        def cell(frame: pd.DataFrame) -> Tensor:
+            return p[position(design.rows, frame)]
+
+        return Rate(design, *logs(p), cell, start, known=known)
+
+    eta = predictor(design, priors, forward(typical))
+    fixed = fixed_values(name, dims, kind).ravel()
 
     def known_at(frame: pd.DataFrame) -> Array:
         """The fixed value at each setting, which overrides the formula; NaN if there is none."""
@@ -121,16 +148,12 @@ def rate(
         return np.append(fixed, np.nan)[position(grid[axes], frame)]
 
     def at(frame: pd.DataFrame) -> Tensor:
-        return overridden(inverse(eta(frame)), known_at(frame))
+        return overridden(inverse(eta.at(frame)), known_at(frame))
 
     record(name, at(grid).reshape(shape), dims)
     known = known_at(design.rows)
-    both = (logistic_logs if link == "logit" else _probit_logs)(eta(design.rows))
-    intercept = special.logit(typical) if link == "logit" else special.ndtri(typical)
-    intercept -= design.offset(design.rows).mean()
-    start = {coef.free: (intercept * (np.array(design.labels) == "Intercept"))[coef.is_free]}
-    reported = (f"{name}_coef", *latent[:1])
-    return Rate(design, *overridden_logs(*both, known), at, start, reported, latent, known)
+    both = overridden_logs(*both_logs(eta.at(design.rows)), known)
+    return Rate(design, *both, at, eta.start, eta.reported, eta.latent, known)
 
 
 def rate_design(formula: Formula, scope: Scope) -> Design:
@@ -155,7 +178,7 @@ def _random_effect(
     return effects, (f"{name}_sigma", f"{name}_offset")
 
 
-def _grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str], tuple[int, ...]]:
+def grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str], tuple[int, ...]]:
     """A dimension for each axis; or one for them all, where some combinations do not occur."""
     levels = [grid[column].drop_duplicates().sort_values().tolist() for column in axes]
     for i, column in enumerate(axes):
@@ -166,7 +189,7 @@ def _grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str
             grid = grid.assign(**{column: [f"{column}={x}" for x in grid[column]]})
     if np.prod([len(values) for values in levels]) != len(grid):
         return [axis(f"{name}_cell", joined(grid[axes]))], (len(grid),)
-    time = "interval" if name == "phi" else "occasion"
+    time = "occasion" if name in _ON_OCCASIONS else "interval"
     dims = [axis(time, x, name) if c == "time" else axis(c, x) for c, x in zip(axes, levels)]
     return dims, tuple(len(values) for values in levels)
 
@@ -183,3 +206,11 @@ def _probit_logs(eta: Tensor) -> tuple[Tensor, Tensor]:
 def _normal_cdf(eta: Tensor | Array) -> Tensor:
     # Beyond 35 the tail underflows.
     return pt.erfc(pt.clip(eta, -35, 35) / -np.sqrt(2)) / 2
+
+
+# Each link, its inverse, and the logs of a probability and of its complement.
+_LINKS: dict[str, tuple[Callable[..., Any], ...]] = {
+    "logit": (special.logit, lambda eta: pt.sigmoid(eta), logistic_logs),
+    "probit": (special.ndtri, _normal_cdf, _probit_logs),
+    "log": (np.log, lambda eta: pt.exp(eta), lambda eta: (eta, eta)),
+}

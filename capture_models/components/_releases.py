@@ -13,7 +13,7 @@ from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, limits, pt, warn
 from capture_models.components._built import Likelihood
 from capture_models.components._imputation import Imputation, Impute, imputation
-from capture_models.components._rate import rate_design
+from capture_models.components._marked import Marked
 from capture_models.components._replicates import follow
 from capture_models.components._sparse import warn_if_unsampled
 from capture_models.components._survival import (
@@ -25,11 +25,11 @@ from capture_models.components._survival import (
     total_log_probability,
 )
 from capture_models.components._units import Units, animals, counted_units, distinct
-from capture_models.errors import DataError, ModelError
+from capture_models.errors import DataError
 from capture_models.observations import Data, MArray
-from capture_models.observations._histories import recapturable
+from capture_models.observations._animals import recapturable
 from capture_models.observations._marray import group_arrays
-from capture_models.observations._needs import OPEN_DATA, covariate_table, require
+from capture_models.observations._needs import OPEN_DATA, require
 from capture_models.priors import Prior
 
 
@@ -67,20 +67,9 @@ def prepare_releases(data: Data, phi: Formula, p: Formula, impute: Impute) -> Re
     check_open_size(data)
     rows = _from_marray(data) if is_marray else _from_histories(data)
     first, step = rows.follow_up.first, np.arange(data.n_occasions - 1)
-    ages = {"age", "time_since_marking", "cohort"} & {*phi.variables, *p.variables}
-    ages -= set(covariate_table(data))
-    if ages and is_marray:
-        raise ModelError("An m-array does not hold the time since marking. Give CaptureHistories.")
-    also = [first] * bool(ages) + [rows.sampled] * (not rows.sampled.all())
-    profiles = Profiles(data, [phi, p], rows.index, rows.weights, also, missing.copies)
-    marked_at = first[profiles.leaders, None]
-    cohort = np.array(data.labels, object)[marked_at]
-
-    def design(formula: Formula, occasion: Array, needed: Array) -> Design:
-        age = occasion - marked_at
-        built_in = {"age": age, "time_since_marking": age, "cohort": cohort}
-        return rate_design(formula, profiles.scope(formula, occasion, needed, built_in))
-
+    also = [rows.sampled] * (not rows.sampled.all())
+    marked = Marked(data, [phi, p], rows.index, rows.weights, first, also, missing.copies)
+    profiles, design = marked.profiles, marked.design
     at_large, looked = step >= first[:, None], rows.sampled[:, 1:]
     designs = design(phi, step, at_large), design(p, step + 1, at_large & looked)
     missed, caught, never_again = rows.follow_up.events().swapaxes(0, 1)
@@ -109,11 +98,15 @@ def observe_releases(
     return study.missing.observe(priors, likelihood, rows.index)[0]
 
 
-def _from_histories(data: Any) -> _Rows:
-    # An animal that could never have been recaptured has probability 1 under every model.
-    rows = np.flatnonzero((recapturable(data) & data.sampled).any(1))
-    if not rows.size:
+def check_releases(chances: Array) -> Array:
+    """The rows with any chance of being seen again. Others have probability 1 in every model."""
+    if not chances.any():
         raise DataError("Nobody was released before the last occasion. Survival needs releases.")
+    return np.asarray(chances.any(1))
+
+
+def _from_histories(data: Any) -> _Rows:
+    rows = np.flatnonzero(check_releases(recapturable(data) & data.sampled))
     follow_up = FollowUp(data.histories[rows] == 1, data.freq[rows] > 0)
     units = partial(animals, data, name="history_after_release", rows=rows)
     return _Rows(follow_up, data.sampled[rows], rows, np.abs(data.freq[rows]), units)

@@ -17,6 +17,7 @@ from capture_models.errors import ModelError
 
 SIZES = ("N", "N_super")
 _RANGES = {"probability": "from 0 to 1", "positive": "above 0", "spread": "0 or above"}
+_RANGES["rate"] = _RANGES["spread"]
 
 
 class Fixed:
@@ -27,7 +28,7 @@ class Fixed:
             raise ModelError('fixed must be a dict, such as {"p[7]": 1}.')
         self.given = {key: _numbers(key, value) for key, value in (given or {}).items()}
         self.rows: dict[str, float] = {}
-        self.certain: set[str] = set()  # the rows that are probabilities of 0 or 1
+        self.certain: set[str] = set()  # the rows that are probabilities of 0 or 1, or rates of 0
         self._offered: dict[str, list[str]] = {}
         self._used: set[str] = set()
 
@@ -42,19 +43,33 @@ class Fixed:
             for key, value in self.given.items()
         )
 
-    def take(self, name: str, labels: Sequence[str], kind: str) -> Array:
-        """The value of each of a variable's rows, and NaN where it is free."""
+    def value_of(self, label: str) -> float:
+        """The number given for this one row, or NaN."""
+        values = [x for key, x in self.given.items() if _plain(key) == _plain(label) and not x.ndim]
+        return float(values[0]) if values else np.nan
+
+    def take(
+        self, name: str, labels: Sequence[str], kind: str, shorter: Sequence[str] = ()
+    ) -> Array:
+        """The value of each of a variable's rows, and NaN where it is free.
+
+        `shorter` gives each row a second label, which it may share with others.
+        """
         self._offered[name] = list(labels)
         values, rows = np.full(len(labels), np.nan), [_plain(label) for label in labels]
+        short = np.array([_plain(label) for label in shorter], object)
         # A row's own value outranks its variable's.
-        for key in sorted(self.given, key=lambda key: "[" in key):
-            if _plain(key) == name or _plain(key) in rows:
-                at = slice(None) if _plain(key) == name else rows.index(_plain(key))
-                values[at] = _checked(key, self.given[key], values[at].size, kind)
-                self._used.add(key)
+        for key in sorted(self.given, key=lambda key: ("[" in key, _plain(key) in rows)):
+            at: Any = slice(None) if _plain(key) == name else short == _plain(key)
+            if _plain(key) in rows:
+                at = rows.index(_plain(key))
+            elif not (isinstance(at, slice) or at.any()):
+                continue
+            values[at] = _checked(key, self.given[key], values[at].size, kind)
+            self._used.add(key)
         self.rows |= {label: float(x) for label, x in zip(labels, values) if not np.isnan(x)}
-        if kind == "probability":
-            self.certain |= {label for label, x in zip(labels, values) if x in (0, 1)}
+        ends = {"probability": (0, 1), "rate": (0,)}.get(kind, ())
+        self.certain |= {label for label, x in zip(labels, values) if x in ends}
         return values
 
     def nudged(self) -> "Fixed":
@@ -102,6 +117,7 @@ def _checked(key: str, value: Array, size: int, kind: str) -> Any:
         "probability": (value >= 0) & (value <= 1),
         "positive": value > 0,
         "spread": value >= 0,
+        "rate": value >= 0,
     }
     if not np.all(within.get(kind, True)):
         raise ModelError(f"{key} must be fixed at a value {_RANGES[kind]}, not {value.tolist()}.")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array, Generator, check_whole, limits
+from capture_models._shared.labels import element_labels
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data
 
@@ -79,6 +80,23 @@ def from_cells(rng: Generator, size: int, cell: Array) -> CaptureHistories:
     occasions = int(np.log2(len(cell)))
     code = rng.choice(len(cell), study_shape("N", size, occasions)[0], p=cell)
     return seen_histories((code[:, None] >> np.arange(occasions)[::-1]) & 1)
+
+
+def marked_at(released: Any, size: int, least: int = 1) -> Array:
+    """Each animal's first occasion, from the numbers newly marked on each of the first `size`."""
+    counts = np.asarray(released)
+    if counts.shape not in ((), (size,)) or counts.dtype.kind not in "iu" or counts.min() < 0:
+        raise ModelError(
+            f"released must count the animals newly marked on each of {size} occasions."
+        )
+    study_shape("released", max(np.broadcast_to(counts, size).sum(), 1 - least), size)
+    return np.repeat(np.arange(size), counts)
+
+
+def rows(name: str, values: Any, *labels: Any) -> dict[str, float]:
+    """True values under the labels that a summary gives them."""
+    whole = np.broadcast_to(values, [len(x) for x in labels])
+    return dict(zip(element_labels(name, labels), whole.ravel().tolist()))
 
 
 def occasion_times(times: Any, size: int) -> Array:

@@ -6,7 +6,7 @@ from capture_models._numerics.special import log1mexp, softplus
 from capture_models._shared import warn
 from capture_models._shared.doubts import EMPTY_OCCASION, NO_RECAPTURES, UNBOUNDED
 from capture_models.components._request import request
-from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+from capture_models.observations import CaptureHistories, Captures, MArray, OccasionCounts
 from capture_models.observations._marray import group_arrays
 
 # Half the 95% point of chi-squared on one degree of freedom.
@@ -59,7 +59,7 @@ def check_captures(counts: OccasionCounts, one_p: bool) -> float:
     return drop
 
 
-def warn_if_unsampled(data: Data, start: int = 0) -> None:
+def warn_if_unsampled(data: Captures, start: int = 0) -> None:
     """For a model whose p cannot fall to 0 on one occasion: ask about empty ones from `start`."""
     if isinstance(data, MArray):
         # Releases show that an occasion was sampled, even if none of them was a recapture.

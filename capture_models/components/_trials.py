@@ -20,7 +20,7 @@ from capture_models.components._sparse import warn_if_unsampled
 from capture_models.components._units import animals, distinct, loss_rate
 from capture_models.components._variables import as_data, log_sum_exp, logistic_logs
 from capture_models.observations import CaptureHistories, OccasionCounts
-from capture_models.observations._histories import complete_covariates, first_capture, not_yet_lost
+from capture_models.observations._animals import complete_covariates, first_capture, not_yet_lost
 from capture_models.observations._needs import covariate_table
 from capture_models.priors import Prior
 

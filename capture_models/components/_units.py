@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array
-from capture_models.observations import CaptureHistories, OccasionCounts
-from capture_models.observations._histories import codes_of, last_capture, not_yet_lost
+from capture_models.observations import CaptureHistories, LiveDeadHistories, OccasionCounts
+from capture_models.observations._animals import Histories, codes_of, last_capture, not_yet_lost
 
 
 @dataclass(frozen=True)
@@ -63,16 +63,18 @@ def fingerprint(name: str, seen: Array, covariates: pd.DataFrame | None = None) 
 
 
 def animals(
-    data: CaptureHistories, cell: Array, name: str = "history", rows: Array | None = None
+    data: Histories, cell: Array, name: str = "history", rows: Array | None = None
 ) -> Units:
     """One unit an animal. `cell` is each history's place in the likelihood's table."""
     rows = np.arange(len(data.freq)) if rows is None else rows
-    lost = (data.freq < 0) & (last_capture(data) < data.n_occasions - 1)
+    lost, codes = (data.freq < 0) & (last_capture(data) < data.n_occasions - 1), codes_of(data)
+    if isinstance(data, LiveDeadHistories):
+        lost, codes = data.freq < 0, np.where(data.dead, 2 + data.alive, codes)
 
     def identify() -> Array:
-        return fingerprint(name, np.column_stack([codes_of(data), lost]), data.covariates)[rows]
+        return fingerprint(name, np.column_stack([codes, lost]), data.covariates)[rows]
 
-    values, repeats = data.histories[rows], np.abs(data.freq[rows])
+    values, repeats = codes[rows].clip(0), np.abs(data.freq[rows])
     return Units(name, "animal", values, repeats, cell, identify, data.labels)
 
 

@@ -62,7 +62,8 @@ def axis(name: str, labels: Sequence[Any], owner: str = "") -> str:
     That name begins with the `owner`, if one is given.
     """
     model = pm.modelcontext(None)
-    taken = {*model.named_vars, *map(_prefixed, (*model._reserved_names, "chain", "draw", SPARE))}
+    reserved = getattr(model, "_reserved_names", ())  # a user's own model has none
+    taken = {*model.named_vars, *map(_prefixed, (*reserved, "chain", "draw", SPARE))}
     dim = _prefixed(name)
     while dim in taken or tuple(model.coords.get(dim, labels)) != tuple(labels):
         dim = _prefixed(f"{owner}_{name}") if owner and dim == _prefixed(name) else dim + "_"
@@ -77,34 +78,34 @@ def _prefixed(name: str) -> str:
     return f"{prefix}::{name}" if prefix and not name.startswith(f"{prefix}::") else name
 
 
-def _coords(dims: Sequence[str]) -> list[Any]:
+def coords_of(dims: Sequence[str]) -> list[Any]:
     return [pm.modelcontext(None).coords[_prefixed(dim)] for dim in dims]
 
 
 def shape_of(dims: Sequence[str]) -> tuple[int, ...]:
-    return tuple(map(len, _coords(dims)))
+    return tuple(map(len, coords_of(dims)))
 
 
 def fixed_values(name: str, dims: Sequence[str], kind: str) -> Array:
     """What the user fixed each element at, and NaN where it is free."""
-    labels = element_labels(name, _coords(dims))
+    labels = element_labels(name, coords_of(dims))
     return request().fixed.take(name, labels, kind).reshape(shape_of(dims))
 
 
-def variable(name: str, prior: Prior, dims: Sequence[str] = ()) -> Tensor:
+def variable(name: str, prior: Prior, dims: Sequence[str] = (), kind: str = "") -> Tensor:
     """A parameter with the given prior. A list of parameters runs over its elements.
 
     Any elements that the user fixed are constants, and a PyMC variable may stand in for it all.
     """
-    shape, kind = shape_of(dims), supports(prior)[0]
-    # Only a standard deviation may be 0.
+    shape, kind = shape_of(dims), kind or supports(prior)[0]
+    # A standard deviation may be 0.
     values = fixed_values(name, dims, "spread" if name.endswith("sigma") else kind)
     if not np.isnan(values).all():
         refuse_if_borrowed(name, prior)
         return record(name, _with_fixed(name, prior, dims, values), dims)
     if isinstance(prior, Borrowed):
         theirs = borrow(name, prior, dims)
-        return variable(name, prior.stand_in, dims) if theirs is None else theirs
+        return variable(name, prior.stand_in, dims, kind) if theirs is None else theirs
     parameters = prior_parameters(name, prior, shape)
     return getattr(pm, prior.name)(name, **parameters, shape=shape, dims=_dims(dims))
 
@@ -130,7 +131,7 @@ def _with_fixed(name: str, prior: Prior, dims: Sequence[str], values: Array) -> 
 
 def free_elements(name: str, prior: Prior, dims: Sequence[str], is_free: Array) -> Tensor:
     """Add `name_free`: those elements of a variable that are not fixed, as a vector."""
-    cells = [", ".join(map(str, cell)) for cell in product(*_coords(dims))]
+    cells = [", ".join(map(str, cell)) for cell in product(*coords_of(dims))]
     dim = axis(f"{name}_free_row", np.array(cells)[is_free.ravel()].tolist())
     whole = prior_parameters(name, prior, is_free.shape)
     parameters = {key: x[is_free] if x.ndim else x for key, x in whole.items()}
@@ -149,7 +150,7 @@ def borrow(name: str, prior: Borrowed, dims: Sequence[str]) -> Tensor | None:
     """Record the user's variable under this name. None while the study is built on its own."""
     if request().prefix:
         return record(name, borrowed_value(prior, shape_of(dims)), dims)
-    check_borrowed(name, prior, shape_of(dims), element_labels(name, _coords(dims)))
+    check_borrowed(name, prior, shape_of(dims), element_labels(name, coords_of(dims)))
     return None
 
 
@@ -218,7 +219,7 @@ def overridden(value: Tensor, known: Array) -> Tensor:
 
 def overridden_logs(log_p: Tensor, log_miss: Tensor, known: Array) -> tuple[Tensor, Tensor]:
     """The same for log p and log(1 - p), given known values of p."""
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         log_known, log_rest = np.maximum([np.log(known), np.log1p(-known)], -1e6)
     return overridden(log_p, log_known), overridden(log_miss, log_rest)
 

@@ -14,6 +14,7 @@ from capture_models.models._jolly_seber import JOLLY_SEBER
 from capture_models.models._latent_class import LATENT_CLASS
 from capture_models.models._logit import LOGIT
 from capture_models.models._loglinear import LOGLINEAR
+from capture_models.models._multistate import MULTISTATE
 from capture_models.models._poisson_gamma import POISSON_GAMMA
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "latent_class",
     "logit",
     "loglinear",
+    "multistate",
     "poisson_gamma",
 ]
 
@@ -48,6 +50,7 @@ jolly_seber = _listed(JOLLY_SEBER)
 closed = _listed(CLOSED)
 loglinear = _listed(LOGLINEAR)
 latent_class = _listed(LATENT_CLASS)
+multistate = _listed(MULTISTATE)
 
 
 def __getattr__(name: str) -> Any:

@@ -22,7 +22,6 @@ from capture_models.components._survival import (
     where_sampled,
 )
 from capture_models.components._variables import as_data, new_model
-from capture_models.errors import ModelError
 from capture_models.observations import Data
 from capture_models.observations._needs import OPEN_DATA
 from capture_models.priors import Priors
@@ -96,12 +95,8 @@ def _simulate(
     lists = [x for x in (released, phi, p) if np.ndim(x) and np.shape(x)[-1] > 1]
     by_interval = [np.shape(x)[-1] + 1 for x in lists]
     size = sim.count_occasions(occasions, times, *map(range, by_interval))
-    if np.shape(released) not in ((), (size - 1,)) or np.min(released) < 0:
-        raise ModelError(
-            f"released must count the animals newly marked on each of {size - 1} occasions."
-        )
-    shape = sim.study_shape("released", np.broadcast_to(released, size - 1).sum(), size - 1)
-    start, times = np.repeat(np.arange(size - 1), released), sim.occasion_times(times, size)
+    start, times = sim.marked_at(released, size - 1), sim.occasion_times(times, size)
+    shape = len(start), size - 1
     caught = sim.lives(rng, start, phi, times)
     caught[:, 1:] &= rng.random(shape) < sim.probabilities("p", p, shape)
     caught[np.arange(len(start)), start] = True

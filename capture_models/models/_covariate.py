@@ -32,7 +32,7 @@ from capture_models.components._variables import (
 )
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
-from capture_models.observations._histories import complete_covariates
+from capture_models.observations._animals import complete_covariates
 from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.observations._schedule import covariates_by_occasion
 from capture_models.priors import Prior, Priors

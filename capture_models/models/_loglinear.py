@@ -34,7 +34,7 @@ from capture_models.components._units import Units, animals
 from capture_models.components._variables import as_data, axis, log_sum_exp, new_model, variable
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, Data
-from capture_models.observations._histories import complete_covariates
+from capture_models.observations._animals import complete_covariates
 from capture_models.observations._needs import lists
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import JEFFREYS, resolve_priors

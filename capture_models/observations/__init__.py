@@ -5,9 +5,21 @@ from typing import TypeAlias
 from capture_models.observations._counts import OccasionCounts
 from capture_models.observations._frequencies import CaptureFrequencies
 from capture_models.observations._histories import CaptureHistories
+from capture_models.observations._live_dead import LiveDeadHistories
 from capture_models.observations._marray import MArray
+from capture_models.observations._states import StateHistories
 
-__all__ = ["CaptureFrequencies", "CaptureHistories", "Data", "MArray", "OccasionCounts"]
+__all__ = [
+    "CaptureFrequencies",
+    "CaptureHistories",
+    "Data",
+    "LiveDeadHistories",
+    "MArray",
+    "OccasionCounts",
+    "StateHistories",
+]
 
+# Captures of live animals, with no states.
+Captures: TypeAlias = CaptureHistories | OccasionCounts | MArray
 # What the models take.
-Data: TypeAlias = CaptureHistories | OccasionCounts | MArray
+Data: TypeAlias = Captures | StateHistories | LiveDeadHistories

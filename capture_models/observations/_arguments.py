@@ -1,13 +1,20 @@
 """Data as plain values from which they can be made again."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
-from capture_models.observations._encoding import encode
+from capture_models.observations import (
+    CaptureHistories,
+    Data,
+    LiveDeadHistories,
+    OccasionCounts,
+    StateHistories,
+)
+from capture_models.observations._animals import written
+from capture_models.observations._needs import clock_of
 
-_DATA = {kind.__name__: kind for kind in (CaptureHistories, OccasionCounts, MArray)}
+_DATA = {kind.__name__: kind for kind in get_args(Data)}
 
 
 def taken_apart(data: Data) -> dict[str, Any]:
@@ -15,6 +22,8 @@ def taken_apart(data: Data) -> dict[str, Any]:
 
 
 def put_together(kind: str, arguments: dict[str, Any], source: str, notes: tuple[str, ...]) -> Data:
+    if "sessions" in arguments:
+        arguments = arguments | {"sessions": dict(arguments["sessions"])}
     data = _DATA[kind](**arguments)
     data._set(source=source, notes=notes)
     if "ids" in arguments:
@@ -28,9 +37,16 @@ def _attributes(data: Data, *names: str) -> dict[str, Any]:
 
 def _arguments(data: Data) -> dict[str, Any]:
     shared = _attributes(data, "times", "labels", "occasion_covariates")
+    by_animal = "freq", "covariates", "ids"
     if isinstance(data, CaptureHistories):
-        own = {"histories": encode(data._codes), **_attributes(data, "freq", "covariates", "ids")}
-        own["lists"] = data._lists
+        own = {"histories": written(data), **_attributes(data, *by_animal), "lists": data._lists}
+        if data._sessions:
+            own |= data._sessions.arguments
+    elif isinstance(data, StateHistories):
+        own = _attributes(data, "histories", "states", "unknown", *by_animal)
+    elif isinstance(data, LiveDeadHistories):
+        own = {"histories": written(data), **_attributes(data, *by_animal)}
+        shared["times"] = clock_of(data)[1]
     elif isinstance(data, OccasionCounts):
         own = _attributes(data, "caught", "recaptured", "released")
     else:

@@ -9,8 +9,8 @@ import pandas as pd
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
+from capture_models.observations._animals import with_rows
 from capture_models.observations._covariates import says_unknown
-from capture_models.observations._histories import with_rows
 
 
 @dataclass(frozen=True)

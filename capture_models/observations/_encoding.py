@@ -13,6 +13,12 @@ _SYMBOLS = np.array([ord("0"), ord("1"), ord(".")], np.uint8)
 
 
 def decode(histories: Any, place: Callable[[int], str]) -> Array:
+    rows = checked_rows(histories, place)
+    return _from_cells(rows, place) if isinstance(rows, np.ndarray) else _from_text(rows, place)
+
+
+def checked_rows(histories: Any, place: Callable[[int], str]) -> list[str] | Array:
+    """Strings of one length, or an array of cells."""
     if isinstance(histories, str) or not np.iterable(histories):
         raise DataError('histories must be a list, such as ["0110", "1010"], or a 0/1 array.')
     if isinstance(histories, pd.DataFrame | pd.Series):
@@ -21,17 +27,16 @@ def decode(histories: Any, place: Callable[[int], str]) -> Array:
     if not len(rows):
         raise DataError("There are no histories: nobody was caught, so nothing can be estimated.")
     if isinstance(rows, np.ndarray) and rows.ndim == 2:
-        return _from_cells(rows, place)
+        return rows
     for at, row in enumerate(rows):
         if not isinstance(row, str) and (isinstance(rows[0], str) or not np.iterable(row)):
             raise DataError(
                 f"{place(at)}: the history {row} is not text. A number loses its leading zeros: "
                 'write "0110", or read the column with dtype=str.'
             )
-    if isinstance(rows[0], str):
-        return _from_text([row.strip() for row in rows], place)
+    rows = [row.strip() if isinstance(row, str) else row for row in rows]
     _check_lengths(rows, place)
-    return _from_cells(np.array(list(rows), dtype=object), place)
+    return rows if isinstance(rows[0], str) else np.array(rows, dtype=object)
 
 
 def encode(codes: Array) -> list[str]:
@@ -51,7 +56,6 @@ def _check_lengths(rows: Any, place: Callable[[int], str]) -> None:
 
 
 def _from_text(rows: list[str], place: Callable[[int], str]) -> Array:
-    _check_lengths(rows, place)
     symbols = np.frombuffer("".join(rows).encode("ascii", "replace"), np.uint8)
     raw = symbols.reshape(len(rows), len(rows[0]))
     for at, column in np.argwhere(~np.isin(raw, _SYMBOLS))[:1]:

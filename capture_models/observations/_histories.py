@@ -1,25 +1,30 @@
 """Individual capture histories."""
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError
-from capture_models.observations._checks import frozen, numbers, whole
+from capture_models.observations._animals import (
+    Histories,
+    animal_name,
+    complete_covariates,
+    first_capture,
+    last_capture,
+    recapturable,
+    row_names,
+)
+from capture_models.observations._checks import frozen
 from capture_models.observations._counts import OccasionCounts
-from capture_models.observations._covariates import checked_covariates, sketch
 from capture_models.observations._encoding import decode, encode
 from capture_models.observations._marray import MArray
 from capture_models.observations._pooling import Pools, plan, pooled_covariates
-from capture_models.observations._schedule import Scheduled
-from capture_models.observations._selection import chosen_rows
+from capture_models.observations._sessions import Sessions
 
 
-class CaptureHistories(Scheduled):
+class CaptureHistories(Histories):
     """On which occasions each animal was caught, or on which lists each case appears.
 
     Parameters
@@ -43,6 +48,13 @@ class CaptureHistories(Scheduled):
         A name for each row, used in messages.
     lists
         Whether the occasions are lists of cases. This changes only the words of the printout.
+    sessions
+        For a robust design, the number of occasions in each session: ``[2, 2, 4]``, or with their
+        labels, ``{2019: 2, 2020: 2, 2022: 4}``. `times` and `occasion_covariates` may then go by
+        session.
+    session_times
+        The time of each session. By default its label, if that is a number; or else the mean of
+        its `times`; or else 1, 2, 3, ...
 
     Examples
     --------
@@ -50,11 +62,7 @@ class CaptureHistories(Scheduled):
     [13, 6, 2]
     """
 
-    _codes: Array
-    _freq: Array
-    _covariates: pd.DataFrame
-    _ids: Array
-    _lists = False
+    _sessions: Sessions | None = None
     # A reader, so it is attached from above, by `_released.py`.
     from_frame: ClassVar[Callable[..., "CaptureHistories"]]
 
@@ -69,35 +77,19 @@ class CaptureHistories(Scheduled):
         labels: Any = None,
         ids: Any = None,
         lists: bool = False,
+        sessions: Any = None,
+        session_times: Any = None,
     ) -> None:
-        names = None if ids is None else np.asarray(ids).astype(str)
-
-        def place(row: int) -> str:
-            return f"Animal {names[row]}" if names is not None else f"Row {row + 1}"
-
-        if names is not None and names.shape != (len(histories),):
-            raise DataError("ids must have one entry for each history.")
-        codes = decode(histories, place)
+        codes = decode(histories, row_names(histories, ids))
+        if sessions is not None:
+            grouped, times = Sessions.of_study(codes.shape[1], sessions, times, session_times)
+            occasion_covariates = grouped.by_occasion(occasion_covariates)
+            self._set(sessions=grouped)
+        elif session_times is not None:
+            raise DataError("session_times needs sessions=, the number of occasions in each.")
         self._set_schedule(codes.shape[1], times, labels)
-        counts = np.ones(len(codes)) if freq is None else numbers(freq, "freq")
-        frame = checked_covariates(covariates, len(codes), self._labels)
-        for name, size in (("freq", len(counts)), ("covariates", len(frame))):
-            if size != len(codes):
-                raise DataError(
-                    f"{name} has {size} rows for {len(codes)} histories. Give one for each."
-                )
-        counts = whole(counts, "freq", place, signed=True)
-        keep = counts != 0
-        if not (codes[keep] == 1).any():
-            raise DataError("Nobody was caught on any occasion, so there is nothing to estimate.")
-        for at in np.flatnonzero(keep & ~(codes == 1).any(1))[:1]:
-            raise DataError(
-                f"{place(at)}: the history is all zeros, but an animal never caught cannot be in "
-                "the data. Remove the row; the models estimate how many such animals there are."
-            )
-        self._set(codes=codes[keep], freq=counts[keep], lists=bool(lists))
-        self._set(covariates=frame[keep].reset_index(drop=True))
-        self._set(ids=np.flatnonzero(keep) + 1 if names is None else names[keep])
+        self._set_rows(codes, freq, covariates, ids)
+        self._set(lists=bool(lists))
         self._set_occasion_covariates(occasion_covariates, self._covariates)
 
     @property
@@ -106,34 +98,14 @@ class CaptureHistories(Scheduled):
         return frozen((self._codes == 1).astype(np.int8))
 
     @property
-    def sampled(self) -> Array:
-        """False where a history has a dot."""
-        return self._codes >= 0
+    def sessions(self) -> dict[Any, int] | None:
+        """In a robust design, the number of occasions in each session, by its label."""
+        return dict(zip(own.labels, own.sizes)) if (own := self._sessions) else None
 
     @property
-    def freq(self) -> Array:
-        """Animals in each row; negative for those not released after their last capture."""
-        return self._freq
-
-    @property
-    def covariates(self) -> pd.DataFrame:
-        """A copy of the individual covariates."""
-        return self._covariates.copy()
-
-    @property
-    def ids(self) -> Array:
-        """Each row's name; its number, from 1, unless given."""
-        return self._ids
-
-    @property
-    def n_individuals(self) -> int:
-        """The number of different animals caught."""
-        return int(np.abs(self._freq).sum())
-
-    @property
-    def caught(self) -> Array:
-        """Animals caught on each occasion."""
-        return np.einsum("i,ij->j", np.abs(self._freq), self._codes == 1)
+    def session_times(self) -> Array | None:
+        """In a robust design, the time of each session."""
+        return None if self._sessions is None else np.array(self._sessions.times)
 
     def _count_by_occasion(self, occasion: Array, weights: Array) -> Array:
         return np.bincount(occasion, weights, self.n_occasions).astype(np.int64)
@@ -195,98 +167,72 @@ class CaptureHistories(Scheduled):
         starts = np.unique(position, return_index=True)[1]
         frame = pooled_covariates(self.covariates, self._labels, position, schedule["labels"])
         codes = np.maximum.reduceat(self._codes, starts, axis=1)
-        ids = self._ids if self._ids.dtype.kind == "U" else None
-        data = encode(codes), self._freq, frame
-        return CaptureHistories(*data, ids=ids, lists=self._lists, **schedule)
+        if self._sessions:
+            schedule |= self._sessions.pooled(position)
+        rows: dict[str, Any] = self._rows() | {"covariates": frame}
+        return CaptureHistories(encode(codes), **rows, lists=self._lists, **schedule)
 
-    def subset(self, rows: Any = None, /, **values: Any) -> "CaptureHistories":
-        """The animals that have these covariate values, on all the same occasions.
+    def _in_sessions(self) -> Sessions:
+        if self._sessions is None:
+            raise DataError(
+                "These histories have no sessions. Say how many occasions each has, as in "
+                'cm.read(path, sessions=[2, 2, 4]); or name a log\'s column, as in session="year".'
+            )
+        return self._sessions
 
-        Parameters
-        ----------
-        rows
-            True or False for each row; or a dict of values, for names that are no keywords.
-        **values
-            For each covariate a value, a list of them, ``None`` for missing, a comparison such as
-            ``">=10"`` or ``"!=juvenile"``, or a function of one value.
+    def pool_sessions(self) -> "CaptureHistories":
+        """One occasion for each session. An occasion covariate keeps its first value there."""
+        sessions = self._in_sessions()
+        codes = np.maximum.reduceat(self._codes, sessions.starts, axis=1)
+        frame = pooled_covariates(self.covariates, self._labels, sessions.of, sessions.labels)
+        table = self._by_occasion.groupby([*self._keys, sessions.of[self._by_occasion.index]])
+        return CaptureHistories(
+            encode(codes),
+            **self._rows() | {"covariates": frame},
+            times=sessions.times,
+            labels=sessions.labels,
+            occasion_covariates=table.first().reset_index(list(self._keys)),
+        )
 
-        Examples
-        --------
-        >>> data = CaptureHistories(["110", "011", "100"], [4, 2, 9], {"sex": ["F", "M", "F"]})
-        >>> data.subset(sex="F").n_individuals
-        13
-        """
-        keep, reason = chosen_rows(self._covariates, rows, values)
-        count = np.abs(self._freq[~keep]).sum()
-        note = f"{count:,} of {self.n_individuals:,} left out, to keep those where {reason}"
-        part = with_rows(self, keep, self._covariates[keep].reset_index(drop=True))
-        part._set(notes=(*self._notes, f"note: {note}"))
-        return part
+    def session(self, label: Any) -> "CaptureHistories":
+        """The occasions of one session and the animals caught in it, for a closed model."""
+        sessions = self._in_sessions()
+        if str(label) not in (names := [str(x) for x in sessions.labels]):
+            raise DataError(unknown("session", label, names))
+        at = np.flatnonzero(sessions.of == names.index(str(label)))
+        freq = np.where(last_capture(self) > at[-1], np.abs(self._freq), self._freq)
+        # Named by label, so that a covariate that changes stays with its occasion.
+        every = np.arange(self.n_occasions)
+        frame = pooled_covariates(self.covariates, self._labels, every, self._labels)
+        rows = self._rows()
+        rows.update(freq=freq * (self._codes[:, at] > 0).any(1), covariates=frame)
+        return CaptureHistories(
+            encode(self._codes[:, at]),
+            **rows,
+            times=self._times[at],
+            labels=[self._labels[i] for i in at],
+            occasion_covariates=self.occasion_covariates[self._by_occasion.index.isin(at)],
+        )
 
     def __repr__(self) -> str:
         counts = self.to_counts()
         names = ("cases", "on an earlier list") if self._lists else ("caught", "recaptured")
-        rows = dict(zip(names, (counts.caught, counts.recaptured)))
+        rows: dict[str, Any] = dict(zip(names, (counts.caught, counts.recaptured)))
         if (self._freq < 0).any():
             rows["released"] = counts.released
         if not self.sampled.all():
             rows["not sampled"] = np.abs(self._freq) @ ~self.sampled
-        more = [
-            f"{name}: {sketch(column, self._freq)}" for name, column in self._covariates.items()
-        ]
+        more = self._sketches()
+        if sessions := self._sessions:
+            rows = {"session": [sessions.labels[i] for i in sessions.of], **rows}
+            seen = np.maximum.reduceat(self._codes, sessions.starts, axis=1) > 0
+            more = [*sessions.describe(np.abs(self._freq) @ seen), *more]
         who, axis = ("cases", "list") if self._lists else ("animals", "occasion")
         title = f"{self.n_individuals:,} {who}, {self.n_occasions} {axis}s"
+        title += f" in {len(sessions.sizes)} sessions" if sessions else ""
         return self._describe(title, rows, more, axis)
 
 
-def with_rows(data: CaptureHistories, rows: Array, covariates: pd.DataFrame) -> CaptureHistories:
-    """These rows of the data, with new covariates."""
-    part = copy(data)
-    part._set(codes=data._codes[rows], freq=data._freq[rows], ids=data._ids[rows])
-    part._set(covariates=covariates)
-    return part
-
-
-def codes_of(data: CaptureHistories) -> Array:
-    """The histories, with -1 for a dot."""
-    return data._codes
-
-
-def first_capture(data: CaptureHistories) -> Array:
-    return (data._codes == 1).argmax(1)
-
-
-def last_capture(data: CaptureHistories) -> Array:
-    return data.n_occasions - 1 - (data._codes == 1)[:, ::-1].argmax(1)
-
-
-def not_yet_lost(data: CaptureHistories) -> Array:
-    """Where an animal had not yet been lost on capture."""
-    end = np.where(data.freq < 0, last_capture(data), data.n_occasions)
-    return np.arange(data.n_occasions) <= end[:, None]
-
-
-def recapturable(data: CaptureHistories) -> Array:
-    """Where an animal could have been recaptured."""
-    return (np.arange(data.n_occasions) > first_capture(data)[:, None]) & not_yet_lost(data)
-
-
-def animal_name(data: CaptureHistories, row: int) -> str:
-    name = data.ids[row]
-    unit = "case" if data._lists else "animal"
-    who = f"{unit} {name}" if isinstance(name, str) else f"the {unit} in row {name}"
-    return f'{who} (history "{encode(data._codes[[row]])[0]}")'
-
-
-def complete_covariates(data: CaptureHistories, names: str | Sequence[str] | None) -> list[str]:
-    """The names as a list, once each is known to exist and to have no blank."""
-    chosen = [names] if isinstance(names, str) else list(names or [])
-    for name in chosen:
-        if name not in data._covariates:
-            raise DataError(unknown("covariate", name, data._covariates))
-        for row in np.flatnonzero(data._covariates[name].isna())[:1]:
-            raise DataError(
-                f"{name} is missing for {animal_name(data, row)}. Fill it in, or leave such "
-                "rows out with data.subset."
-            )
-    return chosen
+def sessions_of(data: CaptureHistories) -> Sessions:
+    """Refuses histories that have none."""
+    return data._in_sessions()

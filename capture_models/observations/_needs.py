@@ -5,42 +5,69 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import warn
-from capture_models._shared.doubts import NO_RECAPTURES, UNCHECKED
+from capture_models._shared import Array, warn
+from capture_models._shared.doubts import NO_RECAPTURES, OTHER_FORM, UNCHECKED
 from capture_models.errors import DataError
 from capture_models.observations import (
     CaptureFrequencies,
     CaptureHistories,
+    Captures,
     Data,
+    LiveDeadHistories,
     MArray,
     OccasionCounts,
+    StateHistories,
 )
-from capture_models.observations._histories import animal_name
+from capture_models.observations._animals import Histories, animal_name
+from capture_models.observations._schedule import notes_of
 
 CLOSED_DATA = (CaptureHistories, OccasionCounts)
 OPEN_DATA = (CaptureHistories, MArray)
 
 
-def any_data(data: Any) -> Data:
-    """The data, if any model could take them."""
+_OWN_MODELS = {
+    StateHistories: 'These histories record states. Use "multistate"; or data.pool_states(), to '
+    "count every state as caught.",
+    LiveDeadHistories: 'These are live-dead (LDLD) histories. Use "recovery", "live_dead" or '
+    '"known_fate"; or data.live_captures(), to leave the deaths out.',
+}
+_HOW_TO_READ: dict[type, str] = {
+    StateHistories: 'each capture\'s state. Read the file with states="keep", or a log with state=',
+    LiveDeadHistories: 'live-dead (LDLD) histories. Read the file with form="live_dead"',
+}
+
+
+def any_data(data: Any) -> Captures:
+    """The data, if they are plain captures, as the classical methods and most models need."""
+    if type(data) in _OWN_MODELS:
+        raise DataError(_OWN_MODELS[type(data)])
+    if isinstance(data, CaptureHistories) and len(data.sessions or ()) > 1:
+        raise DataError(
+            'These histories are a robust design. Use "robust"; or data.pool_sessions(), for one '
+            "occasion a session; or data.session(label), for a closed model of one session."
+        )
     if isinstance(data, CaptureFrequencies):
         raise DataError(
             "These data say how often each animal was caught, but not when, and this needs the "
             "occasions. Use cm.classical.chao(data), or give each animal's history."
         )
-    if not isinstance(data, Data):
+    if not isinstance(data, Captures):
         raise DataError(
             f"data must be CaptureHistories, OccasionCounts or an MArray, not "
             f"{type(data).__name__}. Use cm.read(...) for a file or a DataFrame, or "
             "cm.datasets.load(...) for a bundled data set."
         )
+    for note in (x for x in notes_of(data) if x.startswith(OTHER_FORM)):
+        warn(f"{note}.")
     return data
 
 
-def require(name: str, data: Any, *kinds: type) -> Any:
-    """The data, if they are of a kind that `name` takes."""
+def require(name: str, data: Any, *kinds: type, sessions: bool = False) -> Any:
+    """The data, if they are of a kind that `name` takes. Few models take `sessions`."""
     if isinstance(data, kinds):
-        return data
+        return any_data(data) if isinstance(data, CaptureHistories) and not sessions else data
+    if kinds[0] in _HOW_TO_READ and isinstance(data, Data):
+        raise DataError(f"{name} needs {_HOW_TO_READ[kinds[0]]}.")
     given = type(any_data(data)).__name__
     if kinds == (CaptureHistories,):
         need = f"each animal's history, which {given} does not hold"
@@ -116,8 +143,17 @@ def _without_unsampled(name: str, data: CaptureHistories) -> CaptureHistories:
     )
 
 
+def clock_of(data: Data) -> tuple[tuple[Any, ...], Array]:
+    """The labels and times of the moments between which animals survive."""
+    if isinstance(data, LiveDeadHistories):
+        return (*data.labels, data._end_label), np.append(data.times, data._end)
+    if isinstance(data, CaptureHistories) and data._sessions and len(data._sessions.sizes) > 1:
+        return data._sessions.labels, np.array(data._sessions.times)
+    return data.labels, data.times
+
+
 def covariate_table(data: Data) -> pd.DataFrame:
     """The covariates of each history, or of each group of an m-array. Counts have none."""
-    if isinstance(data, CaptureHistories):
+    if isinstance(data, Histories):
         return data._covariates
     return data._groups if isinstance(data, MArray) else pd.DataFrame(index=[0])

@@ -59,7 +59,7 @@ class Scheduled(Immutable):
         if not np.isfinite(moments).all() or (np.diff(moments) <= 0).any():
             raise DataError(f"times must increase from occasion to occasion: {moments.tolist()}.")
         if labels is None:
-            labels = _named_by(moments)
+            labels = named_by(moments)
         names = [x.item() if isinstance(x, np.generic) else x for x in labels]
         if not all(isinstance(name, int | float) for name in names):
             names = [str(name) for name in names]
@@ -115,7 +115,7 @@ class Scheduled(Immutable):
     ) -> str:
         cells = {axis: self._labels, **rows}
         intervals = np.diff(self._times)
-        if (intervals != 1).any():
+        if (intervals != 1).any() and "interval" not in cells:
             cells["interval"] = [*(f"{gap:.3g}" for gap in intervals), ""]
         frame = pd.DataFrame({name: list(map(str, row)) for name, row in cells.items()}).T
         lines = [f"{type(self).__name__}: {title}", frame.to_string(header=False, max_cols=20)]
@@ -147,7 +147,7 @@ def covariates_by_occasion(data: Scheduled) -> tuple[pd.DataFrame, tuple[str, ..
     return data._by_occasion, data._keys
 
 
-def _named_by(times: Array) -> list[float]:
+def named_by(times: Array) -> list[float]:
     """Labels for occasions that have only times."""
     names = [tidy(time) if abs(time) > 1e-13 * np.ptp(times) else 0.0 for time in times]
     names = names if len(set(names)) == len(names) else times.tolist()

@@ -6,13 +6,17 @@ import numpy as np
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.observations import CaptureHistories
-from capture_models.readers import _columns, _rows, _strings, _tags, _wide, _words
+from capture_models.observations._animals import Histories
+from capture_models.readers import _columns, _forms, _rows, _strings, _tags, _wide, _words
 from capture_models.readers._table import Table, each
 
 
-def read_histories(table: Table) -> CaptureHistories | None:
+def read_histories(table: Table) -> Histories | None:
     """The histories, or None if the table holds none."""
+    for name in (x for x in ("state", "session") if getattr(table.hints, x) is not None):
+        raise DataError(
+            f"{name}= is for a log, which also needs id= and occasion=. For histories use {name}s=."
+        )
     if table.hints.untagged is not None and (named := table.find(table.hints.id, _words.ID)):
         _tags.settle_untagged(table, named, None)
     censored = _rename_headed(table)
@@ -22,7 +26,8 @@ def read_histories(table: Table) -> CaptureHistories | None:
     if column := _history_column(table):
         used, strings = [column], _strings.histories(table, column)
     elif len(used := _columns.find(table)) > 1:
-        used, times, labels = _wide.schedule(table, used)
+        if not table.hints.form:
+            used, times, labels = _wide.schedule(table, used)
         strings = _wide.histories(table, used)
         shown = ", ".join(used) if len(used) < 9 else f"{used[0]} to {used[-1]}"
         kind = "lists" if _are_lists(table, used) else "occasions"
@@ -38,7 +43,7 @@ def read_histories(table: Table) -> CaptureHistories | None:
     freq = table.counts(count).to_numpy() if count else np.ones(len(strings))
     if count:
         table.notes += [f"frequencies are in {count}"] * (count != "freq")
-    if (unknown := np.isnan(freq) & ~strings.str.contains("1").to_numpy(bool)).any():
+    if (unknown := np.isnan(freq) & (strings.str.strip("0.") == "").to_numpy(bool)).any():
         table.notes.append(
             "the row of those never seen has no count, and is what the models estimate"
         )
@@ -46,16 +51,19 @@ def read_histories(table: Table) -> CaptureHistories | None:
     freq = _strings.without_unseen(table, strings, freq)
     animals = np.abs(np.nan_to_num(freq, posinf=0, neginf=0)).clip(max=1e15)
     if table.hints.occasions is None and column:
-        _strings.check_live_only(strings, animals)
+        _forms.check_live_only(table, strings, animals)
     elif table.hints.occasions is None:
         caught = strings.to_numpy("S").view("S1").reshape(len(strings), -1) == b"1"
-        _columns.check(table, used, caught, animals)
+        if not table.hints.form:
+            _columns.check(table, used, caught, animals)
+        _forms.check_live_only(table, strings, animals, refuse=False)
     _strings.refuse_unseen(table, strings, freq)
     are_lists = _are_lists(table, used)
     if table.hints.dead is None and not are_lists:
         _rows.ask_about_deaths(table, rest)
-    return CaptureHistories(
-        strings,
+    return _forms.histories(
+        table.hints,
+        _wide.states(table, used, strings) if table.hints.keeps_states and not column else strings,
         np.where(censored, -np.abs(freq), freq),
         table.covariates(name for name in rest if name != count),
         ids=table.cells[who].to_numpy() if who else None,
@@ -120,7 +128,11 @@ def _id_column(table: Table, used: list[str]) -> str | None:
 
 def _without_totals(table: Table, names: list[str], strings: pd.Series) -> list[str]:
     """Leave out a column that only adds up each row's captures."""
-    captures, hints, kept = each(strings, lambda x: x.count("1")).astype(float), table.hints, []
+    captures, hints, kept = (
+        each(strings, lambda x: len(x) - x.count("0") - x.count(".")).astype(float),
+        table.hints,
+        [],
+    )
     for name in names:
         word = _words.plain(name)
         told = hints.freq not in (None, False) and table.column(hints.freq) == name

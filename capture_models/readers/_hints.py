@@ -12,7 +12,9 @@ from capture_models.readers import _limits
 
 _CHOICES = {
     "decimal": (".", ","),
-    "states": ("pool",),
+    "states": ("pool", "keep"),
+    "two_states": ("first", "last"),
+    "form": ("live_dead",),
     "outside": ("drop",),
     "blank": (0, "0", "."),
     "undated": ("drop",),
@@ -59,7 +61,13 @@ class Hints:
     freq: Any = _hint("the column of frequencies, or False for none")
     times_caught: Any = _hint("the column of how often each animal was caught, with no occasions")
     blank: Any = _hint("what an empty cell in an occasion's column means: 0 or .")
-    states: Any = _hint("pool, to count every state or site as caught")
+    states: Any = _hint("keep, or their names in order; or pool, to count every state as caught")
+    state: Any = _hint("a capture log's column of states or sites")
+    unknown: Any = _hint("the code for an animal seen in a state that is not known")
+    two_states: Any = _hint("first or last: which to keep of a log's two states on one occasion")
+    sessions: Any = _hint("the number of occasions in each session of a robust design")
+    session: Any = _hint("a capture log's column or columns that name the session")
+    form: Any = _hint("live_dead, for histories in pairs of seen alive and found dead")
     groups: Any = _hint("a MARK file's number of groups, or their names")
     covariates: Any = _hint("the columns to keep as covariates, or the names of a MARK file's")
     caught: Any = _hint("the column of animals caught; in a log, of whether the row is one")
@@ -81,11 +89,18 @@ class Hints:
         for name, value in given.items():
             if name not in valid:
                 raise DataError(unknown("argument of read", name, valid))
-            if name in _CHOICES and value is not None and value not in _CHOICES[name]:
+            if name == "states" and isinstance(value, list | tuple):
+                given[name] = [str(item) for item in value]
+            elif name in _CHOICES and value is not None and value not in _CHOICES[name]:
                 raise DataError(unknown(f"value of {name}", value, _CHOICES[name]))
             if name in _BY_COLUMN and not isinstance(value, dict | None):
                 raise DataError(f"{name} goes by column, as in {name}={_BY_COLUMN[name]}.")
         hints = cls(**given)
+        hints.unknown = None if hints.unknown is None else str(hints.unknown)
+        if hints.states == "pool" and hints.keeps_states:
+            raise DataError('states="pool" leaves no use for state= or unknown=. Leave one out.')
+        if hints.sessions is not None and hints.session is not None:
+            raise DataError("Pass either session= or sessions=, not both.")
         if not isinstance(hints.untagged, str | None) or hints.untagged not in _UNTAGGED:
             if isinstance(hints.untagged, str | bool):
                 raise DataError('untagged is "drop", "keep", or a list of the values to drop.')
@@ -103,10 +118,17 @@ class Hints:
         return hints
 
     @property
+    def keeps_states(self) -> bool:
+        named = self.state is not None or self.unknown is not None
+        return named or self.states not in (None, "pool")
+
+    @property
     def columns(self) -> list[str]:
         """The names that the header must hold."""
         keys = ("id", "occasion", "date", "history", "freq", "times_caught", "caught", "recaptured")
-        named = [name for key in keys for name in as_list(getattr(self, key))]
+        named = [
+            name for key in (*keys, "state", "session") for name in as_list(getattr(self, key))
+        ]
         return [name for name in named if isinstance(name, str)]
 
     def schedule(self, times: Any = None, labels: Any = None) -> dict[str, Any]:

@@ -1,43 +1,45 @@
-"""MARK's encounter-history files, read and written."""
+"""MARK's encounter-history files."""
 
 import json
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from capture_models._shared.files import write_whole
+from capture_models._shared.doubts import OTHER_FORM
 from capture_models.errors import DataError
-from capture_models.observations import CaptureHistories
-from capture_models.observations._encoding import encode
-from capture_models.observations._histories import codes_of, complete_covariates
-from capture_models.readers import _limits, _mark_commands, _strings
+from capture_models.observations._animals import Histories
+from capture_models.readers import _forms, _limits, _mark_commands, _strings, _summaries
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
 
 # The comment in which `write_inp` keeps what the format has no place for.
-_OURS = "capture_models "
+OURS = "capture_models "
 
 
 def looks_like_inp(text: str, name: str) -> bool:
     """By its content; or by its name, unless it opens with a table's header or quoted fields."""
     start = text[:20_000]
     opens_table = re.match(r'\s*[^\n/]*([,"]|;\w+;)|\s*(ch|history)\b', start, re.IGNORECASE)
-    if name.lower().endswith(".inp") and not opens_table:
+    if (name.lower().endswith(".inp") and not opens_table) or _summaries.HEADING.search(start):
         return True
     record = re.search(r"(?m)(^|\*/)[ \t]*[\dA-Z.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
     return bool(record) or start.lstrip().lower().startswith(("/*", "proc title", "proc chmatrix"))
 
 
-def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
-    for name in (x for x in ("dead", "recode", "untagged") if getattr(hints, x)):
+def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
+    for name in (
+        x for x in ("dead", "recode", "untagged", "state", "session") if getattr(hints, x)
+    ):
         raise DataError(f"{name}= is for a table with named columns, and this is a MARK file.")
     text, comments = _without_comments(text)
     text, declared = _mark_commands.take(text)
     own = _our_comment(comments) or declared
+    if _summaries.HEADING.search(text):
+        return _summaries.read_summaries(text, hints, own.get("groups"), own.get("times"), notes)
     table = Table(_records(text), False, hints, notes, " ")
+    _settle_form(table, own)
     strings = _strings.histories(table, "history")
     values = pd.DataFrame({name: _numbers(table, name) for name in table.cells.columns[1:]})
     names = hints.covariates if hints.covariates is not None else own.get("covariates")
@@ -57,7 +59,7 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
             f"{table.place(row)}: a frequency is not a whole number. Correct it, or check groups=."
         )
     if hints.occasions is None and "labels" not in own:
-        _strings.check_live_only(strings, np.abs(freq).sum(1), own.get("occasions"))
+        _forms.check_live_only(table, strings, np.abs(freq).sum(1), own.get("occasions"))
     freq = _strings.without_unseen(table, strings, freq)
     _strings.refuse_unseen(table, strings, freq)
     row, group = np.nonzero(freq)
@@ -68,9 +70,36 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> CaptureHistories:
     schedule = hints.schedule(own.get("times"), own.get("labels"))
     try:
         found = strings.iloc[row], freq[row, group], covariates
-        return CaptureHistories(*found, lists=bool(hints.lists), **schedule)
+        if "session_times" in own and hints.times is None:
+            schedule["session_times"] = own["session_times"]
+        return _forms.histories(hints, *found, lists=bool(hints.lists), **schedule)
     except DataError as error:
         raise table.placed(error, row) from None
+
+
+def _settle_form(table: Table, own: dict[str, Any]) -> None:
+    """Take what the file says of itself as hints, where the user gave none."""
+    hints, form = table.hints, own.get("form")
+    if form == "live_dead":
+        hints.form = form
+    has_states = table.cells["history"].str.contains("[2-9A-Za-z]").any()
+    if hints.states is None and "states" in own:
+        hints.states, hints.unknown = own["states"], hints.unknown or own["unknown"]
+    elif hints.states is None and form == "states" and has_states:
+        hints.states = "keep"
+    # In a robust design, MARK gives the occasions of a session intervals of 0.
+    times, sizes = np.unique(own.get("times", ()), return_counts=True)
+    is_robust = (sizes > 1).any() and (np.diff(own["times"]) >= 0).all()
+    if is_robust and (hints.times is None or len(hints.times) == len(times)):
+        own["times"] = times
+        hints.sessions = sizes if hints.sessions is None else hints.sessions
+    if hints.sessions is None and "sessions" in own:
+        hints.sessions = own["sessions"]
+    if hints.sessions is None and (is_robust or form == "sessions"):
+        table.doubt(
+            f"{OTHER_FORM}: the file calls itself a robust design. Say how many occasions each "
+            "session has, as in sessions=[2, 2, 4]"
+        )
 
 
 def _numbers(table: Table, name: str) -> pd.Series:
@@ -99,13 +128,21 @@ def _without_comments(text: str) -> tuple[str, list[str]]:
 
 def _our_comment(comments: list[str]) -> dict[str, Any]:
     """What `write_inp` recorded, if it wrote this file."""
-    for comment in (x.strip() for x in comments[:3] if x.strip().startswith(_OURS + "{")):
+    for comment in (x.strip() for x in comments[:3] if x.strip().startswith(OURS + "{")):
         try:
-            own = json.loads(comment.removeprefix(_OURS))
-            own = {key: list(own[key]) for key in ("times", "labels")} | {
-                "groups": pd.DataFrame(dict(own["groups"])),
-                "covariates": list(map(str, own["covariates"])),
+            saved = json.loads(comment.removeprefix(OURS))
+            own = {key: list(saved[key]) for key in ("times", "labels")} | {
+                "groups": pd.DataFrame(dict(saved["groups"])),
+                "covariates": list(map(str, saved["covariates"])),
+                "form": saved.get("form"),
             }
+            if "states" in saved:
+                own |= {"states": list(map(str, saved["states"])), "unknown": saved["unknown"]}
+            if "sessions" in saved:
+                own |= {
+                    "sessions": dict(saved["sessions"]),
+                    "session_times": saved["session_times"],
+                }
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise DataError(
                 "The opening comment, which names the columns, is damaged. Remove it."
@@ -183,36 +220,3 @@ def _count_groups(values: pd.DataFrame, strings: pd.Series) -> int:
         f"The {whole} whole numbers after each history may be frequencies by group, or covariates. "
         f"Pass groups={least} or groups={whole}."
     )
-
-
-def write_inp(data: CaptureHistories, path: str | Path) -> None:
-    """Write histories as a MARK file. Text covariates become groups, and numeric ones covariates.
-
-    An opening comment holds their names and the occasions' times, which `read` restores. The format
-    has no place for occasion covariates or ids.
-    """
-    if not isinstance(data, CaptureHistories):
-        raise DataError("A MARK file holds histories. Give CaptureHistories.")
-    frame = data.covariates[complete_covariates(data, list(data.covariates))]
-    numeric = frame.select_dtypes("number")
-    factors = frame.drop(columns=list(numeric)).astype(str)
-    groups, group = factors.iloc[:0], np.zeros(len(frame), int)
-    if factors.shape[1]:
-        groups = factors.drop_duplicates().sort_values(list(factors))
-        group = factors.groupby(list(factors)).ngroup().to_numpy()
-    if len(groups) > 200:
-        raise DataError(
-            f"The text covariates ({', '.join(factors)}) make {len(groups)} groups. Leave some out."
-        )
-    freq = np.eye(max(len(groups), 1), dtype=np.int64)[group] * data.freq[:, None]
-    about = {
-        "groups": groups.to_dict("list"),
-        "covariates": list(numeric),
-        "times": data.times.tolist(),
-        "labels": data.labels,
-    }
-    # A label must not be able to end the comment or the record.
-    comment = json.dumps(about).replace("*", r"\u002a").replace(";", r"\u003b")
-    rows = zip(encode(codes_of(data)), freq.tolist(), numeric.astype(object).to_numpy().tolist())
-    records = [f"{history} {' '.join(map(str, counts + rest))};" for history, counts, rest in rows]
-    write_whole(path, "\r\n".join([f"/* {_OURS}{comment} */", *records, ""]).encode())

@@ -28,7 +28,12 @@ def join_columns(table: Table) -> None:
     hints = table.hints
     if hints.by is not None and hints.date is None and len(_parts(table, hints.occasion)) > 1:
         hints.date, hints.occasion = hints.occasion, None
-    for key, join in (("id", _id), ("date", _date), ("occasion", _occasion)):
+    for key, join in (
+        ("id", _id),
+        ("date", _date),
+        ("occasion", _occasion),
+        ("session", _occasion),
+    ):
         names = _parts(table, getattr(hints, key))
         if key == "date" and hints.day_starts is not None:
             names = _with_clock(table, names or _parts(table, table.find(None, _words.DATE)))

@@ -1,22 +1,24 @@
 """A capture log: a row for each capture."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array
 from capture_models.errors import DataError
-from capture_models.observations import CaptureHistories
-from capture_models.readers import _columns, _dates, _limits, _rows, _tags, _wide, _words
-from capture_models.readers._log_occasions import schedule
+from capture_models.observations._animals import Histories
+from capture_models.readers import _columns, _dates, _forms, _limits, _rows, _tags, _wide, _words
+from capture_models.readers._log_occasions import schedule, schedule_in_sessions
+from capture_models.readers._log_states import state_cells
 from capture_models.readers._table import Table, each
 from capture_models.readers._traits import traits
 
 
 def is_log(table: Table) -> bool:
     hints = table.hints
-    dated = any(x is not None for x in (hints.date, hints.by, hints.day_starts))
+    dated = any(x is not None for x in (hints.date, hints.by, hints.day_starts, hints.session))
     if dated or (hints.id is not None and hints.occasion is not None):
         return True
     who = _id_column(table)
@@ -56,14 +58,20 @@ def _date_column(table: Table) -> str | None:
     return None
 
 
-def read_log(table: Table) -> CaptureHistories:
-    who, when = _who_and_when(table)
+def read_log(table: Table) -> Histories:
+    if table.hints.form:
+        raise DataError("form= is for histories in pairs, and this is a log of captures.")
+    hints, (who, when) = table.hints, _who_and_when(table)
     if table.hints.day_starts is not None and table.hints.by is None:
         raise DataError('day_starts is for a log with dates. Pass date= and by="day" too.')
     _tags.settle_untagged(table, who, when)
     _tags.refuse_rounded(table, _tags.tag_column(table, who))
     dead = _rows.deaths(table) | _take_losses(table, who, when)
-    position, times, labels = schedule(table, when)
+    sessions: dict[str, Any] = {}
+    if table.hints.session is None:
+        position, times, labels = schedule(table, when)
+    else:
+        (position, times, labels), sessions = schedule_in_sessions(table, when)
     position = _captures(table, who, when, position, len(times))
     tags, died = _tags.settle_deaths(table, who, position, dead[table.cells.index].to_numpy())
     animal, ids = pd.factorize(tags)
@@ -78,13 +86,16 @@ def read_log(table: Table) -> CaptureHistories:
     )
     _tags.note_lookalikes(table, who, ids)
     used = [who, _tags.tag_column(table, who), when, *table.parts.get(when, ())]
-    return CaptureHistories(
-        caught,
+    for name in (table.column(x) for x in (hints.state, hints.session) if x is not None):
+        used += [name, *table.parts.get(name, ())]
+    return _forms.histories(
+        hints,
+        state_cells(table, animal, position, len(times)) if hints.keeps_states else caught,
         np.where(np.bincount(animal, died) > 0, -1, 1),
         traits(table, who, animal, position, used),
         ids=np.asarray(ids),
         lists=_words.plain(when) in _words.LIST if table.hints.lists is None else table.hints.lists,
-        **table.hints.schedule(times, labels),
+        **hints.schedule(times, labels) | sessions,
     )
 
 
@@ -117,7 +128,7 @@ def _who_and_when(table: Table) -> tuple[str, str]:
     if hints.by is not None or hints.date is not None:
         when = date if hints.occasion is None else table.column(hints.occasion)
     else:
-        when = table.find(hints.occasion, _words.OCCASION) or date
+        when = table.find(hints.occasion, _words.OCCASION, [hints.session]) or date
     parts = [x for x in table.cells if _words.date_part(x) in ("year", "month", "day")]
     example = f" For a date in parts, pass date={parts} and by=." * (len(parts) > 1)
     if who is None or when is None:
@@ -133,7 +144,7 @@ def _who_and_when(table: Table) -> tuple[str, str]:
         )
     if hints.id is None and _words.plain(who) not in _words.ID:
         raise DataError(f"This looks like a log of captures. If so, pass id={who!r} or another.")
-    alike = [x for x in table.cells if _words.plain(x) in _words.OCCASION]
+    alike = [x for x in table.cells if _words.plain(x) in _words.OCCASION and x != hints.session]
     rivals = [x for x in alike if len(table.distinct(x)) > 1]
     if hints.occasion is None and hints.by is None and len(rivals) > 1:
         raise DataError(

@@ -44,6 +44,38 @@ def schedule(table: Table, when: str) -> Schedule:
     return own
 
 
+def schedule_in_sessions(table: Table, when: str) -> tuple[Schedule, dict[str, Any]]:
+    """Each session's own occasions, end to end; and the sessions' times, as an argument."""
+    hints, name = table.hints, table.column(table.hints.session)
+    if name == when:
+        raise DataError(f"{name} is the session. Name the occasion within it in occasion=.")
+    blank = each(table.cells[name], lambda x: table.is_missing(x, ABSENT)).to_numpy(bool)
+    _dated.settle_undated(table, name, blank, "Every capture needs a session.")
+    found = _named(table, name, None)
+    sessions = sorted(set(found.values()), key=lambda x: x[0])
+    positions, labels, sizes, gaps = [], list[str](), {}, []
+    for session in sessions:
+        rows = table.cells[name].isin([x for x in found if found[x] == session])
+        part = replace(table, cells=table.cells[rows], notes=[])
+        own = _schedule(part, when)
+        table.notes += [note for note in part.notes if not note.startswith("time is in")]
+        shifted = np.where(own.position < 0, -1, own.position + len(labels))
+        positions.append(pd.Series(shifted, part.cells.index))
+        labels += [f"{session[1]} / {label}" for label in own.labels]
+        sizes[session[1]] = len(own.labels)
+        gaps += [session[1]] * bool(hints.by is None and (np.diff(own.times) > 1).any())
+    if gaps:
+        table.notes.append(
+            f"{when} skips a number in session {gaps[0]}; if nobody was caught then, list every "
+            "occasion in occasions="
+        )
+    position = pd.concat(positions).sort_index()
+    table.cells, hints.sessions = table.cells.loc[position.index], sizes
+    times = {"session_times": [time for time, _ in sessions]} if hints.times is None else {}
+    steps = [float(i) for i in range(1, len(labels) + 1)]
+    return Schedule(position.to_numpy(), steps, labels), times
+
+
 def _with_left_out(table: Table, when: str, rows: pd.DataFrame) -> Schedule:
     """The schedule of these rows, followed by those that were left out."""
     left_out = table.whole.drop(table.cells.index).drop_duplicates(when)

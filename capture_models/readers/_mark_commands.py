@@ -16,12 +16,18 @@ _OPENING = re.compile(
 _LIVE = re.compile(
     r"live|cjs|recap|clos|hug|het|popan|jolly|prad|link|lambda|robust|rd|multistrat|ms", re.I
 )
-_NOT_LIVE = {
+_NO_MODEL = {
     "occ": "detections of a species at sites, not captures of marked animals",
-    "known": "known fates",
     "nest": "visits to nests",
-    "dead|both|barker|brownie|bto|recov|burnham$": "dead recoveries",
+    "barker": "resightings between the occasions",
+    "bto": "recoveries with no numbers marked",
+    "^(ms|multi|rd|robust).*(dead|both|recov)": "deaths together with states or sessions",
     "poisson|logitnor|resight": "resightings with unmarked animals",
+}
+_FORMS = {
+    "known|dead|both|brownie|recov|burnham$": "live_dead",
+    "multistrat|multistate|^ms": "states",
+    "robust|^rd": "sessions",
 }
 
 
@@ -41,21 +47,25 @@ def take(text: str) -> tuple[str, dict[str, Any]]:
     return ";".join([*kept, ""]), _declared(";".join(commands))
 
 
-def _check_type(kind: str) -> None:
-    for pattern, meaning in _NOT_LIVE.items():
+def _form_of(kind: str) -> str:
+    for pattern, meaning in _NO_MODEL.items():
         if re.search(pattern, kind, re.I):
             raise DataError(f"etype={kind} says that it holds {meaning}. No model here fits those.")
+    for pattern, form in _FORMS.items():
+        if re.search(pattern, kind, re.I):
+            return form
     if not _LIVE.search(kind):
         raise DataError(
             f"etype={kind} is not a type of data that is known here. If a 1 is a marked animal "
             "seen alive, change it to etype=Live."
         )
+    return "live"
 
 
 def _declared(commands: str) -> dict[str, Any]:
-    if kind := re.search(r"chmatrix[^;]*\betype\s*=\s*([\w-]+)", commands, re.I):
-        _check_type(kind[1])
     found: dict[str, Any] = {}
+    if kind := re.search(r"chmatrix[^;]*\betype\s*=\s*([\w-]+)", commands, re.I):
+        found["form"] = _form_of(kind[1])
     if size := re.search(r"chmatrix[^;]*\boccasions\s*=\s*(\d{1,9})", commands, re.I):
         found["occasions"] = int(size[1])
     if count := re.search(r"chmatrix[^;]*\bgroups\s*=\s*(\d{1,3})\b", commands, re.I):

@@ -9,8 +9,10 @@ import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations import CaptureFrequencies, CaptureHistories, Data
+from capture_models.observations._animals import Histories
 from capture_models.observations._schedule import notes_of, with_source
 from capture_models.readers import (
+    _forms,
     _frequencies,
     _inp,
     _joining,
@@ -29,7 +31,7 @@ from capture_models.readers._animals import read_histories
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
 
-_Study: TypeAlias = Data | CaptureFrequencies
+_Study: TypeAlias = Data | Histories | CaptureFrequencies
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as xlsx or CSV.",
@@ -47,7 +49,9 @@ def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
         histories, counts by occasion, an m-array, a capture log or capture frequencies.
     **hints
         What the file leaves open. A log takes ``id=`` with ``occasion=``, or with ``date=`` and
-        ``by=``. An error names any other that is needed; ``docs/reading.md`` lists them all.
+        ``by=``. ``states="keep"``, ``sessions=[2, 2, 4]`` and ``form="live_dead"`` give the
+        histories of those designs. An error names any other that is needed;
+        ``docs/reading.md`` lists them all.
 
     Examples
     --------
@@ -62,6 +66,7 @@ def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
             data = _from_table(_layout.from_frame(source, given, notes))
         else:
             data = _from_content(_content(source), name, given, notes)
+        _forms.check_used(given, data)
     except DataError as error:
         placed = re.match(r"(line|row|column) \d", str(error))
         raise DataError(

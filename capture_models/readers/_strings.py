@@ -1,6 +1,7 @@
 """Histories written as one string, and what spreadsheets do to them."""
 
 import re
+import string
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,11 @@ from capture_models.errors import DataError
 from capture_models.readers import _limits, _words
 from capture_models.readers._table import Table, each
 
+_STATE_SYMBOLS = set(string.ascii_letters + string.digits)
 _EXPONENT = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 SEVERAL_STATES = (
-    "The histories have several states or sites ({}), and no model here is multistate. Pass "
-    'states="pool" to count them all as caught.'
+    'The histories have several states or sites ({}). Pass states="keep" for a multistate model, '
+    'or states="pool" to count them all as caught.'
 )
 
 
@@ -45,7 +47,7 @@ def _joined(text: str) -> str:
 
 
 def histories(table: Table, name: str) -> pd.Series:
-    """The column as strings of one length, in 0, 1 and dots."""
+    """The column as strings of one length, in 0, 1 and dots; or in states, if those are kept."""
     size = table.hints.occasions if isinstance(table.hints.occasions, int) else None
     table.refuse(
         name,
@@ -58,6 +60,8 @@ def histories(table: Table, name: str) -> pd.Series:
     if all(re.fullmatch(r"[1-9]\d*\.0", x) and len(x) != size for x in column.unique()):
         column = each(column, lambda x: x[:-2])
     lengths = each(column, len).astype(int)
+    if table.hints.form and size and lengths.max() > size:
+        size *= 2  # as in MARK, it counted the pairs
     cells = len(column) * max(lengths.max(), size or 0)
     _limits.check("animals times occasions", cells, _limits.HISTORY_CELLS)
     stripped = not any(x.startswith("0") and len(x) > 1 for x in column.unique())
@@ -86,6 +90,13 @@ def histories(table: Table, name: str) -> pd.Series:
             f'{table.place(row)}: history "{column.iloc[row][:60]}" has {lengths.iloc[row]} '
             f"occasions, others have {usual}. {remedy}"
         )
+    if table.hints.keeps_states:
+        table.refuse(
+            name,
+            lambda x: not set(_joined(x)) - {".", table.hints.unknown} <= _STATE_SYMBOLS,
+            "A state is one letter or digit. Correct it, or name it in unknown=.",
+        )
+        return column
     symbols = sorted({x for value in column.unique() for x in value if x.isalnum()} - {"0"})
     if set(symbols) - {"1"} and table.hints.states != "pool":
         table.refuse(
@@ -99,7 +110,7 @@ def histories(table: Table, name: str) -> pd.Series:
 
 
 def _is_unseen(strings: pd.Series) -> Array:
-    return each(strings, lambda x: "1" not in x).to_numpy(bool)
+    return each(strings, lambda x: not x.strip("0.")).to_numpy(bool)
 
 
 def without_unseen(table: Table, strings: pd.Series, freq: Array) -> Array:
@@ -119,20 +130,4 @@ def refuse_unseen(table: Table, strings: pd.Series, freq: Array) -> None:
             f"{table.place(int(unseen.argmax()))}: the history is all zeros ({unseen.sum():,} such "
             'rows), but the models estimate how many were never caught. Pass unseen="drop" to '
             "leave them out. If a row is one capture, pass id= and occasion= or date=."
-        )
-
-
-def check_live_only(strings: pd.Series, animals: Array, occasions: int | None = None) -> None:
-    """Refuse histories that give each occasion two symbols: seen alive, and found dead."""
-    length = len(strings.iloc[0])
-    paired = length % 2 == 0 and all(
-        re.fullmatch(r"(?:[0.][0.])*+1(?:[0.][01.])*(?:1[0.]*|[0.])|[0.]*", x)
-        for x in strings.unique()
-    )
-    # Ordinary histories can fit that pattern by chance if there are few, or one cohort of them.
-    cohorts = {x.find("1") for x in strings[animals > 0].unique()}
-    if length == 2 * occasions if occasions else paired and len(cohorts) > 1 and animals.sum() > 30:
-        raise DataError(
-            "These look like live-dead (LDLD) histories, and no model here uses dead recoveries "
-            f"or known fates. If each symbol is an ordinary occasion, pass occasions={length}."
         )

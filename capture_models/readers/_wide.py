@@ -1,11 +1,13 @@
 """Histories with a column for each occasion."""
 
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from capture_models._shared import Array, limits
 from capture_models.readers import _order, _words
 from capture_models.readers._strings import SEVERAL_STATES
 from capture_models.readers._table import Table, each
@@ -15,6 +17,8 @@ _BLANK = " "
 
 def symbol(table: Table, text: str) -> str:
     """A cell as a symbol of a history: "yes" and 1.0 become 1."""
+    if table.hints.keeps_states and (text == table.hints.unknown or re.fullmatch("[A-Za-z]", text)):
+        return text  # N may be a state, and is then no answer
     if text != "." and table.is_missing(text):
         return _BLANK
     return _words.ANSWERS.get(text.lower(), re.sub(r"(?<=\d)[.,]0+$", "", text))
@@ -32,7 +36,14 @@ def has_states(table: Table, name: str) -> bool:
     """Whether the column could be an occasion, with one state or several."""
     found = symbols(table, name)
     are_states = "0" in found and len(found) < 11 and all(len(x) == 1 for x in found)
+    if table.hints.keeps_states:  # which may be words, with blanks for the misses
+        are_states |= bool({"0", _BLANK} & found) and _has_few_names(found)
     return are_states or is_binary(table, name)
+
+
+def _has_few_names(found: set[str]) -> bool:
+    names = found - {"0", ".", _BLANK}
+    return len(names) <= limits.STATES and not any(re.search(r"\d[.,\d]", x) for x in names)
 
 
 def schedule(table: Table, names: list[str]) -> tuple[list[str], Any, Any]:
@@ -72,11 +83,23 @@ def _is_rotation(times: list[float]) -> bool:
     return np.count_nonzero(np.diff([*times, times[0]]) < 0) == 1
 
 
+def states(table: Table, names: list[str], strings: pd.Series) -> Array:
+    """The cells of `histories`, with its state's name for each capture."""
+    cells = strings.to_numpy("U").view("U1").reshape(len(strings), -1)
+    named = np.column_stack([each(table.cells[x], partial(_state, table)) for x in names])
+    return np.where(cells == "1", named, cells)
+
+
+def _state(table: Table, text: str) -> str:
+    return text if re.search(r"[^\d.,]", text) else symbol(table, text)
+
+
 def histories(table: Table, names: list[str]) -> pd.Series:
     found = {name: {symbol(table, x) for x in table.distinct(name)} for name in names}
     every = set().union(*found.values())
     states = sorted(every - {"0", ".", _BLANK})
-    for name in (x for x in names if not found[x] <= {"0", "1", ".", _BLANK}):
+    odd = [x for x in names if not found[x] <= {"0", "1", ".", _BLANK}]
+    for name in () if table.hints.keeps_states else odd:
         table.refuse(
             name,
             lambda x: not re.fullmatch(r"[\w. ]|\d+", symbol(table, x)),
@@ -88,7 +111,7 @@ def histories(table: Table, names: list[str]) -> pd.Series:
                 lambda x: symbol(table, x) not in ("0", "1", ".", _BLANK),
                 SEVERAL_STATES.format(", ".join(states[:9])),
             )
-    if states not in ([], ["1"]):
+    if states not in ([], ["1"]) and not table.hints.keeps_states:
         table.notes.append(f"states {', '.join(states[:9])} pooled")
     blank = table.hints.blank
     if blank is None and "0" not in every:

@@ -1,0 +1,69 @@
+"""Which type of histories a file holds: ordinary, in sessions, with states, or live-dead."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from capture_models._shared import Array
+from capture_models._shared.doubts import OTHER_FORM
+from capture_models.errors import DataError
+from capture_models.observations import CaptureHistories, LiveDeadHistories, StateHistories
+from capture_models.observations._animals import Histories
+from capture_models.readers._hints import Hints
+from capture_models.readers._table import Table
+
+_PAIRED = re.compile(r"(?:[0.][0.])*+1(?:[0.][01.])*(?:1[0.]*|[0.])|[0.]*")
+_ALIVE_THEN_DEAD = re.compile(r"(?:[01.][0.])*(?:[01.]1[0.]*)?")
+# With so many captures, all in the first place of a pair, chance is no explanation.
+_TOO_MANY_FOR_CHANCE = 20
+
+
+def histories(hints: Hints, rows: Any, *more: Any, lists: bool = False, **named: Any) -> Histories:
+    """The type that the hints ask for, from its constructor's arguments."""
+    if hints.keeps_states + (hints.form is not None) + (hints.sessions is not None) > 1:
+        raise DataError(
+            "No model here combines states, sessions and deaths. Keep one of them; "
+            'states="pool" counts every state as caught.'
+        )
+    if hints.form:
+        return LiveDeadHistories(rows, *more, **named)
+    if hints.keeps_states:
+        order = hints.states if isinstance(hints.states, list) else None
+        return StateHistories(rows, *more, **named, states=order, unknown=hints.unknown)
+    return CaptureHistories(rows, *more, **named, lists=lists, sessions=hints.sessions)
+
+
+def check_used(hints: Hints, data: Any) -> None:
+    """Refuse a hint that only histories can follow, for a file of another form."""
+    for name in ("form", "sessions", "session", "state", "unknown"):
+        if getattr(hints, name) is not None and not isinstance(data, Histories):
+            raise DataError(f"{name}= is for histories, and this holds {type(data).__name__}.")
+
+
+def check_live_only(
+    table: Table,
+    strings: pd.Series,
+    animals: Array,
+    occasions: int | None = None,
+    refuse: bool = True,
+) -> None:
+    """Question histories that give each occasion two symbols: seen alive, and found dead."""
+    hints, length, kinds = table.hints, len(strings.iloc[0]), strings[animals > 0].unique()
+    if hints.form or hints.keeps_states or hints.sessions is not None or length % 2:
+        return
+    remedy = (
+        f'Pass form="live_dead"; or, if each symbol is an ordinary occasion, occasions={length}'
+    )
+    # Ordinary histories can fit that pattern by chance if there are few, or one cohort of them.
+    is_plain = len({x.find("1") for x in kinds}) > 1 and animals.sum() > 30
+    is_plain = is_plain and all(map(_PAIRED.fullmatch, strings.unique()))
+    if refuse and (length == 2 * occasions if occasions else is_plain):
+        raise DataError(f"These look like live-dead (LDLD) histories. {remedy}.")
+    if not occasions and all(map(_ALIVE_THEN_DEAD.fullmatch, kinds)):
+        later = strings.str.rstrip("0.").str[1:-1].str.count("1").to_numpy() @ animals
+        if later >= _TOO_MANY_FOR_CHANCE and any("1" in x[1::2] for x in kinds):
+            table.doubt(
+                f"{OTHER_FORM}: nobody is seen again after an even occasion, as in live-dead "
+                f"(LDLD) histories. {remedy}"
+            )
