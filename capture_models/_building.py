@@ -126,11 +126,13 @@ def build_model(
     return model
 
 
-def build_compact(name: str, data: Data, priors: Priors, options: Mapping[str, Any]) -> BuiltModel:
+def build_compact(
+    name: str, data: Data, priors: Priors, options: Mapping[str, Any], to_maximise: bool = False
+) -> BuiltModel:
     """The model in the form that `fit` and `mle` use; see `compact`."""
     refuse_variables(priors)
     with compact():
-        return _build(name, data, priors, options)
+        return _build(name, data, priors, options, "", to_maximise)
 
 
 def size_priors(name: str, priors: Mapping[str, Prior]) -> dict[str, str]:
@@ -154,7 +156,12 @@ def with_fixed_size(name: str, priors: Priors, fixed: Fixed) -> Priors:
 
 
 def _build(
-    name: str, data: Data, priors: Priors, options: Mapping[str, Any], prefix: str = ""
+    name: str,
+    data: Data,
+    priors: Priors,
+    options: Mapping[str, Any],
+    prefix: str = "",
+    to_maximise: bool = False,
 ) -> BuiltModel:
     entry, (own, values) = lookup(name), split_fixed(name, options)
     check_options(name, entry.builder, own)
@@ -162,7 +169,7 @@ def _build(
 
     def build(fixed: Fixed) -> BuiltModel:
         try:
-            with requesting(Request(name, fixed, prefix)):
+            with requesting(Request(name, fixed, prefix, to_maximise)):
                 return built_of(entry.builder(data, with_fixed_size(name, priors, fixed), **own))
         except UnknownPrior as error:
             if error.key not in SIZES or error.key not in fixed.rows:

@@ -26,6 +26,7 @@ from capture_models.inference._posterior import Fitted, Posterior
 from capture_models.inference._summary import as_text
 from capture_models.inference._widening import checked_c_hat, widened
 from capture_models.observations import Data
+from capture_models.plots._estimates import main_plot
 from capture_models.priors import Prior, Priors
 from capture_models.storage import save_fit
 from capture_models.storage._netcdf import load_posterior
@@ -116,11 +117,9 @@ class Fit(Fitted, Predicting, Reported):
 
     def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> Figure:
         """Draw one of the plots in ``cm.plots``; by default the main estimate."""
-        trace = self._posterior.trace
-        varies = trace.reported[0] in trace.by_occasion and len(self._posterior.parts) == 1
-        kind = kind or ("by_occasion" if varies else "posterior")
+        kind = kind or main_plot(self._posterior) or "posterior"
         kinds = ["posterior", "trace", "rank", "by_occasion", "effect", "survival", "predictive"]
-        check_choice("plot", kind, kinds)
+        check_choice("plot", kind, [*kinds, "estimates", "transitions"])
         return getattr(plots, kind)(self, *arguments, **options)
 
     def __getstate__(self) -> dict[str, Any]:

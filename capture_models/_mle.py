@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from capture_models import plots
-from capture_models._registry import in_full
 from capture_models._shared import Figure, Reported, check_choice
 from capture_models.assessment._derived import Predicting, survival_line
+from capture_models.inference._heading import described
 from capture_models.inference._maximum import Maximum, maximum, peak_of
-from capture_models.inference._summary import as_text, call
+from capture_models.inference._summary import as_text
 from capture_models.observations import Data
-from capture_models.plots._estimates import varying
+from capture_models.plots._estimates import main_plot
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,10 +43,11 @@ class MLE(Maximum, Predicting, Reported):
     warnings: tuple[str, ...]
 
     def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> Figure:
-        """Draw ``"estimates"``, ``"by_occasion"``, ``"effect"`` or ``"survival"``."""
-        varies = next(iter(peak_of(self).coords)) in varying(self)
-        kind = kind or ("by_occasion" if varies else "estimates")
-        check_choice("plot", kind, ["estimates", "by_occasion", "effect", "survival"])
+        """Draw one of the plots in ``cm.plots`` that need no draws; by default the main one."""
+        kind = kind or main_plot(self) or "estimates"
+        check_choice(
+            "plot", kind, ["estimates", "by_occasion", "effect", "survival", "transitions"]
+        )
         return getattr(plots, kind)(self, *arguments, **options)
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
@@ -54,10 +55,11 @@ class MLE(Maximum, Predicting, Reported):
             f"-2lnL {self.minus2loglik:.4f}, {self.n_parameters} parameters, AIC {self.aic:.2f}"
         )
         figures += f", QAICc {self.qaicc:.2f} with c-hat {self.c_hat:g}" * (self.c_hat != 1)
-        model = call(self.name, in_full(self.name, self.options))
+        model, notes = described(self.name, self.data, self.options)
         method = "maximum likelihood" + ", with profile intervals" * bool(peak_of(self).profiled)
         summary = self.summary()
-        return [f"{model}: {method}", figures, *survival_line(self.data, summary)], as_text(summary)
+        lines = [f"{model}: {method}", figures, *notes, *survival_line(self.data, summary)]
+        return lines, as_text(summary)
 
 
 def mle(name: str, data: Data, *, c_hat: float = 1.0, **options: Any) -> MLE:

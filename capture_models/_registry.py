@@ -45,6 +45,8 @@ class RegistryEntry:
         The name in ``cm.plots`` of what ``plot()`` draws, if not the headline.
     notes
         ``f(data, **options)``, which returns lines to print above the estimates.
+    in_force
+        ``f(data, options)``, which returns those of the options that a printout should state.
     exact, reduces_to
         For the zoo's conjugate models: the exact posterior, from the builder's arguments; and the
         name and options of such a model that a fit equals, from its priors and dimensions.
@@ -62,6 +64,7 @@ class RegistryEntry:
     aliases: tuple[str, ...] = ()
     main_plot: str = ""
     notes: Callable[..., list[str]] = lambda data, **_: []
+    in_force: Callable[[Any, dict[str, Any]], dict[str, Any]] = lambda data, options: options
     takes_sessions: bool = False
     exact: Callable[..., ExactPosterior] | None = None
     reduces_to: Callable[..., tuple[str, dict[str, Any]] | None] = lambda priors, dims: None

@@ -43,6 +43,8 @@ def entry(name: str, item: Any) -> list[str]:
     made_by_users = item in (
         cm.CaptureFrequencies,
         cm.CaptureHistories,
+        cm.LiveDeadHistories,
+        cm.StateHistories,
         cm.OccasionCounts,
         cm.MArray,
         cm.Prior,

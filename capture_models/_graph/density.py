@@ -47,6 +47,8 @@ class Density:
             return self.initial[rv.name].shape
         if isinstance(transform, pm.distributions.transforms.SimplexTransform):
             return (*rv.type.shape[:-1], rv.type.shape[-1] - 1)
+        if None in rv.type.shape:  # as for a truncated variable
+            return tuple(len(self.model.coords[x]) for x in self.model.named_vars_to_dims[rv.name])
         return rv.type.shape
 
     @cached_property

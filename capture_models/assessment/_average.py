@@ -25,7 +25,18 @@ from capture_models.inference._summary import COLUMNS, as_text, summarise
 from capture_models.inference._trace import Trace
 from capture_models.inference._widening import widened
 
-_AVERAGED = ("N_super", "N", "N_super_group", "N_group", "B", "phi")
+_AVERAGED: tuple[str, ...] = (
+    "N_super",
+    "N",
+    "N_super_group",
+    "N_group",
+    "B",
+    "growth",
+    "recruitment",
+    "phi",
+    "S",
+)
+_AVERAGED += ("psi", "survival", "F", "leave", "stay_away")
 # Below this weight a model's warnings are not repeated for the average.
 MINOR = 0.01
 # From this weight on it is diagnosed too.

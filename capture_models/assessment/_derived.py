@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capture_models._formulas.paths import cohort_paths
 from capture_models._shared import Array, check_choice, collect, warn
-from capture_models.assessment._settings import Settings, cohort_paths, settings
+from capture_models.assessment._settings import Settings, settings
 from capture_models.assessment._weighing import Member, Members, estimates
 from capture_models.errors import ModelError
 from capture_models.inference._summary import as_text
 from capture_models.inference._widening import checked_c_hat
-from capture_models.observations import Data
+from capture_models.observations import Data, LiveDeadHistories, StateHistories
+from capture_models.observations._needs import clock_of
 from capture_models.observations._schedule import time_unit
 
 _IN_A_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4}
@@ -38,7 +40,7 @@ class Predicting:
         c_hat: float | None = None,
         **covariates: Any,
     ) -> pd.DataFrame:
-        """``phi`` or ``p`` at chosen covariate values, with intervals.
+        """A rate, such as ``phi`` or ``p``, at chosen covariate values, with intervals.
 
         Lists given by keyword or in a dict are crossed; a DataFrame gives one setting a row.
         A joined fit takes a name such as ``"north::phi"``. A variable left out takes each of
@@ -53,7 +55,9 @@ class Predicting:
         """
         members = members_of(self, parameter, c_hat)
         found = settings(members.designs, values, covariates)
-        return pd.concat([found.table, estimates(members, found, level)], axis=1)
+        return pd.concat(
+            [found.table, estimates(members, found, level, scale=members.scale)], axis=1
+        )
 
     def survival(
         self,
@@ -75,7 +79,7 @@ class Predicting:
         [0.65]
         """
         _check_span("span", span)
-        members = members_of(self, "phi", c_hat)
+        members = _survival_of(self, c_hat)
         found = settings(members.designs, values, covariates)
         if not members.are_maxima:
             table = estimates(members, found, level, lambda phi: phi**span)
@@ -99,7 +103,7 @@ class Predicting:
 
         That is the first unless given. Age and time run on together. Else as `predict`.
         """
-        cohort = _Cohort.of(members_of(self, "phi", c_hat), values, covariates, start)
+        cohort = _Cohort.of(_survival_of(self, c_hat), values, covariates, start)
         when = pd.DataFrame({"occasion": cohort.labels, "elapsed": cohort.elapsed})
         table = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)))
         return pd.concat([cohort.groups.merge(when, how="cross"), table], axis=1)
@@ -121,7 +125,7 @@ class Predicting:
         posterior gives no mean, which is infinite wherever phi may be 1.
         """
         _check_span("per", per)
-        cohort = _Cohort.of(members_of(self, "phi", c_hat), values, covariates, start)
+        cohort = _Cohort.of(_survival_of(self, c_hat), values, covariates, start)
         with collect():
             left = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)[..., -1]))
         if (left["median" if "median" in left else "estimate"] > 0.5).any():
@@ -138,6 +142,20 @@ class Predicting:
 def members_of(result: Predicting, parameter: str, c_hat: float | None) -> Members:
     own = [Member.of(x, parameter, weight) for x, weight in result._members()]
     return Members(own, checked_c_hat(c_hat, getattr(result, "c_hat", 1.0)))
+
+
+def _survival_of(result: Predicting, c_hat: float | None) -> Members:
+    return members_of(result, survival_in(result), c_hat)
+
+
+def survival_in(result: Predicting) -> str:
+    data = result._members()[0][0].data
+    return survival_name(next(iter(data.values())) if isinstance(data, dict) else data)
+
+
+def survival_name(data: Data) -> str:
+    """Deaths that are seen give true survival, and otherwise it is apparent."""
+    return "S" if isinstance(data, LiveDeadHistories) else "phi"
 
 
 def _check_span(name: str, value: Any) -> None:
@@ -159,12 +177,14 @@ class _Cohort:
     @classmethod
     def of(cls, members: Members, values: Any, more: dict[str, Any], start: Any) -> "_Cohort":
         data, found = members.data, settings(members.designs, values, more)
-        names = [str(label) for label in data.labels[:-1]]
+        labels, times = clock_of(data)
+        names = [str(label) for label in labels[:-1]]
+        if "state" in found.axes and isinstance(data, StateHistories):
+            warn("This is for an animal that stays in its state. One that moves fares otherwise.")
         check_choice("occasion of release", names[0] if start is None else str(start), names)
         at = 0 if start is None else names.index(str(start))
-        groups, path = cohort_paths(found, data, at)
-        times = data.times[at:] - data.times[at]
-        return cls(members, found, groups, path, list(data.labels[at:]), times)
+        groups, path = cohort_paths(found.table, found.axes, data, at)
+        return cls(members, found, groups, path, list(labels[at:]), times[at:] - times[at])
 
     def estimates(
         self, level: float, of_logs: Callable[[Array], Array], scale: str = "probability"
@@ -190,9 +210,10 @@ class _Cohort:
 
 def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:
     """Where phi is per day, or another small part of an interval: the same over a useful span."""
-    rows = summary[summary.index.str.fullmatch(r"phi(\[.*)?")]
-    usual, unit = float(np.median(np.diff(data.times))), time_unit(data)
-    if unit in _IN_A_YEAR and np.ptp(data.times) >= _IN_A_YEAR[unit]:
+    name, times = survival_name(data), clock_of(data)[1]
+    rows = summary[summary.index.str.fullmatch(rf"{name}(\[.*)?")]
+    usual, unit = float(np.median(np.diff(times))), time_unit(data)
+    if unit in _IN_A_YEAR and np.ptp(times) >= _IN_A_YEAR[unit]:
         span, words = float(_IN_A_YEAR[unit]), "per year"
     elif usual >= 5:
         span, words = usual, f"over the usual interval of {usual:g} {unit or 'time unit'}s"
@@ -200,10 +221,10 @@ def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:
     else:
         return []
     if len(rows) > _MOST_LINES:
-        return [f"phi is per {unit or 'unit of time'}; survival({span:g}) gives it {words}"]
+        return [f"{name} is per {unit or 'unit of time'}; survival({span:g}) gives it {words}"]
     centre = "median" if "median" in rows else "estimate"
     text = as_text((rows[[centre, "lower", "upper"]] ** span).rename(columns={centre: "estimate"}))
     return [
-        f"survival{label[3:]} {words}: {centre} {x}, 95% interval {lower} to {upper}"
+        f"survival{label[len(name) :]} {words}: {centre} {x}, 95% interval {lower} to {upper}"
         for label, (x, lower, upper) in text.iterrows()
     ]

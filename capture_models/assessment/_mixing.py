@@ -10,6 +10,7 @@ import pandas as pd
 
 from capture_models._shared import Array, interval_levels, warn
 from capture_models._shared.labels import element_labels
+from capture_models.components._built import POSITIVE_RATES
 from capture_models.inference._maximum import Maximum, peak_of
 from capture_models.inference._summary import COLUMNS
 from capture_models.inference._trace import Trace
@@ -63,6 +64,8 @@ def _cells(variable: str, layouts: Layouts, is_count: bool) -> dict[str, dict[st
             if differs or (dim.endswith("_cell") and len(coords) > 1):
                 warn(f"{variable} is not averaged, because the models label it differently.")
                 return {}
+    if "to" in coords:  # the axes of a move stay last
+        coords = dict(sorted(coords.items(), key=lambda pair: pair[0] in ("state", "to")))
     if is_count and any(list(layout) != list(coords) for layout in layouts.values()):
         return {}  # counts of different groups
 
@@ -104,6 +107,7 @@ def mix_estimates(
     used = [name for name in results if weights[name] > NEGLIGIBLE]
     rows = {name: _rows(results[name], variable) for name in used}
     is_count = all(own[0].scale == "positive" for own in rows.values())
+    is_count &= variable not in POSITIVE_RATES
     averaged: dict[str, Averaged] = {}
     for label, at in _cells(variable, layouts, is_count).items():
         own = [rows[name][at[name]] for name in used]

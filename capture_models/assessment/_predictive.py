@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,14 +20,20 @@ from capture_models._shared import (
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, posterior_of
+from capture_models.observations import LiveDeadHistories, StateHistories
 
 _KINDS = {
     "frequencies": "times caught",
     "occasions": "occasion",
     "recaptures": "occasion of recapture",
     "marray": "released, next caught",
+    "moves": "from, to",
+    "recoveries": "marked, found dead",
+    "deaths": "start of interval",
 }
 _SURPRISING = 0.05
+# For each check, its counts from the values of all units.
+_Counters: TypeAlias = dict[str, Callable[[Array], Array]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +70,8 @@ def predictive_check(
         A result of `fit`.
     kind
         ``"frequencies"`` (animals caught once, twice, ...), ``"occasions"`` (captures on each),
-        ``"recaptures"`` (on each) or ``"marray"``. By default the one that best tests the model.
+        ``"recaptures"`` (on each) or ``"marray"``; with states, ``"moves"``; with deaths,
+        ``"recoveries"`` or ``"deaths"``. By default the one that best tests the model.
     draws
         The number of replicates.
     level
@@ -81,7 +89,12 @@ def predictive_check(
     likelihood = plain.likelihood()
     units, rng = likelihood.units, np.random.default_rng(plain.seed or 0)
     counters = _counters(units, plain.data.n_occasions)
-    kind = kind or (next(iter(counters)) if lookup(plain.name).is_closed else "marray")
+    if isinstance(plain.data, LiveDeadHistories):
+        counters = _of_deaths(counters)
+    elif isinstance(plain.data, StateHistories):
+        counters = _of_states(counters, len(plain.data.states))
+    is_first = lookup(plain.name).is_closed or getattr(plain.data, "sessions", None)
+    kind = kind or (next(iter(counters)) if is_first or "deaths" in counters else "marray")
     check_choice("check", kind, _KINDS)
     if kind not in counters:
         raise ModelError(
@@ -98,14 +111,20 @@ def predictive_check(
     tails = interval_levels(level)[1:]
     lower, upper = np.quantile(counts[1:], tails, axis=0, method="inverted_cdf")
     columns = {"observed": counts[0], "expected": expected, "lower": lower, "upper": upper}
-    table = pd.DataFrame(columns, _index(kind, units.occasions or plain.data.labels))
+    labels = plain.data.states if kind == "moves" else units.occasions or plain.data.labels
+    table = pd.DataFrame(columns, _index(kind, labels))
     doubts: tuple[str, ...] = ()
     if p_value < _SURPRISING:
         worst = table.index[(np.abs(counts[0] - expected) / (counts.std(0) + 1)).argmax()]
+        remedy = (
+            "Let capture vary by time, behaviour or animal; or, if animals came and went during a "
+            "study taken as closed, use an open model"
+        )
+        if isinstance(plain.data, LiveDeadHistories | StateHistories):
+            remedy = "fit.diagnose() looks for the cause"
         doubts = (
             f"The model does not reproduce the {kind} (p = {p_value:.3f}), least of all at "
-            f"{_KINDS[kind]} = {worst}. Let capture vary by time, behaviour or animal; or, if "
-            "animals came and went during a study taken as closed, use an open model.",
+            f"{_KINDS[kind]} = {worst}. {remedy}.",
         )
         warn(doubts[0])
     return PredictiveCheck(kind, table, p_value, doubts)
@@ -115,13 +134,45 @@ def _index(kind: str, labels: tuple[object, ...]) -> pd.Index:
     values: list[object] = list(labels[kind == "recaptures" :])
     if kind == "frequencies":
         values = list(range(1, len(labels) + 1))
-    if kind == "marray":
-        values = [f"{labels[i]}, {labels[j]}" for i, j in zip(*np.triu_indices(len(labels), 1))]
+    if kind in ("marray", "recoveries", "moves"):
+        diagonal = {"marray": 1, "recoveries": 0, "moves": -len(labels)}[kind]
+        cells = zip(*np.triu_indices(len(labels), diagonal))
+        values = [f"{labels[i]}, {labels[j]}" for i, j in cells]
     return pd.Index(values, name=_KINDS[kind])
 
 
-def _counters(units: Units, size: int) -> dict[str, Callable[[Array], Array]]:
-    """For each check that these units allow, its counts from the values of all units."""
+def _of_states(counters: _Counters, size: int) -> _Counters:
+    def moves(y: Array) -> Array:
+        """From one capture to the next, where both states are known."""
+        row, when = np.nonzero(y)
+        state, same = y[row, when].astype(int) - 1, row[1:] == row[:-1]
+        cells = np.bincount((state[:-1] * (size + 1) + state[1:])[same], minlength=(size + 1) ** 2)
+        return cells.reshape(size + 1, -1)[:size, :size].ravel()
+
+    return _after(lambda y: y > 0, counters) | {"moves": moves}
+
+
+def _of_deaths(counters: _Counters) -> _Counters:
+    """A value is 1 for seen alive, plus 2 for found dead."""
+
+    def recoveries(y: Array) -> Array:
+        (row, when), size = np.nonzero(y > 1), y.shape[1]
+        cells = np.bincount((y[row] > 0).argmax(1) * size + when, minlength=size * size)
+        return cells.reshape(size, size)[np.triu_indices(size)]
+
+    own: _Counters = {"recoveries": recoveries, "deaths": lambda y: (y > 1).sum(0)}
+    return own | _after(lambda y: y % 2, counters)
+
+
+def _after(change: Callable[[Array], Array], counters: _Counters) -> _Counters:
+    def counter(count: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda y: count(change(y))
+
+    return {kind: counter(count) for kind, count in counters.items()}
+
+
+def _counters(units: Units, size: int) -> _Counters:
+    """The checks that these units allow."""
     size = len(units.occasions) or size
 
     def by_position(positions: Array) -> Array:

@@ -110,6 +110,6 @@ def _hint(fit: Posterior, key: str) -> str:
         return "Fitted with no prior on entry, the model learns it from the data. "
     if len(fit.trace.dims.get(key, ())) != 1 or not fit.trace.time_of(key):
         return ""
-    if "phi" in fit.trace.reported:
+    if not lookup(fit.name).is_closed:
         return f'{key}="~1 + (1|time)" learns it from the data. '
     return 'The "logit" model learns it from the data. '

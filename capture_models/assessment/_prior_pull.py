@@ -36,6 +36,7 @@ _SUSPECT = 0.45
 # What is left of a prior, so that a probability with no data still has a peak.
 _TRACE = 1e-3
 _STEP = 1e-4
+_SINGLE_SHARES = ("phi", "entry_initial", "weight", "leave", "stay_away", "F", "r", "seniority")
 
 
 # An estimate that grows this many times has no limit at all.
@@ -172,7 +173,7 @@ def _is_natural(key: str | None, rv: Tensor, watched: list[str]) -> bool:
     A flat prior on an estimate itself, or on a single share, leaves the likelihood as it is. Flat
     on the logit scale, it would have no peak where the data allow 0 or 1.
     """
-    return key in watched or (key in ("phi", "entry_initial", "weight") and not rv.ndim)
+    return key in watched or (key in _SINGLE_SHARES and not rv.ndim)
 
 
 def _scales(built: BuiltModel) -> list[str]:

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtrc
 
 from capture_models._shared import Array, Reported, warn_all
+from capture_models.components._contingency import by_capture, by_past, pooled_test
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 from capture_models.observations._marray import group_arrays
 from capture_models.observations._needs import any_data, covariate_table
 
-_LEAST_EXPECTED = 2
-_MANY_COLUMNS = 100
 _MEANING = {
     "3.SR": 'new animals are seen again at another rate (transients). Try phi="~I(age == 0)"',
     "3.Sm": "newly marked animals are next seen at other times. Try groups or covariates",
@@ -62,7 +61,7 @@ def goodness_of_fit(data: Data, by: str | Sequence[str] | None = None) -> Goodne
     if isinstance(any_data(data), OccasionCounts):
         raise DataError("These tests need histories or an m-array, not totals by occasion.")
     rows = [
-        (test, group, data.labels[at], *_test(table))
+        (test, group, data.labels[at], *pooled_test(table))
         for group, part in _groups(data, by)
         for test, at, table in part
     ]
@@ -95,48 +94,5 @@ def _groups(
         tables: list[tuple[str, int, Array]] = []
         if isinstance(data, CaptureHistories):
             member = (covariates.to_numpy() == values).all(1)
-            tables += _by_past(data.histories[member] == 1, data.freq[member])
-        yield ", ".join(map(str, values)), [*tables, *_by_capture(group_arrays(marray)[1][i])]
-
-
-def _by_past(caught: Array, freq: Array) -> Iterator[tuple[str, int, Array]]:
-    """New releases against old ones: whether and when they are next seen."""
-    for at in range(1, caught.shape[1] - 1):
-        later = caught[:, at + 1 :]
-        released = caught[:, at] & (later.any(1) | (freq > 0))
-        table = np.zeros((2, later.shape[1] + 1))
-        fate = np.where(later.any(1), later.argmax(1), -1)
-        np.add.at(table, (caught[:, :at].any(1).astype(int), fate), np.abs(freq) * released)
-        yield "3.SR", at, np.column_stack([table[:, :-1].sum(1), table[:, -1]])
-        yield "3.Sm", at, table[:, :-1]
-
-
-def _by_capture(recaptures: Array) -> Iterator[tuple[str, int, Array]]:
-    """Among animals known to be alive, the missed against the caught: when they are next seen."""
-    for at in range(1, len(recaptures) - 1):
-        table = np.array([recaptures[:at, at:].sum(0), recaptures[at, at:]], float)
-        yield "2.CT", at, np.column_stack([table[:, 0], table[:, 1:].sum(1)])
-        if table.shape[1] > 2:
-            yield "2.CL", at, table[:, 1:]
-
-
-def _expected(table: Array) -> Array:
-    return np.outer(table.sum(1), table.sum(0)) / max(table.sum(), 1)
-
-
-def _test(table: Array) -> tuple[float, int, str]:
-    """The statistic, its degrees of freedom and the method, after pooling sparse columns."""
-    from scipy.stats import fisher_exact
-
-    if table.shape[1] > _MANY_COLUMNS and table.any():  # which would take long to pool one by one
-        table = table[:, table.any(0)]
-    while table.any() and table.shape[1] > 2 and _expected(table).min() < _LEAST_EXPECTED:
-        table = np.column_stack([table[:, :-2], table[:, -2:].sum(1)])
-        # The next merge is at whichever end is thinner.
-        table = table[:, ::-1] if table[:, 0].sum() < table[:, -1].sum() else table
-    expected = _expected(table)
-    if table.shape[1] < 2 or not expected.all():
-        return 0.0, 0, "none"
-    if expected.min() < _LEAST_EXPECTED:
-        return float(chdtri(1, fisher_exact(table.astype(int)).pvalue)), 1, "Fisher"
-    return float(((table - expected) ** 2 / expected).sum()), table.shape[1] - 1, "chi-squared"
+            tables += by_past(data.histories[member] == 1, data.freq[member])
+        yield ", ".join(map(str, values)), [*tables, *by_capture(group_arrays(marray)[1][i])]

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._formulas.design import Design, distinct_rows, position
-from capture_models._shared import Array, limits, warn
+from capture_models._formulas.design import Design, position
+from capture_models._shared import limits, warn
 from capture_models.errors import ModelError
-from capture_models.observations import Data
-from capture_models.observations._needs import covariate_table
 
 
 @dataclass(frozen=True)
@@ -63,24 +61,3 @@ def _joined(designs: Sequence[Design], given: Mapping[str, Any]) -> Settings:
     grids = [grid.iloc[position(grid[x], table)].reset_index(drop=True) for grid, x in own]
     whole = pd.concat([table, *grids], axis=1)
     return Settings(whole.loc[:, ~whole.columns.duplicated()], axes, grids)
-
-
-def cohort_paths(found: Settings, data: Data, start: int) -> tuple[pd.DataFrame, Array]:
-    """The groups, and for each the row of the settings in every interval from `start` on."""
-    steps = np.arange(start, data.n_occasions - 1)
-    clocks = {"time": [data.labels[t] for t in steps], "cohort": [data.labels[start]] * len(steps)}
-    clocks |= dict.fromkeys(["age", "time_since_marking"], (steps - start).tolist())
-    # A column of the data hides a built-in variable.
-    hidden = set(covariate_table(data)) - {"time"}
-    moving = [name for name in found.axes if name in clocks and name not in hidden]
-    groups = distinct_rows(found.table, [name for name in found.axes if name not in moving])[0]
-    path = pd.DataFrame({name: clocks[name] for name in moving}, index=steps)
-    cells = groups.merge(path, how="cross")
-    known = found.table[found.axes].drop_duplicates()
-    at = position(known, cells).reshape(len(groups), len(steps))
-    if not (is_whole := (at >= 0).all(1)).all():
-        problem = f"animals released on occasion {data.labels[start]} lack some interval's survival"
-        if not is_whole.any():
-            raise ModelError(f"The {problem}. Choose another start=, and give no time or age.")
-        warn(f"{(~is_whole).sum()} group(s) left out, as their {problem}. Try a later start=.")
-    return groups[is_whole].reset_index(drop=True), known.index.to_numpy()[at[is_whole]]

@@ -12,7 +12,7 @@ from capture_models._shared import Array, interval_levels, warn
 from capture_models._shared.doubts import UNIDENTIFIED
 from capture_models.assessment._mixing import NEGLIGIBLE, WeightedDraws, pooled
 from capture_models.assessment._settings import Settings
-from capture_models.components._built import rate_named
+from capture_models.components._built import POSITIVE_RATES, rate_named
 from capture_models.components._identification import LikelihoodSurface
 from capture_models.components._rate import Rate
 from capture_models.errors import ModelError
@@ -32,6 +32,10 @@ class Member:
     result: Posterior | Maximum
     rate: Rate
     weight: float
+
+    @property
+    def scale(self) -> str:
+        return "positive" if self.rate.design.formula.name in POSITIVE_RATES else "probability"
 
     @classmethod
     def of(cls, result: Any, name: str, weight: float) -> "Member":
@@ -59,6 +63,10 @@ class Members:
     @property
     def data(self) -> Data:
         return self.each[0].result.data
+
+    @property
+    def scale(self) -> str:
+        return self.each[0].scale
 
     @property
     def are_maxima(self) -> bool:
@@ -100,7 +108,7 @@ def _draws(member: Member, grid: pd.DataFrame, combine: Combine, c_hat: float) -
                 f"{member.rate.design.formula.name} that only the prior decides. Do not interpret "
                 "those, or use a formula that ties it to the others."
             )
-    return combine(stretched(fit.evaluate([values])[0], "probability", c_hat))
+    return combine(stretched(fit.evaluate([values])[0], member.scale, c_hat))
 
 
 def _from_maxima(

@@ -21,6 +21,9 @@ _EXAMPLES = """examples:
   capture-models compare hare --model "closed p=~1" --model "closed p=~time+b"
   capture-models compare hare --model CJS --phi "~1" --phi "~time" --p "~1" --p "~time" --mle
   capture-models compare first/fit.nc second/fit.nc --criterion evidence
+  capture-models fit sites.inp --states keep --phi "~state"
+  capture-models fit voles.inp --sessions 5,5,5 --emigration random
+  capture-models fit rings.inp --form live_dead --model recovery --S "~time"
   capture-models describe study.inp --groups male,female
 """
 _DATA = "a file, or the name of a bundled data set"

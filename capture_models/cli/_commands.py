@@ -18,6 +18,7 @@ from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.cli import _output, _values
 from capture_models.inference._posterior import posterior_of
 from capture_models.observations import Data
+from capture_models.observations._animals import Histories
 from capture_models.observations._needs import any_data
 
 OPTIONS = {
@@ -28,6 +29,18 @@ OPTIONS = {
     "heterogeneity": "normal or mixture",
     "interactions": "such as 1:2,2:3; or pairs or equal",
     "impute": "categories that some animals lack, such as sex",
+    "psi": 'a formula for moves between states, such as "~state:to"',
+    "recognised": "a formula for a capture showing the state",
+    "unobservable": "states in which no animal can be seen",
+    "transitions": "steps or rates",
+    "emigration": "random or markov, in a robust design",
+    "growth": "a formula for the population's growth",
+    "recruitment": "a formula for recruitment",
+    "seniority": "a formula for seniority",
+    "S": "a formula for true survival",
+    "r": "a formula for a dead animal being found and reported",
+    "f": "a formula for Brownie's recovery rate",
+    "F": "a formula for fidelity",
 }
 
 
@@ -35,7 +48,7 @@ def fit(arguments: Namespace) -> None:
     data, folder = _data(arguments.data, arguments), _output.folder(arguments.out)
     given = [f"{name}={text}" for name in OPTIONS if (text := getattr(arguments, name)) is not None]
     options = _values.options(given + arguments.option)
-    name, own = _values.model(arguments.model or _simplest(any_data(data), options))
+    name, own = _values.model(arguments.model or _simplest(data, options))
     result = _fit(name, data, own | options, arguments)
     report, tables = full_text(result), _output.derived(result, arguments)
     for outcome in [] if arguments.mle else quick_verdict(posterior_of(result)).failed[:1]:
@@ -103,9 +116,9 @@ def _fit_several(data: Data, listed: dict[str, list[str]], arguments: Namespace)
         models = {text: _values.model(text) for text in arguments.model}
         fits = {k: _fit(name, data, options | own, arguments) for k, (name, own) in models.items()}
         return _average(fits, arguments)
-    if len(set(arguments.model)) > 1 or {"impute", "interactions"} & set(varied):
+    if len(set(arguments.model)) > 1 or {"impute", "interactions", "unobservable"} & set(varied):
         raise cm.ModelError("Repeat --model, or repeat the formulas of one model, but not both.")
-    name, own = _values.model(next(iter(arguments.model), _simplest(any_data(data), options)))
+    name, own = _values.model(next(iter(arguments.model), _simplest(data, options)))
     settings = _settings(own | options | varied, arguments)
     settings |= {key: getattr(arguments, key) for key in ("criterion", "c_hat", "workers")}
     with _cluster(arguments.scheduler) as client:
@@ -141,7 +154,7 @@ def _data(name: str, arguments: Namespace) -> Data:
     data = _whole_data(name, arguments)
     if not arguments.subset:
         return data
-    if not isinstance(data, cm.CaptureHistories | cm.MArray):
+    if not isinstance(data, Histories | cm.MArray):
         raise cm.DataError("--subset needs histories or an m-array. For other rows use --where.")
     return data.subset(_values.conditions(arguments.subset))
 
@@ -173,6 +186,15 @@ def _whole_data(name: str, arguments: Namespace) -> Data:
 
 def _simplest(data: Data, options: dict[str, Any]) -> str:
     """The model to fit when none is named."""
+    if isinstance(data, cm.StateHistories):
+        return "multistate"
+    if isinstance(data, cm.LiveDeadHistories):
+        return _for_deaths(data, options)
+    if isinstance(data, cm.CaptureHistories) and data.sessions:
+        return "robust"
+    data = any_data(data)
+    if {"growth", "recruitment", "seniority"} & set(options):
+        return "pradel"
     if "entry" in options:
         return "jolly_seber"
     if isinstance(data, cm.MArray) or {"phi", "link"} & set(options):
@@ -182,6 +204,17 @@ def _simplest(data: Data, options: dict[str, Any]) -> str:
     if {"heterogeneity", "impute"} & set(options) or "~" in options.get("p", ""):
         return "closed"
     return "binomial" if data.to_counts().recaptured is None else "castledine"
+
+
+def _for_deaths(data: cm.LiveDeadHistories, options: dict[str, Any]) -> str:
+    if data.alive.sum(1).max() == 1 and (data.dead > data.alive).any():
+        return "recovery"
+    if {"p", "F"} & set(options) or (data.dead > data.alive).any():
+        return "live_dead"
+    raise cm.ModelError(
+        "Say how the deaths were found: --model known_fate if the animals were followed, and "
+        "otherwise --model recovery or --model live_dead."
+    )
 
 
 def _fit(name: str, data: Data, options: dict[str, Any], arguments: Namespace) -> Any:

@@ -16,7 +16,7 @@ from capture_models._shared.files import write_whole
 from capture_models.assessment import ModelSet
 from capture_models.cli import _values
 from capture_models.inference._posterior import posterior_of
-from capture_models.plots._estimates import survival_bands, varying
+from capture_models.plots._estimates import main_plot, survival_bands, varying
 
 
 class Derived(NamedTuple):
@@ -68,13 +68,15 @@ def write_fit(result: Fit | MLE, report: str, tables: dict[str, Derived], into: 
     _write_tables(result, tables, into)
     _table(result.summary(), "parameter", into / "summary.csv")
     write_whole(into / "report.txt", f"{result.data}\n\n{report}\n".encode())
+    plain: Any
     if isinstance(result, Fit):
         result.save(into / "fit.nc")
-        kinds, varies = ["posterior", "trace"], bool(varying(posterior_of(result)))
+        kinds, plain = ["posterior", "trace"], posterior_of(result)
     else:
         _table(result.covariance(), "parameter", into / "covariance.csv")
-        kinds, varies = ["estimates"], bool(varying(result))
-    for kind in kinds + ["by_occasion"] * varies:
+        kinds, plain = ["estimates"], result
+    more = ["by_occasion"] * bool(varying(plain)) + [main_plot(plain) or kinds[0]]
+    for kind in dict.fromkeys(kinds + more):
         _figure(result.plot(kind), into / f"{kind}.png")
     print(f"\nWrote the summary, plots and {'fit' if 'trace' in kinds else 'covariance'} to {into}")
 
@@ -92,7 +94,7 @@ def _write_tables(result: Any, tables: dict[str, Derived], into: Path) -> None:
     for name, (_, table, _) in tables.items():
         _table(table, "parameter" if name == "widened" else None, into / f"{name}.csv")
     if "survival_curve" in tables:
-        _figure(survival_bands(tables["survival_curve"].table), into / "survival.png")
+        _figure(survival_bands(result, tables["survival_curve"].table), into / "survival.png")
 
 
 def _table(table: pd.DataFrame, index: str | None, path: Path) -> None:

@@ -7,13 +7,23 @@ from typing import Any
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 
-_LISTS = ("occasions", "groups", "covariates", "names", "times", "missing", "strata", "impute")
+_LISTS: tuple[str, ...] = (
+    "occasions",
+    "groups",
+    "covariates",
+    "names",
+    "times",
+    "missing",
+    "strata",
+    "impute",
+)
+_LISTS += ("unobservable",)
 BY_COLUMN = ("where", "dead", "recode")
 
 
 def value(name: str, text: str) -> Any:
     """A Python literal, a list with commas, or else the text itself."""
-    if name in ("p", "phi", "entry", "separator", "decimal", "sheet"):
+    if name in ("p", "phi", "entry", "separator", "decimal", "sheet", "unknown"):
         return "\t" if text in ("tab", r"\t") else text
     if name == "interactions" and ":" in text and not text.startswith("["):
         terms = re.split("[,+]", text)
@@ -27,6 +37,8 @@ def value(name: str, text: str) -> Any:
 def hint(name: str, text: str | list[str]) -> Any:
     """An argument of `read`. Those that go by column may be given several times."""
     if isinstance(text, str):
+        if name == "states" and "," in text and text[:1] != "[":
+            return text.split(",")
         is_listed = name == "untagged" and text not in ("drop", "keep") and text[:1] != "["
         return text.split(",") if is_listed else value(name, text)
     found: dict[str, Any] = {}

@@ -17,6 +17,9 @@ from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._resolve import supports
 
+# The rates with formulas that are no probabilities.
+POSITIVE_RATES = ("growth", "recruitment", "psi_rate")
+
 
 @dataclass(frozen=True)
 class Likelihood:
@@ -202,7 +205,7 @@ def rate_named(built: BuiltModel, name: str) -> Rate:
 
 def scale_of(name: str, built: BuiltModel) -> str:
     """A parameter's range, which its formula's link or its prior shows."""
-    if name in ("growth", "recruitment", "psi_rate"):
+    if name in POSITIVE_RATES:
         return "positive"
     with_formulas = (rate.design.formula.name for rate in built.rates)
     if name in ("p", "entry", "share", "initial", "survival", *with_formulas):

@@ -30,8 +30,8 @@ class Coded:
     reveals: Mapping[int, int] = field(default_factory=dict)  # the only state that gives a code
 
     def rows(self, rows: Array) -> "Coded":
-        arrays = self.codes, self.start, self.end, self.profile, self.weights
-        return Coded(*(x[rows] for x in arrays), reveals=self.reveals)  # type: ignore[misc]
+        names = "codes", "start", "end", "profile", "weights"
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def merged(self) -> tuple["Coded", Array]:
         """The distinct histories, and each row's place among them."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
+from capture_models._numerics.rivals import other_peaks
 from capture_models._shared import Array, Tensor, limits, pt, pytensor, warn
 from capture_models._shared.doubts import UNBOUNDED, UNIDENTIFIED
 from capture_models._shared.labels import model_labels
@@ -17,7 +18,7 @@ from capture_models.components._built import (
     latent_variables,
     starting_point,
 )
-from capture_models.components._request import request
+from capture_models.components._request import SIZES, request
 from capture_models.components._sparse import DROP
 from capture_models.components._variables import NUMBER_CAUGHT
 
@@ -27,6 +28,8 @@ _STEP = 1e-4
 _FIRMNESS = 5
 _MOST_NAMED = 12
 MOST_PROFILED = 60
+_STARTS = 16
+_VALLEY = 0.01
 
 
 class LikelihoodSurface:
@@ -50,6 +53,7 @@ class LikelihoodSurface:
         for rv, part in zip(self._density.variables, self._density.slices):
             self._free[part] = rv in self._variables and rv.name not in self._latent
         self.start = self._origin[self._free]
+        self._gradients: dict[Tensor, Callable[[Array], Array]] = {}
 
     @cached_property
     def _total(self) -> Callable[[Array], list[Array]]:
@@ -85,13 +89,22 @@ class LikelihoodSurface:
             total = self.total
             if floor is not None:
                 total -= _FIRMNESS * pt.maximum(floor - self._log_size, 0) ** 2
-            gradient = self._density.gradient_of(total)
-
-            def slopes(points: Array) -> Array:
-                return gradient(self._whole(points))[:, self._free]
-
+            slopes = self._gradient(total)
         height = partial(self.height, least_log_size=-np.inf if floor is None else floor)
         return maximise(height, start, tolerance, steps, 4.0 if floor is None else 2.0, slopes)
+
+    def rivals(self, point: Array, hessian: Array) -> list[tuple[Array, float, Array, bool]]:
+        """The other maxima that searches from many points find, each as `climb` gives it."""
+        if not (self.built.caveats.may_have_rivals and len(point)):
+            return []
+        slopes = self._gradient(self.total) if len(point) > MOST_PROFILED else None
+        found = other_peaks(self.height, self.start, point, hessian, _STARTS, _VALLEY, slopes)
+        return [self.climb(x, 1e-11, 200) for x, _ in found[:3]]
+
+    def _gradient(self, total: Tensor) -> Callable[[Array], Array]:
+        if total not in self._gradients:
+            self._gradients[total] = self._density.gradient_of(total)
+        return lambda points: self._gradients[total](self._whole(points))[:, self._free]
 
     @property
     def reported(self) -> dict[str, Tensor]:
@@ -135,7 +148,7 @@ class LikelihoodSurface:
         values = self.function(list(counts.values()))(np.array([point, far]))
         near, beyond = np.hstack([x.reshape(2, -1) for x in values])
         grows = (beyond > 3 * near + seen) | (near > 1e4 * seen)
-        grows[0] = True  # the total
+        grows[0] |= labels[0] == self.built.abundance.name  # the total
         return height - lower, np.array(labels)[grows].tolist()
 
     def _slopes(self, outputs: list[Tensor]) -> list[Array]:
@@ -250,6 +263,9 @@ def warn_unbounded(growing: list[str], consequence: str) -> None:
     groups = [x for x in growing if x.startswith("N_super_group[")]
     groups = groups or [x for x in growing if x.startswith("N_group[")]
     where = f" because of {listed(groups)}; any other group is not affected" if groups else ""
+    if growing and not groups and not set(growing) & set(SIZES):
+        sessions = [x for x in growing if x.startswith("N[")]
+        where = f" in {listed(sessions)}" * bool(sessions)
     warn(
         f"{UNBOUNDED}{where}. Under this model a population {FAR} times larger fits them about "
         f"as well, {consequence}."

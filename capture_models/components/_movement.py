@@ -55,6 +55,7 @@ def movement(
         values = of(settings.merge(pairs, how="cross")).reshape((len(settings), len(pairs)))
         return (values @ np.eye(size * size)[moves.ravel()]).reshape((len(settings), size, size))
 
+    used: Callable[[pd.DataFrame], Tensor]
     if design.formula.name == "psi_rate":
         moving = rate(design, priors, "log", 0.2 / step)
         used, others = partial(each_move, moving.at), [moving]

@@ -14,8 +14,8 @@ _AXES |= dict.fromkeys(["emission", "first_emission"], "state, code")
 
 def checked_arrays(given: dict[str, Any], codes: Array, from_capture: bool) -> dict[str, Tensor]:
     """The user's arrays with every axis, once one draw shows that they are probabilities."""
-    (rows, occasions), arrays = codes.shape, {}
-    size = None
+    (rows, occasions), size = codes.shape, 0
+    arrays: dict[str, Tensor] = {}
     for key in (x for x in ("transition", "emission", "initial", "first_emission") if x in given):
         tensor, core = pt.cast(_stacked(given[key]), "float64"), 1 if key == "initial" else 2
         draws = prior_draws(tensor, 2)
@@ -27,8 +27,9 @@ def checked_arrays(given: dict[str, Any], codes: Array, from_capture: bool) -> d
         is_sound = core <= len(shape) <= core + 2 and whole[2] == size
         if not (is_sound and whole[0] in (1, rows) and whole[1] in (1, *allowed)):
             raise ModelError(
-                f"{key} has shape {tuple(map(int, shape))}. Its axes are [{_AXES[key]}], for {size} "
-                f"states; before those may come {allowed[0]} times, and before that {rows} rows."
+                f"{key} has shape {tuple(map(int, shape))}. Its axes are [{_AXES[key]}], for "
+                f"{size} states. Before those may come {allowed[0]} times, and before that {rows} "
+                "rows."
             )
         if not (np.allclose(draws.sum(-1), 1) and (draws >= -1e-12).all()) and len(draws):
             raise ModelError(

@@ -152,8 +152,16 @@ def rate(
 
     record(name, at(grid).reshape(shape), dims)
     known = known_at(design.rows)
-    both = overridden_logs(*both_logs(eta.at(design.rows)), known)
-    return Rate(design, *both, at, eta.start, eta.reported, eta.latent, known)
+    log_p, log_not = both_logs(eta.at(design.rows))
+    return Rate(
+        design,
+        *overridden_logs(log_p, log_not, known),
+        at,
+        eta.start,
+        eta.reported,
+        eta.latent,
+        known,
+    )
 
 
 def rate_design(formula: Formula, scope: Scope) -> Design:

@@ -56,8 +56,12 @@ class Releases:
 
     @property
     def too_slow(self) -> str:
-        what, remedy = "kinds of animal times occasions", "Round a covariate, or pool occasions"
-        return limits.message("cormack has", self.phi.index.size, what, limits.RATE_CELLS, remedy)
+        return too_many_kinds("cormack", self.phi.index.size)
+
+
+def too_many_kinds(name: str, cells: int) -> str:
+    what, remedy = "kinds of animal times occasions", "Round a covariate, or pool occasions"
+    return limits.message(f"{name} has", cells, what, limits.RATE_CELLS, remedy)
 
 
 def prepare_releases(data: Data, phi: Formula, p: Formula, impute: Impute) -> Releases:

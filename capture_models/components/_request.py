@@ -130,6 +130,7 @@ class Request:
     fixed: Fixed = field(default_factory=Fixed)
     # With a prefix the model joins the one in context. It has been checked on its own by then.
     prefix: str = ""
+    to_maximise: bool = False  # then no prior may limit the range of a parameter
 
 
 _current: ContextVar[Request | None] = ContextVar("request", default=None)

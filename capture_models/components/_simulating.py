@@ -8,7 +8,7 @@ import pandas as pd
 from capture_models._shared import Array, Generator, check_whole, limits
 from capture_models._shared.labels import element_labels
 from capture_models.errors import DataError, ModelError
-from capture_models.observations import CaptureHistories, Data
+from capture_models.observations import CaptureHistories, Data, LiveDeadHistories
 
 # The data, and the true values that were drawn and not given.
 Simulated: TypeAlias = tuple[Data, dict[str, Any]]
@@ -82,14 +82,12 @@ def from_cells(rng: Generator, size: int, cell: Array) -> CaptureHistories:
     return seen_histories((code[:, None] >> np.arange(occasions)[::-1]) & 1)
 
 
-def marked_at(released: Any, size: int, least: int = 1) -> Array:
+def marked_at(released: Any, size: int, least: int = 1, name: str = "released") -> Array:
     """Each animal's first occasion, from the numbers newly marked on each of the first `size`."""
     counts = np.asarray(released)
     if counts.shape not in ((), (size,)) or counts.dtype.kind not in "iu" or counts.min() < 0:
-        raise ModelError(
-            f"released must count the animals newly marked on each of {size} occasions."
-        )
-    study_shape("released", max(np.broadcast_to(counts, size).sum(), 1 - least), size)
+        raise ModelError(f"{name} must count the new animals on each of {size} occasions.")
+    study_shape(name, max(np.broadcast_to(counts, size).sum(), 1 - least), size)
     return np.repeat(np.arange(size), counts)
 
 
@@ -106,10 +104,27 @@ def occasion_times(times: Any, size: int) -> Array:
     return moments
 
 
-def lives(rng: Generator, start: Array, phi: Any, times: Array) -> Array:
+def lives(rng: Generator, start: Array, phi: Any, times: Array, name: str = "phi") -> Array:
     """Where each animal is alive and in the population."""
-    survive = probabilities("phi", phi, (len(start), len(times) - 1)) ** np.diff(times)
+    survive = probabilities(name, phi, (len(start), len(times) - 1)) ** np.diff(times)
     alive = start[:, None] == np.arange(len(times))
     for t in range(1, len(times)):
         alive[:, t] |= alive[:, t - 1] & (rng.random(len(start)) < survive[:, t - 1])
     return alive
+
+
+def to_the_end(
+    rng: Generator, released: Any, S: Any, occasions: int | None, times: Any, *by_occasion: Any
+) -> tuple[Array, Array, Array]:
+    """Each animal's marking; the times, with the end of the last interval; and who is alive."""
+    listed = None if times is None else range(len(times) - 1)
+    count = count_occasions(occasions, listed, released, S, *by_occasion)
+    start, times = marked_at(released, count), occasion_times(times, count + 1)
+    return start, times, lives(rng, start, S, times, "S")
+
+
+def live_dead_histories(
+    alive: Array, dead: Array, covariates: Any, *schedule: Any
+) -> LiveDeadHistories:
+    pairs = np.stack([alive, dead], -1).reshape(len(alive), -1)
+    return LiveDeadHistories(pairs, None, covariates, *schedule)

@@ -85,16 +85,23 @@ def observe_superpopulation(
     fates: Fates,
     log_survive: Tensor,
     log_p: Tensor,
+    losses: Array | None = None,
 ) -> tuple[Likelihood, Members | None]:
-    """Add each animal's first capture and later fates. The rates are for drawing replicates."""
+    """Add each animal's first capture and later fates. The rates are for drawing replicates.
+
+    `losses` is a constant to add for each row, if the releases and losses are data too.
+    """
     data, profiles, follow_up = study.data, study.profiles, study.follow_up
     events, firsts = follow_up.events(), np.eye(data.n_occasions)[follow_up.first]
-    kinds, cell = distinct(profiles.index, follow_up.caught, events)
+    losses = np.zeros(len(events)) if losses is None else losses
+    kinds, cell = distinct(profiles.index, follow_up.caught, events, losses)
     kind, loss = profiles.index[kinds], loss_rate(data.to_counts())
     table = log_probability(events[kinds], fates, kind)
     table += (as_data(firsts[kinds]) * log_first[kind]).sum(1)
     total = log_probability(profiles.total(events), fates).sum()
     total += (as_data(profiles.total(firsts)) * log_first).sum()
+    if losses.any():
+        table, total = table + as_data(losses[kinds]), total + as_data(losses @ np.abs(data.freq))
 
     def replicate(rng: np.random.Generator, first: Array, survive: Array, p: Array) -> Array:
         kind = np.repeat(profiles.index, np.abs(data.freq))
@@ -105,5 +112,6 @@ def observe_superpopulation(
         return pt.concatenate([returns, log_first[:, np.flatnonzero(data.sampled[0])].flatten()])
 
     rates = [pt.exp(x) for x in (log_first, log_survive, log_p)]
-    own = Likelihood(animals(data, cell), table, total, replicate, rates, possible)
+    units = animals(data, cell, "history_and_losses" if losses.any() else "history")
+    own = Likelihood(units, table, total, replicate, rates, possible)
     return study.missing.observe(priors, own, np.arange(len(cell)), profiles.index)

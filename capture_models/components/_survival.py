@@ -11,7 +11,8 @@ from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, check_choice, limits, pt
 from capture_models.components._rate import Rate, rate, rate_priors
 from capture_models.components._variables import as_data
-from capture_models.observations import CaptureHistories, Data
+from capture_models.observations import Data
+from capture_models.observations._animals import Histories
 from capture_models.priors import Prior
 
 # A run of this many steps, each of at least exp(_FLOOR), cannot underflow.
@@ -69,7 +70,7 @@ def check_open_size(data: Data) -> None:
     size, subject = data.n_occasions, "The study has"
     longer = "Read longer occasions with by=, or use data.pool"
     limits.check(subject, size, "occasions", limits.OPEN_OCCASIONS, longer)
-    if isinstance(data, CaptureHistories):
+    if isinstance(data, Histories):
         cells, remedy = len(data.freq) * size, f"{longer}; or merge like rows, or use an m-array"
         limits.check(subject, cells, "rows times occasions", limits.OPEN_CELLS, remedy)
 

@@ -14,13 +14,21 @@ _NEARLY = 0.12
 _FASTEST = 30
 
 
+def _in_typical_steps(intervals: Array) -> Array:
+    # Not the very shortest, whose small differences would add up over a long gap.
+    return intervals / np.mean(intervals[intervals < 1.5 * intervals.min()])
+
+
+def is_in_steps(intervals: Array) -> bool:
+    """Whether every interval is a multiple of the shortest, or nearly."""
+    steps = _in_typical_steps(intervals)
+    return bool((np.abs(steps - steps.round()) <= _NEARLY).all())
+
+
 def whole_steps(intervals: Array, remedy: str) -> Array:
     """The moves in each interval: a skipped occasion is a step on which nobody was caught."""
-    ratio = intervals / intervals.min()
-    # Measured against the typical step, so that small differences do not add up over a long gap.
-    ratio = intervals / np.mean(intervals[ratio < 1.5])
-    if (np.abs(ratio - ratio.round()) <= _NEARLY).all():
-        return ratio.round().astype(int)
+    if is_in_steps(intervals):
+        return _in_typical_steps(intervals).round().astype(int)
     warn(
         f"{RAGGED}, from {intervals.min():g} to {intervals.max():g}, and are not multiples of the "
         f"shortest. Survival allows for that, but each has the same chance of a move. {remedy}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,45 @@ from capture_models.priors import Prior
 
 _MOST_GROUPS = 50
 _MOST_POSSIBLE = 3000
+
+
+@dataclass(frozen=True)
+class Slots:
+    """By class of animal and merged slot: p's row, and the chances of an animal never caught."""
+
+    index: Array
+    unmarked: Array  # which may have one row for all the classes
+
+    def integrate(
+        self, capture: Rate, effects: AnimalEffect, cells: Sequence[Array]
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """The log probability of each cell given capture, log q and p, with the effect summed out.
+
+        `cells` are their classes, captures and misses.
+        """
+        kind, caught, missed = as_data(cells[0], "int64", False), *cells[1:]
+        index = as_data(self.index, "int64")
+
+        def over_slots(counts: Array, logs: Tensor) -> Tensor:
+            if len(self.index) == 1:
+                return as_data(counts, fixed_shape=False) @ logs[0]
+            return (as_data(counts[..., None], fixed_shape=False) * logs[kind]).sum(1)
+
+        # Axes: class or cell, merged slot, and value of the animal's effect.
+        log_p, log_miss = (x[index][..., None] for x in (capture.log, capture.log_not))
+        if effects.offset is not None:
+            log_p, log_miss = logistic_logs(log_p - log_miss + effects.offset)
+        log_never = pt.minimum((log_miss * as_data(self.unmarked[..., None])).sum(1), -1e-300)
+        log_found = log_sum_exp(effects.log_weight + pt.log1mexp(log_never), 1)
+        joint = effects.log_weight + over_slots(caught, log_p) + over_slots(missed, log_miss)
+        log_q = pt.log1mexp(pt.minimum(log_found, -1e-300))
+        return log_sum_exp(joint, 1) - log_found[kind], log_q, pt.exp(log_p)
+
+
+def check_nodes(slots: Slots, effect: AnimalEffect) -> None:
+    size = slots.index.size * (effect.log_weight.type.shape[0] or 1) * (effect.offset is not None)
+    what, remedy = "kinds of animal times rates times nodes", "Round the covariate, or drop a term"
+    limits.check("With heterogeneity it has", size, what, limits.NODE_CELLS, remedy)
 
 
 @dataclass(frozen=True)
@@ -104,34 +144,11 @@ def observe_trials(
         first, again = ([x[0, at] for x in capture.by_cell()] for at in halves)
         likelihood, log_q = observe_events(data, first, again)
         return likelihood, log_q[None], None
-    size = trials.index.size * (effect.log_weight.type.shape[0] or 1) * (effect.offset is not None)
-    what, remedy = (
-        "kinds of animal times rates times nodes",
-        "Round the covariate, or drop one term",
-    )
-    limits.check("With heterogeneity it has", size, what, limits.NODE_CELLS, remedy)
+    slots = Slots(trials.index, trials.unmarked[None])
+    check_nodes(slots, effect)
     kinds, cell = distinct(profile, trials.caught, trials.chances)
-    index = as_data(trials.index, "int64")
     observed = profile[kinds], trials.caught[kinds], (trials.chances - trials.caught)[kinds]
-
-    def integrate(effects: AnimalEffect, cells: Sequence[Array]) -> tuple[Tensor, Tensor, Tensor]:
-        """The log probability of each cell, log q and p, with the effect summed out."""
-        kind, caught, missed = as_data(cells[0], "int64", False), *cells[1:]
-
-        def over_slots(counts: Array, logs: Tensor) -> Tensor:
-            if len(trials.index) == 1:
-                return as_data(counts, fixed_shape=False) @ logs[0]
-            return (as_data(counts[..., None], fixed_shape=False) * logs[kind]).sum(1)
-
-        # Axes: profile or kind, merged slot, and value of the animal's effect.
-        log_p, log_miss = (x[index][..., None] for x in (capture.log, capture.log_not))
-        if effects.offset is not None:
-            log_p, log_miss = logistic_logs(log_p - log_miss + effects.offset)
-        log_never = pt.minimum((log_miss * as_data(trials.unmarked[:, None])).sum(1), -1e-300)
-        log_found = log_sum_exp(effects.log_weight + pt.log1mexp(log_never), 1)
-        joint = effects.log_weight + over_slots(caught, log_p) + over_slots(missed, log_miss)
-        log_q = pt.log1mexp(pt.minimum(log_found, -1e-300))
-        return log_sum_exp(joint, 1) - log_found[kind], log_q, pt.exp(log_p)
+    integrate = partial(slots.integrate, capture)
 
     def replicate(rng: np.random.Generator, p: Array, weight: Array) -> Array:
         before, after = np.split(p[:, trials.slot].swapaxes(1, 2), 2, axis=2)

@@ -1,7 +1,10 @@
 """The lines that state a fit's whole model."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from capture_models._building import size_priors
-from capture_models._registry import in_full
+from capture_models._registry import in_full, lookup, split_fixed
 from capture_models._shared.doubts import of_study
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._summary import call
@@ -15,12 +18,20 @@ def heading(fit: Posterior) -> list[str]:
     run += f", seed {fit.seed}" * (fit.seed is not None)
     lines = [f"joined model: {run}"] if fit.studies else []
     for prefix, part in fit.parts.items():
-        model = call(part.name, in_full(part.name, part.options))
+        model, notes = described(part.name, part.data, part.options)
         lines.append(of_study(prefix, model) if fit.studies else f"{model}: {run}")
         priors = {key: brief(prior) for key, prior in part.trace.priors.items()}
         priors |= size_priors(part.name, part.trace.priors)
         lines += _listed("priors", [_stated(key, words) for key, words in priors.items()])
+        lines += notes
     return lines + _listed("added", list(fit.extension.lines) if fit.extension else [])
+
+
+def described(name: str, data: Any, options: Mapping[str, Any]) -> tuple[str, list[str]]:
+    """A model as a user would call it, and what must be said of its estimates."""
+    entry = lookup(name)
+    notes = entry.notes(data, **in_full(name, split_fixed(name, options)[0]))
+    return call(name, entry.in_force(data, in_full(name, options))), notes
 
 
 def _stated(key: str, words: str) -> str:

@@ -90,7 +90,7 @@ def predictive_groups(fit: Posterior, draws: int) -> dict[str, Any]:
     is_history = units.values.ndim == 2
 
     def one_number(values: Array) -> Array:
-        return values.sum(1) if is_history else values
+        return (values > 0).sum(1) if is_history else values
 
     name = "times_caught" if is_history else units.name
     new = np.array([one_number(likelihood.replicate(rng, *values)) for values in parameters])

@@ -114,7 +114,7 @@ def surface_of(result: Maximum) -> LikelihoodSurface:
     """Built again when it is first needed."""
     if "_surface" not in vars(result):
         with collect():
-            built = build_compact(result.name, result.data, None, result.options)
+            built = build_compact(result.name, result.data, None, result.options, to_maximise=True)
         vars(result)["_surface"] = LikelihoodSurface(built)
     return vars(result)["_surface"]
 
@@ -133,7 +133,7 @@ def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) 
     if isinstance(options.get("fixed"), Mapping):
         options["fixed"] = dict(options["fixed"])  # the user may go on to change theirs
     with collect() as raised:
-        built = build_compact(name, data, None, options)
+        built = build_compact(name, data, None, options, to_maximise=True)
     if "class_share" in latent_variables(built):
         raise ModelError("Maximum likelihood cannot fix N where classes differ in p. Use cm.fit.")
     if {x.name for x in built.model.potentials + built.model.observed_RVs} - _OWN_TERMS:

@@ -90,6 +90,8 @@ def _sample(
         relabellings=[x for s in assembly.studies.values() if (x := s.built.caveats.relabel)],
         too_slow=max(study.alone.caveats.too_slow for study in assembly.studies.values()),
     )
+    if any(study.alone.caveats.may_have_rivals for study in assembly.studies.values()):
+        target = target.searched()
     otherwise: Callable[[], Trace] | None = None
     if sampler == "auto" and not _has_gradient(assembly):
         otherwise = by_pymc

@@ -8,7 +8,7 @@ import numpy as np
 
 from capture_models._shared import Array, warn
 from capture_models._shared.labels import model_labels
-from capture_models.components._built import Caveats, scale_of
+from capture_models.components._built import POSITIVE_RATES, Caveats, scale_of
 from capture_models.components._identification import (
     LikelihoodSurface,
     listed,
@@ -24,6 +24,8 @@ _STEP = 1e-5
 _MOST_PROFILED = 60
 # Rows times parameters squared. More would take minutes.
 _PROFILING = 60**3
+# A rival maximum within this of the best log-likelihood is reported.
+_NEAR = 7
 
 
 # For rows of parameters: the log-likelihood, some values, and their variances from who was caught.
@@ -65,7 +67,7 @@ class ReportedValues:
 
 def estimates(surface: LikelihoodSurface) -> Peak:
     abundance, error = surface.built.abundance, surface.likelihood.quadrature_error
-    point, height, hessian, converged = surface.peak(1e-11)
+    point, height, hessian, converged = _highest(surface)
     if not converged:
         warn("The search for the maximum did not settle. Do not use these figures; try cm.fit.")
     if error is not None:
@@ -84,6 +86,11 @@ def estimates(surface: LikelihoodSurface) -> Peak:
     unidentified += [r.label for r in rows if _is_level(r) and r.label not in unidentified]
     warn_unidentified(unidentified, "have no separate estimates")
     rows = [settled(row, row.label in unidentified) for row in rows]
+    if negative := [x.label for x in rows if x.label.startswith("recruitment") and x.estimate < 0]:
+        warn(
+            f"Below 0, which cannot be: {listed(negative)}. As in MARK, nothing holds growth above "
+            "survival. Give recruitment= the formula in its place, or use cm.fit."
+        )
     profiled = to_profile(rows, len(point))
     _warn_of_boundaries(rows, profiled, surface.built.caveats)
     model, names = surface.built.model, surface.built.reported
@@ -91,6 +98,36 @@ def estimates(surface: LikelihoodSurface) -> Peak:
         x: {d: list(model.coords[d]) for d in model.named_vars_to_dims.get(x, ())} for x in names
     }
     return Peak(height, rank, rows, profiled, coords, is_size_fixed, point, root)
+
+
+def _highest(surface: LikelihoodSurface) -> tuple[Array, float, Array, bool]:
+    """The best maximum that is found, with a warning of any other that comes near it."""
+    first = surface.peak(1e-11)
+    best, *others = sorted([first, *surface.rivals(first[0], first[2])], key=lambda x: -x[1])
+    for point, height, *_ in others:
+        floor = surface.height(np.linspace(point, best[0], 20)).min()
+        # Along a ridge that is not identified, peaks of one height are all the same one.
+        is_same = best[1] - height < 1e-3 and surface.unseen_directions.size
+        if height > best[1] - _NEAR and floor < height - 1e-3 and not is_same:
+            warn(
+                f"The likelihood has a rival maximum, where -2lnL is {2 * (best[1] - height):.2f} "
+                f"higher and {_greatest_change(surface, best[0], point)}. The intervals here leave "
+                "it out. Use cm.fit, which weighs both, or a simpler model."
+            )
+            break
+    return best
+
+
+def _greatest_change(surface: LikelihoodSurface, best: Array, rival: Array) -> str:
+    built, reporter = surface.built, ReportedValues(surface)
+    rows = [
+        (x, scale_of(name, built))
+        for name in reporter.names
+        for x in model_labels(built.model, name)
+    ]
+    here, there = reporter(np.array([best, rival]))[1]
+    at = int((np.abs(here - there) * [scale == "probability" for _, scale in rows]).argmax())
+    return f"{rows[at][0]} is {there[at]:.3f}, not {here[at]:.3f}"
 
 
 def linearised(reporter: Reporter, point: Array) -> tuple[Array, Array, Array]:
@@ -145,11 +182,13 @@ def settled(row: Wald, is_unidentified: bool) -> Wald:
         return replace(row, estimate=np.nan, se=np.nan)
     if row.is_fixed:
         return row
+    if row.estimate < -1e-6 or (row.scale == "probability" and row.estimate > 1 + 1e-6):
+        row = replace(row, scale="real")  # it is derived, and nothing kept it within its range
     if row.scale == "probability" and abs(row.estimate - 0.5) > 0.49999 and _is_near_edge(row):
         return replace(row, estimate=float(round(row.estimate)), se=np.nan)
     if row.scale == "real" and row.se > 100 * row.unit:
         return replace(row, estimate=np.sign(row.estimate) * np.inf, se=np.nan)
-    if row.scale == "positive" and row.estimate < 1e-3:
+    if row.scale == "positive" and row.estimate < 1e-3 and not row.se < row.estimate:
         return replace(row, estimate=0.0, se=np.nan)
     return row
 
@@ -184,7 +223,11 @@ def _is_near_edge(row: Wald) -> bool:
     """Whether Wald's interval would span 8 on its logit or log scale, and so say nothing."""
     if row.scale == "probability":
         return not row.se < 2 * row.estimate * (1 - row.estimate)
-    return row.label == "sigma" and row.se > 2 * row.estimate
+    return (
+        row.label.partition("[")[0] in ("sigma", *POSITIVE_RATES)
+        and row.scale != "real"
+        and row.se > 2 * row.estimate
+    )
 
 
 def _at_edge(row: Wald, caveats: Caveats) -> str:

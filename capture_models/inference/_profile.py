@@ -29,7 +29,7 @@ def profile_limits(
     from scipy.optimize import minimize
 
     rows, wanted = peak.rows, peak.profiled
-    centre, root = _inside(surface)
+    centre, root = _inside(surface, peak.point)
     floor = peak.height - c_hat * chdtri(1, 1 - level) / 2
     steps = _STEP * np.eye(len(centre) + 1)
     reached = [np.array([row.estimate for row in rows])]
@@ -72,13 +72,13 @@ def profile_limits(
     return np.array([_ends(rows[i], np.array(reached)[:, i]) for i in wanted])
 
 
-def _inside(surface: LikelihoodSurface) -> tuple[Array, Array]:
+def _inside(surface: LikelihoodSurface, top: Array) -> tuple[Array, Array]:
     """A point near the maximum where slopes have not vanished, and the scales around it."""
 
     def held_in(points: Array) -> Array:
         return surface.height(points) - ((points - surface.start) ** 2).sum(1) / 50
 
-    centre, _, hessian, _ = maximise(held_in, surface.peak(1e-2)[0].clip(-5, 5), 1e-6, 100)
+    centre, _, hessian, _ = maximise(held_in, top.clip(-5, 5), 1e-6, 100)
     curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
     return centre, axes / np.sqrt(np.maximum(np.abs(curvature), 0.25))
 

@@ -9,9 +9,15 @@ from typing import Any
 import numpy as np
 
 from capture_models._graph.density import Density
+from capture_models._graph.evaluator import CannotBatch
+from capture_models._numerics.newton import maximise
+from capture_models._numerics.rivals import other_peaks
 from capture_models._shared import Array, Generator, Tensor
 from capture_models.components._built import BuiltModel, starting_point
 from capture_models.inference._trace import Trace, from_model
+
+_MOST_SEARCHED = 80
+_VALLEY = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,24 @@ class Target:
         caveats, labelled = built.caveats, partial(from_model, built)
         moves = [caveats.relabel] if caveats.relabel else []
         slow = caveats.too_slow
-        return cls(density, start, caveats.multimodal, labelled, relabellings=moves, too_slow=slow)
+        target = cls(
+            density, start, caveats.multimodal, labelled, relabellings=moves, too_slow=slow
+        )
+        return target.searched() if caveats.may_have_rivals else target
+
+    def searched(self) -> "Target":
+        """After a search for other peaks. Walkers, which start apart, do that for larger models."""
+        if self.multimodal or self.too_slow or not 0 < self.density.size <= _MOST_SEARCHED:
+            return self
+        logp = partial(self.density.logp, batches_only=True)
+        try:
+            peak, _, hessian, _ = maximise(logp, self.start, 0.01, 40)
+            rivals = other_peaks(logp, self.start, peak, hessian, 8, _VALLEY)
+        except CannotBatch:
+            return self
+        if rivals:
+            return replace(self, multimodal=True, has_rival_peaks=True)
+        return replace(self, start=peak)
 
     @property
     def values_in_a_draw(self) -> int:

@@ -25,10 +25,10 @@ def draws_to_judge(draws: int | None, chains: int) -> int:
 
 
 def time_of(name: str, dims: Sequence[str]) -> str:
-    """Whether a variable's last axis is "occasion" or "interval"; otherwise nothing."""
+    """Whether a variable's last axis is "occasion", "interval" or "session"; otherwise nothing."""
     dim = split_prefix(dims[-1])[1].rstrip("_") if dims else ""
     dim = dim.removeprefix(f"{split_prefix(name)[1]}_").removeprefix("free_")
-    return dim if dim in ("occasion", "interval") else ""
+    return dim if dim in ("occasion", "interval", "session") else ""
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,6 @@ class Trace:
     def judged(self) -> list[str]:
         """The variables by which convergence is judged."""
         return [name for name in self.reported if name not in self.label_switching]
-
-    @property
-    def by_occasion(self) -> list[str]:
-        """The reported variables that vary over time."""
-        return [name for name in self.reported if self.time_of(name)]
 
     def time_of(self, name: str) -> str:
         return time_of(name, self.dims.get(name, ()))

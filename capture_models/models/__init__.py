@@ -11,11 +11,16 @@ from capture_models.models._cormack import CORMACK
 from capture_models.models._covariate import COVARIATE
 from capture_models.models._dirichlet import DIRICHLET
 from capture_models.models._jolly_seber import JOLLY_SEBER
+from capture_models.models._known_fate import KNOWN_FATE
 from capture_models.models._latent_class import LATENT_CLASS
+from capture_models.models._live_dead import LIVE_DEAD
 from capture_models.models._logit import LOGIT
 from capture_models.models._loglinear import LOGLINEAR
 from capture_models.models._multistate import MULTISTATE
 from capture_models.models._poisson_gamma import POISSON_GAMMA
+from capture_models.models._pradel import PRADEL
+from capture_models.models._recovery import RECOVERY
+from capture_models.models._robust import ROBUST
 
 __all__ = [
     "binomial",
@@ -26,11 +31,16 @@ __all__ = [
     "covariate",
     "dirichlet",
     "jolly_seber",
+    "known_fate",
     "latent_class",
+    "live_dead",
     "logit",
     "loglinear",
     "multistate",
     "poisson_gamma",
+    "pradel",
+    "recovery",
+    "robust",
 ]
 
 
@@ -51,6 +61,11 @@ closed = _listed(CLOSED)
 loglinear = _listed(LOGLINEAR)
 latent_class = _listed(LATENT_CLASS)
 multistate = _listed(MULTISTATE)
+robust = _listed(ROBUST)
+pradel = _listed(PRADEL)
+recovery = _listed(RECOVERY)
+live_dead = _listed(LIVE_DEAD)
+known_fate = _listed(KNOWN_FATE)
 
 
 def __getattr__(name: str) -> Any:

@@ -17,7 +17,13 @@ from capture_models.components._multistate import prepare_multistate
 from capture_models.components._rate import rate, rate_priors, used_priors
 from capture_models.components._releases import count_releases
 from capture_models.components._survival import open_priors, survival_rate
-from capture_models.components._transitions import at_rates, in_steps, whole_steps, with_death
+from capture_models.components._transitions import (
+    at_rates,
+    in_steps,
+    is_in_steps,
+    whole_steps,
+    with_death,
+)
 from capture_models.components._variables import new_model
 from capture_models.components._wandering import wandering
 from capture_models.errors import ModelError
@@ -119,6 +125,23 @@ def _checks(phi: str, p: str, psi: str, **_: Any) -> StateChecks:
     return StateChecks(phi, p, psi=psi)
 
 
+def _in_force(data: StateHistories, options: dict[str, Any]) -> dict[str, Any]:
+    idle = ["recognised"] * (data.unknown is None)
+    return {name: x for name, x in options.items() if x is not None and name not in idle}
+
+
+def _notes(data: StateHistories, transitions: str, **_: Any) -> list[str]:
+    intervals = np.diff(data.times)
+    span = "over one unit of time" if transitions == "rates" else "over one interval"
+    if (
+        transitions == "steps"
+        and is_in_steps(intervals)
+        and np.ptp(intervals) > intervals.min() / 2
+    ):
+        span = f"over a step of {intervals.min():g}, of which a longer interval has several"
+    return [f"psi's last two labels are from and to; it is for survivors, {span}"]
+
+
 MULTISTATE = RegistryEntry(
     builder=multistate,
     data=(StateHistories,),
@@ -129,5 +152,6 @@ MULTISTATE = RegistryEntry(
     is_closed=False,
     sample_size=lambda data: count_releases(data.pool_states()),
     main_plot="transitions",
-    notes=lambda data, **_: ["psi[from, to] is the chance of being in each state next, if alive"],
+    notes=_notes,
+    in_force=_in_force,
 )

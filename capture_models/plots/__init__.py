@@ -5,6 +5,7 @@ from capture_models.plots._curves import design, likelihood
 from capture_models.plots._estimates import by_occasion, effect, estimates, predictive, survival
 from capture_models.plots._posterior import posterior
 from capture_models.plots._tables import comparison, sensitivity
+from capture_models.plots._transitions import transitions
 
 __all__ = [
     "by_occasion",
@@ -19,4 +20,5 @@ __all__ = [
     "sensitivity",
     "survival",
     "trace",
+    "transitions",
 ]

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capture_models._registry import lookup
 from capture_models._shared import Figure, check_choice, collect
 from capture_models._shared.labels import split_prefix
 from capture_models.assessment import PredictiveCheck, predictive_check
-from capture_models.assessment._derived import Predicting, members_of
+from capture_models.assessment._derived import Predicting, members_of, survival_in
 from capture_models.errors import ModelError
 from capture_models.inference._maximum import Maximum, peak_of
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._trace import time_of
+from capture_models.observations import CaptureHistories, Data
+from capture_models.observations._needs import clock_of
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 from capture_models.plots._tables import intervals, label_rows
 
@@ -22,19 +25,50 @@ _MEANING = {
     "p": "capture probability, p",
     "N": "abundance, N",
     "B": "recruits, B",
+    "S": "survival, S",
+    "F": "fidelity, F",
+    "r": "dead found and reported, r",
+    "f": "recovery rate, f",
 }
+
+
+def labels_of(result: Posterior | Maximum) -> dict[str, dict[str, list[Any]]]:
+    """Each reported variable's dimensions, with their labels."""
+    if isinstance(result, Maximum):
+        return peak_of(result).coords
+    trace = result.trace
+    return {x: {d: trace.coords[d] for d in trace.dims.get(x, ())} for x in trace.reported}
+
+
+def _timeline(data: Data, kind: str) -> dict[Any, float]:
+    """The time of each label on an axis of occasions, intervals or sessions."""
+    if kind == "occasion" and isinstance(data, CaptureHistories):
+        return dict(zip(data.labels, data.times))
+    return dict(zip(*clock_of(data)))
 
 
 def varying(result: Posterior | Maximum) -> dict[str, dict[str, list[Any]]]:
     """The variables that vary over time, with the labels of each dimension."""
-    if isinstance(result, Maximum):
-        coords = peak_of(result).coords
-    else:
-        trace = result.trace
-        coords = {x: {d: trace.coords[d] for d in trace.dims.get(x, ())} for x in trace.reported}
-    timed = {name: own for name, own in coords.items() if time_of(name, list(own))}
-    # A variable of the user's may have an axis of this name and other labels.
-    return {k: x for k, x in timed.items() if set([*x.values()][-1]) <= set(result.data.labels)}
+    found = {}
+    for name, own in labels_of(result).items():
+        # A variable of the user's may have an axis of this name and other labels.
+        kind = time_of(name, list(own))
+        if kind and set([*own.values()][-1]) <= set(_timeline(result.data, kind)):
+            found[name] = own
+    return found
+
+
+def main_plot(result: Posterior | Maximum) -> str:
+    """The plot that suits the model, if that is not one of a single estimate."""
+    first = next(iter(labels_of(result))).rpartition("::")[2]
+    if isinstance(result, Posterior):
+        if len(result.parts) > 1:
+            return ""
+        result = result.one_study("This plot")
+    own = lookup(result.name).main_plot
+    if own and (own != "transitions" or "psi" in labels_of(result)):
+        return own
+    return "by_occasion" * (first in varying(result))
 
 
 def _central(table: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +79,7 @@ def _central(table: pd.DataFrame) -> pd.DataFrame:
 def by_occasion(
     fit: Fitted | Maximum, name: str | None = None, *, level: float = 0.95, ax: Any = None
 ) -> Figure:
-    """Estimates and intervals over time, of one parameter or of each of N, phi and p that varies.
+    """Estimates and intervals over time, of one parameter or of each main one that varies.
 
     A hollow point is not identified by the data. A result of `mle` has no point there.
     """
@@ -58,30 +92,38 @@ def by_occasion(
     if not coords:
         raise ModelError("Nothing in this model varies by occasion. Call plot() with no argument.")
     check_choice("parameter that varies by occasion", name or next(iter(coords)), coords)
-    names = [name] if name else [x for x in coords if x in ("N", "phi", "p")] or list(coords)[:1]
+    names = (
+        [name]
+        if name
+        else [x for x in coords if x in ("N", "growth", "phi", "S", "p", "r", "f")]
+        or list(coords)[:1]
+    )
     names = names[:1] if ax is not None else names
     figure, axes = panels(len(names), 1, (6.4, 1.2 + 2.2 * len(names)), ax)
-    times = dict(zip(plain.data.labels, plain.data.times))
     unidentified = plain.trace.unidentified if isinstance(plain, Posterior) else ()
     for ax, variable in zip(axes, names):
         *groups, labels = coords[variable].values()
+        kind = time_of(variable, list(coords[variable]))
+        times = _timeline(plain.data, kind)
+        ticks = np.array(list(times.values()))
         rows = _central(plain.summary(variable, level=level))
         x = np.array([times[label] for label in labels])
         series = list(product(*groups))
         for i, group in enumerate(series):
-            shift = (
-                0.5 * np.diff(plain.data.times).min() * (i - (len(series) - 1) / 2) / len(series)
-            )
+            shift = 0.5 * np.diff(ticks).min() * (i - (len(series) - 1) / 2) / len(series)
             own = rows.iloc[i * len(x) : (i + 1) * len(x)]
             hollow = own.index.isin(unidentified)
             points(ax, x + shift, own, colour(i), ", ".join(map(str, group)), hollow)
-        categories(ax, plain.data.times, plain.data.labels)
-        start = time_of(variable, list(coords[variable])) == "interval"
-        ax.set_xlabel("start of interval" if start else "occasion")
+        categories(ax, ticks, list(times))
+        ax.set_xlabel("start of interval" if kind == "interval" else kind)
         ax.set_ylabel(_MEANING.get(variable, variable))
         # From 0, daily survival would be a flat line at the top.
-        if rows["lower"].min() >= 0 and not (variable == "phi" and rows["lower"].min() > 0.9):
+        if rows["lower"].min() >= 0 and not (
+            variable in ("phi", "S") and rows["lower"].min() > 0.9
+        ):
             ax.set_ylim(bottom=0)
+        if variable == "growth":
+            ax.axhline(1, color="grey", lw=0.8)
         ax.ticklabel_format(axis="y", useOffset=False)
         # Inside the axes, a legend's points could pass for estimates.
         legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
@@ -97,7 +139,7 @@ def effect(
     ax: Any = None,
     **fixed: Any,
 ) -> Figure:
-    """``phi`` or ``p`` over the range of a numeric covariate, with a band for each group.
+    """A rate, such as ``phi``, over the range of a numeric covariate, with a band for each group.
 
     `fixed` sets other variables, as in ``fit.predict``.
     """
@@ -119,14 +161,15 @@ def effect(
 
 def survival(fit: Predicting, *, ax: Any = None, **options: Any) -> Figure:
     """The share still alive over time, with a band for each group; see ``fit.survival_curve``."""
-    return survival_bands(_predicting(fit).survival_curve(**options), ax)
+    return survival_bands(fit, _predicting(fit).survival_curve(**options), ax)
 
 
-def survival_bands(table: pd.DataFrame, ax: Any = None) -> Figure:
+def survival_bands(fit: Predicting, table: pd.DataFrame, ax: Any = None) -> Figure:
     figure, (ax,) = panels(ax=ax)
     _bands(ax, table.drop(columns="occasion"), "elapsed", "o-")
     since = text(f"time since occasion {table['occasion'].iloc[0]}")
-    ax.set(xlabel=since, ylabel="share still alive and present", ylim=(0, 1.02))
+    meaning = "share still alive" + " and present" * (survival_in(fit) == "phi")
+    ax.set(xlabel=since, ylabel=meaning, ylim=(0, 1.02))
     return figure
 
 
@@ -178,9 +221,10 @@ def predictive(fit: Fitted | PredictiveCheck, kind: str | None = None, *, ax: An
         check = fit if isinstance(fit, PredictiveCheck) else predictive_check(fit, kind)
     table = check.table.rename(columns={"expected": "median"})
     figure, (ax,) = panels(ax=ax)
-    if check.kind == "marray":
+    if check.kind in ("marray", "recoveries"):
         table = table.sort_values("median", ascending=False)
-        ax.set(xlabel="cell of the m-array, by expected count")
+        whole = "m-array" if check.kind == "marray" else "recovery matrix"
+        ax.set(xlabel=f"cell of the {whole}, by expected count")
     else:
         categories(ax, np.arange(1, len(table) + 1), table.index)
         ax.set(xlabel=table.index.name)

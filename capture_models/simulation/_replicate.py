@@ -66,6 +66,11 @@ def replicates(
 def _true_value(parameter: str, values: Mapping[str, Any], data: Data) -> float:
     """The truth for one row of the summary, such as N or phi[3]."""
     variable, _, label = parameter.rstrip("]").partition("[")
+    if parameter in values and label:
+        return float(values[parameter])
+    # Where a simulator names its rows, their labels may not be occasions.
+    if rows := [x for x in values if x.startswith(f"{variable}[")]:
+        raise ModelError(unknown("true value", parameter, rows))
     if variable not in values:
         raise ModelError(unknown("true value", variable, values))
     value, labels = np.asarray(values[variable], float), [str(x) for x in data.labels]

@@ -35,6 +35,16 @@ def simulate(name: str, *, seed: Any = None, **truth: Any) -> Data:
         - ``cormack``: released (newly marked, on each occasion but the last), phi, p (from the
           second occasion), [times, covariates, occasion_covariates]
         - ``jolly_seber``: N_super, entry, phi, p, [times, covariates, occasion_covariates]
+        - ``multistate``: released, phi, p (each a number, a list by state, or a table by state and
+          time), psi or psi_rate (from, to), [recognised, initial, states, and as ``cormack``]
+        - ``robust``: N (at first), sessions, phi, p (by session or occasion), [recruits, leave,
+          stay_away, b, sigma, times (of the sessions)]
+        - ``pradel``: N (at first), phi, p, [growth, recruitment or seniority; times]
+        - ``recovery``: released (on each occasion), S, r or f, [as ``cormack``]
+        - ``live_dead``: released, S, p (from the second occasion), r, [F, and as ``cormack``]
+        - ``known_fate``: released, S, [censoring, and as ``cormack``]
+
+        The last three take one more of ``times``, for the end of the last interval.
     seed
         A number or a NumPy generator. The same seed gives the same data.
 

@@ -6,7 +6,7 @@ to, and its residual is judged: a score test whose variance comes from the repli
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -58,6 +58,7 @@ class Battery:
     observed: Statistics
     replicate: Callable[[np.random.Generator, int], Statistics]
     cells: int  # the work of one replicate
+    insists: bool = False  # whether to test even if the fit does not reproduce those statistics
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,11 @@ def run(battery: Battery) -> list[Outcome]:
     return outcomes
 
 
+def together(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Outcomes from several runs, judged so that a sound model fails as seldom as in one."""
+    return [replace(x, failed=x.p_value < ALARM / len(outcomes)) for x in outcomes]
+
+
 def _judge(battery: Battery, table: Statistics) -> list[Outcome]:
     """Row 0 of the table is the study."""
     known = _whitened(np.hstack([_centred(table[name]) for name in battery.fitted]))
@@ -103,7 +109,9 @@ def _judge(battery: Battery, table: Statistics) -> list[Outcome]:
     # The regression is less sure of the study, the further that lies from the replicates.
     leverage = 1 + 1 / replicates + known[0] @ known[0]
     if replicates * (known[0] @ known[0]) > _FAR + known.shape[1] / 2:
-        return []
+        if not battery.insists:
+            return []
+        known, freedom, leverage = known[:, :0], replicates - 1, 1 + 1 / replicates
     tested = []
     for check in battery.checks:
         values = _centred(table[check.statistic])

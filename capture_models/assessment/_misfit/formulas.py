@@ -3,8 +3,8 @@
 import numpy as np
 
 from capture_models._formulas.parse import Formula
-from capture_models.observations import CaptureHistories, Data
-from capture_models.observations._animals import recapturable
+from capture_models.observations import Data
+from capture_models.observations._animals import Histories, codes_of, recapturable
 from capture_models.observations._covariates import time_varying
 from capture_models.observations._schedule import covariates_by_occasion
 
@@ -32,9 +32,9 @@ def with_time(formula: Formula, data: Data) -> str:
 
 def uses_past_captures(formula: Formula, data: Data) -> bool:
     """Whether a covariate copies the histories. Replicates would keep the study's own values."""
-    if not isinstance(data, CaptureHistories):
+    if not isinstance(data, Histories):
         return False
-    caught, at_large = data.histories[:, :-1], recapturable(data)[:, 1:]
+    caught, at_large = codes_of(data)[:, :-1] > 0, recapturable(data)[:, 1:]
     covariates = data.covariates
     for name, columns in time_varying(covariates, data.labels).items():
         if name in formula.variables:

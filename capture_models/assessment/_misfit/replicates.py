@@ -16,6 +16,11 @@ def some_draws(fit: Posterior, rng: np.random.Generator, count: int) -> Array:
     return rng.integers(np.prod(fit.trace.shape), size=count)
 
 
+def is_plain(fit: Posterior) -> bool:
+    """Whether only the model, and no prior or term of the user's, can keep it from the data."""
+    return not (fit.priors or fit.extension)
+
+
 def from_likelihood(fit: Posterior, rng: np.random.Generator, count: int) -> Array:
     """The values of every unit, by replicate."""
     likelihood = fit.likelihood()

@@ -1,27 +1,39 @@
 """Tests for an open population: time, transients, response to capture and heterogeneity."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from capture_models._formulas.parse import Formula, parse
+from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates
-from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, in_blocks, run
-from capture_models.components._checks import SurvivalChecks
+from capture_models.assessment._misfit.battery import (
+    Battery,
+    Cause,
+    Check,
+    Outcome,
+    in_blocks,
+    run,
+    together,
+)
+from capture_models.components._checks import GrowthChecks, StateChecks, SurvivalChecks
+from capture_models.components._contingency import transients_test
 from capture_models.inference._posterior import Posterior
 from capture_models.observations._needs import covariate_table
 
 
 @dataclass(frozen=True)
-class _Rates:
+class Rates:
     """Typical rates by interval. They only weigh the statistics, so they need not be exact."""
 
     phi: Array
     p: Array  # at the interval's end
 
     @classmethod
-    def of(cls, fit: Posterior) -> "_Rates":
+    def of(cls, fit: Posterior) -> "Rates":
         rows = replicates.some_draws(fit, np.random.default_rng(0), 50)
         phi, p = (x.mean((0, 1)) for x in fit.evaluate(fit.likelihood().parameters[-2:], rows))
         return cls(phi.clip(1e-6, 1 - 1e-6), p[-len(phi) :].clip(0, 1 - 1e-6))
@@ -36,34 +48,60 @@ class _Rates:
 
 
 def outcomes(fit: Posterior, allowed: SurvivalChecks) -> list[Outcome]:
-    rates, units = _Rates.of(fit), fit.likelihood().units
+    return run(battery(fit, allowed))
+
+
+def with_growth(fit: Posterior, allowed: GrowthChecks) -> list[Outcome]:
+    """For Pradel's model, whose users know the test for transients as 3.SR."""
+    whole = battery(fit, allowed)
+    found = run(replace(whole, checks=[x for x in whole.checks if x.statistic != "new"]))
+    texts = {"phi": allowed.phi, "p": allowed.p, allowed.form: allowed.entry}
+    rows, given = np.arange(len(fit.data.freq)), [parse(*pair) for pair in texts.items()]
+    statistic, freedom = transients_test(
+        fit.data, Profiles(fit.data, given, rows, 1 + 0 * rows).index
+    )
+    if freedom and found:
+        cause = Cause("transients, which bias survival, recruitment and seniority")
+        p_value = float(chdtrc(freedom, statistic))
+        found.append(Outcome("transients (3.SR)", p_value, False, statistic - freedom, cause))
+    return together(found)
+
+
+def battery(
+    fit: Posterior,
+    allowed: SurvivalChecks,
+    more: Callable[[Array], dict[str, Array]] = lambda _: {},
+) -> Battery:
+    """`more` gives further statistics of the replicates."""
+    rates, units = Rates.of(fit), fit.likelihood().units
     release = None if units.when is None else units.each(units.when)
 
     def statistics(y: Array) -> dict[str, Array]:
-        return _of_histories(y == 1, rates) if release is None else _of_marray(y, release, rates)
+        own = of_histories(y > 0, rates) if release is None else _of_marray(y, release, rates)
+        return own | more(y)
 
     study = replicates.observed_units(fit)
     observed = statistics(study)
-    given = {name: parse(name, text) for name, text in vars(allowed).items()}
+    given = {name: parse(name, getattr(allowed, name)) for name in ("phi", "p", "entry")}
     fitted = [f"{x} by time" if formulas.is_free_by_time(given[x]) else x for x in ("phi", "p")]
     if formulas.is_free_by_time(given["entry"]):
         observed.pop("entry by time", None)
     else:
         fitted.append("entry")
-    fitted += ["new"] * bool(set(_ages(fit)) & set(given["phi"].variables))
+    fitted += ["new"] * bool(set(ages(fit)) & set(given["phi"].variables))
     testable = set(observed) - set(fitted)
-    checks = [x for x in _checks(fit, given) if x.statistic in testable]
+    checks = [x for x in _checks(fit, given, allowed) if x.statistic in testable]
     replicate = replicates.statistics_of(fit, statistics)
-    return run(Battery(checks, fitted, observed, replicate, study.size))
+    return Battery(checks, fitted, observed, replicate, study.size)
 
 
-def _ages(fit: Posterior) -> list[str]:
+def ages(fit: Posterior) -> list[str]:
     """The names for time since marking. A column of the data may hide the first."""
     return ["age"] * ("age" not in covariate_table(fit.data)) + ["time_since_marking"]
 
 
 def _scores(
-    again: Array, gone: Array, back: Array, next_time: Array, rates: _Rates
+    again: Array, gone: Array, back: Array, next_time: Array, rates: Rates
 ) -> dict[str, Array]:
     """Slopes of the log-likelihood, for a change in one interval's phi or p or after a capture.
 
@@ -83,24 +121,24 @@ def _scores(
     return found | {name: x.sum(1, keepdims=True) for name, x in scores.items()}
 
 
-def _count(occasion: Array, size: int, weights: Array | bool = True) -> Array:
+def count(occasion: Array, size: int, weights: Array | bool = True) -> Array:
     """The animals on each occasion, by replicate."""
     index = occasion + size * np.arange(len(occasion))[:, None]
     counts = np.bincount(index[np.broadcast_to(weights, index.shape)], minlength=size * len(index))
     return counts.reshape(-1, size)
 
 
-def _of_marray(y: Array, release: Array, rates: _Rates) -> dict[str, Array]:
+def _of_marray(y: Array, release: Array, rates: Rates) -> dict[str, Array]:
     """y is the occasion of next capture, from 1, or 0 for never."""
     size, release = len(rates.phi), np.broadcast_to(release, y.shape)
-    again, gone, next_time = (_count(release, size, x) for x in (y > 0, y == 0, y == release + 2))
-    return _scores(again, gone, _count(y - 2, size, y > 0), next_time, rates)
+    again, gone, next_time = (count(release, size, x) for x in (y > 0, y == 0, y == release + 2))
+    return _scores(again, gone, count(y - 2, size, y > 0), next_time, rates)
 
 
-def _of_histories(y: Array, rates: _Rates) -> dict[str, Array]:
+def of_histories(y: Array, rates: Rates) -> dict[str, Array]:
     size, caught, times = y.shape[2], y.sum(1), y.sum(2)
     first, last = y.argmax(2), size - 1 - y[..., ::-1].argmax(2)
-    new, gone = _count(first, size), _count(last, size)
+    new, gone = count(first, size), count(last, size)
     next_time = (y[..., :-1] & y[..., 1:]).sum(1)
     found = _scores((caught - gone)[:, :-1], gone[:, :-1], (caught - new)[:, 1:], next_time, rates)
     # Between its first and last captures an animal was surely there (Leslie 1958).
@@ -115,26 +153,37 @@ def _of_histories(y: Array, rates: _Rates) -> dict[str, Array]:
     return found | {"entry": new[:, :1], "entry by time": in_blocks(new)}
 
 
-def _checks(fit: Posterior, given: dict[str, Formula]) -> list[Check]:
+def _checks(fit: Posterior, given: dict[str, Formula], allowed: SurvivalChecks) -> list[Check]:
+    entry = allowed.form if isinstance(allowed, GrowthChecks) else "entry"
+    has_states = isinstance(allowed, StateChecks)
+    marked = fit.name if has_states else "cormack"
+
     def by_time(name: str, words: str) -> Check:
         def cause(_: Array) -> Cause:
             wider = "~time" if name == "entry" else formulas.with_time(given[name], fit.data)
             text = f"{words} varies over time, more than this model allows"
-            return Cause(text, fit.name, fit.options | {name: wider})
+            return Cause(text, fit.name, fit.options | {entry if name == "entry" else name: wider})
 
         return Check(f"{words} over time", f"{name} by time", "together", cause)
 
     return [
         by_time("p", "capture"),
         by_time("phi", "survival"),
-        by_time("entry", "entry"),
-        Check("transients", "new", "worst", lambda z: _transients(fit, given["phi"], z[0] < 0)),
-        Check("response to capture", "after capture", "worst", lambda z: _response(bool(z[0] > 0))),
+        by_time("entry", entry),
+        Check(
+            "transients", "new", "worst", lambda z: transients(fit, given["phi"], z[0] < 0, marked)
+        ),
+        Check(
+            "response to capture",
+            "after capture",
+            "worst",
+            lambda z: _response(bool(z[0] > 0), marked, has_states),
+        ),
         Check("heterogeneity", "uneven", "high", lambda _: _HETEROGENEITY),
     ]
 
 
-def _transients(fit: Posterior, survival: Formula, fewer: bool) -> Cause:
+def transients(fit: Posterior, survival: Formula, fewer: bool, model: str) -> Cause:
     text = (
         "transients. Newly marked animals are seen again less often than others, as when some are "
         "passing through or the young die more. Survival is then too low for residents"
@@ -142,17 +191,18 @@ def _transients(fit: Posterior, survival: Formula, fewer: bool) -> Cause:
         else "an effect of age. Newly marked animals are seen again more often than others"
     )
     options = {name: x for name, x in fit.options.items() if name != "entry"}
-    phi = formulas.extended(survival, f"I({_ages(fit)[0]} == 0)")
-    return Cause(text, "cormack", options | {"phi": phi})
+    phi = formulas.extended(survival, f"I({ages(fit)[0]} == 0)")
+    return Cause(text, model, options | {"phi": phi})
 
 
-def _response(happy: bool) -> Cause:
+def _response(happy: bool, model: str, has_states: bool) -> Cause:
+    caught = "data.pool_states().histories" if has_states else "data.histories"
     return Cause(
         "a response to capture. An animal just caught is "
         f"{'more likely (trap-happy)' if happy else 'less likely (trap-shy)'} to be caught the "
         f"next time{'. Animals that differ, or are away for a while, look the same' * happy}",
-        advice="Give the histories covariates={'just_caught': np.roll(data.histories, 1, axis=1)}, "
-        'and try cm.fit("cormack", data, p="~just_caught").',
+        advice=f"Give the histories covariates={{'just_caught': np.roll({caught}, 1, axis=1)}}, "
+        f'and try cm.fit("{model}", data, p="~just_caught").',
     )
 
 

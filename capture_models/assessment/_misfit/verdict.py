@@ -12,17 +12,30 @@ from scipy.special import chdtrc
 from capture_models._formulas.parse import parse
 from capture_models._registry import in_full, lookup, split_fixed
 from capture_models._shared.doubts import MISFIT, of_study
-from capture_models.assessment._misfit import closed, formulas, lists, survival
+from capture_models.assessment._misfit import (
+    closed,
+    deaths,
+    formulas,
+    lists,
+    sessions,
+    states,
+    survival,
+)
 from capture_models.assessment._misfit.battery import ALARM, Cause, Outcome
 from capture_models.components._checks import (
     Checks,
     ClosedChecks,
     CountChecks,
+    DeathChecks,
+    GrowthChecks,
     ListChecks,
+    SessionChecks,
+    StateChecks,
     SurvivalChecks,
 )
 from capture_models.inference._posterior import Posterior
-from capture_models.observations import CaptureHistories, MArray
+from capture_models.observations import MArray
+from capture_models.observations._animals import Histories
 from capture_models.observations._needs import closed_data
 
 # Animals times occasions: the most that are tested unasked, and the most that can be.
@@ -110,6 +123,10 @@ _TESTS: dict[type, Callable[..., list[Outcome]]] = {
     ClosedChecks: closed.outcomes,
     ListChecks: lists.outcomes,
     SurvivalChecks: survival.outcomes,
+    StateChecks: states.outcomes,
+    GrowthChecks: survival.with_growth,
+    SessionChecks: sessions.outcomes,
+    DeathChecks: deaths.outcomes,
     CountChecks: _dispersion,
 }
 _KNOWN: WeakKeyDictionary[Posterior, Verdict] = WeakKeyDictionary()
@@ -118,7 +135,7 @@ _KNOWN: WeakKeyDictionary[Posterior, Verdict] = WeakKeyDictionary()
 def _size(fit: Posterior) -> int:
     """The work of one replicate. Totals take next to none."""
     data = fit.data
-    if isinstance(data, CaptureHistories):
+    if isinstance(data, Histories):
         return data.n_individuals * data.n_occasions
     return int(data.released.sum()) if isinstance(data, MArray) else 0
 

@@ -1,0 +1,87 @@
+"""Tests for recoveries and known fates: time, and the first interval after marking."""
+
+import numpy as np
+
+from capture_models._formulas.parse import Formula, parse
+from capture_models._shared import Array
+from capture_models.assessment._misfit import formulas, replicates, survival
+from capture_models.assessment._misfit.battery import Battery, Cause, Check, Outcome, in_blocks, run
+from capture_models.components._checks import DeathChecks
+from capture_models.inference._posterior import Posterior
+
+
+def outcomes(fit: Posterior, allowed: DeathChecks) -> list[Outcome]:
+    given = {name: parse(name, text) for name, text in allowed.formulas.items()}
+    study, is_known = replicates.observed_units(fit), len(given) == 1
+    hazard = (study > 1).sum() / (study > 0).sum()
+
+    def statistics(y: Array) -> dict[str, Array]:
+        alive, dead = y % 2 == 1, y > 1
+        return _of_fates(alive, dead, hazard) if is_known else _of_recoveries(alive, dead)
+
+    steady = [name for name, formula in given.items() if not formulas.is_free_by_time(formula)]
+    ages = set(survival.ages(fit))
+    ageless = [
+        name for name, formula in given.items() if name != "p" and not ages & set(formula.variables)
+    ]
+    of_death = [name for name in given if name not in ("p", "F")]
+    fitted = ["deaths"] if is_known else ["deaths", "lag", "recaptures", "span"]
+    checks = []
+    if wider := [name for name in of_death if name in steady]:
+        words = "survival" if is_known else "survival or recovery"
+        checks.append(_by_time(fit, given, wider, "deaths", words))
+    if wider != of_death:
+        fitted.append("deaths by time")
+    if "p" in steady:
+        checks.append(_by_time(fit, given, ["p"], "recaptures", "capture"))
+    if "S" in ageless:
+        checks.append(_by_age(fit, given, [x for x in ageless if x in ("S", "F")]))
+    replicate = replicates.statistics_of(fit, statistics)
+    return run(
+        Battery(checks, fitted, statistics(study), replicate, study.size, replicates.is_plain(fit))
+    )
+
+
+def _of_fates(alive: Array, dead: Array, hazard: float) -> dict[str, Array]:
+    surplus = dead - hazard * alive
+    by_time, first = surplus.sum(1), np.take_along_axis(surplus, alive.argmax(2)[..., None], 2)
+    found = dict.fromkeys(["deaths by time", "deaths over time"], in_blocks(by_time))
+    return found | {"deaths": by_time.sum(1, keepdims=True), "first": first.sum(1)}
+
+
+def _of_recoveries(alive: Array, dead: Array) -> dict[str, Array]:
+    size, first, is_found = alive.shape[2], alive.argmax(2), dead.any(2)
+    lag, span = (dead.argmax(2) - first) * is_found, size - 1 - alive[..., ::-1].argmax(2) - first
+    by_time, by_cohort = in_blocks(dead.sum(1)), in_blocks(survival.count(first, size, is_found))
+    recaptures = alive.sum(1) - survival.count(first, size)
+    totals = {"deaths": is_found, "lag": lag, "recaptures": recaptures, "span": span}
+    totals = {name: x.sum(1, keepdims=True) for name, x in totals.items()}
+    firsts = [is_found & (lag == 0), (span > 0) & ~is_found]
+    return totals | {
+        "deaths by time": by_time,
+        "deaths over time": np.hstack([by_time, by_cohort]),
+        "recaptures over time": in_blocks(recaptures),
+        "first": np.column_stack([x.sum(1) for x in firsts]),
+    }
+
+
+def _by_time(
+    fit: Posterior, given: dict[str, Formula], names: list[str], counts: str, words: str
+) -> Check:
+    wider = {name: formulas.with_time(given[name], fit.data) for name in names}
+    text = f"{words} varies over time, more than this model allows"
+    cause = Cause(text, fit.name, fit.options | wider)
+    return Check(f"{words} over time", f"{counts} over time", "together", lambda _: cause)
+
+
+def _by_age(fit: Posterior, given: dict[str, Formula], names: list[str]) -> Check:
+    wider = {
+        name: formulas.extended(given[name], f"I({survival.ages(fit)[0]} == 0)") for name in names
+    }
+    text = "newly marked animals fare otherwise, as when the young die more or marking does harm"
+    return Check(
+        "time since marking",
+        "first",
+        "together",
+        lambda _: Cause(text, fit.name, fit.options | wider),
+    )

@@ -1,0 +1,136 @@
+"""Tests for a robust design: of each session as a closed study, and of what happens between."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from capture_models._formulas.parse import parse
+from capture_models._shared import Array
+from capture_models.assessment._misfit import formulas, replicates, survival
+from capture_models.assessment._misfit.battery import (
+    Battery,
+    Cause,
+    Check,
+    Outcome,
+    in_blocks,
+    run,
+    together,
+)
+from capture_models.components._checks import SessionChecks
+from capture_models.inference._posterior import Posterior
+from capture_models.observations._histories import sessions_of
+
+_CLOSURE = Cause(
+    "animals arrive or leave within the sessions, so N counts all that were there at some time",
+    advice="Use shorter sessions, or pool each one's occasions into two.",
+)
+
+
+def outcomes(fit: Posterior, allowed: SessionChecks) -> list[Outcome]:
+    batteries = [_within, _between] if len(fit.data.sessions) > 1 else [_within]
+    return together([x for battery in batteries for x in run(battery(fit, allowed))])
+
+
+def _try(fit: Posterior, text: str, **options: Any) -> Callable[[Array], Cause]:
+    return lambda _: Cause(text, fit.name, fit.options | options)
+
+
+def _battery(fit: Posterior, checks: list[Check], fitted: list[str], statistics: Any) -> Battery:
+    study, replicate = replicates.observed_units(fit), replicates.statistics_of(fit, statistics)
+    return Battery(
+        checks, fitted, statistics(study), replicate, study.size, replicates.is_plain(fit)
+    )
+
+
+def _within(fit: Posterior, allowed: SessionChecks) -> Battery:
+    session, sampled = sessions_of(fit.data).of, fit.data.sampled[0]
+    visits = [np.flatnonzero((session == i) & sampled) for i in np.unique(session[sampled])]
+
+    def sums(y: Array) -> Array:
+        return np.stack([_of_session(y[..., at] > 0) for at in visits], -1)
+
+    study = sums(replicates.observed_units(fit))
+    means = study[1:4] / np.maximum(study[0], 1)
+
+    def statistics(y: Array) -> dict[str, Array]:
+        seen, *counts, span, uneven = sums(y)
+        # Less what as many animals had in the study, so that their number plays no part.
+        captures, chances, squares = counts - seen * means
+        found = {"captures": captures, "chances": chances, "squares": squares, "span": span}
+        found = {name: x.sum(1, keepdims=True) for name, x in (found | {"uneven": uneven}).items()}
+        return found | {"by session": in_blocks(captures)}
+
+    p = parse("p", allowed.p)
+    by_time = formulas.is_free_by_time(p)
+    by_session, responds = by_time or "session" in p.variables, "b" in p.variables
+    fitted = ["by session" if by_session else "captures", *["chances"] * responds]
+    fitted += ["squares"] * bool(allowed.heterogeneity)
+    wider = {term: formulas.extended(p, term) for term in ("session", "b")}
+    causes = {
+        "by session": _try(fit, "capture differs between sessions", p=wider["session"]),
+        "uneven": _try(fit, "capture varies within sessions", p=formulas.with_time(p, fit.data)),
+        "chances": _try(fit, "a response to capture, which biases N", p=wider["b"]),
+        "squares": _try(fit, "heterogeneity, which makes N too low", heterogeneity="normal"),
+    }
+    checks = [
+        Check("capture by session", "by session", "together", causes["by session"]),
+        *[Check("capture over time", "uneven", "high", causes["uneven"])] * (not by_time),
+        Check("response to capture", "chances", "worst", causes["chances"]),
+        Check("heterogeneity", "squares", "high", causes["squares"]),
+        Check("closure", "span", "low", lambda _: _CLOSURE),
+    ]
+    return _battery(fit, [x for x in checks if x.statistic not in fitted], fitted, statistics)
+
+
+def _of_session(y: Array) -> Array:
+    """By replicate: animals, captures, chances after the first, squares, span and unevenness."""
+    size, times, by_visit = y.shape[2], y.sum(2), y.sum(1)
+    first, last, is_seen = y.argmax(2), size - 1 - y[..., ::-1].argmax(2), times > 0
+    # If its captures fall at random among the visits, this is the mean from first to last.
+    span = last - first - (times - 1) * (size + 1) / (times + 1)
+    by_animal = [is_seen, times, size - 1 - first, times**2, span]
+    uneven = size * by_visit.var(1) / np.maximum(by_visit.mean(1), 1)
+    return np.array([*((x * is_seen).sum(1) for x in by_animal), np.sqrt(uneven)])
+
+
+def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
+    rows = replicates.some_draws(fit, np.random.default_rng(0), 50)
+    transition, emission = (
+        x.mean((0, 1)) for x in fit.evaluate(fit.likelihood().parameters[-2:], rows)
+    )
+    survive = transition[:, 0, :2].sum(1).clip(1e-6, 1 - 1e-6)
+    rates = survival.Rates(
+        survive, (emission[:, 0, 1] * transition[:, 0, 0] / survive).clip(0, 1 - 1e-6)
+    )
+    starts = sessions_of(fit.data).starts
+
+    def statistics(y: Array) -> dict[str, Array]:
+        return survival.of_histories(np.maximum.reduceat(y, starts, axis=2) > 0, rates)
+
+    phi = parse("phi", allowed.phi)
+    fitted = [
+        "phi by time" if formulas.is_free_by_time(phi) or "session" in phi.variables else "phi"
+    ]
+    fitted += ["new"] * bool(set(survival.ages(fit)) & set(phi.variables))
+    fitted += {None: [], "random": ["p"], "markov": ["p", "after capture"]}[allowed.emigration]
+    varies = _try(fit, "survival varies over time", phi=formulas.with_time(phi, fit.data))
+    away = "temporary emigration. Marked animals miss whole sessions more often than p explains"
+    stays = "animals that are away tend to stay away"
+    checks = [
+        Check("survival over time", "phi by time", "together", varies),
+        Check(
+            "transients",
+            "new",
+            "worst",
+            lambda z: survival.transients(fit, phi, z[0] < 0, fit.name),
+        ),
+        Check("temporary emigration", "p", "low", _try(fit, away, emigration="random")),
+    ]
+    if allowed.emigration:
+        checks.append(
+            Check(
+                "lasting absence", "after capture", "worst", _try(fit, stays, emigration="markov")
+            )
+        )
+    return _battery(fit, [x for x in checks if x.statistic not in fitted], fitted, statistics)

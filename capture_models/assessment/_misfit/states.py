@@ -1,0 +1,86 @@
+"""Tests for a multistate model: those of any open population, and more of the states."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from capture_models._formulas.parse import Formula, parse
+from capture_models._shared import Array
+from capture_models.assessment._misfit import formulas, replicates, survival
+from capture_models.assessment._misfit.battery import Cause, Check, Outcome, in_blocks, run
+from capture_models.components._checks import StateChecks
+from capture_models.inference._posterior import Posterior
+
+_MEMORY = Cause(
+    "memory. Where an animal goes depends on where it was before, and not only on where it is, as "
+    "when animals return to a site of their own",
+    advice="psi is then an average over animals, and intervals are too narrow. Let psi depend on "
+    "what sets them apart, such as the state of first capture; or widen them with c_hat=.",
+)
+
+
+def outcomes(fit: Posterior, allowed: StateChecks) -> list[Outcome]:
+    size, study = len(fit.data.states), replicates.observed_units(fit)
+    given = {name: parse(name, getattr(allowed, name)) for name in ("phi", "p", "psi")}
+    usual = _shares(_pairs(study, size)[..., 1:].sum(1))
+    battery = survival.battery(fit, allowed, lambda y: _statistics(y, size, usual))
+    checks = [*battery.checks, *(_checks(fit, given) if size > 1 else ())]
+    return run(replace(battery, checks=checks, insists=replicates.is_plain(fit)))
+
+
+def _shares(counts: Array) -> Array:
+    return counts / np.maximum(counts.sum(-1, keepdims=True), 1)
+
+
+def _pairs(y: Array, size: int) -> Array:
+    """By replicate, interval, known state at its start, and code at its end: 0 or a state."""
+    replicate, animal, when = np.nonzero(
+        (y[..., :-1] > 0) & (y[..., :-1] <= size) & (y[..., 1:] <= size)
+    )
+    shape = len(y), y.shape[2] - 1, size, size + 1
+    cells = replicate, when, y[replicate, animal, when] - 1, y[replicate, animal, when + 1]
+    return np.bincount(np.ravel_multi_index(cells, shape), minlength=np.prod(shape)).reshape(shape)
+
+
+def _statistics(y: Array, size: int, usual: Array) -> dict[str, Array]:
+    """Counts less what the replicate's own shares predict. `usual` are the study's moves."""
+    pairs = _pairs(y, size)
+    moves, released = pairs[..., 1:], pairs.sum(3)
+    again, shares = moves.sum(3), _shares(moves.sum(1))
+    stayed = np.diagonal(moves - again[..., None] * shares[:, None], axis1=2, axis2=3)
+    returning = again.sum(2, keepdims=True) / np.maximum(released.sum(2, keepdims=True), 1)
+    # Three captures in a row, with a move between the first two.
+    is_known = (y > 0) & (y <= size)
+    is_run = (
+        is_known[..., :-2] & is_known[..., 1:-1] & is_known[..., 2:] & (y[..., :-2] != y[..., 1:-1])
+    )
+    replicate, animal, when = np.nonzero(is_run)
+    before, now, after = (y[replicate, animal, when + i] - 1 for i in range(3))
+    surplus = (after == before) - shares[replicate, now, before]
+    return {
+        "moves": (moves - again[..., None] * usual).sum(1).reshape(len(y), -1),
+        "moves by time": in_blocks(stayed.sum(2)),
+        "states": (again - released * returning).sum(1),
+        "memory": np.bincount(replicate, surplus, len(y))[:, None],
+    }
+
+
+def _checks(fit: Posterior, given: dict[str, Formula]) -> list[Check]:
+    def check(name: str, statistic: str, text: str, **wider: str) -> Check:
+        return Check(
+            name, statistic, "together", lambda _: Cause(text, fit.name, fit.options | wider)
+        )
+
+    checks, psi = [Check("memory", "memory", "worst", lambda _: _MEMORY)], given["psi"]
+    if alike := [x for x in ("phi", "p") if "state" not in given[x].variables]:
+        wider = {name: formulas.extended(given[name], "state") for name in alike}
+        text = "survival or capture differs between the states"
+        checks.append(check("differences between states", "states", text, **wider))
+    is_whole = any({"state", "to"} <= {part.name for part in term} for term in psi.terms)
+    if not is_whole:
+        text = "some moves are commoner than the formula for psi allows"
+        checks.append(check("moves", "moves", text, psi=formulas.extended(psi, "state:to")))
+    if not formulas.is_free_by_time(psi):
+        text, by_time = "movement varies over time", formulas.with_time(psi, fit.data)
+        checks.append(check("movement over time", "moves by time", text, psi=by_time))
+    return checks

@@ -1,0 +1,68 @@
+"""The tables of tests 2 and 3 (Burnham et al. 1987; Pradel 1993), and their statistics."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtri
+
+from capture_models._shared import Array
+from capture_models.observations import CaptureHistories
+
+_LEAST_EXPECTED = 2
+_MANY_COLUMNS = 100
+_MOST_GROUPS = 20
+
+
+def transients_test(data: CaptureHistories, group: Array) -> tuple[float, int]:
+    """Test 3.SR and its degrees of freedom, summed over the groups unless they are many."""
+    group = group * (group.max() < _MOST_GROUPS)
+    results = [
+        pooled_test(table)
+        for member in (group == i for i in np.unique(group))
+        for test, _, table in by_past(data.histories[member] == 1, data.freq[member])
+        if test == "3.SR"
+    ]
+    return sum(x[0] for x in results), sum(x[1] for x in results)
+
+
+def by_past(caught: Array, freq: Array) -> Iterator[tuple[str, int, Array]]:
+    """New releases against old ones: whether and when they are next seen."""
+    for at in range(1, caught.shape[1] - 1):
+        later = caught[:, at + 1 :]
+        released = caught[:, at] & (later.any(1) | (freq > 0))
+        table = np.zeros((2, later.shape[1] + 1))
+        fate = np.where(later.any(1), later.argmax(1), -1)
+        np.add.at(table, (caught[:, :at].any(1).astype(int), fate), np.abs(freq) * released)
+        yield "3.SR", at, np.column_stack([table[:, :-1].sum(1), table[:, -1]])
+        yield "3.Sm", at, table[:, :-1]
+
+
+def by_capture(recaptures: Array) -> Iterator[tuple[str, int, Array]]:
+    """Among animals known to be alive, the missed against the caught: when they are next seen."""
+    for at in range(1, len(recaptures) - 1):
+        table = np.array([recaptures[:at, at:].sum(0), recaptures[at, at:]], float)
+        yield "2.CT", at, np.column_stack([table[:, 0], table[:, 1:].sum(1)])
+        if table.shape[1] > 2:
+            yield "2.CL", at, table[:, 1:]
+
+
+def _expected(table: Array) -> Array:
+    return np.outer(table.sum(1), table.sum(0)) / max(table.sum(), 1)
+
+
+def pooled_test(table: Array) -> tuple[float, int, str]:
+    """The statistic, its degrees of freedom and the method, after pooling sparse columns."""
+    from scipy.stats import fisher_exact
+
+    if table.shape[1] > _MANY_COLUMNS and table.any():  # which would take long to pool one by one
+        table = table[:, table.any(0)]
+    while table.any() and table.shape[1] > 2 and _expected(table).min() < _LEAST_EXPECTED:
+        table = np.column_stack([table[:, :-2], table[:, -2:].sum(1)])
+        # The next merge is at whichever end is thinner.
+        table = table[:, ::-1] if table[:, 0].sum() < table[:, -1].sum() else table
+    expected = _expected(table)
+    if table.shape[1] < 2 or not expected.all():
+        return 0.0, 0, "none"
+    if expected.min() < _LEAST_EXPECTED:
+        return float(chdtri(1, fisher_exact(table.astype(int)).pvalue)), 1, "Fisher"
+    return float(((table - expected) ** 2 / expected).sum()), table.shape[1] - 1, "chi-squared"
