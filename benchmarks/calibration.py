@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts et al. 2018). Writes the table in docs/calibration.md.
 
-python benchmarks/calibration.py
+python benchmarks/calibration.py [MODEL ...]
 """
 
 import sys
@@ -11,17 +11,19 @@ from dataclasses import dataclass
 from typing import Any
 from unittest import mock
 
+import calibration_cases
+import calibration_marked
 import joblib
 import numpy as np
-from calibration_cases import CASES
 from scipy import stats
-from shared import markdown, publish
+from shared import chosen, publish_rows
 
 import capture_models as cm
 from capture_models.components import _survival
 from capture_models.inference._posterior import posterior_of
 from capture_models.simulation._simulate import run
 
+CASES = calibration_cases.CASES | calibration_marked.CASES
 REPLICATES = {"exact": 1000, "independence": 1000, "hamiltonian": 200, "nuts": 200}
 # The chance that a sound row fails any of its checks.
 ALARM = 0.001
@@ -101,13 +103,19 @@ def row(name: str, sampler: str, faulty: bool) -> list[Any]:
 
 
 def main() -> None:
-    jobs = [(name, sampler, False) for name, case in CASES.items() for sampler in case.samplers]
-    rows = joblib.Parallel(-1)(
-        joblib.delayed(row)(*job) for job in [*jobs, ("cormack", "independence", True)]
-    )
+    jobs = [
+        (name, sampler, False)
+        for name, case in CASES.items()
+        for sampler in case.samplers
+        if chosen(case.model)
+    ]
+    faulty = [("cormack", "independence", True)] * chosen("cormack")
+    rows = joblib.Parallel(-1)(joblib.delayed(row)(*job) for job in [*jobs, *faulty])
     header = ["Model", "Sampler", "Replicates", "Quantities", "In 50%", "In 95%", "p", "Verdict"]
-    publish("calibration.md", "calibration", markdown(header, rows))
-    sys.exit([cells[-1] == "passes" for cells in rows] != [True] * len(jobs) + [False])
+    publish_rows("calibration.md", "calibration", header, rows)
+    sys.exit(
+        [cells[-1] == "passes" for cells in rows] != [True] * len(jobs) + [False] * len(faulty)
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Every model at fixed true values under its default priors. Writes tables in docs/calibration.md.
 
-python benchmarks/default_priors.py
+python benchmarks/default_priors.py [MODEL ...]
 """
 
 import sys
@@ -9,17 +9,19 @@ import zlib
 from dataclasses import dataclass
 from typing import Any
 
+import default_cases
+import default_marked
 import joblib
 import numpy as np
 import pandas as pd
-from default_cases import RIGHT_MODELS, WRONG_MODELS, Case
-from shared import markdown, publish
+from default_cases import Case
+from shared import chosen, publish_rows
 
 import capture_models as cm
 from capture_models.inference._posterior import posterior_of
 
 # Summary rows that the headline answer is read from, in order of preference.
-MAIN = ("N_super", "N", "phi")
+MAIN = ("N_super", "N", "growth", "phi", "S")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def replicate(case: Case, seed: tuple[int, int]) -> Replicate:
             known[name] = rows.assign(true=np.broadcast_to(np.ravel(true), len(rows)))
         elif name == "N":  # of a population that was not closed: those there at the start
             known[name] = rows.assign(true=true[0])
+        elif name in MAIN and true is not None:  # a constant is judged by the mean of what varies
+            known[name] = rows.assign(true=np.mean(true))
     rows = pd.concat(known.values())
     covered = (rows["lower"] <= rows["true"]) & (rows["true"] <= rows["upper"])
     main = next(known[name] for name in MAIN if name in known)
@@ -94,6 +98,8 @@ def percent(shares: Any) -> str:
 if __name__ == "__main__":
     opening = ["Truth", "Fitted", "Studies", "Estimate / truth", "Right"]
     header = [*opening, "All covered", "Least covered", "Wrong, unwarned", "Right, warned"]
-    publish("calibration.md", "defaults", markdown(header, [row(x) for x in RIGHT_MODELS]))
+    cases = [*default_cases.RIGHT_MODELS, *default_marked.RIGHT_MODELS]
+    publish_rows("calibration.md", "defaults", header, [row(x) for x in cases if chosen(x.model)])
     header = [*opening, "Misfit found", "Cause named", "Wrong, unwarned"]
-    publish("calibration.md", "misfit", markdown(header, [row(x) for x in WRONG_MODELS]))
+    cases = [*default_cases.WRONG_MODELS, *default_marked.WRONG_MODELS]
+    publish_rows("calibration.md", "misfit", header, [row(x) for x in cases if chosen(x.model)])

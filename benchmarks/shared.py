@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -33,6 +34,23 @@ def hardware() -> str:
 def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def chosen(model: str) -> bool:
+    """Whether the command names this model, or names none."""
+    return model in sys.argv[1:] or not sys.argv[1:]
+
+
+def publish_rows(
+    page: str, name: str, header: Sequence[str], rows: Iterable[Any], keys: int = 2
+) -> None:
+    """Publish a table. If the command names models, the others' rows stay as they are."""
+    text = (ROOT / "docs" / page).read_text().split(f"<!-- {name} -->\n")[1].split("\n<!--")[0]
+    old = [line[2:-2].split(" | ") for line in text.splitlines()[2:]] if sys.argv[1:] else []
+    new = [list(map(str, row)) for row in rows]
+    places = {tuple(row[:keys]): row for row in new}
+    kept = [places.pop(tuple(row[:keys]), row) for row in old]
+    publish(page, name, markdown(header, [*kept, *places.values()] if old else new))
 
 
 def publish(page: str, name: str, text: str) -> None:

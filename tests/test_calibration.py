@@ -1,10 +1,9 @@
 """A quick slice of benchmarks/calibration.py."""
 
 import pytest
-from calibration import calibrate
-from calibration_cases import CASES
+from calibration import CASES, calibrate
 
-SLOW = ("jolly_seber", "latent_class")
+SLOW = ("jolly_seber", "latent_class", "multistate", "robust", "pradel", "live_dead")
 FIRST = [
     pytest.param(name, case.samplers[0], marks=[pytest.mark.slow] * (case.model in SLOW))
     for name, case in CASES.items()

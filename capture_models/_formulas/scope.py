@@ -23,7 +23,7 @@ from capture_models.observations._schedule import covariates_by_occasion
 _ELSEWHERE = {
     "Time": "RMark's Time, a straight line, is called trend here. time is a factor.",
     "b": 'b, for caught before, belongs to "closed". In "cormack" every animal has been.',
-    "cohort": 'cohort is for marked animals, as in "cormack". This rate is also of the unmarked.',
+    "cohort": 'cohort belongs to "cormack" and its kin. This rate includes animals never marked.',
     "age": 'The data have no column age. Only rates of marked animals, as in "cormack", count it.',
 }
 

@@ -217,8 +217,8 @@ def _normal_cdf(eta: Tensor | Array) -> Tensor:
 
 
 # Each link, its inverse, and the logs of a probability and of its complement.
-_LINKS: dict[str, tuple[Callable[..., Any], ...]] = {
-    "logit": (special.logit, lambda eta: pt.sigmoid(eta), logistic_logs),
-    "probit": (special.ndtri, _normal_cdf, _probit_logs),
-    "log": (np.log, lambda eta: pt.exp(eta), lambda eta: (eta, eta)),
-}
+_LINKS: dict[str, tuple[Callable[..., Any], ...]] = dict(
+    logit=(special.logit, lambda eta: pt.sigmoid(eta), logistic_logs),
+    probit=(special.ndtri, _normal_cdf, _probit_logs),
+    log=(np.log, lambda eta: pt.exp(eta), lambda eta: (eta, eta)),
+)

@@ -74,7 +74,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
             schedule["session_times"] = own["session_times"]
         return _forms.histories(hints, *found, lists=bool(hints.lists), **schedule)
     except DataError as error:
-        raise table.placed(error, row) from None
+        said = f" The file says etype={own['etype']}." if hints.form and "etype" in own else ""
+        raise DataError(f"{table.placed(error, row)}{said}") from None
 
 
 def _settle_form(table: Table, own: dict[str, Any]) -> None:

@@ -65,7 +65,7 @@ def _form_of(kind: str) -> str:
 def _declared(commands: str) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if kind := re.search(r"chmatrix[^;]*\betype\s*=\s*([\w-]+)", commands, re.I):
-        found["form"] = _form_of(kind[1])
+        found |= {"form": _form_of(kind[1]), "etype": kind[1]}
     if size := re.search(r"chmatrix[^;]*\boccasions\s*=\s*(\d{1,9})", commands, re.I):
         found["occasions"] = int(size[1])
     if count := re.search(r"chmatrix[^;]*\bgroups\s*=\s*(\d{1,3})\b", commands, re.I):
