@@ -52,6 +52,7 @@ def maximise(
 
     No coordinate moves further than `reach` in a full step. `slopes` is the gradient, if known.
     """
+    heights: list[float] = []
     for _ in range(most_steps):
         value, gradient, hessian = (
             _from_gradient(function, slopes, x) if slopes else derivatives(function, x)
@@ -62,7 +63,10 @@ def maximise(
         slope = axes.T @ gradient
         # Uphill even where the surface is not concave, and not far where it is flat.
         lengths = slope / np.maximum(np.abs(curvature), np.abs(slope) / reach + 1e-7)
-        if slope @ lengths < 2 * tolerance:
+        # Towards a boundary that no axis leads to, a search creeps on for next to nothing.
+        heights.append(value)
+        has_stalled = len(heights) > 15 and value - heights[-16] < 2e-7
+        if slope @ lengths < 2 * tolerance or (has_stalled and slope @ lengths < 1e-4):
             return x, value, hessian, True
         points = x + _LENGTHS[:, None] * (axes @ lengths)
         values = function(points)

@@ -15,11 +15,12 @@ NO_RECAPTURES = "There are no recaptures"
 UNCHECKED = "N rests on an assumption that the data cannot check"
 # Those of warnings about the data, which hold for any way of fitting them.
 EMPTY_OCCASION = "Nobody was caught"
+NO_DEATHS = "Nobody was found dead"
 OTHER_FORM = "These may not be ordinary histories"
 TRANSIENTS = "Test 3.SR fails"
 RAGGED = "The intervals are unequal"
 IMPUTED = "The shares"
-OF_THE_DATA = (UNCHECKED, EMPTY_OCCASION, OTHER_FORM, TRANSIENTS, RAGGED, IMPUTED)
+OF_THE_DATA = (UNCHECKED, EMPTY_OCCASION, NO_DEATHS, OTHER_FORM, TRANSIENTS, RAGGED, IMPUTED)
 # Others.
 HEAVY_TAIL = "The posterior of N falls only"
 UNIDENTIFIED = "Not identified"

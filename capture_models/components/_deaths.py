@@ -8,11 +8,13 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.paths import cohort_paths
 from capture_models._shared import Array, Tensor, collect, pt, warn
+from capture_models._shared.doubts import NO_DEATHS
 from capture_models.components._built import Likelihood
 from capture_models.components._marked import Marked
 from capture_models.components._observe import observe
 from capture_models.components._rate import Rate, grid_dims
 from capture_models.components._releases import check_releases, too_many_kinds
+from capture_models.components._request import request
 from capture_models.components._survival import (
     Fates,
     check_open_size,
@@ -87,11 +89,9 @@ class Released:
         return np.repeat(by_row, self.weights, axis=0)
 
 
-def warn_if_nobody_died(data: LiveDeadHistories) -> None:
-    if not data.dead.any():
-        warn(
-            "No animal was found dead, so the prior decides between high survival and low recovery."
-        )
+def warn_if_nobody_died(data: LiveDeadHistories, consequence: str) -> None:
+    if not (data.dead.any() or request().fixed.mentions("r")):
+        warn(f"{NO_DEATHS}, so {consequence}.")
 
 
 def count_at_risk(data: LiveDeadHistories) -> Array:

@@ -16,11 +16,11 @@ from capture_models.components._contingency import transients_test
 from capture_models.components._imputation import Imputation
 from capture_models.components._rate import Rate, grid_dims, rate, rate_design
 from capture_models.components._request import request
-from capture_models.components._sparse import warn_if_unsampled
+from capture_models.components._sparse import warn_if_never_again, warn_if_unsampled
 from capture_models.components._superpopulation import Superpopulation
 from capture_models.components._survival import FollowUp, check_open_size
 from capture_models.components._units import loss_rate
-from capture_models.components._variables import as_data, prior_parameters, record
+from capture_models.components._variables import as_data, fixed_values, prior_parameters, record
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
 from capture_models.observations._needs import check_shared_dots
@@ -64,8 +64,7 @@ def prepare_growth(data: CaptureHistories, phi: Formula, p: Formula, change: For
     ]
     if not profiles.follows_occasions(p):
         warn_if_unsampled(data)
-    if not (data.histories.sum(1) > 1).any():
-        warn("No animal was recaptured, so the prior decides between low survival and low capture.")
+    warn_if_never_again(data.histories, "the data cannot tell low survival from low capture")
     statistic, freedom = transients_test(data, profiles.index)
     if freedom and (p_value := chdtrc(freedom, statistic)) < _ALARM:
         warn(
@@ -111,15 +110,23 @@ def growth_rate(
 ) -> Rate:
     """Add growth, with its prior cut off where it would be below survival."""
     prior, log_phi = priors.get("growth"), survival.by_cell()[0]
+    span = float(intervals.mean())
+    if request().to_maximise and prior is None:
+        return rate(design, priors, "log", 1.0, span)
     if request().to_maximise:
-        return rate(design, priors, "log", 1.0)
+        if span == 1 or request().fixed.mentions("growth"):
+            return rate(design, priors, "log", 1.0)
+        # Growth by the day is so near 1 that a search needs it by the interval.
+        any_prior = {"growth_coef": Prior("Normal")}
+        return replace(rate(design, any_prior, "log", 1.0, span), reported=())
     if prior is None or isinstance(prior, Borrowed) or request().fixed.mentions("growth"):
-        own = rate(design, priors, "log", 1.0)
+        own = rate(design, priors, "log", 1.0, span)
         # A hard wall would make samplers diverge.
         excess = (log_phi - own.by_cell()[0]) * as_data(intervals) / _SOFTNESS + 2
         pm.Potential("recruits_positive", -(pt.maximum(excess, 0) ** 2).max(0).sum() / 2)
         return own
     dims, shape = grid_dims("growth", *design.grid())
+    fixed_values("growth", dims, "rate")  # so that a message offers it
     # For each growth, the rows of phi that go with it, repeated to one length.
     pairs = np.unique([design.index.ravel(), survival.design.index.ravel()], axis=1)
     rows = np.split(pairs[1], np.flatnonzero(np.diff(pairs[0])) + 1)
@@ -127,7 +134,7 @@ def growth_rate(
     floor = pt.exp(survival.log[as_data(table, "int64")].max(1)).reshape(shape)
     whole = getattr(pm, prior.name).dist(**prior_parameters("growth", prior, shape))
     growth = pm.Truncated("growth", whole, floor, shape=shape, dims=tuple(dims) or None)
-    flat, start = growth.reshape((len(rows),)), np.log(1 - 0.6 ** (1 / intervals.mean()))
+    flat, start = growth.reshape((len(rows),)), np.log(1 - 0.6 ** (1 / span))
     return Rate(
         design, pt.log(flat), flat, lambda x: flat[position(design.rows, x)], {"growth": start}
     )

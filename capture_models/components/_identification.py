@@ -233,7 +233,7 @@ def warn_unidentified(names: list[str], consequence: str) -> None:
         )
 
 
-def check_bounded(built: BuiltModel) -> float:
+def check_bounded(built: BuiltModel, remedy: str = "give N a prior that you can defend") -> float:
     """Warn if a far larger N would fit about as well as the best. Returns how much worse it is.
 
     That is NaN for a model too large to tell.
@@ -254,7 +254,7 @@ def check_bounded(built: BuiltModel) -> float:
         warn_unbounded(
             growing,
             "so the estimate and its upper limit are the prior's. Report only the lower limit, "
-            "use a simpler model, or give N a prior that you can defend",
+            f"use a simpler model, or {remedy}",
         )
     return drop
 
@@ -265,7 +265,7 @@ def warn_unbounded(growing: list[str], consequence: str) -> None:
     where = f" because of {listed(groups)}; any other group is not affected" if groups else ""
     if growing and not groups and not set(growing) & set(SIZES):
         sessions = [x for x in growing if x.startswith("N[")]
-        where = f" in {listed(sessions)}" * bool(sessions)
+        where = f" because of {listed(sessions)}" * bool(sessions)
     warn(
         f"{UNBOUNDED}{where}. Under this model a population {FAR} times larger fits them about "
         f"as well, {consequence}."

@@ -17,6 +17,7 @@ from capture_models.components._movement import PAIR, free_moves
 from capture_models.components._rate import Rate
 from capture_models.components._releases import check_releases
 from capture_models.components._shares import dirichlet
+from capture_models.components._sparse import warn_if_never_again, warn_if_unsampled
 from capture_models.components._units import animals
 from capture_models.components._variables import as_data, axis, fixed_values
 from capture_models.errors import ModelError
@@ -106,9 +107,13 @@ def prepare_multistate(
     remedy = "Merge like rows, or merge states"
     limits.check("The study has", cells, what, limits.HIDDEN_CELLS, remedy)
     first, weights, codes = first_capture(data)[rows], np.abs(data.freq[rows]), codes_of(data)[rows]
+    warn_if_never_again(codes > 0, "the data say nothing of movement, and little of survival")
     psi = replace(psi, labelled_by=PAIR)
     formulas = [phi, p, *[psi] * (size > 1), *[recognised] * is_unknown]
     marked, step = Marked(data, formulas, rows, weights, first), np.arange(count)
+
+    if not marked.profiles.follows_occasions(p):
+        warn_if_unsampled(data.pool_states(), start=first.min() + 1)
 
     def design(formula: Formula, occasion: Array, needed: Array, used: Array) -> Design:
         """`needed` is by row and occasion, and `used` by state, or by state and destination."""

@@ -1,7 +1,7 @@
 """A probability that follows a formula: its variables, its priors and its reported values."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -117,11 +117,16 @@ def predictor(design: Design, priors: Mapping[str, Prior], intercept: float) -> 
 
 
 def rate(
-    design: Design, priors: Mapping[str, Prior], link: str = "logit", typical: float = 0.5
+    design: Design,
+    priors: Mapping[str, Prior],
+    link: str = "logit",
+    typical: float = 0.5,
+    span: float = 1.0,
 ) -> Rate:
     """Add the formula's variables. `typical` is a value near which searches should start.
 
-    With the log link it is no probability, and `log_not` means nothing.
+    With the log link it is no probability, and `log_not` means nothing. `span` divides the sum of
+    the terms, so that coefficients can be per interval while the rate is per unit of time.
     """
     name, kind = design.formula.name, "rate" if link == "log" else "probability"
     grid, axes = design.grid()
@@ -138,7 +143,9 @@ def rate(
 
         return Rate(design, *logs(p), cell, start, known=known)
 
-    eta = predictor(design, priors, forward(typical))
+    eta = whole = predictor(design, priors, forward(typical) * span)
+    if span != 1:
+        eta = replace(whole, at=lambda frame: whole.at(frame) / span)
     fixed = fixed_values(name, dims, kind).ravel()
 
     def known_at(frame: pd.DataFrame) -> Array:

@@ -21,6 +21,7 @@ from capture_models.observations._animals import first_capture
 from capture_models.priors import Prior
 
 _MOST_GROUPS = 50
+_SHARE = 'let the sessions share what they know of p, as with p="~(1|session)"'
 
 
 def session_sizes(within: Within, prior: Prior, log_q: Tensor) -> Abundance:
@@ -84,7 +85,7 @@ def _warn_of_empty(within: Within, counted: Array, caught: Array) -> None:
 
 def with_tails(built: BuiltModel, within: Within, priors: Mapping[str, Prior]) -> BuiltModel:
     """Warn if the data do not bound some N, and add each one's tail."""
-    abundance, drop, slots = built.abundance, check_bounded(built), within.slots
+    abundance, drop, slots = built.abundance, check_bounded(built, _SHARE), within.slots
     assert abundance is not None
     weights, classes = np.abs(within.data.freq[within.row]), np.flatnonzero(within.seen)
     rows, size = slots.index[within.kind].ravel(), len(within.p.rows)
@@ -95,7 +96,9 @@ def with_tails(built: BuiltModel, within: Within, priors: Mapping[str, Prior]) -
     new = np.bincount(within.kind, weights * is_new, len(slots.index))[classes]
     index, is_first = slots.index[classes], slots.unmarked[classes] > 0
     first = np.where(is_first, index, index[np.arange(len(index)), is_first.argmax(1), None])
-    tails = profile_tails("N", priors, first, caught, new, drop, built.rates[0].known)
+    tails = profile_tails(
+        "N", priors, first, caught, new, drop, built.rates[0].known, f"Or {_SHARE}."
+    )
     by_count = {
         name: np.where(count.share.reshape(len(tails), -1), tails[:, None], np.inf).min(0).tolist()
         for name, count in abundance.parts.items()

@@ -92,7 +92,8 @@ def prepare_within(data: CaptureHistories, formula: Formula, at_once: bool) -> W
         formula, profiles.scope(formula, np.tile(np.arange(size), 2), needed, built_in)
     )
     if not profiles.follows_occasions(formula):
-        warn_if_unsampled(data)
+        # A session that is wholly empty gets a warning of its own.
+        warn_if_unsampled(data, asked=np.bincount(sessions.of, data.caught)[sessions.of] > 0)
     every = design.index[:, np.hstack([visits, visits + size])].reshape(-1, 2 * visits.shape[1])
     index, slot = np.unique(every, axis=1, return_inverse=True)
     merge = np.eye(index.shape[1])[slot.ravel()]

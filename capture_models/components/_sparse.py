@@ -3,7 +3,7 @@
 import numpy as np
 
 from capture_models._numerics.special import log1mexp, softplus
-from capture_models._shared import warn
+from capture_models._shared import Array, warn
 from capture_models._shared.doubts import EMPTY_OCCASION, NO_RECAPTURES, UNBOUNDED
 from capture_models.components._request import request
 from capture_models.observations import CaptureHistories, Captures, MArray, OccasionCounts
@@ -59,8 +59,17 @@ def check_captures(counts: OccasionCounts, one_p: bool) -> float:
     return drop
 
 
-def warn_if_unsampled(data: Captures, start: int = 0) -> None:
-    """For a model whose p cannot fall to 0 on one occasion: ask about empty ones from `start`."""
+def warn_if_never_again(caught: Array, consequence: str) -> None:
+    """For an open population whose animals were all caught just once."""
+    if caught.sum(1).max() == 1 and not request().fixed.mentions("p"):
+        warn(f"{EMPTY_OCCASION} a second time, so {consequence}.")
+
+
+def warn_if_unsampled(data: Captures, start: int = 0, asked: Array | bool = True) -> None:
+    """For a model whose p cannot fall to 0 on one occasion: ask about empty ones from `start`.
+
+    Of those, only the occasions that are `asked` count.
+    """
     if isinstance(data, MArray):
         # Releases show that an occasion was sampled, even if none of them was a recapture.
         released, recaptures, sampled_by_group = group_arrays(data)
@@ -73,7 +82,7 @@ def warn_if_unsampled(data: Captures, start: int = 0) -> None:
         caught, sampled = counts.caught, counts.removed < counts.n_individuals
         if isinstance(data, CaptureHistories):
             sampled = sampled & data.sampled.any(0)
-    sampled = sampled & (np.arange(len(caught)) >= start)
+    sampled = sampled & asked & (np.arange(len(caught)) >= start)
     busy = sampled & (caught > 0)
     if not busy.any():
         return

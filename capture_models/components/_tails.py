@@ -15,9 +15,12 @@ from capture_models.priors._shapes import is_light_tailed, power_at_zero
 
 # A tail that starts this far down is all but never drawn, and can mislead nobody.
 _FAINT = 7.0
+_PROPER = 'Give N a proper prior, such as cm.Prior("DiscreteUniform", upper=...).'
 
 
-def size_tail(prior: Prior, power: float, proper: bool = False, drop: float = 0.0) -> float:
+def size_tail(
+    prior: Prior, power: float, proper: bool = False, drop: float = 0.0, remedy: str = _PROPER
+) -> float:
     """The d in a posterior tail N**-d, when the integrated likelihood falls as N**-power.
 
     Refuses a posterior that does not exist, unless it is known to be `proper`. `drop` is how far
@@ -26,7 +29,6 @@ def size_tail(prior: Prior, power: float, proper: bool = False, drop: float = 0.
     if prior.name not in ("Jeffreys", "Flat"):
         return np.inf
     d = float(power) + (prior.name == "Jeffreys")
-    remedy = 'Give N a proper prior, such as cm.Prior("DiscreteUniform", upper=...).'
     if d <= 1 and not proper:
         raise ImproperPosterior(
             f"The posterior of N is improper: with a {prior.name} prior and these data it falls "
@@ -59,6 +61,7 @@ def profile_tails(
     seen: Array,
     drop: float,
     known: Array | float,
+    remedy: str = _PROPER,
 ) -> Array:
     """The d in N**-d for each profile, which grows as its chances of first capture all go to 0.
 
@@ -80,6 +83,6 @@ def profile_tails(
     powers = np.where((known[rows] > 0).any(1), np.inf, powers)
     if np.isinf(powers).all():
         return powers
-    least = size_tail(prior, powers.min(), not direct and prior.name == "Jeffreys", drop)
+    least = size_tail(prior, powers.min(), not direct and prior.name == "Jeffreys", drop, remedy)
     # Under any prior but Jeffreys' the groups share one factor for their total.
     return least + np.where(prior.name == "Jeffreys", powers - powers.min(), 0)

@@ -11,12 +11,13 @@ from capture_models._shared import Array, Generator, pm, pt
 from capture_models.components import _simulating as sim
 from capture_models.components._built import BuiltModel, Caveats, finish
 from capture_models.components._checks import DeathChecks
-from capture_models.components._deaths import Released
+from capture_models.components._deaths import Released, warn_if_nobody_died
 from capture_models.components._forward import Coded
 from capture_models.components._hidden_states import Followed, check_occasions, hidden_states
 from capture_models.components._identification import check_identified
 from capture_models.components._rate import rate, rate_priors, used_priors
 from capture_models.components._releases import check_releases
+from capture_models.components._sparse import warn_if_never_again
 from capture_models.components._survival import survival_rate
 from capture_models.components._transitions import matrix
 from capture_models.components._units import animals
@@ -60,6 +61,8 @@ def live_dead(
     ]
     defaults = {key: x for name in formulas for key, x in rate_priors(name, 2.5).items()}
     priors = used_priors(resolve_priors(priors, **defaults), priors, *designs)
+    warn_if_nobody_died(data, 'the data cannot tell death from leaving. Use "cormack"')
+    warn_if_never_again(data.alive, 'the data cannot tell p from F. Use "recovery"')
     times, shape = clock_of(data)[1], designs[0].index.shape
 
     with new_model(reserved=list(formulas)) as model:

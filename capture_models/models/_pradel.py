@@ -56,7 +56,7 @@ def pradel(
     priors
         Those of `cormack`, and the like for ``seniority``. ``growth`` is LogNormal(0, 0.5) and
         ``recruitment`` is Exponential with a mean of 1, each over the average interval. Their
-        coefficients are Normal(0, 1) and Normal(0, 2.5), on the log scale.
+        coefficients are on the log scale: Normal(0, 1) over that interval, and Normal(0, 2.5).
     phi, p
         Formulas for survival per unit of time, and for capture. They see ``time``, ``trend`` and
         covariates that are fixed for an animal or an occasion.

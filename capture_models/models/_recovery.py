@@ -52,15 +52,15 @@ def recovery(
     data = require("recovery", data, LiveDeadHistories)
     for row in np.flatnonzero(data.alive.sum(1) > 1)[:1]:
         raise DataError(
-            f"{animal_name(data, row)} is seen alive after its marking, which recovery would "
-            'ignore. Use "live_dead"; or "known_fate", if the animals were followed.'
+            f"recovery would ignore that {animal_name(data, row)} is seen alive after its marking. "
+            'Use "live_dead"; or "known_fate", if the animals were followed.'
         )
     form, text = _chosen(r, f)
     study = Released(data, formulas := [parse("S", S), parse(form, text)])
     designs = [study.design(formula) for formula in formulas]
     defaults = rate_priors("S", 2.5) | rate_priors(form, 2.5)
     priors = used_priors(resolve_priors(priors, **defaults), priors, *designs)
-    warn_if_nobody_died(data)
+    warn_if_nobody_died(data, "the data cannot tell high survival from low recovery")
 
     with new_model(reserved=["S", form]) as model:
         survival = survival_rate(designs[0], priors, "logit", clock_of(data)[1])
