@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -165,6 +166,38 @@ def quadrature(data: Any) -> Job:
     node, weight = np.polynomial.hermite_e.hermegauss(30)
     values = _frequencies(data) | {"node": node, "weight": weight / weight.sum()}
     return model, values, {"intercept": -1, "sigma": 1}, ["N"]
+
+
+def multistate(data: Any) -> Job:
+    """The m-array by site, with survival by site and one p."""
+    size, count = len(data.states), data.n_occasions
+    fates = np.zeros((count - 1, size, (count - 1) * size + 1))  # never seen again comes first
+    for history, freq in zip(data.histories, data.freq):
+        seen = [(t, data.states.index(x)) for t, x in enumerate(history) if x != "0"]
+        cells = [1 + size * (u - t - 1) + b for (t, _), (u, b) in pairwise(seen)]
+        for (t, a), cell in zip(seen, [*cells, 0] if seen[-1][0] < count - 1 else cells):
+            fates[t, a, cell] += freq
+    model = """p ~ dbeta(1, 1)
+    for (a in 1:sites) {
+      phi[a] ~ dbeta(1, 1)
+      for (b in 1:sites) {
+        pull[a, b] ~ dexp(1)
+        psi[a, b] <- pull[a, b] / sum(pull[a, ])
+        unseen[1, a, b] <- phi[a] * psi[a, b]
+        for (gap in 1:intervals) { found[a, sites * (gap - 1) + b] <- p * unseen[gap, a, b] }
+      }
+      for (t in 1:intervals) {
+        fates[sites * (t - 1) + a, 1:(1 + width[t])] ~ dmulti(
+          c(1 - sum(found[a, 1:width[t]]), found[a, 1:width[t]]), released[sites * (t - 1) + a])
+      }
+    }
+    for (gap in 2:intervals) {
+      unseen[gap, 1:sites, 1:sites] <- (1 - p) * unseen[gap - 1, , ] %*% unseen[1, , ]
+    }"""
+    fates = fates.reshape(-1, fates.shape[2])
+    values = {"fates": fates, "released": fates.sum(1), "sites": size, "intervals": count - 1}
+    values["width"] = size * np.arange(count - 1, 0, -1)
+    return model, values, {"p": 0.5}, ["phi", "p", "psi"]
 
 
 def _assignments(values: dict[str, Any]) -> str:

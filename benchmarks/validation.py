@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
+from reference_studies import REFERENCES
 from shared import ROOT, markdown, outside, publish
 
 import capture_models as cm
@@ -318,6 +319,17 @@ def printed_rows() -> str:
     return markdown(["Model", "Case", "Printed mean", "Recomputed", "Ours"], cells)
 
 
+def marked_programs() -> Iterator[Row]:
+    for study in REFERENCES:
+        ours = study.ours(cm.mle(study.model, study.data(), **study.options))
+        names = [x.replace(", time_since_marking=0", "") for x in ours]
+        figures = [
+            f"{x:.{len(printed.partition('.')[2])}f}".removeprefix("0")
+            for x, printed in zip(ours.values(), study.figures.values())
+        ]
+        yield study.title, study.source, *map("; ".join, (names, study.figures.values(), figures))
+
+
 def main() -> None:
     warnings.simplefilter("ignore", cm.InferenceWarning)
     header = ["Result", "Published", "Ours", "Why they differ"]
@@ -327,6 +339,8 @@ def main() -> None:
         "programs",
         markdown(header, [*open_programs(), *closed_programs(), *list_programs()]),
     )
+    header = ["Study", "Program", "Of", "Its figures", "Ours"]
+    publish("validation.md", "marked", markdown(header, marked_programs()))
     publish("validation.md", "rows", printed_rows())
 
 

@@ -84,6 +84,18 @@ def test_format_4_still_opens(stack):
     assert_draws_belong_to_the_model(fit, ["p", "p_coef"])
 
 
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_5_still_opens(stack):
+    fit = cm.load_fit(SAVED / f"format_5_{stack}.nc")
+    printed = pd.read_csv(SAVED / f"format_5_{stack}.csv", index_col=0)
+    pd.testing.assert_frame_equal(fit.summary(), printed)
+    sites, sessions, deaths = fit.data.values()
+    assert (sites.states, sites.unknown) == (("south", "north"), "?")
+    assert (sessions.sessions, deaths.intervals.tolist()) == ({2019: 3, 2021: 2}, [1, 2, 0.5])
+    for study, names in zip(fit.studies.values(), (["psi"], ["p"], ["survival"])):
+        assert_draws_belong_to_the_model(study, names)
+
+
 def assert_draws_belong_to_the_model(fit, names):
     """The rebuilt model gives the values that were recorded from the original."""
     posterior = posterior_of(fit)

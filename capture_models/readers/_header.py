@@ -1,6 +1,7 @@
 """Telling a table's header from the titles above it and the data below."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -61,6 +62,21 @@ class _Shape:
         flags = [x for i, x in cells.items() if self._tests[i] is _is_binary]
         numbering = odd and len(set(flags)) == len(flags) > 1 and len(odd) >= len(flags) - 2
         return bool(cells) and not numbering
+
+
+def states_as_digits(rows: Sequence[Row]) -> list[Row]:
+    """So that a row of states, such as A,B,A or ABBA, is not taken for a header or a title."""
+    columns = [set(column) - {""} for column in zip(*rows[1:])]
+    counts = Counter(x for column in columns for x in column)
+    states = {x for x, count in counts.items() if count > 1 and not _is_numeric(x)}
+    strings = [[x for x in column if "0" in x and x.isalnum() and len(x) > 1] for column in columns]
+    forms = [({len(x) for x in own}, set("".join(own))) for own in strings]
+
+    def as_digits(cell: str, lengths: set[int], symbols: set[str]) -> str:
+        is_history = lengths == {len(cell)} and set(cell) <= symbols
+        return "1" * len(cell) if is_history else "1" if cell in states else cell
+
+    return [[as_digits(x, *form) for x, form in zip(row, forms)] or row for row in rows]
 
 
 def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[int | None, int]:

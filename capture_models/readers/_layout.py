@@ -140,6 +140,8 @@ def _locate(grid: pd.DataFrame, separator: str, hints: Hints) -> tuple[int | Non
         return None, 0
     if hints.header is None or hints.header is True:
         rows = grid.iloc[:_SAMPLE].to_numpy().tolist()
+        if hints.state is None and (hints.states or hints.keeps_states):
+            rows = _header.states_as_digits(rows)
         at, start = _header.find(rows, separator == " ", hints.columns)
         return (start, start + 1) if at is None and hints.header else (at, start)
     if hints.header not in grid.index.tolist():
