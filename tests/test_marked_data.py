@@ -115,6 +115,8 @@ def test_a_log_with_states():
 def test_states_in_columns_are_not_answers():
     data = read("y1,y2,y3\nN,0,Y\n0,Y,Y\nN,N,0\n", states="keep")
     assert data.histories.tolist() == [["N", "0", "Y"], ["0", "Y", "Y"], ["N", "N", "0"]]
+    words = "y1,y2,y3\nnorth,0,south\n0,North,south\nnorth,north.,0\n"
+    assert read(words, states="keep").states == ("north", "south")
 
 
 @pytest.mark.parametrize("header", ["", "{}\n", "Marked birds\n{}\n"])

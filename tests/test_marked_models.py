@@ -56,7 +56,7 @@ def test_a_full_member_of_the_zoo(name, tmp_path, capsys):
     data = simulated(name)
     fit, best = quiet_fit(name, data), maximum(name, data).summary()
     summary = fit.summary()
-    assert (abs(summary["median"] - best["estimate"]) < summary["sd"] + 1e-9).all()
+    assert (abs(summary["median"] - best["estimate"]) < best["se"]).all()
     assert len(fit.diagnose().tests) >= 2
     assert fit.plot().axes[0].get_xlabel()
     fit.save(tmp_path / "fit.nc")
@@ -198,15 +198,24 @@ def test_the_last_emigration_is_confounded():
     cm.build_model("robust", data, **options)
 
 
-def test_each_n_is_negative_binomial_given_p():
-    data = simulated("robust")
-    fit = quiet_fit("robust", data, fixed={"p": 0.3})
-    found = 1 - 0.7 ** np.array([3, 2, 3, 3])
-    for (_, row), caught, chance in zip(
-        fit.summary("N").iterrows(), data.pool_sessions().caught, found
-    ):
-        assert_mean(row, caught / chance)
-        assert row["sd"] == pytest.approx(stats.nbinom.std(caught, chance), rel=0.1)
+def test_n_adds_the_marked_that_were_missed_and_the_unmarked():
+    histories, freq = ["110", "101", "100", "010", "001"], [9, 6, -2, 5, 7]
+    data = cm.CaptureHistories([*histories, "100"], [*freq, 11], sessions=[1, 1, 1])
+    p, phi, leave = 0.6, 0.8, 0.3
+    fixed = {"p": p, "phi": phi, "leave": leave}
+    summary = quiet_fit("robust", data, emigration="random", fixed=fixed).summary("N")
+    missed, away, unseen = phi * (1 - leave) * (1 - p), phi * leave, 1 - phi * (1 - leave) * p
+    never = 1 - phi + (missed + away) * unseen
+    # For each session: those caught, the new among them, and marked animals with their chances.
+    sessions = [
+        (28, 28, []),
+        (14, 5, [(6, missed / (missed + away)), (11, missed * unseen / never)]),
+        (13, 7, [(14, missed / unseen), (11, (missed + away) * missed / never)]),
+    ]
+    for (_, row), (caught, new, marked) in zip(summary.iterrows(), sessions, strict=True):
+        parts = [stats.nbinom(new, p), *(stats.binom(*x) for x in marked)]
+        assert_mean(row, caught + sum(x.mean() for x in parts))
+        assert row["sd"] == pytest.approx(sum(x.var() for x in parts) ** 0.5, rel=0.07)
 
 
 def test_a_session_with_no_recaptures_or_no_captures():

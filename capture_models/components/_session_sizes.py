@@ -11,21 +11,27 @@ from capture_models._shared import Array, Generator, Tensor, warn
 from capture_models._shared.doubts import EMPTY_OCCASION
 from capture_models.components import _size_prior
 from capture_models.components._built import Abundance, BuiltModel, ExpectedCount
+from capture_models.components._forward import Process
 from capture_models.components._identification import check_bounded
-from capture_models.components._sessions import Within
+from capture_models.components._marks_present import Absences
+from capture_models.components._sessions import Between, Within
 from capture_models.components._size import group_axis
 from capture_models.components._tails import profile_tails
 from capture_models.components._variables import as_data, axis, draw_exactly, record
 from capture_models.errors import ModelError
-from capture_models.observations._animals import first_capture
 from capture_models.priors import Prior
 
 _MOST_GROUPS = 50
 _SHARE = 'let the sessions share what they know of p, as with p="~(1|session)"'
 
 
-def session_sizes(within: Within, prior: Prior, log_q: Tensor) -> Abundance:
-    """Record N. Under Jeffreys' prior each animal caught stands for 1 + NegBin(1, p*) of them."""
+def session_sizes(
+    within: Within, prior: Prior, log_q: Tensor, between: Between | None, process: Process | None
+) -> Abundance:
+    """Record N: those caught, the marked that were missed, and the unmarked that were.
+
+    Under Jeffreys' prior on the unmarked, each one caught stands for NegBin(1, p*) more.
+    """
     if prior.name != "Jeffreys":
         raise ModelError(
             "In a robust design N takes only its default prior, and cannot be fixed. For one "
@@ -42,15 +48,22 @@ def session_sizes(within: Within, prior: Prior, log_q: Tensor) -> Abundance:
     caught = np.tensordot(seen, member, 1)
     _warn_of_empty(within, counted, caught)
 
-    def by_group(rng: Generator, log_q: Array) -> list[Array]:
-        unseen = np.minimum(
-            _size_prior.unseen(rng, prior, seen, log_q), _size_prior.LARGEST / len(seen)
+    new, absences = within.new[classes], between and Absences.of(between.coded)
+
+    def by_group(rng: Generator, log_q: Array, *chain: Array) -> list[Array]:
+        unmarked = _size_prior.unseen(rng, prior, new, log_q).clip(
+            max=_size_prior.LARGEST / len(new)
         )
-        return [_size_prior.as_counts(np.tensordot(seen + unseen, member, 1))]
+        sizes = caught + np.tensordot(unmarked, member, 1)
+        if between and absences:
+            groups = np.eye(len(levels))[group[between.within]]
+            sizes += absences.present(rng, chain[0], chain[1], groups)[..., counted]
+        return [_size_prior.as_counts(sizes)]
 
     own = log_q.ravel()[as_data(classes, "int64")]
     warned = _size_prior.with_warning(by_group, "a Jeffreys prior is improper and has no draws")
-    (sizes,) = draw_exactly("N", by_group, [own], [member.shape[1:]], "int64", warned)
+    given = [own, *(process[:2] if process else ())]
+    (sizes,) = draw_exactly("N", by_group, given, [member.shape[1:]], "int64", warned)
     dim = axis("session", labels, "N")
     record("N", sizes.sum(0), [dim])
     parts = {"N": ExpectedCount(member.sum(1), caught.sum(0))}
@@ -78,8 +91,8 @@ def _warn_of_empty(within: Within, counted: Array, caught: Array) -> None:
         )
     if not caught.all():
         warn(
-            f"{EMPTY_OCCASION} of some group in some session, and its N_group is shown as 0. "
-            "There may have been some, so N is too low there. Merge the rare groups."
+            f"{EMPTY_OCCASION} of some group in some session, so its unmarked animals are "
+            "counted as none, and N may be too low there. Merge the rare groups."
         )
 
 
@@ -91,9 +104,7 @@ def with_tails(built: BuiltModel, within: Within, priors: Mapping[str, Prior]) -
     rows, size = slots.index[within.kind].ravel(), len(within.p.rows)
     caught = np.bincount(rows, (within.caught * weights[:, None]).ravel(), size)
     # A marked animal that is caught again holds p up, as a recapture within the session does.
-    marked_in = within.sessions.of[first_capture(within.data)][within.row]
-    is_new = marked_in == within.kind % len(within.visits)
-    new = np.bincount(within.kind, weights * is_new, len(slots.index))[classes]
+    new = within.new[classes]
     index, is_first = slots.index[classes], slots.unmarked[classes] > 0
     first = np.where(is_first, index, index[np.arange(len(index)), is_first.argmax(1), None])
     tails = profile_tails(

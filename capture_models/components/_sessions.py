@@ -57,6 +57,13 @@ class Within:
         """The animals caught in each class."""
         return np.bincount(self.kind, np.abs(self.data.freq[self.row]), len(self.slots.index))
 
+    @property
+    def new(self) -> Array:
+        """Those of them that were caught for the first time."""
+        is_first = np.append(True, np.diff(self.row) > 0)
+        weights = np.abs(self.data.freq[self.row]) * is_first
+        return np.bincount(self.kind, weights, len(self.slots.index))
+
 
 @dataclass(frozen=True)
 class Between:

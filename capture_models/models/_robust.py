@@ -110,7 +110,7 @@ def robust(
                 matrix([[missed, -pt.expm1(log_q[between.within, 1:])], [1, 0], [1, 0]], shape),
             )
         likelihood = observe_sessions(within, rates[0], effect, between, process)
-        abundance = session_sizes(within, priors["N"], log_q)
+        abundance = session_sizes(within, priors["N"], log_q, between, process)
 
     reported = [*abundance.counts, *[*designs][:1], "p", *_AWAY[emigration], *effect.reported]
     reported += [name for own in rates for name in own.reported]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array, limits
-from capture_models.readers import _order, _words
+from capture_models.readers import _order, _spelling, _words
 from capture_models.readers._strings import SEVERAL_STATES
 from capture_models.readers._table import Table, each
 
@@ -87,6 +87,11 @@ def states(table: Table, names: list[str], strings: pd.Series) -> Array:
     """The cells of `histories`, with its state's name for each capture."""
     cells = strings.to_numpy("U").view("U1").reshape(len(strings), -1)
     named = np.column_stack([each(table.cells[x], partial(_state, table)) for x in names])
+    # Letters that differ in case are two states, as in MARK, but such words are one.
+    words = pd.Series([x for x in named[cells == "1"] if len(x) > 1], dtype=object)
+    if len(words) and table.hints.spelling != "keep":
+        changes = _spelling.merges("the states", words.value_counts(sort=False), table.notes)
+        named = pd.DataFrame(named).map(lambda x: changes.get(x, x)).to_numpy()
     return np.where(cells == "1", named, cells)
 
 
