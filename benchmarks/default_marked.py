@@ -135,6 +135,13 @@ RIGHT_MODELS = [
         {"S": "~time"},
         100,
     ),
+    Case(
+        "the same",
+        simulated("known_fate", released=5, occasions=12, S=0.97, censoring=0.03),
+        "known_fate",
+        {"S": "~1 + (1|time)"},
+        100,
+    ),
 ]
 
 WRONG_MODELS = [

@@ -21,7 +21,7 @@ import capture_models as cm
 from capture_models.inference._posterior import posterior_of
 
 # Summary rows that the headline answer is read from, in order of preference.
-MAIN = ("N_super", "N", "growth", "phi", "S")
+MAIN = ("N_super", "N", "growth", "phi", "survival", "S")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """States, sessions, growth and deaths: other programs' figures, and what trips their users."""
 
+import re
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -277,6 +279,15 @@ def test_known_fates_give_kaplan_meier_and_show_the_number_at_risk():
     assert found["estimate"].to_numpy() == pytest.approx(curve, rel=1e-5)
     assert found["se"].to_numpy() == pytest.approx(greenwood, rel=1e-3)
     assert "at risk in each interval: 16, 13, 16" in repr(result)
+
+
+def test_a_flat_prior_on_many_intervals_is_seen_to_pull_survival_down():
+    data = cm.simulate("known_fate", released=5, occasions=12, S=0.97, seed=1)
+    kaplan_meier = np.prod(1 - data.dead.sum(0) / data.alive.sum(0))
+    (warning,) = cm.fit("known_fate", data, S="~time", seed=1).diagnose().warnings
+    without = re.search(r"survival\[13\] depends on the prior on S, .* about ([.\d]+) to", warning)
+    assert float(without[1]) == pytest.approx(kaplan_meier, abs=0.05)
+    assert cm.fit("known_fate", data, seed=1).diagnose().ok
 
 
 def test_an_interval_with_nobody_at_risk():

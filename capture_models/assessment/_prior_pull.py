@@ -36,7 +36,17 @@ _SUSPECT = 0.45
 # What is left of a prior, so that a probability with no data still has a peak.
 _TRACE = 1e-3
 _STEP = 1e-4
-_SINGLE_SHARES = ("phi", "entry_initial", "weight", "leave", "stay_away", "F", "r", "seniority")
+_SINGLE_SHARES = (
+    "phi",
+    "S",
+    "F",
+    "r",
+    "entry_initial",
+    "weight",
+    "leave",
+    "stay_away",
+    "seniority",
+)
 
 
 # An estimate that grows this many times has no limit at all.
@@ -117,8 +127,9 @@ def _parents(rv: Tensor, variables: list[Tensor]) -> set[Tensor]:
 
 
 def _watched(fit: Posterior) -> list[str]:
-    sizes: list[str] = [name for name in ("N_super", "N") if name in fit.trace.reported]
-    return sizes or [lookup(fit.name).headline]
+    # A prior that is mild for each interval adds up in `survival`, their product.
+    totals: list[str] = [x for x in ("N_super", "N", "survival") if x in fit.trace.reported]
+    return totals or [lookup(fit.name).headline]
 
 
 def _pulls(case: _Case) -> list[Pull]:

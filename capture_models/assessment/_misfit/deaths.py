@@ -56,7 +56,7 @@ def _of_recoveries(alive: Array, dead: Array) -> dict[str, Array]:
     recaptures = alive.sum(1) - survival.count(first, size)
     totals = {"deaths": is_found, "lag": lag, "recaptures": recaptures, "span": span}
     totals = {name: x.sum(1, keepdims=True) for name, x in totals.items()}
-    firsts = [is_found & (lag == 0), (span > 0) & ~is_found]
+    firsts = [is_found & (lag == 0), span > 0]
     return totals | {
         "deaths by time": by_time,
         "deaths over time": np.hstack([by_time, by_cohort]),
