@@ -91,13 +91,6 @@ RIGHT_MODELS = [
         {"emigration": "markov"},
         100,
     ),
-    Case(
-        "N 120, p 0.25, lasting sigma 0.8",
-        robust(sigma=0.8),
-        "robust",
-        {"p": "~1", "heterogeneity": "normal"},
-        60,
-    ),
     Case("growth 1.1, phi 0.8, p 0.4", pradel(growth=1.1), "pradel", {}, 100),
     Case("growth 0.97, phi 0.94, p 0.2", pradel(growth=0.97, phi=0.94, p=0.2), "pradel", {}, 100),
     Case(
@@ -156,6 +149,14 @@ WRONG_MODELS = [
     ),
     Case("N 120, leave 0.3", robust(leave=0.3), "robust", {}, 100, "temporary emigration"),
     Case("N 120, p 0.25, sigma 1", robust(sigma=1), "robust", {}, 100, "heterogeneity"),
+    Case(
+        "N 120, p 0.25, lasting sigma 0.8",
+        robust(sigma=0.8),
+        "robust",
+        {"p": "~1", "heterogeneity": "normal"},
+        60,
+        "lasting heterogeneity",
+    ),
     Case(
         "N 120, p 0.25, then 0.48 in the session",
         robust(b=1),

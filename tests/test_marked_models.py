@@ -230,6 +230,17 @@ def test_a_session_with_no_recaptures_or_no_captures():
         assert words in " ".join(fit.warnings)
 
 
+@pytest.mark.slow
+def test_heterogeneity_that_lasts_is_told_from_that_which_does_not():
+    rng = np.random.default_rng(1)
+    # Each animal has its own p: one for all three sessions, or one for each.
+    for shape, lasts in [((400, 1), True), ((400, 3), False)]:
+        p = np.repeat(rng.beta(2, 4, shape), 12 // shape[1], axis=1)
+        data = cm.simulate("robust", N=400, recruits=0, sessions=[4] * 3, phi=0.8, p=p, seed=rng)
+        tests = quiet_fit("robust", data, p="~1", heterogeneity="normal").diagnose().tests
+        assert tests.loc["lasting heterogeneity", "failed"] == lasts
+
+
 def test_a_loss_may_count_at_once():
     data = cm.CaptureHistories(["1101", "1000", "0111", "1110"], [9, -4, 5, 3], sessions=[2, 2])
     fixed = {"p": 0.6, "phi": 0.8}

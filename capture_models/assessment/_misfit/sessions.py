@@ -25,6 +25,12 @@ _CLOSURE = Cause(
     "animals arrive or leave within the sessions, so N counts all that were there at some time",
     advice="Use shorter sessions, or pool each one's occasions into two.",
 )
+_LASTING = Cause(
+    "the same animals stay easy to catch from session to session. This model draws their effects "
+    "anew in each, so N is too low",
+    advice='Put what sets them apart in the formula for p, or take N from "closed" with '
+    "heterogeneity, fitted to each session alone.",
+)
 
 
 def outcomes(fit: Posterior, allowed: SessionChecks) -> list[Outcome]:
@@ -83,6 +89,14 @@ def _within(fit: Posterior, allowed: SessionChecks) -> Battery:
     return _battery(fit, [x for x in checks if x.statistic not in fitted], fitted, statistics)
 
 
+def _lasting(times: Array) -> Array:
+    """By replicate: how far being caught often in one session goes with captures in later ones."""
+    seen = times > 0
+    usual = times.sum(1, keepdims=True) / np.maximum(seen.sum(1, keepdims=True), 1)
+    later = times.sum(2, keepdims=True) - times.cumsum(2)
+    return (seen * (times - usual) * later).sum((1, 2))[:, None]
+
+
 def _of_session(y: Array) -> Array:
     """By replicate: animals, captures, chances after the first, squares, span and unevenness."""
     size, times, by_visit = y.shape[2], y.sum(2), y.sum(1)
@@ -106,7 +120,8 @@ def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
     starts = sessions_of(fit.data).starts
 
     def statistics(y: Array) -> dict[str, Array]:
-        return survival.of_histories(np.maximum.reduceat(y, starts, axis=2) > 0, rates)
+        times = np.add.reduceat((y > 0).astype(int), starts, axis=2)
+        return survival.of_histories(times > 0, rates) | {"lasting": _lasting(times)}
 
     phi = parse("phi", allowed.phi)
     fitted = [
@@ -127,6 +142,8 @@ def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
         ),
         Check("temporary emigration", "p", "low", _try(fit, away, emigration="random")),
     ]
+    if allowed.heterogeneity:
+        checks.append(Check("lasting heterogeneity", "lasting", "high", lambda _: _LASTING))
     if allowed.emigration:
         checks.append(
             Check(
