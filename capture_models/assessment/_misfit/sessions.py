@@ -119,16 +119,26 @@ def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
     )
     starts = sessions_of(fit.data).starts
 
+    def times_caught(y: Array) -> Array:
+        return np.add.reduceat((y > 0).astype(int), starts, axis=2)
+
+    study = times_caught(replicates.observed_units(fit))
+    usual = study[study > 0].mean()
+
     def statistics(y: Array) -> dict[str, Array]:
-        times = np.add.reduceat((y > 0).astype(int), starts, axis=2)
-        return survival.of_histories(times > 0, rates) | {"lasting": _lasting(times)}
+        times = times_caught(y)
+        found = survival.of_histories(times > 0, rates)
+        # p is fitted within sessions and between them at once: the sum of the two slopes.
+        within = (times - usual * (times > 0)).sum((1, 2))[:, None]
+        return found | {"capture": within + usual * found["p"], "lasting": _lasting(times)}
 
     phi = parse("phi", allowed.phi)
     fitted = [
         "phi by time" if formulas.is_free_by_time(phi) or "session" in phi.variables else "phi"
     ]
     fitted += ["new"] * bool(set(survival.ages(fit)) & set(phi.variables))
-    fitted += {None: [], "random": ["p"], "markov": ["p", "after capture"]}[allowed.emigration]
+    fitted += ["p" if allowed.emigration else "capture"]
+    fitted += ["after capture"] * (allowed.emigration == "markov")
     varies = _try(fit, "survival varies over time", phi=formulas.with_time(phi, fit.data))
     away = "temporary emigration. Marked animals miss whole sessions more often than p explains"
     stays = "animals that are away tend to stay away"
