@@ -87,7 +87,7 @@ def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) ->
 
 
 def row(name: str, sampler: str, faulty: bool) -> list[Any]:
-    count = REPLICATES[sampler] // (2 if name in calibration_marked.CASES else 1)  # they are slower
+    count = REPLICATES[sampler] // (4 if name in calibration_marked.CASES else 1)  # they are slower
     result = calibrate(name, sampler, 200 if faulty else count, faulty)
     passed_on = f" ({result.stepped_aside} passed on)" if result.stepped_aside else ""
     cells = [
