@@ -29,7 +29,7 @@ _LASTING = Cause(
     "the same animals stay easy to catch from session to session. This model draws their effects "
     "anew in each, so N is too low",
     advice='Put what sets them apart in the formula for p, or take N from "closed" with '
-    "heterogeneity, fitted to each session alone.",
+    "heterogeneity, fitted to each data.session(...) alone.",
 )
 
 
