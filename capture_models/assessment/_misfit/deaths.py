@@ -50,7 +50,7 @@ def _of_fates(alive: Array, dead: Array, hazard: float) -> dict[str, Array]:
 
 
 def _of_recoveries(alive: Array, dead: Array) -> dict[str, Array]:
-    size, first, is_found = alive.shape[2], alive.argmax(2), dead.any(2)
+    size, first, is_found = alive.shape[2], alive.argmax(2), dead.sum(2) > 0
     lag, span = (dead.argmax(2) - first) * is_found, size - 1 - alive[..., ::-1].argmax(2) - first
     by_time, by_cohort = in_blocks(dead.sum(1)), in_blocks(survival.count(first, size, is_found))
     recaptures = alive.sum(1) - survival.count(first, size)
