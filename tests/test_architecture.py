@@ -95,9 +95,10 @@ def test_nothing_branches_on_a_model_s_name():
     for module, tree in TREES.items():
         for node in ast.walk(tree):
             deciding = node.keys if isinstance(node, ast.Dict) else []
-            # "logit" is also the name of a link.
-            if isinstance(node, ast.Compare | ast.MatchValue) and "link" not in ast.unparse(node):
-                deciding = ast.walk(node)
+            if isinstance(node, ast.Compare | ast.MatchValue):
+                # "logit" is also the name of a link, and "live_dead" that of a file's form.
+                is_other = "link" in ast.unparse(node) or "form == " in ast.unparse(node)
+                deciding = [] if is_other else ast.walk(node)
             names = {x.value for x in deciding if isinstance(x, ast.Constant)}
             assert not names & ZOO, f"{module}, line {node.lineno}"
 

@@ -67,7 +67,7 @@ def test_links(page):
             headings = re.findall(
                 r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8")
             )
-            assert anchor in [x.lower().replace(" ", "-") for x in headings]
+            assert anchor in [x.lower().replace(",", "").replace(" ", "-") for x in headings]
 
 
 @pytest.mark.slow
