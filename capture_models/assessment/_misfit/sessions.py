@@ -44,6 +44,7 @@ def _try(fit: Posterior, text: str, **options: Any) -> Callable[[Array], Cause]:
 
 def _battery(fit: Posterior, checks: list[Check], fitted: list[str], statistics: Any) -> Battery:
     study, replicate = replicates.observed_units(fit), replicates.statistics_of(fit, statistics)
+    checks = [x for x in checks if x.statistic not in fitted]
     return Battery(
         checks, fitted, statistics(study), replicate, study.size, replicates.is_plain(fit)
     )
@@ -86,7 +87,7 @@ def _within(fit: Posterior, allowed: SessionChecks) -> Battery:
         Check("heterogeneity", "squares", "high", causes["squares"]),
         Check("closure", "span", "low", lambda _: _CLOSURE),
     ]
-    return _battery(fit, [x for x in checks if x.statistic not in fitted], fitted, statistics)
+    return _battery(fit, checks, fitted, statistics)
 
 
 def _lasting(times: Array) -> Array:
@@ -160,4 +161,4 @@ def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
                 "lasting absence", "after capture", "worst", _try(fit, stays, emigration="markov")
             )
         )
-    return _battery(fit, [x for x in checks if x.statistic not in fitted], fitted, statistics)
+    return _battery(fit, checks, fitted, statistics)
