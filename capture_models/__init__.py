@@ -28,10 +28,12 @@ from capture_models.observations import (
     LiveDeadHistories,
     MArray,
     OccasionCounts,
+    SpatialCaptures,
     StateHistories,
+    trap_grid,
 )
 from capture_models.priors import Prior
-from capture_models.readers import read, write_inp
+from capture_models.readers import read, read_mask, write_inp
 from capture_models.simulation import SimulationStudy, simulate, simulation_study
 
 __all__ = [
@@ -52,6 +54,7 @@ __all__ = [
     "Prior",
     "RegistryEntry",
     "SimulationStudy",
+    "SpatialCaptures",
     "StateHistories",
     "__version__",
     "as_fit",
@@ -73,11 +76,13 @@ __all__ = [
     "plots",
     "predictive_check",
     "read",
+    "read_mask",
     "register",
     "sample",
     "sensitivity",
     "simulate",
     "simulation_study",
+    "trap_grid",
     "write_inp",
 ]
 

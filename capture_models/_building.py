@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from capture_models._graph.density import Density
-from capture_models._registry import check_options, default_options, lookup, own_name, split_fixed
+from capture_models._registry import (
+    check_options,
+    default_options,
+    lookup,
+    own_name,
+    own_options,
+    split_fixed,
+)
 from capture_models._shared import Array, collect, pm, warn, warn_all
 from capture_models._shared.doubts import of_study
 from capture_models.components._borrow import check_in_model
@@ -87,8 +94,7 @@ def build_model(
     ['N']
     """
     name = own_name(name)
-    if fixed is not None:
-        options["fixed"] = dict(fixed) if isinstance(fixed, Mapping) else fixed
+    options = own_options(name, options if fixed is None else options | {"fixed": fixed})
     if prefix is not None and "prefix" in default_options(lookup(name).builder):
         options["prefix"], prefix = prefix, None
     if is_requested() and prefix is None and fixed is None:

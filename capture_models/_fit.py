@@ -17,6 +17,7 @@ from capture_models._shared.labels import prefixed
 from capture_models.assessment import Diagnosis, diagnose
 from capture_models.assessment._derived import Predicting, survival_line
 from capture_models.assessment._diagnose import printed_warnings, without_model
+from capture_models.assessment._maps import Mapped
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.inference._heading import heading
 from capture_models.inference._idata import pointwise_groups, predictive_groups, sampler_groups
@@ -26,14 +27,14 @@ from capture_models.inference._posterior import Fitted, Posterior
 from capture_models.inference._summary import as_text
 from capture_models.inference._widening import checked_c_hat, widened
 from capture_models.observations import Data
-from capture_models.plots._estimates import main_plot
+from capture_models.plots._estimates import OF_ONE_MODEL, main_plot
 from capture_models.priors import Prior, Priors
 from capture_models.storage import save_fit
 from capture_models.storage._netcdf import load_posterior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Fitted, Predicting, Reported):
+class Fit(Fitted, Predicting, Mapped, Reported):
     """A fitted model, made by `fit`, `sample` or `as_fit`.
 
     Attributes
@@ -119,7 +120,7 @@ class Fit(Fitted, Predicting, Reported):
         """Draw one of the plots in ``cm.plots``; by default the main estimate."""
         kind = kind or main_plot(self._posterior) or "posterior"
         kinds = ["posterior", "trace", "rank", "by_occasion", "effect", "survival", "predictive"]
-        check_choice("plot", kind, [*kinds, "estimates", "transitions"])
+        check_choice("plot", kind, [*kinds, "estimates", *OF_ONE_MODEL])
         return getattr(plots, kind)(self, *arguments, **options)
 
     def __getstate__(self) -> dict[str, Any]:

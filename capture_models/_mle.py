@@ -8,15 +8,16 @@ import pandas as pd
 from capture_models import plots
 from capture_models._shared import Figure, Reported, check_choice
 from capture_models.assessment._derived import Predicting, survival_line
+from capture_models.assessment._maps import Mapped
 from capture_models.inference._heading import described
 from capture_models.inference._maximum import Maximum, maximum, peak_of
 from capture_models.inference._summary import as_text
 from capture_models.observations import Data
-from capture_models.plots._estimates import main_plot
+from capture_models.plots._estimates import OF_ONE_MODEL, main_plot
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MLE(Maximum, Predicting, Reported):
+class MLE(Maximum, Predicting, Mapped, Reported):
     """Maximum likelihood estimates, made by `mle`.
 
     Attributes
@@ -46,7 +47,7 @@ class MLE(Maximum, Predicting, Reported):
         """Draw one of the plots in ``cm.plots`` that need no draws; by default the main one."""
         kind = kind or main_plot(self) or "estimates"
         check_choice(
-            "plot", kind, ["estimates", "by_occasion", "effect", "survival", "transitions"]
+            "plot", kind, ["estimates", "by_occasion", "effect", "survival", *OF_ONE_MODEL]
         )
         return getattr(plots, kind)(self, *arguments, **options)
 

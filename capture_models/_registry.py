@@ -47,6 +47,10 @@ class RegistryEntry:
         ``f(data, **options)``, which returns lines to print above the estimates.
     in_force
         ``f(data, options)``, which returns those of the options that a printout should state.
+    settled
+        ``f(options)``, which returns them as a fit is to keep them, such as with a file read in.
+    area
+        ``f(data, **options)``, for a model whose N counts the animals in an area of its choosing.
     exact, reduces_to
         For the zoo's conjugate models: the exact posterior, from the builder's arguments; and the
         name and options of such a model that a fit equals, from its priors and dimensions.
@@ -66,6 +70,8 @@ class RegistryEntry:
     notes: Callable[..., list[str]] = lambda data, **_: []
     in_force: Callable[[Any, dict[str, Any]], dict[str, Any]] = lambda data, options: options
     takes_sessions: bool = False
+    settled: Callable[[Mapping[str, Any]], dict[str, Any]] = dict
+    area: Callable[..., float] | None = None
     exact: Callable[..., ExactPosterior] | None = None
     reduces_to: Callable[..., tuple[str, dict[str, Any]] | None] = lambda priors, dims: None
 
@@ -131,6 +137,14 @@ def check_options(name: str, function: Callable[..., Any], options: Mapping[str,
             raise ModelError("prefix= is for cm.build_model. Fit the joined model with cm.sample.")
         if option not in (valid := default_options(function)):
             raise ModelError(unknown(f"{name} option", option, valid))
+
+
+def own_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy for a result to keep, since the user may go on to change theirs."""
+    own = lookup(name).settled(options)
+    if isinstance(own.get("fixed"), Mapping):
+        own["fixed"] = dict(own["fixed"])
+    return own
 
 
 def in_full(name: str, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -35,6 +35,13 @@ class Levels(NamedTuple):
     names: Sequence[Any]
 
 
+class BySlot(NamedTuple):
+    """A covariate of the slots, such as a trap's: its values, and each slot's row among them."""
+
+    values: pd.Series
+    row: Array
+
+
 @dataclass(frozen=True)
 class Scope:
     """A formula's variables, in a row for each used cell of a (profile, slot) grid."""
@@ -145,14 +152,17 @@ class Profiles:
                 columns[name] = _pick(values, self.leaders[profile], column[slot])
         frame, labelled_by = pd.DataFrame(columns), {}
         for name in formula.variables:
-            if isinstance(levels := built_in.get(name), Levels):
-                if name in frame or name in self._occasions:
-                    raise ModelError(
-                        f"{formula}: this model has its own {name}, and so do the data's "
-                        "covariates. Rename that covariate, or leave it out."
-                    )
-                codes = np.broadcast_to(levels.codes, used.shape)[used]
-                frame[name] = pd.Categorical.from_codes(codes, list(levels.names))
+            own = built_in.get(name)
+            if isinstance(own, Levels | BySlot) and (name in frame or name in self._occasions):
+                raise ModelError(
+                    f"{formula}: this model has its own {name}, and so do the data's "
+                    "covariates. Rename that covariate, or leave it out."
+                )
+            if isinstance(own, Levels):
+                codes = np.broadcast_to(own.codes, used.shape)[used]
+                frame[name] = pd.Categorical.from_codes(codes, list(own.names))
+            elif isinstance(own, BySlot):
+                frame[name] = own.values.iloc[own.row[slot]].reset_index(drop=True)
             if name in frame:
                 continue
             if self._is_by_occasion(name):
@@ -166,11 +176,11 @@ class Profiles:
                 known = ["time", "trend", *built_in, *self._all, *self._series, *self._occasions]
                 problem = _ELSEWHERE.get(name) or unknown("variable", name, dict.fromkeys(known))
                 raise ModelError(f"{formula}: {problem}")
-        for name in (name for name in formula.levelled if frame[name].dtype.kind == "f"):
-            frame[name] = frame[name].map(tidy)
-        frame = frame.apply(_as_numbers_or_factor)
+        frame = typed(formula, frame)
         numeric = frame.select_dtypes("number")
         means = {name: self._mean(name) for name in numeric if name in self._values}
+        by_slot = {name: x for name, x in built_in.items() if isinstance(x, BySlot)}
+        means |= {name: float(x.values.mean()) for name, x in by_slot.items() if name in numeric}
         return Scope(frame, used, means, labelled_by, partial(self._sample, frame, animals[used]))
 
     def _sample(self, cells: pd.DataFrame, counts: Array, names: list[str]) -> tuple[Any, Array]:
@@ -234,6 +244,13 @@ def _pick(values: pd.DataFrame, row: Array, column: Array) -> pd.Series:
     if values.shape[1] == 1:
         return values.iloc[row, 0].reset_index(drop=True)
     return pd.Series(values.to_numpy()[row, column]).infer_objects()
+
+
+def typed(formula: Formula, frame: pd.DataFrame) -> pd.DataFrame:
+    """Each column as numbers or as a factor."""
+    labels = {x: frame[x].map(tidy) for x in formula.levelled if frame[x].dtype.kind == "f"}
+    columns = {name: _as_numbers_or_factor(labels.get(name, x)) for name, x in frame.items()}
+    return pd.DataFrame(columns, frame.index)
 
 
 def _as_numbers_or_factor(column: pd.Series) -> pd.Series:

@@ -5,22 +5,29 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from capture_models._graph.program import Program, Slot, with_draws
 from capture_models._shared import Array
+
+# Multiplications from which it pays to skip the zeros of a matrix.
+_LARGE = 1_000_000
 
 
 def product(program: Program, a: Any, b: Any) -> Slot:
     """With a constant matrix on either side, one large product does all the draws."""
     if not isinstance(a, Slot) and a.ndim == len(b.shape) == 2:
-        return program.call(_left_product, np.ascontiguousarray(a), b)
+        is_sparse = a.size * b.shape[1] > _LARGE and np.count_nonzero(a) < a.size / 8
+        return program.call(
+            _left_product, csr_array(a) if is_sparse else np.ascontiguousarray(a), b
+        )
     if not isinstance(b, Slot) and b.ndim == 2:
         return program.call(_right_product, a, np.ascontiguousarray(b))
     return by_draw(program, np.matmul, a, b)
 
 
-def _left_product(a: Array, b: Array) -> Array:
-    return (a @ b.reshape(len(b), b.shape[1] * b.shape[2])).reshape(len(a), *b.shape[1:])
+def _left_product(a: Any, b: Array) -> Array:
+    return (a @ b.reshape(len(b), b.shape[1] * b.shape[2])).reshape(a.shape[0], *b.shape[1:])
 
 
 def _right_product(a: Array, b: Array) -> Array:

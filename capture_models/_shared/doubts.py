@@ -20,7 +20,8 @@ OTHER_FORM = "These may not be ordinary histories"
 TRANSIENTS = "Test 3.SR fails"
 RAGGED = "The intervals are unequal"
 IMPUTED = "The shares"
-OF_THE_DATA = (UNCHECKED, EMPTY_OCCASION, NO_DEATHS, OTHER_FORM, TRANSIENTS, RAGGED, IMPUTED)
+MASK = "The mask is"
+OF_THE_DATA = (UNCHECKED, EMPTY_OCCASION, NO_DEATHS, OTHER_FORM, TRANSIENTS, RAGGED, IMPUTED, MASK)
 # Others.
 HEAVY_TAIL = "The posterior of N falls only"
 UNIDENTIFIED = "Not identified"

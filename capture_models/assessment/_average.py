@@ -10,7 +10,13 @@ from capture_models._registry import lookup
 from capture_models._shared import Reported, collect, warn, warn_all
 from capture_models._shared.doubts import caveat
 from capture_models._shared.labels import split_prefix
-from capture_models.assessment._compare import checked_criterion, compare, named, own_c_hat
+from capture_models.assessment._compare import (
+    checked_criterion,
+    compare,
+    count_in_different_areas,
+    named,
+    own_c_hat,
+)
 from capture_models.assessment._derived import Predicting
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._mixing import Averaged, mix_draws, mix_estimates
@@ -26,6 +32,8 @@ from capture_models.inference._trace import Trace
 from capture_models.inference._widening import widened
 
 _AVERAGED: tuple[str, ...] = (
+    "D",
+    "D_mean",
     "N_super",
     "N",
     "N_super_group",
@@ -148,6 +156,9 @@ def average(
             name: x.trace if isinstance(x, Posterior) else x for name, x in results.items()
         }
         for variable in _shared_variables(results):
+            if split_prefix(variable)[1] in ("N", "N_group") and count_in_different_areas(results):
+                warn("N is not averaged, because the models count it over different masks.")
+                continue
             averaged |= mix(variable, sources, weights)
     for size in [label for label in averaged if label in SIZES]:
         rows = [_estimate(results[name], size) for name in table.index]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from capture_models._registry import in_full, lookup, split_fixed
 from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import all_pointwise, check_same_data, pointwise
@@ -154,6 +155,21 @@ def _information(results: Mapping[str, Maximum], criterion: str) -> pd.DataFrame
     return table.assign(delta=delta, weight=softmax(-delta.to_numpy() / 2))
 
 
+def count_in_different_areas(results: Mapping[str, Any]) -> bool:
+    """Whether N means something else in each, as it does on different masks."""
+    areas = []
+    for result in results.values():
+        if isinstance(result, Maximum | Posterior):
+            parts = result.parts.values() if isinstance(result, Posterior) else [result]
+            areas.append(sum(_area(part) for part in parts))
+    return bool(areas) and max(areas) > 1.005 * min(areas)
+
+
+def _area(result: Maximum | Posterior) -> float:
+    area, options = lookup(result.name).area, split_fixed(result.name, result.options)[0]
+    return area(result.data, **in_full(result.name, options)) if area else 0.0
+
+
 def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:
     """Warn where models that the criterion cannot separate exclude each other's N."""
     if "dse" in table:
@@ -161,7 +177,7 @@ def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:
     else:
         close = table["weight"] >= table["weight"].iloc[0] / 10
     sizes = {name: found for name in table.index[close] if (found := _size(fits[name]))}
-    if len(sizes) < 2:
+    if len(sizes) < 2 or count_in_different_areas(fits):
         return
     low, high = (f(sizes, key=lambda name: sizes[name][0]) for f in (min, max))
     if sizes[high][0] > sizes[low][2] or sizes[low][0] < sizes[high][1]:

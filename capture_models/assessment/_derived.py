@@ -13,9 +13,11 @@ from capture_models._shared import Array, check_choice, collect, warn
 from capture_models.assessment._settings import Settings, settings
 from capture_models.assessment._weighing import Member, Members, estimates
 from capture_models.errors import ModelError
+from capture_models.inference._maximum import Maximum, surface_of
+from capture_models.inference._posterior import posterior_of
 from capture_models.inference._summary import as_text
 from capture_models.inference._widening import checked_c_hat
-from capture_models.observations import Data, LiveDeadHistories, StateHistories
+from capture_models.observations import CaptureFrequencies, Data, LiveDeadHistories, StateHistories
 from capture_models.observations._needs import clock_of
 from capture_models.observations._schedule import time_unit
 
@@ -144,6 +146,19 @@ def members_of(result: Predicting, parameter: str, c_hat: float | None) -> Membe
     return Members(own, checked_c_hat(c_hat, getattr(result, "c_hat", 1.0)))
 
 
+def sloping_rate(result: Predicting) -> str:
+    """p if it has a numeric covariate, or else the first rate that has; p again if none has."""
+    first = result._members()[0][0]
+    if not isinstance(first, Maximum) and posterior_of(first).studies:
+        return "p"
+    built = surface_of(first).built if isinstance(first, Maximum) else posterior_of(first).built
+    names = [rate.design.formula.name for rate in built.rates if rate.design.ranges]
+    has_p = any(rate.design.formula.name == "p" for rate in built.rates)
+    if "p" in names or (has_p and len(result._members()) > 1):
+        return "p"
+    return next(iter(names or [rate.design.formula.name for rate in built.rates]), "p")
+
+
 def _survival_of(result: Predicting, c_hat: float | None) -> Members:
     return members_of(result, survival_in(result), c_hat)
 
@@ -210,8 +225,11 @@ class _Cohort:
 
 def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:
     """Where phi is per day, or another small part of an interval: the same over a useful span."""
-    name, times = survival_name(data), clock_of(data)[1]
+    name = survival_name(data)
     rows = summary[summary.index.str.fullmatch(rf"{name}(\[.*)?")]
+    if rows.empty or isinstance(data, CaptureFrequencies):
+        return []
+    times = clock_of(data)[1]
     usual, unit = float(np.median(np.diff(times))), time_unit(data)
     if unit in _IN_A_YEAR and np.ptp(times) >= _IN_A_YEAR[unit]:
         span, words = float(_IN_A_YEAR[unit]), "per year"

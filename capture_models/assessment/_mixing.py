@@ -107,7 +107,7 @@ def mix_estimates(
     used = [name for name in results if weights[name] > NEGLIGIBLE]
     rows = {name: _rows(results[name], variable) for name in used}
     is_count = all(own[0].scale == "positive" for own in rows.values())
-    is_count &= variable not in POSITIVE_RATES
+    is_count &= variable not in (*POSITIVE_RATES, "D", "D_mean")
     averaged: dict[str, Averaged] = {}
     for label, at in _cells(variable, layouts, is_count).items():
         own = [rows[name][at[name]] for name in used]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -17,9 +18,11 @@ from capture_models._shared import (
     limits,
     warn,
 )
+from capture_models.components._built import Likelihood
+from capture_models.components._tallies import Tallies, Tally
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
-from capture_models.inference._posterior import Fitted, posterior_of
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.observations import LiveDeadHistories, StateHistories
 
 _KINDS = {
@@ -71,7 +74,8 @@ def predictive_check(
     kind
         ``"frequencies"`` (animals caught once, twice, ...), ``"occasions"`` (captures on each),
         ``"recaptures"`` (on each) or ``"marray"``; with states, ``"moves"``; with deaths,
-        ``"recoveries"`` or ``"deaths"``. By default the one that best tests the model.
+        ``"recoveries"`` or ``"deaths"``; with places, ``"distances"`` (between an animal's
+        detections). By default the one that best tests the model.
     draws
         The number of replicates.
     level
@@ -86,16 +90,12 @@ def predictive_check(
     """
     plain = posterior_of(fit, "predictive_check").one_study("A predictive check")
     check_whole("draws", draws, 20, most=limits.REPLICATES)
-    likelihood = plain.likelihood()
-    units, rng = likelihood.units, np.random.default_rng(plain.seed or 0)
-    counters = _counters(units, plain.data.n_occasions)
-    if isinstance(plain.data, LiveDeadHistories):
-        counters = _of_deaths(counters)
-    elif isinstance(plain.data, StateHistories):
-        counters = _of_states(counters, len(plain.data.states))
+    likelihood, rng = plain.likelihood(), np.random.default_rng(plain.seed or 0)
+    tallies = likelihood.tallies or _of_histories(plain, likelihood)
+    counters = {name: tally.count for name, tally in tallies.kinds.items()}
     is_first = lookup(plain.name).is_closed or getattr(plain.data, "sessions", None)
     kind = kind or (next(iter(counters)) if is_first or "deaths" in counters else "marray")
-    check_choice("check", kind, _KINDS)
+    check_choice("check", kind, [*_KINDS, "distances"])
     if kind not in counters:
         raise ModelError(
             f"This form of the data has no {kind}. Choose from: {', '.join(counters)}."
@@ -103,16 +103,16 @@ def predictive_check(
     chosen, replicates = rng.permutation(int(np.prod(plain.trace.shape)))[:draws], []
     for batch in np.array_split(chosen, len(chosen) // 100 + 1):
         for values in zip(*plain.evaluate(likelihood.parameters, batch)):
-            replicates.append(counters[kind](likelihood.replicate(rng, *values)))
-    counts = np.array([counters[kind](units.each(units.values)), *replicates])
+            replicates.append(counters[kind](tallies.replicate(rng, *values)))
+    counts = np.array([counters[kind](tallies.observed), *replicates])
     expected = counts.mean(0)
     distance = ((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum(1)
     p_value = float((distance >= distance[0]).mean())
     tails = interval_levels(level)[1:]
     lower, upper = np.quantile(counts[1:], tails, axis=0, method="inverted_cdf")
     columns = {"observed": counts[0], "expected": expected, "lower": lower, "upper": upper}
-    labels = plain.data.states if kind == "moves" else units.occasions or plain.data.labels
-    table = pd.DataFrame(columns, _index(kind, labels))
+    tally = tallies.kinds[kind]
+    table = pd.DataFrame(columns, pd.Index(tally.labels(), name=tally.axis))
     doubts: tuple[str, ...] = ()
     if p_value < _SURPRISING:
         worst = table.index[(np.abs(counts[0] - expected) / (counts.std(0) + 1)).argmax()]
@@ -120,17 +120,32 @@ def predictive_check(
             "Let capture vary by time, behaviour or animal; or, if animals came and went during a "
             "study taken as closed, use an open model"
         )
-        if isinstance(plain.data, LiveDeadHistories | StateHistories):
+        if likelihood.tallies or isinstance(plain.data, LiveDeadHistories | StateHistories):
             remedy = "fit.diagnose() looks for the cause"
         doubts = (
             f"The model does not reproduce the {kind} (p = {p_value:.3f}), least of all at "
-            f"{_KINDS[kind]} = {worst}. {remedy}.",
+            f"{tally.axis} = {worst}. {remedy}.",
         )
         warn(doubts[0])
     return PredictiveCheck(kind, table, p_value, doubts)
 
 
-def _index(kind: str, labels: tuple[object, ...]) -> pd.Index:
+def _of_histories(fit: Posterior, likelihood: Likelihood) -> Tallies:
+    """The checks of a model that brings none of its own."""
+    data, units = fit.data, likelihood.units
+    counters = _counters(units, data.n_occasions)
+    if isinstance(data, LiveDeadHistories):
+        counters = _of_deaths(counters)
+    elif isinstance(data, StateHistories):
+        counters = _of_states(counters, len(data.states))
+    kinds = {}
+    for kind, count in counters.items():
+        labels = data.states if kind == "moves" else units.occasions or data.labels
+        kinds[kind] = Tally(_KINDS[kind], partial(_labels, kind, labels), count)
+    return Tallies(kinds, units.each(units.values), likelihood.replicate)
+
+
+def _labels(kind: str, labels: tuple[object, ...]) -> list[object]:
     values: list[object] = list(labels[kind == "recaptures" :])
     if kind == "frequencies":
         values = list(range(1, len(labels) + 1))
@@ -138,7 +153,7 @@ def _index(kind: str, labels: tuple[object, ...]) -> pd.Index:
         diagonal = {"marray": 1, "recoveries": 0, "moves": -len(labels)}[kind]
         cells = zip(*np.triu_indices(len(labels), diagonal))
         values = [f"{labels[i]}, {labels[j]}" for i, j in cells]
-    return pd.Index(values, name=_KINDS[kind])
+    return values
 
 
 def _of_states(counters: _Counters, size: int) -> _Counters:

@@ -35,7 +35,8 @@ class Member:
 
     @property
     def scale(self) -> str:
-        return "positive" if self.rate.design.formula.name in POSITIVE_RATES else "probability"
+        name = self.rate.design.formula.name
+        return "positive" if self.rate.is_positive or name in POSITIVE_RATES else "probability"
 
     @classmethod
     def of(cls, result: Any, name: str, weight: float) -> "Member":

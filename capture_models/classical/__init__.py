@@ -11,18 +11,23 @@ from capture_models.classical._ratios import (
     schnabel,
     schumacher_eschmeyer,
 )
+from capture_models.classical._removal import RemovalEstimate, carle_strub, leslie, zippin
 
 __all__ = [
     "Estimate",
     "JollySeber",
+    "RemovalEstimate",
     "bailey",
+    "carle_strub",
     "chao",
     "chapman",
     "curve",
     "jackknife",
     "jolly_seber",
+    "leslie",
     "maximise",
     "petersen",
     "schnabel",
     "schumacher_eschmeyer",
+    "zippin",
 ]

@@ -24,6 +24,9 @@ _EXAMPLES = """examples:
   capture-models fit sites.inp --states keep --phi "~state"
   capture-models fit voles.inp --sessions 5,5,5 --emigration random
   capture-models fit rings.inp --form live_dead --model recovery --S "~time"
+  capture-models fit passes.csv --model removal --effort seconds
+  capture-models fit register.csv --times-caught visits --rate "~sex" --family geometric
+  capture-models fit capt.txt --traps trap.txt --detector multi --buffer 100 --out results
   capture-models describe study.inp --groups male,female
 """
 _DATA = "a file, or the name of a bundled data set"

@@ -41,6 +41,16 @@ OPTIONS = {
     "r": "a formula for a dead animal being found and reported",
     "f": "a formula for Brownie's recovery rate",
     "F": "a formula for fidelity",
+    "effort": "the column of each pass's effort, in a removal study",
+    "rate": "a formula for how often one list records a case",
+    "family": "poisson, geometric or negative_binomial, for one list",
+    "D": "a formula for density",
+    "g0": "a formula for detection at an animal's centre",
+    "sigma": "a formula for the distance over which detection falls",
+    "detection": "halfnormal, exponential or hazard_halfnormal",
+    "buffer": "how far the mask reaches beyond the traps",
+    "mask": "a file of the mask's cells, with x, y and any covariates",
+    "spacing": "the side of the mask's cells",
 }
 
 
@@ -154,7 +164,7 @@ def _data(name: str, arguments: Namespace) -> Data:
     data = _whole_data(name, arguments)
     if not arguments.subset:
         return data
-    if not isinstance(data, Histories | cm.MArray):
+    if not isinstance(data, Histories | cm.MArray | cm.CaptureFrequencies):
         raise cm.DataError("--subset needs histories or an m-array. For other rows use --where.")
     return data.subset(_values.conditions(arguments.subset))
 
@@ -186,6 +196,10 @@ def _whole_data(name: str, arguments: Namespace) -> Data:
 
 def _simplest(data: Data, options: dict[str, Any]) -> str:
     """The model to fit when none is named."""
+    if isinstance(data, cm.SpatialCaptures):
+        return "spatial"
+    if isinstance(data, cm.CaptureFrequencies):
+        return "single_list"
     if isinstance(data, cm.StateHistories):
         return "multistate"
     if isinstance(data, cm.LiveDeadHistories):
@@ -195,6 +209,8 @@ def _simplest(data: Data, options: dict[str, Any]) -> str:
     data = any_data(data)
     if {"growth", "recruitment", "seniority"} & set(options):
         return "pradel"
+    if "effort" in options:
+        return "removal"
     if "entry" in options:
         return "jolly_seber"
     if isinstance(data, cm.MArray) or {"phi", "link"} & set(options):

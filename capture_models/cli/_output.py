@@ -11,11 +11,13 @@ import pandas as pd
 from capture_models import plots
 from capture_models._fit import Fit
 from capture_models._mle import MLE
+from capture_models._registry import in_full
 from capture_models._shared import collect
 from capture_models._shared.files import write_whole
 from capture_models.assessment import ModelSet
 from capture_models.cli import _values
 from capture_models.inference._posterior import posterior_of
+from capture_models.observations import SpatialCaptures
 from capture_models.plots._estimates import main_plot, survival_bands, varying
 
 
@@ -76,6 +78,10 @@ def write_fit(result: Fit | MLE, report: str, tables: dict[str, Derived], into: 
         _table(result.covariance(), "parameter", into / "covariance.csv")
         kinds, plain = ["estimates"], result
     more = ["by_occasion"] * bool(varying(plain)) + [main_plot(plain) or kinds[0]]
+    if isinstance(result.data, SpatialCaptures):
+        more += ["traps", "detection"]
+        _table(result.density_map(), None, into / "density.csv")
+    more += ["depletion"] * ("effort" in in_full(result.name, {}))
     for kind in dict.fromkeys(kinds + more):
         _figure(result.plot(kind), into / f"{kind}.png")
     print(f"\nWrote the summary, plots and {'fit' if 'trace' in kinds else 'covariance'} to {into}")

@@ -18,12 +18,13 @@ _LISTS: tuple[str, ...] = (
     "impute",
 )
 _LISTS += ("unobservable",)
+_AS_TYPED = ("traps", "mask", "effort")
 BY_COLUMN = ("where", "dead", "recode")
 
 
 def value(name: str, text: str) -> Any:
     """A Python literal, a list with commas, or else the text itself."""
-    if name in ("p", "phi", "entry", "separator", "decimal", "sheet", "unknown"):
+    if name in ("p", "phi", "entry", "separator", "decimal", "sheet", "unknown", *_AS_TYPED):
         return "\t" if text in ("tab", r"\t") else text
     if name == "interactions" and ":" in text and not text.startswith("["):
         terms = re.split("[,+]", text)
@@ -39,6 +40,8 @@ def hint(name: str, text: str | list[str]) -> Any:
     if isinstance(text, str):
         if name == "states" and "," in text and text[:1] != "[":
             return text.split(",")
+        if name == "usage":
+            return text.split(",") if "," in text else text
         is_listed = name == "untagged" and text not in ("drop", "keep") and text[:1] != "["
         return text.split(",") if is_listed else value(name, text)
     found: dict[str, Any] = {}

@@ -12,8 +12,10 @@ from capture_models._shared.labels import model_labels
 from capture_models.components._rate import Rate
 from capture_models.components._replicates import split
 from capture_models.components._request import SIZES, request
+from capture_models.components._tallies import Tallies
 from capture_models.components._units import Units
 from capture_models.errors import ModelError
+from capture_models.observations._mask import Mask
 from capture_models.priors import Prior
 from capture_models.priors._resolve import supports
 
@@ -33,6 +35,10 @@ class Likelihood:
     # Log probabilities of what the study could have seen, beside what it did.
     possible: Callable[[], Tensor] | None = None
     quadrature_error: Tensor | None = None
+    tallies: Tallies | None = None
+
+    def with_tallies(self, tallies: Tallies) -> "Likelihood":
+        return replace(self, tallies=tallies)
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,12 @@ class Abundance:
     latent: tuple[str, ...] = ()
     known: int | None = None  # the total, if it is fixed
     members: Members | None = None  # with which only the sum of `seen` is sure
+    mean: Tensor | None = None  # by class, if the size is Poisson about a parameter
+
+    @property
+    def models_catch(self) -> bool:
+        """Whether the number caught is data too, and not only what the rest is conditional on."""
+        return self.known is not None or self.mean is not None
 
     @property
     def counts(self) -> dict[str, ExpectedCount]:
@@ -111,7 +123,9 @@ class Abundance:
         return {self.name: ExpectedCount(np.ones(len(self.seen)), self.seen.sum()), **self.parts}
 
     def class_sizes(self) -> Tensor:
-        """Horvitz and Thompson's estimate for each class."""
+        """Horvitz and Thompson's estimate for each class; or those seen and those expected."""
+        if self.mean is not None:
+            return self.seen + self.class_variances
         seen = self.members.expected if self.members else self.seen.astype(float)
         sizes = seen / -pt.expm1(self.log_q)
         return sizes if self.known is None else sizes * (self.known / sizes.sum())
@@ -119,6 +133,8 @@ class Abundance:
     @property
     def class_variances(self) -> Tensor:
         """That of each class's size from who was caught, given the parameters."""
+        if self.mean is not None:
+            return self.mean * pt.exp(self.log_q)
         odds = pt.exp(self.log_q) / -pt.expm1(self.log_q)
         return self.class_sizes() * odds * float(self.known is None)
 
@@ -146,6 +162,16 @@ class Caveats:
     empty_terms: Mapping[str, str] = field(default_factory=dict)  # coefficients with no data; why
     summed_to: float = np.inf  # the N at which a sum with no natural end was stopped
     too_slow: str = ""  # why it is sampled only if the user names a sampler, and the remedy
+    uncounted: int = 0  # parameters that a simpler model has too but leaves unsaid, for AIC
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Animals per hectare in each cell of a mask."""
+
+    mask: Mask
+    expected: Tensor  # by the formula for D
+    realised: Tensor  # given where the animals were and were not caught
 
 
 @dataclass(frozen=True)
@@ -164,6 +190,8 @@ class BuiltModel:
         The parameters that follow formulas, and the likelihood's known difficulties.
     fixed
         The value of each row that the user fixed; `finish` fills it in.
+    surface
+        For a spatial model, what its map shows.
     """
 
     model: Any
@@ -174,6 +202,7 @@ class BuiltModel:
     rates: Sequence[Rate] = ()
     caveats: Caveats = field(default_factory=Caveats)
     fixed: Mapping[str, float] = field(default_factory=dict)
+    surface: Surface | None = None
 
 
 def finish(built: BuiltModel) -> "pm.Model":
@@ -205,7 +234,9 @@ def rate_named(built: BuiltModel, name: str) -> Rate:
 
 def scale_of(name: str, built: BuiltModel) -> str:
     """A parameter's range, which its formula's link or its prior shows."""
-    if name in POSITIVE_RATES:
+    if name in (*POSITIVE_RATES, "D_mean", "catchability"):
+        return "positive"
+    if any(rate.design.formula.name == name and rate.is_positive for rate in built.rates):
         return "positive"
     with_formulas = (rate.design.formula.name for rate in built.rates)
     if name in ("p", "entry", "share", "initial", "survival", *with_formulas):

@@ -81,11 +81,44 @@ class DeathChecks:
     formulas: Mapping[str, str]
 
 
+@dataclass(frozen=True)
+class RemovalChecks:
+    """Test whether the catches fall as this formula says."""
+
+    p: str
+
+
+@dataclass(frozen=True)
+class FrequencyChecks:
+    """Test whether cases are listed once, and many times, as often as this family says."""
+
+    family: str
+
+
+@dataclass(frozen=True)
+class SpatialChecks:
+    """Test for time, response, heterogeneity, closure, the curve and patchy density."""
+
+    D: str
+    g0: str
+    sigma: str
+    detection: str
+
+
 class CountChecks:
     """Test whether unmarked counts vary more than binomial ones."""
 
 
 # Text says why there is nothing to test.
 Checks: TypeAlias = (
-    ClosedChecks | ListChecks | SurvivalChecks | SessionChecks | DeathChecks | CountChecks | str
+    ClosedChecks
+    | ListChecks
+    | SurvivalChecks
+    | SessionChecks
+    | DeathChecks
+    | RemovalChecks
+    | FrequencyChecks
+    | SpatialChecks
+    | CountChecks
+    | str
 )

@@ -43,8 +43,7 @@ class LikelihoodSurface:
         self.built, self.likelihood = built, built.likelihood
         self._density, self._latent = Density(built.model), latent_variables(built)
         self.total, self._table = self.likelihood.total, self.likelihood.table
-        if built.abundance and built.abundance.known is not None:
-            # With N fixed, the number caught is data too.
+        if built.abundance and built.abundance.models_catch:
             self.total += built.model[NUMBER_CAUGHT]
             self._table = pt.concatenate([self._table, built.model[NUMBER_CAUGHT][None]])
         self._variables = self._sources(self.total) & set(self._density.variables)
@@ -112,6 +111,10 @@ class LikelihoodSurface:
         named = {n: self.built.model[n] for n in self.built.reported if n not in self._latent}
         return {name: x for name, x in named.items() if self._sources(x) <= self._variables}
 
+    def size(self, point: Array) -> float:
+        """The estimate of N there."""
+        return float(np.exp(self._total(point[None])[1][0]))
+
     def height(self, points: Array, least_log_size: float = -np.inf) -> Array:
         """The log-likelihood, less a penalty where N is below a floor."""
         total, log_size = self._total(points)
@@ -138,7 +141,7 @@ class LikelihoodSurface:
 
         Also the counts that grow with it, if it has hardly fallen.
         """
-        floor = self._total(point[None])[1][0] + np.log(FAR)
+        floor = np.log(FAR * self.size(point))
         far, lower = self.climb(point, 1e-4, 80, floor)[:2]
         if height - lower >= DROP:
             return height - lower, []
@@ -149,7 +152,8 @@ class LikelihoodSurface:
         near, beyond = np.hstack([x.reshape(2, -1) for x in values])
         grows = (beyond > 3 * near + seen) | (near > 1e4 * seen)
         grows[0] |= labels[0] == self.built.abundance.name  # the total
-        return height - lower, np.array(labels)[grows].tolist()
+        densities = [x for x in ("D", "D_mean") if x in self.reported and self.built.surface]
+        return height - lower, np.array(labels)[grows].tolist() + densities
 
     def _slopes(self, outputs: list[Tensor]) -> list[Array]:
         return slopes_near(self.function(outputs), self.start)

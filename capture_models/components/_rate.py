@@ -30,7 +30,8 @@ from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import HALF_NORMAL, UNIFORM
 
 # The other rates belong to the interval after an occasion.
-_ON_OCCASIONS = ("p", "recognised")
+_ON_OCCASIONS = ("p", "recognised", "g0", "sigma")
+_SLOPE_SD = 1.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Rate:
     reported: tuple[str, ...] = ()  # beside p itself
     latent: tuple[str, ...] = ()  # the variables of its random effect
     known: Array | float = np.nan  # each row's fixed value; NaN where it is free
+    is_positive: bool = False  # whether it has the log link, and so is no probability
 
     def by_cell(self) -> tuple[Tensor, Tensor]:
         """log p and log(1 - p) for each profile and slot."""
@@ -56,6 +58,19 @@ def rate_priors(name: str, sigma: float) -> dict[str, Prior]:
     """Every prior that a rate might need. `used_priors` picks those that its formula does."""
     coefficients = Prior("Normal", mu=0, sigma=sigma)
     return {name: UNIFORM, f"{name}_coef": coefficients, f"{name}_sigma": HALF_NORMAL}
+
+
+def log_rate_priors(design: Design, centre: float, spread: float) -> dict[str, Prior]:
+    """The same for the log link. Whichever terms set the level are as free as the rate itself."""
+    name, matrix = design.formula.name, design.matrix(design.rows)
+    level = np.linalg.lstsq(matrix, np.ones(len(matrix)))[0].round(6) == 1
+    by_term = {"mu": np.where(level, centre, 0), "sigma": np.where(level, spread, _SLOPE_SD)}
+    shortest = {key: x.tolist() if np.ptp(x) else x[0].item() for key, x in by_term.items()}
+    own = {
+        name: Prior("LogNormal", mu=centre, sigma=spread),
+        f"{name}_coef": Prior("Normal", **shortest),
+    }
+    return rate_priors(name, spread) | own
 
 
 def used_priors(
@@ -141,7 +156,8 @@ def rate(
         def cell(frame: pd.DataFrame) -> Tensor:
             return p[position(design.rows, frame)]
 
-        return Rate(design, *logs(p), cell, start, known=known)
+        own = (pt.maximum(pt.log(p), -1e6),) * 2 if link == "log" else logs(p)
+        return Rate(design, *own, cell, start, known=known, is_positive=link == "log")
 
     eta = whole = predictor(design, priors, forward(typical) * span)
     if span != 1:
@@ -168,6 +184,7 @@ def rate(
         eta.reported,
         eta.latent,
         known,
+        link == "log",
     )
 
 

@@ -28,6 +28,16 @@ def probabilities(name: str, value: Any, shape: tuple[int, ...] | None = None) -
         ) from error
 
 
+def positive(name: str, value: Any, size: int) -> Array:
+    """A true value above 0, for each of `size` things."""
+    values = np.asarray(value)
+    is_sound = values.dtype.kind in "iuf" and values.shape in ((), (size,))
+    if not (is_sound and (np.isfinite(values) & (values > 0)).all()):
+        several = f", or a list of {size}" * (size > 1)
+        raise ModelError(f"{name} must be a number above 0{several}.")
+    return values + np.zeros(size)
+
+
 def shares(name: str, value: Any, size: int | None = None) -> Array:
     """A true value that must sum to 1."""
     values = probabilities(name, value)
@@ -60,13 +70,16 @@ def seen_histories(caught: Array, covariates: Any = None, **schedule: Any) -> Ca
         raise DataError(
             "Nobody was caught in this simulated study. Raise p or the number of animals."
         )
-    if covariates is not None:
-        if len(frame := pd.DataFrame(covariates)) != len(caught):
-            raise ModelError(
-                f"covariates needs a row for each of the {len(caught)} animals, seen or not."
-            )
-        covariates = frame[seen]
+    covariates = None if covariates is None else of_those_seen(covariates, seen)
     return CaptureHistories(caught[seen], covariates=covariates, **schedule)
+
+
+def of_those_seen(covariates: Any, seen: Array) -> pd.DataFrame:
+    if len(frame := pd.DataFrame(covariates)) != len(seen):
+        raise ModelError(
+            f"covariates needs a row for each of the {len(seen)} animals, seen or not."
+        )
+    return frame[seen]
 
 
 def captures(rng: Generator, size: int, p: Any, occasions: int | None) -> Array:

@@ -1,5 +1,6 @@
 """Summing N out of a PyMC model, and drawing it back exactly."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from capture_models._formulas.design import distinct_rows
+from capture_models._formulas.design import Design, distinct_rows
 from capture_models._numerics.special import log_beta, log_choose
 from capture_models._shared import Array, Tensor, limits, pm, pt
 from capture_models.components import _size_prior
@@ -18,6 +19,8 @@ from capture_models.components._variables import add_factor, as_data, axis, draw
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._prior import known_size
+
+_MOST_LEVELS = 50
 
 
 def sum_out(prior: Prior, seen: int, log_q: Tensor, tail: float) -> Abundance:
@@ -106,6 +109,23 @@ def sum_out_classes(
     record("N_group", sizes, [group_axis(levels)])
     by_level = ExpectedCount(member.astype(float), (members.sure if members else seen) @ member)
     return replace(classes.abundance, parts={"N_group": by_level})
+
+
+def groups_of(
+    table: pd.DataFrame, used: Iterable[str], design: Design, by: str | Sequence[str] | None
+) -> pd.DataFrame:
+    """The columns that say which `N_group` a row is in: those named, or the formula's factors."""
+    if by is not None:
+        return table[[by] if isinstance(by, str) else list(by)]
+    names = [name for name in used if name in table and design.is_axis(name)]
+    return table[[name for name in names if table[name].nunique() <= _MOST_LEVELS]]
+
+
+def with_tails(abundance: Abundance, tails: Array, groups: pd.DataFrame) -> Abundance:
+    """With the heaviest of its classes' tails for N, and for each `N_group`."""
+    group = distinct_rows(groups, list(groups))[1]
+    by_group = dict.fromkeys(abundance.parts, pd.Series(tails).groupby(group).min().tolist())
+    return replace(abundance, tail=float(tails.min()), group_tails=by_group)
 
 
 def group_axis(levels: pd.DataFrame) -> str:

@@ -17,6 +17,7 @@ from capture_models.components._heterogeneity import AnimalEffect
 from capture_models.components._imputation import Imputation, Impute, imputation
 from capture_models.components._rate import Rate, rate_design
 from capture_models.components._replicates import choose, first_capture_weights, follow
+from capture_models.components._size import groups_of
 from capture_models.components._sparse import warn_if_unsampled
 from capture_models.components._units import animals, distinct, loss_rate
 from capture_models.components._variables import as_data, log_sum_exp, logistic_logs
@@ -25,7 +26,6 @@ from capture_models.observations._animals import complete_covariates, first_capt
 from capture_models.observations._needs import covariate_table
 from capture_models.priors import Prior
 
-_MOST_GROUPS = 50
 _MOST_POSSIBLE = 3000
 
 
@@ -119,15 +119,12 @@ def prepare_trials(
     built_in = {"b": np.repeat([0, 1], size)}
     scope = profiles.scope(formula, np.tile(np.arange(size), 2), needed, built_in)
     design = rate_design(formula, scope)
-    if by is None:
-        names = [n for n in profiles.covariates if n in table and design.is_axis(n)]
-        names = [n for n in names if table[n].nunique() <= _MOST_GROUPS]
     index, slot = np.unique(design.index, axis=1, return_inverse=True)
     merge = np.eye(index.shape[1])[slot.ravel()]
     seen = profiles.total(caught[:, :size].sum(1) * missing.counted(profiles.index)).astype(
         np.int64
     )
-    groups = table[names].iloc[profiles.leaders]
+    groups = groups_of(table, profiles.covariates, design, by).iloc[profiles.leaders]
     if not profiles.follows_occasions(formula):
         warn_if_unsampled(missing.data)
     merged = caught @ merge, chances @ merge

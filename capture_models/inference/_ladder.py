@@ -1,12 +1,12 @@
 """The samplers from fastest to most general: the first that suits a model and passes its checks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from capture_models._building import build_compact
-from capture_models._registry import lookup, registered
+from capture_models._registry import lookup, own_options, registered
 from capture_models._shared import (
     check_choice,
     check_whole,
@@ -46,8 +46,7 @@ def sample_posterior(
     """`fit`, with a plain result."""
     name = lookup(name).builder.__name__
     check_sampling(sampler, draws, chains)
-    if isinstance(options.get("fixed"), Mapping):
-        options["fixed"] = dict(options["fixed"])  # the user may go on to change theirs
+    options = own_options(name, options)
     seed = chosen_seed(seed)
     rng = np.random.default_rng(seed)
     known: dict[str, Any] = {}  # what the result need not work out again

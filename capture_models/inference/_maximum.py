@@ -1,6 +1,6 @@
 """Maximum likelihood, from the same likelihood that the samplers use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._building import build_compact
-from capture_models._registry import lookup, own_name
+from capture_models._registry import lookup, own_name, own_options
 from capture_models._shared import check_choice, collect, limits, warn_all
 from capture_models._shared.doubts import OF_THE_DATA
 from capture_models.components._built import latent_variables
@@ -125,13 +125,11 @@ def with_c_hat(result: Maximum, c_hat: float) -> Maximum:
 
 def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) -> Maximum:
     """`mle`, with a plain result."""
-    entry, name, options = lookup(name), own_name(name), dict(options)
+    entry, name, options = lookup(name), own_name(name), own_options(name, options)
     if "priors" in options:
         raise ModelError("Maximum likelihood takes no priors. Leave them out, or use cm.fit.")
     if entry.no_mle:
         raise ModelError(f"{name} has no regular maximum likelihood estimate: {entry.no_mle}.")
-    if isinstance(options.get("fixed"), Mapping):
-        options["fixed"] = dict(options["fixed"])  # the user may go on to change theirs
     with collect() as raised:
         built = build_compact(name, data, None, options, to_maximise=True)
     if "class_share" in latent_variables(built):
@@ -150,7 +148,7 @@ def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) 
     # With its keys worked out, the result holds no closure and can be sent to another process.
     units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)
     size = entry.sample_size(data)
-    figures = -2 * peak.height, peak.rank, size
+    figures = -2 * peak.height, peak.rank - built.caveats.uncounted, size
     return Maximum(name, data, options, *figures, warn_all(doubts), peak, units, c_hat)
 
 

@@ -224,7 +224,7 @@ def _is_near_edge(row: Wald) -> bool:
     if row.scale == "probability":
         return not row.se < 2 * row.estimate * (1 - row.estimate)
     return (
-        row.label.partition("[")[0] in ("sigma", *POSITIVE_RATES)
+        row.label.partition("[")[0] in ("sigma", "dispersion", "D", "g0", "rate", *POSITIVE_RATES)
         and row.scale != "real"
         and row.se > 2 * row.estimate
     )

@@ -20,7 +20,10 @@ from capture_models.models._multistate import MULTISTATE
 from capture_models.models._poisson_gamma import POISSON_GAMMA
 from capture_models.models._pradel import PRADEL
 from capture_models.models._recovery import RECOVERY
+from capture_models.models._removal import REMOVAL
 from capture_models.models._robust import ROBUST
+from capture_models.models._single_list import SINGLE_LIST
+from capture_models.models._spatial import SPATIAL
 
 __all__ = [
     "binomial",
@@ -40,7 +43,10 @@ __all__ = [
     "poisson_gamma",
     "pradel",
     "recovery",
+    "removal",
     "robust",
+    "single_list",
+    "spatial",
 ]
 
 
@@ -66,6 +72,9 @@ pradel = _listed(PRADEL)
 recovery = _listed(RECOVERY)
 live_dead = _listed(LIVE_DEAD)
 known_fate = _listed(KNOWN_FATE)
+removal = _listed(REMOVAL)
+single_list = _listed(SINGLE_LIST)
+spatial = _listed(SPATIAL)
 
 
 def __getattr__(name: str) -> Any:

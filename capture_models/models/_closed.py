@@ -5,10 +5,8 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from capture_models._formulas.design import distinct_rows
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, check_choice, pm
@@ -19,7 +17,7 @@ from capture_models.components._heterogeneity import animal_effect, heterogeneit
 from capture_models.components._identification import check_bounded, check_identified
 from capture_models.components._imputation import Impute, share_priors
 from capture_models.components._rate import rate, rate_priors, used_priors
-from capture_models.components._size import sum_out_classes
+from capture_models.components._size import sum_out_classes, with_tails
 from capture_models.components._sparse import warn_if_no_recaptures
 from capture_models.components._tails import profile_tails
 from capture_models.components._trials import Trials, observe_trials, prepare_trials
@@ -101,10 +99,7 @@ def _check_size(built: BuiltModel, abundance: Abundance, trials: Trials) -> Buil
     first = trials.index[:, trials.unmarked > 0]
     known = built.rates[0].known
     tails = profile_tails("N", built.priors, first, caught, seen, drop, known)
-    group = distinct_rows(trials.groups, list(trials.groups))[1]
-    by_group = dict.fromkeys(abundance.parts, pd.Series(tails).groupby(group).min().tolist())
-    abundance = replace(abundance, tail=float(tails.min()), group_tails=by_group)
-    return replace(built, abundance=abundance)
+    return replace(built, abundance=with_tails(abundance, tails, trials.groups))
 
 
 def _simulate(

@@ -5,10 +5,12 @@ from typing import Any, get_args
 import numpy as np
 
 from capture_models.observations import (
+    CaptureFrequencies,
     CaptureHistories,
     Data,
     LiveDeadHistories,
     OccasionCounts,
+    SpatialCaptures,
     StateHistories,
 )
 from capture_models.observations._animals import written
@@ -36,6 +38,8 @@ def _attributes(data: Data, *names: str) -> dict[str, Any]:
 
 
 def _arguments(data: Data) -> dict[str, Any]:
+    if isinstance(data, CaptureFrequencies):
+        return _attributes(data, "times_caught", "freq", "covariates")
     shared = _attributes(data, "times", "labels", "occasion_covariates")
     by_animal = "freq", "covariates", "ids"
     if isinstance(data, CaptureHistories):
@@ -47,6 +51,8 @@ def _arguments(data: Data) -> dict[str, Any]:
     elif isinstance(data, LiveDeadHistories):
         own = {"histories": written(data), **_attributes(data, *by_animal)}
         shared["times"] = clock_of(data)[1]
+    elif isinstance(data, SpatialCaptures):
+        own = _attributes(data, "captures", "traps", "detector", "usage", "covariates", "units")
     elif isinstance(data, OccasionCounts):
         own = _attributes(data, "caught", "recaptured", "released")
     else:

@@ -46,7 +46,7 @@ def checked_covariates(values: Any, rows: int, labels: Sequence[Any]) -> pd.Data
 def time_varying(frame: pd.DataFrame, labels: Sequence[Any]) -> dict[str, list[str | None]]:
     """Covariates that change over time, each with its column on every occasion."""
     found: dict[str, list[str | None]] = {}
-    for suffixes in (labels, range(1, len(labels) + 1)):
+    for suffixes in (labels, range(1, len(labels) + 1)) if len(labels) > 1 else ():
         second = str(suffixes[1])
         for stem in [c.removesuffix(second) for c in frame if c.endswith(second)]:
             columns = [f"{stem}{suffix}" for suffix in suffixes]

@@ -8,7 +8,9 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
-from capture_models.observations._schedule import Immutable
+from capture_models.observations._covariates import sketch
+from capture_models.observations._schedule import Immutable, with_source
+from capture_models.observations._selection import chosen_rows
 
 
 class CaptureFrequencies(Immutable):
@@ -75,6 +77,16 @@ class CaptureFrequencies(Immutable):
         """The number of different animals caught."""
         return int(self._freq.sum())
 
+    def subset(self, rows: Any = None, /, **values: Any) -> "CaptureFrequencies":
+        """The rows that have these covariate values, chosen as in ``CaptureHistories.subset``."""
+        keep, reason = chosen_rows(self._covariates, rows, values)
+        count = f"{self._freq[~keep].sum():,} of {self.n_individuals:,}"
+        part = CaptureFrequencies(
+            self._times_caught[keep], self._freq[keep], self._covariates[keep]
+        )
+        note = f"note: {count} left out, to keep those where {reason}"
+        return with_source(part, self._source, [*self._notes, note])
+
     def __repr__(self) -> str:
         totals = pd.Series(self._freq).groupby(self._times_caught).sum()
         rows = pd.DataFrame({"times caught": totals.index, "animals": totals.to_numpy()}).T
@@ -82,6 +94,5 @@ class CaptureFrequencies(Immutable):
             f"CaptureFrequencies: {self.n_individuals:,} animals",
             rows.to_string(header=False, max_cols=20),
         ]
-        if not self._covariates.columns.empty:
-            lines.append(f"covariates: {', '.join(self._covariates)}")
+        lines += [f"{name}: {sketch(x, self._freq)}" for name, x in self._covariates.items()]
         return "\n".join([*lines, *self._provenance()])

@@ -16,7 +16,9 @@ from capture_models.observations import (
     LiveDeadHistories,
     MArray,
     OccasionCounts,
+    SpatialCaptures,
     StateHistories,
+    Timed,
 )
 from capture_models.observations._animals import Histories, animal_name
 from capture_models.observations._schedule import notes_of
@@ -30,10 +32,14 @@ _OWN_MODELS = {
     "count every state as caught.",
     LiveDeadHistories: 'These are live-dead (LDLD) histories. Use "recovery", "live_dead" or '
     '"known_fate"; or data.live_captures(), to leave the deaths out.',
+    SpatialCaptures: 'These captures have places. Use "spatial"; or data.to_histories(), to leave '
+    "the places out.",
 }
 _HOW_TO_READ: dict[type, str] = {
     StateHistories: 'each capture\'s state. Read the file with states="keep", or a log with state=',
     LiveDeadHistories: 'live-dead (LDLD) histories. Read the file with form="live_dead"',
+    SpatialCaptures: "where each capture was. Read the file with traps= and detector=",
+    CaptureFrequencies: "how often each case was listed. Read the file with times_caught=",
 }
 
 
@@ -49,7 +55,7 @@ def any_data(data: Any) -> Captures:
     if isinstance(data, CaptureFrequencies):
         raise DataError(
             "These data say how often each animal was caught, but not when, and this needs the "
-            "occasions. Use cm.classical.chao(data), or give each animal's history."
+            'occasions. Use "single_list" or cm.classical.chao(data), or give the histories.'
         )
     if not isinstance(data, Captures):
         raise DataError(
@@ -143,7 +149,7 @@ def _without_unsampled(name: str, data: CaptureHistories) -> CaptureHistories:
     )
 
 
-def clock_of(data: Data) -> tuple[tuple[Any, ...], Array]:
+def clock_of(data: Timed) -> tuple[tuple[Any, ...], Array]:
     """The labels and times of the moments between which animals survive."""
     if isinstance(data, LiveDeadHistories):
         return (*data.labels, data._end_label), np.append(data.times, data._end)

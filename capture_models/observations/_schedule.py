@@ -47,9 +47,11 @@ class Scheduled(Immutable):
     # Indexed by the occasion's position; columns in `_keys` say which group a row is for.
     _by_occasion: pd.DataFrame
     _keys: tuple[str, ...]
+    _ONE_OCCASION_WILL_DO = False
 
     def _set_schedule(self, count: int, times: Any, labels: Any) -> None:
-        check_occasions(count)
+        if not self._ONE_OCCASION_WILL_DO:
+            check_occasions(count)
         moments = np.arange(1.0, count + 1) if times is None else numbers(times, "times")
         if len(moments) != count:
             raise DataError(

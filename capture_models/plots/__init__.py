@@ -2,15 +2,20 @@
 
 from capture_models.plots._chains import rank, trace
 from capture_models.plots._curves import design, likelihood
+from capture_models.plots._depletion import depletion
 from capture_models.plots._estimates import by_occasion, effect, estimates, predictive, survival
 from capture_models.plots._posterior import posterior
+from capture_models.plots._space import density, detection, traps
 from capture_models.plots._tables import comparison, sensitivity
 from capture_models.plots._transitions import transitions
 
 __all__ = [
     "by_occasion",
     "comparison",
+    "density",
+    "depletion",
     "design",
+    "detection",
     "effect",
     "estimates",
     "likelihood",
@@ -21,4 +26,5 @@ __all__ = [
     "survival",
     "trace",
     "transitions",
+    "traps",
 ]

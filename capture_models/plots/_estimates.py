@@ -10,7 +10,7 @@ from capture_models._registry import lookup
 from capture_models._shared import Figure, check_choice, collect
 from capture_models._shared.labels import split_prefix
 from capture_models.assessment import PredictiveCheck, predictive_check
-from capture_models.assessment._derived import Predicting, members_of, survival_in
+from capture_models.assessment._derived import Predicting, members_of, sloping_rate, survival_in
 from capture_models.errors import ModelError
 from capture_models.inference._maximum import Maximum, peak_of
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
@@ -20,6 +20,8 @@ from capture_models.observations._needs import clock_of
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 from capture_models.plots._tables import intervals, label_rows
 
+# Plots that need no draws, and that only some models have.
+OF_ONE_MODEL = ("transitions", "depletion", "density", "detection", "traps")
 _MEANING = {
     "phi": "survival, phi",
     "p": "capture probability, p",
@@ -29,6 +31,8 @@ _MEANING = {
     "F": "fidelity, F",
     "r": "dead found and reported, r",
     "f": "recovery rate, f",
+    "D": "animals per hectare, D",
+    "rate": "mean entries of a case",
 }
 
 
@@ -95,7 +99,7 @@ def by_occasion(
     names = (
         [name]
         if name
-        else [x for x in coords if x in ("N", "growth", "phi", "S", "p", "r", "f")]
+        else [x for x in coords if x in ("N", "growth", "phi", "S", "p", "r", "f", "g0")]
         or list(coords)[:1]
     )
     names = names[:1] if ax is not None else names
@@ -132,7 +136,7 @@ def by_occasion(
 
 def effect(
     fit: Predicting,
-    parameter: str = "p",
+    parameter: str | None = None,
     covariate: str | None = None,
     *,
     level: float = 0.95,
@@ -141,8 +145,10 @@ def effect(
 ) -> Figure:
     """A rate, such as ``phi``, over the range of a numeric covariate, with a band for each group.
 
-    `fixed` sets other variables, as in ``fit.predict``.
+    `fixed` sets other variables, as in ``fit.predict``. By default the rate is p, or else the
+    first that has such a covariate.
     """
+    parameter = parameter or sloping_rate(_predicting(fit))
     designs = members_of(_predicting(fit), parameter, None).designs
     ranges = {name: ends for design in designs for name, ends in design.ranges.items()}
     if not ranges:

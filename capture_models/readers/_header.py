@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from capture_models.readers._table import NO_NUMBER
-from capture_models.readers._words import ANSWERS, HEADINGS, plain
+from capture_models.readers._words import ANSWERS, EASTING, HEADINGS, NORTHING, TRAP, plain
 
 Row: TypeAlias = list[str]
 
@@ -96,6 +96,23 @@ def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[in
     last = fullest if above and fullest == above[-1] - 1 and not spaced else max(above, default=0)
     at = named[0] if named else last if first < len(rows) else above[0]
     return at, at + 1
+
+
+def by_words(rows: Sequence[Row], expected: Sequence[str]) -> tuple[int | None, int]:
+    """The same for a spatial study's files, whose rows of small numbers could pass for a header."""
+    known = {*HEADINGS, *TRAP, *EASTING, *NORTHING, *map(plain, expected)}
+    width = np.median([sum(map(bool, row)) for row in rows])
+    wide = [i for i, row in enumerate(rows) if sum(map(bool, row)) >= min(width, 3)]
+    for i in wide[:20]:
+        words = [x for x in rows[i] if x and not _is_numeric(x)]
+        is_new = all(x not in row for x in words for row in rows[i + 1 : i + 3])
+        named = [x for x in words if plain(x) in known]
+        is_named = len(named) > 1 or (named and plain(named[0]) == plain(rows[i][0]) and i == 0)
+        if is_new and is_named and (i == 0 or sum(map(bool, rows[i])) >= width):
+            return i, i + 1
+    first = next((i for i in wide if any(map(_is_numeric, rows[i]))), wide[0])
+    is_headed = first - 1 in wide and sum(map(bool, rows[first - 1])) >= width
+    return first - 1 if is_headed else None, first
 
 
 def is_units(row: Row, below: Sequence[Row]) -> bool:

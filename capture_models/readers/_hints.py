@@ -68,6 +68,11 @@ class Hints:
     sessions: Any = _hint("the number of occasions in each session of a robust design")
     session: Any = _hint("a capture log's column or columns that name the session")
     form: Any = _hint("live_dead, for histories in pairs of seen alive and found dead")
+    traps: Any = _hint("a file or table of each trap's name, x and y, for spatial captures")
+    trap: Any = _hint("the column that names the trap of each capture")
+    detector: Any = _hint("multi (traps that hold animals), proximity or count")
+    usage: Any = _hint("each trap's effort by occasion: a file, or columns of the traps' table")
+    units: Any = _hint("m or km, for the traps' coordinates")
     groups: Any = _hint("a MARK file's number of groups, or their names")
     covariates: Any = _hint("the columns to keep as covariates, or the names of a MARK file's")
     caught: Any = _hint("the column of animals caught; in a log, of whether the row is one")
@@ -99,6 +104,13 @@ class Hints:
         hints.unknown = None if hints.unknown is None else str(hints.unknown)
         if hints.states == "pool" and hints.keeps_states:
             raise DataError('states="pool" leaves no use for state= or unknown=. Leave one out.')
+        spatial = hints.traps is not None
+        for name in ("trap", "detector", "usage", "units"):
+            if given.get(name) is not None and not spatial:
+                raise DataError(f"{name}= is for spatial captures. Pass traps= too.")
+        for name in ("form", "sessions", "session", "states", "state", "history", "times_caught"):
+            if given.get(name) is not None and spatial:
+                raise DataError(f"No model here combines traps= with {name}=. Leave one out.")
         if hints.sessions is not None and hints.session is not None:
             raise DataError("Pass either session= or sessions=, not both.")
         if not isinstance(hints.untagged, str | None) or hints.untagged not in _UNTAGGED:
@@ -127,7 +139,9 @@ class Hints:
         """The names that the header must hold."""
         keys = ("id", "occasion", "date", "history", "freq", "times_caught", "caught", "recaptured")
         named = [
-            name for key in (*keys, "state", "session") for name in as_list(getattr(self, key))
+            name
+            for key in (*keys, "state", "session", "trap")
+            for name in as_list(getattr(self, key))
         ]
         return [name for name in named if isinstance(name, str)]
 

@@ -142,7 +142,10 @@ def _locate(grid: pd.DataFrame, separator: str, hints: Hints) -> tuple[int | Non
         rows = grid.iloc[:_SAMPLE].to_numpy().tolist()
         if hints.state is None and (hints.states or hints.keeps_states):
             rows = _header.states_as_digits(rows)
-        at, start = _header.find(rows, separator == " ", hints.columns)
+        if hints.traps is None:
+            at, start = _header.find(rows, separator == " ", hints.columns)
+        else:
+            at, start = _header.by_words(rows, hints.columns)
         return (start, start + 1) if at is None and hints.header else (at, start)
     if hints.header not in grid.index.tolist():
         raise DataError(f"header={hints.header!r} is not the number of a line with text, from 1.")

@@ -66,13 +66,13 @@ def read_log(table: Table) -> Histories:
         raise DataError('day_starts is for a log with dates. Pass date= and by="day" too.')
     _tags.settle_untagged(table, who, when)
     _tags.refuse_rounded(table, _tags.tag_column(table, who))
-    dead = _rows.deaths(table) | _take_losses(table, who, when)
+    dead = _rows.deaths(table) | take_losses(table, who, when)
     sessions: dict[str, Any] = {}
     if table.hints.session is None:
         position, times, labels = schedule(table, when)
     else:
         (position, times, labels), sessions = schedule_in_sessions(table, when)
-    position = _captures(table, who, when, position, len(times))
+    position = captures(table, who, when, position, len(times))
     tags, died = _tags.settle_deaths(table, who, position, dead[table.cells.index].to_numpy())
     animal, ids = pd.factorize(tags)
     cells, remedy = len(ids) * len(times), "Choose longer occasions with by="
@@ -99,7 +99,7 @@ def read_log(table: Table) -> Histories:
     )
 
 
-def _captures(table: Table, who: str, when: str, position: Array, occasions: int) -> Array:
+def captures(table: Table, who: str, when: str, position: Array, occasions: int) -> Array:
     """Keep the rows that are captures on one of the occasions, and return their positions."""
     if flag := _detection_column(table, who, when, occasions):
         detected = _wide.histories(table, [flag]).to_numpy() == "1"
@@ -154,7 +154,7 @@ def _who_and_when(table: Table) -> tuple[str, str]:
     return who, when
 
 
-def _take_losses(table: Table, who: str, when: str) -> pd.Series:
+def take_losses(table: Table, who: str, when: str) -> pd.Series:
     """The rows not released. The secr package marks them by a minus on their last occasion."""
     values = table.distinct(when) if table.hints.by is None else []
     all_whole = all(re.fullmatch(r"-?[1-9]\d{0,8}", x) for x in values)

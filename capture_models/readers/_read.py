@@ -1,42 +1,35 @@
 """`read`: deciding what form a file has."""
 
 import os
-import re
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.observations import CaptureFrequencies, CaptureHistories, Data
+from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._animals import Histories
 from capture_models.observations._schedule import notes_of, with_source
+from capture_models.observations._selection import as_list
 from capture_models.readers import (
     _forms,
     _frequencies,
     _inp,
     _joining,
-    _layout,
-    _limits,
     _log,
-    _packed,
-    _r_data,
     _rows,
-    _text,
+    _spatial,
     _totals,
+    _trap_files,
     _words,
-    _workbook,
 )
 from capture_models.readers._animals import read_histories
 from capture_models.readers._hints import Hints
+from capture_models.readers._source import name_of, naming, opened, table_in
 from capture_models.readers._table import Table
 
-_Study: TypeAlias = Data | Histories | CaptureFrequencies
-
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as xlsx or CSV.",
-    b"\x89HDF": "This is a NetCDF file. Open a saved fit with cm.load_fit.",
-}
+_Study: TypeAlias = Data | Histories
 
 
 def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
@@ -50,7 +43,8 @@ def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
     **hints
         What the file leaves open. A log takes ``id=`` with ``occasion=``, or with ``date=`` and
         ``by=``. ``states="keep"``, ``sessions=[2, 2, 4]`` and ``form="live_dead"`` give the
-        histories of those designs. An error names any other that is needed;
+        histories of those designs, and ``traps=`` with ``detector=`` gives `SpatialCaptures`. An
+        error names any other that is needed;
         ``docs/reading.md`` lists them all.
 
     Examples
@@ -60,18 +54,13 @@ def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
     (2019, 2021)
     """
     given, notes = Hints.of(hints), list[str]()
-    name = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
-    try:
-        if isinstance(source, pd.DataFrame):
-            data = _from_table(_layout.from_frame(source, given, notes))
-        else:
-            data = _from_content(_content(source), name, given, notes)
+    traps = None if given.traps is None else _traps_and_usage(given, notes)
+    with naming(name := name_of(source)):
+        found = (table_in if traps else opened)(source, given, notes)
+        data = (
+            _from_inp(found, given, notes) if isinstance(found, str) else _from_table(found, traps)
+        )
         _forms.check_used(given, data)
-    except DataError as error:
-        placed = re.match(r"(line|row|column) \d", str(error))
-        raise DataError(
-            f"{name}{', ' if placed else ': '}{error}" if name else str(error)
-        ) from None
     return with_source(data, Path(name).name, [f"note: {note}" for note in dict.fromkeys(notes)])
 
 
@@ -83,55 +72,46 @@ def from_frame(cls: type[CaptureHistories], frame: pd.DataFrame, **hints: Any) -
     return data
 
 
-def _content(source: Any) -> bytes | str:
-    if isinstance(source, str | os.PathLike):
-        try:
-            path = Path(source).expanduser()
-            _limits.check("bytes", path.stat().st_size, _limits.BYTES)
-            with path.open("rb") as file:
-                return _content(file)
-        except OSError as error:
-            raise DataError(f"{error.strerror}. Check the path.") from error
-    if not hasattr(source, "read"):
-        raise DataError(
-            f"read takes a path or a DataFrame, not {type(source).__name__}. For a list or an "
-            "array, use cm.CaptureHistories."
-        )
-    content = source.read(_limits.BYTES + 1)
-    _limits.check("bytes or more", len(content), _limits.BYTES)
-    return content
+def read_mask(source: str | Path | IO[Any]) -> pd.DataFrame:
+    """A habitat mask's table: the x and y of each cell's centre, and any covariates."""
+    with naming(name_of(source)):
+        return _trap_files.mask_cells(table_in(source, Hints(), []))
 
 
-def _from_content(content: bytes | str, name: str, hints: Hints, notes: list[str]) -> _Study:
-    if isinstance(content, str):
-        content, hints.encoding = content.encode(errors="replace"), "utf-8"
-    content = _packed.unpacked(content)
-    if _r_data.is_r_data(content):
-        return _from_table(_layout.from_frame(_r_data.table(content, hints, notes), hints, notes))
-    for start, message in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise DataError(message)
-    if content.startswith(b"PK\x03\x04"):
-        grid = _workbook.from_workbook(content, hints.sheet)
-        return _from_table(_layout.from_grid(grid, "\t", "row", hints, notes))
-    text = _text.decode(content, hints.encoding, notes)
-    if _inp.looks_like_inp(text, name):
-        data = _inp.read_inp(text, hints, notes)
-        if hints.where:
-            data = data.subset(hints.where)
-            notes += notes_of(data)
-        return data
-    grid, separator, is_ragged = _text.split(text, hints.separator)
-    del content, text  # a large log needs the room
-    return _from_table(_layout.from_grid(grid, separator, "line", hints, notes, is_ragged))
+def _traps_and_usage(hints: Hints, notes: list[str]) -> tuple[pd.DataFrame, Any]:
+    """From their own files, which share only the hints on how numbers are written."""
+    own, usage = Hints(traps=hints.traps, decimal=hints.decimal, missing=hints.missing), hints.usage
+    is_file = isinstance(usage, os.PathLike) or (isinstance(usage, str) and Path(usage).suffix)
+    names_columns = not is_file and all(isinstance(x, str) for x in as_list(usage))
+    names_columns &= not isinstance(usage, pd.DataFrame | dict)
+    source = (
+        pd.DataFrame(hints.traps) if isinstance(hints.traps, dict | np.ndarray) else hints.traps
+    )
+    with naming(name_of(source) or "traps"):
+        table = table_in(source, own, notes)
+        traps, found = _trap_files.traps_and_usage(table, usage if names_columns else None)
+    if is_file:
+        with naming(name_of(usage)):
+            return traps, _trap_files.usage_table(table_in(usage, own, notes), len(traps))
+    return traps, found if usage is None or names_columns else usage
 
 
-def _from_table(table: Table) -> _Study:
+def _from_inp(text: str, hints: Hints, notes: list[str]) -> _Study:
+    data = _inp.read_inp(text, hints, notes)
+    if hints.where:
+        data = data.subset(hints.where)
+        notes += notes_of(data)
+    return data
+
+
+def _from_table(table: Table, traps: tuple[pd.DataFrame, Any] | None = None) -> _Study:
+    if traps:
+        _spatial.name_columns(table, traps[0])
     _rows.recode(table)
     _joining.join_columns(table)
     _rows.select(table)
     try:
-        return _by_form(table)
+        return _spatial.read_spatial(table, *traps) if traps else _by_form(table)
     except DataError as error:
         raise table.placed(error) from None
 

@@ -87,6 +87,12 @@ COUNTS = {
     "new": _words("u new unmarked newlymarked"),
     "lost": _words("deaths dead died losses lost removed killed mortalities"),
 }
+TRAP = (
+    *("trap", "trapid", "trapno", "trapname", "detector", "detectorid", "camera", "cameraid"),
+    *("station", "stationid", "snag", "snare", "armadilha", "trampa", "site", "location"),
+)
+EASTING = ("x", "easting", "east", "utmx", "utme", "xutm", "xcoord", "coordx")
+NORTHING = ("y", "northing", "north", "utmy", "utmn", "yutm", "ycoord", "coordy")
 NEVER = _words("never neverseen neverrecaptured notseen notrecaptured neverseenagain notseenagain")
 
 

@@ -14,11 +14,11 @@ from capture_models.classical._likelihoods import LIKELIHOODS
 from capture_models.errors import DataError, ModelError
 from capture_models.inference._ladder import sample_posterior
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
-from capture_models.observations import Data
+from capture_models.observations import CaptureFrequencies, Data, SpatialCaptures
 from capture_models.simulation._simulate import run
 
 _RATIOS = ("petersen", "chapman", "bailey", "schnabel", "schumacher_eschmeyer")
-_CLASSICAL = (*_RATIOS, "chao", "jackknife")
+_CLASSICAL = (*_RATIOS, "chao", "jackknife", "carle_strub", "zippin", "leslie")
 
 
 def check_estimator(estimator: Any) -> None:
@@ -73,9 +73,12 @@ def _true_value(parameter: str, values: Mapping[str, Any], data: Data) -> float:
         raise ModelError(unknown("true value", parameter, rows))
     if variable not in values:
         raise ModelError(unknown("true value", variable, values))
-    value, labels = np.asarray(values[variable], float), [str(x) for x in data.labels]
+    value = np.asarray(values[variable], float)
     if value.ndim == 0:
         return float(value)
+    if isinstance(data, CaptureFrequencies | SpatialCaptures):
+        raise ModelError(f"{variable} has several true values. Judge another parameter, such as N.")
+    labels = [str(x) for x in data.labels]
     # Cormack's p starts on the second occasion.
     labels = labels[-len(value) :] if variable == "p" else labels[: len(value)]
     if value.ndim > 1 or label not in labels:

@@ -43,8 +43,13 @@ def simulate(name: str, *, seed: Any = None, **truth: Any) -> Data:
         - ``recovery``: released (on each occasion), S, r or f, [as ``cormack``]
         - ``live_dead``: released, S, p (from the second occasion), r, [F, and as ``cormack``]
         - ``known_fate``: released, S, [censoring, and as ``cormack``]
+        - ``removal``: N, p (at the mean effort), [effort, covariates]
+        - ``single_list``: N, rate (a number, or one for each case), [family, dispersion, covariates]
+        - ``spatial``: D (a number, or one for each cell of a mask), g0, sigma, traps (see
+          `trap_grid`), occasions or usage, [detector, detection, b (on g0's link), buffer or mask
+          (where the animals live), groups (as {"F": 0.6, "M": 0.4}; g0 and sigma may go by them)]
 
-        The last three take one more of ``times``, for the end of the last interval.
+        The three models of deaths take one more of ``times``, for the end of the last interval.
     seed
         A number or a NumPy generator. The same seed gives the same data.
 

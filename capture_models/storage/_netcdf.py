@@ -25,7 +25,7 @@ from capture_models.inference._trace import Trace
 from capture_models.storage._format_1 import upgraded
 from capture_models.storage._values import from_json, to_json
 
-FORMAT = 5
+FORMAT = 6
 _GROUP = "capture_models"
 _CALL_KEYS = ("name", "data", "priors", "options")
 _ADDED_KEYS = ("lines", "terms", "pulls")

@@ -9,6 +9,7 @@ import pandas as pd
 from capture_models._formulas.parse import SavedFormula
 from capture_models.observations import Data
 from capture_models.observations._arguments import put_together, taken_apart
+from capture_models.observations._mask import Mask
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed
 from capture_models.storage._format_1 import saved_formula
@@ -26,6 +27,8 @@ def to_json(value: Any) -> Any:
         return {"prior": [value.name, value.parameters]}
     if isinstance(value, pd.DataFrame):
         return {"table": [[name, *_column(column)] for name, column in value.items()]}
+    if isinstance(value, Mask):
+        return {"mask": to_json([value.cells, value.spacing])}
     if isinstance(value, Data):
         return {"data": [type(value).__name__, to_json(taken_apart(value))]}
     if isinstance(value, Mapping):
@@ -51,6 +54,8 @@ def from_json(value: Any) -> Any:
         return Prior(content[0], **content[1])
     if kind == "table":
         return pd.DataFrame({name: _series(*rest) for name, *rest in content})
+    if kind == "mask":
+        return Mask(*from_json(content))
     if kind == "data":
         return put_together(content[0], **from_json(content[1]))
     if kind == "dict":

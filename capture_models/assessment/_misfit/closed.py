@@ -81,15 +81,15 @@ def _battery(study: _Study) -> Battery:
         if isinstance(data, OccasionCounts):
             return _of_totals(replicates.like_totals(rng, both[0], both[1], counts), weights)
         if study.alike:
-            return _of_histories(replicates.like_histories(rng, both[0], counts), weights)
-        return _of_histories(replicates.from_likelihood(fit, rng, count), weights)
+            return of_histories(replicates.like_histories(rng, both[0], counts), weights)
+        return of_histories(replicates.from_likelihood(fit, rng, count), weights)
 
     if isinstance(data, OccasionCounts):
         columns = data.first_caught, data.caught - data.first_caught, data.marked
         observed, cells = _of_totals([x[None] for x in columns], weights), data.n_occasions
     else:
         histories = np.repeat(data.histories == 1, np.abs(data.freq), axis=0)
-        observed, cells = _of_histories(histories[None], weights), histories.size
+        observed, cells = of_histories(histories[None], weights), histories.size
     fitted = ["catches" if study.by_time else "captures"]
     fitted += ["exposure"] * ("b" in study.p.variables)
     fitted += ["pairs"] * bool(study.allowed.heterogeneity)
@@ -107,7 +107,7 @@ def _of_totals(columns: Sequence[Array], weights: Array) -> dict[str, Array]:
     }
 
 
-def _of_histories(y: Array, weights: Array) -> dict[str, Array]:
+def of_histories(y: Array, weights: Array) -> dict[str, Array]:
     """The axes of y are replicate, animal and occasion."""
     size, times = y.shape[2], y.sum(2)
     first, last = y.argmax(2), size - 1 - y[..., ::-1].argmax(2)

@@ -13,11 +13,13 @@ from capture_models._formulas.parse import parse
 from capture_models._registry import in_full, lookup, split_fixed
 from capture_models._shared.doubts import MISFIT, of_study
 from capture_models.assessment._misfit import (
+    catches,
     closed,
     deaths,
     formulas,
     lists,
     sessions,
+    space,
     states,
     survival,
 )
@@ -27,14 +29,17 @@ from capture_models.components._checks import (
     ClosedChecks,
     CountChecks,
     DeathChecks,
+    FrequencyChecks,
     GrowthChecks,
     ListChecks,
+    RemovalChecks,
     SessionChecks,
+    SpatialChecks,
     StateChecks,
     SurvivalChecks,
 )
 from capture_models.inference._posterior import Posterior
-from capture_models.observations import MArray
+from capture_models.observations import CaptureFrequencies, MArray, SpatialCaptures
 from capture_models.observations._animals import Histories
 from capture_models.observations._needs import closed_data
 
@@ -127,6 +132,9 @@ _TESTS: dict[type, Callable[..., list[Outcome]]] = {
     GrowthChecks: survival.with_growth,
     SessionChecks: sessions.outcomes,
     DeathChecks: deaths.outcomes,
+    RemovalChecks: catches.of_removals,
+    FrequencyChecks: catches.of_frequencies,
+    SpatialChecks: space.outcomes,
     CountChecks: _dispersion,
 }
 _KNOWN: WeakKeyDictionary[Posterior, Verdict] = WeakKeyDictionary()
@@ -135,9 +143,15 @@ _KNOWN: WeakKeyDictionary[Posterior, Verdict] = WeakKeyDictionary()
 def _size(fit: Posterior) -> int:
     """The work of one replicate. Totals take next to none."""
     data = fit.data
+    if isinstance(data, SpatialCaptures):
+        return data.counts.size // 2
     if isinstance(data, Histories):
         return data.n_individuals * data.n_occasions
-    return int(data.released.sum()) if isinstance(data, MArray) else 0
+    if isinstance(data, MArray):
+        return int(data.released.sum())
+    if isinstance(data, CaptureFrequencies):
+        return data.n_individuals
+    return 0
 
 
 def verdict(fit: Posterior) -> Verdict:

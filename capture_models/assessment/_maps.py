@@ -1,0 +1,52 @@
+"""Where the animals are, from a spatial model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared import Array, Tensor
+from capture_models.components._built import BuiltModel
+from capture_models.errors import ModelError
+from capture_models.inference._maximum import Maximum, peak_of, surface_of
+from capture_models.inference._posterior import Posterior, posterior_of
+
+# Enough for a mean in each cell, which is all that a map shows.
+_DRAWS = 200
+
+
+class Mapped:
+    """What `Fit` and `MLE` can each work out from a spatial model."""
+
+    def density_map(self) -> pd.DataFrame:
+        """Activity centres per hectare in each cell of a spatial model's mask.
+
+        ``expected`` is D by its formula. ``realised`` is where the animals of this study are: each
+        one caught is spread over the cells that could be its centre, and the unseen are added.
+        Far from the traps the two agree. A posterior gives their means.
+        """
+        return density_map(self)
+
+
+def spatial_study(result: Any, who: str) -> tuple[Posterior | Maximum, BuiltModel]:
+    plain = result if isinstance(result, Maximum) else posterior_of(result, who).one_study(who)
+    built = surface_of(plain).built if isinstance(plain, Maximum) else plain.built
+    if built.surface is None:
+        raise ModelError(f'{who} is for the "spatial" model, and this is {plain.name}.')
+    return plain, built
+
+
+def at_estimates(plain: Posterior | Maximum, outputs: list[Tensor]) -> list[Array]:
+    """The tensors at the maximum, or at some draws."""
+    if isinstance(plain, Maximum):
+        return surface_of(plain).function(outputs)(peak_of(plain).point[None])
+    count = int(np.prod(plain.trace.shape))
+    return plain.evaluate(outputs, np.linspace(0, count - 1, min(_DRAWS, count)).astype(int))
+
+
+def density_map(result: Any) -> pd.DataFrame:
+    plain, built = spatial_study(result, "A density map")
+    assert built.surface is not None
+    expected, realised = at_estimates(plain, [built.surface.expected, built.surface.realised])
+    cells = built.surface.mask.cells[["x", "y"]]
+    return cells.assign(expected=expected.mean(0), realised=realised.mean(0))
