@@ -21,6 +21,7 @@ from capture_models._shared.cores import in_threads
 _PIECE_ELEMENTS = 100_000
 # With fewer draws than this on the last axis, NumPy is faster on one draw at a time.
 _FEWEST_DRAWS = 12
+_UNEVEN_ELEMENTS = 200_000
 # Elements in the average call at which threads gain more than they lose to Python's lock.
 _WORTH_THREADS = 10_000
 
@@ -43,6 +44,10 @@ class Batched:
             self.program.finish(_follow(self.program, outputs, values, {}))
         size = _PIECE_ELEMENTS // self.program.largest
         self._piece = size if size >= _FEWEST_DRAWS else 1
+        # A few large arrays among many small ones: alone, a draw would mostly wait for Python.
+        is_uneven = self.program.work < _WORTH_THREADS * self.program.length
+        if self._piece == 1 and is_uneven and self.program.largest < _UNEVEN_ELEMENTS:
+            self._piece = 2 * _FEWEST_DRAWS
 
     def _draws_last(self, arrays: Sequence[Array]) -> list[Array]:
         pairs = zip(arrays, self._types)

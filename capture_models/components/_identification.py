@@ -45,7 +45,10 @@ class LikelihoodSurface:
         self.total, self._table = self.likelihood.total, self.likelihood.table
         if built.abundance and built.abundance.models_catch:
             self.total += built.model[NUMBER_CAUGHT]
-            self._table = pt.concatenate([self._table, built.model[NUMBER_CAUGHT][None]])
+            catch = built.model[NUMBER_CAUGHT][None]
+            if built.abundance.mean is not None:  # then each class's catch tells
+                catch = pt.log(built.abundance.mean) + pt.log1mexp(built.abundance.log_q)
+            self._table = pt.concatenate([self._table, catch])
         self._variables = self._sources(self.total) & set(self._density.variables)
         self._origin = starting_point(built, self._density)
         self._free = np.zeros(self._density.size, bool)

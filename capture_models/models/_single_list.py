@@ -1,6 +1,7 @@
 """Cases missed by one register, from how often it lists the others (van der Heijden et al. 2003)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, Literal
 
@@ -26,7 +27,8 @@ from capture_models.components._identification import (
 )
 from capture_models.components._observe import observe
 from capture_models.components._request import request
-from capture_models.components._size import groups_of, sum_out_classes
+from capture_models.components._size import groups_of, sum_out_classes, with_tails
+from capture_models.components._tails import size_tail
 from capture_models.components._tallies import Tallies, Tally
 from capture_models.components._units import Units, distinct, fingerprint
 from capture_models.components._variables import new_model, variable
@@ -35,6 +37,7 @@ from capture_models.observations import CaptureFrequencies, Data
 from capture_models.observations._needs import require
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import JEFFREYS, resolve_priors
+from capture_models.priors._shapes import gamma_shapes, is_light_tailed
 
 
 def single_list(
@@ -109,7 +112,19 @@ def single_list(
         )
     elif not request().to_maximise:  # which checks this itself
         check_bounded(built)
-    return finish(built)
+    repeats = np.bincount(kind, data.freq * (data.times_caught - 1))
+    return finish(replace(built, abundance=with_tails(abundance, _tails(priors, repeats), groups)))
+
+
+def _tails(priors: dict[str, Prior], repeats: Array) -> Array:
+    """By class: N grows as its rate falls, against the repeat entries and the prior on the rate."""
+    prior = priors.get("rate") or priors["rate_coef"]
+    is_light = prior.name == "LogNormal" if "rate" in priors else is_light_tailed(prior)
+    if is_light or request().fixed.mentions("rate"):
+        return np.full(len(repeats), np.inf)
+    powers = repeats if "rate" in priors else np.full(len(repeats), repeats.sum())
+    powers = powers + np.min((gamma_shapes(prior) or [0])[0])
+    return size_tail(priors["N"], powers.min(), priors["N"] == JEFFREYS) + powers - powers.min()
 
 
 def _row(row: int) -> str:

@@ -29,7 +29,6 @@ from capture_models.components._rate import log_rate_priors, rate, rate_priors, 
 from capture_models.components._request import request
 from capture_models.components._sparse import DROP
 from capture_models.components._spatial_simulating import simulate_spatial
-from capture_models.components._tails import size_tail
 from capture_models.components._variables import new_model
 from capture_models.errors import ModelError
 from capture_models.observations import Data, SpatialCaptures
@@ -38,13 +37,11 @@ from capture_models.observations._needs import require
 from capture_models.observations._spatial import moves_in
 from capture_models.observations._traps import HECTARES, nearest_gap
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import JEFFREYS, resolve_priors
-from capture_models.priors._shapes import power_at_zero
+from capture_models.priors._resolve import resolve_priors
 from capture_models.readers import read_mask
 
 # With so many animals caught in two places, one value each of D, g0 and sigma is surely bounded.
 _PLENTY = 20
-_FLAT = Prior("LogNormal", mu=0, sigma=10)
 
 
 def spatial(
@@ -117,7 +114,7 @@ def spatial(
         if 0 < len(search.start) <= MOST_PROFILED:
             peak, _, hessian, _ = search.peak(1e-6)
             MaskCheck(search, centres, habitat, density, share).run(peak, hessian, mask is not None)
-    return finish(_with_tail(built, data))
+    return finish(built)
 
 
 def _mask(data: SpatialCaptures, buffer: float | None, mask: Any, spacing: float | None) -> Mask:
@@ -177,17 +174,6 @@ def _is_bounded(built: BuiltModel, data: SpatialCaptures) -> bool:
         )
         return False
     return not check_bounded(built, "give g0 and sigma priors that you can defend") < DROP
-
-
-def _with_tail(built: BuiltModel, data: SpatialCaptures) -> BuiltModel:
-    """N grows as 1 / g0, against the recaptures and any prior on g0 itself."""
-    assert built.abundance is not None
-    if "g0" not in built.priors or built.priors.get("D") != _FLAT:
-        return built
-    power = data.counts.sum() - data.n_individuals + power_at_zero(built.priors["g0"]).min()
-    remedy = "Or give D a prior that you can defend."
-    tail = size_tail(JEFFREYS, power, True, remedy=remedy)
-    return replace(built, abundance=replace(built.abundance, tail=tail))
 
 
 def _mask_in(data: SpatialCaptures, options: Mapping[str, Any]) -> Mask:

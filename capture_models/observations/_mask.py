@@ -55,6 +55,16 @@ class Mask:
         return f"<{len(self.cells):,} cells of side {self.spacing:.4g}>"
 
 
+def inside(cells: pd.DataFrame, outline: Any) -> pd.DataFrame:
+    from matplotlib.path import Path
+
+    corners = places(outline, "within")[["x", "y"]].to_numpy()
+    keep = Path(corners).contains_points(cells[["x", "y"]].to_numpy())
+    if not keep.any():
+        raise DataError("No cell lies within that outline. Give it in the traps' coordinates.")
+    return cells[keep].reset_index(drop=True)
+
+
 def check_cells(count: int) -> None:
     remedy = "Use larger cells, with spacing=, or a smaller buffer"
     limits.check("The mask has", count, "cells", limits.MASK_CELLS, remedy)

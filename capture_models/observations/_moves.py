@@ -54,7 +54,7 @@ class Moves:
         if spacing is None:
             # Many detections pin an animal's centre down, and so call for smaller cells.
             each = min(1 + self.recaptures / self.animals, 30)
-            spacing = rounded(min(self.scale * min(0.8, 1.5 / each**0.5), buffer / 4))
+            spacing = rounded(min(self.scale * min(0.9, 1.7 / each**0.5), buffer / 4))
         return Mask.around(self.traps, buffer, length("spacing", spacing))
 
 

@@ -10,6 +10,7 @@ from capture_models.errors import DataError
 from capture_models.observations._animals import Histories, last_capture
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._histories import CaptureHistories
+from capture_models.observations._mask import inside
 from capture_models.observations._moves import Moves
 from capture_models.observations._schedule import with_source
 from capture_models.observations._traps import (
@@ -191,12 +192,16 @@ class SpatialCaptures(Histories):
         frame = pd.DataFrame(dict(zip(_OWN_COLUMNS, columns)))
         return frame.assign(count=self._counts[animal, when, trap].astype(np.int64))
 
-    def mask(self, buffer: float | None = None, spacing: float | None = None) -> pd.DataFrame:
-        """The centres of the cells within `buffer` of a trap, to clip or to give covariates.
+    def mask(
+        self, buffer: float | None = None, spacing: float | None = None, *, within: Any = None
+    ) -> pd.DataFrame:
+        """The centres of the cells within `buffer` of a trap, as a table to which to add covariates.
 
-        By default both follow from how far the animals moved, as they do in ``spatial``.
+        `buffer` and `spacing` default to those of ``spatial``. `within` keeps only the cells inside
+        the habitat's outline, given as the x and y of its corners, in order.
         """
-        return Moves.of(self._counts, self.locations).mask(buffer, spacing).cells
+        cells = moves_in(self).mask(buffer, spacing).cells
+        return cells if within is None else inside(cells, within)
 
     def to_histories(self) -> CaptureHistories:
         """On which occasions each animal was caught, wherever that was."""
@@ -211,7 +216,7 @@ class SpatialCaptures(Histories):
             rows["traps open"] = (self._usage > 0).sum(0)
         title = f"{self.n_individuals:,} animals, {self.n_occasions} occasion"
         title += f"{'s' * (self.n_occasions > 1)}, {len(self._traps):,} {self._detector} detectors"
-        moved = Moves.of(self._counts, self.locations).movers
+        moved = moves_in(self).movers
         width, height = np.ptp(self.locations, axis=0)
         more = [
             f"traps {nearest_gap(self.locations):.4g} {self._units} apart, over {width:.6g} by "

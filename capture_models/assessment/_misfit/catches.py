@@ -26,7 +26,7 @@ def of_removals(fit: Posterior, allowed: RemovalChecks) -> list[Outcome]:
         return {"lateness": passes.sum(1, keepdims=True), "catches": in_blocks(catches)}
 
     def cause(z: Array) -> Cause:
-        if z[0] <= 0 or "trend" in p.variables:
+        if z[0] < 0.95 * np.abs(z).max() or "trend" in p.variables:
             text = "the passes differ in how well they catch, so the interval for N is too narrow"
             return Cause(
                 text, advice="Give effort=, or a covariate of the passes, if you have one."
