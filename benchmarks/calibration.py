@@ -12,6 +12,7 @@ from typing import Any
 from unittest import mock
 
 import calibration_cases
+import calibration_designs
 import calibration_marked
 import joblib
 import numpy as np
@@ -23,7 +24,7 @@ from capture_models.components import _survival
 from capture_models.inference._posterior import posterior_of
 from capture_models.simulation._simulate import run
 
-CASES = calibration_cases.CASES | calibration_marked.CASES
+CASES = calibration_cases.CASES | calibration_marked.CASES | calibration_designs.CASES
 REPLICATES = {"exact": 1000, "independence": 1000, "hamiltonian": 200, "nuts": 200}
 # The chance that a sound row fails any of its checks.
 ALARM = 0.001
@@ -87,7 +88,8 @@ def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) ->
 
 
 def row(name: str, sampler: str, faulty: bool) -> list[Any]:
-    count = REPLICATES[sampler] // (4 if name in calibration_marked.CASES else 1)  # they are slower
+    is_slow = name in calibration_marked.CASES or "mask" in CASES[name].options
+    count = REPLICATES[sampler] // (4 if is_slow else 1)
     result = calibrate(name, sampler, 200 if faulty else count, faulty)
     passed_on = f" ({result.stepped_aside} passed on)" if result.stepped_aside else ""
     cells = [

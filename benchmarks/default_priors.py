@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import default_cases
+import default_designs
 import default_marked
 import joblib
 import numpy as np
@@ -21,7 +22,7 @@ import capture_models as cm
 from capture_models.inference._posterior import posterior_of
 
 # Summary rows that the headline answer is read from, in order of preference.
-MAIN = ("N_super", "N", "growth", "phi", "survival", "S")
+MAIN = ("D", "N_super", "N", "growth", "phi", "survival", "S")
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,9 @@ def replicate(case: Case, seed: tuple[int, int]) -> Replicate:
         # Under a wrong model, only what the truth has in the same shape can be judged.
         if true is not None and np.size(true) in (1, len(rows)):
             known[name] = rows.assign(true=np.broadcast_to(np.ravel(true), len(rows)))
-        elif name == "N":  # of a population that was not closed: those there at the start
+        elif (
+            name == "N" and true is not None
+        ):  # of a population that was not closed: those there at the start
             known[name] = rows.assign(true=true[0])
         elif name in MAIN and true is not None:  # a constant is judged by the mean of what varies
             known[name] = rows.assign(true=np.mean(true))
@@ -98,8 +101,16 @@ def percent(shares: Any) -> str:
 if __name__ == "__main__":
     opening = ["Truth", "Fitted", "Studies", "Estimate / truth", "Right"]
     header = [*opening, "All covered", "Least covered", "Wrong, unwarned", "Right, warned"]
-    cases = [*default_cases.RIGHT_MODELS, *default_marked.RIGHT_MODELS]
+    cases = [
+        *default_cases.RIGHT_MODELS,
+        *default_marked.RIGHT_MODELS,
+        *default_designs.RIGHT_MODELS,
+    ]
     publish_rows("calibration.md", "defaults", header, [row(x) for x in cases if chosen(x.model)])
     header = [*opening, "Misfit found", "Cause named", "Wrong, unwarned"]
-    cases = [*default_cases.WRONG_MODELS, *default_marked.WRONG_MODELS]
+    cases = [
+        *default_cases.WRONG_MODELS,
+        *default_marked.WRONG_MODELS,
+        *default_designs.WRONG_MODELS,
+    ]
     publish_rows("calibration.md", "misfit", header, [row(x) for x in cases if chosen(x.model)])

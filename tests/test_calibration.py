@@ -3,7 +3,7 @@
 import pytest
 from calibration import CASES, calibrate
 
-SLOW = ("jolly_seber", "latent_class", "multistate", "robust", "pradel", "live_dead")
+SLOW = ("jolly_seber", "latent_class", "multistate", "robust", "pradel", "live_dead", "spatial")
 FIRST = [
     pytest.param(name, case.samplers[0], marks=[pytest.mark.slow] * (case.model in SLOW))
     for name, case in CASES.items()

@@ -6,12 +6,12 @@ import pandas as pd
 from capture_models._formulas.design import distinct_rows, position
 from capture_models._shared import Array, warn
 from capture_models.errors import ModelError
-from capture_models.observations import Data
+from capture_models.observations import Timed
 from capture_models.observations._needs import clock_of, covariate_table
 
 
 def cohort_paths(
-    table: pd.DataFrame, axes: list[str], data: Data, start: int, refuse: bool = True
+    table: pd.DataFrame, axes: list[str], data: Timed, start: int, refuse: bool = True
 ) -> tuple[pd.DataFrame, Array]:
     """The groups, and for each its row of the table in every interval from `start` on."""
     labels = clock_of(data)[0]

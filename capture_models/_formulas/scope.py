@@ -12,7 +12,7 @@ from capture_models._formulas.parse import Formula
 from capture_models._formulas.parts import Sample
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError, ModelError
-from capture_models.observations import Data
+from capture_models.observations import Timed
 from capture_models.observations._animals import Histories, animal_name, not_yet_lost
 from capture_models.observations._checks import tidy
 from capture_models.observations._covariates import time_varying
@@ -62,7 +62,7 @@ class Profiles:
 
     def __init__(
         self,
-        data: Data,
+        data: Timed,
         formulas: Sequence[Formula],
         rows: Array,
         weights: Array,

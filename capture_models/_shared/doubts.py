@@ -21,7 +21,18 @@ TRANSIENTS = "Test 3.SR fails"
 RAGGED = "The intervals are unequal"
 IMPUTED = "The shares"
 MASK = "The mask is"
-OF_THE_DATA = (UNCHECKED, EMPTY_OCCASION, NO_DEATHS, OTHER_FORM, TRANSIENTS, RAGGED, IMPUTED, MASK)
+NO_MOVES = f"{UNBOUNDED} or D"
+OF_THE_DATA = (
+    UNCHECKED,
+    EMPTY_OCCASION,
+    NO_DEATHS,
+    OTHER_FORM,
+    TRANSIENTS,
+    RAGGED,
+    IMPUTED,
+    MASK,
+    NO_MOVES,
+)
 # Others.
 HEAVY_TAIL = "The posterior of N falls only"
 UNIDENTIFIED = "Not identified"

@@ -28,7 +28,7 @@ class Mapped:
         return density_map(self)
 
 
-def spatial_study(result: Any, who: str) -> tuple[Posterior | Maximum, BuiltModel]:
+def spatial_study(result: Any, who: str) -> tuple[Any, BuiltModel]:
     plain = result if isinstance(result, Maximum) else posterior_of(result, who).one_study(who)
     built = surface_of(plain).built if isinstance(plain, Maximum) else plain.built
     if built.surface is None:
@@ -36,17 +36,19 @@ def spatial_study(result: Any, who: str) -> tuple[Posterior | Maximum, BuiltMode
     return plain, built
 
 
-def at_estimates(plain: Posterior | Maximum, outputs: list[Tensor]) -> list[Array]:
+def at_estimates(plain: Posterior | Maximum, outputs: list[Tensor], draws: int) -> list[Array]:
     """The tensors at the maximum, or at some draws."""
     if isinstance(plain, Maximum):
         return surface_of(plain).function(outputs)(peak_of(plain).point[None])
     count = int(np.prod(plain.trace.shape))
-    return plain.evaluate(outputs, np.linspace(0, count - 1, min(_DRAWS, count)).astype(int))
+    return plain.evaluate(outputs, np.linspace(0, count - 1, min(draws, count)).astype(int))
 
 
 def density_map(result: Any) -> pd.DataFrame:
     plain, built = spatial_study(result, "A density map")
     assert built.surface is not None
-    expected, realised = at_estimates(plain, [built.surface.expected, built.surface.realised])
+    expected, realised = at_estimates(
+        plain, [built.surface.expected, built.surface.realised], _DRAWS
+    )
     cells = built.surface.mask.cells[["x", "y"]]
     return cells.assign(expected=expected.mean(0), realised=realised.mean(0))

@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from capture_models._shared import Array, Reported, warn_all
 from capture_models.components._contingency import by_capture, by_past, pooled_test
 from capture_models.errors import DataError
-from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+from capture_models.observations import CaptureHistories, MArray, OccasionCounts, Timed
 from capture_models.observations._marray import group_arrays
 from capture_models.observations._needs import any_data, covariate_table
 
@@ -45,7 +45,7 @@ class GoodnessOfFit(Reported):
         return [f"Goodness of fit of phi(t) p(t): c-hat {self.c_hat:.2f}"], self.table.round(3)
 
 
-def goodness_of_fit(data: Data, by: str | Sequence[str] | None = None) -> GoodnessOfFit:
+def goodness_of_fit(data: Timed, by: str | Sequence[str] | None = None) -> GoodnessOfFit:
     """Tests 3.SR, 3.Sm, 2.CT and 2.CL of the fully time-dependent Cormack model.
 
     As in U-CARE, sparse columns are pooled, and a 2 x 2 table with an expected count below 2 gets
@@ -84,7 +84,7 @@ def goodness_of_fit(data: Data, by: str | Sequence[str] | None = None) -> Goodne
 
 
 def _groups(
-    data: Data, by: str | Sequence[str] | None
+    data: Timed, by: str | Sequence[str] | None
 ) -> Iterator[tuple[str, list[tuple[str, int, Array]]]]:
     """Each group's name, and its tables by test and occasion."""
     marray = data.to_marray(by) if isinstance(data, CaptureHistories) else data

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, describe
 from capture_models.inference._wald import Wald
 from capture_models.inference._widening import check_alone, stretched
-from capture_models.observations import Data
+from capture_models.observations import Timed
 
 Combine = Callable[[Array], Array]
 
@@ -62,8 +62,8 @@ class Members:
         return [member.rate.design for member in self.each]
 
     @property
-    def data(self) -> Data:
-        return self.each[0].result.data
+    def data(self) -> Timed:
+        return cast(Timed, self.each[0].result.data)
 
     @property
     def scale(self) -> str:

@@ -1,7 +1,7 @@
 """The likelihood of spatial captures, with each animal's centre summed over a mask."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
@@ -124,9 +124,5 @@ class Centres:
         units = Units("detections", "animal", values, each, terms.cell, identify, data.labels)
         replicator = Replicator(self.exposure, sums.index)
         parameters = [pt.exp(sums.log_hazard), sums.found * pt.exp(sums.log_density)]
-        likelihood = observe(units, table, partial(_by_occasion, replicator), parameters)
+        likelihood = observe(units, table, replicator.by_occasion, parameters)
         return likelihood.with_tallies(replicator.tallies())
-
-
-def _by_occasion(replicator: Replicator, *arguments: Array) -> Array:
-    return replicator.counts(*arguments).sum(2)  # type: ignore[arg-type]

@@ -10,7 +10,7 @@ from capture_models._formulas.scope import Levels, Profiles
 from capture_models._shared import Array
 from capture_models.components._rate import rate_design
 from capture_models.errors import ModelError
-from capture_models.observations import Data, MArray
+from capture_models.observations import MArray, Timed
 from capture_models.observations._needs import covariate_table
 
 
@@ -23,7 +23,7 @@ class Marked:
 
     def __init__(
         self,
-        data: Data,
+        data: Timed,
         formulas: Sequence[Formula],
         rows: Array,
         weights: Array,

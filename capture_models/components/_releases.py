@@ -26,7 +26,7 @@ from capture_models.components._survival import (
 )
 from capture_models.components._units import Units, animals, counted_units, distinct
 from capture_models.errors import DataError
-from capture_models.observations import Data, MArray
+from capture_models.observations import MArray, Timed
 from capture_models.observations._animals import recapturable
 from capture_models.observations._marray import group_arrays
 from capture_models.observations._needs import OPEN_DATA, require
@@ -64,7 +64,7 @@ def too_many_kinds(name: str, cells: int) -> str:
     return limits.message(f"{name} has", cells, what, limits.RATE_CELLS, remedy)
 
 
-def prepare_releases(data: Data, phi: Formula, p: Formula, impute: Impute) -> Releases:
+def prepare_releases(data: Timed, phi: Formula, p: Formula, impute: Impute) -> Releases:
     is_marray = isinstance(require("cormack", data, *OPEN_DATA), MArray)
     missing = imputation(data, impute, [phi, p])
     data = missing.whole
@@ -140,7 +140,7 @@ def _from_marray(data: Any) -> _Rows:
     return _Rows(follow_up, sampled[group], group, counts[counts > 0], units)
 
 
-def _replicator(data: Data, rows: _Rows, profile: Array) -> Callable[..., Array]:
+def _replicator(data: Timed, rows: _Rows, profile: Array) -> Callable[..., Array]:
     follow_up, weights, size = rows.follow_up, rows.weights, data.n_occasions
     recaptures = weights @ follow_up.events()[:, 1]
     lost = np.bincount(follow_up.last, weights * ~follow_up.released, size)

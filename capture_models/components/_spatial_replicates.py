@@ -1,7 +1,6 @@
 """Replicates of a spatial study, given the number of animals that were caught."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -54,6 +53,9 @@ class Replicator:
         counts[visits > 0] = rng.multinomial(visits[visits > 0], shares / shares.sum(1)[:, None])
         return counts.clip(0, 1) if data.detector == "proximity" else counts
 
+    def by_occasion(self, rng: Generator, hazard: Array, weights: Array) -> Array:
+        return self.counts(rng, hazard, weights).sum(2)
+
     def _loss(self) -> Array:
         """The share of each occasion's catch that was not released."""
         data = self.exposure.data
@@ -77,7 +79,7 @@ class Replicator:
             "distances": Tally(
                 f"distance between detections ({data.units})", labels.copy, distances
             ),
-            "frequencies": Tally.up_to("times caught", most, partial(np.sum, axis=(1, 2))),
+            "frequencies": Tally.up_to("times caught", most, lambda counts: counts.sum((1, 2))),
             "occasions": Tally(
                 "occasion", lambda: data.labels, lambda counts: counts.any(2).sum(0)
             ),

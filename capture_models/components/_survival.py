@@ -11,7 +11,7 @@ from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, check_choice, limits, pt
 from capture_models.components._rate import Rate, rate, rate_priors
 from capture_models.components._variables import as_data
-from capture_models.observations import Data
+from capture_models.observations import Timed
 from capture_models.observations._animals import Histories
 from capture_models.priors import Prior
 
@@ -66,7 +66,7 @@ def possible_returns(
     return log_probability(FollowUp(caught, np.zeros(len(caught), bool)).events(), fates, profile)
 
 
-def check_open_size(data: Data) -> None:
+def check_open_size(data: Timed) -> None:
     size, subject = data.n_occasions, "The study has"
     longer = "Read longer occasions with by=, or use data.pool"
     limits.check(subject, size, "occasions", limits.OPEN_OCCASIONS, longer)

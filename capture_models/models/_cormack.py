@@ -22,14 +22,14 @@ from capture_models.components._survival import (
     where_sampled,
 )
 from capture_models.components._variables import as_data, new_model
-from capture_models.observations import Data
+from capture_models.observations import Timed
 from capture_models.observations._needs import OPEN_DATA
 from capture_models.priors import Priors
 from capture_models.priors._resolve import resolve_priors
 
 
 def cormack(
-    data: Data,
+    data: Timed,
     priors: Priors = None,
     *,
     phi: str = "~1",

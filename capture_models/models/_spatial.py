@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import pm, warn
-from capture_models._shared.doubts import NO_RECAPTURES, UNBOUNDED
+from capture_models._shared.doubts import NO_MOVES, NO_RECAPTURES
 from capture_models.components._built import BuiltModel, Caveats, finish
 from capture_models.components._centres import Centres
 from capture_models.components._checks import SpatialChecks
@@ -129,7 +129,7 @@ def _settled(options: Mapping[str, Any]) -> dict[str, Any]:
     """With a copy of the mask itself, which outlasts the user's file or table."""
     if (mask := options.get("mask")) is None:
         return dict(options)
-    cells = read_mask(mask) if isinstance(mask, str | PathLike) else mask
+    cells = read_mask(mask) if isinstance(mask, str | Path) else mask
     return {**options, "mask": Mask.of(cells, options.get("spacing"))}
 
 
@@ -169,7 +169,7 @@ def _is_bounded(built: BuiltModel, data: SpatialCaptures) -> bool:
         return False
     if not moved and not fixed.mentions("sigma"):
         warn(
-            f"{UNBOUNDED} or D. No animal was caught in two places, so nothing shows how small "
+            f"{NO_MOVES}. No animal was caught in two places, so nothing shows how small "
             "their ranges are. Set the traps closer, or give sigma a prior that you can defend."
         )
         return False

@@ -27,7 +27,7 @@ class Moves:
         # Each place of an animal is paired with all its places, which lie side by side.
         first = np.repeat(np.arange(len(animal)), size)
         offset = np.arange(len(first)) - np.repeat(size.cumsum() - size, size)
-        second = np.searchsorted(animal, animal)[first] + offset
+        second = np.searchsorted(animal, animal[first]) + offset
         lengths = np.hypot(*(traps[trap[first]] - traps[trap[second]]).T)
         weights = times[first] * (times[second] - (first == second)) / visits.sum(1)[animal[first]]
         return cls(traps, len(counts), len(np.unique(animal[first][lengths > 0])), lengths, weights)

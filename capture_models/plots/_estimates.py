@@ -15,7 +15,7 @@ from capture_models.errors import ModelError
 from capture_models.inference._maximum import Maximum, peak_of
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._trace import time_of
-from capture_models.observations import CaptureHistories, Data
+from capture_models.observations import CaptureHistories
 from capture_models.observations._needs import clock_of
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 from capture_models.plots._tables import intervals, label_rows
@@ -44,7 +44,7 @@ def labels_of(result: Posterior | Maximum) -> dict[str, dict[str, list[Any]]]:
     return {x: {d: trace.coords[d] for d in trace.dims.get(x, ())} for x in trace.reported}
 
 
-def _timeline(data: Data, kind: str) -> dict[Any, float]:
+def _timeline(data: Any, kind: str) -> dict[Any, float]:
     """The time of each label on an axis of occasions, intervals or sessions."""
     if kind == "occasion" and isinstance(data, CaptureHistories):
         return dict(zip(data.labels, data.times))
@@ -239,7 +239,7 @@ def predictive(fit: Fitted | PredictiveCheck, kind: str | None = None, *, ax: An
     ax.bar(x, spread, 0.7, table["lower"], color=colour(0), alpha=0.25, label=label)
     ax.hlines(table["median"], x - 0.35, x + 0.35, color=colour(0), label="expected")
     ax.plot(x, table["observed"], "o", color="black", ms=4, label="observed", clip_on=False)
-    ax.set(ylabel="animals", ylim=(0, None))
+    ax.set(ylabel="recaptures" if check.kind == "distances" else "animals", ylim=(0, None))
     title = f"Predictive check of {check.kind}: p = {check.p_value:.3f}"
     ax.set_title(title, loc="left", fontsize="medium")
     legend(ax)

@@ -18,6 +18,7 @@ from capture_models.observations._traps import nearest_gap
 from capture_models.plots._canvas import colour, legend, panels, text
 
 _MOST_CURVES = 12
+_DRAWS = 2000
 
 
 def traps(data: Any, *, ax: Any = None) -> Figure:
@@ -82,10 +83,10 @@ def detection(fit: Any, *, level: float = 0.95, ax: Any = None, **fixed: Any) ->
     rates = [rate_named(built, name) for name in ("g0", "sigma")]
     found = settings([rate.design for rate in rates], None, fixed)
     tensors = [rate.at(grid) for rate, grid in zip(rates, found.grids)]
-    g0, sigma = best = at_estimates(plain, tensors)
+    g0, sigma = best = at_estimates(plain, tensors, _DRAWS)
     if isinstance(plain, Maximum):  # the band is then from the estimates' normal approximation
         peak = peak_of(plain)
-        noise = np.random.default_rng(0).standard_normal((1000, peak.root.shape[1]))
+        noise = np.random.default_rng(0).standard_normal((_DRAWS, peak.root.shape[1]))
         g0, sigma = surface_of(plain).function(tensors)(peak.point + noise @ peak.root.T)
     shape = SHAPES[in_full(plain.name, split_fixed(plain.name, plain.options)[0])["detection"]]
     distance = np.linspace(0, 0.6 * shape.reach * np.median(best[1], 0).max(), 101)

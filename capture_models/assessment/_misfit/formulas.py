@@ -3,7 +3,7 @@
 import numpy as np
 
 from capture_models._formulas.parse import Formula
-from capture_models.observations import Data
+from capture_models.observations import Timed
 from capture_models.observations._animals import Histories, codes_of, recapturable
 from capture_models.observations._covariates import time_varying
 from capture_models.observations._schedule import covariates_by_occasion
@@ -22,7 +22,7 @@ def is_free_by_time(formula: Formula) -> bool:
     return any(part.variables == ["time"] and (part.is_plain or part.is_cast) for part in parts)
 
 
-def with_time(formula: Formula, data: Data) -> str:
+def with_time(formula: Formula, data: Timed) -> str:
     """A fixed effect of time would swallow any covariate of the occasion."""
     by_occasion, groups = covariates_by_occasion(data)
     smooth = {"time", "trend", *by_occasion} - set(groups)
@@ -30,7 +30,7 @@ def with_time(formula: Formula, data: Data) -> str:
     return extended(formula, "(1|time)" if keeps_slopes else "time")
 
 
-def uses_past_captures(formula: Formula, data: Data) -> bool:
+def uses_past_captures(formula: Formula, data: Timed) -> bool:
     """Whether a covariate copies the histories. Replicates would keep the study's own values."""
     if not isinstance(data, Histories):
         return False
