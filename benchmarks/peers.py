@@ -200,6 +200,38 @@ def multistate(data: Any) -> Job:
     return model, values, {"p": 0.5}, ["phi", "p", "psi"]
 
 
+def augmented_space(data: Any, size: int = 200, buffer: float = 100) -> Job:
+    """As Royle et al. (2014) teach it: a centre for each of `size` animals, seen or not.
+
+    Every trap is taken for a proximity detector, which is the cheaper form.
+    """
+    traps, visits = data.locations, np.zeros((size, len(data.traps)))
+    visits[: data.n_individuals] = data.counts.sum(1)
+    low, high = traps.min(0) - buffer, traps.max(0) + buffer
+    model = """present ~ dbeta(0.001, 1)
+    g0 ~ dbeta(1, 1)
+    sigma ~ dunif(0, 200)
+    for (i in 1:size) {
+      is_real[i] ~ dbern(present)
+      east[i] ~ dunif(low[1], high[1])
+      north[i] ~ dunif(low[2], high[2])
+      for (k in 1:traps) {
+        squared[i, k] <- pow(east[i] - place[k, 1], 2) + pow(north[i] - place[k, 2], 2)
+        visits[i, k] ~ dbin(is_real[i] * g0 * exp(-squared[i, k] / (2 * sigma^2)), occasions)
+      }
+    }
+    D <- sum(is_real) / hectares"""
+    values = {"visits": visits, "place": traps, "low": low, "high": high, "size": size}
+    values |= {
+        "traps": len(traps),
+        "occasions": data.n_occasions,
+        "hectares": np.prod(high - low) / 1e4,
+    }
+    east, north = ((visits + 1e-3) @ traps / (visits + 1e-3).sum(1, keepdims=True)).T
+    inits = {"is_real": np.ones(size), "east": east, "north": north, "g0": 0.2, "sigma": 30}
+    return model, values, inits, ["D", "g0", "sigma"]
+
+
 def _assignments(values: dict[str, Any]) -> str:
     lines = []
     for name, value in values.items():

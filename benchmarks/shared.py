@@ -14,12 +14,20 @@ import capture_models as cm
 ROOT = Path(__file__).parents[1]
 
 
-def outside(name: str, **hints: Any) -> Any:
+def outside_path(name: str) -> Path:
     """A data set that may not be bundled; docs/development.md says where each comes from."""
     folder = os.environ.get("CAPTURE_MODELS_OUTSIDE_DATA")
     if not folder:
         raise SystemExit("Set CAPTURE_MODELS_OUTSIDE_DATA; see docs/development.md.")
-    return cm.read(Path(folder) / "clean" / f"{name}.csv", **hints)
+    return Path(folder) / "clean" / f"{name}.csv"
+
+
+def outside(name: str, **hints: Any) -> Any:
+    return cm.read(outside_path(name), **hints)
+
+
+def outside_spatial(name: str, detector: str) -> Any:
+    return outside(f"{name}_captures", traps=outside_path(f"{name}_traps"), detector=detector)
 
 
 def hardware() -> str:

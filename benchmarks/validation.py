@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
+import reference_designs
 from reference_studies import REFERENCES
 from shared import ROOT, markdown, outside, publish
 
@@ -341,6 +342,7 @@ def main() -> None:
     )
     header = ["Study", "Program", "Of", "Its figures", "Ours"]
     publish("validation.md", "marked", markdown(header, marked_programs()))
+    publish("validation.md", "designs", markdown(header, reference_designs.rows()))
     publish("validation.md", "rows", printed_rows())
 
 

@@ -31,6 +31,12 @@ def crossing(count):
     return cm.fit("cormack", study(2000, **dict.fromkeys(names, 2)), phi="*".join(names))
 
 
+def in_space(occasions=None, **options):
+    log = {"id": range(98), "occasion": [1, 2] * 49, "trap": range(1, 99), "weight": range(98)}
+    data = cm.SpatialCaptures(log, cm.trap_grid(14, 7, 10), occasions=occasions)
+    return cm.build_model("spatial", data, **options)
+
+
 @pytest.mark.parametrize(
     ("call", "limit"),
     [
@@ -62,6 +68,16 @@ def crossing(count):
         ),
         (lambda: cm.simulation_study("closed", {}, replicates=10**10), limits.REPLICATES),
         (lambda: study(99, 2000, g=99).to_marray("g"), limits.MARRAY_CELLS),
+        (lambda: in_space(buffer=500, spacing=1), limits.MASK_CELLS),
+        (lambda: in_space(buffer=10, spacing=0.4), limits.MASK_WORK),
+        (lambda: in_space(sigma="~weight"), limits.SPATIAL_CLASSES),
+        (lambda: in_space(occasions=10**6), limits.SPATIAL_CELLS),
+        (
+            lambda: cm.mle(
+                "single_list", cm.CaptureFrequencies([1, 10**6]), family="negative_binomial"
+            ),
+            limits.TIMES_CAUGHT,
+        ),
     ],
 )
 def test_refused_with_the_limit_and_a_remedy(call, limit):

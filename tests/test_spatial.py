@@ -16,8 +16,8 @@ from helpers import (
     quiet_fit,
     row_probabilities,
 )
+from reference_designs import in_habitat
 from scipy import special, stats
-from scipy.spatial import KDTree
 
 import capture_models as cm
 from capture_models._building import build_compact
@@ -175,8 +175,7 @@ def test_secr_on_captdata():
 def test_secr_on_the_black_bears():
     data, mask = read("blackbear", "proximity")
     # The habitat ends at the park's edge, which only secr's cells show.
-    ours = data.mask(spacing=600)
-    ours = ours[KDTree(cm.read_mask(mask)).query(ours, p=np.inf)[0] <= 250]
+    ours = in_habitat(data, mask)
     expected = [np.exp(-4.66897), special.expit(-1.69083), np.exp(6.55201)]
     for cells, error in ((mask, 1e-3), (ours, 1e-2)):
         result = cm.mle("spatial", data, mask=cells, detection="exponential")

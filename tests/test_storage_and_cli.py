@@ -96,6 +96,21 @@ def test_format_5_still_opens(stack):
         assert_draws_belong_to_the_model(study, names)
 
 
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_6_still_opens(stack):
+    fit = cm.load_fit(SAVED / f"format_6_{stack}.nc")
+    printed = pd.read_csv(SAVED / f"format_6_{stack}.csv", index_col=0)
+    pd.testing.assert_frame_equal(fit.summary(), printed)
+    snags, _, register = fit.data.values()
+    assert (snags.detector, snags.usage[0].tolist()) == ("proximity", [0, 1, 2])
+    assert register.covariates["sex"].tolist() == list("FFMM")
+    for study, names in zip(fit.studies.values(), (["D_mean", "sigma"], ["D"], ["rate"])):
+        assert_draws_belong_to_the_model(study, names)
+    # A mask from a buffer is made again, so its rule is part of the format.
+    cells = fit.studies["grid"].density_map()
+    assert [len(cells), *cells.iloc[0, :2]] == pytest.approx(FIRST_CELL)
+
+
 def assert_draws_belong_to_the_model(fit, names):
     """The rebuilt model gives the values that were recorded from the original."""
     posterior = posterior_of(fit)
