@@ -104,7 +104,7 @@ def predictive_check(
     for batch in np.array_split(chosen, len(chosen) // 100 + 1):
         for values in zip(*plain.evaluate(likelihood.parameters, batch)):
             replicates.append(counters[kind](tallies.replicate(rng, *values)))
-    counts = np.array([counters[kind](tallies.observed), *replicates])
+    counts = np.array([counters[kind](tallies.observed()), *replicates])
     expected = counts.mean(0)
     distance = ((np.sqrt(counts) - np.sqrt(expected)) ** 2).sum(1)
     p_value = float((distance >= distance[0]).mean())
@@ -142,7 +142,7 @@ def _of_histories(fit: Posterior, likelihood: Likelihood) -> Tallies:
     for kind, count in counters.items():
         labels = data.states if kind == "moves" else units.occasions or data.labels
         kinds[kind] = Tally(_KINDS[kind], partial(_labels, kind, labels), count)
-    return Tallies(kinds, units.each(units.values), likelihood.replicate)
+    return Tallies(kinds, partial(units.each, units.values), likelihood.replicate)
 
 
 def _labels(kind: str, labels: tuple[object, ...]) -> list[object]:

@@ -54,6 +54,7 @@ class Sums:
     """What some cells of a mask hold, each weighted by its density."""
 
     log_joint: Tensor  # by history and cell
+    hazard: Tensor  # of all the traps, by round and cell
     found: Tensor  # by class and cell, the chance of being caught at all
     log_density: Tensor
     log_hazard: Tensor  # by setting and distance
@@ -67,6 +68,11 @@ class Sums:
     def catch(self) -> Tensor:
         """By class: the animals expected to be caught, if a cell were one hectare."""
         return pt.maximum((self.found * pt.exp(self.log_density)).sum(1), 1e-300)
+
+    def moments(self) -> Tensor:
+        """The logs of the detections expected in each round, and of the pairs of them."""
+        powers = pt.concatenate([self.hazard, self.hazard**2])
+        return pt.log((powers * pt.exp(self.log_density)).sum(1) + 1e-300)
 
 
 class Centres:
@@ -99,7 +105,7 @@ class Centres:
             counts.append(terms.caught)
         log_joint = as_data(np.hstack(counts)) @ pt.concatenate(tables)
         found = -pt.expm1(-(as_data(self.exposure.never_caught()) @ hazard))
-        return Sums(log_joint, found, log_density, log_h, index)
+        return Sums(log_joint, hazard, found, log_density, log_h, index)
 
     def _check_size(self, cells: int) -> None:
         rows = max(*self.terms.detections.shape, len(self._efforts[0]))
@@ -124,5 +130,5 @@ class Centres:
         units = Units("detections", "animal", values, each, terms.cell, identify, data.labels)
         replicator = Replicator(self.exposure, sums.index)
         parameters = [pt.exp(sums.log_hazard), sums.found * pt.exp(sums.log_density)]
-        likelihood = observe(units, table, replicator.by_occasion, parameters)
+        likelihood = observe(units, table, replicator.by_occasion, parameters, None, sums.moments)
         return likelihood.with_tallies(replicator.tallies())

@@ -49,11 +49,14 @@ class MaskCheck:
         sigmas, mask, units = np.exp(log_sigma), self.habitat.mask, self.centres.exposure.data.units
         reach = self.centres.shape.reach * sigmas.max()
         if abs(change := self._change(self._wider(reach), peak, hessian)) >= _MATTERS:
-            remedy = (
-                "Widen it, unless its edge is that of the habitat" if is_users else "Pass buffer="
-            )
             enough = f"{rounded(0.8 * reach):g}"
-            remedy += f": reach {enough} {units} beyond the traps" if is_users else enough
+            remedy = f"Pass buffer={enough}"
+            if sigmas.max() > np.ptp(self.centres.exposure.data.locations, axis=0).max():
+                remedy = (
+                    "Their ranges exceed the array, so D rests on the mask. Spread the traps out"
+                )
+            elif is_users:
+                remedy = f"Unless the habitat ends there, reach {enough} {units} beyond the traps"
             warn(
                 f"{MASK} too small. Animals from beyond it could have been caught, and with them D "
                 f"would be about {_in_words(change)}. {remedy}."
@@ -106,7 +109,9 @@ class MaskCheck:
             return 0.0
         log_mean = pt.log(pt.exp(self.habitat.log_density(self.D)).sum())
         size = self.surface.function([log_mean])
-        inverse, point, change = np.linalg.pinv(-hessian, 1e-8), peak, 0.0
+        # Along a level direction a step would be huge, and would crowd out the others.
+        curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
+        inverse, point, change = axes / np.maximum(curvature, 1) @ axes.T, peak, 0.0
         for _ in range(6):
             steps = _STEP * np.eye(len(peak))
             heights = self._heights(pieces, point + np.vstack([steps, -steps]))

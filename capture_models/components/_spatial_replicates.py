@@ -84,4 +84,4 @@ class Replicator:
                 "occasion", lambda: data.labels, lambda counts: counts.any(2).sum(0)
             ),
         }
-        return Tallies(kinds, data.counts, self.counts)
+        return Tallies(kinds, lambda: data.counts, self.counts)

@@ -33,5 +33,5 @@ class Tally:
 @dataclass(frozen=True)
 class Tallies:
     kinds: Mapping[str, Tally]  # by the name of the check, the most telling first
-    observed: Array
+    observed: Callable[[], Array]
     replicate: Callable[..., Array]  # another like `observed`, from the likelihood's parameters

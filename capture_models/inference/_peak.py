@@ -188,7 +188,7 @@ def settled(row: Wald, is_unidentified: bool) -> Wald:
         return replace(row, estimate=float(round(row.estimate)), se=np.nan)
     if row.scale == "real" and row.se > 100 * row.unit:
         return replace(row, estimate=np.sign(row.estimate) * np.inf, se=np.nan)
-    if row.label == "dispersion" and row.se > 30 * row.estimate > 30:
+    if row.label.partition("[")[0] in ("dispersion", "sigma") and row.se > 30 * row.estimate > 30:
         return replace(row, estimate=np.inf, se=np.nan)
     if row.scale == "positive" and row.estimate < 1e-3 and not row.se < 30 * row.estimate:
         return replace(row, estimate=0.0, se=np.nan)

@@ -17,7 +17,7 @@ from capture_models.components._checks import RemovalChecks
 from capture_models.components._identification import check_bounded, check_identified
 from capture_models.components._observe import observe
 from capture_models.components._rate import rate, rate_design, rate_priors, used_priors
-from capture_models.components._replicates import choose
+from capture_models.components._replicates import choose, split
 from capture_models.components._size import groups_of, sum_out_classes, with_tails
 from capture_models.components._tails import profile_tails
 from capture_models.components._tallies import Tallies, Tally
@@ -76,7 +76,7 @@ def removal(
         given_capture = log_first - pt.log1mexp(log_q)[:, None]
 
         table = given_capture[profiles.index[rows], study.when[rows]]
-        replicate = partial(_replicate, np.repeat(profiles.index, study.freq))
+        replicate = partial(_replicate, profiles.index, study.freq)
         units, possible = _units(study, cell), given_capture[:, np.flatnonzero(relative)].ravel
         likelihood = observe(units, table, replicate, [pt.exp(given_capture)], None, possible)
         groups = groups_of(covariate_table(data), profiles.covariates, design, by)
@@ -87,8 +87,8 @@ def removal(
             per_effort = -pt.log1p(-model[model.name_for("p")]) / study.mean_effort
             record("catchability", per_effort, dims)
 
-    catches = Tally("pass", lambda: data.labels, lambda y: np.bincount(y - 1, minlength=len(step)))
-    tallies = Tallies({"occasions": catches}, units.each(units.values), replicate)
+    catches = Tally("pass", lambda: data.labels, np.asarray)
+    tallies = Tallies({"occasions": catches}, study.catches.copy, partial(_catches, seen))
     reported = [*abundance.counts, "p", *["catchability"] * (effort is not None), *capture.reported]
     built = BuiltModel(
         model, priors, reported, likelihood.with_tallies(tallies), abundance, [capture]
@@ -110,9 +110,14 @@ def _units(study: Removals, cell: Array) -> Units:
     return Units("removal", "animal", study.when + 1, study.freq, cell, identify)
 
 
-def _replicate(profile: Array, rng: Generator, chances: Array) -> Array:
+def _replicate(profile: Array, freq: Array, rng: Generator, chances: Array) -> Array:
     """The pass, from 1, that takes each animal."""
-    return choose(rng, chances[profile]) + 1
+    return choose(rng, chances[np.repeat(profile, freq)]) + 1
+
+
+def _catches(seen: Array, rng: Generator, chances: Array) -> Array:
+    """The same in total, which costs no more for a million fish."""
+    return split(rng, seen, chances).sum(0)
 
 
 def _simulate(

@@ -99,7 +99,9 @@ def single_list(
         abundance = sum_out_classes(priors["N"], seen, counts.log_never(), groups)
 
     tally = Tally.up_to("times caught", int(data.times_caught.max()), np.asarray)
-    tallies = Tallies({"frequencies": tally}, np.repeat(data.times_caught, data.freq), replicate)
+    tallies = Tallies(
+        {"frequencies": tally}, partial(np.repeat, data.times_caught, data.freq), replicate
+    )
     reported = [*abundance.counts, "rate", *entries.reported, *{"dispersion"} & set(priors)]
     built = BuiltModel(
         model, priors, reported, likelihood.with_tallies(tallies), abundance, [entries]

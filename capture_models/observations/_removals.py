@@ -43,7 +43,7 @@ class Removals:
 
     @property
     def catches(self) -> Array:
-        return np.bincount(self.when, self.freq, len(self.effort))
+        return np.bincount(self.when, self.freq, len(self.effort)).astype(np.int64)
 
     @property
     def mean_effort(self) -> float:

@@ -15,7 +15,7 @@ from capture_models.readers._log_occasions import schedule
 from capture_models.readers._table import Table
 from capture_models.readers._traits import traits
 
-_COUNT = ("count", "counts", "detections", "ndetections", "n", "freq", "frequency")
+_COUNT = ("count", "counts", "detections", "ndetections")
 # Numbers that start later than this are years or days of the year.
 _LATEST_START = 20
 
@@ -59,7 +59,8 @@ def read_spatial(table: Table, traps: pd.DataFrame, usage: Any) -> SpatialCaptur
     dead = _rows.deaths(table) | _log.take_losses(table, who, when)
     position, size, labels = _occasions(table, when, usage)
     position = _log.captures(table, who, when, position, size or 1)
-    count = table.find(hints.freq, _COUNT) if hints.detector == "count" else None
+    count = table.find(hints.freq, _COUNT)
+    table.notes += [f"each row's detections are in {count}"] * bool(count)
     if count and (none := (table.counts(count) == 0).to_numpy()).any():
         table.leave_out(none, f"whose {count} is 0")
         position = position[~none]

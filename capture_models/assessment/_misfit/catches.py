@@ -16,14 +16,21 @@ from capture_models.assessment._misfit.battery import (
 )
 from capture_models.components._checks import FrequencyChecks, RemovalChecks
 from capture_models.inference._posterior import Posterior
+from capture_models.observations._needs import covariate_table
 
 
 def of_removals(fit: Posterior, allowed: RemovalChecks) -> list[Outcome]:
-    size, p = fit.data.n_occasions, parse("p", allowed.p)
+    likelihood, p = fit.likelihood(), parse("p", allowed.p)
+    assert likelihood.tallies is not None
+    observed, draw = likelihood.tallies.observed(), likelihood.tallies.replicate
 
-    def statistics(passes: Array) -> Statistics:
-        catches = np.array([np.bincount(row - 1, minlength=size) for row in passes])
-        return {"lateness": passes.sum(1, keepdims=True), "catches": in_blocks(catches)}
+    def statistics(catches: Array) -> Statistics:
+        lateness = catches @ np.arange(len(observed))
+        return {"lateness": lateness[:, None], "catches": in_blocks(catches)}
+
+    def replicate(rng: np.random.Generator, count: int) -> Statistics:
+        (chances,) = fit.evaluate(likelihood.parameters, replicates.some_draws(fit, rng, count))
+        return statistics(np.array([draw(rng, own) for own in chances]))
 
     def cause(z: Array) -> Cause:
         if z[0] < 0.95 * np.abs(z).max() or "trend" in p.variables:
@@ -35,15 +42,15 @@ def of_removals(fit: Posterior, allowed: RemovalChecks) -> list[Outcome]:
             "the first pass takes more than its share, as when the easiest animals go first or the "
             "rest grow wary, which makes N too low"
         )
-        # With three passes a p of its own for the first would leave nothing to test.
         return Cause(text, fit.name, {**fit.options, "p": formulas.extended(p, "I(trend > 0)")})
 
-    observed = replicates.observed_units(fit)
+    design = fit.built.rates[0].design
+    by_pass = any(name not in covariate_table(fit.data) for name in p.variables)
+    if by_pass and len(design.labels) >= len(observed) - 1:
+        return []  # the formula can reproduce any catches
     checks = [Check("equal catchability", "catches", "together", cause)]
-    replicate = replicates.statistics_of(fit, statistics)
-    if size - 1 <= len(fit.built.rates[0].design.rows) and set(p.variables) & {"trend", "time"}:
-        checks = checks[: size - 1 > len(fit.built.rates[0].design.labels)]
-    return run(Battery(checks, ["lateness"], statistics(observed), replicate, observed.size))
+    work = design.index.size
+    return run(Battery(checks, ["lateness"], statistics(observed[None]), replicate, work))
 
 
 def of_frequencies(fit: Posterior, allowed: FrequencyChecks) -> list[Outcome]:

@@ -87,8 +87,8 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
     fitted = ["detections", "spread", *["exposure"] * ("b" in variables)]
     fitted += ["catches"] * formulas.is_free_by_time(g0)
     checks = [check for check in checks if check.statistic not in fitted]
-    observed = statistics(tallies.observed)
-    return run(Battery(checks, fitted, observed, replicate, tallies.observed.size // 8 + 1))
+    observed = statistics(fit.data.counts)
+    return run(Battery(checks, fitted, observed, replicate, fit.data.counts.size // 8 + 1))
 
 
 _MILD = "D is seldom moved by that; compare the other curves."
