@@ -71,8 +71,8 @@ def against_jags() -> str:
     adapting = whole * 500 / (500 + _ITERATIONS)
     jags = adapting + (whole - adapting) * 1000 / theirs
     return (
-        f"On captdata `cm.fit` takes {seconds:.1f} s for an ESS of {ess:.0f}. JAGS takes {whole:.0f} s "
-        f"for {theirs:.0f}, and so {jags:.0f} s for 1,000: {ratio(jags, seconds)}."
+        f"On captdata `cm.fit` takes {seconds:.1f} s for an ESS of {ess:.0f}. JAGS takes "
+        f"{whole:.0f} s for {theirs:.0f}, and so {jags:.0f} s for 1,000: {ratio(jags, seconds)}."
     )
 
 

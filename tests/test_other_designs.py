@@ -1,4 +1,4 @@
-"""Removals and one list: closed forms and other programs. All three designs as members of the zoo."""
+"""Removals and one list, against closed forms and other programs; all three designs in the zoo."""
 
 import numpy as np
 import pymc as pm

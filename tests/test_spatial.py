@@ -205,6 +205,15 @@ def test_a_mask_is_doubted_if_it_moves_density(options, fault):
             cm.build_model("spatial", data, **options)
 
 
+@pytest.mark.parametrize(("key", "median"), [("D", 5), ("sigma", 34), ("sigma", 20)])
+def test_a_prior_that_moves_density_is_named(key, median):
+    data, prior = simulated(), cm.Prior("LogNormal", mu=np.log(median), sigma=0.05)
+    fit = quiet_fit("spatial", data, priors={key: prior})
+    row = fit.summary().loc["D"]
+    is_moved = abs(row["median"] - maximum(data).summary().iloc[0, 0]) > row["sd"]
+    assert is_moved == (median != 20) == (f"D depends on the prior on {key}" in str(fit.diagnose()))
+
+
 def test_kilometres_give_the_same_density():
     data = simulated()
     traps = TRAPS.assign(x=TRAPS["x"] / 1000, y=TRAPS["y"] / 1000)

@@ -152,7 +152,9 @@ def test_a_mask_within_an_outline(read, tmp_path):
         assert cm.read_mask(tmp_path / "mask.txt").to_numpy() == pytest.approx(east.to_numpy())
 
 
-def test_other_models_say_what_to_do(read):
+def test_other_models_say_what_to_do(read, tmp_path):
+    with pytest.raises(cm.DataError, match="no place for traps"):
+        cm.write_inp(read(), tmp_path / "study.inp")
     with pytest.raises(cm.DataError, match="to_histories"):
         cm.fit("closed", read())
     with pytest.raises(cm.DataError, match="traps="):

@@ -127,9 +127,12 @@ def _parents(rv: Tensor, variables: list[Tensor]) -> set[Tensor]:
 
 
 def _watched(fit: Posterior) -> list[str]:
+    reported, headline = fit.trace.reported, lookup(fit.name).headline
+    if headline == "D":  # N, its total, grows with the mask
+        return ["D_mean" if "D_mean" in reported else "D"]
     # A prior that is mild for each interval adds up in `survival`, their product.
-    totals: list[str] = [x for x in ("N_super", "N", "survival") if x in fit.trace.reported]
-    return totals or [lookup(fit.name).headline]
+    totals: list[str] = [x for x in ("N_super", "N", "survival") if x in reported]
+    return totals or [headline]
 
 
 def _pulls(case: _Case) -> list[Pull]:
@@ -182,9 +185,10 @@ def _is_natural(key: str | None, rv: Tensor, watched: list[str]) -> bool:
     """Whether a prior is taken away by flattening it on the parameter's own scale.
 
     A flat prior on an estimate itself, or on a single share, leaves the likelihood as it is. Flat
-    on the logit scale, it would have no peak where the data allow 0 or 1.
+    on the logit scale, it would have no peak where the data allow 0 or 1. A density, like N, is
+    left with Jeffreys' prior.
     """
-    return key in watched or (key in _SINGLE_SHARES and not rv.ndim)
+    return (key in watched and key != "D") or (key in _SINGLE_SHARES and not rv.ndim)
 
 
 def _scales(built: BuiltModel) -> list[str]:
@@ -223,6 +227,8 @@ def _moved(case: _Case, peaks: Array, at: int, median: float, own_prior: bool) -
     known = {name: built.model[name] for name in names} | expected_counts(built)
     values = case.density.function([known[name] for name in names])(peaks)
     before, after = np.hstack([x.reshape(2, -1) for x in values])[:, at]
+    if names[0] in ("D", "D_mean"):
+        return median * after / before
     if names[0] not in SIZES:
         if scale_of(names[0], built) != "probability":
             return median + after - before

@@ -21,7 +21,7 @@ _NO_FALL = f"{UNBOUNDED}: the catches do not fall clearly enough. Make more pass
 
 @dataclass(frozen=True, repr=False)
 class RemovalEstimate(Estimate):
-    """An `Estimate`, with ``p``: the chance of capture in a pass, or for Leslie's per unit effort."""
+    """An `Estimate`, with ``p``: the chance of capture in a pass, or (Leslie) per unit effort."""
 
     p: float = np.nan
 

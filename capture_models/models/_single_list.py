@@ -1,4 +1,4 @@
-"""Cases missed by one register, from how often it lists the others (van der Heijden et al. 2003)."""
+"""Cases a register missed, from how often it lists the others (van der Heijden et al. 2003)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -109,8 +109,8 @@ def single_list(
     built = check_identified(built)
     if data.times_caught.max() == 1 and not request().fixed.mentions("rate"):
         warn(
-            f"{NO_RECAPTURES}: no case is listed twice, so the data set no upper limit on N and the "
-            "prior decides the answer. Check the record linkage, or take a longer period."
+            f"{NO_RECAPTURES}: no case is listed twice, so the data set no upper limit on N and "
+            "the prior decides the answer. Check the record linkage, or take a longer period."
         )
     elif not request().to_maximise:  # which checks this itself
         check_bounded(built)

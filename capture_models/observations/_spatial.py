@@ -195,7 +195,7 @@ class SpatialCaptures(Histories):
     def mask(
         self, buffer: float | None = None, spacing: float | None = None, *, within: Any = None
     ) -> pd.DataFrame:
-        """The centres of the cells within `buffer` of a trap, as a table to which to add covariates.
+        """The centres of the cells within `buffer` of a trap, as a table that can take covariates.
 
         `buffer` and `spacing` default to those of ``spatial``. `within` keeps only the cells inside
         the habitat's outline, given as the x and y of its corners, in order.

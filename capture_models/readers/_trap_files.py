@@ -122,8 +122,8 @@ def _efforts(table: Table, names: list[str]) -> Any:
         table.refuse(
             names[0],
             lambda x: len(x) < longest,
-            f"The usage of other traps has {longest} digits. A spreadsheet may have dropped leading "
-            "zeros: save the column as text, or give a column for each occasion.",
+            f"The usage of other traps has {longest} digits. A spreadsheet may have dropped "
+            "leading zeros: save the column as text, or give a column for each occasion.",
         )
         return np.array([list(x) for x in first], float)
     for name in names:

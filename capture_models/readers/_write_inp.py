@@ -8,7 +8,12 @@ import numpy as np
 
 from capture_models._shared.files import write_whole
 from capture_models.errors import DataError
-from capture_models.observations import CaptureHistories, LiveDeadHistories, StateHistories
+from capture_models.observations import (
+    CaptureHistories,
+    LiveDeadHistories,
+    SpatialCaptures,
+    StateHistories,
+)
 from capture_models.observations._animals import Histories, complete_covariates, written
 from capture_models.observations._histories import sessions_of
 from capture_models.observations._needs import clock_of
@@ -25,6 +30,11 @@ def write_inp(
     """
     if not isinstance(data, Histories):
         raise DataError("A MARK file holds histories. Give CaptureHistories.")
+    if isinstance(data, SpatialCaptures):
+        raise DataError(
+            "A MARK file has no place for traps. To leave them out, write data.to_histories(); to "
+            "keep them, save the tables data.captures and data.traps."
+        )
     frame = data.covariates[complete_covariates(data, list(data.covariates))]
     numeric = frame.select_dtypes("number")
     factors = frame.drop(columns=list(numeric)).astype(str)

@@ -44,7 +44,7 @@ def simulate(name: str, *, seed: Any = None, **truth: Any) -> Data:
         - ``live_dead``: released, S, p (from the second occasion), r, [F, and as ``cormack``]
         - ``known_fate``: released, S, [censoring, and as ``cormack``]
         - ``removal``: N, p (at the mean effort), [effort, covariates]
-        - ``single_list``: N, rate (a number, or one for each case), [family, dispersion, covariates]
+        - ``single_list``: N, rate (a number, or one per case), [family, dispersion, covariates]
         - ``spatial``: D (a number, or one for each cell of a mask), g0, sigma, traps (see
           `trap_grid`), occasions or usage, [detector, detection, b (on g0's link), buffer or mask
           (where the animals live), groups (as {"F": 0.6, "M": 0.4}; g0 and sigma may go by them)]

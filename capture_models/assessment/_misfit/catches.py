@@ -63,7 +63,8 @@ def of_frequencies(fit: Posterior, allowed: FrequencyChecks) -> list[Outcome]:
 
     wider = "geometric" if allowed.family == "poisson" else "negative_binomial"
     varied = family(
-        "cases differ in how often they are listed, more than this family allows, which makes N too low",
+        "cases differ in how often they are listed, more than this family allows, which makes N "
+        "too low",
         wider,
     )
     alike = family(
