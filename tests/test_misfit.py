@@ -176,6 +176,18 @@ def test_draws_show_the_same_pull_as_the_exact_sum():
     assert pulled_from(fits[0]) == pytest.approx(pulled_from(fits[1]), rel=0.03)
 
 
+def test_a_prior_too_tight_to_give_way_is_still_seen():
+    data = releases(RNG(1), 30, 5, 0.5, 0.5)[0]
+    own = cm.mle("cormack", data).summary().loc["phi"]
+
+    def fit(mean):
+        tight = cm.Prior("Beta", alpha=3000 * mean, beta=3000 * (1 - mean))
+        return cm.fit("cormack", data, priors={"phi": tight}, seed=1)
+
+    assert "phi depends on the prior on phi" in repr(fit(own["estimate"] + 3 * own["se"]))
+    assert "depends on the prior" not in repr(fit(own["estimate"]))
+
+
 def test_many_sparse_occasions_pull_survival():
     data = releases(RNG(1), 20, 15, 0.9, 0.05)[0]
     fit = cm.fit("cormack", data, p="~time", seed=1)

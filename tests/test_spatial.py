@@ -80,7 +80,7 @@ def slow_likelihood(data, cells, density, detect):
     return np.array(found)
 
 
-@pytest.mark.parametrize(("detector", "detection"), zip(["multi", "proximity", "count"], CURVES))
+@pytest.mark.parametrize(("detector", "detection"), [*zip(["multi", "proximity", "count"], CURVES)])
 def test_the_likelihood_with_everything_varying(detector, detection):
     usage = np.random.default_rng(1).choice([0, 0.5, 1, 2], (16, 3))
     study = simulated(usage=usage, detector=detector, groups={"F": 0.5, "M": 0.5})

@@ -108,7 +108,7 @@ def test_format_6_still_opens(stack):
         assert_draws_belong_to_the_model(study, names)
     # A mask from a buffer is made again, so its rule is part of the format.
     cells = fit.studies["grid"].density_map()
-    assert [len(cells), *cells.iloc[0, :2]] == pytest.approx(FIRST_CELL)
+    assert [len(cells), *cells.iloc[0, :2]] == pytest.approx([425, -72.81, 5.07])
 
 
 def assert_draws_belong_to_the_model(fit, names):

@@ -33,6 +33,8 @@ from capture_models.priors._prior import known_size
 
 # In posterior standard deviations.
 _SUSPECT = 0.45
+# The sd of a log prior over the posterior, which is 0.71 if a normal prior alone shapes it.
+_TIGHT = 0.5
 # What is left of a prior, so that a probability with no data still has a peak.
 _TRACE = 1e-3
 _STEP = 1e-4
@@ -82,6 +84,7 @@ class _Case:
     names: list[str]  # the estimates, without any prefix
     terms: dict[str, Tensor]  # the log of each prior, by its key in the whole model
     scales: list[str]  # the spreads of hierarchies, at whose zero a joint density has a false peak
+    chosen: set[str]  # the keys of the priors that are the user's
 
     def full(self, name: str) -> str:
         return self.built.model.name_for(name)
@@ -91,7 +94,8 @@ def pulls_on(fit: Posterior) -> list[Pull]:
     """For each prior under suspicion, its pull on the estimate that it moves most."""
     built, names = fit.built, _watched(fit)
     terms, scales = _log_priors(built, built.model, names), _scales(built)
-    return _pulls(_Case(built, fit.trace, Density(built.model), names, terms, scales))
+    density = Density(built.model)
+    return _pulls(_Case(built, fit.trace, density, names, terms, scales, set(fit.priors)))
 
 
 def pulls_in_own_model(fit: Posterior) -> list[Pull]:
@@ -111,13 +115,15 @@ def pulls_in_own_model(fit: Posterior) -> list[Pull]:
     for prefix, study in studies.items():
         built, names = study.built, _watched(fit.parts[prefix])
         terms = _log_priors(built, model, names)
+        chosen = {built.model.name_for(key) for key in fit.parts[prefix].priors}
         keys = {getattr(prior, "tensor", None): key for key, prior in built.priors.items()}
         # A vector that is not used directly is taken for a hierarchy's offsets.
         for rv in (rv for rv in assembly.free if not parents[rv] and (rv in keys or not rv.ndim)):
             terms[rv.name] = logp_graph(
                 model, [rv], jacobian=not _is_natural(keys.get(rv), rv, names)
             )
-        for pull in _pulls(_Case(built, fit.trace, density, names, terms, scales)):
+            chosen.add(rv.name)
+        for pull in _pulls(_Case(built, fit.trace, density, names, terms, scales, chosen)):
             strongest[pull.key] = max(pull, strongest.get(pull.key, pull), key=lambda x: x.size)
     return list(strongest.values())
 
@@ -151,14 +157,17 @@ def _pulls(case: _Case) -> list[Pull]:
         rates = -scores @ (logs - logs.mean()) / len(logs)
         # Noise alone must not raise the alarm, however many quantities are watched.
         noise = -ndtri(0.025 / len(rates)) * logs.std() / np.sqrt(ess)
-        rates[np.isin(labels, trace.unidentified) | (np.abs(rates) < noise)] = 0
-        at = int(np.abs(rates).argmax())
-        if abs(rates[at]) < _SUSPECT:
+        rates[np.isin(labels, trace.unidentified)] = 0
+        clear = np.where(np.abs(rates) < noise, 0, rates)
+        # A tight prior gives so little that its rate is small, however far the data disagree.
+        is_tight = key in case.chosen and logs.std() > _TIGHT and rates.any()
+        if np.abs(clear).max() < _SUSPECT and not is_tight:
             continue
+        at = int(np.abs(clear if clear.any() else rates).argmax())
         quantiles = np.quantile(draws[at], [0.16, 0.5, 0.84], method="inverted_cdf")
         if case.built.caveats.multimodal or key in case.scales:
             # A peak says little of these.
-            without = np.quantile(draws[at], ndtr(rates[at]))
+            without = np.quantile(draws[at], ndtr(clear[at]))
         else:
             peaks = _peaks(case, points[finite], lambda x, i=i: log_priors(x)[i])
             without = _moved(case, peaks, at, quantiles[1], key in names)
@@ -176,7 +185,8 @@ def _log_priors(built: BuiltModel, whole: Any, watched: list[str]) -> dict[str, 
             natural = _is_natural(key, rv, watched)
             terms[model.name_for(key)] = logp_graph(whole, [rv], jacobian=not natural)
     factor = model.named_vars.get(model.name_for(NUMBER_CAUGHT))
-    if factor is not None and watched[0] in priors and known_size(priors[watched[0]]) is None:
+    is_size = watched[0] in SIZES and watched[0] in priors
+    if factor is not None and is_size and known_size(priors[watched[0]]) is None:
         terms[model.name_for(watched[0])] = logp_graph(whole, [factor])
     return terms
 
