@@ -69,7 +69,7 @@ def in_space(occasions=None, **options):
         (lambda: cm.simulation_study("closed", {}, replicates=10**10), limits.REPLICATES),
         (lambda: study(99, 2000, g=99).to_marray("g"), limits.MARRAY_CELLS),
         (lambda: in_space(buffer=500, spacing=1), limits.MASK_CELLS),
-        (lambda: in_space(buffer=10, spacing=0.4), limits.MASK_WORK),
+        (lambda: in_space(buffer=10, spacing=0.3, g0="~time"), limits.MASK_WORK),
         (lambda: in_space(sigma="~weight"), limits.SPATIAL_CLASSES),
         (lambda: in_space(occasions=10**6), limits.SPATIAL_CELLS),
         (
