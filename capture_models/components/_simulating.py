@@ -65,7 +65,7 @@ def study_shape(name: str, animals: int, occasions: int) -> tuple[int, int]:
 
 def seen_histories(caught: Array, covariates: Any = None, **schedule: Any) -> CaptureHistories:
     """What the field worker writes down: the animals that were caught."""
-    seen = caught.any(1)
+    seen = np.asarray(caught.any(1))
     if not seen.any():
         raise DataError(
             "Nobody was caught in this simulated study. Raise p or the number of animals."

@@ -107,7 +107,7 @@ class SpatialCaptures(Histories):
                 log.drop(columns=[*_OWN_COLUMNS, "count"], errors="ignore"), animal
             )
         released = np.where(np.bincount(animal, signed < 0) > 0, -1, 1)
-        self._set_rows(counts.any(2).astype(np.int8), released, covariates, ids)
+        self._set_rows(np.asarray(counts.any(2), np.int8), released, covariates, ids)
         self._set(counts=counts)
         self._set_occasion_covariates(occasion_covariates, self._covariates)
         for row in np.flatnonzero((signed < 0) & (-signed <= last_capture(self)[animal]))[:1]:
