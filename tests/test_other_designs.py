@@ -72,6 +72,15 @@ def test_a_full_member_of_the_zoo(name, tmp_path, capsys):
     assert all(f"`{word}`" in page for word in fit.model.named_vars)
 
 
+@pytest.mark.parametrize("options", [{}, {"sigma": "~time", "fixed": {"sigma[1]": 20}}])
+def test_chains_start_at_the_median_of_a_vague_prior(options):
+    """From the prior's mean, which is exp(50) to a hectare, they never come down."""
+    start = cm.build_model("spatial", simulated("spatial"), **options).initial_point()
+    assert start["D_log__"] == 0
+    sigma = start["sigma_free_log__" if options else "sigma_log__"]
+    assert np.exp(sigma) == pytest.approx(30, rel=0.01)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["spatial", *(pytest.param(x, marks=pytest.mark.long) for x in list(TRUTHS)[:2])]

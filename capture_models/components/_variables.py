@@ -107,7 +107,13 @@ def variable(name: str, prior: Prior, dims: Sequence[str] = (), kind: str = "") 
         theirs = borrow(name, prior, dims)
         return variable(name, prior.stand_in, dims, kind) if theirs is None else theirs
     parameters = prior_parameters(name, prior, shape)
-    return getattr(pm, prior.name)(name, **parameters, shape=shape, dims=_dims(dims))
+    return _family(prior)(name, **parameters, shape=shape, dims=_dims(dims))
+
+
+def _family(prior: Prior) -> Any:
+    from capture_models._graph.lognormal import LogNormal  # which loads PyMC
+
+    return LogNormal if prior.name == "LogNormal" else getattr(pm, prior.name)
 
 
 def _dims(dims: Sequence[str]) -> tuple[str, ...] | None:
@@ -135,7 +141,7 @@ def free_elements(name: str, prior: Prior, dims: Sequence[str], is_free: Array) 
     dim = axis(f"{name}_free_row", np.array(cells)[is_free.ravel()].tolist())
     whole = prior_parameters(name, prior, is_free.shape)
     parameters = {key: x[is_free] if x.ndim else x for key, x in whole.items()}
-    return getattr(pm, prior.name)(f"{name}_free", **parameters, shape=int(is_free.sum()), dims=dim)
+    return _family(prior)(f"{name}_free", **parameters, shape=int(is_free.sum()), dims=dim)
 
 
 def spliced(free: Tensor, values: Array) -> Tensor:
