@@ -259,7 +259,9 @@ def test_n_is_averaged_only_over_one_mask():
     )
     assert list(cm.average([narrow, other]).summary().index) == ["D", "N"]
     with pytest.warns(cm.InferenceWarning, match="different masks"):
-        assert list(cm.average([narrow, wide]).summary().index) == ["D"]
+        models = cm.average({"narrow": narrow, "wide": wide})
+    assert list(models.summary().index) == ["D"]
+    assert models.table.loc["wide", "D"] == wide.summary().loc["D", "estimate"]
 
 
 def test_two_arrays_share_sigma():

@@ -58,7 +58,7 @@ class ModelSet(Predicting, Reported):
     Attributes
     ----------
     table
-        The comparison, best first, with each model's estimate and interval of N where it has one.
+        The comparison, best first, with each model's estimate and interval of D or N, if any.
     fits
         What was averaged, by name. Empty for `average_loglinear`, which makes none.
     c_hat
@@ -99,7 +99,11 @@ class ModelSet(Predicting, Reported):
             lines.append("Read the warnings before using these figures.")
         if len(self.table) > 16:
             lines.append("The best 16 follow; .table has them all.")
-        return lines, self.table.head(16).map(_shown)
+        best = self.table.head(16)
+        shown = best.map(_shown)
+        if "D" in best:  # which may be far below 0.01
+            shown[["D", "lower", "upper"]] = best[["D", "lower", "upper"]].map("{:.4g}".format)
+        return lines, shown
 
 
 def _shown(value: Any) -> str:
@@ -160,7 +164,7 @@ def average(
                 warn("N is not averaged, because the models count it over different masks.")
                 continue
             averaged |= mix(variable, sources, weights)
-    for size in [label for label in averaged if label in SIZES]:
+    for size in ["D"] if "D" in averaged else [label for label in averaged if label in SIZES]:
         rows = [_estimate(results[name], size) for name in table.index]
         table[[size, "lower", "upper"]] = rows
     return ModelSet(table, given, criterion, warn_all(doubts), averaged, c_hat)
@@ -207,11 +211,12 @@ def _shared_variables(results: Mapping[str, Posterior | Maximum | Trace]) -> lis
 
 
 def _estimate(result: Posterior | Maximum | Trace, size: str) -> list[float]:
-    """One model's own estimate and interval of a size."""
+    """One model's own estimate and interval of a size or a density."""
     if isinstance(result, Maximum):
         return result.summary().loc[size, ["estimate", "lower", "upper"]].tolist()
     if isinstance(result, Posterior):
         summary = result.summary(size)
     else:
         summary = summarise(result, [size], 0.95, None)
-    return summary.iloc[0][["median", "lower", "upper"]].clip(upper=LARGEST).astype(int).tolist()
+    row = summary.iloc[0][["median", "lower", "upper"]]
+    return (row.clip(upper=LARGEST).astype(int) if size in SIZES else row).tolist()
