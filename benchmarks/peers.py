@@ -250,7 +250,7 @@ def run(job: Job, iterations: int) -> tuple[float, float, float]:
         Path(folder, "inits.R").write_text(_assignments(inits))
         started = time.perf_counter()
         command = ["Rscript", Path(__file__).with_name("run_jags.R"), folder, str(iterations)]
-        seconds, ess = map(float, subprocess.check_output([*command, *monitors]).split())
+        seconds, ess = map(float, subprocess.check_output([*command, *monitors]).split()[-2:])
     return seconds, ess, time.perf_counter() - started
 
 
