@@ -25,7 +25,7 @@ _ITERATIONS = 1000
 
 def large() -> tuple[Any, dict[str, Any]]:
     traps, mask = cm.trap_grid(20, 20, 30), cm.trap_grid(100, 100, 8.5)[["x", "y"]] - 135.75
-    data = cm.simulate("spatial", D=10.6, g0=0.2, sigma=28, traps=traps, occasions=5, seed=1)
+    data = cm.simulate("spatial", D=11.2, g0=0.2, sigma=28, traps=traps, occasions=5, seed=1)
     return data, {"mask": mask}
 
 
