@@ -14,7 +14,7 @@ from capture_models.components._observe import observe
 from capture_models.components._rate import Rate
 from capture_models.components._spatial_replicates import Replicator
 from capture_models.components._units import Units, distinct, fingerprint
-from capture_models.components._variables import as_data, log_sum_exp
+from capture_models.components._variables import as_data, is_compact, log_sum_exp
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,16 @@ class Sums:
         return pt.log((powers * pt.exp(self.log_density)).sum(1) + 1e-300)
 
 
+def _product(counts: Array, table: Tensor) -> Tensor:
+    """counts @ table, but with no outer product in its gradient.
+
+    PyTensor may give those to SciPy's BLAS and the rest to NumPy's, and their threads then compete.
+    """
+    if is_compact() or min(counts.shape) > 1:
+        return as_data(counts) @ table
+    return (as_data(counts[..., None]) * table[None]).sum(1)
+
+
 class Centres:
     """A study's detections, as a function of where the animals' centres may be."""
 
@@ -94,7 +104,7 @@ class Centres:
         def by_cell(table: Tensor, row: Array, trap: Array) -> Tensor:
             return table.ravel()[as_data(row[:, None] * len(distance) + index[trap], "int32")]
 
-        hazard = as_data(effort) @ by_cell(pt.exp(log_h), setting, trap)  # by round
+        hazard = _product(effort, by_cell(pt.exp(log_h), setting, trap))  # by round
         log_detection = log_h[as_data(terms.kinds[:, 0], "int64")]
         if data.detector == "proximity":
             log_detection += log_odds_ratio(pt.exp(log_detection) * as_data(terms.kinds[:, 1:]))
@@ -103,8 +113,8 @@ class Centres:
         if data.detector == "multi":
             tables.append(log_odds_ratio(hazard))
             counts.append(terms.caught)
-        log_joint = as_data(np.hstack(counts)) @ pt.concatenate(tables)
-        found = -pt.expm1(-(as_data(self.exposure.never_caught()) @ hazard))
+        log_joint = _product(np.hstack(counts), pt.concatenate(tables))
+        found = -pt.expm1(-_product(self.exposure.never_caught(), hazard))
         return Sums(log_joint, hazard, found, log_density, log_h, index)
 
     def _check_size(self, cells: int) -> None:
