@@ -56,11 +56,17 @@ def test_a_loaded_fit_is_the_fit(name, data, options, tmp_path):
     assert az.from_netcdf(path).posterior.sizes["draw"] == 1000
 
 
+def opened_as_printed(version, stack):
+    """A saved fit, whose summary must be the one that its own release printed."""
+    fit = cm.load_fit(SAVED / f"format_{version}_{stack}.nc")
+    printed = pd.read_csv(SAVED / f"format_{version}_{stack}.csv", index_col=0)
+    pd.testing.assert_frame_equal(fit.summary(), printed)
+    return fit
+
+
 @pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
 def test_format_1_still_opens(stack):
-    fit = cm.load_fit(SAVED / f"format_1_{stack}.nc")
-    printed = pd.read_csv(SAVED / f"format_1_{stack}.csv", index_col=0)
-    pd.testing.assert_frame_equal(fit.summary(), printed)
+    fit = opened_as_printed(1, stack)
     assert (fit.data.n_individuals, fit.options) == (68, {"p": "~b", "heterogeneity": "normal"})
     with quiet():
         assert cm.compare({"old": fit, "new": cm.fit("castledine", HARE, seed=1)})["dse"].max() > 0
@@ -68,17 +74,13 @@ def test_format_1_still_opens(stack):
 
 @pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
 def test_format_2_still_opens(stack):
-    fit = cm.load_fit(SAVED / f"format_2_{stack}.nc")
-    printed = pd.read_csv(SAVED / f"format_2_{stack}.csv", index_col=0)
-    pd.testing.assert_frame_equal(fit.summary(), printed)
+    fit = opened_as_printed(2, stack)
     assert_draws_belong_to_the_model(fit, ["entry", "p"])
 
 
 @pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
 def test_format_4_still_opens(stack):
-    fit = cm.load_fit(SAVED / f"format_4_{stack}.nc")
-    printed = pd.read_csv(SAVED / f"format_4_{stack}.csv", index_col=0)
-    pd.testing.assert_frame_equal(fit.summary(), printed)
+    fit = opened_as_printed(4, stack)
     assert fit.options == {"p": "~sex + ns(age, df=2) + offset(size)", "impute": ["sex"]}
     assert "cases, 3 lists" in repr(fit.data)
     assert_draws_belong_to_the_model(fit, ["p", "p_coef"])
@@ -86,9 +88,7 @@ def test_format_4_still_opens(stack):
 
 @pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
 def test_format_5_still_opens(stack):
-    fit = cm.load_fit(SAVED / f"format_5_{stack}.nc")
-    printed = pd.read_csv(SAVED / f"format_5_{stack}.csv", index_col=0)
-    pd.testing.assert_frame_equal(fit.summary(), printed)
+    fit = opened_as_printed(5, stack)
     sites, sessions, deaths = fit.data.values()
     assert (sites.states, sites.unknown) == (("south", "north"), "?")
     assert (sessions.sessions, deaths.intervals.tolist()) == ({2019: 3, 2021: 2}, [1, 2, 0.5])
@@ -98,9 +98,7 @@ def test_format_5_still_opens(stack):
 
 @pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
 def test_format_6_still_opens(stack):
-    fit = cm.load_fit(SAVED / f"format_6_{stack}.nc")
-    printed = pd.read_csv(SAVED / f"format_6_{stack}.csv", index_col=0)
-    pd.testing.assert_frame_equal(fit.summary(), printed)
+    fit = opened_as_printed(6, stack)
     snags, _, register = fit.data.values()
     assert (snags.detector, snags.usage[0].tolist()) == ("proximity", [0, 1, 2])
     assert register.covariates["sex"].tolist() == list("FFMM")
