@@ -152,6 +152,11 @@ def in_full(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return {**default_options(lookup(name).builder), **options}
 
 
+def builder_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The same, without a `fixed` that is not the builder's own."""
+    return in_full(name, split_fixed(name, options)[0])
+
+
 def split_fixed(name: str, options: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
     """The builder's own options, and what `fixed` holds unless the builder has such an option."""
     own = dict(options)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from capture_models._registry import in_full, lookup, split_fixed
+from capture_models._registry import builder_options, lookup
 from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import all_pointwise, check_same_data, pointwise
@@ -166,8 +166,8 @@ def count_in_different_areas(results: Mapping[str, Any]) -> bool:
 
 
 def _area(result: Maximum | Posterior) -> float:
-    area, options = lookup(result.name).area, split_fixed(result.name, result.options)[0]
-    return area(result.data, **in_full(result.name, options)) if area else 0.0
+    area = lookup(result.name).area
+    return area(result.data, **builder_options(result.name, result.options)) if area else 0.0
 
 
 def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:

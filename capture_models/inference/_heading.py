@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from capture_models._building import size_priors
-from capture_models._registry import in_full, lookup, split_fixed
+from capture_models._registry import builder_options, in_full, lookup
 from capture_models._shared.doubts import of_study
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._summary import call
@@ -30,7 +30,7 @@ def heading(fit: Posterior) -> list[str]:
 def described(name: str, data: Any, options: Mapping[str, Any]) -> tuple[str, list[str]]:
     """A model as a user would call it, and what must be said of its estimates."""
     entry = lookup(name)
-    notes = entry.notes(data, **in_full(name, split_fixed(name, options)[0]))
+    notes = entry.notes(data, **builder_options(name, options))
     return call(name, entry.in_force(data, in_full(name, options))), notes
 
 

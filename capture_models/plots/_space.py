@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._registry import in_full, split_fixed
+from capture_models._registry import builder_options
 from capture_models._shared import Array, Figure, check_choice, interval_levels
 from capture_models._shared.doubts import caveat
 from capture_models.assessment._maps import at_estimates, density_map, spatial_study
@@ -88,7 +88,7 @@ def detection(fit: Any, *, level: float = 0.95, ax: Any = None, **fixed: Any) ->
         peak = peak_of(plain)
         noise = np.random.default_rng(0).standard_normal((_DRAWS, peak.root.shape[1]))
         g0, sigma = surface_of(plain).function(tensors)(peak.point + noise @ peak.root.T)
-    shape = SHAPES[in_full(plain.name, split_fixed(plain.name, plain.options)[0])["detection"]]
+    shape = SHAPES[builder_options(plain.name, plain.options)["detection"]]
     distance = np.linspace(0, 0.6 * shape.reach * np.median(best[1], 0).max(), 101)
 
     figure, (ax,) = panels(ax=ax)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from capture_models._formulas.parse import parse
-from capture_models._registry import in_full, lookup, split_fixed
+from capture_models._registry import builder_options, lookup
 from capture_models._shared.doubts import MISFIT, of_study
 from capture_models.assessment._misfit import (
     catches,
@@ -158,7 +158,7 @@ def verdict(fit: Posterior) -> Verdict:
     if fit.studies:
         return Verdict.joining({prefix: verdict(x) for prefix, x in fit.studies.items()})
     if fit not in _KNOWN:
-        options = in_full(fit.name, split_fixed(fit.name, fit.options)[0])
+        options = builder_options(fit.name, fit.options)
         _KNOWN[fit] = _test(fit, lookup(fit.name).checks(**options))
     return _KNOWN[fit]
 
