@@ -29,7 +29,6 @@ from capture_models.errors import DataError
 from capture_models.observations import SpatialCaptures
 from capture_models.observations._mask import Mask
 from capture_models.observations._spatial import moves_in
-from capture_models.observations._traps import HECTARES
 from capture_models.priors import Prior
 
 
@@ -44,11 +43,7 @@ class Habitat:
         _check_covers(data, mask)
         each = np.ones(len(mask.cells))
         scope = table_scope(formula, mask.cells, each, lambda row: f"row {row + 1} of the mask")
-        return cls(mask, rate_design(formula, scope), mask.spacing**2 * HECTARES[data.units])
-
-    @property
-    def area(self) -> float:
-        return self.hectares * len(self.mask.cells)
+        return cls(mask, rate_design(formula, scope), mask.cell_hectares(data.units))
 
     def log_density(self, D: Rate, cells: Array | slice = slice(None)) -> Tensor:
         return D.log[as_data(self.design.index[cells, 0], "int64")]

@@ -122,15 +122,18 @@ def _mask(data: SpatialCaptures, buffer: float | None, mask: Any, spacing: float
         return moves_in(data).mask(buffer, spacing)
     if buffer is not None:
         raise ModelError("Pass either buffer= or mask=, not both.")
-    return _settled({"mask": mask, "spacing": spacing})["mask"]
+    return _given_mask(mask, spacing)
+
+
+def _given_mask(mask: Any, spacing: float | None) -> Mask:
+    return Mask.of(read_mask(mask) if isinstance(mask, str | Path) else mask, spacing)
 
 
 def _settled(options: Mapping[str, Any]) -> dict[str, Any]:
     """With a copy of the mask itself, which outlasts the user's file or table."""
     if (mask := options.get("mask")) is None:
         return dict(options)
-    cells = read_mask(mask) if isinstance(mask, str | Path) else mask
-    return {**options, "mask": Mask.of(cells, options.get("spacing"))}
+    return {**options, "mask": _given_mask(mask, options.get("spacing"))}
 
 
 def _priors(given: Priors, D: Design, exposure: Exposure, shape: Shape) -> dict[str, Prior]:
@@ -181,8 +184,7 @@ def _mask_in(data: SpatialCaptures, options: Mapping[str, Any]) -> Mask:
 
 
 def _area(data: SpatialCaptures, **options: Any) -> float:
-    mask = _mask_in(data, options)
-    return len(mask.cells) * mask.spacing**2 * HECTARES[data.units]
+    return _mask_in(data, options).hectares(data.units)
 
 
 def _notes(data: SpatialCaptures, **options: Any) -> list[str]:
@@ -190,7 +192,7 @@ def _notes(data: SpatialCaptures, **options: Any) -> list[str]:
     buffer = options["buffer"] or moves_in(data).buffer
     within = f"within {buffer:g} {units} of a trap, " * (options["mask"] is None)
     lines = [
-        f"mask: {within}{_area(data, **options):,.6g} ha in {len(mask.cells):,} cells of side "
+        f"mask: {within}{mask.hectares(units):,.6g} ha in {len(mask.cells):,} cells of side "
         f"{mask.spacing:.4g} {units}",
         f"D is per hectare (a km2 has 100), sigma is in {units}, and N counts the whole mask",
     ]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from capture_models._shared import Array, limits
 from capture_models.errors import DataError
-from capture_models.observations._traps import length, nearest_gap, places
+from capture_models.observations._traps import HECTARES, length, nearest_gap, places
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +50,12 @@ class Mask:
     @property
     def points(self) -> Array:
         return self.cells[["x", "y"]].to_numpy()
+
+    def cell_hectares(self, units: str) -> float:
+        return self.spacing**2 * HECTARES[units]
+
+    def hectares(self, units: str) -> float:
+        return len(self.cells) * self.cell_hectares(units)
 
     def __repr__(self) -> str:
         return f"<{len(self.cells):,} cells of side {self.spacing:.4g}>"
