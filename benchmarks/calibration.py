@@ -20,7 +20,7 @@ from scipy import stats
 from shared import chosen, publish_rows
 
 import capture_models as cm
-from capture_models.components import _survival
+from capture_models.components._solvers import single_state as _survival
 from capture_models.inference._posterior import posterior_of
 from capture_models.simulation._simulate import run
 

@@ -19,9 +19,9 @@ from tail_cases import CASES, LARGEST
 
 from capture_models._building import build_compact
 from capture_models._graph.compiled import compiled
-from capture_models.inference import _nuts
-from capture_models.inference._ladder import sample_posterior
-from capture_models.inference._target import Target
+from capture_models.inference._samplers import nuts as _nuts
+from capture_models.inference._samplers.ladder import sample_posterior
+from capture_models.inference._samplers.target import Target
 from capture_models.inference._trace import Trace
 
 SEEDS = 16

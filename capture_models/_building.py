@@ -19,11 +19,11 @@ from capture_models._registry import (
 )
 from capture_models._shared import Array, collect, pm, warn, warn_all
 from capture_models._shared.doubts import of_study
-from capture_models.components._borrow import check_in_model
-from capture_models.components._built import BuiltModel, built_of, starting_point
-from capture_models.components._printout import show_size_prior
-from capture_models.components._request import SIZES, Fixed, Request, is_requested, requesting
-from capture_models.components._variables import NUMBER_CAUGHT, compact
+from capture_models.components._model.borrow import check_in_model
+from capture_models.components._model.built import BuiltModel, built_of, starting_point
+from capture_models.components._model.printout import show_size_prior
+from capture_models.components._model.request import SIZES, Fixed, Request, is_requested, requesting
+from capture_models.components._model.variables import NUMBER_CAUGHT, compact
 from capture_models.errors import ModelError
 from capture_models.observations import Data
 from capture_models.priors import Prior, Priors

@@ -21,9 +21,9 @@ from capture_models.assessment._maps import Mapped
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.inference._heading import heading
 from capture_models.inference._idata import pointwise_groups, predictive_groups, sampler_groups
-from capture_models.inference._ladder import sample_posterior
-from capture_models.inference._own_model import from_idata, sample_model
+from capture_models.inference._own_model.sampling import from_idata, sample_model
 from capture_models.inference._posterior import Fitted, Posterior
+from capture_models.inference._samplers.ladder import sample_posterior
 from capture_models.inference._summary import as_text
 from capture_models.inference._widening import checked_c_hat, widened
 from capture_models.observations import Data

@@ -16,8 +16,8 @@ from capture_models._shared.arguments import chosen_seed, progress_bar
 from capture_models._shared.workers import run_all
 from capture_models.assessment._compare import BY_MAXIMUM, checked_criterion, maximised
 from capture_models.errors import DataError, ModelError
-from capture_models.inference._ladder import check_sampling
 from capture_models.inference._posterior import posterior_of
+from capture_models.inference._samplers.ladder import check_sampling
 from capture_models.observations import Data
 
 _SAMPLING = ("priors", "sampler", "draws", "chains", "seed")

@@ -11,7 +11,7 @@ from capture_models._shared import Figure, Reported, check_choice
 from capture_models.assessment._derived import Predicting, survival_line
 from capture_models.assessment._maps import Mapped
 from capture_models.inference._heading import described
-from capture_models.inference._maximum import Maximum, maximum, peak_of
+from capture_models.inference._maximum.result import Maximum, maximum, peak_of
 from capture_models.inference._summary import as_text
 from capture_models.observations import Data
 from capture_models.plots._choosing import OF_ONE_MODEL, main_plot

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from capture_models._shared import check_choice, unknown
-from capture_models.components._checks import Checks
-from capture_models.components._conjugate import ExactPosterior
-from capture_models.components._description import Description
+from capture_models.components._model.checks import Checks
+from capture_models.components._model.description import Description
 from capture_models.components._simulating import Simulated
+from capture_models.components._size.conjugate import ExactPosterior
 from capture_models.errors import ModelError
 from capture_models.observations._needs import require
 

@@ -85,10 +85,8 @@ def test_no_package_uses_another_s_underscored_names():
 
 
 def test_models_holds_the_zoo_and_nothing_else():
-    assert {path.stem for path in (PACKAGE / "models").glob("*.py")} == {
-        "__init__",
-        *(f"_{name}" for name in ZOO),
-    }
+    found = {path.stem for path in (PACKAGE / "models").iterdir()} - {"__init__", "__pycache__"}
+    assert found == {f"_{name}" for name in ZOO}
 
 
 def test_nothing_branches_on_a_model_s_name():

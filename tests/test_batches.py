@@ -17,7 +17,7 @@ from capture_models._graph import batch, structure
 from capture_models._graph.density import Density
 from capture_models._graph.evaluator import Evaluator
 from capture_models._shared import cores
-from capture_models.components import _survival
+from capture_models.components._solvers import single_state as _survival
 
 HARE = cm.datasets.load("hare")
 RNG = np.random.default_rng(0)

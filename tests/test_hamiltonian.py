@@ -11,8 +11,9 @@ import capture_models as cm
 from capture_models._building import build_compact
 from capture_models._numerics.walkers import Walkers
 from capture_models.components import BuiltModel, new_model
-from capture_models.inference import _hamiltonian, _nuts
-from capture_models.inference._target import Target
+from capture_models.inference._samplers import hamiltonian as _hamiltonian
+from capture_models.inference._samplers import nuts as _nuts
+from capture_models.inference._samplers.target import Target
 
 HARE = cm.datasets.load("hare")
 

@@ -197,7 +197,7 @@ def test_spina_bifida_matches_madigan_and_york():
 
 
 def test_hierarchical_models_are_counted_rightly():
-    from capture_models.components._interactions import hierarchical_sets, up_to
+    from capture_models.models._loglinear.interactions import hierarchical_sets, up_to
 
     # Simplicial complexes on four labelled points number 114, one of them the full model.
     assert len(list(hierarchical_sets(up_to(3, 4)))) == 113

@@ -13,8 +13,8 @@ from scipy import stats
 import capture_models as cm
 from capture_models._graph import compiled
 from capture_models.components import BuiltModel, new_model
-from capture_models.inference import _independence
-from capture_models.inference._target import Target
+from capture_models.inference._samplers import independence as _independence
+from capture_models.inference._samplers.target import Target
 
 SUNFISH, HARE = cm.datasets.load("sunfish"), cm.datasets.load("hare")
 SIMULATED = cm.datasets.load("simulated_bowhead")

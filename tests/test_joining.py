@@ -12,8 +12,8 @@ from scipy import special, stats
 import capture_models as cm
 from capture_models._building import build_compact
 from capture_models._graph.density import at_draws
-from capture_models.components._built import built_of
-from capture_models.components._variables import unnamed
+from capture_models.components._model.built import built_of
+from capture_models.components._model.variables import unnamed
 
 HARE, LISTS = cm.datasets.load("hare"), cm.datasets.load("spina_bifida")
 NORTH = cm.simulate("cormack", released=40, phi=0.7, p=0.6, occasions=5, seed=1)

@@ -18,7 +18,7 @@ from scipy import stats
 import capture_models as cm
 from capture_models import classical
 from capture_models.cli import main
-from capture_models.components._families import draw_listed
+from capture_models.models._single_list.families import draw_listed
 
 TRUTHS = {
     "removal": {"N": 300, "p": 0.4, "occasions": 4},

@@ -13,9 +13,9 @@ from capture_models._formulas.parts import Sample
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import Timed
-from capture_models.observations._animals import Histories, animal_name, not_yet_lost
 from capture_models.observations._checks import tidy
 from capture_models.observations._covariates import time_varying
+from capture_models.observations._histories.animals import Histories, animal_name, not_yet_lost
 from capture_models.observations._needs import covariate_table
 from capture_models.observations._schedule import covariates_by_occasion
 

@@ -20,12 +20,12 @@ from capture_models.assessment._compare import (
 from capture_models.assessment._derived import Predicting
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._mixing import Averaged, mix_draws, mix_estimates
-from capture_models.components._request import SIZES
-from capture_models.components._size_prior import LARGEST
+from capture_models.components._model.request import SIZES
+from capture_models.components._size.prior import LARGEST
 from capture_models.errors import ModelError
 from capture_models.inference._checks import check_convergence, check_heavy_tail
-from capture_models.inference._foreign import bare_trace
-from capture_models.inference._maximum import Maximum, peak_of, with_c_hat
+from capture_models.inference._maximum.result import Maximum, peak_of, with_c_hat
+from capture_models.inference._own_model.foreign import bare_trace
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, as_text, summarise
 from capture_models.inference._trace import Trace

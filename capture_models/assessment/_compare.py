@@ -13,7 +13,13 @@ from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import all_pointwise, check_same_data, pointwise
 from capture_models.errors import ModelError
-from capture_models.inference._maximum import Maximum, maximum, peak_of, wald_summary, with_c_hat
+from capture_models.inference._maximum.result import (
+    Maximum,
+    maximum,
+    peak_of,
+    wald_summary,
+    with_c_hat,
+)
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import call
 from capture_models.inference._widening import checked_c_hat

@@ -13,7 +13,7 @@ from capture_models._shared import Array, check_choice, collect, warn
 from capture_models.assessment._settings import Settings, settings
 from capture_models.assessment._weighing import Member, Members, estimates
 from capture_models.errors import ModelError
-from capture_models.inference._maximum import Maximum, built_for
+from capture_models.inference._maximum.result import Maximum, built_for
 from capture_models.inference._posterior import posterior_of
 from capture_models.inference._summary import as_text
 from capture_models.inference._widening import checked_c_hat

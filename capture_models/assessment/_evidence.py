@@ -11,8 +11,8 @@ from capture_models._numerics.convergence import mean_ess
 from capture_models._numerics.proposal import Proposal
 from capture_models._shared import Array, pm, warn
 from capture_models.errors import ModelError
-from capture_models.inference._assembly import Assembly
-from capture_models.inference._extension import Extension
+from capture_models.inference._own_model.assembly import Assembly
+from capture_models.inference._own_model.extension import Extension
 from capture_models.inference._posterior import Posterior
 
 _PROPOSALS = 8000

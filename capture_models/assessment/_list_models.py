@@ -24,11 +24,11 @@ from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._evidence import ranked
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.assessment._mixing import WeightedDraws
-from capture_models.components._built import BuiltModel
-from capture_models.components._interactions import Term, hierarchical_sets, term_label, up_to
+from capture_models.components._model.built import BuiltModel
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import from_model
+from capture_models.models._loglinear.interactions import Term, hierarchical_sets, term_label, up_to
 from capture_models.observations import Data
 from capture_models.observations._needs import lists
 from capture_models.priors import Priors

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array, Tensor
-from capture_models.components._built import BuiltModel
+from capture_models.components._model.built import BuiltModel
 from capture_models.errors import ModelError
-from capture_models.inference._maximum import Maximum, built_for, peak_of, surface_of
+from capture_models.inference._maximum.result import Maximum, built_for, peak_of, surface_of
 from capture_models.inference._posterior import Posterior, posterior_of
 
 # Enough for a mean in each cell, which is all that a map shows.

@@ -10,10 +10,10 @@ import pandas as pd
 
 from capture_models._shared import Array, interval_levels, warn
 from capture_models._shared.labels import element_labels, variable_of
-from capture_models.inference._maximum import Maximum, peak_of
+from capture_models.inference._maximum.result import Maximum, peak_of
+from capture_models.inference._maximum.wald import Wald
 from capture_models.inference._summary import COLUMNS
 from capture_models.inference._trace import Trace
-from capture_models.inference._wald import Wald
 
 # By model: a variable's dimensions, with their labels.
 Layouts: TypeAlias = Mapping[str, Mapping[str, list[Any]]]

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array, warn
-from capture_models.components._units import Units, fingerprint
+from capture_models.components._model.units import Units, fingerprint
 from capture_models.errors import ModelError
-from capture_models.inference._maximum import Maximum, units_of
+from capture_models.inference._maximum.result import Maximum, units_of
 from capture_models.inference._posterior import Posterior
 
 _MOST_HELD = 20_000_000

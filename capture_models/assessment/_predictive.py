@@ -18,9 +18,9 @@ from capture_models._shared import (
     limits,
     warn,
 )
-from capture_models.components._built import Likelihood
-from capture_models.components._tallies import Tallies, Tally
-from capture_models.components._units import Units
+from capture_models.components._model.built import Likelihood
+from capture_models.components._model.tallies import Tallies, Tally
+from capture_models.components._model.units import Units
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.observations import LiveDeadHistories, StateHistories

@@ -19,10 +19,10 @@ from capture_models.assessment._prior_pull import (
     pulls_in_own_model,
     pulls_on,
 )
-from capture_models.components._request import SIZES
+from capture_models.components._model.request import SIZES
 from capture_models.errors import ModelError
-from capture_models.inference._exact import exact_posterior
 from capture_models.inference._posterior import Posterior
+from capture_models.inference._samplers.exact import exact_posterior
 from capture_models.priors import Prior
 from capture_models.priors._prior import known_size
 from capture_models.priors._resolve import JEFFREYS

@@ -19,14 +19,14 @@ from capture_models._numerics.convergence import normal_scores
 from capture_models._registry import lookup
 from capture_models._shared import Array, Tensor, pytensor
 from capture_models._shared.labels import split_prefix
-from capture_models.components._built import (
+from capture_models.components._model.built import (
     BuiltModel,
     expected_counts,
     latent_variables,
     scale_of,
 )
-from capture_models.components._request import SIZES
-from capture_models.components._variables import NUMBER_CAUGHT
+from capture_models.components._model.request import SIZES
+from capture_models.components._model.variables import NUMBER_CAUGHT
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import Trace
 from capture_models.priors._prior import known_size

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from capture_models._shared import Array, Reported, warn_all
-from capture_models.components._contingency import by_capture, by_past, pooled_test
+from capture_models.components._guards.contingency import by_capture, by_past, pooled_test
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, MArray, OccasionCounts, Timed
 from capture_models.observations._marray import group_arrays

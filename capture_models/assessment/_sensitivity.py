@@ -9,9 +9,9 @@ import pandas as pd
 from capture_models._registry import lookup
 from capture_models._shared import check_choice, collect, warn
 from capture_models.assessment._misfit.verdict import quick_verdict
-from capture_models.components._size_prior import ImproperPosterior
+from capture_models.components._size.prior import ImproperPosterior
 from capture_models.errors import ModelError
-from capture_models.inference._ladder import sample_posterior
+from capture_models.inference._samplers.ladder import sample_posterior
 from capture_models.inference._summary import COLUMNS
 from capture_models.observations import Data
 from capture_models.priors import Prior

@@ -12,15 +12,15 @@ from capture_models._shared import Array, interval_levels, warn
 from capture_models._shared.doubts import UNIDENTIFIED
 from capture_models.assessment._mixing import NEGLIGIBLE, WeightedDraws, pooled
 from capture_models.assessment._settings import Settings
-from capture_models.components._built import rate_named
-from capture_models.components._identification import LikelihoodSurface
-from capture_models.components._rate import Rate
+from capture_models.components._guards.identification import LikelihoodSurface
+from capture_models.components._model.built import rate_named
+from capture_models.components._parameters.rate import Rate
 from capture_models.errors import ModelError
-from capture_models.inference._delta import Derived
-from capture_models.inference._maximum import Maximum, peak_of, surface_of
+from capture_models.inference._maximum.delta import Derived
+from capture_models.inference._maximum.result import Maximum, peak_of, surface_of
+from capture_models.inference._maximum.wald import Wald
 from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, describe
-from capture_models.inference._wald import Wald
 from capture_models.inference._widening import check_alone, stretched
 from capture_models.observations import Timed
 

@@ -8,7 +8,7 @@ from scipy.special import comb, factorial, gammaincinv
 from capture_models._shared import Array, check_whole, interval_levels, warn_all
 from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
 from capture_models.errors import DataError, ModelError
-from capture_models.inference._wald import Wald
+from capture_models.inference._maximum.wald import Wald
 from capture_models.observations import CaptureFrequencies, Data
 from capture_models.observations._needs import closed_data, histories
 

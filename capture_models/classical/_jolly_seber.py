@@ -7,8 +7,8 @@ import pandas as pd
 
 from capture_models._shared import Array, Reported, warn_all
 from capture_models.errors import DataError
+from capture_models.inference._maximum.wald import Wald, table
 from capture_models.inference._summary import as_text
-from capture_models.inference._wald import Wald, table
 from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
 from capture_models.observations._needs import any_data, closed_data
 

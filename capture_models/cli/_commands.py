@@ -19,7 +19,7 @@ from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.cli import _output, _values
 from capture_models.inference._posterior import posterior_of
 from capture_models.observations import Data
-from capture_models.observations._animals import Histories
+from capture_models.observations._histories.animals import Histories
 from capture_models.observations._needs import any_data
 
 OPTIONS = {

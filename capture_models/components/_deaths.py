@@ -9,23 +9,23 @@ from capture_models._formulas.parse import Formula
 from capture_models._formulas.paths import cohort_paths
 from capture_models._shared import Array, Tensor, collect, pt, warn
 from capture_models._shared.doubts import NO_DEATHS
-from capture_models.components._built import Likelihood
 from capture_models.components._marked import Marked
-from capture_models.components._observe import observe
-from capture_models.components._rate import Rate, grid_dims
+from capture_models.components._model.built import Likelihood
+from capture_models.components._model.observe import observe
+from capture_models.components._model.request import request
+from capture_models.components._model.units import animals, distinct
+from capture_models.components._model.variables import as_data, axis, record
+from capture_models.components._parameters.rate import Rate, grid_dims
 from capture_models.components._releases import check_releases, too_many_kinds
-from capture_models.components._request import request
-from capture_models.components._survival import (
+from capture_models.components._solvers.single_state import (
     Fates,
     check_open_size,
     log_probability,
     total_log_probability,
 )
-from capture_models.components._units import animals, distinct
-from capture_models.components._variables import as_data, axis, record
 from capture_models.observations import LiveDeadHistories
-from capture_models.observations._animals import first_capture, last_capture, lost_on
 from capture_models.observations._covariates import time_varying
+from capture_models.observations._histories.animals import first_capture, last_capture, lost_on
 from capture_models.observations._needs import clock_of
 
 

@@ -7,14 +7,14 @@ from typing import Any, Literal
 import numpy as np
 
 from capture_models._shared import Array, Generator, Tensor, check_choice, limits, pm
-from capture_models.components._built import Likelihood
-from capture_models.components._forward import Coded, Process, forward
-from capture_models.components._observe import observe
+from capture_models.components._model.built import Likelihood
+from capture_models.components._model.observe import observe
+from capture_models.components._model.units import Units, fingerprint
 from capture_models.components._own_process import checked_arrays
-from capture_models.components._units import Units, fingerprint
+from capture_models.components._solvers.forward import Coded, Process, forward
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, StateHistories
-from capture_models.observations._animals import codes_of, last_capture
+from capture_models.observations._histories.animals import codes_of, last_capture
 
 
 @dataclass(frozen=True)

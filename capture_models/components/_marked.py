@@ -8,7 +8,7 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Levels, Profiles
 from capture_models._shared import Array
-from capture_models.components._rate import rate_design
+from capture_models.components._parameters.rate import rate_design
 from capture_models.errors import ModelError
 from capture_models.observations import MArray, Timed
 from capture_models.observations._needs import covariate_table

@@ -10,19 +10,19 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Levels
 from capture_models._shared import Array, Tensor, limits, pt
-from capture_models.components._forward import Coded
+from capture_models.components._guards.sparse import warn_if_never_again, warn_if_unsampled
 from capture_models.components._hidden_states import Followed, check_occasions
 from capture_models.components._marked import Marked
-from capture_models.components._movement import PAIR, free_moves
-from capture_models.components._rate import Rate
+from capture_models.components._model.units import animals
+from capture_models.components._model.variables import as_data, axis, fixed_values
+from capture_models.components._parameters.rate import Rate
+from capture_models.components._parameters.shares import dirichlet
+from capture_models.components._process.movement import PAIR, free_moves
 from capture_models.components._releases import check_releases
-from capture_models.components._shares import dirichlet
-from capture_models.components._sparse import warn_if_never_again, warn_if_unsampled
-from capture_models.components._units import animals
-from capture_models.components._variables import as_data, axis, fixed_values
+from capture_models.components._solvers.forward import Coded
 from capture_models.errors import ModelError
 from capture_models.observations import StateHistories
-from capture_models.observations._animals import (
+from capture_models.observations._histories.animals import (
     codes_of,
     first_capture,
     last_capture,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._shared import Array, Tensor, pt
-from capture_models.components._borrow import prior_draws
+from capture_models.components._model.borrow import prior_draws
 from capture_models.errors import ModelError
 
 _AXES = {"initial": "state", "transition": "from, to"}

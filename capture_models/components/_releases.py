@@ -11,12 +11,13 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, limits, pt, warn
-from capture_models.components._built import Likelihood
-from capture_models.components._imputation import Imputation, Impute, imputation
+from capture_models.components._classes.imputation import Imputation, Impute, imputation
+from capture_models.components._guards.sparse import warn_if_unsampled
 from capture_models.components._marked import Marked
+from capture_models.components._model.built import Likelihood
+from capture_models.components._model.units import Units, animals, counted_units, distinct
 from capture_models.components._replicates import follow
-from capture_models.components._sparse import warn_if_unsampled
-from capture_models.components._survival import (
+from capture_models.components._solvers.single_state import (
     Fates,
     FollowUp,
     check_open_size,
@@ -24,10 +25,9 @@ from capture_models.components._survival import (
     possible_returns,
     total_log_probability,
 )
-from capture_models.components._units import Units, animals, counted_units, distinct
 from capture_models.errors import DataError
 from capture_models.observations import MArray, Timed
-from capture_models.observations._animals import recapturable
+from capture_models.observations._histories.animals import recapturable
 from capture_models.observations._marray import group_arrays
 from capture_models.observations._needs import OPEN_DATA, require
 from capture_models.priors import Prior

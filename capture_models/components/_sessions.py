@@ -9,29 +9,29 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Levels, Profiles
 from capture_models._shared import Array, Generator, Tensor, limits, pt
-from capture_models.components._built import Likelihood
-from capture_models.components._forward import Coded, Process, forward
-from capture_models.components._heterogeneity import AnimalEffect
+from capture_models.components._classes.heterogeneity import AnimalEffect
+from capture_models.components._detection.session import Slots, check_nodes
+from capture_models.components._guards.sparse import warn_if_unsampled
 from capture_models.components._hidden_states import check_occasions, draw
 from capture_models.components._marked import Marked
-from capture_models.components._observe import observe
-from capture_models.components._rate import Rate, rate_design
+from capture_models.components._model.built import Likelihood
+from capture_models.components._model.observe import observe
+from capture_models.components._model.units import MOST_POSSIBLE, animals, distinct
+from capture_models.components._model.variables import as_data
+from capture_models.components._parameters.rate import Rate, rate_design
 from capture_models.components._replicates import choose, first_capture_weights
-from capture_models.components._sparse import warn_if_unsampled
-from capture_models.components._trials import Slots, check_nodes
-from capture_models.components._units import MOST_POSSIBLE, animals, distinct
-from capture_models.components._variables import as_data
+from capture_models.components._solvers.forward import Coded, Process, forward
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
-from capture_models.observations._animals import (
+from capture_models.observations._histories.animals import (
     codes_of,
     first_capture,
     last_capture,
     not_yet_lost,
 )
-from capture_models.observations._histories import sessions_of
+from capture_models.observations._histories.captures import sessions_of
+from capture_models.observations._histories.sessions import Sessions
 from capture_models.observations._needs import check_shared_dots
-from capture_models.observations._sessions import Sessions
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from capture_models._shared import Array, Generator
-from capture_models.components._exposure import Exposure
+from capture_models.components._detection.exposure import Exposure
+from capture_models.components._model.tallies import Tallies, Tally
 from capture_models.components._replicates import choose, first_capture_weights
-from capture_models.components._tallies import Tallies, Tally
-from capture_models.observations._animals import lost_on
-from capture_models.observations._moves import Moves, rounded
-from capture_models.observations._spatial import moves_in
-from capture_models.observations._traps import nearest_gap
+from capture_models.observations._histories.animals import lost_on
+from capture_models.observations._space.captures import moves_in
+from capture_models.observations._space.moves import Moves, rounded
+from capture_models.observations._space.traps import nearest_gap
 
 _MOST_BINS = 12
 

@@ -9,12 +9,14 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array, Tensor, limits, pt
-from capture_models.components._built import Likelihood, Members
-from capture_models.components._imputation import Imputation, Impute, imputation
-from capture_models.components._rate import rate_design
+from capture_models.components._classes.imputation import Imputation, Impute, imputation
+from capture_models.components._guards.sparse import warn_if_no_recaptures, warn_if_unsampled
+from capture_models.components._model.built import Likelihood, Members
+from capture_models.components._model.units import animals, distinct, loss_rate
+from capture_models.components._model.variables import as_data
+from capture_models.components._parameters.rate import rate_design
 from capture_models.components._replicates import choose, follow
-from capture_models.components._sparse import warn_if_no_recaptures, warn_if_unsampled
-from capture_models.components._survival import (
+from capture_models.components._solvers.single_state import (
     Fates,
     FollowUp,
     check_open_size,
@@ -22,8 +24,6 @@ from capture_models.components._survival import (
     possible_returns,
     sum_backwards,
 )
-from capture_models.components._units import animals, distinct, loss_rate
-from capture_models.components._variables import as_data
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
 from capture_models.observations._needs import check_shared_dots

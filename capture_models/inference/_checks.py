@@ -5,9 +5,9 @@ import numpy as np
 from capture_models._graph.density import at_draws
 from capture_models._shared import Array, warn
 from capture_models._shared.doubts import DISAGREEING
-from capture_models.components._built import BuiltModel
-from capture_models.components._request import SIZES
-from capture_models.components._size_prior import LARGEST
+from capture_models.components._model.built import BuiltModel
+from capture_models.components._model.request import SIZES
+from capture_models.components._size.prior import LARGEST
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, Trace
 from capture_models.priors._prior import known_size
 

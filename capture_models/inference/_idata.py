@@ -7,9 +7,9 @@ import numpy as np
 
 from capture_models._shared import Array
 from capture_models._shared.labels import prefixed
-from capture_models.components._conjugate import NoPyMCForm
+from capture_models.components._size.conjugate import NoPyMCForm
 from capture_models.errors import ModelError
-from capture_models.inference._extension import Extension
+from capture_models.inference._own_model.extension import Extension
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import Trace
 

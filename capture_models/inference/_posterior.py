@@ -12,10 +12,10 @@ from capture_models._graph.density import at_draws
 from capture_models._numerics.lattice import Lattice
 from capture_models._shared import Array, Tensor, check_choice, collect
 from capture_models._shared.labels import prefixed, split_prefix
-from capture_models.components._built import BuiltModel, Likelihood
+from capture_models.components._model.built import BuiltModel, Likelihood
 from capture_models.errors import ModelError
-from capture_models.inference._exact import exact_posterior
-from capture_models.inference._extension import Extension
+from capture_models.inference._own_model.extension import Extension
+from capture_models.inference._samplers.exact import exact_posterior
 from capture_models.inference._summary import summarise
 from capture_models.inference._trace import Trace
 from capture_models.priors import Prior

@@ -10,7 +10,7 @@ import numpy as np
 from capture_models._numerics.convergence import ess_and_r_hat
 from capture_models._shared import Array
 from capture_models._shared.labels import element_labels, split_prefix
-from capture_models.components._built import BuiltModel
+from capture_models.components._model.built import BuiltModel
 from capture_models.priors import Prior
 
 GOOD_R_HAT = 1.01

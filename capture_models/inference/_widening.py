@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from capture_models._shared import Array, warn
-from capture_models.components._built import scale_of
-from capture_models.components._size_prior import LARGEST
+from capture_models.components._model.built import scale_of
+from capture_models.components._size.prior import LARGEST
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Posterior
 

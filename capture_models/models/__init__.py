@@ -8,22 +8,22 @@ from capture_models.models._binomial import BINOMIAL
 from capture_models.models._castledine import CASTLEDINE
 from capture_models.models._closed import CLOSED
 from capture_models.models._cormack import CORMACK
-from capture_models.models._covariate import COVARIATE
+from capture_models.models._covariate.model import COVARIATE
 from capture_models.models._dirichlet import DIRICHLET
-from capture_models.models._jolly_seber import JOLLY_SEBER
+from capture_models.models._jolly_seber.model import JOLLY_SEBER
 from capture_models.models._known_fate import KNOWN_FATE
-from capture_models.models._latent_class import LATENT_CLASS
+from capture_models.models._latent_class.model import LATENT_CLASS
 from capture_models.models._live_dead import LIVE_DEAD
 from capture_models.models._logit import LOGIT
-from capture_models.models._loglinear import LOGLINEAR
-from capture_models.models._multistate import MULTISTATE
+from capture_models.models._loglinear.model import LOGLINEAR
+from capture_models.models._multistate.model import MULTISTATE
 from capture_models.models._poisson_gamma import POISSON_GAMMA
-from capture_models.models._pradel import PRADEL
+from capture_models.models._pradel.model import PRADEL
 from capture_models.models._recovery import RECOVERY
 from capture_models.models._removal import REMOVAL
-from capture_models.models._robust import ROBUST
-from capture_models.models._single_list import SINGLE_LIST
-from capture_models.models._spatial import SPATIAL
+from capture_models.models._robust.model import ROBUST
+from capture_models.models._single_list.model import SINGLE_LIST
+from capture_models.models._spatial.model import SPATIAL
 
 __all__ = [
     "binomial",

@@ -7,17 +7,13 @@ import numpy as np
 from capture_models._numerics.special import log_choose
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, pm, warn
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components import _size_prior
-from capture_models.components._built import BuiltModel, Caveats, finish
-from capture_models.components._checks import CountChecks
-from capture_models.components._conjugate import BetaBinomial, NoPyMCForm, fixed_p
-from capture_models.components._observe import observe
-from capture_models.components._replicates import choose
-from capture_models.components._tails import size_tail
-from capture_models.components._units import Units, fingerprint
-from capture_models.components._variables import (
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.checks import CountChecks
+from capture_models.components._model.observe import observe
+from capture_models.components._model.units import Units, fingerprint
+from capture_models.components._model.variables import (
     as_data,
     draw_exactly,
     log_sum_exp,
@@ -26,6 +22,10 @@ from capture_models.components._variables import (
     record,
     variable,
 )
+from capture_models.components._replicates import choose
+from capture_models.components._size import prior as size_prior
+from capture_models.components._size.conjugate import BetaBinomial, NoPyMCForm, fixed_p
+from capture_models.components._size.tails import size_tail
 from capture_models.errors import ModelError
 from capture_models.observations import Data, OccasionCounts
 from capture_models.observations._needs import CLOSED_DATA, closed_data
@@ -68,7 +68,7 @@ def binomial(data: Data, priors: Priors = None) -> "pm.Model":
         # The counts are dependent through N, so each one's term is its probability given the rest.
         rest = as_data(rest_base) + as_data(missed.sum(0) - missed) * log_miss
         table = total - log_sum_exp(rest, 1) - as_data(counts.caught.sum() - counts.caught) * log_p
-        from_prior = _size_prior.before_data(study.priors["N"], size)
+        from_prior = size_prior.before_data(study.priors["N"], size)
         drawn = record("N", draw_exactly("N", size, [by_size], [()], "int64", from_prior)[0])
         likelihood = observe(_surveys(counts), table, replicate, [drawn, p], total)
     caveats = Caveats(summed_to=np.inf if study.priors["N"].name == "DiscreteUniform" else n[-1])
@@ -102,7 +102,7 @@ def _terms(study: BetaBinomial, n: Array) -> tuple[Array, Array, Array]:
     missed = n - study.counts.removed[:, None] - caught
     barred, missed = missed < 0, missed.clip(0)
     ways = np.where(barred, 0, log_choose(missed + caught, caught))
-    base = _size_prior.log_mass(study.priors["N"], n) - _log_prior_total(study) + ways.sum(0)
+    base = size_prior.log_mass(study.priors["N"], n) - _log_prior_total(study) + ways.sum(0)
     without = base - ways + _IMPOSSIBLE * (barred.sum(0) - barred)
     return base + _IMPOSSIBLE * barred.sum(0), missed, without
 
@@ -118,7 +118,7 @@ def _log_prior_total(study: BetaBinomial) -> float:
     prior = study.priors["N"]
     if prior.name == "DiscreteUniform":
         return np.log(prior.parameters["upper"] - prior.parameters.get("lower", 0) + 1)
-    return _size_prior.log_mass(prior, np.array([1.0]))[0] - _light_tailed(study).logpmf(1)
+    return size_prior.log_mass(prior, np.array([1.0]))[0] - _light_tailed(study).logpmf(1)
 
 
 def _light_tailed(study: BetaBinomial) -> Any:
@@ -128,7 +128,7 @@ def _light_tailed(study: BetaBinomial) -> Any:
     prior = study.priors["N"]
     if prior.name == "Poisson":
         return stats.poisson(prior.parameters["mu"])
-    shape, rate = _size_prior.shape_and_rate(prior)
+    shape, rate = size_prior.shape_and_rate(prior)
     return stats.nbinom(shape, rate / (1 + rate))
 
 
@@ -141,7 +141,7 @@ def _support(study: BetaBinomial) -> Array:
             'Give priors={"N": cm.Prior("DiscreteUniform", upper=...)} or a Poisson or '
             "NegativeBinomial prior; or use cm.fit, whose exact sum needs no bound."
         )
-    upper = _size_prior.limits(prior, study.least)[1]
+    upper = size_prior.limits(prior, study.least)[1]
     if np.isinf(upper):
         upper = max(study.lattice().quantile(1 - 1e-11), _light_tailed(study).isf(1e-11))
     # With the largest count left out, N may be as low as the second largest.

@@ -4,14 +4,14 @@ from typing import Any, Literal
 
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, pm
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components._built import BuiltModel, finish
-from capture_models.components._checks import like_animals
-from capture_models.components._conjugate import BetaBinomial
-from capture_models.components._equal_catchability import observe_captures
-from capture_models.components._size import sum_out
-from capture_models.components._variables import axis, logs, new_model, variable
+from capture_models.components._detection.alike import observe_captures
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, finish
+from capture_models.components._model.checks import like_animals
+from capture_models.components._model.variables import axis, logs, new_model, variable
+from capture_models.components._size.conjugate import BetaBinomial
+from capture_models.components._size.sum_out import sum_out
 from capture_models.observations import Data
 from capture_models.observations._needs import CLOSED_DATA
 from capture_models.priors import Priors

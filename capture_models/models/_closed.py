@@ -10,19 +10,19 @@ from scipy import special
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, check_choice, pm
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components._built import Abundance, BuiltModel, Caveats, finish
-from capture_models.components._checks import ClosedChecks
-from capture_models.components._heterogeneity import animal_effect, heterogeneity_priors
-from capture_models.components._identification import check_bounded, check_identified
-from capture_models.components._imputation import Impute, share_priors
-from capture_models.components._rate import rate, rate_priors, used_priors
-from capture_models.components._size import sum_out_classes, with_tails
-from capture_models.components._sparse import warn_if_no_recaptures
-from capture_models.components._tails import profile_tails
-from capture_models.components._trials import Trials, observe_trials, prepare_trials
-from capture_models.components._variables import new_model
+from capture_models.components._classes.heterogeneity import animal_effect, heterogeneity_priors
+from capture_models.components._classes.imputation import Impute, share_priors
+from capture_models.components._detection.session import Trials, observe_trials, prepare_trials
+from capture_models.components._guards.identification import check_bounded, check_identified
+from capture_models.components._guards.sparse import warn_if_no_recaptures
+from capture_models.components._model import description as words
+from capture_models.components._model.built import Abundance, BuiltModel, Caveats, finish
+from capture_models.components._model.checks import ClosedChecks
+from capture_models.components._model.variables import new_model
+from capture_models.components._parameters.rate import rate, rate_priors, used_priors
+from capture_models.components._size.sum_out import sum_out_classes, with_tails
+from capture_models.components._size.tails import profile_tails
 from capture_models.observations import Data
 from capture_models.observations._needs import CLOSED_DATA, closed_data, histories
 from capture_models.priors import Prior, Priors

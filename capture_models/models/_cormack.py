@@ -7,22 +7,22 @@ import numpy as np
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, pm
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components._built import BuiltModel, Caveats, finish
-from capture_models.components._checks import SurvivalChecks
-from capture_models.components._identification import check_identified
-from capture_models.components._imputation import Impute, share_priors
-from capture_models.components._rate import rate, used_priors
+from capture_models.components._classes.imputation import Impute, share_priors
+from capture_models.components._guards.identification import check_identified
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.checks import SurvivalChecks
+from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._parameters.rate import rate, used_priors
 from capture_models.components._releases import count_releases, observe_releases, prepare_releases
-from capture_models.components._survival import (
+from capture_models.components._solvers.single_state import (
     Fates,
     log_chi,
     open_priors,
     survival_rate,
     where_sampled,
 )
-from capture_models.components._variables import as_data, new_model
 from capture_models.observations import Timed
 from capture_models.observations._needs import OPEN_DATA
 from capture_models.priors import Priors

@@ -11,22 +11,22 @@ from capture_models._numerics.lattice import Lattice
 from capture_models._numerics.special import log_beta, log_rising
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, Tensor, pm, pt, warn
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components import _size_prior
-from capture_models.components._built import BuiltModel, finish
-from capture_models.components._conjugate import Drawn
-from capture_models.components._interactions import binary
-from capture_models.components._observe import observe
-from capture_models.components._request import request
-from capture_models.components._size import sum_out
-from capture_models.components._sparse import warn_if_no_recaptures
-from capture_models.components._tails import size_tail
-from capture_models.components._units import animals, distinct
-from capture_models.components._variables import axis, logs, new_model, record, variable
+from capture_models.components._guards.sparse import warn_if_no_recaptures
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, finish
+from capture_models.components._model.observe import observe
+from capture_models.components._model.request import request
+from capture_models.components._model.units import animals, distinct
+from capture_models.components._model.variables import axis, logs, new_model, record, variable
+from capture_models.components._size import prior as size_prior
+from capture_models.components._size.conjugate import Drawn
+from capture_models.components._size.sum_out import sum_out
+from capture_models.components._size.tails import size_tail
 from capture_models.errors import ModelError
+from capture_models.models._loglinear.interactions import binary
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
-from capture_models.observations._encoding import encode
+from capture_models.observations._histories.encoding import encode
 from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import JEFFREYS, resolve_priors
@@ -92,9 +92,9 @@ class _Cells:
         def log_mass(n: Array) -> Array:
             ways = log_rising(n - seen + 1, seen)
             split = log_beta(n - seen + self.unseen_alpha, seen + self.seen_alpha)
-            return _size_prior.log_mass(prior, n) + ways + split
+            return size_prior.log_mass(prior, n) + ways + split
 
-        return Lattice(log_mass, *_size_prior.limits(prior, seen), self.tail)
+        return Lattice(log_mass, *size_prior.limits(prior, seen), self.tail)
 
     def given_size(self, n: Array, rng: Generator) -> dict[str, Drawn]:
         seen = self.data.n_individuals

@@ -8,18 +8,18 @@ import numpy as np
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, pm, pt
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components._built import BuiltModel, Caveats, finish
-from capture_models.components._checks import DeathChecks
 from capture_models.components._deaths import Released, count_at_risk, record_survival
-from capture_models.components._identification import check_identified
-from capture_models.components._rate import rate_priors, used_priors
-from capture_models.components._survival import Fates, survival_rate
-from capture_models.components._variables import as_data, new_model
+from capture_models.components._guards.identification import check_identified
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.checks import DeathChecks
+from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._parameters.rate import rate_priors, used_priors
+from capture_models.components._solvers.single_state import Fates, survival_rate
 from capture_models.errors import DataError
 from capture_models.observations import Data, LiveDeadHistories
-from capture_models.observations._animals import animal_name
+from capture_models.observations._histories.animals import animal_name
 from capture_models.observations._needs import clock_of, require
 from capture_models.priors import Priors
 from capture_models.priors._resolve import resolve_priors

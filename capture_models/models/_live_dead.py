@@ -8,21 +8,21 @@ import numpy as np
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, pm, pt
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components._built import BuiltModel, Caveats, finish
-from capture_models.components._checks import DeathChecks
 from capture_models.components._deaths import Released, warn_if_nobody_died
-from capture_models.components._forward import Coded
+from capture_models.components._guards.identification import check_identified
+from capture_models.components._guards.sparse import warn_if_never_again
 from capture_models.components._hidden_states import Followed, check_occasions, hidden_states
-from capture_models.components._identification import check_identified
-from capture_models.components._rate import rate, rate_priors, used_priors
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.checks import DeathChecks
+from capture_models.components._model.units import animals
+from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._parameters.rate import rate, rate_priors, used_priors
+from capture_models.components._process.transitions import matrix
 from capture_models.components._releases import check_releases
-from capture_models.components._sparse import warn_if_never_again
-from capture_models.components._survival import survival_rate
-from capture_models.components._transitions import matrix
-from capture_models.components._units import animals
-from capture_models.components._variables import as_data, new_model
+from capture_models.components._solvers.forward import Coded
+from capture_models.components._solvers.single_state import survival_rate
 from capture_models.observations import Data, LiveDeadHistories
 from capture_models.observations._needs import clock_of, require
 from capture_models.priors import Priors

@@ -7,18 +7,16 @@ from scipy import special
 
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, Tensor, check_choice, pm, pt
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components._built import BuiltModel, finish
-from capture_models.components._checks import like_animals
-from capture_models.components._equal_catchability import (
+from capture_models.components._detection.alike import (
     free_occasions,
     logistic_p,
     observe_captures,
 )
-from capture_models.components._size import sum_out
-from capture_models.components._tails import recapture_tail
-from capture_models.components._variables import (
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, finish
+from capture_models.components._model.checks import like_animals
+from capture_models.components._model.variables import (
     draw_exactly,
     fixed_values,
     new_model,
@@ -26,6 +24,8 @@ from capture_models.components._variables import (
     shape_of,
     variable,
 )
+from capture_models.components._size.sum_out import sum_out
+from capture_models.components._size.tails import recapture_tail
 from capture_models.observations import Data
 from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.priors import Prior, Priors

@@ -8,15 +8,12 @@ import numpy as np
 from capture_models._numerics.special import log_scaled_zeta
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, pm
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components import _size_prior
-from capture_models.components._built import Abundance, BuiltModel, finish
-from capture_models.components._checks import like_animals
-from capture_models.components._conjugate import BetaBinomial, Drawn
-from capture_models.components._equal_catchability import observe_captures
-from capture_models.components._size import poisson_factor
-from capture_models.components._variables import (
+from capture_models.components._detection.alike import observe_captures
+from capture_models.components._model import description as words
+from capture_models.components._model.built import Abundance, BuiltModel, finish
+from capture_models.components._model.checks import like_animals
+from capture_models.components._model.variables import (
     add_factor,
     axis,
     draw_exactly,
@@ -25,6 +22,9 @@ from capture_models.components._variables import (
     record,
     variable,
 )
+from capture_models.components._size import prior as size_prior
+from capture_models.components._size.conjugate import BetaBinomial, Drawn
+from capture_models.components._size.sum_out import poisson_factor
 from capture_models.errors import ModelError
 from capture_models.observations import Data
 from capture_models.observations._needs import CLOSED_DATA
@@ -51,10 +51,10 @@ def poisson_gamma(
     seen = study.least
 
     def total(rng: Generator, lam: Array, log_q: Array) -> list[Array]:
-        return [_size_prior.as_counts(seen + _size_prior.poisson(rng, lam * np.exp(log_q)))]
+        return [size_prior.as_counts(seen + size_prior.poisson(rng, lam * np.exp(log_q)))]
 
     def from_prior(rng: Generator, lam: Array, log_q: Array) -> list[Array]:
-        return [_size_prior.as_counts(_at_least_one(rng, lam))]
+        return [size_prior.as_counts(_at_least_one(rng, lam))]
 
     with new_model() as model:
         dims = [axis("occasion", study.data.labels)] if study.by_time else []
@@ -86,7 +86,7 @@ class _PoissonGamma(BetaBinomial):
 
         def log_prior(n: Array) -> Array:
             # Truncating the Poisson at zero multiplies the negative binomial by a zeta function.
-            return _size_prior.log_mass(mixed, n) + log_scaled_zeta(n + shape, 1 + rate)
+            return size_prior.log_mass(mixed, n) + log_scaled_zeta(n + shape, 1 + rate)
 
         return log_prior, (self.least, np.inf)
 
@@ -106,7 +106,7 @@ def _at_least_one(rng: Generator, lam: Array) -> Array:
     """Zero-truncated Poisson draws."""
     # The first animal arrives within the unit of time, and the others in what is left of it.
     left = lam + np.log1p(rng.random(lam.shape) * np.expm1(-lam))
-    return 1 + _size_prior.poisson(rng, np.maximum(left, 0))
+    return 1 + size_prior.poisson(rng, np.maximum(left, 0))
 
 
 def _simulate(rng: Generator, *, lam: float, p: Any, occasions: int | None = None) -> sim.Simulated:

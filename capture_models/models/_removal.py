@@ -11,19 +11,19 @@ from capture_models._formulas.parse import parse
 from capture_models._formulas.scope import Profiles
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, pm, pt
-from capture_models.components import _description as words
 from capture_models.components import _simulating as sim
-from capture_models.components._built import BuiltModel, finish
-from capture_models.components._checks import RemovalChecks
-from capture_models.components._identification import check_bounded, check_identified
-from capture_models.components._observe import observe
-from capture_models.components._rate import rate, rate_design, rate_priors, used_priors
+from capture_models.components._guards.identification import check_bounded, check_identified
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, finish
+from capture_models.components._model.checks import RemovalChecks
+from capture_models.components._model.observe import observe
+from capture_models.components._model.tallies import Tallies, Tally
+from capture_models.components._model.units import Units, distinct, fingerprint
+from capture_models.components._model.variables import as_data, new_model, record
+from capture_models.components._parameters.rate import rate, rate_design, rate_priors, used_priors
 from capture_models.components._replicates import choose, split
-from capture_models.components._size import groups_of, sum_out_classes, with_tails
-from capture_models.components._tails import profile_tails
-from capture_models.components._tallies import Tallies, Tally
-from capture_models.components._units import Units, distinct, fingerprint
-from capture_models.components._variables import as_data, new_model, record
+from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
+from capture_models.components._size.tails import profile_tails
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
 from capture_models.observations._needs import CLOSED_DATA, covariate_table

@@ -4,12 +4,12 @@ from typing import TypeAlias
 
 from capture_models.observations._counts import OccasionCounts
 from capture_models.observations._frequencies import CaptureFrequencies
-from capture_models.observations._histories import CaptureHistories
-from capture_models.observations._live_dead import LiveDeadHistories
+from capture_models.observations._histories.captures import CaptureHistories
+from capture_models.observations._histories.live_dead import LiveDeadHistories
+from capture_models.observations._histories.states import StateHistories
 from capture_models.observations._marray import MArray
-from capture_models.observations._spatial import SpatialCaptures
-from capture_models.observations._states import StateHistories
-from capture_models.observations._traps import trap_grid
+from capture_models.observations._space.captures import SpatialCaptures
+from capture_models.observations._space.traps import trap_grid
 
 __all__ = [
     "CaptureFrequencies",

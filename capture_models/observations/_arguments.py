@@ -13,7 +13,7 @@ from capture_models.observations import (
     SpatialCaptures,
     StateHistories,
 )
-from capture_models.observations._animals import written
+from capture_models.observations._histories.animals import written
 from capture_models.observations._needs import clock_of
 from capture_models.observations._provenance import with_source
 

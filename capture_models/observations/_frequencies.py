@@ -9,8 +9,8 @@ from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._covariates import sketch
+from capture_models.observations._histories.selection import chosen_rows
 from capture_models.observations._provenance import Immutable, Outline, keeps_source
-from capture_models.observations._selection import chosen_rows
 
 
 class CaptureFrequencies(Immutable):

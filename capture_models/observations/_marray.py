@@ -10,10 +10,10 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
+from capture_models.observations._histories.selection import chosen_rows
 from capture_models.observations._pooling import Pools, plan
 from capture_models.observations._provenance import Outline, keeps_source
 from capture_models.observations._schedule import Scheduled
-from capture_models.observations._selection import chosen_rows
 
 
 class MArray(Scheduled):

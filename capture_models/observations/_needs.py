@@ -20,7 +20,7 @@ from capture_models.observations import (
     StateHistories,
     Timed,
 )
-from capture_models.observations._animals import Histories, animal_name
+from capture_models.observations._histories.animals import Histories, animal_name
 from capture_models.observations._provenance import notes_of
 
 CLOSED_DATA = (CaptureHistories, OccasionCounts)

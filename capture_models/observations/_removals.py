@@ -10,8 +10,8 @@ import pandas as pd
 from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, OccasionCounts
-from capture_models.observations._animals import complete_covariates, first_capture
 from capture_models.observations._checks import numbers
+from capture_models.observations._histories.animals import complete_covariates, first_capture
 from capture_models.observations._needs import closed_data, histories
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from capture_models._registry import lookup
-from capture_models.inference._maximum import Maximum, peak_of
+from capture_models.inference._maximum.result import Maximum, peak_of
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import time_of
 from capture_models.observations import CaptureHistories

@@ -11,7 +11,7 @@ from capture_models._shared.labels import rows_of, split_prefix, variable_of
 from capture_models.assessment._average import Average
 from capture_models.assessment._derived import Predicting, members_of, sloping_rate, survival_in
 from capture_models.errors import ModelError
-from capture_models.inference._maximum import Maximum
+from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._trace import time_of
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text

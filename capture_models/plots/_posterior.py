@@ -7,7 +7,7 @@ import numpy as np
 from capture_models._shared import Array, Figure, check_choice
 from capture_models._shared.doubts import caveat
 from capture_models._shared.labels import split_prefix
-from capture_models.components import _size_prior
+from capture_models.components._size import prior as size_prior
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import as_text
@@ -56,7 +56,7 @@ def posterior(
     median = summary["median"].iloc[0]
     ax.axvline(median, color=colour(0), ls=":", label=f"median {shown['median']}")
     if prior := _prior_on(plain, name):
-        log_mass = _size_prior.log_mass(prior, np.maximum(centres, 1))
+        log_mass = size_prior.log_mass(prior, np.maximum(centres, 1))
         mass = np.exp(log_mass - log_mass.max())
         mass *= height @ np.diff(edges) / (mass @ np.diff(edges))
         label = "prior, scaled to this range"

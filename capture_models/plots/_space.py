@@ -9,12 +9,12 @@ from capture_models._shared import Array, Figure, check_choice, interval_levels
 from capture_models._shared.doubts import caveat
 from capture_models.assessment._maps import at_estimates, density_map, spatial_study
 from capture_models.assessment._settings import settings
-from capture_models.components._built import rate_named
-from capture_models.components._detection import SHAPES
-from capture_models.inference._maximum import Maximum, peak_of, surface_of
+from capture_models.components._detection.curves import SHAPES
+from capture_models.components._model.built import rate_named
+from capture_models.inference._maximum.result import Maximum, peak_of, surface_of
 from capture_models.observations import SpatialCaptures
 from capture_models.observations._needs import require
-from capture_models.observations._traps import nearest_gap
+from capture_models.observations._space.traps import nearest_gap
 from capture_models.plots._canvas import colour, legend, panels, text
 
 _MOST_CURVES = 12

@@ -7,7 +7,7 @@ import pandas as pd
 
 from capture_models._shared import Figure
 from capture_models.assessment._average import Average
-from capture_models.components._request import SIZES
+from capture_models.components._model.request import SIZES
 from capture_models.errors import ModelError
 from capture_models.plots._canvas import colour, log_axis, panels, text
 

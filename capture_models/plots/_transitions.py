@@ -8,7 +8,7 @@ import pandas as pd
 
 from capture_models._shared import Figure
 from capture_models.errors import ModelError
-from capture_models.inference._maximum import Maximum
+from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 from capture_models.plots._choosing import labels_of

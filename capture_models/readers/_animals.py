@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.observations._animals import Histories
+from capture_models.observations._histories.animals import Histories
 from capture_models.readers import _columns, _forms, _rows, _strings, _tags, _wide, _words
 from capture_models.readers._table import Table, each
 

@@ -9,7 +9,7 @@ from capture_models._shared import Array
 from capture_models._shared.doubts import OTHER_FORM
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, LiveDeadHistories, StateHistories
-from capture_models.observations._animals import Histories
+from capture_models.observations._histories.animals import Histories
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
 

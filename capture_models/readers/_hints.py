@@ -7,7 +7,7 @@ import numpy as np
 
 from capture_models._shared import unknown
 from capture_models.errors import DataError
-from capture_models.observations._selection import as_list
+from capture_models.observations._histories.selection import as_list
 from capture_models.readers import _limits
 
 _CHOICES = {

@@ -10,7 +10,7 @@ import pandas as pd
 from capture_models._shared import counted
 from capture_models._shared.doubts import OTHER_FORM
 from capture_models.errors import DataError
-from capture_models.observations._animals import Histories
+from capture_models.observations._histories.animals import Histories
 from capture_models.readers import _forms, _limits, _mark_commands, _strings, _summaries
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table

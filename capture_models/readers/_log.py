@@ -8,7 +8,7 @@ import pandas as pd
 
 from capture_models._shared import Array
 from capture_models.errors import DataError
-from capture_models.observations._animals import Histories
+from capture_models.observations._histories.animals import Histories
 from capture_models.readers import _columns, _dates, _forms, _limits, _rows, _tags, _wide, _words
 from capture_models.readers._log_occasions import schedule, schedule_in_sessions
 from capture_models.readers._log_states import state_cells

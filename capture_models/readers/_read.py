@@ -11,9 +11,9 @@ from capture_models._shared import collect, warn_all
 from capture_models._shared.as_code import call_if_writable
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, Data
-from capture_models.observations._animals import Histories
+from capture_models.observations._histories.animals import Histories
+from capture_models.observations._histories.selection import as_list
 from capture_models.observations._provenance import notes_of, with_source
-from capture_models.observations._selection import as_list
 from capture_models.readers import (
     _forms,
     _frequencies,

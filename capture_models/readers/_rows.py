@@ -7,7 +7,7 @@ import pandas as pd
 
 from capture_models._shared import Array, counted, unknown
 from capture_models.errors import DataError
-from capture_models.observations._selection import as_list, in_words, matching
+from capture_models.observations._histories.selection import as_list, in_words, matching
 from capture_models.readers import _wide, _words
 from capture_models.readers._table import MISSING, Table, each
 from capture_models.readers._workbook import as_text

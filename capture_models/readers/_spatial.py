@@ -9,7 +9,7 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations import SpatialCaptures
-from capture_models.observations._traps import as_names, checked_traps, nearest_gap
+from capture_models.observations._space.traps import as_names, checked_traps, nearest_gap
 from capture_models.readers import _log, _rows, _tags, _trap_files, _words
 from capture_models.readers._log_occasions import schedule
 from capture_models.readers._table import Table

@@ -7,7 +7,7 @@ import pandas as pd
 from capture_models._shared import counted
 from capture_models.errors import DataError
 from capture_models.observations import LiveDeadHistories
-from capture_models.observations._live_dead import recovery_histories
+from capture_models.observations._histories.live_dead import recovery_histories
 from capture_models.readers._hints import Hints
 
 HEADING = re.compile(r"(recovery\s+matrix|known\s+fate)\s+group\s*=\s*(\d{1,3})\s*;", re.I)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models.errors import DataError
-from capture_models.observations._selection import as_list
+from capture_models.observations._histories.selection import as_list
 from capture_models.readers import _words
 from capture_models.readers._table import Table
 

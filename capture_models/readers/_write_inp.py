@@ -14,8 +14,8 @@ from capture_models.observations import (
     SpatialCaptures,
     StateHistories,
 )
-from capture_models.observations._animals import Histories, complete_covariates, written
-from capture_models.observations._histories import sessions_of
+from capture_models.observations._histories.animals import Histories, complete_covariates, written
+from capture_models.observations._histories.captures import sessions_of
 from capture_models.observations._needs import clock_of
 from capture_models.readers._inp import OURS
 

@@ -7,7 +7,7 @@ from capture_models._shared.doubts import of_study
 from capture_models.assessment import goodness_of_fit, predictive_check
 from capture_models.assessment._misfit.verdict import p_in_words, verdict
 from capture_models.errors import DataError, ModelError
-from capture_models.inference._maximum import Maximum
+from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT
 from capture_models.observations import CaptureHistories, MArray

@@ -7,7 +7,7 @@ from capture_models._shared import counted
 from capture_models.assessment._average import Average, search_of
 from capture_models.assessment._misfit.verdict import verdict
 from capture_models.inference._heading import stated_priors
-from capture_models.inference._maximum import Maximum, peak_of
+from capture_models.inference._maximum.result import Maximum, peak_of
 from capture_models.inference._posterior import Posterior
 from capture_models.observations._provenance import outline_of
 from capture_models.reporting._blocks import Block, Items, Text, listed, sentence_case

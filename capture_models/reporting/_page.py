@@ -15,7 +15,7 @@ from capture_models.assessment import diagnose
 from capture_models.assessment._average import Average, search_of
 from capture_models.assessment._misfit.verdict import verdict
 from capture_models.errors import ModelError
-from capture_models.inference._maximum import Maximum
+from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._widening import checked_c_hat, widened
 from capture_models.observations._provenance import doubts_of

@@ -6,12 +6,12 @@ from typing import Any
 
 from capture_models._shared.as_code import Code, NotWritable, as_code, call_as_code
 from capture_models.assessment._average import Average, search_of
-from capture_models.inference._maximum import Maximum
+from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import Data
 from capture_models.observations._arguments import arguments_of
-from capture_models.observations._mask import Mask
 from capture_models.observations._provenance import origin_of
+from capture_models.observations._space.mask import Mask
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed
 from capture_models.reporting._blocks import Block, Table, Text, paragraph

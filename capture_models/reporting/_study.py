@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from capture_models._shared.doubts import of_study
-from capture_models.components._description import FOR_LISTS
+from capture_models.components._model.description import FOR_LISTS
 from capture_models.inference._heading import priors_in_words
 from capture_models.inference._posterior import Posterior
 from capture_models.observations._needs import are_lists

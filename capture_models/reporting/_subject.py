@@ -7,7 +7,7 @@ from capture_models._formulas.design import Design
 from capture_models._registry import RegistryEntry, lookup
 from capture_models.assessment._average import Average, search_of
 from capture_models.inference._heading import options_in_force
-from capture_models.inference._maximum import Maximum, built_for
+from capture_models.inference._maximum.result import Maximum, built_for
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import call
 

@@ -12,8 +12,8 @@ from capture_models._shared import check_choice, collect, unknown
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.classical._likelihoods import LIKELIHOODS
 from capture_models.errors import DataError, ModelError
-from capture_models.inference._ladder import sample_posterior
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
+from capture_models.inference._samplers.ladder import sample_posterior
 from capture_models.observations import CaptureFrequencies, Data, SpatialCaptures
 from capture_models.simulation._simulate import run
 

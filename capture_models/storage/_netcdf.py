@@ -18,8 +18,8 @@ from capture_models._shared.interrupts import held_interrupt
 from capture_models._version import __version__
 from capture_models.assessment._diagnose import without_model
 from capture_models.errors import DataError
-from capture_models.inference._extension import Extension
 from capture_models.inference._idata import added_groups, sampler_groups
+from capture_models.inference._own_model.extension import Extension
 from capture_models.inference._posterior import Fitted, Posterior, joined, posterior_of
 from capture_models.inference._trace import Trace
 from capture_models.storage._format_1 import upgraded

@@ -9,7 +9,7 @@ import pandas as pd
 from capture_models._formulas.parse import SavedFormula
 from capture_models.observations import Data
 from capture_models.observations._arguments import put_together, taken_apart
-from capture_models.observations._mask import Mask
+from capture_models.observations._space.mask import Mask
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed
 from capture_models.storage._format_1 import saved_formula

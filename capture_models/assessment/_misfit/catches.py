@@ -14,7 +14,7 @@ from capture_models.assessment._misfit.battery import (
     in_blocks,
     run,
 )
-from capture_models.components._checks import FrequencyChecks, RemovalChecks
+from capture_models.components._model.checks import FrequencyChecks, RemovalChecks
 from capture_models.inference._posterior import Posterior
 from capture_models.observations._needs import covariate_table
 

@@ -19,7 +19,7 @@ from capture_models.assessment._misfit.battery import (
     in_blocks,
     run,
 )
-from capture_models.components._checks import ClosedChecks
+from capture_models.components._model.checks import ClosedChecks
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import CaptureHistories, OccasionCounts
 from capture_models.observations._needs import are_lists, closed_data

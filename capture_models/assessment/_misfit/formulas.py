@@ -4,8 +4,8 @@ import numpy as np
 
 from capture_models._formulas.parse import Formula
 from capture_models.observations import Timed
-from capture_models.observations._animals import Histories, codes_of, recapturable
 from capture_models.observations._covariates import time_varying
+from capture_models.observations._histories.animals import Histories, codes_of, recapturable
 from capture_models.observations._schedule import covariates_by_occasion
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from capture_models._shared import Array
 from capture_models.assessment._misfit import replicates
 from capture_models.assessment._misfit.battery import Cause, Check, Outcome, run
-from capture_models.components._checks import ListChecks
-from capture_models.components._interactions import Term, is_equal, read_terms
+from capture_models.components._model.checks import ListChecks
 from capture_models.inference._posterior import Posterior
+from capture_models.models._loglinear.interactions import Term, is_equal, read_terms
 
 HETEROGENEITY = "heterogeneity. Some cases are likelier on every list, which makes N too low"
 # Beyond so many lists, threes of them are too many and too sparse to test.

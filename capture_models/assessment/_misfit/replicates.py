@@ -6,8 +6,8 @@ import numpy as np
 
 from capture_models._shared import Array
 from capture_models.assessment._misfit.battery import Battery, Check, Statistics
+from capture_models.components._model.units import loss_rate
 from capture_models.components._replicates import choose, first_capture_weights, follow
-from capture_models.components._units import loss_rate
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import OccasionCounts
 

@@ -17,9 +17,9 @@ from capture_models.assessment._misfit.battery import (
     run,
     together,
 )
-from capture_models.components._checks import SessionChecks
+from capture_models.components._model.checks import SessionChecks
 from capture_models.inference._posterior import Posterior
-from capture_models.observations._histories import sessions_of
+from capture_models.observations._histories.captures import sessions_of
 
 _CLOSURE = Cause(
     "animals arrive or leave within the sessions, so N counts all that were there at some time",

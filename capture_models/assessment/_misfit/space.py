@@ -16,11 +16,11 @@ from capture_models.assessment._misfit.battery import (
     Statistics,
     run,
 )
-from capture_models.components._checks import SpatialChecks
-from capture_models.components._detection import SHAPES
+from capture_models.components._detection.curves import SHAPES
+from capture_models.components._model.checks import SpatialChecks
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import SpatialCaptures
-from capture_models.observations._moves import Moves
+from capture_models.observations._space.moves import Moves
 
 _OPEN = Cause(
     "the population is not closed. Each animal's captures lie too close together in time, as they "

@@ -8,7 +8,7 @@ from capture_models._formulas.parse import Formula, parse
 from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates, survival
 from capture_models.assessment._misfit.battery import Cause, Check, Outcome, in_blocks, run
-from capture_models.components._checks import StateChecks
+from capture_models.components._model.checks import StateChecks
 from capture_models.inference._posterior import Posterior
 
 _MEMORY = Cause(

@@ -19,8 +19,8 @@ from capture_models.assessment._misfit.battery import (
     run,
     together,
 )
-from capture_models.components._checks import GrowthChecks, StateChecks, SurvivalChecks
-from capture_models.components._contingency import transients_test
+from capture_models.components._guards.contingency import transients_test
+from capture_models.components._model.checks import GrowthChecks, StateChecks, SurvivalChecks
 from capture_models.inference._posterior import Posterior
 from capture_models.observations._needs import covariate_table
 

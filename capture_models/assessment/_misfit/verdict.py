@@ -24,7 +24,7 @@ from capture_models.assessment._misfit import (
     survival,
 )
 from capture_models.assessment._misfit.battery import ALARM, Cause, Outcome
-from capture_models.components._checks import (
+from capture_models.components._model.checks import (
     Checks,
     ClosedChecks,
     CountChecks,
@@ -40,7 +40,7 @@ from capture_models.components._checks import (
 )
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import CaptureFrequencies, MArray, SpatialCaptures
-from capture_models.observations._animals import Histories
+from capture_models.observations._histories.animals import Histories
 from capture_models.observations._needs import closed_data
 
 # Animals times occasions: the most that are tested unasked, and the most that can be.

@@ -1,0 +1,1 @@
+"""What an animal is for life, which the likelihood sums over."""

@@ -1,0 +1,1 @@
+"""What is recorded of an animal, given its state."""

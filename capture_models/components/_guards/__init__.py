@@ -1,0 +1,1 @@
+"""What a builder checks before anything is sampled."""

@@ -1,0 +1,1 @@
+"""Writing a PyMC model: its variables, its observed units, and what its builder knows of it."""

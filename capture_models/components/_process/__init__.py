@@ -1,0 +1,1 @@
+"""What befalls an animal between occasions."""

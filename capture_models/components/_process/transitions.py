@@ -1,0 +1,87 @@
+"""Surviving an interval and moving within it, as one matrix, whatever the interval's length."""
+
+from math import ceil
+
+import numpy as np
+
+from capture_models._shared import Array, Tensor, pt, warn
+from capture_models._shared.doubts import RAGGED
+from capture_models.components._model.variables import as_data
+
+# How far an interval may be from a whole number of steps, as a share of one. Months pass.
+_NEARLY = 0.12
+# Moves in the shortest interval. More would look no different.
+_FASTEST = 30
+
+
+def _in_typical_steps(intervals: Array) -> Array:
+    # Not the very shortest, whose small differences would add up over a long gap.
+    return intervals / np.mean(intervals[intervals < 1.5 * intervals.min()])
+
+
+def is_in_steps(intervals: Array) -> bool:
+    """Whether every interval is a multiple of the shortest, or nearly."""
+    steps = _in_typical_steps(intervals)
+    return bool((np.abs(steps - steps.round()) <= _NEARLY).all())
+
+
+def whole_steps(intervals: Array, remedy: str) -> Array:
+    """The moves in each interval: a skipped occasion is a step on which nobody was caught."""
+    if is_in_steps(intervals):
+        return _in_typical_steps(intervals).round().astype(int)
+    warn(
+        f"{RAGGED}, from {intervals.min():g} to {intervals.max():g}, and are not multiples of the "
+        f"shortest. Survival allows for that, but each has the same chance of a move. {remedy}."
+    )
+    return np.ones(len(intervals), int)
+
+
+def in_steps(log_phi: Tensor, move: Tensor, intervals: Array, steps: Array) -> Tensor:
+    """Survive by the state left, and then move; as often as the interval has steps.
+
+    `log_phi` is by profile, interval and state, and `move` has one more axis, for the next state.
+    """
+    power = pt.exp(log_phi * as_data(intervals / steps)[:, None])[..., None] * move
+    stay, result = np.eye(move.type.shape[-1]), None
+    for bit in range(int(steps.max()).bit_length()):
+        power = _product(power, power) if bit else power
+        if (is_used := (steps >> bit) % 2 == 1).any():
+            factor = power if is_used.all() else pt.where(is_used[:, None, None], power, stay)
+            result = factor if result is None else _product(result, factor)
+    return result
+
+
+def at_rates(rates: Tensor, log_phi: Tensor, spans: Array, shortest: float) -> Tensor:
+    """The matrix exponential of moving and dying at constant rates, by scaling and squaring."""
+    size, most = rates.type.shape[-1], _FASTEST / shortest
+    stay, rates = np.eye(size), pt.minimum(rates, most)
+    leave = rates.sum(-1) + pt.minimum(-log_phi, most)
+    # With no state left more than once in a piece, the series has no negative entry.
+    halvings = ceil(np.log2(2 * size * most * spans.max()))
+    piece = (rates - leave[..., None] * stay) * as_data(spans / 2**halvings)[..., None, None]
+    result = stay + piece / 4
+    for order in (3, 2, 1):
+        result = stay + _product(piece, result) / order
+    for _ in range(halvings):
+        result = _product(result, result)
+    return result
+
+
+def with_death(alive: Tensor) -> Tensor:
+    """The matrix with one more state, for those that no other state holds."""
+    *leading, size, _ = alive.type.shape
+    died = pt.maximum(1 - alive.sum(-1, keepdims=True), 0)
+    dead = np.broadcast_to(np.eye(size + 1)[-1], (*leading, 1, size + 1))
+    return pt.concatenate([pt.concatenate([alive, died], -1), as_data(dead)], -2)
+
+
+def matrix(rows: list[list[Tensor]], shape: tuple[int, ...]) -> Tensor:
+    """A matrix for each profile and time, from entries that are numbers or have that shape."""
+    entries = [pt.broadcast_to(pt.cast(x, "float64"), shape) for row in rows for x in row]
+    whole = (*shape, len(rows), len(rows[0]))
+    return pt.specify_shape(pt.stack(entries, -1).reshape(whole), whole)
+
+
+def _product(a: Tensor, b: Tensor) -> Tensor:
+    # For matrices this small, it is faster than a matrix product in every backend.
+    return (a[..., :, :, None] * b[..., None, :, :]).sum(-2)

@@ -1,0 +1,1 @@
+"""The size of a population: its priors, summing it out, and drawing it back."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood, with its errors and intervals."""

@@ -1,0 +1,237 @@
+"""Estimates and their standard errors at the likelihood's maximum, by the delta method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from capture_models._shared import Array, warn
+from capture_models._shared.labels import model_labels, variable_of
+from capture_models.components._guards.identification import (
+    LikelihoodSurface,
+    listed,
+    warn_unbounded,
+    warn_unidentified,
+)
+from capture_models.components._guards.sparse import DROP
+from capture_models.components._model.built import Caveats, scale_of
+from capture_models.inference._checks import check_quadrature
+from capture_models.inference._maximum.wald import Wald
+
+_STEP = 1e-5
+# With more rows than this, only those on a boundary are profiled.
+_MOST_PROFILED = 60
+# Rows times parameters squared. More would take minutes.
+_PROFILING = 60**3
+# A rival maximum within this of the best log-likelihood is reported.
+_NEAR = 7
+
+
+# For rows of parameters: the log-likelihood, some values, and their variances from who was caught.
+Reporter: TypeAlias = Callable[[Array], tuple[Array, Array, Array]]
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The maximum of the log-likelihood, and the estimates there."""
+
+    height: float
+    rank: int  # the number of identified parameters
+    rows: list[Wald]
+    profiled: list[int]  # the rows whose intervals must come from the profile likelihood
+    coords: dict[str, dict[str, list[Any]]]  # each variable's dimensions, with their labels
+    is_size_fixed: bool
+    point: Array  # the parameters, unconstrained
+    root: Array  # a square root of their covariance
+
+
+class ReportedValues:
+    """The log-likelihood, every reported value, and its variance from who was caught."""
+
+    def __init__(self, surface: LikelihoodSurface) -> None:
+        found = {name: (x, 0 * x) for name, x in surface.reported.items()}
+        if abundance := surface.built.abundance:
+            size = abundance.class_sizes()
+            for name, count in abundance.counts.items():
+                found[name] = count.of(size), abundance.variance(count)
+        self.names = [name for name in surface.built.reported if name in found]
+        outputs = [x for name in self.names for x in found[name]]
+        self._outputs = surface.function([surface.total, *outputs])
+
+    def __call__(self, points: Array) -> tuple[Array, Array, Array]:
+        total, *outputs = self._outputs(points)
+        values = [x.reshape(len(x), -1) for x in outputs]
+        return total, np.hstack(values[::2]), np.hstack(values[1::2])
+
+
+def estimates(surface: LikelihoodSurface) -> Peak:
+    abundance, error = surface.built.abundance, surface.likelihood.quadrature_error
+    point, height, hessian, converged = _highest(surface)
+    if not converged:
+        warn("The search for the maximum did not settle. Do not use these figures; try cm.fit.")
+    if error is not None:
+        check_quadrature(surface.function([error])(point[None])[0])
+    rank, unidentified = surface.identify()
+    curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
+    root = axes[:, len(point) - rank :] / np.sqrt(np.maximum(curvature[len(point) - rank :], 1e-9))
+    rows = _rows(surface, point, root)
+    is_size_fixed = abundance is not None and abundance.known is not None
+    if abundance and abundance.name not in unidentified and len(point) and not is_size_fixed:
+        drop, growing = surface.drop_at_large_size(point, height)
+        rows = [_unbounded(row, drop) if row.label in growing else row for row in rows]
+        if drop < DROP:
+            warn_unbounded(growing, "so there is no upper limit. Use a simpler model")
+    # A likelihood can be level at its top for want of data, whatever the model's structure.
+    unidentified += [r.label for r in rows if _is_level(r) and r.label not in unidentified]
+    warn_unidentified(unidentified, "have no separate estimates")
+    rows = [settled(row, row.label in unidentified) for row in rows]
+    if negative := [x.label for x in rows if x.label.startswith("recruitment") and x.estimate < 0]:
+        warn(
+            f"Below 0, which cannot be: {listed(negative)}. As in MARK, nothing holds growth above "
+            "survival. Give recruitment= the formula in its place, or use cm.fit."
+        )
+    profiled = to_profile(rows, len(point))
+    _warn_of_boundaries(rows, profiled, surface.built.caveats)
+    model, names = surface.built.model, surface.built.reported
+    coords = {
+        x: {d: list(model.coords[d]) for d in model.named_vars_to_dims.get(x, ())} for x in names
+    }
+    return Peak(height, rank, rows, profiled, coords, is_size_fixed, point, root)
+
+
+def _highest(surface: LikelihoodSurface) -> tuple[Array, float, Array, bool]:
+    """The best maximum that is found, with a warning of any other that comes near it."""
+    first = surface.peak(1e-11)
+    best, *others = sorted([first, *surface.rivals(first[0], first[2])], key=lambda x: -x[1])
+    for point, height, *_ in others:
+        floor = surface.height(np.linspace(point, best[0], 20)).min()
+        # Along a ridge that is not identified, peaks of one height are all the same one.
+        is_same = best[1] - height < 1e-3 and surface.unseen_directions.size
+        if height > best[1] - _NEAR and floor < height - 1e-3 and not is_same:
+            warn(
+                f"The likelihood has a rival maximum, where -2lnL is {2 * (best[1] - height):.2f} "
+                f"higher and {_greatest_change(surface, best[0], point)}. The intervals here leave "
+                "it out. Use cm.fit, which weighs both, or a simpler model."
+            )
+            break
+    return best
+
+
+def _greatest_change(surface: LikelihoodSurface, best: Array, rival: Array) -> str:
+    built, reporter = surface.built, ReportedValues(surface)
+    rows = [
+        (x, scale_of(name, built))
+        for name in reporter.names
+        for x in model_labels(built.model, name)
+    ]
+    here, there = reporter(np.array([best, rival]))[1]
+    at = int((np.abs(here - there) * [scale == "probability" for _, scale in rows]).argmax())
+    return f"{rows[at][0]} is {there[at]:.3f}, not {here[at]:.3f}"
+
+
+def linearised(reporter: Reporter, point: Array) -> tuple[Array, Array, Array]:
+    """The values at a point, their slopes by parameter, and their variances from chance."""
+    steps = _STEP * np.eye(len(point))
+    _, values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
+    return values[0], np.subtract(*np.split(values[1:], 2)) / (2 * _STEP), chance[0]
+
+
+def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
+    """Each reported value with its standard error. `root` is a square root of the covariance."""
+    built, reporter = surface.built, ReportedValues(surface)
+    values, slopes, chance = linearised(reporter, point)
+    errors = np.sqrt(((root.T @ slopes) ** 2).sum(0) + chance)
+    # What the fixed values settle, such as recruits where entry is 0, is the same at any point.
+    elsewhere = reporter(surface.start[None] + 0.1)[1]
+    is_constant = (elsewhere[0] == values) & (errors == 0)
+    counts = built.abundance.counts if built.abundance else {}
+    seen = built.abundance.seen.sum() if built.abundance else 0
+    rows: list[Wald] = []
+    for name in reporter.names:
+        labels, count = model_labels(built.model, name), counts.get(name)
+        scale = "positive" if count else scale_of(name, built)
+        floors = np.broadcast_to(np.ravel(count.floor if count else 0.0), len(labels))
+        for i, (label, floor) in enumerate(zip(labels, floors), len(rows)):
+            if label in built.fixed or (built.fixed and is_constant[i]):
+                value = built.fixed.get(label, values[i])
+                rows.append(Wald(label, value, 0.0, scale, is_fixed=True, is_count=bool(count)))
+                continue
+            unit = seen if count else np.linalg.norm(slopes[:, i]) if scale == "real" else 1.0
+            figures = label, values[i], errors[i], scale, floor
+            rows.append(Wald(*figures, unit=float(unit), is_count=bool(count)))
+    return rows
+
+
+def _unbounded(row: Wald, drop: float) -> Wald:
+    # If a far larger N fits no worse, the search stopped only because it had nothing to gain.
+    if drop < 1e-3:
+        return replace(row, estimate=np.inf, se=np.inf, ceiling=np.inf)
+    return replace(row, ceiling=np.inf) if drop < DROP else row
+
+
+def _is_level(row: Wald) -> bool:
+    """Whether it could be moved far at no cost, and is not on its way to a boundary."""
+    if row.scale == "real":
+        return row.se > 100 * row.unit and abs(row.estimate) <= 4 * row.unit
+    return row.scale == "probability" and row.se > 30
+
+
+def settled(row: Wald, is_unidentified: bool) -> Wald:
+    """NaN if it is not identified; on its boundary, if the search stopped just short of that."""
+    if is_unidentified or _is_level(row):
+        return replace(row, estimate=np.nan, se=np.nan)
+    if row.is_fixed:
+        return row
+    if row.estimate < -1e-6 or (row.scale == "probability" and row.estimate > 1 + 1e-6):
+        row = replace(row, scale="real")  # it is derived, and nothing kept it within its range
+    if row.scale == "probability" and abs(row.estimate - 0.5) > 0.49999 and _is_near_edge(row):
+        return replace(row, estimate=float(round(row.estimate)), se=np.nan)
+    if row.scale == "real" and row.se > 100 * row.unit:
+        return replace(row, estimate=np.sign(row.estimate) * np.inf, se=np.nan)
+    if variable_of(row.label) in ("dispersion", "sigma") and row.se > 30 * row.estimate > 30:
+        return replace(row, estimate=np.inf, se=np.nan)
+    if row.scale == "positive" and row.estimate < 1e-3 and not row.se < 30 * row.estimate:
+        return replace(row, estimate=0.0, se=np.nan)
+    return row
+
+
+def _estimated(rows: list[Wald]) -> list[int]:
+    return [i for i, row in enumerate(rows) if not (np.isnan(row.estimate) or row.is_fixed)]
+
+
+def to_profile(rows: list[Wald], parameters: int, is_needed: bool = False) -> list[int]:
+    """The rows that get profile intervals: all of them, if any needs one and they are few."""
+    estimated = _estimated(rows)
+    edge = [i for i in estimated if np.isnan(rows[i].se)]
+    edge += [i for i in estimated if np.isinf(rows[i].ceiling) or _is_near_edge(rows[i])]
+    wanted = estimated if (edge or is_needed) and len(estimated) <= _MOST_PROFILED else edge
+    wanted = list(dict.fromkeys(wanted))
+    return wanted if len(wanted) * parameters**2 <= _PROFILING else []
+
+
+def _warn_of_boundaries(rows: list[Wald], profiled: list[int], caveats: Caveats) -> None:
+    estimated = _estimated(rows)
+    if edge := [_at_edge(rows[i], caveats) for i in estimated if np.isnan(rows[i].se)]:
+        which = "All intervals" if profiled == estimated else "Their intervals, but no others,"
+        how = f"{which} are by profile likelihood"
+        how = how if profiled else "The model is too large to profile, so they have no intervals"
+        warn(
+            f"On the boundary, where standard errors mean nothing: {listed(edge)}. {how}. "
+            "cm.fit keeps every estimate inside its range."
+        )
+
+
+def _is_near_edge(row: Wald) -> bool:
+    """Whether Wald's interval would span 8 on its logit or log scale, and so say nothing."""
+    if row.scale == "probability":
+        return not row.se < 2 * row.estimate * (1 - row.estimate)
+    # A count has its own check, and a prediction has no label and follows its parameters.
+    is_parameter = bool(row.label) and not row.is_count
+    return is_parameter and row.scale == "positive" and row.se > 2 * row.estimate
+
+
+def _at_edge(row: Wald, caveats: Caveats) -> str:
+    words = {np.inf: "infinity", -np.inf: "minus infinity"}.get(row.estimate, f"{row.estimate:g}")
+    reason = caveats.empty_terms.get(row.label)
+    return f"{row.label} is {words}" + (f" ({reason})" if reason else "")

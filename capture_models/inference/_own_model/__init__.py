@@ -1,0 +1,1 @@
+"""The posterior of a PyMC model that the user has added to."""

@@ -1,0 +1,1 @@
+"""The samplers, and the order in which they are tried."""

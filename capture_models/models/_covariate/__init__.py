@@ -1,0 +1,1 @@
+"""The covariate model, and the parts that only it has."""

@@ -1,0 +1,1 @@
+"""The jolly_seber model, and the parts that only it has."""

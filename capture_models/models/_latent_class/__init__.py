@@ -1,0 +1,1 @@
+"""The latent_class model, and the parts that only it has."""

@@ -1,0 +1,1 @@
+"""The loglinear model, and the parts that only it has."""

@@ -1,0 +1,228 @@
+"""Log-linear models for lists that depend on each other (Fienberg 1972)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from capture_models._formulas.design import distinct_rows
+from capture_models._registry import RegistryEntry
+from capture_models._shared import Array, Generator, limits, pm, pt, warn
+from capture_models._shared.doubts import UNCHECKED
+from capture_models.components import _simulating as sim
+from capture_models.components._guards.identification import check_bounded, check_identified
+from capture_models.components._guards.sparse import DROP
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.checks import ListChecks
+from capture_models.components._model.observe import observe
+from capture_models.components._model.units import Units, animals
+from capture_models.components._model.variables import (
+    as_data,
+    axis,
+    log_sum_exp,
+    new_model,
+    variable,
+)
+from capture_models.components._parameters.rate import joined
+from capture_models.components._size.sum_out import sum_out_classes
+from capture_models.components._size.tails import recapture_tail
+from capture_models.errors import DataError, ModelError
+from capture_models.models._loglinear.interactions import (
+    Term,
+    binary,
+    every_history,
+    is_equal,
+    list_position,
+    read_terms,
+    term_label,
+)
+from capture_models.observations import CaptureHistories, Data
+from capture_models.observations._histories.animals import complete_covariates
+from capture_models.observations._needs import lists
+from capture_models.priors import Prior, Priors
+from capture_models.priors._resolve import JEFFREYS, resolve_priors
+from capture_models.priors._shapes import is_light_tailed
+
+_CELLS = "strata times possible histories times terms"
+_SMALLER = "Pool some lists, or use fewer interactions or strata"
+
+
+def loglinear(
+    data: Data,
+    priors: Priors = None,
+    *,
+    interactions: Sequence[Sequence[Any]] | str | None = None,
+    strata: str | Sequence[str] | None = None,
+) -> "pm.Model":
+    """Overlapping lists, with the log of each history's expected count linear in the lists.
+
+    Parameters
+    ----------
+    data
+        Histories, with a list for an occasion.
+    priors
+        ``N`` (Jeffreys) and ``coef`` (Normal(0, 2.5)).
+    interactions
+        Tuples of lists, by name or by position from 1; each brings the lower terms within it.
+        ``"pairs"`` is every pair, and ``"equal"`` is one coefficient that all pairs share.
+    strata
+        Covariates whose groups each have their own main effects and abundance, ``N_group``.
+        They share the interactions.
+    """
+    priors = resolve_priors(priors, N=JEFFREYS, coef=Prior("Normal", mu=0, sigma=2.5))
+    study = _prepare(_checked(data), interactions, strata)
+    light = is_light_tailed(priors["coef"])
+    tail = np.inf if light else recapture_tail(priors["N"], study.data.to_counts())
+
+    with new_model() as model:
+        coef = variable("coef", priors["coef"], [axis("term", study.labels)])
+        # Each history's log odds against the unseen one, by stratum.
+        log_odds = (as_data(study.matrix) @ coef).reshape((len(study.strata), len(study.cells)))
+        log_seen = log_sum_exp(log_odds, 1)
+        log_share = log_odds - log_seen[:, None]
+
+        table = log_share.reshape((len(study.matrix),))[as_data(study.used, "int64", False)]
+        shares = [pt.exp(log_share)]
+        likelihood = observe(study.units, table, study.replicate, shares, None, lambda: log_share)
+        abundance = sum_out_classes(priors["N"], study.seen, -pt.softplus(log_seen), study.strata)
+
+    reported = [*abundance.counts, "coef"]
+    built = BuiltModel(model, priors, reported, likelihood, replace(abundance, tail=tail))
+    slow = limits.message("loglinear has", study.matrix.size, _CELLS, limits.LIST_WORK, _SMALLER)
+    return finish(_check_terms(replace(built, caveats=Caveats(too_slow=slow)), study))
+
+
+@dataclass(frozen=True)
+class _Study:
+    """A table with a row for each stratum and history, and its design."""
+
+    data: CaptureHistories
+    strata: pd.DataFrame
+    stratum: Array  # of each row of the data
+    seen: Array  # by stratum
+    cells: Array  # every history
+    terms: list[Term]
+    matrix: Array
+    labels: list[str]
+    used: Array  # the table's rows that hold anyone
+    units: Units
+
+    def replicate(self, rng: Generator, share: Array) -> Array:
+        who = np.repeat(self.stratum, np.abs(self.data.freq))
+        chosen = np.empty(len(who), int)
+        for i, weights in enumerate(share):
+            chosen[who == i] = rng.choice(len(weights), self.seen[i], p=weights / weights.sum())
+        return self.cells[chosen]
+
+
+def _prepare(data: CaptureHistories, interactions: Any, strata: Any) -> _Study:
+    groups, group = distinct_rows(data.covariates, complete_covariates(data, strata))
+    terms, cells = read_terms(interactions, data.labels), every_history(data.n_occasions)
+    size = len(groups) * len(cells) * (len(groups) * data.n_occasions + len(terms))
+    limits.check("loglinear has", size, _CELLS, limits.LIST_CELLS, _SMALLER)
+    design = _design(data, groups, terms, cells, is_equal(interactions))
+    seen = np.bincount(group, np.abs(data.freq)).astype(np.int64)
+    used, cell = np.unique(group * len(cells) + binary(data.histories) - 1, return_inverse=True)
+    _check_complete_lists(data, groups, group)
+    return _Study(data, groups, group, seen, cells, terms, *design, used, animals(data, cell))
+
+
+def _checked(data: Data) -> CaptureHistories:
+    data = lists("loglinear", data)
+    if data.n_occasions > limits.LISTS:
+        raise ModelError(
+            f"loglinear sums over every history, so it takes up to {limits.LISTS} lists, not "
+            f'{data.n_occasions}. Pool some, or use "closed" or "latent_class".'
+        )
+    if data.to_counts().removed.any():
+        raise DataError(
+            'loglinear cannot allow for losses on capture (negative freq). Use "closed".'
+        )
+    return data
+
+
+def _check_complete_lists(data: CaptureHistories, groups: pd.DataFrame, group: Array) -> None:
+    for i, stratum in enumerate(joined(groups) if len(groups) > 1 else [""]):
+        for at in np.flatnonzero(data.histories[group == i].all(0))[:1]:
+            whose = f" of the stratum {stratum}" * (len(groups) > 1)
+            warn(
+                f"{UNCHECKED}. Every case{whose} is on list {data.labels[at]}, so nothing shows "
+                "that this list missed any. The data do not bound its coefficient, and the prior "
+                "decides how many cases are added. Check whether the other lists are drawn from "
+                "that one, and whether it alone records a stratum; if so, leave it or strata= out."
+            )
+
+
+def _design(
+    data: CaptureHistories, groups: pd.DataFrame, terms: list[Term], cells: Array, equal: bool
+) -> tuple[Array, list[str]]:
+    """A row for each stratum and history. The main effects come first."""
+    names = [f", {name}" for name in joined(groups)] if len(groups) > 1 else [""]
+    labels = [f"{label}{name}" for name in names for label in data.labels]
+    shared = np.array([cells[:, term].all(1) for term in terms], float).reshape(-1, len(cells)).T
+    if equal:
+        shared = shared.sum(1, keepdims=True)
+    labels += ["pairs"] if equal else [term_label(term, data.labels) for term in terms]
+    main = np.kron(np.eye(len(groups)), cells)
+    return np.hstack([main, np.tile(shared, (len(groups), 1))]), labels
+
+
+def _check_terms(built: BuiltModel, study: _Study) -> BuiltModel:
+    """Warn if the terms leave N unidentified, unbounded or untestable."""
+    empty = [term for term in study.terms if not study.data.histories[:, term].all(1).any()]
+    labels = [f"coef[{term_label(term, study.data.labels)}]" for term in empty]
+    caveats = replace(built.caveats, empty_terms=dict.fromkeys(labels, "these lists share nobody"))
+    built = check_identified(replace(built, caveats=caveats))
+    saturated = len(study.labels) >= len(study.strata) * (len(study.cells) - 1)
+    if not check_bounded(built) < DROP and saturated and study.terms:
+        warn(
+            f"{UNCHECKED}. This log-linear model is saturated, so it fits any counts exactly. "
+            "It assumes no interaction between all the lists, and any other value of that "
+            "interaction gives another N. Compare simpler models."
+        )
+    return built
+
+
+def _simulate(
+    rng: Generator,
+    *,
+    N: int,
+    coef: Any,
+    interactions: Mapping[tuple[int, ...], float] | None = None,
+) -> sim.Simulated:
+    size = sim.count_occasions(None, coef)
+    on_list = np.indices([2] * sim.study_shape("coef", 2**size, size)[1])
+    log_odds = np.tensordot(coef, on_list, 1).astype(float)
+    for term, value in (interactions or {}).items():
+        log_odds += value * on_list[[list_position(x, range(1, size + 1)) for x in term]].all(0)
+    return sim.from_cells(rng, N, sim.shares("cell", special.softmax(log_odds.ravel()))), {}
+
+
+LOGLINEAR = RegistryEntry(
+    builder=loglinear,
+    data=(CaptureHistories,),
+    simulator=_simulate,
+    checks=lambda interactions, strata: ListChecks(interactions, takes_interactions=True),
+    sample_size=lambda data: data.n_individuals,
+    description=words.Description(
+        title="a log-linear model of overlapping lists (Fienberg 1972)",
+        assumptions=[
+            words.CLOSED,
+            words.LINKED,
+            "Every case could have appeared on some list.",
+            (
+                "The lists interact only as the model says, and never all at once. No data can "
+                "test the last."
+            ),
+        ],
+        meanings={
+            "N": "the total",
+            "N_group": "the total in each stratum",
+            "coef": "main effects and interactions of the lists, as log odds",
+        },
+    ),
+)

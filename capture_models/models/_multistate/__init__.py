@@ -1,0 +1,1 @@
+"""The multistate model, and the parts that only it has."""

@@ -1,0 +1,1 @@
+"""The pradel model, and the parts that only it has."""

@@ -1,0 +1,1 @@
+"""The robust model, and the parts that only it has."""

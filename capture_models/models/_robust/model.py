@@ -1,0 +1,237 @@
+"""Pollock's (1982) robust design, with temporary emigration (Kendall et al. 1997)."""
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special
+
+from capture_models._formulas.parse import parse
+from capture_models._registry import RegistryEntry
+from capture_models._shared import Array, Generator, check_choice, check_whole, pm, pt
+from capture_models.components import _simulating as sim
+from capture_models.components._classes.heterogeneity import animal_effect, heterogeneity_priors
+from capture_models.components._guards.identification import check_identified
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.checks import SessionChecks
+from capture_models.components._model.variables import new_model
+from capture_models.components._parameters.rate import rate, rate_priors, used_priors
+from capture_models.components._process.transitions import in_steps, matrix, whole_steps, with_death
+from capture_models.components._sessions import (
+    chance_of_capture,
+    observe_sessions,
+    prepare_between,
+    prepare_within,
+)
+from capture_models.components._solvers.forward import Process
+from capture_models.components._solvers.single_state import survival_rate
+from capture_models.errors import ModelError
+from capture_models.models._robust.session_sizes import session_sizes, with_tails
+from capture_models.observations import CaptureHistories, Data
+from capture_models.observations._needs import require
+from capture_models.priors import Priors
+from capture_models.priors._resolve import JEFFREYS, resolve_priors
+
+_AWAY = {None: [], "random": ["leave"], "markov": ["leave", "stay_away"]}
+
+
+def robust(
+    data: Data,
+    priors: Priors = None,
+    *,
+    phi: str = "~1",
+    p: str = "~session",
+    emigration: Literal["random", "markov"] | None = None,
+    leave: str = "~1",
+    stay_away: str = "~1",
+    heterogeneity: Literal["normal", "mixture"] | None = None,
+    nodes: int | None = None,
+    losses: Literal["session", "occasion"] = "session",
+) -> "pm.Model":
+    """Abundance in each session, and survival and temporary emigration between sessions.
+
+    Parameters
+    ----------
+    data
+        Histories with ``sessions``.
+    priors
+        Those of `closed` for p and heterogeneity, and those of `cormack` for ``phi``, ``leave``
+        and ``stay_away``. Each N has Jeffreys' prior.
+    phi
+        A formula for survival per unit of time, as in `cormack`. Its ``time`` is the session that
+        starts the interval.
+    p
+        A formula for capture. It sees ``session``, ``visit`` (the occasion's place in its
+        session), ``time``, ``trend``, ``b`` (caught before in this session) and the covariates.
+    emigration
+        Whether animals may be away for a session: at random, or depending on where they were.
+    leave, stay_away
+        Formulas, as for phi, for being away in the next session if here now (gamma''), and if away
+        now (gamma'). Random emigration has only the first.
+    heterogeneity, nodes
+        As for `closed`. An animal's effect is drawn anew in each session.
+    losses
+        Whether an animal lost on capture leaves at the end of its session, as in other programs;
+        or at once, which is exact. With one session it leaves at once, as in `closed`.
+    """
+    data = require("robust", data, CaptureHistories, sessions=True)
+    check_choice("emigration", emigration, _AWAY)
+    check_choice("value of losses", losses, ("session", "occasion"))
+    within = prepare_within(data, parse("p", p), losses == "occasion")
+    texts = {"phi": phi, "leave": leave, "stay_away": stay_away}
+    formulas = [parse(name, texts[name]) for name in _open_rates(texts, emigration, data)]
+    between = prepare_between(within, formulas) if formulas else None
+    designs = between.designs if between else {}
+    defaults = rate_priors("p", 1.5) | heterogeneity_priors(heterogeneity)
+    defaults |= {key: x for name in designs for key, x in rate_priors(name, 2.5).items()}
+    resolved = used_priors(
+        resolve_priors(priors, N=JEFFREYS, **defaults), priors, *designs.values()
+    )
+    priors = used_priors(resolved, priors, within.p, on_coefficients=bool(heterogeneity))
+
+    with new_model(reserved=["N", "p", *texts, *priors]) as model:
+        # Within a session, as in `closed`.
+        rates, process = [rate(within.p, priors)], None
+        effect = animal_effect(heterogeneity, priors, nodes, within.visits.shape[1])
+        log_q = chance_of_capture(within, rates[0], effect)
+        # Between sessions an animal is here, away or dead.
+        if between:
+            rates.append(survival_rate(designs["phi"], priors, "logit", data.session_times))
+            rates += [rate(designs[name], priors, typical=0.2) for name in _AWAY[emigration]]
+            log_phi, *away = (own.by_cell()[0] for own in rates[1:])
+            goes, stays = (pt.exp(away[0]), pt.exp(away[-1])) if away else (0, 0)
+            shape, intervals = designs["phi"].index.shape, between.intervals
+            move = matrix([[1 - goes, goes], [1 - stays, stays]], shape)
+            steps = np.ones(len(intervals), int)
+            if emigration == "markov":
+                steps = whole_steps(intervals, 'Let leave and stay_away vary, as with "~time"')
+            missed = pt.exp(log_q[between.within, 1:])  # 1 - p*
+            process = Process(
+                with_death(in_steps(log_phi[..., None], move, intervals, steps)),
+                matrix([[missed, -pt.expm1(log_q[between.within, 1:])], [1, 0], [1, 0]], shape),
+            )
+        likelihood = observe_sessions(within, rates[0], effect, between, process)
+        abundance = session_sizes(within, priors["N"], log_q, between, process)
+
+    reported = [*abundance.counts, *[*designs][:1], "p", *_AWAY[emigration], *effect.reported]
+    reported += [name for own in rates for name in own.reported]
+    caveats = Caveats(multimodal=heterogeneity == "mixture", may_have_rivals=len(designs) > 2)
+    built = BuiltModel(model, priors, reported, likelihood, abundance, rates, caveats)
+    return finish(with_tails(check_identified(built), within, priors))
+
+
+def _open_rates(texts: dict[str, str], emigration: str | None, data: CaptureHistories) -> list[str]:
+    """The rates between sessions that this model has."""
+    if len(data.sessions or ()) == 1 and (emigration or texts["phi"] != "~1"):
+        raise ModelError("With one session there is no survival or emigration. Leave them out.")
+    names = ["phi", *_AWAY[emigration]] if len(data.sessions or ()) > 1 else []
+    for name in (name for name, text in texts.items() if text != "~1" and name not in names):
+        needs = '"markov"' if name == "stay_away" else '"random" or "markov"'
+        raise ModelError(f"{name}= needs emigration={needs}.")
+    return names
+
+
+def _simulate(
+    rng: Generator,
+    *,
+    N: int,
+    sessions: Any,
+    phi: Any,
+    p: Any,
+    recruits: Any = None,
+    leave: Any = 0.0,
+    stay_away: Any = None,
+    b: float = 0.0,
+    sigma: float = 0.0,
+    times: Any = None,
+) -> sim.Simulated:
+    if np.ndim(sessions) != 1 or len(sessions) < 2:
+        raise ModelError("sessions must list the occasions of two or more, as in [3, 3, 3].")
+    for size in sessions:
+        check_whole("Each of sessions", size, 1)
+    check_whole("N", N, 1)
+    count, times = len(sessions), sim.occasion_times(times, len(sessions))
+    if recruits is None:  # as many as keep the population steady
+        survive = sim.probabilities("phi", phi, (count - 1,)) ** np.diff(times)
+        recruits = np.round(N * (1 - survive)).astype(int)
+    start = np.append(np.zeros(N, int), 1 + sim.marked_at(recruits, count - 1, 0, "recruits"))
+    shape = sim.study_shape("N", len(start), sum(sessions))
+    goes, stays = (
+        sim.probabilities("leave and stay_away", x, (len(start), count - 1))
+        for x in (leave, leave if stay_away is None else stay_away)
+    )
+    here = sim.lives(rng, start, phi, times)
+    away = np.zeros(len(start), bool)
+    for t in range(1, count):
+        away = (start < t) & (
+            rng.random(len(start)) < np.where(away, stays[:, t - 1], goes[:, t - 1])
+        )
+        here[:, t] &= ~away
+    by_occasion = np.repeat(p, sessions) if np.shape(p) == (count,) else p
+    base = special.logit(sim.probabilities("p", by_occasion, shape))
+    base = base + sigma * rng.standard_normal((len(start), 1))
+    parts = np.split(base, np.cumsum(sessions)[:-1], axis=1)
+    caught = np.hstack([_session(rng, x, b) & here[:, [t]] for t, x in enumerate(parts)])
+    data = sim.seen_histories(caught, sessions=sessions, session_times=times)
+    labels = list(data.sessions or ())
+    truth: dict[str, Any] = {"N": here.sum(0), **sim.rows("N", here.sum(0), labels)}
+    for name, value in {"phi": phi, "p": p, "leave": leave, "stay_away": stay_away}.items():
+        own = labels if name == "p" else labels[:-1]
+        truth |= sim.rows(name, value, own) if np.shape(value) == (len(own),) else {}
+    return data, truth
+
+
+def _session(rng: Generator, logit_p: Array, b: float) -> Array:
+    caught = np.zeros(logit_p.shape, bool)
+    for t, base in enumerate(logit_p.T):
+        caught[:, t] = rng.random(len(caught)) < special.expit(base + b * caught.any(1))
+    return caught
+
+
+def _checks(
+    phi: str, p: str, emigration: str | None, heterogeneity: str | None, **_: Any
+) -> SessionChecks:
+    return SessionChecks(phi, p, emigration, heterogeneity)
+
+
+def _in_force(data: CaptureHistories, options: dict[str, Any]) -> dict[str, Any]:
+    idle = {"leave", "stay_away"} - set(_AWAY[options["emigration"]])
+    idle |= {name for name in ("heterogeneity", "nodes") if options[name] is None}
+    idle |= set() if (data.freq < 0).any() else {"losses"}
+    return {name: x for name, x in options.items() if name not in idle}
+
+
+def _notes(data: CaptureHistories, emigration: str | None, losses: str, **_: Any) -> list[str]:
+    sizes = ", ".join(map(str, (data.sessions or {}).values()))
+    meanings = ["leave is gamma''", "stay_away is gamma'"][: len(_AWAY[emigration])]
+    lines = ["; ".join([f"sessions of {sizes} occasions", "N counts those present", *meanings])]
+    if losses == "session" and (data.freq < 0).any() and len(data.sessions or ()) > 1:
+        lines.append(
+            'the lost count as missed until their session ends, which lowers p; losses="occasion" '
+            "does not"
+        )
+    return lines
+
+
+ROBUST = RegistryEntry(
+    builder=robust,
+    data=(CaptureHistories,),
+    simulator=_simulate,
+    checks=_checks,
+    aliases=("robust design", "RD", "RDHuggins", "Pollock"),
+    is_closed=False,
+    sample_size=lambda data: int(data.caught.sum()),
+    takes_sessions=True,
+    notes=_notes,
+    in_force=_in_force,
+    description=words.Description(
+        title="Pollock's robust design (Pollock 1982; Kendall et al. 1997)",
+        assumptions=[
+            "The population is closed within each session.",
+            "An animal that is away for a session survives as well as one that is present.",
+            words.LIKE_ANIMALS,
+            words.APPARENT,
+            words.MARKS,
+        ],
+    ),
+)

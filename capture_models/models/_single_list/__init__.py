@@ -1,0 +1,1 @@
+"""The single_list model, and the parts that only it has."""

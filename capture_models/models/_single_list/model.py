@@ -1,0 +1,237 @@
+"""Cases a register missed, from how often it lists the others (van der Heijden et al. 2003)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any, Literal
+
+import numpy as np
+
+from capture_models._building import build_compact
+from capture_models._formulas.design import distinct_rows
+from capture_models._formulas.parse import parse
+from capture_models._formulas.tables import check_complete, table_scope
+from capture_models._registry import RegistryEntry
+from capture_models._shared import Array, Generator, check_choice, collect, pm, pt, unknown, warn
+from capture_models._shared.doubts import NO_RECAPTURES
+from capture_models.components import _simulating as sim
+from capture_models.components._guards.identification import (
+    MOST_PROFILED,
+    LikelihoodSurface,
+    check_bounded,
+    check_identified,
+)
+from capture_models.components._model import description as words
+from capture_models.components._model.built import BuiltModel, finish, latent_variables
+from capture_models.components._model.checks import FrequencyChecks
+from capture_models.components._model.observe import observe
+from capture_models.components._model.request import request
+from capture_models.components._model.tallies import Tallies, Tally
+from capture_models.components._model.units import Units, distinct, fingerprint
+from capture_models.components._model.variables import new_model, variable
+from capture_models.components._parameters import rate as _rate
+from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
+from capture_models.components._size.tails import size_tail
+from capture_models.errors import DataError, ModelError
+from capture_models.models._single_list.families import FAMILIES, Family, draw_listed
+from capture_models.observations import CaptureFrequencies, Data
+from capture_models.observations._needs import require
+from capture_models.priors import Prior, Priors
+from capture_models.priors._resolve import JEFFREYS, resolve_priors
+from capture_models.priors._shapes import gamma_shapes, is_light_tailed
+
+
+def single_list(
+    data: Data,
+    priors: Priors = None,
+    *,
+    rate: str = "~1",
+    family: Literal["poisson", "geometric", "negative_binomial"] = "poisson",
+    by: str | Sequence[str] | None = None,
+) -> "pm.Model":
+    """A population of which one register lists some cases once, some twice, and so on.
+
+    Parameters
+    ----------
+    data
+        `CaptureFrequencies`.
+    priors
+        ``N`` (Jeffreys); ``rate_coef`` (Normal, with sd 2.5 for the intercept and 1.5 for the
+        others), on standardised covariates, or one on ``rate`` in its place; for the negative
+        binomial, ``dispersion`` (Exponential(1)).
+    rate
+        A formula for the mean number of entries of a case, on the log scale.
+    family
+        How entries vary about that mean. N rests on this, and the printout says how much.
+    by
+        Covariates whose groups each get an ``N_group``; by default the formula's factors.
+    """
+    data, formula = require("single_list", data, CaptureFrequencies), parse("rate", rate)
+    check_choice("family", family, FAMILIES)
+    table, names = data.covariates, _named(data, by)
+    design = _rate.rate_design(formula, table_scope(formula, table, data.freq, _row))
+    defaults = _rate.log_rate_priors(design, 0, 2.5)
+    if family == "negative_binomial":
+        defaults["dispersion"] = Prior("Exponential", lam=1)
+    resolved = resolve_priors(priors, N=JEFFREYS, **defaults)
+    priors = _rate.used_priors(
+        resolved, priors, design, on_coefficients="rate" not in (priors or {})
+    )
+
+    kind = distinct_rows(table, list(dict.fromkeys([*formula.variables, *names])))[1]
+    leaders, (rows, cell) = np.unique(kind, return_index=True)[1], distinct(kind, data.times_caught)
+    seen, mean = np.bincount(kind, data.freq).astype(np.int64), data.times_caught @ data.freq
+
+    with new_model(reserved=["rate", *priors]) as model:
+        entries = _rate.rate(design, priors, "log", max(mean / seen.sum() - 1, 0.05))
+        dispersion: Any = float(family == "geometric")
+        if "dispersion" in priors:
+            dispersion = variable("dispersion", priors["dispersion"])
+        counts = Family(entries.log[design.index[leaders, 0]], dispersion)
+
+        replicate = partial(_replicate, kind, data.freq)
+        parameters = [pt.exp(counts.log_rate), pt.as_tensor(dispersion, dtype="float64")]
+        logs = counts.given_listed(kind[rows], data.times_caught[rows])
+        possible = partial(
+            counts.given_listed, *np.indices((len(seen), 3)).reshape(2, -1) + [[0], [1]]
+        )
+        likelihood = observe(_units(data, cell), logs, replicate, parameters, None, possible)
+        groups = groups_of(table, formula.variables, design, by).iloc[leaders]
+        abundance = sum_out_classes(priors["N"], seen, counts.log_never(), groups)
+
+    tally = Tally.up_to("times caught", int(data.times_caught.max()), np.asarray)
+    tallies = Tallies(
+        {"frequencies": tally}, partial(np.repeat, data.times_caught, data.freq), replicate
+    )
+    reported = [*abundance.counts, "rate", *entries.reported, *{"dispersion"} & set(priors)]
+    built = BuiltModel(
+        model, priors, reported, likelihood.with_tallies(tallies), abundance, [entries]
+    )
+    built = check_identified(built)
+    if data.times_caught.max() == 1 and not request().fixed.mentions("rate"):
+        warn(
+            f"{NO_RECAPTURES}: no case is listed twice, so the data set no upper limit on N and "
+            "the prior decides the answer. Check the record linkage, or take a longer period."
+        )
+    elif not request().to_maximise:  # which checks this itself
+        check_bounded(built)
+    repeats = np.bincount(kind, data.freq * (data.times_caught - 1))
+    return finish(replace(built, abundance=with_tails(abundance, _tails(priors, repeats), groups)))
+
+
+def _tails(priors: dict[str, Prior], repeats: Array) -> Array:
+    """By class: N grows as its rate falls, against the repeat entries and the prior on the rate."""
+    prior = priors.get("rate") or priors["rate_coef"]
+    is_light = prior.name == "LogNormal" if "rate" in priors else is_light_tailed(prior)
+    if is_light or request().fixed.mentions("rate"):
+        return np.full(len(repeats), np.inf)
+    powers = repeats if "rate" in priors else np.full(len(repeats), repeats.sum())
+    powers = powers + np.min((gamma_shapes(prior) or [0])[0])
+    return size_tail(priors["N"], powers.min(), priors["N"] == JEFFREYS) + powers - powers.min()
+
+
+def _row(row: int) -> str:
+    return f"row {row + 1}"
+
+
+def _named(data: CaptureFrequencies, by: str | Sequence[str] | None) -> list[str]:
+    names, table = [by] if isinstance(by, str) else list(by or []), data.covariates
+    for name in (name for name in names if name not in table):
+        raise DataError(unknown("covariate", name, table))
+    check_complete(table[names], _row)
+    return names
+
+
+def _units(data: CaptureFrequencies, cell: Array) -> Units:
+    def identify() -> Array:
+        return fingerprint("times_caught", data.times_caught[:, None], data.covariates)
+
+    return Units("times_caught", "animal", data.times_caught, data.freq, cell, identify)
+
+
+def _replicate(kind: Array, freq: Array, rng: Generator, rate: Array, dispersion: Array) -> Array:
+    return draw_listed(rng, np.repeat(rate[kind], freq), float(dispersion))
+
+
+def _simulate(
+    rng: Generator,
+    *,
+    N: int,
+    rate: Any,
+    family: str = "poisson",
+    dispersion: float | None = None,
+    covariates: Any = None,
+) -> sim.Simulated:
+    check_choice("family", family, FAMILIES)
+    if (dispersion is None) == (family == "negative_binomial"):
+        raise ModelError('Give dispersion= with family="negative_binomial", and not otherwise.')
+    mean = sim.positive("rate", rate, sim.study_shape("N", N, 1)[0])
+    if family != "poisson":
+        spread = sim.positive("dispersion", 1 if dispersion is None else dispersion, 1)
+        mean = mean * rng.gamma(1 / spread, spread, N)
+    times = rng.poisson(mean)
+    if not times.any():
+        raise DataError("Nobody was listed in this simulated study. Raise the rate or N.")
+    if covariates is None:
+        return CaptureFrequencies(*np.unique(times[times > 0], return_counts=True)), {}
+    return CaptureFrequencies(times[times > 0], None, sim.of_those_seen(covariates, times > 0)), {}
+
+
+def _notes(data: CaptureFrequencies, rate: str, **_: Any) -> list[str]:
+    found = _by_family(data, rate)
+    opening = "N rests on the family, since nothing shows how the cases never listed behave"
+    if not found:
+        return [f"{opening}. Compare the three."]
+    best = min(aic for _, aic in found.values())
+    return [f"{opening}.", "By maximum likelihood, with this formula and nothing fixed:"] + [
+        f"  {family:<18} {f'N {size:,.0f}' if np.isfinite(size) else 'no upper limit':<15}"
+        f" AIC {aic - best:+.1f}"
+        for family, (size, aic) in found.items()
+    ]
+
+
+@lru_cache(8)
+def _by_family(data: CaptureFrequencies, rate: str) -> dict[str, tuple[float, float]]:
+    """Each family's estimate of N and its AIC; nothing, if there is no plain maximum."""
+    found = {}
+    for family in FAMILIES:
+        with collect():
+            try:
+                built = build_compact(
+                    "single_list", data, None, {"rate": rate, "family": family}, True
+                )
+            except ModelError:  # too large for this family
+                return {}
+        search = LikelihoodSurface(built)
+        if latent_variables(built) or len(search.start) > MOST_PROFILED:
+            return {}
+        peak, height = search.peak(1e-8)[:2]
+        is_bounded = search.drop_at_large_size(peak, height)[0] > 1e-3
+        found[family] = search.size(peak) if is_bounded else np.inf, 2 * (len(peak) - height)
+    return found
+
+
+SINGLE_LIST = RegistryEntry(
+    builder=single_list,
+    data=(CaptureFrequencies,),
+    simulator=_simulate,
+    checks=lambda family, **_: FrequencyChecks(family),
+    aliases=("zero-truncated", "truncated Poisson"),
+    sample_size=lambda data: data.n_individuals,
+    notes=_notes,
+    description=words.Description(
+        title="a zero-truncated count model of one list (van der Heijden et al. 2003)",
+        assumptions=[
+            words.CLOSED,
+            words.LINKED,
+            "One entry does not change the chance of another.",
+            "The family of the counts holds down to zero, where there are no data to test it.",
+        ],
+        meanings={
+            "N": "the total",
+            "N_group": "the total in each group",
+            "rate": "the mean number of entries of a case",
+            "dispersion": "how much the cases differ in their rate",
+        },
+    ),
+)

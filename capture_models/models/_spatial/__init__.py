@@ -1,0 +1,1 @@
+"""The spatial model, and the parts that only it has."""

@@ -1,0 +1,160 @@
+"""Histories in which each capture has a state, such as a site or a breeding status."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared import Array, limits
+from capture_models.errors import DataError
+from capture_models.observations._checks import frozen
+from capture_models.observations._histories.animals import Histories, row_names
+from capture_models.observations._histories.captures import CaptureHistories
+from capture_models.observations._histories.encoding import checked_rows, encode
+from capture_models.observations._provenance import Outline, keeps_source
+
+
+class StateHistories(Histories):
+    """On which occasions each animal was caught, and in which state.
+
+    Parameters
+    ----------
+    histories
+        Strings such as ``"0A0B"``, or an array with a state's name in each cell. ``0`` is not
+        caught, and ``"."`` is not sampled.
+    freq, covariates, times, occasion_covariates, labels, ids
+        As for `CaptureHistories`.
+    states
+        Every state, in the order wanted; by default those seen, sorted.
+    unknown
+        The code for an animal that was seen, in a state that is not known.
+
+    Examples
+    --------
+    >>> StateHistories(["A0B", "0BU", "AA0"], unknown="U").states
+    ('A', 'B')
+    """
+
+    _states: tuple[str, ...]
+    _unknown: str | None
+
+    def __init__(
+        self,
+        histories: Any,
+        freq: Any = None,
+        covariates: Any = None,
+        times: Any = None,
+        occasion_covariates: Any = None,
+        *,
+        labels: Any = None,
+        ids: Any = None,
+        states: Any = None,
+        unknown: Any = None,
+    ) -> None:
+        place = row_names(histories, ids)
+        cells, names = _cells(histories, place)
+        unknown = None if unknown is None else _name(unknown)
+        listed = _states([x for x in names if x not in ("0", ".", unknown)], states, unknown)
+        code = {"0": 0, ".": -1} | {x: i for i, x in enumerate([*listed, unknown], 1)}
+        for stray in (i for i, name in enumerate(names) if name not in code):
+            row, column = np.argwhere(cells == stray)[0]
+            raise DataError(
+                f"{place(row)}: occasion {column + 1} holds {names[stray]!r}, which is none of the "
+                f"states {', '.join(listed)}. Correct it, or add it to states=."
+            )
+        if unknown is not None and unknown not in names:
+            raise DataError(
+                f"No history holds {unknown!r}, the code for an unknown state. They hold "
+                f"{', '.join(listed)}. Correct unknown=, or leave it out."
+            )
+        codes = np.array([code[name] for name in names], np.int8)[cells]
+        self._set_schedule(codes.shape[1], times, labels)
+        self._set_rows(codes, freq, covariates, ids)
+        self._set(states=listed, unknown=unknown)
+        self._set_occasion_covariates(occasion_covariates, self._covariates)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The name of each state."""
+        return self._states
+
+    @property
+    def unknown(self) -> str | None:
+        """The code for a state that is not known, if there is one."""
+        return self._unknown
+
+    @property
+    def histories(self) -> Array:
+        """The states' names, a row for each history and a column for each occasion."""
+        return frozen(np.array(["0", *self._states, self._unknown or "", "."])[self._codes])
+
+    @property
+    def moves(self) -> pd.DataFrame:
+        """How often a capture in each state was followed by one in each, after any gap."""
+        row, when = np.nonzero(self._codes > 0)
+        state, size, same = self._codes[row, when] - 1, len(self._states), row[1:] == row[:-1]
+        counts = np.zeros((size + 1, size + 1), np.int64)
+        np.add.at(counts, (state[:-1][same], state[1:][same]), np.abs(self._freq[row[1:][same]]))
+        names = pd.Index(self._states)
+        return pd.DataFrame(counts[:size, :size], names.rename("from"), names.rename("to"))
+
+    @keeps_source
+    def pool_states(self) -> CaptureHistories:
+        """Ordinary histories, in which every state counts as caught."""
+        schedule = self._schedule(self._keys)
+        return CaptureHistories(encode(np.sign(self._codes)), **self._rows(), **schedule)
+
+    def _written(self, rows: Any) -> list[str]:
+        joiner = " " if max(map(len, (*self._states, self._unknown or ""))) > 1 else ""
+        return [joiner.join(row) for row in self.histories[rows].tolist()]
+
+    def _outline(self) -> Outline:
+        names = [f"in {x}" for x in self._states] + ["state unknown"] * bool(self._unknown)
+        rows = {x: np.abs(self._freq) @ (self._codes == i) for i, x in enumerate(names, 1)}
+        if (self._freq < 0).any():
+            rows["released"] = self.pool_states().to_counts().released
+        if not self.sampled.all():
+            rows["not sampled"] = np.abs(self._freq) @ ~self.sampled
+        title = f"{self.n_individuals:,} animals, {self.n_occasions} occasions"
+        return self._by_time(f"{title}, {len(self._states)} states", rows, self._sketches())
+
+
+def in_order(names: Any) -> list[str]:
+    """Sorted, with 2 before 10."""
+    return sorted(names, key=lambda x: (0, int(x), x) if x.isdecimal() else (1, 0, x))
+
+
+def _name(value: Any) -> str:
+    return re.sub(r"^(\d+)\.0$", r"\1", str(value).strip())
+
+
+def _cells(histories: Any, place: Callable[[int], str]) -> tuple[Array, list[str]]:
+    """For each cell, the position of its text among the different ones; and those."""
+    rows = checked_rows(histories, place)
+    cells = rows if isinstance(rows, np.ndarray) else np.array([list(row) for row in rows])
+    if cells.ndim != 2:
+        raise DataError("histories must have a row for each animal and a column for each occasion.")
+    index, values = pd.factorize(cells.ravel())
+    names = [_name(x) for x in values]
+    is_blank = np.array([*(not name for name in names), True])[index].reshape(cells.shape)
+    for row, column in np.argwhere(is_blank)[:1]:
+        raise DataError(
+            f"{place(row)}: occasion {column + 1} is blank. Write a state, 0 for not caught or "
+            '"." for not sampled.'
+        )
+    return index.reshape(cells.shape), names
+
+
+def _states(seen: list[str], given: Any, unknown: str | None) -> tuple[str, ...]:
+    if given is not None and not np.iterable(given):
+        raise DataError('states must list their names, as in ["A", "B"].')
+    states = in_order(set(seen)) if given is None else [_name(x) for x in given]
+    if not states:
+        raise DataError("Nobody was caught in a known state, so there is nothing to estimate.")
+    if len({*states, "0", "."}) < len(states) + 2 or unknown in (*states, "0", "."):
+        raise DataError('Each state needs its own name, other than 0, "." and the unknown code.')
+    if problem := limits.message("There are", len(states), "states", limits.STATES, "Merge some"):
+        raise DataError(problem)
+    return tuple(states)

@@ -1,0 +1,1 @@
+"""Traps, masks, and captures that have a place."""

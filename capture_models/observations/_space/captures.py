@@ -1,0 +1,269 @@
+"""Captures that say where each was made."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared import Array, counted, limits, unknown, warn
+from capture_models.errors import DataError
+from capture_models.observations._checks import numbers, table, whole
+from capture_models.observations._histories.animals import Histories, last_capture
+from capture_models.observations._histories.captures import CaptureHistories
+from capture_models.observations._provenance import Outline, keeps_source
+from capture_models.observations._space.mask import inside
+from capture_models.observations._space.moves import Moves
+from capture_models.observations._space.traps import (
+    as_names,
+    checked_traps,
+    checked_units,
+    checked_usage,
+    nearest_gap,
+)
+
+DETECTORS = ("multi", "proximity", "count")
+_OWN_COLUMNS = ["id", "occasion", "trap"]
+
+
+class SpatialCaptures(Histories):
+    """At which trap, camera or hair snag each animal was detected, and when.
+
+    Parameters
+    ----------
+    captures
+        A table with a row for each capture: ``id``, ``occasion`` (from 1; negative if the animal
+        was not released), ``trap`` and, for several at once, ``count``. Other columns are the
+        animal's covariates.
+    traps
+        A table of ``id``, ``x`` and ``y``. Other columns are the trap's covariates.
+    detector
+        ``"multi"``: a trap holds any number of animals, each until the occasion ends.
+        ``"proximity"``: an animal may be recorded at several, once at each. ``"count"``: any
+        number of times at each.
+    usage
+        A row for each trap and a column for each occasion: 0 for closed, 1 for open, or the effort.
+    occasions
+        How many there were; by default as `usage` or `labels` show, or else the last with a
+        capture.
+    covariates
+        A table with a row for each animal, in the order in which they first appear.
+    times, occasion_covariates, labels
+        As for `CaptureHistories`.
+    units
+        Of the coordinates, ``"m"`` unless ``"km"`` is given. Distances in results are in these.
+
+    Examples
+    --------
+    >>> import capture_models as cm
+    >>> captures = {"id": ["a", "a", "b"], "occasion": [1, 2, 2], "trap": [1, 2, 2]}
+    >>> SpatialCaptures(captures, cm.trap_grid(2, 2, spacing=30)).caught.tolist()
+    [1, 2]
+    """
+
+    _BY_ROW: ClassVar[tuple[str, ...]] = (*Histories._BY_ROW, "counts")
+    _ONE_OCCASION_WILL_DO = True
+    _counts: Array
+    _traps: pd.DataFrame
+    _usage: Array
+    _detector: str
+    _units: str
+
+    def __init__(
+        self,
+        captures: Any,
+        traps: Any,
+        detector: str = "multi",
+        *,
+        usage: Any = None,
+        occasions: int | None = None,
+        covariates: Any = None,
+        times: Any = None,
+        occasion_covariates: Any = None,
+        labels: Any = None,
+        units: str | None = None,
+    ) -> None:
+        check_detector(detector)
+        self._set(traps=checked_traps(traps), detector=detector)
+        self._set(units=checked_units(self.locations, units))
+        log, names = table(captures, "captures"), self._traps["id"].tolist()
+        if not set(_OWN_COLUMNS) <= set(log):
+            raise DataError("captures needs the columns id, occasion and trap. Or use cm.read.")
+        if log.empty:
+            raise DataError("Nobody was caught, so there is nothing to estimate.")
+        for row, column in np.argwhere(log[_OWN_COLUMNS].isna().to_numpy())[:1]:
+            raise DataError(f"Row {row + 1} has no {_OWN_COLUMNS[column]}. Fill it in.")
+        animal, ids = pd.factorize(np.array(as_names(log["id"]), object))
+        signed = whole(numbers(log["occasion"].to_numpy(), "occasion"), "occasion", _row, True)
+        effort = None if usage is None else checked_usage(usage, names)
+        size = _count_occasions(occasions, effort, labels, signed)
+        cells, what = len(ids) * size * len(names), "animals times occasions times traps"
+        limits.check("The study has", cells, what, limits.SPATIAL_CELLS, "Use longer occasions")
+
+        self._set_schedule(size, times, labels)
+        self._set(usage=np.ones((len(names), size)) if effort is None else effort)
+        counts = self._tallied(log, animal, ids, np.abs(signed) - 1)
+        if covariates is None:
+            covariates = _traits(
+                log.drop(columns=[*_OWN_COLUMNS, "count"], errors="ignore"), animal
+            )
+        released = np.where(np.bincount(animal, signed < 0) > 0, -1, 1)
+        self._set_rows(np.asarray(counts.any(2), np.int8), released, covariates, ids)
+        self._set(counts=counts)
+        self._set_occasion_covariates(occasion_covariates, self._covariates)
+        for row in np.flatnonzero((signed < 0) & (-signed <= last_capture(self)[animal]))[:1]:
+            raise DataError(
+                f"{_row(row)}: the minus marks the death of {ids[animal[row]]!r}, which is caught "
+                "again later. Correct one of them."
+            )
+
+    def _tallied(self, log: pd.DataFrame, animal: Array, ids: Array, when: Array) -> Array:
+        """The detections by animal, occasion and trap, once the detector is known to allow them."""
+        names, given = self._traps["id"], as_names(log["trap"])
+        trap = pd.Index(names).get_indexer(pd.Index(given))
+        for row in np.flatnonzero(trap < 0)[:1]:
+            raise DataError(f"{_row(row)}: {unknown('trap', given[row], names[:12].tolist())}")
+        for row in np.flatnonzero(self._usage[trap, when] == 0)[:1]:
+            raise DataError(
+                f"{_row(row)}: {ids[animal[row]]!r} is caught at trap {given[row]} on occasion "
+                f"{self._labels[when[row]]}, when its usage is 0. Correct the capture or the usage."
+            )
+        times = np.ones(len(log), np.int64)
+        if "count" in log:
+            times = whole(numbers(log["count"].to_numpy(), "count"), "count", _row)
+        for row in np.flatnonzero((times == 0) | (times > 1_000_000))[:1]:
+            raise DataError(f"{_row(row)}: count is {times[row]}. Give 1 to a million, or no row.")
+        counts = np.zeros((len(ids), self.n_occasions, len(names)), np.int32)
+        np.add.at(counts, (animal, when, trap), times)
+        if self._detector == "multi":
+            for row in np.flatnonzero(counts.sum(2)[animal, when] > 1)[:1]:
+                raise DataError(
+                    f"{_row(row)}: {ids[animal[row]]!r} is caught more than once on occasion "
+                    f"{self._labels[when[row]]}, which a trap that holds animals cannot do. For "
+                    'cameras or hair snags pass detector="proximity" or "count".'
+                )
+        if self._detector == "proximity" and (repeats := (counts - 1).clip(0).sum()):
+            warn(
+                "Repeats of an animal at one trap and occasion count once, which leaves out "
+                f"{counted(repeats, 'detection')}. "
+                'To use them all, pass detector="count".'
+            )
+            return counts.clip(0, 1)
+        return counts
+
+    @property
+    def detector(self) -> str:
+        """``"multi"``, ``"proximity"`` or ``"count"``."""
+        return self._detector
+
+    @property
+    def units(self) -> str:
+        """Those of the coordinates: ``"m"`` or ``"km"``."""
+        return self._units
+
+    @property
+    def traps(self) -> pd.DataFrame:
+        """A copy of the table of traps."""
+        return self._traps.copy()
+
+    @property
+    def locations(self) -> Array:
+        """Each trap's x and y."""
+        return self._traps[["x", "y"]].to_numpy(copy=True)
+
+    @property
+    def usage(self) -> Array:
+        """The effort of each trap (row) on each occasion."""
+        return self._usage
+
+    @property
+    def counts(self) -> Array:
+        """The detections by animal, occasion and trap."""
+        return self._counts
+
+    @property
+    def captures(self) -> pd.DataFrame:
+        """The table of id, occasion, trap and count."""
+        animal, when, trap = np.nonzero(self._counts)
+        died = (self._freq[animal] < 0) & (when == last_capture(self)[animal])
+        columns = (
+            self._ids[animal],
+            np.where(died, -1, 1) * (when + 1),
+            self._traps["id"].array[trap],
+        )
+        frame = pd.DataFrame(dict(zip(_OWN_COLUMNS, columns)))
+        return frame.assign(count=self._counts[animal, when, trap].astype(np.int64))
+
+    def mask(
+        self, buffer: float | None = None, spacing: float | None = None, *, within: Any = None
+    ) -> pd.DataFrame:
+        """The centres of the cells within `buffer` of a trap, as a table that can take covariates.
+
+        `buffer` and `spacing` default to those of ``spatial``. `within` keeps only the cells inside
+        the habitat's outline, given as the x and y of its corners, in order.
+        """
+        cells = moves_in(self).mask(buffer, spacing).cells
+        return cells if within is None else inside(cells, within)
+
+    @keeps_source
+    def to_histories(self) -> CaptureHistories:
+        """On which occasions each animal was caught, wherever that was."""
+        codes = np.where(self._usage.any(0), self._codes.astype(str), ".")
+        schedule = self._schedule(self._keys)
+        return CaptureHistories(["".join(row) for row in codes], **self._rows(), **schedule)
+
+    def _outline(self) -> Outline:
+        rows: dict[str, Any] = {"animals": self.caught, "detections": self._counts.sum((0, 2))}
+        if not self._usage.all():
+            rows["traps open"] = (self._usage > 0).sum(0)
+        title = f"{self.n_individuals:,} animals, {counted(self.n_occasions, 'occasion')}, "
+        title += f"{len(self._traps):,} {self._detector} detectors"
+        moved = moves_in(self).movers
+        width, height = np.ptp(self.locations, axis=0)
+        more = [
+            f"traps {nearest_gap(self.locations):.4g} {self._units} apart, over {width:.6g} by "
+            f"{height:.6g} {self._units}; {counted(moved, 'animal')} caught in more than one place"
+        ]
+        if ((self._usage != 0) & (self._usage != 1)).any():
+            more.append(f"usage: {self._usage.min():g} to {self._usage.max():g}")
+        if len(self._traps.columns) > 3:
+            more.append(f"trap covariates: {', '.join(self._traps.columns[3:])}")
+        if lost := (self._freq < 0).sum():
+            more.append(f"{lost:,} not released")
+        return self._by_time(title, rows, [*more, *self._sketches()])
+
+
+def check_detector(detector: Any) -> None:
+    if detector == "single":
+        raise DataError(
+            'There is no likelihood for traps that hold one animal. Pass detector="multi": D and '
+            "sigma are then close unless most traps fill, but g0 is too low."
+        )
+    if detector not in DETECTORS:
+        raise DataError(unknown("detector", detector, DETECTORS))
+
+
+def _row(row: int) -> str:
+    return f"Row {row + 1}"
+
+
+def _count_occasions(given: int | None, usage: Array | None, labels: Any, signed: Array) -> int:
+    if given is not None and not (isinstance(given, int | np.integer) and given > 0):
+        raise DataError(f"occasions must be their number, not {given!r}.")
+    if usage is not None and given not in (None, usage.shape[1]):
+        raise DataError(f"usage has {usage.shape[1]} columns for {given} occasions. Give one each.")
+    size = given if usage is None else usage.shape[1]
+    size = int(size or (np.abs(signed).max() if labels is None else len(labels)))
+    for row in np.flatnonzero((signed == 0) | (np.abs(signed) > size))[:1]:
+        raise DataError(f"{_row(row)}: occasion is {signed[row]}. They run from 1 to {size}.")
+    return size
+
+
+def _traits(columns: pd.DataFrame, animal: Array) -> pd.DataFrame:
+    by_animal = columns.groupby(animal)
+    for name in (name for name in columns if by_animal[name].nunique().max() > 1):
+        raise DataError(f"{name} changes between an animal's captures. Leave that column out.")
+    return by_animal.first()
+
+
+def moves_in(data: SpatialCaptures) -> Moves:
+    return Moves.of(data.counts, data.locations)
