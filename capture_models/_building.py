@@ -17,7 +17,7 @@ from capture_models._registry import (
     own_options,
     split_fixed,
 )
-from capture_models._shared import Array, collect, pm, warn, warn_all
+from capture_models._shared import Array, Kind, collect, pm, warn, warn_all
 from capture_models._shared.doubts import of_study
 from capture_models.components._model.borrow import check_in_model
 from capture_models.components._model.built import BuiltModel, built_of, starting_point
@@ -109,7 +109,8 @@ def build_model(
         if pm.Model.get_context(error_if_none=False) is not None:
             warn(
                 f"This {name} model is not part of the PyMC model around it, whose samples will "
-                'lack these data. To join it, pass prefix="a name"; or build it outside the block.'
+                'lack these data. To join it, pass prefix="a name"; or build it outside the block.',
+                Kind.USAGE,
             )
     else:
         _check_joining(prefix, priors)

@@ -1,13 +1,22 @@
 """The models by name, each with all that the rest of the library needs of it."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from capture_models._shared import check_choice, unknown
 from capture_models.components._model.checks import Checks
 from capture_models.components._model.description import Description
+from capture_models.components._parameters.declaration import (
+    Option,
+    Parameter,
+    Quantity,
+    by_name,
+    undeclared,
+)
+from capture_models.components._parameters.standard import standard_quantity
 from capture_models.components._simulating import Simulated
 from capture_models.components._size.conjugate import ExactPosterior
 from capture_models.errors import ModelError
@@ -24,6 +33,11 @@ class RegistryEntry:
         ``name(data, priors=None, *, options)``. The function's name is the model's.
     data
         The types of data that it takes.
+    parameters
+        A `Parameter` or `Quantity` for each variable that it reports or has a prior on. A name
+        that is left out, such as ``N`` or ``p``, is taken to mean what it does in the zoo.
+    options
+        An `Option` for each of its other options that should be a flag of the command line.
     simulator
         ``f(rng, *, true values)``, which returns data and a dict of any true values that it drew.
     checks
@@ -63,6 +77,8 @@ class RegistryEntry:
 
     builder: Callable[..., Any]
     data: tuple[type, ...]
+    parameters: Sequence[Quantity] = ()
+    options: Sequence[Option] = ()
     simulator: Callable[..., Simulated] | None = None
     checks: Callable[..., Checks] = lambda **_: "its registry entry names no checks"
     headline: str = "N"
@@ -81,6 +97,17 @@ class RegistryEntry:
     area: Callable[..., float] | None = None
     exact: Callable[..., ExactPosterior] | None = None
     reduces_to: Callable[..., tuple[str, dict[str, Any]] | None] = lambda priors, dims: None
+
+    @cached_property
+    def _declared(self) -> dict[str, Quantity]:
+        return by_name(self.parameters)
+
+    def quantity(self, name: str) -> Quantity:
+        """What is declared of one of the model's variables."""
+        found = self._declared.get(name) or standard_quantity(name)
+        if name in self.description.meanings:
+            return replace(found, meaning=self.description.meanings[name], label="")
+        return found
 
     def checked(self, data: Any) -> Any:
         """The data, if this model takes them."""
@@ -109,6 +136,19 @@ def register(entry: RegistryEntry) -> None:
 
 def registered() -> dict[str, RegistryEntry]:
     return ZOO | ADDED
+
+
+def formula_parameters(entry: RegistryEntry) -> list[Parameter]:
+    """Those whose formula is an option of the builder."""
+    declared = map(entry.quantity, default_options(entry.builder))
+    return [x for x in declared if isinstance(x, Parameter) and x.link]
+
+
+def quantity_in_any_model(name: str) -> Quantity:
+    """For draws that come with no model: what the first model to declare this name says of it."""
+    declaring = (entry for entry in registered().values() if name in entry._declared)
+    entry = next(declaring, None)
+    return entry.quantity(name) if entry else undeclared(name)
 
 
 def own_name(name: Any) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.design import distinct_rows, position
-from capture_models._shared import Array, counted, warn
+from capture_models._shared import Array, Kind, counted, warn
 from capture_models.errors import ModelError
 from capture_models.observations import Timed
 from capture_models.observations._needs import clock_of, covariate_table
@@ -33,5 +33,5 @@ def cohort_paths(
         if refuse and not is_whole.any():
             raise ModelError(f"The {problem}. Choose another start=, and give no time or age.")
         left_out = counted(int((~is_whole).sum()), "group")
-        warn(f"{left_out} left out, whose {problem}. Try a later start=.")
+        warn(f"{left_out} left out, whose {problem}. Try a later start=.", Kind.LEFT_OUT)
     return groups[is_whole].reset_index(drop=True), known.index.to_numpy()[at[is_whole]]

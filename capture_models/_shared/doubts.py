@@ -2,10 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import StrEnum, auto
 from pathlib import Path
+from typing import Any, Self
 
 from capture_models.errors import InferenceWarning
 
@@ -40,11 +42,86 @@ DISAGREEING = "The chains disagree"
 MISFIT = "The model does not fit the data"
 
 
+class Kind(StrEnum):
+    """What a warning is about. Code goes by this, and never by the wording."""
+
+    # The data.
+    READING = auto()
+    OTHER_FORM = auto()
+    EMPTY_OCCASION = auto()
+    NEVER_AGAIN = auto()
+    NO_DEATHS = auto()
+    NO_RECAPTURES = auto()
+    NO_MOVES = auto()
+    UNEQUAL_INTERVALS = auto()
+    UNUSED_DATA = auto()
+    # The model.
+    UNBOUNDED = auto()
+    UNCHECKABLE = auto()
+    UNIDENTIFIED = auto()
+    HEAVY_TAIL = auto()
+    PRIOR = auto()
+    MISFIT = auto()
+    TRANSIENTS = auto()
+    IMPUTED_SHARES = auto()
+    MASK = auto()
+    BOUNDARY = auto()
+    OUT_OF_RANGE = auto()
+    EXTRAPOLATION = auto()
+    DISAGREEING_MODELS = auto()
+    # The computation.
+    NOT_CONVERGED = auto()
+    IMPRECISE = auto()
+    DIVERGENCES = auto()
+    RIVAL_PEAK = auto()
+    APPROXIMATION = auto()
+    # The call.
+    LEFT_OUT = auto()
+    USAGE = auto()
+    OTHER = auto()
+
+
+class Doubt(str):
+    """A warning's text, which also says what it is about.
+
+    Attributes
+    ----------
+    kind
+        One of a fixed set of words, such as ``"unidentified"``.
+    rows
+        The rows of the summary that it concerns, if it concerns only some.
+    remedy
+        Options of the model that would mend it, if there are any.
+    """
+
+    kind: Kind
+    rows: tuple[str, ...]
+    remedy: dict[str, Any]
+
+    def __new__(
+        cls,
+        text: str,
+        kind: Kind = Kind.OTHER,
+        rows: Iterable[str] = (),
+        remedy: Mapping[str, Any] | None = None,
+    ) -> Self:
+        doubt = super().__new__(cls, text)
+        doubt.kind, doubt.rows, doubt.remedy = kind, tuple(rows), dict(remedy or {})
+        return doubt
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
-def warn(message: str) -> None:
+def warn(
+    message: str,
+    kind: Kind = Kind.OTHER,
+    rows: Iterable[str] = (),
+    remedy: Mapping[str, Any] | None = None,
+) -> None:
     """Warn at the user's own line, or hand the message to the innermost `collect`."""
+    if not isinstance(message, Doubt):
+        message = Doubt(message, kind, rows, remedy)
     collected = _collected.get()
     if collected is not None:
         if message not in collected:

@@ -7,8 +7,7 @@ import numpy as np
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.paths import cohort_paths
-from capture_models._shared import Array, Tensor, collect, pt, warn
-from capture_models._shared.doubts import NO_DEATHS
+from capture_models._shared import Array, Kind, Tensor, collect, pt, warn
 from capture_models.components._marked import Marked
 from capture_models.components._model.built import Likelihood
 from capture_models.components._model.observe import observe
@@ -91,7 +90,7 @@ class Released:
 
 def warn_if_nobody_died(data: LiveDeadHistories, consequence: str) -> None:
     if not (data.dead.any() or request().fixed.mentions("r")):
-        warn(f"{NO_DEATHS}, so {consequence}.")
+        warn(f"Nobody was found dead, so {consequence}.", Kind.NO_DEATHS)
 
 
 def count_at_risk(data: LiveDeadHistories) -> Array:
@@ -107,7 +106,8 @@ def record_survival(data: LiveDeadHistories, survival: Rate) -> list[str]:
     if doubts:
         warn(
             "survival leaves out any group that lacks S for some interval from the first on. "
-            "fit.survival_curve(start=...) follows animals from a later occasion."
+            "fit.survival_curve(start=...) follows animals from a later occasion.",
+            Kind.LEFT_OUT,
         )
     if not len(path):
         return []

@@ -10,7 +10,7 @@ import numpy as np
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, limits, pt, warn
+from capture_models._shared import Array, Kind, Tensor, limits, pt, warn
 from capture_models.components._classes.imputation import Imputation, Impute, imputation
 from capture_models.components._guards.sparse import warn_if_unsampled
 from capture_models.components._marked import Marked
@@ -80,7 +80,10 @@ def prepare_releases(data: Timed, phi: Formula, p: Formula, impute: Impute) -> R
     if not profiles.follows_occasions(p):
         warn_if_unsampled(missing.data, start=first.min() + 1)
     if not caught.any():
-        warn("No animal was recaptured, so the prior decides between low survival and low capture.")
+        warn(
+            "No animal was recaptured, so the prior decides between low survival and low capture.",
+            Kind.PRIOR,
+        )
     all_certain = not (missed & looked).any() and not never_again.any()
     return Releases(missing, rows, profiles, *designs, looked[profiles.leaders], all_certain)
 

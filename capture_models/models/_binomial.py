@@ -1,12 +1,13 @@
 """Repeated counts of unmarked animals (Festucci 2010)."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from capture_models._numerics.special import log_choose
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, pm, warn
+from capture_models._shared import Array, Generator, Kind, pm, warn
 from capture_models.components import _simulating as sim
 from capture_models.components._model import description as words
 from capture_models.components._model.built import BuiltModel, Caveats, finish
@@ -22,6 +23,7 @@ from capture_models.components._model.variables import (
     record,
     variable,
 )
+from capture_models.components._parameters import standard
 from capture_models.components._replicates import choose
 from capture_models.components._size import prior as size_prior
 from capture_models.components._size.conjugate import BetaBinomial, NoPyMCForm, fixed_p
@@ -37,6 +39,8 @@ from capture_models.priors._shapes import power_at_zero
 
 _MOST_TERMS = 5_000_000
 _IMPOSSIBLE = -1e30
+
+P = replace(standard.PLAIN_P, meaning="the chance of being counted")
 
 
 def binomial(data: Data, priors: Priors = None) -> "pm.Model":
@@ -92,7 +96,10 @@ def _prepare(data: Data, priors: Priors) -> BetaBinomial:
         raise ModelError("binomial needs p between 0 and 1: at either the counts could not vary.")
     tail = size_tail(priors["N"], np.inf if known[0] > 0 else float(power_at_zero(priors["p"])))
     if counts.recaptured is not None:
-        warn('binomial ignores the marks in these data. "castledine" uses them and knows far more.')
+        warn(
+            'binomial ignores the marks in these data. "castledine" uses them and knows far more.',
+            Kind.UNUSED_DATA,
+        )
     return BetaBinomial(data, counts, priors, by_time=False, marks=False, tail=tail, known=known)
 
 
@@ -161,6 +168,10 @@ def _simulate(rng: Generator, *, N: int, p: Any, occasions: int | None = None) -
 BINOMIAL = RegistryEntry(
     builder=binomial,
     data=CLOSED_DATA,
+    parameters=(
+        standard.N,
+        P,
+    ),
     simulator=_simulate,
     checks=CountChecks,
     exact=_prepare,
@@ -172,6 +183,5 @@ BINOMIAL = RegistryEntry(
             "Every animal has the same chance of being counted, on every occasion.",
             "No animal is counted twice on one occasion.",
         ],
-        meanings={"p": "the chance of being counted"},
     ),
 )

@@ -10,6 +10,7 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import BuiltModel, finish
 from capture_models.components._model.checks import like_animals
 from capture_models.components._model.variables import axis, logs, new_model, variable
+from capture_models.components._parameters import standard
 from capture_models.components._size.conjugate import BetaBinomial
 from capture_models.components._size.sum_out import sum_out
 from capture_models.observations import Data
@@ -53,6 +54,11 @@ def _simulate(rng: Generator, *, N: int, p: Any, occasions: int | None = None) -
 CASTLEDINE = RegistryEntry(
     builder=castledine,
     data=CLOSED_DATA,
+    parameters=(
+        standard.N,
+        standard.PLAIN_P,
+    ),
+    options=(standard.TIME_OR_CONSTANT,),
     simulator=_simulate,
     checks=like_animals("castledine"),
     exact=_prepare,

@@ -20,6 +20,7 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import Abundance, BuiltModel, Caveats, finish
 from capture_models.components._model.checks import ClosedChecks
 from capture_models.components._model.variables import new_model
+from capture_models.components._parameters import standard
 from capture_models.components._parameters.rate import rate, rate_priors, used_priors
 from capture_models.components._size.sum_out import sum_out_classes, with_tails
 from capture_models.components._size.tails import profile_tails
@@ -143,6 +144,19 @@ def _as_castledine(
 CLOSED = RegistryEntry(
     builder=closed,
     data=CLOSED_DATA,
+    parameters=(
+        standard.N,
+        standard.N_GROUP,
+        standard.CLOSED_P,
+        standard.SIGMA,
+        standard.WEIGHT,
+        standard.SHARE,
+        standard.SHARE_COEF,
+    ),
+    options=(
+        standard.HETEROGENEITY,
+        standard.IMPUTE,
+    ),
     simulator=_simulate,
     checks=_checks,
     reduces_to=_as_castledine,

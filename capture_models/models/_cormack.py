@@ -14,6 +14,7 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import SurvivalChecks
 from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._parameters import standard
 from capture_models.components._parameters.rate import rate, used_priors
 from capture_models.components._releases import count_releases, observe_releases, prepare_releases
 from capture_models.components._solvers.single_state import (
@@ -108,6 +109,16 @@ def _simulate(
 CORMACK = RegistryEntry(
     builder=cormack,
     data=OPEN_DATA,
+    parameters=(
+        standard.PHI,
+        standard.P,
+        standard.SHARE,
+        standard.SHARE_COEF,
+    ),
+    options=(
+        standard.LINK,
+        standard.IMPUTE,
+    ),
     simulator=_simulate,
     checks=lambda phi, p, **_: SurvivalChecks(phi, p),
     aliases=("CJS", "Cormack-Jolly-Seber"),

@@ -10,7 +10,7 @@ import numpy as np
 from capture_models._numerics.lattice import Lattice
 from capture_models._numerics.special import log_beta, log_rising
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, Tensor, pm, pt, warn
+from capture_models._shared import Array, Generator, Kind, Tensor, pm, pt, warn
 from capture_models.components import _simulating as sim
 from capture_models.components._guards.sparse import warn_if_no_recaptures
 from capture_models.components._model import description as words
@@ -19,6 +19,8 @@ from capture_models.components._model.observe import observe
 from capture_models.components._model.request import request
 from capture_models.components._model.units import animals, distinct
 from capture_models.components._model.variables import axis, logs, new_model, record, variable
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.components._size import prior as size_prior
 from capture_models.components._size.conjugate import Drawn
 from capture_models.components._size.sum_out import sum_out
@@ -36,6 +38,9 @@ _PRIOR_DECIDES = (
     "overlaps play no part, and the prior (alpha) decides the answer. Use another model "
     "to learn N from the overlaps."
 )
+
+P_UNSEEN = Parameter("p_unseen", "the chance of never being seen", about="capture")
+CELL = Quantity("cell", "the probability of each history", about="capture")
 
 
 def dirichlet(
@@ -124,11 +129,14 @@ def _prepare(data: Any, priors: Priors, *, alpha: Any) -> _Cells:
     tail, fixed = np.inf, request().fixed
     if not (fixed.mentions("N") or fixed.mentions("p_unseen")):
         tail = size_tail(resolved["N"], seen)
-        warn(_PRIOR_DECIDES)
+        warn(_PRIOR_DECIDES, Kind.PRIOR)
         warn_if_no_recaptures(counts)
     patterns, cell, cell_alpha = np.zeros((0, size), np.int8), np.zeros(0, int), np.zeros(0)
     if isinstance(data, OccasionCounts) or counts.removed.any():
-        warn("cell is not reported: it needs whole histories, with no losses on capture.")
+        warn(
+            "cell is not reported: it needs whole histories, with no losses on capture.",
+            Kind.LEFT_OUT,
+        )
     else:
         rows, cell = distinct(data.histories)
         patterns = data.histories[rows]
@@ -199,6 +207,11 @@ def _simulate(
 DIRICHLET = RegistryEntry(
     builder=dirichlet,
     data=CLOSED_DATA,
+    parameters=(
+        standard.N,
+        P_UNSEEN,
+        CELL,
+    ),
     simulator=_simulate,
     checks=lambda alpha: "it fits any data",
     exact=_prepare,
@@ -213,9 +226,5 @@ DIRICHLET = RegistryEntry(
             words.MARKS,
             "The prior alone says how likely it is never to be seen.",
         ],
-        meanings={
-            "p_unseen": "the chance of never being seen",
-            "cell": "the probability of each history",
-        },
     ),
 )

@@ -15,6 +15,8 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import DeathChecks
 from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Quantity
 from capture_models.components._parameters.rate import rate_priors, used_priors
 from capture_models.components._solvers.single_state import Fates, survival_rate
 from capture_models.errors import DataError
@@ -23,6 +25,15 @@ from capture_models.observations._histories.animals import animal_name
 from capture_models.observations._needs import clock_of, require
 from capture_models.priors import Priors
 from capture_models.priors._resolve import resolve_priors
+
+# A prior that is mild for each interval adds up in their product, so that is watched.
+SURVIVAL = Quantity(
+    "survival",
+    "the share still alive",
+    varies_over=("occasion",),
+    is_watched=True,
+    is_plotted=False,
+)
 
 
 def known_fate(data: Data, priors: Priors = None, *, S: str = "~1") -> "pm.Model":
@@ -109,6 +120,10 @@ def _simulate(
 KNOWN_FATE = RegistryEntry(
     builder=known_fate,
     data=(LiveDeadHistories,),
+    parameters=(
+        standard.S,
+        SURVIVAL,
+    ),
     simulator=_simulate,
     checks=lambda **formulas: DeathChecks(formulas),
     aliases=("known",),

@@ -18,6 +18,7 @@ from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import DeathChecks
 from capture_models.components._model.units import animals
 from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._parameters import standard
 from capture_models.components._parameters.rate import rate, rate_priors, used_priors
 from capture_models.components._process.transitions import matrix
 from capture_models.components._releases import check_releases
@@ -135,6 +136,12 @@ def _simulate(
 LIVE_DEAD = RegistryEntry(
     builder=live_dead,
     data=(LiveDeadHistories,),
+    parameters=(
+        standard.S,
+        standard.P,
+        standard.R,
+        standard.FIDELITY,
+    ),
     simulator=_simulate,
     checks=lambda **formulas: DeathChecks(formulas),
     aliases=("Burnham", "joint live dead"),

@@ -1,5 +1,6 @@
 """Castledine's model with capture probabilities that are exchangeable on the logit scale."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,7 @@ from capture_models.components._model.variables import (
     shape_of,
     variable,
 )
+from capture_models.components._parameters import standard
 from capture_models.components._size.sum_out import sum_out
 from capture_models.components._size.tails import recapture_tail
 from capture_models.observations import Data
@@ -31,6 +33,9 @@ from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import HYPERPRIORS, JEFFREYS, resolve_priors
 from capture_models.priors._shapes import normal_moments
+
+MU = replace(standard.MU, meaning="the mean of logit p")
+SIGMA2 = replace(standard.SIGMA2, meaning="the variance of logit p")
 
 
 def logit(
@@ -108,6 +113,14 @@ def _simulate(rng: Generator, *, N: int, mu: float, sigma2: float, occasions: in
 LOGIT = RegistryEntry(
     builder=logit,
     data=CLOSED_DATA,
+    parameters=(
+        standard.N,
+        standard.ETA,
+        standard.PLAIN_P,
+        MU,
+        SIGMA2,
+    ),
+    options=(standard.TIME_OR_CONSTANT,),
     simulator=_simulate,
     checks=like_animals("logit"),
     description=words.Description(
@@ -116,6 +129,5 @@ LOGIT = RegistryEntry(
             *words.OF_LIKE_ANIMALS,
             "The logits of the capture probabilities are normal about a common mean.",
         ],
-        meanings={"mu": "the mean of logit p", "sigma2": "the variance of logit p"},
     ),
 )

@@ -22,6 +22,8 @@ from capture_models.components._model.variables import (
     record,
     variable,
 )
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._size import prior as size_prior
 from capture_models.components._size.conjugate import BetaBinomial, Drawn
 from capture_models.components._size.sum_out import poisson_factor
@@ -31,6 +33,14 @@ from capture_models.observations._needs import CLOSED_DATA
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import UNIFORM, check_length, resolve_priors
 from capture_models.priors._shapes import gamma_shapes
+
+LAM = Parameter(
+    "lam",
+    "the mean of the Poisson prior on N",
+    "positive",
+    about="model",
+    prior=Prior("Gamma", alpha=0.001, beta=0.001),
+)
 
 
 def poisson_gamma(
@@ -119,6 +129,12 @@ def _simulate(rng: Generator, *, lam: float, p: Any, occasions: int | None = Non
 POISSON_GAMMA = RegistryEntry(
     builder=poisson_gamma,
     data=CLOSED_DATA,
+    parameters=(
+        standard.N,
+        LAM,
+        standard.PLAIN_P,
+    ),
+    options=(standard.TIME_OR_CONSTANT,),
     simulator=_simulate,
     checks=like_animals("poisson_gamma"),
     exact=_prepare,
@@ -129,6 +145,5 @@ POISSON_GAMMA = RegistryEntry(
             "size (Castledine 1981; TEMA 2009)"
         ),
         assumptions=words.OF_LIKE_ANIMALS,
-        meanings={"lam": "the mean of the Poisson prior on N"},
     ),
 )

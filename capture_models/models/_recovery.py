@@ -1,5 +1,6 @@
 """True survival from marked animals that are found dead (Seber 1970; Brownie et al. 1985)."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import DeathChecks
 from capture_models.components._model.units import MOST_POSSIBLE
 from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._parameters import standard
 from capture_models.components._parameters.rate import rate, rate_priors, used_priors
 from capture_models.components._replicates import choose
 from capture_models.components._solvers.single_state import Fates, sum_backwards, survival_rate
@@ -31,6 +33,9 @@ _MEANING = {
     "r": "r (Seber's) is the chance that a dead animal is found and reported: not a reporting rate",
     "f": "f (Brownie's) is the chance that a live animal dies in an interval, and is reported",
 }
+
+R = replace(standard.R, typical=0.2)
+F = replace(standard.R, name="f", meaning="recovery rate", typical=0.05, label="")
 
 
 def recovery(
@@ -161,6 +166,11 @@ def _in_force(data: Data, options: dict[str, Any]) -> dict[str, Any]:
 RECOVERY = RegistryEntry(
     builder=recovery,
     data=(LiveDeadHistories,),
+    parameters=(
+        standard.S,
+        R,
+        F,
+    ),
     simulator=_simulate,
     checks=lambda S, r, f: DeathChecks(dict([("S", S), _chosen(r, f)])),
     aliases=("dead recovery", "ring recovery", "band recovery", "Seber"),

@@ -20,6 +20,8 @@ from capture_models.components._model.observe import observe
 from capture_models.components._model.tallies import Tallies, Tally
 from capture_models.components._model.units import Units, distinct, fingerprint
 from capture_models.components._model.variables import as_data, new_model, record
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Option, Quantity
 from capture_models.components._parameters.rate import rate, rate_design, rate_priors, used_priors
 from capture_models.components._replicates import choose, split
 from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
@@ -32,6 +34,16 @@ from capture_models.priors import Priors
 from capture_models.priors._resolve import JEFFREYS, resolve_priors
 
 _MORE_PASSES = "make more passes: the catches do not fall clearly enough"
+
+P = replace(standard.CLOSED_P, meaning="the chance of capture in one pass")
+CATCHABILITY = Quantity(
+    "catchability",
+    "the rate of capture per unit of effort",
+    "positive",
+    about="capture",
+    is_plotted=False,
+)
+EFFORT = Option("effort", "the column of each pass's effort, in a removal study", "text")
 
 
 def removal(
@@ -163,6 +175,13 @@ def _notes(data: Data, effort: str | None, **_: Any) -> list[str]:
 REMOVAL = RegistryEntry(
     builder=removal,
     data=CLOSED_DATA,
+    parameters=(
+        standard.N,
+        standard.N_GROUP,
+        P,
+        CATCHABILITY,
+    ),
+    options=(EFFORT,),
     simulator=_simulate,
     checks=lambda p, **_: RemovalChecks(p),
     aliases=("depletion", "Zippin"),
@@ -178,9 +197,5 @@ REMOVAL = RegistryEntry(
                 "formula says."
             ),
         ],
-        meanings={
-            "p": "the chance of capture in one pass",
-            "catchability": "the rate of capture per unit of effort",
-        },
     ),
 )

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, warn
-from capture_models._shared.doubts import NO_RECAPTURES, OTHER_FORM, UNCHECKED
+from capture_models._shared import Array, Kind, warn
+from capture_models._shared.doubts import OTHER_FORM
 from capture_models.errors import DataError
 from capture_models.observations import (
     CaptureFrequencies,
@@ -64,7 +64,7 @@ def any_data(data: Any) -> Captures:
             "cm.datasets.load(...) for a bundled data set."
         )
     for note in (x for x in notes_of(data) if x.startswith(OTHER_FORM)):
-        warn(f"{note}.")
+        warn(f"{note}.", Kind.OTHER_FORM)
     return data
 
 
@@ -109,16 +109,18 @@ def lists(name: str, data: Any) -> CaptureHistories:
     data = histories(name, closed_data(name, histories(name, data)))
     if not (data.histories.sum(1) > 1).any():
         warn(
-            f"{NO_RECAPTURES}: no case is on two lists, so the data set no upper limit on N and "
-            "the prior decides the answer. Check the record linkage, or add a list."
+            "There are no recaptures: no case is on two lists, so the data set no upper limit on "
+            "N and the prior decides the answer. Check the record linkage, or add a list.",
+            Kind.NO_RECAPTURES,
         )
     shared = data.histories[data.histories.sum(1) > 1].any(0)
     if shared.any() and not shared.all():
         alone = ", ".join(str(label) for label, linked in zip(data.labels, shared) if not linked)
         warn(
-            f"{UNCHECKED}. List {alone} overlaps no other list, so nothing shows whether it draws "
-            "on the same population, nor how many of its kind it missed. Check the record "
-            "linkage, or fit again without that list."
+            f"N rests on an assumption that the data cannot check. List {alone} overlaps no other "
+            "list, so nothing shows whether it draws on the same population, nor how many of its "
+            "kind it missed. Check the record linkage, or fit again without that list.",
+            Kind.UNCHECKABLE,
         )
     return data
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, unknown, warn
+from capture_models._shared import Array, Kind, unknown, warn
 from capture_models.errors import DataError
 from capture_models.readers import _spelling
 from capture_models.readers._hints import Hints
@@ -99,7 +99,7 @@ class Table:
     def doubt(self, text: str) -> None:
         """Warn now, and keep the same words among the notes."""
         self.notes.append(text)
-        warn(f"{text}.")
+        warn(f"{text}.", Kind.READING)
 
     def leave_out(self, rows: Array, why: str) -> None:
         if rows.all():

@@ -49,7 +49,7 @@ class Study:
         return bool(self.plain.data.source.startswith("Simulated"))
 
     def meaning(self, name: str) -> str:
-        return self.entry.description.meaning(name)
+        return self.entry.quantity(name).meaning
 
 
 def plain_of(result: Any) -> Posterior | Maximum | None:

@@ -15,8 +15,7 @@ from scipy.special import chdtrc
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula, parse
 from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, pt, warn
-from capture_models._shared.doubts import IMPUTED
+from capture_models._shared import Array, Kind, Tensor, pt, warn
 from capture_models.components._model.built import Likelihood, Members
 from capture_models.components._model.observe import observe
 from capture_models.components._model.units import Units, distinct, fingerprint
@@ -172,8 +171,9 @@ def _check_shares(data: CaptureHistories, completions: Completions, others: list
             imputed = list(completions.levels)
             formula = f"~{name}" if name.isidentifier() else f"~`{name}`"
             warn(
-                f"{IMPUTED} of {', '.join(imputed)} clearly differ with {name}, but are taken as "
-                f"the same for all animals. Pass impute={dict.fromkeys(imputed, formula)}."
+                f"The shares of {', '.join(imputed)} clearly differ with {name}, but are taken as "
+                f"the same for all animals. Pass impute={dict.fromkeys(imputed, formula)}.",
+                Kind.IMPUTED_SHARES,
             )
 
 

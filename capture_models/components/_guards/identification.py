@@ -9,8 +9,7 @@ import numpy as np
 from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.rivals import other_peaks
-from capture_models._shared import Array, Tensor, limits, pt, pytensor, warn
-from capture_models._shared.doubts import UNBOUNDED, UNIDENTIFIED
+from capture_models._shared import Array, Kind, Tensor, limits, pt, pytensor, warn
 from capture_models._shared.labels import model_labels
 from capture_models.components._guards.sparse import DROP
 from capture_models.components._model.built import (
@@ -234,9 +233,10 @@ def listed(names: list[str]) -> str:
 def warn_unidentified(names: list[str], consequence: str) -> None:
     if names:
         warn(
-            f"{UNIDENTIFIED}: {listed(names)}. The data fix at most a combination of these, so "
+            f"Not identified: {listed(names)}. The data fix at most a combination of these, so "
             f"they {consequence}. Do not interpret them, or use a formula that ties them to other "
-            "parameters."
+            "parameters.",
+            Kind.UNIDENTIFIED,
         )
 
 
@@ -274,6 +274,7 @@ def warn_unbounded(growing: list[str], consequence: str) -> None:
         sessions = [x for x in growing if x.startswith("N[")]
         where = f" because of {listed(sessions)}" * bool(sessions)
     warn(
-        f"{UNBOUNDED}{where}. Under this model a population {FAR} times larger fits them about "
-        f"as well, {consequence}."
+        f"The data do not bound N{where}. Under this model a population {FAR} times larger fits "
+        f"them about as well, {consequence}.",
+        Kind.UNBOUNDED,
     )

@@ -3,8 +3,7 @@
 import numpy as np
 
 from capture_models._numerics.special import log1mexp, softplus
-from capture_models._shared import Array, warn
-from capture_models._shared.doubts import EMPTY_OCCASION, NO_RECAPTURES, UNBOUNDED
+from capture_models._shared import Array, Kind, warn
 from capture_models.components._model.request import request
 from capture_models.observations import CaptureHistories, Captures, MArray, OccasionCounts
 from capture_models.observations._marray import group_arrays
@@ -35,18 +34,22 @@ def warn_if_no_recaptures(counts: OccasionCounts, drop: float = 0.0) -> None:
         return
     if counts.marked.any():
         warn(
-            f"{NO_RECAPTURES}, so the data set no upper limit on N and the prior decides "
-            "the answer. Sample again until marks are found, or give a prior that you can defend."
+            "There are no recaptures, so the data set no upper limit on N and the prior decides "
+            "the answer. Sample again until marks are found, or give a prior that you can defend.",
+            Kind.NO_RECAPTURES,
         )
     elif depletion(counts) >= DROP:
         warn(
-            f"{UNBOUNDED} under this model. No animal was released, so only the fall in catches "
-            'shows N, and that needs the same p throughout. Use "castledine" with p="constant".'
+            "The data do not bound N under this model. No animal was released, so only the fall "
+            'in catches shows N, and that needs the same p throughout. Use "castledine" with '
+            'p="constant".',
+            Kind.UNBOUNDED,
         )
     else:
         warn(
-            f"{UNBOUNDED}: no animal was released, and the catches do not fall clearly enough. "
-            "Make more passes, or give a prior that you can defend."
+            "The data do not bound N: no animal was released, and the catches do not fall "
+            "clearly enough. Make more passes, or give a prior that you can defend.",
+            Kind.UNBOUNDED,
         )
 
 
@@ -62,7 +65,7 @@ def check_captures(counts: OccasionCounts, one_p: bool) -> float:
 def warn_if_never_again(caught: Array, consequence: str) -> None:
     """For an open population whose animals were all caught just once."""
     if caught.sum(1).max() == 1 and not request().fixed.mentions("p"):
-        warn(f"{EMPTY_OCCASION} a second time, so {consequence}.")
+        warn(f"Nobody was caught a second time, so {consequence}.", Kind.NEVER_AGAIN)
 
 
 def warn_if_unsampled(data: Captures, start: int = 0, asked: Array | bool = True) -> None:
@@ -91,8 +94,9 @@ def warn_if_unsampled(data: Captures, start: int = 0, asked: Array | bool = True
         nearest = np.flatnonzero(busy)[np.argsort(np.abs(np.flatnonzero(busy) - at))[:2]]
         if caught[nearest].mean() >= _SURELY_SOME:
             warn(
-                f"{EMPTY_OCCASION} on occasion {data.labels[at]}, though the model takes it as "
+                f"Nobody was caught on occasion {data.labels[at]}, though the model takes it as "
                 "sampled like the others, which biases every estimate. Was it sampled? If not, "
                 'write "." for it in each history, or pass sampled= to an m-array, or leave it out '
-                "of counts. If it was, let p vary by time."
+                "of counts. If it was, let p vary by time.",
+                Kind.EMPTY_OCCASION,
             )

@@ -33,6 +33,9 @@ class Likelihood:
     possible: Callable[[], Tensor] | None = None
     quadrature_error: Tensor | None = None
     tallies: Tallies | None = None
+    # In an open population: survival over each interval, and capture at its end, by profile. They
+    # only weigh the tests of fit.
+    typical: tuple[Tensor, Tensor] | None = None
 
     def with_tallies(self, tallies: Tallies) -> "Likelihood":
         return replace(self, tallies=tallies)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from capture_models._shared import Array, Tensor, pm, warn
+from capture_models._shared import Array, Kind, Tensor, pm, warn
 from capture_models.components._model.built import Likelihood
 from capture_models.components._model.request import request
 from capture_models.components._model.units import Units
@@ -40,7 +40,8 @@ def observe(
     if not is_compact() and units.count > MOST_UNITS:
         warn(
             f"With {units.count:,} units the model has no observed variable, so pointwise "
-            "log-likelihoods and predictive draws are unavailable. Use cm.fit and cm.compare."
+            "log-likelihoods and predictive draws are unavailable. Use cm.fit and cm.compare.",
+            Kind.LEFT_OUT,
         )
     if is_compact() or units.count > MOST_UNITS:
         pm.Potential("likelihood", total)

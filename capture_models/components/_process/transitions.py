@@ -4,8 +4,7 @@ from math import ceil
 
 import numpy as np
 
-from capture_models._shared import Array, Tensor, pt, warn
-from capture_models._shared.doubts import RAGGED
+from capture_models._shared import Array, Kind, Tensor, pt, warn
 from capture_models.components._model.variables import as_data
 
 # How far an interval may be from a whole number of steps, as a share of one. Months pass.
@@ -30,8 +29,10 @@ def whole_steps(intervals: Array, remedy: str) -> Array:
     if is_in_steps(intervals):
         return _in_typical_steps(intervals).round().astype(int)
     warn(
-        f"{RAGGED}, from {intervals.min():g} to {intervals.max():g}, and are not multiples of the "
-        f"shortest. Survival allows for that, but each has the same chance of a move. {remedy}."
+        f"The intervals are unequal, from {intervals.min():g} to {intervals.max():g}, and are not "
+        "multiples of the shortest. Survival allows for that, but each has the same chance of a "
+        f"move. {remedy}.",
+        Kind.UNEQUAL_INTERVALS,
     )
     return np.ones(len(intervals), int)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betainc, gammaln
 
 from capture_models._numerics.special import log_beta, log_rising
-from capture_models._shared import Array, warn
+from capture_models._shared import Array, Kind, warn
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 
@@ -91,7 +91,8 @@ def with_warning(given_data: Callable[..., Any], reason: str) -> Callable[..., A
         warn(
             f"These draws of the population's size are not from its prior, because {reason}. They "
             "are given the number of animals seen. To see what the priors imply, draw N yourself "
-            "and pass it to cm.simulate."
+            "and pass it to cm.simulate.",
+            Kind.USAGE,
         )
         return given_data(*arguments)
 

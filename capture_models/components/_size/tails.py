@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from capture_models._shared import Array, warn
-from capture_models._shared.doubts import HEAVY_TAIL
+from capture_models._shared import Array, Kind, warn
 from capture_models.components._guards.sparse import check_captures
 from capture_models.components._model.request import request
 from capture_models.components._size.prior import ImproperPosterior
@@ -37,8 +36,9 @@ def size_tail(
     if d <= 3 and not drop >= _FAINT:
         missing = "mean and sd do" if d <= 2 else "sd does"
         warn(
-            f"{HEAVY_TAIL} as N**-{d:g}, so its {missing} not exist (shown as "
-            f"inf; an average of draws would mislead). Report the median and interval. {remedy}"
+            f"The posterior of N falls only as N**-{d:g}, so its {missing} not exist (shown as "
+            f"inf; an average of draws would mislead). Report the median and interval. {remedy}",
+            Kind.HEAVY_TAIL,
         )
     return d
 

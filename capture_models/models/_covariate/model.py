@@ -1,6 +1,7 @@
 """Capture probabilities that follow the covariates of each occasion (de Paula 2006)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,17 @@ import pandas as pd
 from scipy import special
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, Tensor, check_choice, pm, pt, unknown, warn
+from capture_models._shared import (
+    Array,
+    Generator,
+    Kind,
+    Tensor,
+    check_choice,
+    pm,
+    pt,
+    unknown,
+    warn,
+)
 from capture_models.components import _simulating as sim
 from capture_models.components._detection.alike import (
     free_occasions,
@@ -28,6 +39,8 @@ from capture_models.components._model.variables import (
     variable,
 )
 from capture_models.components._parameters import coefficients as _coefficients
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._size.sum_out import sum_out
 from capture_models.components._size.tails import recapture_tail
 from capture_models.errors import DataError, ModelError
@@ -40,6 +53,17 @@ from capture_models.priors import Prior, Priors
 from capture_models.priors._borrowed import Borrowed
 from capture_models.priors._resolve import HYPERPRIORS, JEFFREYS, resolve_priors
 from capture_models.priors._shapes import normal_moments
+
+BETA = Parameter(
+    "beta",
+    "the covariates' coefficients on logit p",
+    "real",
+    about="model",
+    prior=Prior("Normal", mu=0, sigma=2.5),
+    is_plotted=False,
+)
+MU = replace(standard.MU, meaning="the mean of beta")
+SIGMA2 = replace(standard.SIGMA2, meaning="the variance of beta")
 
 
 def covariate(
@@ -100,7 +124,8 @@ def _shared(x: pd.DataFrame, priors: dict[str, Prior], occasion: str) -> Tensor:
     if np.linalg.matrix_rank(design) < design.shape[1]:
         warn(
             f"The {len(x)} occasions cannot tell apart an intercept and the slopes of "
-            f"{', '.join(x)}: the split between them is the prior's. Use fewer covariates."
+            f"{', '.join(x)}: the split between them is the prior's. Use fewer covariates.",
+            Kind.PRIOR,
         )
     term = axis("term", ["Intercept", *x])
     to_user = np.diag(np.append(1, 1 / scale))
@@ -122,7 +147,8 @@ def _by_occasion(frame: pd.DataFrame, priors: dict[str, Prior], occasion: str) -
         warn(
             f"With a coefficient for each occasion the data identify eta, p and N, but not beta: "
             f"its split between {', '.join(frame)} is the prior's. To estimate the covariates' "
-            'effects use coefficients="shared".'
+            'effects use coefficients="shared".',
+            Kind.PRIOR,
         )
     term = axis("covariate", list(frame))
     spread, is_integrated = np.zeros(count), False
@@ -184,7 +210,8 @@ def _occasion_means(
             for at in np.flatnonzero(data.caught == 0).tolist():
                 warn(
                     f"Occasion {data.labels[at]} has no captures, so the mean {name} of all "
-                    "animals stands in."
+                    "animals stands in.",
+                    Kind.EMPTY_OCCASION,
                 )
         for label in means.index[~np.isfinite(means[name])]:
             raise DataError(
@@ -213,6 +240,14 @@ def _checks(coefficients: str, **_: Any) -> ClosedChecks:
 COVARIATE = RegistryEntry(
     builder=covariate,
     data=CLOSED_DATA,
+    parameters=(
+        standard.N,
+        BETA,
+        standard.ETA,
+        standard.PLAIN_P,
+        MU,
+        SIGMA2,
+    ),
     simulator=_simulate,
     checks=_checks,
     description=words.Description(
@@ -221,10 +256,5 @@ COVARIATE = RegistryEntry(
             *words.OF_LIKE_ANIMALS,
             "The logit of capture probability is linear in the covariates.",
         ],
-        meanings={
-            "beta": "the covariates' coefficients on logit p",
-            "mu": "the mean of beta",
-            "sigma2": "the variance of beta",
-        },
     ),
 )

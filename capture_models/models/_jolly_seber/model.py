@@ -15,6 +15,8 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import Abundance, BuiltModel, Caveats, finish
 from capture_models.components._model.checks import SurvivalChecks
 from capture_models.components._model.variables import as_data, axis, new_model
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.components._parameters.rate import rate, used_priors
 from capture_models.components._releases import count_releases
 from capture_models.components._size.tails import profile_tails
@@ -40,8 +42,27 @@ from capture_models.models._jolly_seber.entry import (
 )
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._needs import histories
-from capture_models.priors import Priors
+from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import JEFFREYS, resolve_priors
+
+N = Quantity("N", "abundance", "count", varies_over=("occasion",), is_watched=True)
+ENTRY = Parameter(
+    "entry",
+    "entry to the population",
+    "shares",
+    link="log",
+    varies_over=("occasion",),
+    coefficient_sd=1.5,
+    is_plotted=False,
+)
+ENTRY_INITIAL = Parameter("entry_initial", "the share present at the start")
+ENTRY_SIGMA2 = Parameter(
+    "entry_sigma2",
+    "the variance of log entry rates",
+    "positive",
+    about="model",
+    prior=Prior("InverseGamma", alpha=2, beta=0.4),
+)
 
 
 def jolly_seber(
@@ -158,6 +179,25 @@ def _simulate(
 JOLLY_SEBER = RegistryEntry(
     builder=jolly_seber,
     data=(CaptureHistories,),
+    parameters=(
+        standard.N_SUPER,
+        N,
+        standard.N_SUPER_GROUP,
+        standard.N_GROUP,
+        standard.RECRUITS,
+        standard.RECRUITS_GROUP,
+        standard.PHI,
+        standard.P,
+        ENTRY,
+        ENTRY_INITIAL,
+        ENTRY_SIGMA2,
+        standard.SHARE,
+        standard.SHARE_COEF,
+    ),
+    options=(
+        standard.LINK,
+        standard.IMPUTE,
+    ),
     simulator=_simulate,
     checks=lambda phi, p, entry, **_: SurvivalChecks(phi, p, entry),
     aliases=("POPAN", "JS", "Jolly-Seber"),

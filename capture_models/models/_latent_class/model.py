@@ -1,13 +1,13 @@
 """A stick-breaking mixture of classes with independent lists (Manrique-Vallier 2016)."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, check_whole, limits, pm, pt, warn
-from capture_models._shared.doubts import UNBOUNDED
+from capture_models._shared import Array, Generator, Kind, check_whole, limits, pm, pt, warn
 from capture_models.components import _simulating as sim
 from capture_models.components._model import description as words
 from capture_models.components._model.built import BuiltModel, Caveats, finish
@@ -25,6 +25,8 @@ from capture_models.components._model.variables import (
     shape_of,
     variable,
 )
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.components._replicates import first_capture_weights, follow
 from capture_models.components._size.sum_out import sum_out
 from capture_models.components._size.tails import size_tail
@@ -35,6 +37,18 @@ from capture_models.observations._needs import lists
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import JEFFREYS, UNIFORM, resolve_priors
 from capture_models.priors._shapes import power_at_zero
+
+N = replace(standard.N, meaning="the total")
+P = replace(standard.PLAIN_P, meaning="the chance of being on each list, by class")
+WEIGHT = Quantity("weight", "each class's share", "shares", about="model")
+CONCENTRATION = Parameter(
+    "concentration",
+    "how evenly the classes share the cases",
+    "positive",
+    about="model",
+    prior=Prior("Gamma", alpha=0.25, beta=0.25),
+)
+COVERAGE = Quantity("coverage", "each list's share of all cases", about="capture", is_plotted=False)
 
 
 def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm.Model":
@@ -89,7 +103,11 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm
 def _tail(priors: Mapping[str, Prior], size: int) -> float:
     """N grows as one class takes nearly all the weight and its p goes to 0 on every list."""
     if size == 2:
-        warn(f"{UNBOUNDED}: two lists cannot show whether they depend on each other. Add a list.")
+        warn(
+            "The data do not bound N: two lists cannot show whether they depend on each other. "
+            "Add a list.",
+            Kind.UNBOUNDED,
+        )
     return size_tail(priors["N"], np.full(size, np.min(power_at_zero(priors["p"]))).sum())
 
 
@@ -121,6 +139,13 @@ def _simulate(rng: Generator, *, N: int, weight: Any, p: Any) -> sim.Simulated:
 LATENT_CLASS = RegistryEntry(
     builder=latent_class,
     data=(CaptureHistories,),
+    parameters=(
+        N,
+        WEIGHT,
+        P,
+        CONCENTRATION,
+        COVERAGE,
+    ),
     simulator=_simulate,
     checks=lambda classes: ListChecks(),
     no_mle='only its prior limits the number of classes. Use "closed" with a mixture',
@@ -132,12 +157,5 @@ LATENT_CLASS = RegistryEntry(
             "Within each unobserved class of case, the lists are independent.",
             "No class is nearly invisible to all the lists. Only the prior rules that out.",
         ],
-        meanings={
-            "N": "the total",
-            "p": "the chance of being on each list, by class",
-            "weight": "each class's share",
-            "coverage": "each list's share of all cases",
-            "concentration": "how evenly the classes share the cases",
-        },
     ),
 )

@@ -10,8 +10,7 @@ from scipy import special
 
 from capture_models._formulas.design import distinct_rows
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, limits, pm, pt, warn
-from capture_models._shared.doubts import UNCHECKED
+from capture_models._shared import Array, Generator, Kind, limits, pm, pt, warn
 from capture_models.components import _simulating as sim
 from capture_models.components._guards.identification import check_bounded, check_identified
 from capture_models.components._guards.sparse import DROP
@@ -27,6 +26,8 @@ from capture_models.components._model.variables import (
     new_model,
     variable,
 )
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Option, Parameter
 from capture_models.components._parameters.rate import joined
 from capture_models.components._size.sum_out import sum_out_classes
 from capture_models.components._size.tails import recapture_tail
@@ -49,6 +50,18 @@ from capture_models.priors._shapes import is_light_tailed
 
 _CELLS = "strata times possible histories times terms"
 _SMALLER = "Pool some lists, or use fewer interactions or strata"
+
+N = replace(standard.N, meaning="the total")
+N_GROUP = replace(standard.N_GROUP, meaning="the total in each stratum")
+COEF = Parameter(
+    "coef",
+    "main effects and interactions of the lists, as log odds",
+    "real",
+    about="model",
+    prior=Prior("Normal", mu=0, sigma=2.5),
+)
+INTERACTIONS = Option("interactions", "such as 1:2,2:3; or pairs or equal", "terms")
+STRATA = Option("strata", "covariates whose groups each have their own total", "list")
 
 
 def loglinear(
@@ -150,10 +163,12 @@ def _check_complete_lists(data: CaptureHistories, groups: pd.DataFrame, group: A
         for at in np.flatnonzero(data.histories[group == i].all(0))[:1]:
             whose = f" of the stratum {stratum}" * (len(groups) > 1)
             warn(
-                f"{UNCHECKED}. Every case{whose} is on list {data.labels[at]}, so nothing shows "
-                "that this list missed any. The data do not bound its coefficient, and the prior "
-                "decides how many cases are added. Check whether the other lists are drawn from "
-                "that one, and whether it alone records a stratum; if so, leave it or strata= out."
+                f"N rests on an assumption that the data cannot check. Every case{whose} is on "
+                f"list {data.labels[at]}, so nothing shows that this list missed any. The data do "
+                "not bound its coefficient, and the prior decides how many cases are added. "
+                "Check whether the other lists are drawn from that one, and whether it alone "
+                "records a stratum; if so, leave it or strata= out.",
+                Kind.UNCHECKABLE,
             )
 
 
@@ -180,9 +195,11 @@ def _check_terms(built: BuiltModel, study: _Study) -> BuiltModel:
     saturated = len(study.labels) >= len(study.strata) * (len(study.cells) - 1)
     if not check_bounded(built) < DROP and saturated and study.terms:
         warn(
-            f"{UNCHECKED}. This log-linear model is saturated, so it fits any counts exactly. "
-            "It assumes no interaction between all the lists, and any other value of that "
-            "interaction gives another N. Compare simpler models."
+            "N rests on an assumption that the data cannot check. This log-linear model is "
+            "saturated, so it fits any counts exactly. It assumes no interaction between all the "
+            "lists, and any other value of that interaction gives another N. Compare simpler "
+            "models.",
+            Kind.UNCHECKABLE,
         )
     return built
 
@@ -205,6 +222,15 @@ def _simulate(
 LOGLINEAR = RegistryEntry(
     builder=loglinear,
     data=(CaptureHistories,),
+    parameters=(
+        N,
+        N_GROUP,
+        COEF,
+    ),
+    options=(
+        INTERACTIONS,
+        STRATA,
+    ),
     simulator=_simulate,
     checks=lambda interactions, strata: ListChecks(interactions, takes_interactions=True),
     sample_size=lambda data: data.n_individuals,
@@ -219,10 +245,5 @@ LOGLINEAR = RegistryEntry(
                 "test the last."
             ),
         ],
-        meanings={
-            "N": "the total",
-            "N_group": "the total in each stratum",
-            "coef": "main effects and interactions of the lists, as log odds",
-        },
     ),
 )

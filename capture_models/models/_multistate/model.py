@@ -1,6 +1,7 @@
 """Survival and movement between states (Arnason 1973; Brownie et al. 1993; Pradel 2005)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +16,8 @@ from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import StateChecks
 from capture_models.components._model.variables import new_model
 from capture_models.components._multistate import prepare_multistate
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Option
 from capture_models.components._parameters.rate import rate, rate_priors, used_priors
 from capture_models.components._process.movement import Movement, movement
 from capture_models.components._process.transitions import (
@@ -34,6 +37,18 @@ from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import resolve_priors
 
 SHARES = Prior("Dirichlet", a=1)
+
+PSI_RATE = replace(
+    standard.PSI,
+    name="psi_rate",
+    meaning="moves per unit of time",
+    range="rate",
+    link="log",
+    per_time=True,
+    typical=0.2,
+)
+UNOBSERVABLE = Option("unobservable", "states in which no animal can be seen", "list")
+TRANSITIONS = Option("transitions", "steps or rates")
 
 
 def multistate(
@@ -146,6 +161,18 @@ def _notes(data: StateHistories, transitions: str, **_: Any) -> list[str]:
 MULTISTATE = RegistryEntry(
     builder=multistate,
     data=(StateHistories,),
+    parameters=(
+        standard.PHI,
+        standard.P,
+        standard.PSI,
+        PSI_RATE,
+        standard.RECOGNISED,
+        standard.INITIAL,
+    ),
+    options=(
+        UNOBSERVABLE,
+        TRANSITIONS,
+    ),
     simulator=wandering,
     checks=_checks,
     aliases=("Arnason-Schwarz", "multistrata", "multievent"),

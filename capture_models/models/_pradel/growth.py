@@ -10,8 +10,7 @@ from scipy.special import chdtrc, xlogy
 from capture_models._formulas.design import Design, position
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, pm, pt, warn
-from capture_models._shared.doubts import TRANSIENTS
+from capture_models._shared import Array, Kind, Tensor, pm, pt, warn
 from capture_models.components._classes.imputation import Imputation
 from capture_models.components._guards.contingency import transients_test
 from capture_models.components._guards.sparse import warn_if_never_again, warn_if_unsampled
@@ -74,10 +73,11 @@ def prepare_growth(data: CaptureHistories, phi: Formula, p: Formula, change: For
     statistic, freedom = transients_test(data, profiles.index)
     if freedom and (p_value := chdtrc(freedom, statistic)) < _ALARM:
         warn(
-            f"{TRANSIENTS} (p = {p_value:.2g}): new animals are seen again at another rate than "
+            f"Test 3.SR fails (p = {p_value:.2g}): new animals are seen again at another rate than "
             "marked ones, as when some only pass through. That biases survival, recruitment and "
             'seniority, and growth too if their share changed. Use "cormack" with '
-            'phi="~I(age == 0)" for survival.'
+            'phi="~I(age == 0)" for survival.',
+            Kind.TRANSIENTS,
         )
     follow_up = FollowUp(data.histories == 1, data.freq > 0)
     return Growing(

@@ -14,6 +14,8 @@ from capture_models.components._model.built import BuiltModel, finish
 from capture_models.components._model.checks import GrowthChecks
 from capture_models.components._model.units import loss_rate
 from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._parameters.rate import rate, rate_priors, used_priors
 from capture_models.components._solvers.single_state import (
     Fates,
@@ -36,6 +38,37 @@ from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._needs import histories
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import resolve_priors
+
+GROWTH = Parameter(
+    "growth",
+    "population growth",
+    "rate",
+    link="log",
+    varies_over=("interval",),
+    per_time=True,
+    coefficient_sd=1.0,
+    typical=1.0,
+)
+RECRUITMENT = Parameter(
+    "recruitment",
+    "recruitment for each animal present",
+    "rate",
+    link="log",
+    varies_over=("interval",),
+    per_time=True,
+    is_plotted=False,
+    if_negative="As in MARK, nothing holds growth above survival. Give recruitment= the formula in "
+    "its place, or use cm.fit.",
+)
+SENIORITY = Parameter(
+    "seniority",
+    "the share of those present that were there before",
+    link="logit",
+    varies_over=("interval",),
+    per_time=True,
+    typical=0.6,
+    is_plotted=False,
+)
 
 
 def pradel(
@@ -183,6 +216,13 @@ def _in_force(data: Data, options: dict[str, Any]) -> dict[str, Any]:
 PRADEL = RegistryEntry(
     builder=pradel,
     data=(CaptureHistories,),
+    parameters=(
+        GROWTH,
+        RECRUITMENT,
+        SENIORITY,
+        standard.PHI,
+        standard.P,
+    ),
     simulator=_simulate,
     checks=_checks,
     aliases=("Pradlambda",),

@@ -1,5 +1,6 @@
 """Pollock's (1982) robust design, with temporary emigration (Kendall et al. 1997)."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +16,8 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import SessionChecks
 from capture_models.components._model.variables import new_model
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Option
 from capture_models.components._parameters.rate import rate, rate_priors, used_priors
 from capture_models.components._process.transitions import in_steps, matrix, whole_steps, with_death
 from capture_models.components._sessions import (
@@ -33,6 +36,9 @@ from capture_models.priors import Priors
 from capture_models.priors._resolve import JEFFREYS, resolve_priors
 
 _AWAY = {None: [], "random": ["leave"], "markov": ["leave", "stay_away"]}
+
+N = replace(standard.N, varies_over=("session",))
+EMIGRATION = Option("emigration", "random or markov, in a robust design")
 
 
 def robust(
@@ -216,6 +222,20 @@ def _notes(data: CaptureHistories, emigration: str | None, losses: str, **_: Any
 ROBUST = RegistryEntry(
     builder=robust,
     data=(CaptureHistories,),
+    parameters=(
+        N,
+        standard.N_GROUP,
+        standard.PHI,
+        standard.CLOSED_P,
+        standard.LEAVE,
+        standard.STAY_AWAY,
+        standard.SIGMA,
+        standard.WEIGHT,
+    ),
+    options=(
+        EMIGRATION,
+        standard.HETEROGENEITY,
+    ),
     simulator=_simulate,
     checks=_checks,
     aliases=("robust design", "RD", "RDHuggins", "Pollock"),

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.design import distinct_rows
-from capture_models._shared import Array, Generator, Tensor, warn
-from capture_models._shared.doubts import EMPTY_OCCASION
+from capture_models._shared import Array, Generator, Kind, Tensor, warn
 from capture_models.components._guards.identification import check_bounded
 from capture_models.components._model.built import Abundance, BuiltModel, ExpectedCount
 from capture_models.components._model.variables import as_data, axis, draw_exactly, record
@@ -84,13 +83,15 @@ def _warn_of_empty(within: Within, counted: Array, caught: Array) -> None:
     sampled = np.flatnonzero((within.visits >= 0).any(1))
     if empty := [str(within.sessions.labels[i]) for i in sampled if i not in counted]:
         warn(
-            f"{EMPTY_OCCASION} in session {', '.join(empty)}, so that has no N. If nobody looked, "
-            'write "." for its occasions.'
+            f"Nobody was caught in session {', '.join(empty)}, so that has no N. If nobody looked, "
+            'write "." for its occasions.',
+            Kind.EMPTY_OCCASION,
         )
     if not caught.all():
         warn(
-            f"{EMPTY_OCCASION} of some group in some session, so its unmarked animals are "
-            "counted as none, and N may be too low there. Merge the rare groups."
+            "Nobody was caught of some group in some session, so its unmarked animals are "
+            "counted as none, and N may be too low there. Merge the rare groups.",
+            Kind.EMPTY_OCCASION,
         )
 
 

@@ -12,8 +12,17 @@ from capture_models._formulas.design import distinct_rows
 from capture_models._formulas.parse import parse
 from capture_models._formulas.tables import check_complete, table_scope
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, check_choice, collect, pm, pt, unknown, warn
-from capture_models._shared.doubts import NO_RECAPTURES
+from capture_models._shared import (
+    Array,
+    Generator,
+    Kind,
+    check_choice,
+    collect,
+    pm,
+    pt,
+    unknown,
+    warn,
+)
 from capture_models.components import _simulating as sim
 from capture_models.components._guards.identification import (
     MOST_PROFILED,
@@ -30,6 +39,8 @@ from capture_models.components._model.tallies import Tallies, Tally
 from capture_models.components._model.units import Units, distinct, fingerprint
 from capture_models.components._model.variables import new_model, variable
 from capture_models.components._parameters import rate as _rate
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Option, Parameter
 from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
 from capture_models.components._size.tails import size_tail
 from capture_models.errors import DataError, ModelError
@@ -39,6 +50,27 @@ from capture_models.observations._needs import require
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import JEFFREYS, resolve_priors
 from capture_models.priors._shapes import gamma_shapes, is_light_tailed
+
+N = replace(standard.N, meaning="the total")
+N_GROUP = replace(standard.N_GROUP, meaning="the total in each group")
+RATE = Parameter(
+    "rate",
+    "the mean number of entries of a case",
+    "rate",
+    about="capture",
+    link="log",
+    prior=Prior("LogNormal", mu=0, sigma=2.5),
+    coefficient_sd=None,
+    label="mean entries of a case",
+)
+DISPERSION = Parameter(
+    "dispersion",
+    "how much the cases differ in their rate",
+    "positive",
+    about="model",
+    prior=Prior("Exponential", lam=1),
+)
+FAMILY = Option("family", "poisson, geometric or negative_binomial, for one list")
 
 
 def single_list(
@@ -110,8 +142,10 @@ def single_list(
     built = check_identified(built)
     if data.times_caught.max() == 1 and not request().fixed.mentions("rate"):
         warn(
-            f"{NO_RECAPTURES}: no case is listed twice, so the data set no upper limit on N and "
-            "the prior decides the answer. Check the record linkage, or take a longer period."
+            "There are no recaptures: no case is listed twice, so the data set no upper limit on "
+            "N and the prior decides the answer. Check the record linkage, or take a longer "
+            "period.",
+            Kind.NO_RECAPTURES,
         )
     elif not request().to_maximise:  # which checks this itself
         check_bounded(built)
@@ -214,6 +248,13 @@ def _by_family(data: CaptureFrequencies, rate: str) -> dict[str, tuple[float, fl
 SINGLE_LIST = RegistryEntry(
     builder=single_list,
     data=(CaptureFrequencies,),
+    parameters=(
+        N,
+        N_GROUP,
+        RATE,
+        DISPERSION,
+    ),
+    options=(FAMILY,),
     simulator=_simulate,
     checks=lambda family, **_: FrequencyChecks(family),
     aliases=("zero-truncated", "truncated Poisson"),
@@ -227,11 +268,5 @@ SINGLE_LIST = RegistryEntry(
             "One entry does not change the chance of another.",
             "The family of the counts holds down to zero, where there are no data to test it.",
         ],
-        meanings={
-            "N": "the total",
-            "N_group": "the total in each group",
-            "rate": "the mean number of entries of a case",
-            "dispersion": "how much the cases differ in their rate",
-        },
     ),
 )

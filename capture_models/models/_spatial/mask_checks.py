@@ -6,8 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.special import logsumexp
 
-from capture_models._shared import Array, Tensor, pt, warn
-from capture_models._shared.doubts import MASK
+from capture_models._shared import Array, Kind, Tensor, pt, warn
 from capture_models.components._classes.centres import Centres
 from capture_models.components._guards.identification import LikelihoodSurface
 from capture_models.components._parameters.rate import Rate
@@ -58,8 +57,9 @@ class MaskCheck:
             elif is_users:
                 remedy = f"Unless the habitat ends there, reach {enough} {units} beyond the traps"
             warn(
-                f"{MASK} too small. Animals from beyond it could have been caught, and with them D "
-                f"would be about {_in_words(change)}. {remedy}."
+                "The mask is too small. Animals from beyond it could have been caught, and with "
+                f"them D would be about {_in_words(change)}. {remedy}.",
+                Kind.MASK,
             )
         counts = self.centres.exposure.data.counts.sum((1, 2))
         spread = sigmas.min() / counts.max() ** 0.5
@@ -69,8 +69,9 @@ class MaskCheck:
             side = f"{rounded(min(sigmas.min(), mask.spacing) / 2):g}"
             remedy = f"Give cells of side {side} {units}" if is_users else f"Pass spacing={side}"
             warn(
-                f"{MASK} too coarse. With cells half as wide, D would be about "
-                f"{_in_words(change)}. {remedy}."
+                f"The mask is too coarse. With cells half as wide, D would be about "
+                f"{_in_words(change)}. {remedy}.",
+                Kind.MASK,
             )
 
     def _wider(self, reach: float) -> list[_Piece]:

@@ -10,8 +10,7 @@ import numpy as np
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
-from capture_models._shared import pm, warn
-from capture_models._shared.doubts import NO_MOVES, NO_RECAPTURES
+from capture_models._shared import Kind, pm, warn
 from capture_models.components._classes.centres import Centres
 from capture_models.components._detection.curves import Shape, shape_named
 from capture_models.components._detection.exposure import Exposure
@@ -27,6 +26,8 @@ from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import SpatialChecks
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import new_model
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Option, Parameter, Quantity
 from capture_models.components._parameters.rate import (
     log_rate_priors,
     rate,
@@ -48,6 +49,43 @@ from capture_models.readers import read_mask
 
 # With so many animals caught in two places, one value each of D, g0 and sigma is surely bounded.
 _PLENTY = 20
+
+DENSITY = Parameter(
+    "D",
+    "density",
+    "rate",
+    link="log",
+    varies_over=("cell",),
+    prior=Prior("LogNormal", mu=0, sigma=10),
+    coefficient_sd=None,
+    unit="animals per hectare",
+    label="animals per hectare",
+)
+MEAN_DENSITY = Quantity(
+    "D_mean", "average density over the mask", "positive", unit=DENSITY.unit, mean_of="D"
+)
+# It grows with the mask, so a prior's pull is judged on D.
+N = Quantity("N", "the number of activity centres in the mask", "count", is_size=True)
+G0 = Parameter(
+    "g0",
+    "detection at the activity centre",
+    about="capture",
+    link="logit",
+    varies_over=("occasion",),
+)
+SIGMA = Parameter(
+    "sigma",
+    "the distance scale of detection",
+    "rate",
+    about="capture",
+    link="log",
+    varies_over=("occasion",),
+    coefficient_sd=None,
+)
+DETECTION = Option("detection", "halfnormal, exponential or hazard_halfnormal")
+BUFFER = Option("buffer", "how far the mask reaches beyond the traps")
+MASK = Option("mask", "a file of the mask's cells, with x, y and any covariates", "text")
+SPACING = Option("spacing", "the side of the mask's cells")
 
 
 def spatial(
@@ -174,14 +212,17 @@ def _is_bounded(built: BuiltModel, data: SpatialCaptures) -> bool:
         return True
     if data.counts.sum() == data.n_individuals and not fixed.mentions("g0"):
         warn(
-            f"{NO_RECAPTURES}, so the data set no upper limit on D, and the prior decides the "
-            "answer. Trap for longer, or give g0 and sigma priors that you can defend."
+            "There are no recaptures, so the data set no upper limit on D, and the prior decides "
+            "the answer. Trap for longer, or give g0 and sigma priors that you can defend.",
+            Kind.NO_RECAPTURES,
         )
         return False
     if not moved and not fixed.mentions("sigma"):
         warn(
-            f"{NO_MOVES}. No animal was caught in two places, so nothing shows how small "
-            "their ranges are. Set the traps closer, or give sigma a prior that you can defend."
+            "The data do not bound N or D. No animal was caught in two places, so nothing shows "
+            "how small their ranges are. Set the traps closer, or give sigma a prior that you "
+            "can defend.",
+            Kind.NO_MOVES,
         )
         return False
     return not check_bounded(built, "give g0 and sigma priors that you can defend") < DROP
@@ -215,6 +256,21 @@ def _checks(D: str, g0: str, sigma: str, detection: str, **_: Any) -> SpatialChe
 SPATIAL = RegistryEntry(
     builder=spatial,
     data=(SpatialCaptures,),
+    parameters=(
+        DENSITY,
+        MEAN_DENSITY,
+        N,
+        standard.N_GROUP,
+        G0,
+        SIGMA,
+        standard.SHARE,
+    ),
+    options=(
+        DETECTION,
+        BUFFER,
+        MASK,
+        SPACING,
+    ),
     simulator=simulate_spatial,
     checks=_checks,
     aliases=("SCR", "SECR"),
@@ -237,10 +293,5 @@ SPATIAL = RegistryEntry(
             words.LIKE_ANIMALS,
             words.MARKS,
         ],
-        meanings={
-            "N": "the number of activity centres in the mask",
-            "g0": "detection at the activity centre",
-            "sigma": "the distance scale of detection",
-        },
     ),
 )

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, counted, limits, unknown, warn
+from capture_models._shared import Array, Kind, counted, limits, unknown, warn
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._histories.animals import Histories, last_capture
@@ -145,7 +145,8 @@ class SpatialCaptures(Histories):
             warn(
                 "Repeats of an animal at one trap and occasion count once, which leaves out "
                 f"{counted(repeats, 'detection')}. "
-                'To use them all, pass detector="count".'
+                'To use them all, pass detector="count".',
+                Kind.READING,
             )
             return counts.clip(0, 1)
         return counts

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, check_whole, limits, unknown, warn
+from capture_models._shared import Array, Kind, check_whole, limits, unknown, warn
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table
 
@@ -95,7 +95,8 @@ def checked_units(points: Array, units: str | None) -> str:
     if gap < 5:
         warn(
             f"The traps are taken to be {gap:.2g} metres apart. If that is kilometres, pass "
-            'units="km", or density will be a million times too high; if not, units="m".'
+            'units="km", or density will be a million times too high; if not, units="m".',
+            Kind.READING,
         )
     return "m"
 

@@ -1,0 +1,143 @@
+"""The parameters and derived quantities that several models share."""
+
+from dataclasses import replace
+
+from capture_models.components._parameters.declaration import (
+    Option,
+    Parameter,
+    Quantity,
+    by_group,
+    by_name,
+    undeclared,
+)
+from capture_models.priors import Prior
+
+# The size of a population.
+N = Parameter("N", "abundance", "count", is_size=True, is_watched=True)
+N_GROUP = by_group(N, "abundance by group")
+N_SUPER = replace(N, name="N_super", meaning="the number present on at least one occasion")
+N_SUPER_GROUP = by_group(N_SUPER, "the number ever present, by group")
+RECRUITS = Quantity("B", "recruits", "count", varies_over=("interval",), is_plotted=False)
+RECRUITS_GROUP = by_group(RECRUITS, "recruits by group")
+
+# The process.
+PHI = Parameter(
+    "phi",
+    "apparent survival",
+    link="logit",
+    varies_over=("interval", "state"),
+    per_time=True,
+    typical=0.6,
+    is_survival=True,
+    label="survival",
+)
+S = replace(PHI, name="S", meaning="survival")
+PSI = Parameter(
+    "psi",
+    "movement between states",
+    "shares",
+    link="logit",
+    varies_over=("interval", "state", "to"),
+)
+FIDELITY = Parameter(
+    "F",
+    "fidelity to the study area",
+    link="logit",
+    varies_over=("interval",),
+    per_time=True,
+    typical=0.6,
+    label="fidelity",
+)
+LEAVE = Parameter(
+    "leave",
+    "the chance of being away in the next session",
+    link="logit",
+    varies_over=("interval",),
+    typical=0.2,
+    label="chance of leaving",
+)
+STAY_AWAY = replace(LEAVE, name="stay_away", meaning="the chance of staying away", label="")
+R = Parameter(
+    "r",
+    "the chance that a dead animal is found and reported",
+    about="records",
+    link="logit",
+    varies_over=("interval", "state"),
+    typical=0.3,
+    label="dead found and reported",
+)
+
+# Detection.
+P = Parameter(
+    "p", "capture probability", about="capture", link="logit", varies_over=("occasion", "state")
+)
+# Where p scales a catch up to N, a wide prior on its coefficients would favour huge populations.
+CLOSED_P = replace(P, varies_over=("occasion",), coefficient_sd=1.5)
+# That of the source works' models, which take no formula.
+PLAIN_P = replace(CLOSED_P, link=None)
+RECOGNISED = Parameter(
+    "recognised",
+    "the chance that a capture shows the state",
+    about="records",
+    link="logit",
+    varies_over=("occasion", "state"),
+)
+INITIAL = Parameter("initial", "the states' shares at first capture", "shares", about="records")
+
+# Classes of animal.
+SIGMA = Parameter("sigma", "the spread between animals in logit p", "spread", about="model")
+WEIGHT = Parameter("weight", "the share of the more catchable class", about="model")
+SHARE = Parameter("share", "each category's share", "shares", about="model")
+SHARE_COEF = Parameter(
+    "share_coef",
+    "coefficients of the formula for share",
+    "real",
+    about="model",
+    prior=Prior("Normal", mu=0, sigma=1.5),
+)
+MIXTURE_SHARE = Parameter(
+    "mixture_share", "the share of the second class", prior=Prior("Uniform", lower=0, upper=0.5)
+)
+
+# De Paula's (2006) hierarchy on logit p.
+ETA = Quantity(
+    "eta",
+    "the logit of capture probability",
+    "real",
+    about="capture",
+    varies_over=("occasion",),
+    is_plotted=False,
+)
+MU = Parameter(
+    "mu",
+    "the mean over occasions",
+    "real",
+    about="model",
+    prior=Prior("Normal", mu=0, sigma=1000**0.5),
+)
+SIGMA2 = Parameter(
+    "sigma2",
+    "the variance over occasions",
+    "positive",
+    about="model",
+    prior=Prior("InverseGamma", alpha=1, beta=1),
+    spreads_effects=True,
+)
+
+TIME_OR_CONSTANT = Option("p", "time or constant", "text")
+LINK = Option("link", "logit or probit")
+HETEROGENEITY = Option("heterogeneity", "normal or mixture")
+IMPUTE = Option("impute", "categories that some animals lack, such as sex", "list")
+
+# A model that declares nothing is taken to use the field's symbols as the zoo does.
+STANDARD = by_name(
+    [
+        *(N, N_GROUP, N_SUPER, N_SUPER_GROUP, RECRUITS, RECRUITS_GROUP),
+        *(PHI, S, PSI, FIDELITY, LEAVE, STAY_AWAY, R, P, RECOGNISED, INITIAL),
+        *(SIGMA, WEIGHT, SHARE, SHARE_COEF, MIXTURE_SHARE, ETA, MU, SIGMA2),
+    ]
+)
+
+
+def standard_quantity(name: str) -> Quantity:
+    return STANDARD.get(name) or undeclared(name)
