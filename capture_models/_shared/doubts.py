@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import StrEnum, auto
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
 
 from capture_models.errors import InferenceWarning
 
@@ -80,6 +80,27 @@ class Kind(StrEnum):
     USAGE = auto()
     OTHER = auto()
 
+    @property
+    def is_of_the_data(self) -> bool:
+        """Whether it holds however the data are fitted, and whatever the priors."""
+        return self in (
+            Kind.UNCHECKABLE,
+            Kind.EMPTY_OCCASION,
+            Kind.NEVER_AGAIN,
+            Kind.NO_DEATHS,
+            Kind.OTHER_FORM,
+            Kind.TRANSIENTS,
+            Kind.UNEQUAL_INTERVALS,
+            Kind.IMPUTED_SHARES,
+            Kind.MASK,
+            Kind.NO_MOVES,
+        )
+
+    @property
+    def leaves_unbounded(self) -> bool:
+        """Whether it means that the data set no upper limit on N."""
+        return self in (Kind.UNBOUNDED, Kind.NO_RECAPTURES, Kind.NO_MOVES)
+
 
 class Doubt(str):
     """A warning's text, which also says what it is about.
@@ -92,11 +113,17 @@ class Doubt(str):
         The rows of the summary that it concerns, if it concerns only some.
     remedy
         Options of the model that would mend it, if there are any.
+    model
+        The model that the remedy is for, if that is not simply the one that was fitted.
+    study
+        In a joined fit, the prefix of the study that it concerns.
     """
 
     kind: Kind
     rows: tuple[str, ...]
     remedy: dict[str, Any]
+    model: str
+    study: str
 
     def __new__(
         cls,
@@ -104,12 +131,24 @@ class Doubt(str):
         kind: Kind = Kind.OTHER,
         rows: Iterable[str] = (),
         remedy: Mapping[str, Any] | None = None,
+        model: str = "",
+        study: str = "",
     ) -> Self:
         doubt = super().__new__(cls, text)
         doubt.kind, doubt.rows, doubt.remedy = kind, tuple(rows), dict(remedy or {})
+        doubt.model, doubt.study = model, study
         return doubt
 
+    def changed(self, text: str, study: str | None = None) -> Self:
+        """The same doubt in other words, and perhaps of another study."""
+        study = self.study if study is None else study
+        return type(self)(text, self.kind, self.rows, self.remedy, self.model, study)
 
+    def __add__(self, text: str) -> Self:
+        return self.changed(super().__add__(text))
+
+
+Text = TypeVar("Text", bound=str)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -153,17 +192,37 @@ def collect() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+def of_kind(doubts: Iterable[str], *kinds: Kind) -> list[Doubt]:
+    """Those doubts that are of any of these kinds."""
+    return [doubt for doubt in doubts if isinstance(doubt, Doubt) and doubt.kind in kinds]
+
+
 def is_unbounded(doubts: Sequence[str]) -> bool:
-    return any(UNBOUNDED in doubt or NO_RECAPTURES in doubt for doubt in doubts)
+    return any(isinstance(doubt, Doubt) and doubt.kind.leaves_unbounded for doubt in doubts)
 
 
 def caveat(doubts: Sequence[str]) -> str:
     """What to say of N in place of an estimate, if anything."""
     if is_unbounded(doubts):
         return "not bounded by the data"
-    return "resting on an assumption that the data cannot check" * (UNCHECKED in " ".join(doubts))
+    if of_kind(doubts, Kind.UNCHECKABLE):
+        return "resting on an assumption that the data cannot check"
+    return ""
 
 
-def of_study(prefix: str, doubt: str) -> str:
-    """A doubt about one of several studies."""
-    return f"{prefix}: {doubt}" if prefix else doubt
+def of_study(prefix: str, doubt: Text) -> Text:
+    """A doubt, or any other text, about one of several studies."""
+    if not prefix:
+        return doubt
+    if isinstance(doubt, Doubt):
+        return cast(Text, doubt.changed(f"{prefix}: {doubt}", study=prefix))
+    return cast(Text, f"{prefix}: {doubt}")
+
+
+def of_model(name: object, doubt: str) -> Doubt:
+    """A doubt about one of several models."""
+    return as_doubt(doubt).changed(f"{name}: {doubt}")
+
+
+def as_doubt(text: str) -> Doubt:
+    return text if isinstance(text, Doubt) else Doubt(text)

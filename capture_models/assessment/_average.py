@@ -8,7 +8,7 @@ import pandas as pd
 
 from capture_models._registry import lookup
 from capture_models._shared import Reported, collect, warn, warn_all
-from capture_models._shared.doubts import caveat
+from capture_models._shared.doubts import caveat, of_model
 from capture_models._shared.labels import rows_of, split_prefix, variable_of
 from capture_models.assessment._compare import (
     checked_criterion,
@@ -135,7 +135,7 @@ def averaged(fits: Any, criterion: str | None, c_hat: float | None) -> Average:
         results = {name: _plain(result) for name, result in given.items()}
         for name in table.index[weights >= MINOR]:
             for doubt in _doubts(results[name], weights[name] >= min(MAJOR, weights.max())):
-                warn(f"{name}: {doubt}")
+                warn(of_model(name, doubt))
         results = {name: _widened(result, c_hat) for name, result in results.items()}
         mixed: dict[str, Averaged] = {}
         mix = mix_estimates if all(is_maximised) else mix_draws

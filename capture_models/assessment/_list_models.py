@@ -17,7 +17,7 @@ from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Proposal
 from capture_models._shared import Array, check_whole, collect, warn, warn_all
 from capture_models._shared.arguments import chosen_seed, progress_bar
-from capture_models._shared.doubts import MISFIT
+from capture_models._shared.doubts import MISFIT, of_model
 from capture_models._shared.labels import model_labels
 from capture_models.assessment._average import MAJOR, Average, ListSearch
 from capture_models.assessment._diagnose import printed_warnings
@@ -159,7 +159,7 @@ def _pass_on(name: str, fit: Posterior, order: int | None, said: list[str]) -> N
     """A model's doubts are the average's, but only the best one is expected to fit."""
     for doubt in (doubt for doubt in printed_warnings(fit) if doubt not in said):
         if not doubt.startswith(MISFIT):
-            warn(f"{name}: {doubt}")
+            warn(of_model(name, doubt))
         elif order is not None:
             higher = order + 1 < fit.data.n_occasions
             remedy = f"Try order={order + 1}, or" if higher else "Try strata=, or"

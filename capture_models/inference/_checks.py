@@ -3,7 +3,7 @@
 import numpy as np
 
 from capture_models._graph.density import at_draws
-from capture_models._shared import Array, warn
+from capture_models._shared import Array, Kind, warn
 from capture_models._shared.doubts import DISAGREEING
 from capture_models.components._model.built import BuiltModel
 from capture_models.components._model.request import SIZES
@@ -32,7 +32,9 @@ def check_convergence(trace: Trace) -> None:
     if not r_hat.max() <= GOOD_R_HAT:
         warn(
             f"{DISAGREEING}: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above "
-            f"{GOOD_R_HAT}. Do not use these figures; raise draws= or simplify the model."
+            f"{GOOD_R_HAT}. Do not use these figures; raise draws= or simplify the model.",
+            Kind.NOT_CONVERGED,
+            [labels[r_hat.argmax()]],
         )
     if ess.min() < GOOD_ESS:
         warn(

@@ -11,6 +11,7 @@ from capture_models._building import Call, build_compact
 from capture_models._graph.density import at_draws
 from capture_models._numerics.lattice import Lattice
 from capture_models._shared import Array, Tensor, check_choice, collect
+from capture_models._shared.doubts import as_doubt
 from capture_models._shared.labels import prefixed, split_prefix
 from capture_models.components._model.built import BuiltModel, Likelihood
 from capture_models.errors import ModelError
@@ -119,7 +120,11 @@ def joined(
     studies = {}
     for prefix, call in calls.items():
         others = tuple(f"{other}: " for other in calls if other != prefix)
-        own = tuple(x.removeprefix(f"{prefix}: ") for x in warnings if not x.startswith(others))
+        own = tuple(
+            as_doubt(x).changed(x.removeprefix(f"{prefix}: "), study="")
+            for x in warnings
+            if not x.startswith(others)
+        )
         marker = Extension(extension.lines, extension.terms) if extension and is_extended else None
         studies[prefix] = of(call, own, trace.within(prefix), None, marker)
     data = {prefix: call.data for prefix, call in calls.items()}

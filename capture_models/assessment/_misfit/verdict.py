@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 
 from capture_models._formulas.parse import parse
 from capture_models._registry import builder_options, lookup
-from capture_models._shared.doubts import MISFIT, of_study
+from capture_models._shared.doubts import MISFIT, Doubt, Kind, of_study
 from capture_models.assessment._misfit import (
     catches,
     closed,
@@ -80,7 +80,7 @@ class Verdict:
         return pd.DataFrame.from_dict(rows, orient="index", columns=["p_value", "failed"])
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Doubt]:
         if self.studies:
             return [of_study(k, doubt) for k, own in self.studies.items() for doubt in own.warnings]
         if not self.failed:
@@ -96,7 +96,8 @@ class Verdict:
         if rest:
             names = ", ".join(x.name for x in rest)
             parts.append(f"Other tests fail too ({names}), perhaps for the same reason.")
-        return [" ".join(filter(None, parts))]
+        text = " ".join(filter(None, parts))
+        return [Doubt(text, Kind.MISFIT, remedy=cause.options, model=cause.model)]
 
 
 def p_in_words(p_value: float) -> str:
