@@ -13,9 +13,10 @@ from capture_models._formulas.parts import Sample
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import Timed
+from capture_models.observations import _has as has
 from capture_models.observations._checks import tidy
 from capture_models.observations._covariates import time_varying
-from capture_models.observations._histories.animals import Histories, animal_name, not_yet_lost
+from capture_models.observations._histories.animals import animal_name, not_yet_lost
 from capture_models.observations._needs import covariate_table
 from capture_models.observations._schedule import covariates_by_occasion
 
@@ -71,7 +72,7 @@ class Profiles:
     ) -> None:
         self.data, self._weights, self._copies = data, weights, copies
         self._all = covariate_table(data)
-        has_series = isinstance(data, Histories)
+        has_series = has.histories(data)
         self._series = time_varying(self._all, data.labels) if has_series else {}
         self._occasions, self._group_keys = covariates_by_occasion(data)
         self._values: dict[str, pd.DataFrame] = {}
@@ -116,7 +117,7 @@ class Profiles:
         )
 
     def _who(self, row: int) -> str:
-        if isinstance(self.data, Histories):
+        if has.histories(self.data):
             return animal_name(self.data, row)
         return f"group {row + 1}"
 
@@ -132,7 +133,7 @@ class Profiles:
         """A covariate by animal: one column, or one for each occasion."""
         if name in self._all:
             return self._all[[name]]
-        assert isinstance(self.data, Histories)
+        assert has.histories(self.data)
         values = self._all.reindex(columns=[column or "" for column in self._series[name]])
         values.columns = range(self.data.n_occasions)
         # Only predictive draws ask what would have followed a loss on capture.

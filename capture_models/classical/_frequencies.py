@@ -10,6 +10,7 @@ from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
 from capture_models.errors import DataError, ModelError
 from capture_models.inference._maximum.wald import Wald
 from capture_models.observations import CaptureFrequencies, Data
+from capture_models.observations import _has as has
 from capture_models.observations._needs import closed_data, histories
 
 _HIGHEST_ORDER = 5
@@ -37,7 +38,7 @@ def chao(
     >>> round(chao(cm.datasets.load("hare")).estimate, 1)
     79.8
     """
-    if isinstance(data, CaptureFrequencies):
+    if has.only_frequencies(data):
         f, k = np.bincount(data.times_caught.clip(max=3) - 1, data.freq, 3), 1.0
     else:
         f = _frequencies("chao", data)

@@ -9,7 +9,8 @@ from capture_models._shared import Array, Reported, warn_all
 from capture_models.errors import DataError
 from capture_models.inference._maximum.wald import Wald, table
 from capture_models.inference._summary import as_text
-from capture_models.observations import CaptureHistories, Data, MArray, OccasionCounts
+from capture_models.observations import Data, OccasionCounts
+from capture_models.observations import _has as has
 from capture_models.observations._needs import any_data, closed_data
 
 
@@ -90,13 +91,13 @@ def jolly_seber(data: Data, *, corrected: bool = True, level: float = 0.95) -> J
 
 
 def _statistics(data: Data) -> tuple[OccasionCounts, Array]:
-    if isinstance(any_data(data), MArray):
+    if has.only_next_captures(any_data(data)):
         raise DataError("jolly_seber needs the unmarked animals caught, which an m-array lacks.")
     data = closed_data("jolly_seber", data)
     counts, given = data.to_counts(), data.occasion_covariates
     if counts.n_occasions < 3:
         raise DataError("jolly_seber needs at least three occasions.")
-    if isinstance(data, CaptureHistories):
+    if has.plain_histories(data):
         cells = data.to_marray().recaptures
         r = np.append(cells.sum(1), 0)
         z = np.array([cells[:t, t:].sum() for t in range(len(cells) + 1)])

@@ -1,20 +1,11 @@
 """Data as plain values from which they can be made again."""
 
+from dataclasses import replace
 from typing import Any, get_args
 
-import numpy as np
-
-from capture_models.observations import (
-    CaptureFrequencies,
-    CaptureHistories,
-    Data,
-    LiveDeadHistories,
-    OccasionCounts,
-    SpatialCaptures,
-    StateHistories,
-)
-from capture_models.observations._histories.animals import written
-from capture_models.observations._needs import clock_of
+from capture_models.observations import Data
+from capture_models.observations import _has as has
+from capture_models.observations._checks import frozen
 from capture_models.observations._provenance import with_source
 
 _DATA = {kind.__name__: kind for kind in get_args(Data)}
@@ -30,36 +21,12 @@ def put_together(kind: str, arguments: dict[str, Any], **about: Any) -> Data:
         arguments = arguments | {"sessions": dict(arguments["sessions"])}
     data = _DATA[kind](**arguments)
     with_source(data, **{"origin": ""} | about)  # formats before 7 have no origin
-    if "ids" in arguments:
-        data._set(ids=np.array(arguments["ids"]))  # row numbers stay numbers
+    if has.histories(data) and "ids" in arguments:
+        # The constructor makes text of them, but row numbers stay numbers.
+        data._set(store=replace(data._store, ids=frozen(arguments["ids"])))
     return data
-
-
-def _attributes(data: Data, *names: str) -> dict[str, Any]:
-    return {name: getattr(data, name) for name in names}
 
 
 def arguments_of(data: Data) -> dict[str, Any]:
     """Those of its constructor."""
-    if isinstance(data, CaptureFrequencies):
-        return _attributes(data, "times_caught", "freq", "covariates")
-    shared = _attributes(data, "times", "labels", "occasion_covariates")
-    by_animal = "freq", "covariates", "ids"
-    if isinstance(data, CaptureHistories):
-        own = {"histories": written(data), **_attributes(data, *by_animal), "lists": data._lists}
-        if data._sessions:
-            own |= data._sessions.arguments
-    elif isinstance(data, StateHistories):
-        own = _attributes(data, "histories", "states", "unknown", *by_animal)
-    elif isinstance(data, LiveDeadHistories):
-        own = {"histories": written(data), **_attributes(data, *by_animal)}
-        shared["times"] = clock_of(data)[1]
-    elif isinstance(data, SpatialCaptures):
-        own = _attributes(data, "captures", "traps", "detector", "usage", "covariates", "units")
-    elif isinstance(data, OccasionCounts):
-        own = _attributes(data, "caught", "recaptured", "released")
-    else:
-        groups = None if data._groups.columns.empty else data._groups
-        own = _attributes(data, "released", "recaptures")
-        own |= {"groups": groups, "sampled": data._sampled}
-    return own | shared
+    return data._arguments()

@@ -122,6 +122,10 @@ class OccasionCounts(Scheduled):
         """These counts themselves."""
         return self
 
+    def _arguments(self) -> dict[str, Any]:
+        totals = {"caught": self.caught, "recaptured": self.recaptured, "released": self.released}
+        return totals | self._occasion_arguments()
+
     def _outline(self) -> Outline:
         rows = {"caught": self._caught}
         title = f"unmarked animals, {self.n_occasions} occasions"

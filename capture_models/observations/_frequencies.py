@@ -88,6 +88,9 @@ class CaptureFrequencies(Immutable):
         part._set(notes=(f"note: {count} left out, to keep those where {reason}",))
         return part
 
+    def _arguments(self) -> dict[str, Any]:
+        return {"times_caught": self.times_caught, "freq": self.freq, "covariates": self.covariates}
+
     def _outline(self) -> Outline:
         totals = pd.Series(self._freq).groupby(self._times_caught).sum()
         rows = {"times caught": totals.index, "how many": totals.to_numpy()}

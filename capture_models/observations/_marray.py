@@ -172,6 +172,15 @@ class MArray(Scheduled):
         part._set(notes=(*self._notes, f"note: {note}"))
         return part
 
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "released": self.released,
+            "recaptures": self.recaptures,
+            "groups": None if self._groups.columns.empty else self._groups,
+            "sampled": self._sampled,
+            **self._occasion_arguments(),
+        }
+
     def _outline(self) -> Outline:
         rows = {
             "released": [*self._released.sum(0), ""],

@@ -20,21 +20,13 @@ from capture_models.observations import (
     StateHistories,
     Timed,
 )
-from capture_models.observations._histories.animals import Histories, animal_name
+from capture_models.observations import _has as has
+from capture_models.observations._histories.animals import animal_name, store_of
 from capture_models.observations._provenance import notes_of
 
 CLOSED_DATA = (CaptureHistories, OccasionCounts)
 OPEN_DATA = (CaptureHistories, MArray)
 
-
-_OWN_MODELS = {
-    StateHistories: 'These histories record states. Use "multistate"; or data.pool_states(), to '
-    "count every state as caught.",
-    LiveDeadHistories: 'These are live-dead (LDLD) histories. Use "recovery", "live_dead" or '
-    '"known_fate"; or data.live_captures(), to leave the deaths out.',
-    SpatialCaptures: 'These captures have places. Use "spatial"; or data.to_histories(), to leave '
-    "the places out.",
-}
 _HOW_TO_READ: dict[type, str] = {
     StateHistories: 'each capture\'s state. Read the file with states="keep", or a log with state=',
     LiveDeadHistories: 'live-dead (LDLD) histories. Read the file with form="live_dead"',
@@ -43,16 +35,40 @@ _HOW_TO_READ: dict[type, str] = {
 }
 
 
+def _refuse_other_designs(data: Any) -> None:
+    """Refuse histories that hold more than captures, and name the models that take them."""
+    if has.states(data) and has.deaths(data):
+        raise DataError(
+            "These live-dead (LDLD) histories record states, and this has no place for both. Use "
+            'data.pool_states(), to count every state as seen alive, with "recovery", "live_dead" '
+            'or "known_fate"; or data.live_captures(), to leave the deaths out, with "multistate".'
+        )
+    if has.states(data):
+        raise DataError(
+            'These histories record states. Use "multistate"; or data.pool_states(), to count '
+            "every state as caught."
+        )
+    if has.deaths(data):
+        raise DataError(
+            'These are live-dead (LDLD) histories. Use "recovery", "live_dead" or "known_fate"; '
+            "or data.live_captures(), to leave the deaths out."
+        )
+    if has.places(data):
+        raise DataError(
+            'These captures have places. Use "spatial"; or data.to_histories(), to leave the '
+            "places out."
+        )
+
+
 def any_data(data: Any) -> Captures:
     """The data, if they are plain captures, as the classical methods and most models need."""
-    if type(data) in _OWN_MODELS:
-        raise DataError(_OWN_MODELS[type(data)])
-    if isinstance(data, CaptureHistories) and len(data.sessions or ()) > 1:
+    _refuse_other_designs(data)
+    if has.several_sessions(data):
         raise DataError(
             'These histories are a robust design. Use "robust"; or data.pool_sessions(), for one '
             "occasion a session; or data.session(label), for a closed model of one session."
         )
-    if isinstance(data, CaptureFrequencies):
+    if has.only_frequencies(data):
         raise DataError(
             "These data say how often each animal was caught, but not when, and this needs the "
             'occasions. Use "single_list" or cm.classical.chao(data), or give the histories.'
@@ -68,10 +84,17 @@ def any_data(data: Any) -> Captures:
     return data
 
 
-def require(name: str, data: Any, *kinds: type, sessions: bool = False) -> Any:
-    """The data, if they are of a kind that `name` takes. Few models take `sessions`."""
+def require(
+    name: str, data: Any, *kinds: type, sessions: bool = False, states: bool = False
+) -> Any:
+    """The data, if they are of a kind that `name` takes.
+
+    Few models take `sessions`, or `states` in live-dead histories.
+    """
+    if has.states(data) and has.deaths(data) and not (states and isinstance(data, kinds)):
+        _refuse_other_designs(data)
     if isinstance(data, kinds):
-        return any_data(data) if isinstance(data, CaptureHistories) and not sessions else data
+        return any_data(data) if has.plain_histories(data) and not sessions else data
     if kinds[0] in _HOW_TO_READ and isinstance(data, Data):
         raise DataError(f"{name} needs {_HOW_TO_READ[kinds[0]]}.")
     given = type(any_data(data)).__name__
@@ -94,7 +117,7 @@ def histories(name: str, data: Any) -> CaptureHistories:
 
 def closed_data(name: str, data: Any, marks: bool = True) -> CaptureHistories | OccasionCounts:
     """Histories or counts for the closed model `name`, without the occasions not sampled."""
-    if isinstance(require(name, data, *CLOSED_DATA), CaptureHistories):
+    if has.histories(require(name, data, *CLOSED_DATA)):
         return _without_unsampled(name, data)
     if marks and data.recaptured is None:
         raise DataError(
@@ -153,27 +176,29 @@ def _without_unsampled(name: str, data: CaptureHistories) -> CaptureHistories:
 
 def clock_of(data: Timed) -> tuple[tuple[Any, ...], Array]:
     """The labels and times of the moments between which animals survive."""
-    if isinstance(data, LiveDeadHistories):
-        return (*data.labels, data._end_label), np.append(data.times, data._end)
-    if isinstance(data, CaptureHistories) and data._sessions and len(data._sessions.sizes) > 1:
-        return data._sessions.labels, np.array(data._sessions.times)
+    if has.histories(data):
+        store = store_of(data)
+        if deaths := store.deaths:
+            return (*data.labels, deaths.end_label), np.append(data.times, deaths.end_time)
+        if store.sessions and len(store.sessions.sizes) > 1:
+            return store.sessions.labels, np.array(store.sessions.times)
     return data.labels, data.times
 
 
 def covariate_table(data: Data) -> pd.DataFrame:
     """The covariates of each history, or of each group of an m-array. Counts have none."""
-    if isinstance(data, Histories):
-        return data._covariates
-    return data._groups if isinstance(data, MArray) else pd.DataFrame(index=[0])
+    if has.histories(data):
+        return store_of(data).covariates
+    return data._groups if has.only_next_captures(data) else pd.DataFrame(index=[0])
 
 
 def are_lists(data: Any) -> bool:
     """Whether the occasions are lists of cases."""
-    return isinstance(data, CaptureHistories) and data._lists
+    return has.lists(data)
 
 
 def individuals(data: Any) -> str:
     """What to call those in the data. One list may be of either animals or cases."""
-    if isinstance(data, CaptureFrequencies):
+    if has.only_frequencies(data):
         return "individuals"
     return "cases" if are_lists(data) else "animals"

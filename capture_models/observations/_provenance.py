@@ -45,6 +45,10 @@ class Immutable:
         """Where the data came from, if they were read from a file, simulated or are bundled."""
         return self._source
 
+    def _arguments(self) -> dict[str, Any]:
+        """Those with which the constructor makes these data again."""
+        raise NotImplementedError
+
     def _outline(self) -> Outline:
         raise NotImplementedError
 

@@ -10,6 +10,7 @@ import pandas as pd
 from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, OccasionCounts
+from capture_models.observations import _has as has
 from capture_models.observations._checks import numbers
 from capture_models.observations._histories.animals import complete_covariates, first_capture
 from capture_models.observations._needs import closed_data, histories
@@ -30,7 +31,7 @@ class Removals:
     def of(cls, name: str, data: Any, effort: str | None = None) -> "Removals":
         data = closed_data(name, data, marks=False)
         counts = data.to_counts()
-        if isinstance(data, CaptureHistories):
+        if has.histories(data):
             row, when, freq = np.arange(len(data.freq)), first_capture(data), np.abs(data.freq)
         else:
             catches = _catches(name, data)

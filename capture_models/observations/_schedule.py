@@ -78,6 +78,11 @@ class Scheduled(Immutable):
     def _place(self, position: int) -> str:
         return f"Occasion {self._labels[position]}"
 
+    def _occasion_arguments(self) -> dict[str, Any]:
+        """Those that made the occasions."""
+        covariates = self.occasion_covariates
+        return {"times": self._times, "labels": self._labels, "occasion_covariates": covariates}
+
     def _schedule(self, by: Sequence[str] = ()) -> dict[str, Any]:
         """Constructor arguments that carry the occasions to a form that keeps the groups `by`."""
         kept = self.occasion_covariates

@@ -9,6 +9,7 @@ from capture_models._shared import Array
 from capture_models._shared.doubts import OTHER_FORM
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, LiveDeadHistories, StateHistories
+from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import Histories
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
@@ -21,13 +22,19 @@ _TOO_MANY_FOR_CHANCE = 20
 
 def histories(hints: Hints, rows: Any, *more: Any, lists: bool = False, **named: Any) -> Histories:
     """The type that the hints ask for, from its constructor's arguments."""
-    if hints.keeps_states + (hints.form is not None) + (hints.sessions is not None) > 1:
+    if hints.sessions is not None and (hints.keeps_states or hints.form):
         raise DataError(
-            "No model here combines states, sessions and deaths. Keep one of them; "
+            "No model here combines sessions with states or deaths. Keep one of them; "
             'states="pool" counts every state as caught.'
         )
+    if hints.form and hints.unknown is not None:
+        raise DataError(
+            "Live-dead histories have no code for a state that is not known. Leave out unknown=, "
+            'and that code is one more state; or pass states="pool" in its place.'
+        )
     if hints.form:
-        return LiveDeadHistories(rows, *more, **named)
+        states = hints.states if hints.keeps_states else None
+        return LiveDeadHistories(rows, *more, **named, states=states)
     if hints.keeps_states:
         order = hints.states if isinstance(hints.states, list) else None
         return StateHistories(rows, *more, **named, states=order, unknown=hints.unknown)
@@ -37,7 +44,7 @@ def histories(hints: Hints, rows: Any, *more: Any, lists: bool = False, **named:
 def check_used(hints: Hints, data: Any) -> None:
     """Refuse a hint that only histories can follow, for a file of another form."""
     for name in ("form", "sessions", "session", "state", "unknown"):
-        if getattr(hints, name) is not None and not isinstance(data, Histories):
+        if getattr(hints, name) is not None and not has.histories(data):
             raise DataError(f"{name}= is for histories, and this holds {type(data).__name__}.")
 
 

@@ -17,6 +17,7 @@ from capture_models.readers._table import Table
 
 # The comment in which `write_inp` keeps what the format has no place for.
 OURS = "capture_models "
+_WITH_DEATHS = ("live_dead", "states_and_deaths")
 
 
 def looks_like_inp(text: str, name: str) -> bool:
@@ -83,12 +84,12 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
 def _settle_form(table: Table, own: dict[str, Any]) -> None:
     """Take what the file says of itself as hints, where the user gave none."""
     hints, form = table.hints, own.get("form")
-    if form == "live_dead":
-        hints.form = form
+    if form in _WITH_DEATHS:
+        hints.form = "live_dead"
     has_states = table.cells["history"].str.contains("[2-9A-Za-z]").any()
     if hints.states is None and "states" in own:
         hints.states, hints.unknown = own["states"], hints.unknown or own["unknown"]
-    elif hints.states is None and form == "states" and has_states:
+    elif hints.states is None and form in ("states", "states_and_deaths") and has_states:
         hints.states = "keep"
     # In a robust design, MARK gives the occasions of a session intervals of 0.
     times, sizes = np.unique(own.get("times", ()), return_counts=True)

@@ -21,10 +21,11 @@ _NO_MODEL = {
     "nest": "visits to nests",
     "barker": "resightings between the occasions",
     "bto": "recoveries with no numbers marked",
-    "^(ms|multi|rd|robust).*(dead|both|recov)": "deaths together with states or sessions",
+    "^(rd|robust).*(dead|both|recov)": "deaths together with states or sessions",
     "poisson|logitnor|resight": "resightings with unmarked animals",
 }
 _FORMS = {
+    "^(ms|multi).*(dead|both|recov)": "states_and_deaths",
     "known|dead|both|brownie|recov|burnham$": "live_dead",
     "multistrat|multistate|^ms": "states",
     "robust|^rd": "sessions",

@@ -8,12 +8,8 @@ import numpy as np
 
 from capture_models._shared.files import write_whole
 from capture_models.errors import DataError
-from capture_models.observations import (
-    CaptureHistories,
-    LiveDeadHistories,
-    SpatialCaptures,
-    StateHistories,
-)
+from capture_models.observations import CaptureHistories, LiveDeadHistories, StateHistories
+from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import Histories, complete_covariates, written
 from capture_models.observations._histories.captures import sessions_of
 from capture_models.observations._needs import clock_of
@@ -28,9 +24,9 @@ def write_inp(
     An opening comment holds their names, the occasions' times, and any states or sessions, which
     `read` restores. The format has no place for occasion covariates or ids.
     """
-    if not isinstance(data, Histories):
+    if not has.histories(data):
         raise DataError("A MARK file holds histories. Give CaptureHistories.")
-    if isinstance(data, SpatialCaptures):
+    if has.places(data):
         raise DataError(
             "A MARK file has no place for traps. To leave them out, write data.to_histories(); to "
             "keep them, save the tables data.captures and data.traps."
@@ -63,14 +59,14 @@ def write_inp(
 
 def _form(data: Histories) -> dict[str, Any]:
     """What tells these histories from ordinary ones."""
-    if isinstance(data, LiveDeadHistories):
-        return {"form": "live_dead", "times": clock_of(data)[1].tolist()}
-    if isinstance(data, StateHistories):
-        for name in (
-            x for x in (*data.states, data.unknown or "U") if len(x) > 1 or not x.isalnum()
-        ):
-            raise DataError(f"In a MARK file a state is one letter or digit. Rename {name!r}.")
-        return {"states": data.states, "unknown": data.unknown}
-    return (
-        sessions_of(data).arguments if isinstance(data, CaptureHistories) and data.sessions else {}
-    )
+    form: dict[str, Any] = {}
+    if has.deaths(data):
+        form |= {"form": "live_dead", "times": clock_of(data)[1].tolist()}
+    if has.states(data):
+        for name in (*data.states, data.unknown or "U"):
+            if len(name) > 1 or not name.isalnum():
+                raise DataError(f"In a MARK file a state is one letter or digit. Rename {name!r}.")
+        form |= {"states": data.states, "unknown": data.unknown}
+    if has.sessions(data):
+        form |= sessions_of(data).arguments
+    return form

@@ -14,7 +14,8 @@ from capture_models.classical._likelihoods import LIKELIHOODS
 from capture_models.errors import DataError, ModelError
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._samplers.ladder import sample_posterior
-from capture_models.observations import CaptureFrequencies, Data, SpatialCaptures
+from capture_models.observations import Data
+from capture_models.observations import _has as has
 from capture_models.simulation._simulate import run
 
 _RATIOS = ("petersen", "chapman", "bailey", "schnabel", "schumacher_eschmeyer")
@@ -76,7 +77,7 @@ def _true_value(parameter: str, values: Mapping[str, Any], data: Data) -> float:
     value = np.asarray(values[variable], float)
     if value.ndim == 0:
         return float(value)
-    if isinstance(data, CaptureFrequencies | SpatialCaptures):
+    if not has.occasions(data) or has.places(data):
         raise ModelError(f"{variable} has several true values. Judge another parameter, such as N.")
     labels = [str(x) for x in data.labels]
     # Cormack's p starts on the second occasion.

@@ -1,106 +1,78 @@
 """What every kind of individual history shares: rows of animals, with their covariates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
-from capture_models.observations._checks import numbers, whole
-from capture_models.observations._covariates import checked_covariates, sketch
+from capture_models.observations._covariates import sketch
 from capture_models.observations._histories.encoding import encode
 from capture_models.observations._histories.selection import chosen_rows
+from capture_models.observations._histories.store import Store
 from capture_models.observations._provenance import keeps_source
 from capture_models.observations._schedule import Scheduled
 
 _Kind = TypeVar("_Kind", bound="Histories")
 
 
-def row_names(histories: Any, ids: Any) -> Callable[[int], str]:
-    """How a message names each row."""
-    names = None if ids is None else np.asarray(ids).astype(str)
-    if names is not None and names.shape != (len(histories),):
-        raise DataError("ids must have one entry for each history.")
-    return lambda row: f"Row {row + 1}" if names is None else f"Animal {names[row]}"
-
-
 class Histories(Scheduled):
-    """Rows of like animals. A code is above 0 for a capture, 0 for a miss and -1 for a dot."""
+    """A view of a `Store`. Each public class adds the methods that its design calls for."""
 
-    _BY_ROW: ClassVar[tuple[str, ...]] = ("codes", "freq", "ids")
-    _codes: Array
-    _freq: Array
-    _covariates: pd.DataFrame
-    _ids: Array
-    _lists = False
+    _store: Store
 
-    def _set_rows(self, codes: Array, freq: Any, covariates: Any, ids: Any) -> Array:
-        """Check and keep the rows that hold any animal. Returns which those are."""
-        place = row_names(codes, ids)
-        counts = np.ones(len(codes)) if freq is None else numbers(freq, "freq")
-        frame = checked_covariates(covariates, len(codes), self._labels)
-        for name, size in (("freq", len(counts)), ("covariates", len(frame))):
-            if size != len(codes):
-                raise DataError(
-                    f"{name} has {size} rows for {len(codes)} histories. Give one for each."
-                )
-        counts = whole(counts, "freq", place, signed=True)
-        keep = counts != 0
-        if not (codes[keep] > 0).any():
-            raise DataError("Nobody was caught on any occasion, so there is nothing to estimate.")
-        for at in np.flatnonzero(keep & ~(codes > 0).any(1))[:1]:
-            raise DataError(
-                f"{place(at)}: the history is all zeros, but an animal never caught cannot be in "
-                "the data. Remove the row; the models estimate how many such animals there are."
-            )
-        names = np.arange(1, len(codes) + 1) if ids is None else np.asarray(ids).astype(str)
-        self._set(codes=codes[keep], freq=counts[keep], ids=names[keep])
-        self._set(covariates=frame[keep].reset_index(drop=True))
-        return keep
+    def _set_store(self, store: Store, occasion_covariates: Any) -> None:
+        self._set(store=store)
+        self._set_occasion_covariates(occasion_covariates, store.covariates)
+
+    def _animal_arguments(self) -> dict[str, Any]:
+        return {"freq": self.freq, "covariates": self.covariates, "ids": self.ids}
 
     def _written(self, rows: Any) -> list[str]:
-        return encode(self._codes[rows])
+        return encode(self._store.codes[rows])
 
     def _rows(self) -> dict[str, Any]:
         """Constructor arguments that carry the animals to another form."""
-        ids = self._ids if self._ids.dtype.kind == "U" else None
-        return {"freq": self._freq, "covariates": self._covariates, "ids": ids}
+        ids = self._store.ids if self._store.ids.dtype.kind == "U" else None
+        return {"freq": self._store.freq, "covariates": self._store.covariates, "ids": ids}
 
     def _sketches(self) -> list[str]:
-        return [f"{name}: {sketch(x, self._freq)}" for name, x in self._covariates.items()]
+        return [
+            f"{name}: {sketch(x, self._store.freq)}" for name, x in self._store.covariates.items()
+        ]
 
     @property
     def sampled(self) -> Array:
         """False where a history has a dot."""
-        return self._codes >= 0
+        return self._store.codes >= 0
 
     @property
     def freq(self) -> Array:
         """Animals in each row; negative for those not released after their last capture."""
-        return self._freq
+        return self._store.freq
 
     @property
     def covariates(self) -> pd.DataFrame:
         """A copy of the individual covariates."""
-        return self._covariates.copy()
+        return self._store.covariates.copy()
 
     @property
     def ids(self) -> Array:
         """Each row's name; its number, from 1, unless given."""
-        return self._ids
+        return self._store.ids
 
     @property
     def n_individuals(self) -> int:
         """The number of different animals caught."""
-        return int(np.abs(self._freq).sum())
+        return int(np.abs(self._store.freq).sum())
 
     @property
     def caught(self) -> Array:
         """Animals caught on each occasion."""
-        return np.einsum("i,ij->j", np.abs(self._freq), self._codes > 0)
+        return np.einsum("i,ij->j", np.abs(self._store.freq), self._store.codes > 0)
 
     @keeps_source
     def subset(self, rows: Any = None, /, **values: Any) -> Self:
@@ -121,25 +93,28 @@ class Histories(Scheduled):
         >>> data.subset(sex="F").n_individuals
         13
         """
-        keep, reason = chosen_rows(self._covariates, rows, values)
-        count = np.abs(self._freq[~keep]).sum()
+        keep, reason = chosen_rows(self._store.covariates, rows, values)
+        count = np.abs(self._store.freq[~keep]).sum()
         note = f"{count:,} of {self.n_individuals:,} left out, to keep those where {reason}"
-        part = with_rows(self, keep, self._covariates[keep].reset_index(drop=True))
+        part = with_rows(self, keep)
         part._set(notes=(*self._notes, f"note: {note}"))
         return part
 
 
-def with_rows(data: _Kind, rows: Array, covariates: pd.DataFrame) -> _Kind:
-    """These rows of the data, with new covariates."""
+def with_rows(data: _Kind, rows: Array, covariates: pd.DataFrame | None = None) -> _Kind:
+    """These rows of the data, with new covariates if those are given."""
     part = copy(data)
-    part._set(**{name: getattr(data, f"_{name}")[rows] for name in data._BY_ROW})
-    part._set(covariates=covariates, origin="")
+    part._set(store=data._store.rows(rows, covariates), origin="")
     return part
 
 
+def store_of(data: Histories) -> Store:
+    return data._store
+
+
 def codes_of(data: Histories) -> Array:
-    """The histories, with -1 for a dot."""
-    return data._codes
+    """The histories, with -1 for a dot, and 1, 2, ... for any states."""
+    return data._store.codes
 
 
 def written(data: Histories) -> list[str]:
@@ -148,11 +123,11 @@ def written(data: Histories) -> list[str]:
 
 
 def first_capture(data: Histories) -> Array:
-    return (data._codes > 0).argmax(1)
+    return (data._store.codes > 0).argmax(1)
 
 
 def last_capture(data: Histories) -> Array:
-    return data.n_occasions - 1 - (data._codes > 0)[:, ::-1].argmax(1)
+    return data.n_occasions - 1 - (data._store.codes > 0)[:, ::-1].argmax(1)
 
 
 def lost_on(data: Histories) -> Array:
@@ -174,7 +149,7 @@ def recapturable(data: Histories) -> Array:
 
 def animal_name(data: Histories, row: int) -> str:
     name = data.ids[row]
-    unit = "case" if data._lists else "animal"
+    unit = "case" if data._store.lists else "animal"
     who = f"{unit} {name}" if isinstance(name, str) else f"the {unit} in row {name}"
     return f'{who} (history "{data._written([row])[0]}")'
 
@@ -183,9 +158,9 @@ def complete_covariates(data: Histories, names: str | Sequence[str] | None) -> l
     """The names as a list, once each is known to exist and to have no blank."""
     chosen = [names] if isinstance(names, str) else list(names or [])
     for name in chosen:
-        if name not in data._covariates:
-            raise DataError(unknown("covariate", name, data._covariates))
-        for row in np.flatnonzero(data._covariates[name].isna())[:1]:
+        if name not in data._store.covariates:
+            raise DataError(unknown("covariate", name, data._store.covariates))
+        for row in np.flatnonzero(data._store.covariates[name].isna())[:1]:
             raise DataError(
                 f"{name} is missing for {animal_name(data, row)}. Fill it in, or leave such "
                 "rows out with data.subset."

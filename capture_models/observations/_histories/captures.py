@@ -16,10 +16,11 @@ from capture_models.observations._histories.animals import (
     first_capture,
     last_capture,
     recapturable,
-    row_names,
+    written,
 )
 from capture_models.observations._histories.encoding import decode, encode
 from capture_models.observations._histories.sessions import Sessions
+from capture_models.observations._histories.store import checked_store, row_names
 from capture_models.observations._marray import MArray
 from capture_models.observations._pooling import Pools, plan, pooled_covariates
 from capture_models.observations._provenance import Outline, keeps_source
@@ -63,7 +64,6 @@ class CaptureHistories(Histories):
     [13, 6, 2]
     """
 
-    _sessions: Sessions | None = None
     # A reader, so it is attached from above, by `_released.py`.
     from_frame: ClassVar[Callable[..., "CaptureHistories"]]
 
@@ -82,31 +82,42 @@ class CaptureHistories(Histories):
         session_times: Any = None,
     ) -> None:
         codes = decode(histories, row_names(histories, ids))
+        grouped = None
         if sessions is not None:
             grouped, times = Sessions.of_study(codes.shape[1], sessions, times, session_times)
             occasion_covariates = grouped.by_occasion(occasion_covariates)
-            self._set(sessions=grouped)
         elif session_times is not None:
             raise DataError("session_times needs sessions=, the number of occasions in each.")
         self._set_schedule(codes.shape[1], times, labels)
-        self._set_rows(codes, freq, covariates, ids)
-        self._set(lists=bool(lists))
-        self._set_occasion_covariates(occasion_covariates, self._covariates)
+        store = checked_store(
+            codes, freq, covariates, ids, self._labels, lists=bool(lists), sessions=grouped
+        )
+        self._set_store(store, occasion_covariates)
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = {
+            "histories": written(self),
+            **self._animal_arguments(),
+            "lists": self._store.lists,
+        }
+        if self._store.sessions:
+            arguments |= self._store.sessions.arguments
+        return arguments | self._occasion_arguments()
 
     @property
     def histories(self) -> Array:
         """The 0/1 matrix, a row for each history and a column for each occasion."""
-        return frozen((self._codes == 1).astype(np.int8))
+        return frozen((self._store.codes == 1).astype(np.int8))
 
     @property
     def sessions(self) -> dict[Any, int] | None:
         """In a robust design, the number of occasions in each session, by its label."""
-        return dict(zip(own.labels, own.sizes)) if (own := self._sessions) else None
+        return dict(zip(own.labels, own.sizes)) if (own := self._store.sessions) else None
 
     @property
     def session_times(self) -> Array | None:
         """In a robust design, the time of each session."""
-        return None if self._sessions is None else np.array(self._sessions.times)
+        return None if self._store.sessions is None else np.array(self._store.sessions.times)
 
     def _count_by_occasion(self, occasion: Array, weights: Array) -> Array:
         return np.bincount(occasion, weights, self.n_occasions).astype(np.int64)
@@ -115,17 +126,17 @@ class CaptureHistories(Histories):
     def to_counts(self) -> OccasionCounts:
         """Totals by occasion."""
         caught = self.caught
-        recaptured = caught - self._count_by_occasion(first_capture(self), np.abs(self._freq))
-        released = caught - self._count_by_occasion(last_capture(self), (-self._freq).clip(0))
+        recaptured = caught - self._count_by_occasion(first_capture(self), np.abs(self._store.freq))
+        released = caught - self._count_by_occasion(last_capture(self), (-self._store.freq).clip(0))
         return OccasionCounts(caught, recaptured, released, **self._schedule())
 
     @keeps_source
     def to_marray(self, by: str | Sequence[str] | None = None) -> MArray:
         """The m-array: one for all animals, or one for each group of the covariates `by`."""
         names, size = complete_covariates(self, by), self.n_occasions
-        group = np.zeros(len(self._freq), int)
+        group = np.zeros(len(self._store.freq), int)
         if names:
-            group = self._covariates.groupby(names, observed=True).ngroup().to_numpy()
+            group = self._store.covariates.groupby(names, observed=True).ngroup().to_numpy()
         leaders = np.unique(group, return_index=True)[1]
         count, what = len(leaders) * size**2, "groups times occasions squared"
         limits.check("The m-array has", count, what, limits.MARRAY_CELLS, "Use fewer groups")
@@ -134,16 +145,16 @@ class CaptureHistories(Histories):
                 f"An m-array cannot hold a dot that only some of a group's animals have, as for "
                 f"{animal_name(self, row)}. Use the histories, or by= to separate the groups."
             )
-        row, when = np.nonzero(self._codes == 1)
+        row, when = np.nonzero(self._store.codes == 1)
         again = np.append(row[1:] == row[:-1], False)
         cells = np.zeros((len(leaders), size, size + 1), np.int64)
-        weights = np.where(again, np.abs(self._freq[row]), self._freq[row].clip(0))
+        weights = np.where(again, np.abs(self._store.freq[row]), self._store.freq[row].clip(0))
         np.add.at(cells, (group[row], when, np.where(again, np.roll(when, -1), size)), weights)
         released, recaptures = cells.sum(2)[:, :-1], cells[:, :-1, 1:-1]
         sampled = ~self._dotted(group)
         if not names:
             return MArray(released[0], recaptures[0], sampled=sampled, **self._schedule())
-        groups = self._covariates[names].iloc[leaders]
+        groups = self._store.covariates[names].iloc[leaders]
         return MArray(released, recaptures, groups=groups, sampled=sampled, **self._schedule(names))
 
     def _dotted(self, group: Array) -> Array:
@@ -170,25 +181,17 @@ class CaptureHistories(Histories):
         position, schedule = plan(self, pools, covariates)
         starts = np.unique(position, return_index=True)[1]
         frame = pooled_covariates(self.covariates, self._labels, position, schedule["labels"])
-        codes = np.maximum.reduceat(self._codes, starts, axis=1)
-        if self._sessions:
-            schedule |= self._sessions.pooled(position)
+        codes = np.maximum.reduceat(self._store.codes, starts, axis=1)
+        if self._store.sessions:
+            schedule |= self._store.sessions.pooled(position)
         rows: dict[str, Any] = self._rows() | {"covariates": frame}
-        return CaptureHistories(encode(codes), **rows, lists=self._lists, **schedule)
-
-    def _in_sessions(self) -> Sessions:
-        if self._sessions is None:
-            raise DataError(
-                "These histories have no sessions. Say how many occasions each has, as in "
-                'cm.read(path, sessions=[2, 2, 4]); or name a log\'s column, as in session="year".'
-            )
-        return self._sessions
+        return CaptureHistories(encode(codes), **rows, lists=self._store.lists, **schedule)
 
     @keeps_source
     def pool_sessions(self) -> "CaptureHistories":
         """One occasion for each session. An occasion covariate keeps its first value there."""
-        sessions = self._in_sessions()
-        codes = np.maximum.reduceat(self._codes, sessions.starts, axis=1)
+        sessions = sessions_of(self)
+        codes = np.maximum.reduceat(self._store.codes, sessions.starts, axis=1)
         frame = pooled_covariates(self.covariates, self._labels, sessions.of, sessions.labels)
         table = self._by_occasion.groupby([*self._keys, sessions.of[self._by_occasion.index]])
         return CaptureHistories(
@@ -202,18 +205,18 @@ class CaptureHistories(Histories):
     @keeps_source
     def session(self, label: Any) -> "CaptureHistories":
         """The occasions of one session and the animals caught in it, for a closed model."""
-        sessions = self._in_sessions()
+        sessions = sessions_of(self)
         if str(label) not in (names := [str(x) for x in sessions.labels]):
             raise DataError(unknown("session", label, names))
         at = np.flatnonzero(sessions.of == names.index(str(label)))
-        freq = np.where(last_capture(self) > at[-1], np.abs(self._freq), self._freq)
+        freq = np.where(last_capture(self) > at[-1], np.abs(self._store.freq), self._store.freq)
         # Named by label, so that a covariate that changes stays with its occasion.
         every = np.arange(self.n_occasions)
         frame = pooled_covariates(self.covariates, self._labels, every, self._labels)
         rows = self._rows()
-        rows.update(freq=freq * (self._codes[:, at] > 0).any(1), covariates=frame)
+        rows.update(freq=freq * (self._store.codes[:, at] > 0).any(1), covariates=frame)
         return CaptureHistories(
-            encode(self._codes[:, at]),
+            encode(self._store.codes[:, at]),
             **rows,
             times=self._times[at],
             labels=[self._labels[i] for i in at],
@@ -222,24 +225,29 @@ class CaptureHistories(Histories):
 
     def _outline(self) -> Outline:
         counts = self.to_counts()
-        names = ("cases", "on an earlier list") if self._lists else ("caught", "recaptured")
+        names = ("cases", "on an earlier list") if self._store.lists else ("caught", "recaptured")
         rows: dict[str, Any] = dict(zip(names, (counts.caught, counts.recaptured)))
-        if (self._freq < 0).any():
+        if (self._store.freq < 0).any():
             rows["released"] = counts.released
         if not self.sampled.all():
-            rows["not sampled"] = np.abs(self._freq) @ ~self.sampled
+            rows["not sampled"] = np.abs(self._store.freq) @ ~self.sampled
         by_session = []
-        if sessions := self._sessions:
+        if sessions := self._store.sessions:
             rows = {"session": [sessions.labels[i] for i in sessions.of], **rows}
-            seen = np.maximum.reduceat(self._codes, sessions.starts, axis=1) > 0
-            by_session = [sessions.table(np.abs(self._freq) @ seen)]
-        who, axis = ("cases", "list") if self._lists else ("animals", "occasion")
+            seen = np.maximum.reduceat(self._store.codes, sessions.starts, axis=1) > 0
+            by_session = [sessions.table(np.abs(self._store.freq) @ seen)]
+        who, axis = ("cases", "list") if self._store.lists else ("animals", "occasion")
         title = f"{self.n_individuals:,} {who}, {self.n_occasions} {axis}s"
         title += f" in {len(sessions.sizes)} sessions" if sessions else ""
         outline = self._by_time(title, rows, self._sketches(), axis)
         return Outline(title, [*outline.tables, *by_session], outline.lines)
 
 
-def sessions_of(data: CaptureHistories) -> Sessions:
+def sessions_of(data: Histories) -> Sessions:
     """Refuses histories that have none."""
-    return data._in_sessions()
+    if data._store.sessions is None:
+        raise DataError(
+            "These histories have no sessions. Say how many occasions each has, as in "
+            'cm.read(path, sessions=[2, 2, 4]); or name a log\'s column, as in session="year".'
+        )
+    return data._store.sessions

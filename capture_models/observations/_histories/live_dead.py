@@ -4,13 +4,24 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from capture_models._shared import Array
+from capture_models._shared import Array, counted
 from capture_models.errors import DataError
 from capture_models.observations._checks import frozen, numbers, whole
-from capture_models.observations._histories.animals import Histories, lost_on, row_names
+from capture_models.observations._histories.animals import Histories, lost_on, written
 from capture_models.observations._histories.captures import CaptureHistories
 from capture_models.observations._histories.encoding import decode, encode
+from capture_models.observations._histories.states import (
+    StateHistories,
+    caught_by_state,
+    coded_states,
+    count_moves,
+    joined,
+    named_cells,
+    states_in,
+)
+from capture_models.observations._histories.store import Deaths, States, checked_store, row_names
 from capture_models.observations._provenance import Outline, keeps_source
 from capture_models.observations._schedule import named_by
 
@@ -28,17 +39,17 @@ class LiveDeadHistories(Histories):
         The time of each occasion, and then the end of the last interval.
     freq, covariates, occasion_covariates, labels, ids
         As for `CaptureHistories`.
+    states
+        If a pair starts with the state in which the animal was seen, as in ``"A0B001"``: every
+        state, in the order wanted; or ``"keep"`` for those seen, sorted. A death has no state.
 
     Examples
     --------
     >>> LiveDeadHistories(["100001", "101100", "001000"]).found_dead.tolist()
     [0, 1, 1]
+    >>> LiveDeadHistories(["A0B001", "B00000"], states="keep").states
+    ('A', 'B')
     """
-
-    _BY_ROW = (*Histories._BY_ROW, "dead")
-    _dead: Array
-    _end: float
-    _end_label: Any
 
     def __init__(
         self,
@@ -50,9 +61,14 @@ class LiveDeadHistories(Histories):
         *,
         labels: Any = None,
         ids: Any = None,
+        states: Any = None,
     ) -> None:
         place = row_names(histories, ids)
-        alive, dead = _pairs(decode(histories, place), place)
+        if states is None:
+            codes, named = decode(histories, place), None
+        else:
+            codes, named = _decode_states(histories, states, place)
+        alive, dead = _pairs(codes, place)
         size = alive.shape[1]
         moments = np.arange(1.0, size + 2) if times is None else numbers(times, "times")
         if len(moments) != size + 1 or not moments[-1] > moments[-2] or np.isinf(moments[-1]):
@@ -63,11 +79,27 @@ class LiveDeadHistories(Histories):
             )
         self._set_schedule(size, moments[:-1], labels)
         end = named_by(moments)[-1] if list(self._labels) == named_by(moments[:-1]) else "end"
-        keep = self._set_rows(alive, freq, covariates, ids)
-        # An animal that was found dead was released, whatever the sign of its frequency.
-        counts = np.where(dead[keep].any(1), np.abs(self._freq), self._freq)
-        self._set(dead=dead[keep], freq=counts, end=float(moments[-1]), end_label=end)
-        self._set_occasion_covariates(occasion_covariates, self._covariates)
+        deaths = Deaths(dead, float(moments[-1]), end)
+        store = checked_store(
+            alive, freq, covariates, ids, self._labels, deaths=deaths, states=named
+        )
+        self._set_store(store, occasion_covariates)
+
+    def _arguments(self) -> dict[str, Any]:
+        if self.states is None:
+            arguments: dict[str, Any] = {"histories": written(self)}
+        else:
+            arguments = {"histories": self._cells(slice(None)), "states": self.states}
+        return arguments | self._animal_arguments() | self._occasion_arguments()
+
+    def _occasion_arguments(self) -> dict[str, Any]:
+        times = np.append(self._times, self._deaths.end_time)
+        return super()._occasion_arguments() | {"times": times}
+
+    @property
+    def _deaths(self) -> Deaths:
+        assert self._store.deaths is not None
+        return self._store.deaths
 
     @classmethod
     def from_recoveries(cls, released: Any, recoveries: Any, **more: Any) -> "LiveDeadHistories":
@@ -86,56 +118,120 @@ class LiveDeadHistories(Histories):
     @property
     def alive(self) -> Array:
         """A 0/1 matrix of the occasions on which each history has the animal alive."""
-        return frozen((self._codes == 1).astype(np.int8))
+        return frozen((self._store.codes > 0).astype(np.int8))
 
     @property
     def dead(self) -> Array:
         """The same for the interval in which it was found dead."""
-        return frozen(self._dead.astype(np.int8))
+        return frozen(self._deaths.found.astype(np.int8))
 
     @property
     def found_dead(self) -> Array:
         """Animals found dead in each interval."""
-        return self._freq @ self._dead
+        return self._store.freq @ self._deaths.found
 
     @property
     def intervals(self) -> Array:
         """The length of the interval after each occasion."""
-        return np.diff([*self._times, self._end])
+        return np.diff([*self._times, self._deaths.end_time])
+
+    @property
+    def states(self) -> tuple[str, ...] | None:
+        """The name of each state, if the live captures have states."""
+        return None if self._store.states is None else self._store.states.names
+
+    @property
+    def unknown(self) -> None:
+        """None: these histories have no code for a state that is not known."""
+        return None
+
+    @property
+    def moves(self) -> pd.DataFrame | None:
+        """With states, how often a capture in each was followed by one in each, after any gap."""
+        return None if self.states is None else count_moves(self._store)
 
     @keeps_source
-    def live_captures(self) -> CaptureHistories:
-        """Ordinary histories, without the deaths."""
-        return CaptureHistories(encode(self._codes), **self._rows(), **self._schedule(self._keys))
+    def live_captures(self) -> CaptureHistories | StateHistories:
+        """The histories without the deaths: ordinary ones, or `StateHistories` with states."""
+        arguments = self._rows() | self._schedule(self._keys)
+        if states := self._store.states:
+            return StateHistories(states.spelt(self._store.codes), states=states.names, **arguments)
+        return CaptureHistories(encode(self._store.codes), **arguments)
+
+    @keeps_source
+    def pool_states(self) -> "LiveDeadHistories":
+        """Live-dead histories in which every state counts as seen alive."""
+        pairs = _interleaved(np.sign(self._store.codes), self._deaths.found)
+        return LiveDeadHistories(encode(pairs), **self._rows(), **self._occasion_arguments())
+
+    def _cells(self, rows: Any) -> Array:
+        """With states, a column of text for each half of a pair."""
+        seen = states_in(self._store).spelt(self._store.codes[rows])
+        return _interleaved(seen, np.where(self._deaths.found[rows], "1", "0"))
 
     def _written(self, rows: Any) -> list[str]:
-        pairs = np.stack([self._codes[rows], self._dead[rows]], -1)
-        return encode(pairs.reshape(len(pairs), -1))
+        if states := self._store.states:
+            return joined(self._cells(rows), states)
+        return encode(_interleaved(self._store.codes[rows], self._deaths.found[rows]))
 
     def _outline(self) -> Outline:
-        rows: dict[str, Any] = {"seen alive": self.caught, "found dead after": self.found_dead}
-        if (self._freq < 0).any():
-            rows["not released"] = np.abs(self._freq) @ lost_on(self)
+        title = f"{self.n_individuals:,} animals, {self.n_occasions} occasions"
+        rows: dict[str, Any] = {"seen alive": self.caught}
+        if self.states is not None:
+            title += f", {counted(len(self.states), 'state')}"
+            rows = {f"seen {name}": row for name, row in caught_by_state(self._store).items()}
+        rows["found dead after"] = self.found_dead
+        if (self._store.freq < 0).any():
+            rows["not released"] = np.abs(self._store.freq) @ lost_on(self)
         if (self.intervals != 1).any():
             rows["interval"] = [f"{gap:.3g}" for gap in self.intervals]
-        title = f"{self.n_individuals:,} animals, {self.n_occasions} occasions"
         return self._by_time(title, rows, self._sketches())
+
+
+def _interleaved(alive: Array, dead: Array) -> Array:
+    return np.stack([alive, dead], -1).reshape(len(alive), -1)
+
+
+def _check_paired(symbols: int) -> None:
+    if symbols % 2:
+        raise DataError(
+            f"The histories have {symbols} symbols, but live-dead histories have a pair for "
+            "each occasion. Add the last interval's, or check the form."
+        )
+
+
+def _decode_states(
+    histories: Any, states: Any, place: Callable[[int], str]
+) -> tuple[Array, States]:
+    """The codes of pairs that start with a state, and what those stand for."""
+    if isinstance(states, str) and states != "keep":
+        raise DataError(f'states is "keep" or lists their names, as in ["A", "B"]; not {states!r}.')
+    cells, names = named_cells(histories, place)
+    _check_paired(cells.shape[1])
+    fates = np.array(names)[cells[:, 1::2]]
+    if (wrong := ~np.isin(fates, ["0", "1", "."])).any():
+        row, pair = np.argwhere(wrong)[0]
+        raise DataError(
+            f"{place(row)}: pair {pair + 1} ends in {str(fates[row, pair])!r}. A death has no "
+            "state: write 1 if the animal was found dead, and otherwise 0."
+        )
+    # The 1 of a death is no state, so only the names in the first place of a pair are kept.
+    seen, used = pd.factorize(cells[:, ::2].ravel())
+    listed = None if isinstance(states, str) else states
+    alive, named = coded_states(seen.reshape(fates.shape), [names[i] for i in used], place, listed)
+    return _interleaved(alive, (fates == "1").astype(np.int8) - (fates == ".")), named
 
 
 def _pairs(codes: Array, place: Callable[[int], str]) -> tuple[Array, Array]:
     """The live captures and the deaths, once they are seen to make sense."""
-    if codes.shape[1] % 2:
-        raise DataError(
-            f"The histories have {codes.shape[1]} symbols, but live-dead histories have a pair for "
-            "each occasion. Add the last interval's, or check the form."
-        )
+    _check_paired(codes.shape[1])
     alive, dead = codes[:, ::2], codes[:, 1::2]
     gone = np.cumsum(dead == 1, axis=1) > (dead == 1)
     faults = [
         (dead < 0, "has a dot for its deaths. Write 0, and fix r at 0 if nobody looked"),
-        (gone & ((alive == 1) | (dead == 1)), "has a record after the animal's death. Correct one"),
+        (gone & ((alive > 0) | (dead == 1)), "has a record after the animal's death. Correct one"),
         (
-            (dead == 1) & (np.cumsum(alive == 1, axis=1) == 0),
+            (dead == 1) & (np.cumsum(alive > 0, axis=1) == 0),
             "is 01, a death before the animal was marked. Write 11 if it was marked on that "
             "occasion",
         ),

@@ -10,9 +10,10 @@ import pandas as pd
 from capture_models._shared import Array, limits
 from capture_models.errors import DataError
 from capture_models.observations._checks import frozen
-from capture_models.observations._histories.animals import Histories, row_names
+from capture_models.observations._histories.animals import Histories
 from capture_models.observations._histories.captures import CaptureHistories
 from capture_models.observations._histories.encoding import checked_rows, encode
+from capture_models.observations._histories.store import States, Store, checked_store, row_names
 from capture_models.observations._provenance import Outline, keeps_source
 
 
@@ -37,9 +38,6 @@ class StateHistories(Histories):
     ('A', 'B')
     """
 
-    _states: tuple[str, ...]
-    _unknown: str | None
-
     def __init__(
         self,
         histories: Any,
@@ -54,71 +52,103 @@ class StateHistories(Histories):
         unknown: Any = None,
     ) -> None:
         place = row_names(histories, ids)
-        cells, names = _cells(histories, place)
-        unknown = None if unknown is None else _name(unknown)
-        listed = _states([x for x in names if x not in ("0", ".", unknown)], states, unknown)
-        code = {"0": 0, ".": -1} | {x: i for i, x in enumerate([*listed, unknown], 1)}
-        for stray in (i for i, name in enumerate(names) if name not in code):
-            row, column = np.argwhere(cells == stray)[0]
-            raise DataError(
-                f"{place(row)}: occasion {column + 1} holds {names[stray]!r}, which is none of the "
-                f"states {', '.join(listed)}. Correct it, or add it to states=."
-            )
-        if unknown is not None and unknown not in names:
-            raise DataError(
-                f"No history holds {unknown!r}, the code for an unknown state. They hold "
-                f"{', '.join(listed)}. Correct unknown=, or leave it out."
-            )
-        codes = np.array([code[name] for name in names], np.int8)[cells]
+        codes, named = coded_states(*named_cells(histories, place), place, states, unknown)
         self._set_schedule(codes.shape[1], times, labels)
-        self._set_rows(codes, freq, covariates, ids)
-        self._set(states=listed, unknown=unknown)
-        self._set_occasion_covariates(occasion_covariates, self._covariates)
+        store = checked_store(codes, freq, covariates, ids, self._labels, states=named)
+        self._set_store(store, occasion_covariates)
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = {"histories": self.histories, "states": self.states, "unknown": self.unknown}
+        return arguments | self._animal_arguments() | self._occasion_arguments()
 
     @property
     def states(self) -> tuple[str, ...]:
         """The name of each state."""
-        return self._states
+        return states_in(self._store).names
 
     @property
     def unknown(self) -> str | None:
         """The code for a state that is not known, if there is one."""
-        return self._unknown
+        return states_in(self._store).unknown
 
     @property
     def histories(self) -> Array:
         """The states' names, a row for each history and a column for each occasion."""
-        return frozen(np.array(["0", *self._states, self._unknown or "", "."])[self._codes])
+        return frozen(states_in(self._store).spelt(self._store.codes))
 
     @property
     def moves(self) -> pd.DataFrame:
         """How often a capture in each state was followed by one in each, after any gap."""
-        row, when = np.nonzero(self._codes > 0)
-        state, size, same = self._codes[row, when] - 1, len(self._states), row[1:] == row[:-1]
-        counts = np.zeros((size + 1, size + 1), np.int64)
-        np.add.at(counts, (state[:-1][same], state[1:][same]), np.abs(self._freq[row[1:][same]]))
-        names = pd.Index(self._states)
-        return pd.DataFrame(counts[:size, :size], names.rename("from"), names.rename("to"))
+        return count_moves(self._store)
 
     @keeps_source
     def pool_states(self) -> CaptureHistories:
         """Ordinary histories, in which every state counts as caught."""
         schedule = self._schedule(self._keys)
-        return CaptureHistories(encode(np.sign(self._codes)), **self._rows(), **schedule)
+        return CaptureHistories(encode(np.sign(self._store.codes)), **self._rows(), **schedule)
 
     def _written(self, rows: Any) -> list[str]:
-        joiner = " " if max(map(len, (*self._states, self._unknown or ""))) > 1 else ""
-        return [joiner.join(row) for row in self.histories[rows].tolist()]
+        return joined(self.histories[rows], states_in(self._store))
 
     def _outline(self) -> Outline:
-        names = [f"in {x}" for x in self._states] + ["state unknown"] * bool(self._unknown)
-        rows = {x: np.abs(self._freq) @ (self._codes == i) for i, x in enumerate(names, 1)}
-        if (self._freq < 0).any():
+        rows = caught_by_state(self._store)
+        if (self._store.freq < 0).any():
             rows["released"] = self.pool_states().to_counts().released
         if not self.sampled.all():
-            rows["not sampled"] = np.abs(self._freq) @ ~self.sampled
+            rows["not sampled"] = np.abs(self._store.freq) @ ~self.sampled
         title = f"{self.n_individuals:,} animals, {self.n_occasions} occasions"
-        return self._by_time(f"{title}, {len(self._states)} states", rows, self._sketches())
+        return self._by_time(f"{title}, {len(self.states)} states", rows, self._sketches())
+
+
+def states_in(store: Store) -> States:
+    if store.states is None:
+        raise DataError('These histories have no states. Read the file with states="keep".')
+    return store.states
+
+
+def count_moves(store: Store) -> pd.DataFrame:
+    names = pd.Index(states_in(store).names)
+    row, when = np.nonzero(store.codes > 0)
+    state, size, same = store.codes[row, when] - 1, len(names), row[1:] == row[:-1]
+    counts = np.zeros((size + 1, size + 1), np.int64)
+    np.add.at(counts, (state[:-1][same], state[1:][same]), np.abs(store.freq[row[1:][same]]))
+    return pd.DataFrame(counts[:size, :size], names.rename("from"), names.rename("to"))
+
+
+def caught_by_state(store: Store) -> dict[str, Any]:
+    """Rows of a printout."""
+    states = states_in(store)
+    names = [f"in {name}" for name in states.names]
+    if states.unknown:
+        names.append("state unknown")
+    return {name: np.abs(store.freq) @ (store.codes == i) for i, name in enumerate(names, 1)}
+
+
+def joined(cells: Array, states: States) -> list[str]:
+    """Each row as text, with spaces if a state's name is more than one symbol."""
+    joiner = " " if max(map(len, (*states.names, states.unknown or ""))) > 1 else ""
+    return [joiner.join(row) for row in cells.tolist()]
+
+
+def coded_states(
+    cells: Array, names: list[str], place: Callable[[int], str], states: Any, unknown: Any = None
+) -> tuple[Array, States]:
+    """The codes for what `named_cells` found, and their meaning."""
+    unknown = None if unknown is None else _name(unknown)
+    listed = _states([x for x in names if x not in ("0", ".", unknown)], states, unknown)
+    code = {"0": 0, ".": -1} | {x: i for i, x in enumerate([*listed, unknown], 1)}
+    for stray in (i for i, name in enumerate(names) if name not in code):
+        row, column = np.argwhere(cells == stray)[0]
+        raise DataError(
+            f"{place(row)}: occasion {column + 1} holds {names[stray]!r}, which is none of the "
+            f"states {', '.join(listed)}. Correct it, or add it to states=."
+        )
+    if unknown is not None and unknown not in names:
+        raise DataError(
+            f"No history holds {unknown!r}, the code for an unknown state. They hold "
+            f"{', '.join(listed)}. Correct unknown=, or leave it out."
+        )
+    return np.array([code[name] for name in names], np.int8)[cells], States(listed, unknown)
 
 
 def in_order(names: Any) -> list[str]:
@@ -130,7 +160,7 @@ def _name(value: Any) -> str:
     return re.sub(r"^(\d+)\.0$", r"\1", str(value).strip())
 
 
-def _cells(histories: Any, place: Callable[[int], str]) -> tuple[Array, list[str]]:
+def named_cells(histories: Any, place: Callable[[int], str]) -> tuple[Array, list[str]]:
     """For each cell, the position of its text among the different ones; and those."""
     rows = checked_rows(histories, place)
     cells = rows if isinstance(rows, np.ndarray) else np.array([list(row) for row in rows])

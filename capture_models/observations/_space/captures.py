@@ -1,15 +1,17 @@
 """Captures that say where each was made."""
 
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array, Kind, counted, limits, unknown, warn
 from capture_models.errors import DataError
-from capture_models.observations._checks import numbers, table, whole
+from capture_models.observations._checks import frozen, numbers, table, whole
 from capture_models.observations._histories.animals import Histories, last_capture
 from capture_models.observations._histories.captures import CaptureHistories
+from capture_models.observations._histories.store import Places, checked_store
 from capture_models.observations._provenance import Outline, keeps_source
 from capture_models.observations._space.mask import inside
 from capture_models.observations._space.moves import Moves
@@ -60,13 +62,7 @@ class SpatialCaptures(Histories):
     [1, 2]
     """
 
-    _BY_ROW: ClassVar[tuple[str, ...]] = (*Histories._BY_ROW, "counts")
     _ONE_OCCASION_WILL_DO = True
-    _counts: Array
-    _traps: pd.DataFrame
-    _usage: Array
-    _detector: str
-    _units: str
 
     def __init__(
         self,
@@ -83,9 +79,9 @@ class SpatialCaptures(Histories):
         units: str | None = None,
     ) -> None:
         check_detector(detector)
-        self._set(traps=checked_traps(traps), detector=detector)
-        self._set(units=checked_units(self.locations, units))
-        log, names = table(captures, "captures"), self._traps["id"].tolist()
+        traps = checked_traps(traps)
+        units = checked_units(traps[["x", "y"]].to_numpy(), units)
+        log, names = table(captures, "captures"), traps["id"].tolist()
         if not set(_OWN_COLUMNS) <= set(log):
             raise DataError("captures needs the columns id, occasion and trap. Or use cm.read.")
         if log.empty:
@@ -100,29 +96,39 @@ class SpatialCaptures(Histories):
         limits.check("The study has", cells, what, limits.SPATIAL_CELLS, "Use longer occasions")
 
         self._set_schedule(size, times, labels)
-        self._set(usage=np.ones((len(names), size)) if effort is None else effort)
-        counts = self._tallied(log, animal, ids, np.abs(signed) - 1)
+        effort = frozen(np.ones((len(names), size)) if effort is None else effort)
+        counts = self._tallied(log, animal, ids, np.abs(signed) - 1, traps["id"], effort)
+        counts = self._as_detected(counts, detector, ids, animal, np.abs(signed) - 1)
         if covariates is None:
             covariates = _traits(
                 log.drop(columns=[*_OWN_COLUMNS, "count"], errors="ignore"), animal
             )
         released = np.where(np.bincount(animal, signed < 0) > 0, -1, 1)
-        self._set_rows(np.asarray(counts.any(2), np.int8), released, covariates, ids)
-        self._set(counts=counts)
-        self._set_occasion_covariates(occasion_covariates, self._covariates)
+        codes = np.asarray(counts.any(2), np.int8)
+        store = checked_store(codes, released, covariates, ids, self._labels)
+        places = Places(frozen(counts), traps, effort, detector, units)
+        self._set_store(replace(store, places=places), occasion_covariates)
         for row in np.flatnonzero((signed < 0) & (-signed <= last_capture(self)[animal]))[:1]:
             raise DataError(
                 f"{_row(row)}: the minus marks the death of {ids[animal[row]]!r}, which is caught "
                 "again later. Correct one of them."
             )
 
-    def _tallied(self, log: pd.DataFrame, animal: Array, ids: Array, when: Array) -> Array:
-        """The detections by animal, occasion and trap, once the detector is known to allow them."""
-        names, given = self._traps["id"], as_names(log["trap"])
+    def _tallied(
+        self,
+        log: pd.DataFrame,
+        animal: Array,
+        ids: Array,
+        when: Array,
+        names: pd.Series,
+        usage: Array,
+    ) -> Array:
+        """The detections by animal, occasion and trap."""
+        given = as_names(log["trap"])
         trap = pd.Index(names).get_indexer(pd.Index(given))
         for row in np.flatnonzero(trap < 0)[:1]:
             raise DataError(f"{_row(row)}: {unknown('trap', given[row], names[:12].tolist())}")
-        for row in np.flatnonzero(self._usage[trap, when] == 0)[:1]:
+        for row in np.flatnonzero(usage[trap, when] == 0)[:1]:
             raise DataError(
                 f"{_row(row)}: {ids[animal[row]]!r} is caught at trap {given[row]} on occasion "
                 f"{self._labels[when[row]]}, when its usage is 0. Correct the capture or the usage."
@@ -134,14 +140,20 @@ class SpatialCaptures(Histories):
             raise DataError(f"{_row(row)}: count is {times[row]}. Give 1 to a million, or no row.")
         counts = np.zeros((len(ids), self.n_occasions, len(names)), np.int32)
         np.add.at(counts, (animal, when, trap), times)
-        if self._detector == "multi":
+        return counts
+
+    def _as_detected(
+        self, counts: Array, detector: str, ids: Array, animal: Array, when: Array
+    ) -> Array:
+        """The counts that this detector can record. It refuses those that it cannot have made."""
+        if detector == "multi":
             for row in np.flatnonzero(counts.sum(2)[animal, when] > 1)[:1]:
                 raise DataError(
                     f"{_row(row)}: {ids[animal[row]]!r} is caught more than once on occasion "
                     f"{self._labels[when[row]]}, which a trap that holds animals cannot do. For "
                     'cameras or hair snags pass detector="proximity" or "count".'
                 )
-        if self._detector == "proximity" and (repeats := (counts - 1).clip(0).sum()):
+        if detector == "proximity" and (repeats := (counts - 1).clip(0).sum()):
             warn(
                 "Repeats of an animal at one trap and occasion count once, which leaves out "
                 f"{counted(repeats, 'detection')}. "
@@ -151,48 +163,57 @@ class SpatialCaptures(Histories):
             return counts.clip(0, 1)
         return counts
 
+    def _arguments(self) -> dict[str, Any]:
+        names = "captures", "traps", "detector", "usage", "covariates", "units"
+        return {name: getattr(self, name) for name in names} | self._occasion_arguments()
+
+    @property
+    def _places(self) -> Places:
+        assert self._store.places is not None
+        return self._store.places
+
     @property
     def detector(self) -> str:
         """``"multi"``, ``"proximity"`` or ``"count"``."""
-        return self._detector
+        return self._places.detector
 
     @property
     def units(self) -> str:
         """Those of the coordinates: ``"m"`` or ``"km"``."""
-        return self._units
+        return self._places.units
 
     @property
     def traps(self) -> pd.DataFrame:
         """A copy of the table of traps."""
-        return self._traps.copy()
+        return self._places.traps.copy()
 
     @property
     def locations(self) -> Array:
         """Each trap's x and y."""
-        return self._traps[["x", "y"]].to_numpy(copy=True)
+        return self._places.traps[["x", "y"]].to_numpy(copy=True)
 
     @property
     def usage(self) -> Array:
         """The effort of each trap (row) on each occasion."""
-        return self._usage
+        return self._places.usage
 
     @property
     def counts(self) -> Array:
         """The detections by animal, occasion and trap."""
-        return self._counts
+        return self._places.counts
 
     @property
     def captures(self) -> pd.DataFrame:
         """The table of id, occasion, trap and count."""
-        animal, when, trap = np.nonzero(self._counts)
-        died = (self._freq[animal] < 0) & (when == last_capture(self)[animal])
+        animal, when, trap = np.nonzero(self._places.counts)
+        died = (self._store.freq[animal] < 0) & (when == last_capture(self)[animal])
         columns = (
-            self._ids[animal],
+            self._store.ids[animal],
             np.where(died, -1, 1) * (when + 1),
-            self._traps["id"].array[trap],
+            self._places.traps["id"].array[trap],
         )
         frame = pd.DataFrame(dict(zip(_OWN_COLUMNS, columns)))
-        return frame.assign(count=self._counts[animal, when, trap].astype(np.int64))
+        return frame.assign(count=self._places.counts[animal, when, trap].astype(np.int64))
 
     def mask(
         self, buffer: float | None = None, spacing: float | None = None, *, within: Any = None
@@ -208,27 +229,30 @@ class SpatialCaptures(Histories):
     @keeps_source
     def to_histories(self) -> CaptureHistories:
         """On which occasions each animal was caught, wherever that was."""
-        codes = np.where(self._usage.any(0), self._codes.astype(str), ".")
+        codes = np.where(self._places.usage.any(0), self._store.codes.astype(str), ".")
         schedule = self._schedule(self._keys)
         return CaptureHistories(["".join(row) for row in codes], **self._rows(), **schedule)
 
     def _outline(self) -> Outline:
-        rows: dict[str, Any] = {"animals": self.caught, "detections": self._counts.sum((0, 2))}
-        if not self._usage.all():
-            rows["traps open"] = (self._usage > 0).sum(0)
+        rows: dict[str, Any] = {
+            "animals": self.caught,
+            "detections": self._places.counts.sum((0, 2)),
+        }
+        if not self._places.usage.all():
+            rows["traps open"] = (self._places.usage > 0).sum(0)
         title = f"{self.n_individuals:,} animals, {counted(self.n_occasions, 'occasion')}, "
-        title += f"{len(self._traps):,} {self._detector} detectors"
+        title += f"{len(self._places.traps):,} {self._places.detector} detectors"
         moved = moves_in(self).movers
         width, height = np.ptp(self.locations, axis=0)
         more = [
-            f"traps {nearest_gap(self.locations):.4g} {self._units} apart, over {width:.6g} by "
-            f"{height:.6g} {self._units}; {counted(moved, 'animal')} caught in more than one place"
+            f"traps {nearest_gap(self.locations):.4g} {self.units} apart, over {width:.6g} by "
+            f"{height:.6g} {self.units}; {counted(moved, 'animal')} caught in more than one place"
         ]
-        if ((self._usage != 0) & (self._usage != 1)).any():
-            more.append(f"usage: {self._usage.min():g} to {self._usage.max():g}")
-        if len(self._traps.columns) > 3:
-            more.append(f"trap covariates: {', '.join(self._traps.columns[3:])}")
-        if lost := (self._freq < 0).sum():
+        if ((self._places.usage != 0) & (self._places.usage != 1)).any():
+            more.append(f"usage: {self._places.usage.min():g} to {self._places.usage.max():g}")
+        if len(self._places.traps.columns) > 3:
+            more.append(f"trap covariates: {', '.join(self._places.traps.columns[3:])}")
+        if lost := (self._store.freq < 0).sum():
             more.append(f"{lost:,} not released")
         return self._by_time(title, rows, [*more, *self._sketches()])
 
