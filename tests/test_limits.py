@@ -1,21 +1,25 @@
 """What is too large is refused before the work, with its limit; and the manual has each limit."""
 
+import importlib
 import io
 import re
 import signal
 import zipfile
+from functools import cache
 
 import numpy as np
 import openpyxl
 import pytest
 import xarray
 from helpers import ROOT, quiet
+from limit_cases import LIMITS
 
 import capture_models as cm
 from capture_models._shared import limits
-from capture_models.readers import _limits
 
 HARE, CASES = cm.datasets.load("hare"), cm.datasets.load("spina_bifida")
+MANUAL = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
+GROUPS_ROW = "jolly_seber: groups |"
 
 
 def study(animals, occasions=4, **levels):
@@ -85,11 +89,87 @@ def test_refused_with_the_limit_and_a_remedy(call, limit):
         call()
 
 
-def test_the_manual_has_every_limit():
-    page = (ROOT / "docs" / "limits.md").read_text()
-    page = re.sub(r"(\d+) (million|MB)", r"\1,000,000", page)
-    for name, value in (vars(limits) | vars(_limits)).items():
-        assert not name.isupper() or re.search(rf"(?<![\d,]){value:,}(?!,?\d)", page), name
+@cache
+def constants_by_file():
+    return {
+        path: re.findall(r"(?m)^([A-Z_]+) = ", path.read_text(encoding="utf-8"))
+        for path in (ROOT / "capture_models").rglob("*.py")
+    }
+
+
+def home_of(name):
+    """The module that defines a limit: a module of limits, or else the only one with that name."""
+    paths = [path for path, names in constants_by_file().items() if name in names]
+    (path,) = [x for x in paths if x.stem.endswith("limits")] or paths
+    return importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+
+
+def value_of(name):
+    return getattr(home_of(name), name)
+
+
+def rows_of_the_manual():
+    """Each row of the table, as "subject: size |", with its numbers."""
+    rows, subject = {}, ""
+    for of, size, most in re.findall(r"(?m)^\|(.*)\| (.*) \| (\d.*) \|$", MANUAL.replace("`", "")):
+        subject = of.strip() or subject
+        numbers = re.findall(r"\d+", re.sub(" (million|MB)", "000000", most.replace(",", "")))
+        rows[f"{subject}: {size} |"] = list(map(int, numbers))
+    return rows
+
+
+def test_each_row_of_the_manual_is_its_own_constant():
+    shown, names = rows_of_the_manual(), {}
+    for limit in LIMITS:
+        (row,) = [x for x in shown if x.startswith(limit.row)]
+        if limit.name not in names.setdefault(row, []):
+            names[row].append(limit.name)
+    del shown[GROUPS_ROW]
+    assert shown == {row: list(map(value_of, names[row])) for row in names}
+
+
+def test_every_limit_has_a_case():
+    files = [path for path in constants_by_file() if path.stem.endswith("limits")]
+    declared = {name for path in files for name in constants_by_file()[path]}
+    assert len(files) >= 2
+    assert declared <= {limit.name for limit in LIMITS}
+
+
+@pytest.mark.parametrize("limit", LIMITS, ids=lambda limit: limit.name)
+def test_a_limit_admits_its_own_size_and_no_more(limit, monkeypatch):
+    home, lower = home_of(limit.name), limit.size - 1
+    monkeypatch.setattr(home, limit.name, lower)
+    words = rf"(limit of|limit is|up to|over) {lower:,}\b"
+    with pytest.raises((cm.DataError, cm.ModelError), match=words), quiet():
+        limit.call()
+    monkeypatch.setattr(home, limit.name, limit.size)
+    with quiet():
+        limit.call()
+
+
+def test_the_limit_on_the_groups_of_jolly_seber():
+    """It is small enough to try as it stands."""
+
+    def build(groups):
+        histories, weight = ["1010", "0111"] * groups, np.arange(groups).repeat(2)
+        data = cm.CaptureHistories(histories, covariates={"weight": weight})
+        with quiet():
+            return cm.build_model("jolly_seber", data, p="~weight")
+
+    (most,) = rows_of_the_manual()[GROUPS_ROW]
+    build(most)
+    with pytest.raises(cm.ModelError, match=rf"up to {most} "):
+        build(most + 1)
+
+
+def test_the_limit_on_profiles(monkeypatch):
+    assert f"exceed {value_of('_PROFILING'):,}, and says so" in " ".join(MANUAL.split())
+    always_seen = cm.CaptureHistories(["111", "110", "100"], [9, 5, 7])
+    size = 2 * 2**2  # rows times parameters squared
+    for most, words in ((size, "by profile likelihood"), (size - 1, "too large to profile")):
+        monkeypatch.setattr(home_of("_PROFILING"), "_PROFILING", most)
+        with pytest.warns(cm.InferenceWarning, match=words):
+            cm.mle("cormack", always_seen)
 
 
 def with_sheet(rows):
@@ -109,7 +189,7 @@ def test_a_workbook_is_measured_before_it_is_parsed(monkeypatch):
     stray = b'<row r="1000000"><c r="XFD1000000"><v>1</v></c></row>'
     with pytest.raises(cm.DataError, match="counting empty ones"):
         cm.read(with_sheet(b"<sheetData>" + row * 6000 + stray + b"</sheetData>"))
-    monkeypatch.setattr(_limits, "WORKBOOK_CELLS", 100_000)
+    monkeypatch.setattr(home_of("WORKBOOK_CELLS"), "WORKBOOK_CELLS", 100_000)
     with pytest.raises(cm.DataError, match="120,000 cells, above the limit"):
         cm.read(with_sheet(b"<sheetData>" + row * 6000 + b"</sheetData>"))
 
