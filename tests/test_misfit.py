@@ -2,11 +2,12 @@
 
 import re
 import shlex
+from itertools import cycle
 
 import numpy as np
 import pytest
 from default_cases import RIGHT_MODELS, WRONG_MODELS
-from default_priors import study
+from default_priors import replicate
 from helpers import outside, quiet, quiet_fit
 from populations import open_population, releases
 from scipy import stats
@@ -22,35 +23,68 @@ def named(case):
     return f"{case.model}, {case.truth}"
 
 
-def at_least(hits, share):
-    """The rate is not below this share, at odds of 1,000 to 1."""
-    assert stats.binomtest(int(sum(hits)), len(hits), share, "less").pvalue > 0.001
+def is_above(floor, usual, trials):
+    """Whether the trials succeed more often than `floor`, by Wald's sequential test.
+
+    It draws on them until the binomial likelihoods of the two rates are far enough apart. A rate
+    of `floor` or less passes at most 1 time in 100, and one of `usual` or more fails 1 in 1,000.
+    """
+    odds = 1.0
+    for success in trials:
+        odds *= usual / floor if success else (1 - usual) / (1 - floor)
+        if not 1 / 1000 < odds < 100:
+            return odds > 1
+    raise AssertionError("The trials ran out.")
 
 
-def by_cost(cases):
-    return [
-        x if x.model == "castledine" else pytest.param(x, marks=pytest.mark.slow) for x in cases
-    ]
+def test_the_sequential_test_keeps_its_word():
+    rng = np.random.default_rng(1)
+    for rate, wrong_verdict, chance in ((0.75, True, 1 / 100), (0.9, False, 1 / 1000)):
+        verdicts = [is_above(0.75, 0.9, rng.random(2000) < rate) for _ in range(1000)]
+        assert verdicts.count(wrong_verdict) <= stats.binom.isf(1e-5, 1000, chance)
 
 
-@pytest.mark.parametrize("case", by_cost(WRONG_MODELS[:-2]), ids=named)
+def studies(*cases):
+    """Endless simulated studies, of each case in turn, with what their fits found."""
+    for number, case in enumerate(cycle(cases)):
+        yield case, replicate(case, (1, number))
+
+
+def causes_named(*cases):
+    return (found.cause == case.cause for case, found in studies(*cases))
+
+
+def test_the_causes_of_misfit_in_a_closed_study_are_named_three_times_in_four():
+    cases = [case for case in WRONG_MODELS if case.model == "castledine"]
+    assert is_above(0.75, 0.9, causes_named(*cases))
+
+
+# docs/calibration.md has these causes named in 75% to 84% of studies, and the others in over 90%.
+SUBTLE = (
+    "steady turnover, phi 0.8",
+    "p 0.3, then 0.12 once marked",
+    "p 0.4, or 0.7 after a capture",
+)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", WRONG_MODELS[:-2], ids=named)
 def test_misfit_is_found_and_named(case):
-    at_least([x.cause == case.cause for x in study(case, 12, workers=1)], 0.75)
+    floor, usual = (0.5, 0.75) if case.truth in SUBTLE else (0.75, 0.9)
+    assert is_above(floor, usual, causes_named(case))
 
 
-SOUND = [x for x in RIGHT_MODELS if x.truth in ("p 0.3", "phi 0.8, p 0.5")]
-
-
-@pytest.mark.parametrize("case", by_cost(SOUND), ids=named)
-def test_sound_studies_are_left_alone(case):
-    at_least([not x.warned for x in study(case, 40, workers=1)], 0.95)
+@pytest.mark.parametrize("truth", ["p 0.3", pytest.param("phi 0.8, p 0.5", marks=pytest.mark.slow)])
+def test_sound_studies_are_left_alone(truth):
+    (case,) = (x for x in RIGHT_MODELS if x.truth == truth)
+    assert is_above(0.85, 0.95, (not found.warned for _, found in studies(case)))
 
 
 @pytest.mark.slow
 @pytest.mark.long
 def test_jolly_seber_invents_no_growth():
     case = next(x for x in RIGHT_MODELS if x.truth.startswith("steady at 100, 15"))
-    at_least([x.covered["N[1]"] for x in study(case, 20, workers=1)], 0.95)
+    assert is_above(0.75, 0.95, (found.covered["N[1]"] for _, found in studies(case)))
 
 
 RNG = np.random.default_rng
