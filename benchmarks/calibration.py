@@ -6,10 +6,8 @@ python benchmarks/calibration.py [MODEL ...]
 import sys
 import warnings
 import zlib
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
-from unittest import mock
 
 import calibration_cases
 import calibration_designs
@@ -20,7 +18,6 @@ from scipy import stats
 from shared import chosen, publish_rows
 
 import capture_models as cm
-from capture_models.components._solvers import single_state as _survival
 from capture_models.inference._posterior import posterior_of
 from capture_models.simulation._simulate import run
 
@@ -50,9 +47,9 @@ class Result:
         return min(min(tests) * len(tests), 1.0)
 
 
-def planted_fault() -> Any:
-    """A likelihood that takes every animal never seen again to have died at once."""
-    return mock.patch.object(_survival, "sum_backwards", lambda died, *_: died)
+def planted_fault(draws: np.ndarray) -> np.ndarray:
+    """Each row's draws, moved halfway to their median: intervals of half the right width."""
+    return (draws + np.median(draws, axis=-1, keepdims=True)) / 2
 
 
 def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) -> Result:
@@ -61,7 +58,7 @@ def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) ->
     # Every case has an exact posterior or none, whatever its data, and `auto` would pick that.
     asked = "auto" if sampler == case.samplers[0] else sampler
     sampling: dict[str, Any] = {"chains": 2, "draws": 500} if sampler == "nuts" else {}
-    with warnings.catch_warnings(), planted_fault() if faulty else nullcontext():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for seed in rng.integers(2**31, size=replicates):
             settings, more = case.truth(rng)
@@ -80,6 +77,8 @@ def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) ->
             draws = np.vstack([posterior_of(fit).trace.elements(x) for x in case.watched]).reshape(
                 -1, np.prod(posterior_of(fit).trace.shape)
             )
+            if faulty:
+                draws = planted_fault(draws)
             true = np.concatenate([np.ravel((truth | more)[x]) for x in case.watched])[:, None]
             # Ties are broken at random, so that the rank of a whole number is uniform too.
             below, tied = (draws < true).sum(1), (draws == true).sum(1)
@@ -112,13 +111,12 @@ def main() -> None:
         for sampler in case.samplers
         if chosen(case.model)
     ]
-    faulty = [("cormack", "independence", True)] * chosen("cormack")
-    rows = joblib.Parallel(-1)(joblib.delayed(row)(*job) for job in [*jobs, *faulty])
+    if chosen("cormack"):
+        jobs.append(("cormack", "independence", True))
+    rows = joblib.Parallel(-1)(joblib.delayed(row)(*job) for job in jobs)
     header = ["Model", "Sampler", "Replicates", "Quantities", "In 50%", "In 95%", "p", "Verdict"]
     publish_rows("calibration.md", "calibration", header, rows)
-    sys.exit(
-        [cells[-1] == "passes" for cells in rows] != [True] * len(jobs) + [False] * len(faulty)
-    )
+    sys.exit(any((cells[-1] == "passes") == faulty for cells, (*_, faulty) in zip(rows, jobs)))
 
 
 if __name__ == "__main__":
