@@ -97,6 +97,15 @@ def fit_all(
     return replace(found, failed=failed, warnings=warn_all([*doubts, *found.warnings]))
 
 
+def takes_list(entry: RegistryEntry, name: str) -> bool:
+    """Whether one value of an option may be a list: as declared, or else by its annotation."""
+    forms = {option.name: option.form for option in entry.options}
+    if forms.get(name) in ("list", "terms"):
+        return True
+    parameter = inspect.signature(entry.builder).parameters.get(name)
+    return parameter is not None and "Sequence" in str(parameter.annotation)
+
+
 def _combinations(entry: RegistryEntry, options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Each model's options, by its label."""
     parameters = inspect.signature(entry.builder).parameters
@@ -104,7 +113,7 @@ def _combinations(entry: RegistryEntry, options: Mapping[str, Any]) -> dict[str,
         key: list(values)
         for key, values in options.items()
         if isinstance(values, list | tuple | range) and key in parameters
-        if "Sequence" not in str(parameters[key].annotation)
+        if not takes_list(entry, key)
     }
     if not varied or not all(varied.values()):
         raise ModelError('Give a list of the formulas to try, as in p=["~1", "~time"].')

@@ -1,13 +1,14 @@
 """The commands' arguments and their help."""
 
 import argparse
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 from capture_models._registry import registered
 from capture_models._version import __version__
 from capture_models.assessment._compare import CRITERIA
-from capture_models.cli import _commands, _values
+from capture_models.cli import _commands, _options, _values
 from capture_models.readers._hints import Hints
 
 _EXAMPLES = """examples:
@@ -55,14 +56,10 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--model", help=f"{', '.join(registered())}; by default the simplest that suits the data"
     )
-    for name, text in _commands.OPTIONS.items():
-        fit.add_argument(f"--{name}", help=text)
     compare = command("compare", "rank models of one study, or saved fits")
     compare.add_argument("data", nargs="+", metavar="DATA", help=f"{_DATA}; or several saved fits")
     model_help = 'a model and its options, such as "cormack phi=~time"; repeat it'
     _add_repeated(compare, "--model", model_help, "MODEL")
-    for name, text in _commands.OPTIONS.items():
-        _add_repeated(compare, f"--{name}", f"{text}; repeat it to try each", "X")
     criteria = f"{', '.join(CRITERIA)}; by default loo, aicc with --mle, or qaicc with --c-hat"
     compare.add_argument("--criterion", choices=CRITERIA, metavar="NAME", help=criteria)
     compare.add_argument("--workers", type=int, help="processes; by default one for each core")
@@ -79,7 +76,30 @@ def parser() -> argparse.ArgumentParser:
         _add_hints(own)
         subset = "keep the animals with these covariate values, such as sex=F"
         _add_repeated(own, "--subset", subset, "NAME=VALUE")
+    # Last, so that a model's option cannot take the name of any other flag.
+    flags = _options.declared_flags()
+    _add_model_flags(
+        fit, flags, 'options of the models (a formula is such as "~time", or 1)', "store"
+    )
+    _add_model_flags(compare, flags, "options of the models (repeat one to try each)", "append")
     return top
+
+
+def _add_model_flags(
+    command: argparse.ArgumentParser, flags: Mapping[str, str], title: str, action: str
+) -> None:
+    group, added = command.add_argument_group(title), []
+    for name, text in flags.items():
+        spellings = dict.fromkeys([_options.flag_for(name), f"--{name}"])
+        line = text.replace("%", "%%")  # argparse formats it
+        try:
+            group.add_argument(
+                *spellings, dest=f"model_{name}", action=action, metavar="X", help=line
+            )
+        except argparse.ArgumentError:
+            continue  # the name is taken, so it is left to --option
+        added.append(name)
+    command.set_defaults(flagged_options=added)
 
 
 def _add_repeated(command: argparse.ArgumentParser, flag: str, text: str, metavar: str) -> None:

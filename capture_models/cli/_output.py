@@ -16,7 +16,7 @@ from capture_models._shared import collect
 from capture_models._shared.files import write_whole
 from capture_models.cli import _values
 from capture_models.inference._posterior import posterior_of
-from capture_models.observations import SpatialCaptures
+from capture_models.observations import _has as has
 from capture_models.plots._canvas import as_png
 from capture_models.plots._choosing import usual_plots
 from capture_models.plots._estimates import survival_bands
@@ -99,7 +99,7 @@ def write_fit(result: Fit | MLE, report: str, tables: dict[str, Derived], into: 
     else:
         _table(result.covariance(), "parameter", into / "covariance.csv")
         kinds = usual_plots(result)
-    if isinstance(result.data, SpatialCaptures):
+    if has.places(result.data):
         _table(result.density_map(), None, into / "density.csv")
     for kind in kinds:
         _figure(result.plot(kind), into / f"{kind}.png")

@@ -7,32 +7,31 @@ from typing import Any
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 
-_LISTS: tuple[str, ...] = (
-    "occasions",
-    "groups",
-    "covariates",
-    "names",
-    "times",
-    "missing",
-    "strata",
-    "impute",
-)
-_LISTS += ("unobservable",)
-_AS_TYPED = ("traps", "mask", "effort")
+# Arguments of `read`, by how they are typed.
+_LISTS = ("occasions", "groups", "covariates", "names", "times", "missing")
+_AS_TYPED = ("separator", "decimal", "sheet", "unknown", "traps")
 BY_COLUMN = ("where", "dead", "recode")
+_NOT_A_LITERAL = (ValueError, SyntaxError, TypeError, RecursionError)
 
 
-def value(name: str, text: str) -> Any:
-    """A Python literal, a list with commas, or else the text itself."""
-    if name in ("p", "phi", "entry", "separator", "decimal", "sheet", "unknown", *_AS_TYPED):
-        return "\t" if text in ("tab", r"\t") else text
-    if name == "interactions" and ":" in text and not text.startswith("["):
-        terms = re.split("[,+]", text)
-        return [tuple(value("", x.strip()) for x in term.split(":")) for term in terms]
+def literal(text: str) -> Any:
+    """A Python literal, or else the text itself."""
     try:
-        return ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
-    except (ValueError, SyntaxError, TypeError, RecursionError):
-        return [x.strip() for x in text.split(",")] if name in _LISTS else text
+        return _parsed(text)
+    except _NOT_A_LITERAL:
+        return text
+
+
+def literal_or_list(text: str) -> Any:
+    """A Python literal, or else a list with commas."""
+    try:
+        return _parsed(text)
+    except _NOT_A_LITERAL:
+        return [x.strip() for x in text.split(",")]
+
+
+def _parsed(text: str) -> Any:
+    return ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
 
 
 def hint(name: str, text: str | list[str]) -> Any:
@@ -42,14 +41,17 @@ def hint(name: str, text: str | list[str]) -> Any:
             return text.split(",")
         if name == "usage":
             return text.split(",") if "," in text else text
-        is_listed = name == "untagged" and text not in ("drop", "keep") and text[:1] != "["
-        return text.split(",") if is_listed else value(name, text)
+        if name == "untagged" and text not in ("drop", "keep") and text[:1] != "[":
+            return text.split(",")
+        if name in _AS_TYPED:
+            return "\t" if text in ("tab", r"\t") else text
+        return literal_or_list(text) if name in _LISTS else literal(text)
     found: dict[str, Any] = {}
     for item in text:
         if item.startswith("{") or (name == "dead" and "=" not in item):
-            if not isinstance(own := value(name, item), dict):
-                return own
-            found |= own
+            if not isinstance(parsed := literal(item), dict):
+                return parsed
+            found |= parsed
         elif name == "recode":
             column, rule = pair(item)
             changes = {x.partition(":")[0]: x.partition(":")[2] for x in rule.split(",")}
@@ -75,7 +77,7 @@ def prediction(text: str) -> tuple[str, dict[str, Any]]:
     """A rate and its settings, from text such as "phi sex=F,M weight=10,20"."""
     name, *rest = re.split(r"\s+(?=[\w.]+=)", text.strip())
     lists = {key: values.split(",") for key, values in map(pair, rest)}
-    return name, {key: [value("", x.strip()) for x in values] for key, values in lists.items()}
+    return name, {key: [literal(x.strip()) for x in values] for key, values in lists.items()}
 
 
 def pair(text: str) -> tuple[str, str]:
@@ -90,17 +92,13 @@ def fixed(text: str) -> tuple[str, Any]:
     row, equals, rest = text.rpartition("=")
     if not equals:
         raise ModelError(f'{text!r} should be ROW=VALUE, such as "p[7]=1".')
-    return row.strip(), value("", rest.strip())
+    return row.strip(), literal(rest.strip())
 
 
-def options(texts: list[str]) -> dict[str, Any]:
-    return {name: value(name, text) for name, text in map(pair, texts)}
-
-
-def model(text: str) -> tuple[str, dict[str, Any]]:
-    """A model's name and options, from text such as "cormack phi=~sex + time p=~1"."""
+def model(text: str) -> tuple[str, dict[str, str]]:
+    """A model's name and its options as typed, from text such as "cormack phi=~sex + time p=~1"."""
     name, *rest = re.split(r"\s+(?=\w+=(?!=))", text.strip())
-    return name, options(rest)
+    return name, dict(map(pair, rest))
 
 
 def prior(text: str) -> Prior:
@@ -110,7 +108,7 @@ def prior(text: str) -> Prior:
             raise ValueError
         name = call.func.id
         parameters = {str(x.arg): ast.literal_eval(x.value) for x in call.keywords}
-    except (ValueError, SyntaxError, TypeError, RecursionError) as error:
+    except _NOT_A_LITERAL as error:
         raise ModelError(
             f'Cannot read the prior {text!r}. Name its parameters, as in "Beta(alpha=1, beta=1)".'
         ) from error
