@@ -60,7 +60,7 @@ def test_it_steps_aside_on_what_it_cannot_follow(shape, arguments):
 def test_walkers_stuck_on_their_own_peaks_do_not_pass(monkeypatch):
     """Each chain then holds both peaks, in about the same wrong shares."""
     monkeypatch.setattr(Walkers, "jump", lambda *_: 0.0)
-    assert run(two_modes)[0].fault == _hamiltonian.APART
+    assert run(two_modes)[0].saw_several_peaks
 
 
 @pytest.mark.slow

@@ -1,152 +1,20 @@
-"""Raising or gathering warnings, and the openings by which some are recognised."""
+"""Raising and gathering warnings, and finding them by their kind."""
 
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from enum import StrEnum, auto
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-from capture_models.errors import InferenceWarning
+from capture_models.errors import Doubt, InferenceWarning, Kind
 
-# The openings of the warnings after which a fit prints no headline estimate.
+# The openings of some warnings.
 UNBOUNDED = "The data do not bound N"
-NO_RECAPTURES = "There are no recaptures"
-UNCHECKED = "N rests on an assumption that the data cannot check"
-# Those of warnings about the data, which hold for any way of fitting them.
-EMPTY_OCCASION = "Nobody was caught"
-NO_DEATHS = "Nobody was found dead"
 OTHER_FORM = "These may not be ordinary histories"
-TRANSIENTS = "Test 3.SR fails"
-RAGGED = "The intervals are unequal"
-IMPUTED = "The shares"
-MASK = "The mask is"
-NO_MOVES = f"{UNBOUNDED} or D"
-OF_THE_DATA = (
-    UNCHECKED,
-    EMPTY_OCCASION,
-    NO_DEATHS,
-    OTHER_FORM,
-    TRANSIENTS,
-    RAGGED,
-    IMPUTED,
-    MASK,
-    NO_MOVES,
-)
-# Others.
-HEAVY_TAIL = "The posterior of N falls only"
-UNIDENTIFIED = "Not identified"
 DISAGREEING = "The chains disagree"
 MISFIT = "The model does not fit the data"
-
-
-class Kind(StrEnum):
-    """What a warning is about. Code goes by this, and never by the wording."""
-
-    # The data.
-    READING = auto()
-    OTHER_FORM = auto()
-    EMPTY_OCCASION = auto()
-    NEVER_AGAIN = auto()
-    NO_DEATHS = auto()
-    NO_RECAPTURES = auto()
-    NO_MOVES = auto()
-    UNEQUAL_INTERVALS = auto()
-    UNUSED_DATA = auto()
-    # The model.
-    UNBOUNDED = auto()
-    UNCHECKABLE = auto()
-    UNIDENTIFIED = auto()
-    HEAVY_TAIL = auto()
-    PRIOR = auto()
-    MISFIT = auto()
-    TRANSIENTS = auto()
-    IMPUTED_SHARES = auto()
-    MASK = auto()
-    BOUNDARY = auto()
-    OUT_OF_RANGE = auto()
-    EXTRAPOLATION = auto()
-    DISAGREEING_MODELS = auto()
-    # The computation.
-    NOT_CONVERGED = auto()
-    IMPRECISE = auto()
-    DIVERGENCES = auto()
-    RIVAL_PEAK = auto()
-    APPROXIMATION = auto()
-    # The call.
-    LEFT_OUT = auto()
-    USAGE = auto()
-    OTHER = auto()
-
-    @property
-    def is_of_the_data(self) -> bool:
-        """Whether it holds however the data are fitted, and whatever the priors."""
-        return self in (
-            Kind.UNCHECKABLE,
-            Kind.EMPTY_OCCASION,
-            Kind.NEVER_AGAIN,
-            Kind.NO_DEATHS,
-            Kind.OTHER_FORM,
-            Kind.TRANSIENTS,
-            Kind.UNEQUAL_INTERVALS,
-            Kind.IMPUTED_SHARES,
-            Kind.MASK,
-            Kind.NO_MOVES,
-        )
-
-    @property
-    def leaves_unbounded(self) -> bool:
-        """Whether it means that the data set no upper limit on N."""
-        return self in (Kind.UNBOUNDED, Kind.NO_RECAPTURES, Kind.NO_MOVES)
-
-
-class Doubt(str):
-    """A warning's text, which also says what it is about.
-
-    Attributes
-    ----------
-    kind
-        One of a fixed set of words, such as ``"unidentified"``.
-    rows
-        The rows of the summary that it concerns, if it concerns only some.
-    remedy
-        Options of the model that would mend it, if there are any.
-    model
-        The model that the remedy is for, if that is not simply the one that was fitted.
-    study
-        In a joined fit, the prefix of the study that it concerns.
-    """
-
-    kind: Kind
-    rows: tuple[str, ...]
-    remedy: dict[str, Any]
-    model: str
-    study: str
-
-    def __new__(
-        cls,
-        text: str,
-        kind: Kind = Kind.OTHER,
-        rows: Iterable[str] = (),
-        remedy: Mapping[str, Any] | None = None,
-        model: str = "",
-        study: str = "",
-    ) -> Self:
-        doubt = super().__new__(cls, text)
-        doubt.kind, doubt.rows, doubt.remedy = kind, tuple(rows), dict(remedy or {})
-        doubt.model, doubt.study = model, study
-        return doubt
-
-    def changed(self, text: str, study: str | None = None) -> Self:
-        """The same doubt in other words, and perhaps of another study."""
-        study = self.study if study is None else study
-        return type(self)(text, self.kind, self.rows, self.remedy, self.model, study)
-
-    def __add__(self, text: str) -> Self:
-        return self.changed(super().__add__(text))
-
 
 Text = TypeVar("Text", bound=str)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -173,9 +41,9 @@ def warn(
     warnings.warn(message, InferenceWarning, stacklevel=level)
 
 
-def warn_all(messages: Iterable[str]) -> tuple[str, ...]:
+def warn_all(messages: Iterable[str]) -> tuple[Doubt, ...]:
     """Warn of each, and return them for a result to keep."""
-    kept = tuple(messages)
+    kept = tuple(map(as_doubt, messages))
     for message in kept:
         warn(message)
     return kept
@@ -217,6 +85,15 @@ def of_study(prefix: str, doubt: Text) -> Text:
     if isinstance(doubt, Doubt):
         return cast(Text, doubt.changed(f"{prefix}: {doubt}", study=prefix))
     return cast(Text, f"{prefix}: {doubt}")
+
+
+def within_study(prefix: str, doubts: Iterable[Doubt]) -> tuple[Doubt, ...]:
+    """The doubts about one study, without its prefix, and those about the whole model."""
+    return tuple(
+        doubt.changed(doubt.removeprefix(f"{prefix}: "), study="")
+        for doubt in doubts
+        if doubt.study in (prefix, "")
+    )
 
 
 def of_model(name: object, doubt: str) -> Doubt:

@@ -7,6 +7,10 @@ import textwrap
 import pandas as pd
 
 _MOST_ROWS = 40
+# A call, with quoted text and up to two more levels of brackets among its arguments.
+_QUOTED = r"""(?:"[^"]*"|'[^']*')"""
+_INNER = rf"""\((?:{_QUOTED}|[^()"']|\((?:{_QUOTED}|[^()"'])*\))*\)"""
+_CALL = re.compile(rf"""cm\.\w+\((?:{_QUOTED}|[^()"']|{_INNER})*\)""")
 
 
 def counted(count: int, noun: str) -> str:
@@ -16,7 +20,7 @@ def counted(count: int, noun: str) -> str:
 
 def _wrapped(text: str) -> str:
     """In lines of 100, without breaking a call that the reader may want to copy."""
-    whole = re.sub(r"cm\.\w+\(.*?\)(?=\.( |$)| weighs)", lambda m: m[0].replace(" ", "\0"), text)
+    whole = _CALL.sub(lambda call: call[0].replace(" ", "\0"), text)
     lines = textwrap.fill(whole, 100, break_long_words=False, break_on_hyphens=False)
     return lines.replace("\0", " ")
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from capture_models._registry import lookup
-from capture_models._shared import Reported, collect, warn, warn_all
+from capture_models._shared import Kind, Reported, collect, warn, warn_all
 from capture_models._shared.doubts import caveat, of_model
 from capture_models._shared.labels import rows_of, split_prefix, variable_of
 from capture_models.assessment._compare import (
@@ -144,7 +144,10 @@ def averaged(fits: Any, criterion: str | None, c_hat: float | None) -> Average:
         }
         for variable in _shared_variables(results):
             if split_prefix(variable)[1] in ("N", "N_group") and count_in_different_areas(results):
-                warn("N is not averaged, because the models count it over different masks.")
+                warn(
+                    "N is not averaged, because the models count it over different masks.",
+                    Kind.LEFT_OUT,
+                )
                 continue
             mixed |= mix(variable, sources, weights)
     for size in ["D"] if "D" in mixed else [label for label in mixed if label in SIZES]:

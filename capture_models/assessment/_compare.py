@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import softmax
 
 from capture_models._registry import builder_options, lookup
-from capture_models._shared import check_choice, collect, warn
+from capture_models._shared import Kind, check_choice, collect, warn
+from capture_models._shared.doubts import of_kind, of_model
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import all_pointwise, check_same_data, pointwise
 from capture_models.errors import ModelError
@@ -147,9 +148,8 @@ def maximised(name: str, result: Any) -> Maximum:
         with collect():
             _KNOWN[result] = maximum(result.name, result.data, result.options)
     found = _KNOWN[result]
-    for doubt in found.warnings:
-        if "did not settle" in doubt:
-            warn(f"{name}: {doubt}")
+    for doubt in of_kind(found.warnings, Kind.UNSETTLED):
+        warn(of_model(name, doubt))
     return found
 
 
@@ -190,7 +190,8 @@ def _check_agreement(table: pd.DataFrame, fits: Mapping[str, Any]) -> None:
         warn(
             f"{low} and {high} fit those seen about equally well, yet disagree on N "
             f"({sizes[low][0]:.0f} against {sizes[high][0]:.0f}). No criterion sees those who "
-            "were missed: choose by what you know of the study, or report cm.average."
+            "were missed: choose by what you know of the study, or report cm.average.",
+            Kind.DISAGREEING_MODELS,
         )
 
 

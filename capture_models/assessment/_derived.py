@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.paths import cohort_paths
-from capture_models._shared import Array, check_choice, collect, warn
+from capture_models._shared import Array, Kind, check_choice, collect, warn
 from capture_models.assessment._settings import Settings, settings
 from capture_models.assessment._weighing import Member, Members, estimates
 from capture_models.errors import ModelError
@@ -133,7 +133,8 @@ class Predicting:
         if (left["median" if "median" in left else "estimate"] > 0.5).any():
             warn(
                 "Over half of the animals outlive the study, so life expectancy rests mostly on "
-                "survival staying as it was. Report the survival curve too."
+                "survival staying as it was. Report the survival curve too.",
+                Kind.EXTRAPOLATION,
             )
         table = cohort.estimates(level, lambda x: cohort.area(x) / per, "positive")
         return pd.concat(
@@ -195,7 +196,10 @@ class _Cohort:
         labels, times = clock_of(data)
         names = [str(label) for label in labels[:-1]]
         if "state" in found.axes and isinstance(data, StateHistories):
-            warn("This is for an animal that stays in its state. One that moves fares otherwise.")
+            warn(
+                "This is for an animal that stays in its state. One that moves fares otherwise.",
+                Kind.APPROXIMATION,
+            )
         check_choice("occasion of release", names[0] if start is None else str(start), names)
         at = 0 if start is None else names.index(str(start))
         groups, path = cohort_paths(found.table, found.axes, data, at)

@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary
 
 import pandas as pd
 
-from capture_models._shared import Reported, counted
+from capture_models._shared import Doubt, Reported, counted
 from capture_models.assessment._misfit.verdict import Verdict, p_in_words, quick_verdict, verdict
 from capture_models.assessment._prior_influence import prior_influence
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 
-_PRIOR_INFLUENCE: WeakKeyDictionary[Posterior, list[str]] = WeakKeyDictionary()
+_PRIOR_INFLUENCE: WeakKeyDictionary[Posterior, list[Doubt]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,12 +20,12 @@ class Diagnosis(Reported):
     Attributes
     ----------
     warnings
-        Each problem, with its remedy.
+        Each problem with its remedy, as a `Doubt`.
     r_hat, ess, divergences
         The largest R-hat, the smallest bulk ESS, and the number of divergent transitions.
     """
 
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
     r_hat: float
     ess: float
     divergences: int
@@ -70,7 +70,7 @@ def diagnose(fit: Fitted) -> Diagnosis:
     return Diagnosis(printed_warnings(plain), r_hat, ess, plain.trace.divergences, found)
 
 
-def printed_warnings(fit: Posterior) -> tuple[str, ...]:
+def printed_warnings(fit: Posterior) -> tuple[Doubt, ...]:
     """Those of the whole diagnosis, but without tests of fit that would take long."""
     return (*fit.warnings, *quick_verdict(fit).warnings, *_pulls(fit))
 
@@ -82,7 +82,7 @@ def without_model(fit: Posterior) -> Posterior:
     return replace(fit, extension=replace(fit.extension, assembly=None, pulls=tuple(_pulls(fit))))
 
 
-def _pulls(fit: Posterior) -> list[str]:
+def _pulls(fit: Posterior) -> list[Doubt]:
     if fit not in _PRIOR_INFLUENCE:
         _PRIOR_INFLUENCE[fit] = prior_influence(fit)
     return _PRIOR_INFLUENCE[fit]

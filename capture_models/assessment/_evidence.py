@@ -9,7 +9,7 @@ from scipy.special import expit, logsumexp, softmax
 from capture_models._graph.density import Density
 from capture_models._numerics.convergence import mean_ess
 from capture_models._numerics.proposal import Proposal
-from capture_models._shared import Array, pm, warn
+from capture_models._shared import Array, Kind, pm, warn
 from capture_models.errors import ModelError
 from capture_models.inference._own_model.assembly import Assembly
 from capture_models.inference._own_model.extension import Extension
@@ -41,10 +41,15 @@ def table(fits: Mapping[str, Posterior], criterion: str) -> pd.DataFrame:
     if criterion == "harmonic_mean":
         warn(
             "The harmonic mean is unstable and favours large models, whatever its mcse says. Use "
-            'it only to repeat old work, and otherwise criterion="evidence".'
+            'it only to repeat old work, and otherwise criterion="evidence".',
+            Kind.USAGE,
+            remedy={"criterion": "evidence"},
         )
     for name in (name for name, (_, error) in rows.items() if not error <= _GOOD_ERROR):
-        warn(f"{name}: the Monte Carlo error of its score is {rows[name][1]:.2f}. Raise draws=.")
+        warn(
+            f"{name}: the Monte Carlo error of its score is {rows[name][1]:.2f}. Raise draws=.",
+            Kind.IMPRECISE,
+        )
     first = "log_mean_likelihood" if criterion == "posterior_bayes_factor" else "log_evidence"
     return ranked(pd.DataFrame.from_dict(rows, orient="index", columns=[first, "mcse"]))
 

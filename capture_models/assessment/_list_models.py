@@ -15,9 +15,9 @@ from capture_models._building import build_compact
 from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Proposal
-from capture_models._shared import Array, check_whole, collect, warn, warn_all
+from capture_models._shared import Array, Doubt, Kind, check_whole, collect, warn, warn_all
 from capture_models._shared.arguments import chosen_seed, progress_bar
-from capture_models._shared.doubts import MISFIT, of_model
+from capture_models._shared.doubts import as_doubt, of_model
 from capture_models._shared.labels import model_labels
 from capture_models.assessment._average import MAJOR, Average, ListSearch
 from capture_models.assessment._diagnose import printed_warnings
@@ -150,7 +150,8 @@ def _as_fit(
     flat = {name: values[rows] for name, values in draws.items()}
     flat["coef"] = flat["coef"][:, peak.free[: flat["coef"].shape[1]]]
     trace = from_model(built, "independence", flat, 1)
-    fit = Posterior("loglinear", data, dict(priors or {}), options, 0, tuple(doubts), trace)
+    warnings = tuple(map(as_doubt, doubts))
+    fit = Posterior("loglinear", data, dict(priors or {}), options, 0, warnings, trace)
     vars(fit)["built"] = built
     return fit
 
@@ -158,16 +159,22 @@ def _as_fit(
 def _pass_on(name: str, fit: Posterior, order: int | None, said: list[str]) -> None:
     """A model's doubts are the average's, but only the best one is expected to fit."""
     for doubt in (doubt for doubt in printed_warnings(fit) if doubt not in said):
-        if not doubt.startswith(MISFIT):
+        if doubt.kind != Kind.MISFIT:
             warn(of_model(name, doubt))
         elif order is not None:
-            higher = order + 1 < fit.data.n_occasions
-            remedy = f"Try order={order + 1}, or" if higher else "Try strata=, or"
-            warn(
-                f"Even the best model, {name}, does not fit the data, so the average cannot be "
-                f"trusted. The likely cause: {quick_verdict(fit).failed[0].cause.text}. "
-                f'{remedy} cm.fit("latent_class", data).'
-            )
+            warn(_misfit_of_best(name, fit, order))
+
+
+def _misfit_of_best(name: str, fit: Posterior, order: int) -> Doubt:
+    text = (
+        f"Even the best model, {name}, does not fit the data, so the average cannot be trusted. "
+        f"The likely cause: {quick_verdict(fit).failed[0].cause.text}."
+    )
+    if order + 1 < fit.data.n_occasions:
+        text += f' Try order={order + 1}, or cm.fit("latent_class", data).'
+        return Doubt(text, Kind.MISFIT, remedy={"order": order + 1})
+    text += ' Try strata=, or cm.fit("latent_class", data).'
+    return Doubt(text, Kind.MISFIT, model="latent_class")
 
 
 def _refine(
@@ -196,7 +203,8 @@ def _refine(
     if share @ share > 1 / 400:
         warn(
             "Importance sampling found few effective draws, so the average is imprecise. Pool "
-            "sparse lists."
+            "sparse lists.",
+            Kind.IMPRECISE,
         )
     for key in drawn[0]:
         values = np.concatenate([draws[key] for draws in drawn]).reshape(len(share), -1)

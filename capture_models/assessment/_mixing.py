@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, interval_levels, warn
+from capture_models._shared import Array, Kind, interval_levels, warn
 from capture_models._shared.labels import element_labels, variable_of
 from capture_models.inference._maximum.result import Maximum, peak_of
 from capture_models.inference._maximum.wald import Wald
@@ -61,7 +61,10 @@ def _cells(variable: str, layouts: Layouts, is_count: bool) -> dict[str, dict[st
         for dim, labels in layout.items():
             differs = coords.setdefault(dim, labels) != labels
             if differs or (dim.endswith("_cell") and len(coords) > 1):
-                warn(f"{variable} is not averaged, because the models label it differently.")
+                warn(
+                    f"{variable} is not averaged, because the models label it differently.",
+                    Kind.LEFT_OUT,
+                )
                 return {}
     if "to" in coords:  # the axes of a move stay last
         coords = dict(sorted(coords.items(), key=lambda pair: pair[0] in ("state", "to")))
@@ -129,7 +132,9 @@ def pooled(name: str, rows: list[Wald], weights: Array) -> Wald:
     if lacking.any() and weights @ lacking < _SLIGHT:
         warn(
             f"Some rows of {name} are averaged without models that have no estimate of them, and "
-            f"under {_SLIGHT:.0%} of the weight."
+            f"under {_SLIGHT:.0%} of the weight.",
+            Kind.LEFT_OUT,
+            [rows[0].label] if rows[0].label else [],
         )
         rows, weights = [row for row, x in zip(rows, lacking) if not x], weights[~lacking]
     estimates, errors = np.array([(row.estimate, row.se) for row in rows]).T

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, warn
+from capture_models._shared import Array, Kind, warn
 from capture_models.components._model.units import Units, fingerprint
 from capture_models.errors import ModelError
 from capture_models.inference._maximum.result import Maximum, units_of
@@ -42,7 +42,8 @@ def all_pointwise(results: Mapping[str, Any]) -> dict[str, Pointwise]:
     if others := sorted({term for own in added.values() for term in own} - set(common)):
         warn(
             f"Not every model has the same data in {', '.join(others)}. Those are not scored, and "
-            "act as prior information where they are present."
+            "act as prior information where they are present.",
+            Kind.LEFT_OUT,
         )
     found = {}
     for name, result in results.items():

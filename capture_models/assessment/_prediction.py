@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from capture_models._shared import Array, stack, warn
+from capture_models._shared import Array, Kind, stack, warn
 from capture_models.assessment._pointwise import Pointwise, paired
 from capture_models.errors import ModelError
 
@@ -17,10 +17,10 @@ _GOOD_VARIANCE = 0.4
 def table(models: Mapping[str, Pointwise], criterion: str) -> pd.DataFrame:
     scores, rows = {}, {}
     for name, model in models.items():
-        scores[name], fitted, doubt = np.hstack([_score(x, criterion) for x in model.blocks()])
+        scores[name], fitted, trouble = np.hstack([_score(x, criterion) for x in model.blocks()])
         weights = model.weights
         rows[name] = {"elpd": weights @ scores[name], "p": weights @ (fitted - scores[name])}
-        _check(name, criterion, doubt, weights)
+        _check(name, criterion, trouble, weights)
     result = pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd", ascending=False)
     by_unit, count = paired(models, scores)
     values = by_unit[result.index].to_numpy()
@@ -45,16 +45,19 @@ def _score(loglik: Array, criterion: str) -> Array:
     return np.array([score, fitted, k])
 
 
-def _check(name: str, criterion: str, doubt: Array, weights: Array) -> None:
+def _check(name: str, criterion: str, trouble: Array, weights: Array) -> None:
     limit = _GOOD_VARIANCE if criterion == "waic" else _GOOD_K
-    if not (bad := ~(doubt <= limit)).any():
+    if not (bad := ~(trouble <= limit)).any():
         return
-    sign, remedy = "Pareto k", 'Treat a close ranking as a tie, or use criterion="evidence"'
+    sign, advice = "Pareto k", 'Treat a close ranking as a tie, or use criterion="evidence"'
+    better = "evidence"
     if criterion == "waic":
-        sign, remedy = "the log-likelihood's variance", 'Use criterion="loo"'
+        sign, advice, better = "the log-likelihood's variance", 'Use criterion="loo"', "loo"
     warn(
         f"{name}: {sign} is above {limit} for {weights[bad].sum():.0f} of {weights.sum():.0f} "
-        f"units (at most {doubt.max():.2f}), so its score is unreliable. {remedy}."
+        f"units (at most {trouble.max():.2f}), so its score is unreliable. {advice}.",
+        Kind.IMPRECISE,
+        remedy={"criterion": better},
     )
 
 

@@ -11,12 +11,14 @@ import pandas as pd
 from capture_models._registry import lookup
 from capture_models._shared import (
     Array,
+    Doubt,
+    Kind,
     Reported,
     check_choice,
     check_whole,
     interval_levels,
     limits,
-    warn,
+    warn_all,
 )
 from capture_models.components._model.built import Likelihood
 from capture_models.components._model.tallies import Tallies, Tally
@@ -59,7 +61,7 @@ class PredictiveCheck(Reported):
     kind: str
     table: pd.DataFrame
     p_value: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
     counted: str = "animals"
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
@@ -119,17 +121,17 @@ def predictive_check(
     tally = tallies.kinds[kind]
     axis = _OF_LISTS.get(kind, tally.axis) if are_lists(plain.data) else tally.axis
     table = pd.DataFrame(columns, pd.Index(tally.labels(), name=axis))
-    doubts: tuple[str, ...] = ()
+    doubts = []
     if p_value < _SURPRISING:
         worst = table.index[(np.abs(counts[0] - expected) / (counts.std(0) + 1)).argmax()]
         counts_of = "m-array" if kind == "marray" else kind
-        doubts = (
+        text = (
             f"The model does not reproduce the {counts_of} (p = {p_value:.3f}), least of all at "
-            f"{axis} = {worst}. The tests of fit.diagnose() look for the cause.",
+            f"{axis} = {worst}. The tests of fit.diagnose() look for the cause."
         )
-        warn(doubts[0])
+        doubts.append(Doubt(text, Kind.NOT_REPRODUCED))
     counted = "recaptures" if kind == "distances" else individuals(plain.data)
-    return PredictiveCheck(kind, table, p_value, doubts, counted)
+    return PredictiveCheck(kind, table, p_value, warn_all(doubts), counted)
 
 
 def _of_histories(fit: Posterior, likelihood: Likelihood) -> Tallies:

@@ -4,12 +4,13 @@ A prior is taken away by flattening it on the logit or log scale, which for N le
 Where the posterior is an exact sum, it is summed again. Otherwise see `_prior_pull`.
 """
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from capture_models._registry import lookup
-from capture_models._shared import collect
+from capture_models._shared import Doubt, Kind, collect
 from capture_models._shared.doubts import is_unbounded
 from capture_models._shared.labels import split_prefix, variable_of
 from capture_models.assessment._prior_pull import (
@@ -36,7 +37,7 @@ _FLAT = {
 }
 
 
-def prior_influence(fit: Posterior) -> list[str]:
+def prior_influence(fit: Posterior) -> list[Doubt]:
     """A warning for each prior that moves a main estimate far."""
     if fit.extension and fit.extension.assembly is None:
         return list(fit.extension.pulls)
@@ -82,7 +83,7 @@ def _by_summing(fit: Posterior, name: str, options: dict[str, Any]) -> list[Pull
     return pulls
 
 
-def _warning(fit: Posterior, pull: Pull) -> str:
+def _warning(fit: Posterior, pull: Pull) -> Doubt:
     digits = 0 if variable_of(split_prefix(pull.label)[1]) in SIZES else 3
     while digits and f"{pull.without:.{digits - 1}f}" == f"{pull.median:.{digits - 1}f}":
         digits += 1
@@ -93,23 +94,37 @@ def _warning(fit: Posterior, pull: Pull) -> str:
     if np.isinf(pull.without):
         effect = f"which alone holds it at {pull.median:.0f}: without it there is no upper limit"
     how = "" if fit.extension else " with cm.sensitivity"
-    return (
-        f"{pull.label} depends on the prior on {pull.key}, {effect}. {_hint(fit, pull.key)}Choose "
-        f"a prior that you can defend, and report a range of them{how}."
+    hint = _hint(fit, pull.key)
+    text = (
+        f"{pull.label} depends on the prior on {pull.key}, {effect}. {hint.text}Choose a prior "
+        f"that you can defend, and report a range of them{how}."
     )
+    study, row = split_prefix(pull.label)
+    if split_prefix(pull.key)[0] != study:  # no option of this study reaches that prior
+        return Doubt(text, Kind.PRIOR, [row], study=study)
+    return Doubt(text, Kind.PRIOR, [row], hint.remedy, hint.model, study)
 
 
-def _hint(fit: Posterior, key: str) -> str:
+@dataclass(frozen=True)
+class _Hint:
+    """How to do without a prior: in words, and as options or another model."""
+
+    text: str = ""
+    remedy: dict[str, Any] = field(default_factory=dict)
+    model: str = ""
+
+
+def _hint(fit: Posterior, key: str) -> _Hint:
     """A prior that is mild for one occasion adds up over many."""
     if fit.studies:
-        prefix, own = split_prefix(key)
-        return _hint(fit.studies[prefix], own) if prefix in fit.studies else ""
+        prefix, name = split_prefix(key)
+        return _hint(fit.studies[prefix], name) if prefix in fit.studies else _Hint()
     if key not in fit.trace.priors:
-        return ""
+        return _Hint()
     if key == "entry":
-        return "Fitted with no prior on entry, the model learns it from the data. "
+        return _Hint("Fitted with no prior on entry, the model learns it from the data. ")
     if len(fit.trace.dims.get(key, ())) != 1 or not fit.trace.time_of(key):
-        return ""
+        return _Hint()
     if not lookup(fit.name).is_closed:
-        return f'{key}="~1 + (1|time)" learns it from the data. '
-    return 'The "logit" model learns it from the data. '
+        return _Hint(f'{key}="~1 + (1|time)" learns it from the data. ', {key: "~1 + (1|time)"})
+    return _Hint('The "logit" model learns it from the data. ', model="logit")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from capture_models._shared import Array, Reported, warn_all
+from capture_models._shared import Array, Doubt, Kind, Reported, warn_all
 from capture_models.components._guards.contingency import by_capture, by_past, pooled_test
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, MArray, OccasionCounts, Timed
@@ -39,7 +39,7 @@ class GoodnessOfFit(Reported):
     table: pd.DataFrame
     components: pd.DataFrame
     c_hat: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         return [f"Goodness of fit of phi(t) p(t): c-hat {self.c_hat:.2f}"], self.table.round(3)
@@ -74,13 +74,19 @@ def goodness_of_fit(data: Timed, by: str | Sequence[str] | None = None) -> Goodn
         frame["p_value"] = np.where(frame["df"], chdtrc(frame["df"], frame["statistic"]), 1.0)
     statistic, freedom = table.loc["overall", ["statistic", "df"]]
     failed = [t for t in tests if table.loc[t, "p_value"] < 0.05 / len(tests)]
-    doubts = [f"Test {t} fails: {_MEANING[t]}." for t in failed]
+    doubts = [_failure(test) for test in failed]
     if not freedom:
-        doubts.append(
-            "The data are too sparse or too short for these tests. Use cm.predictive_check."
-        )
+        text = "The data are too sparse or too short for these tests. Use cm.predictive_check."
+        doubts.append(Doubt(text, Kind.LEFT_OUT))
     c_hat = statistic / freedom if freedom else np.nan
     return GoodnessOfFit(table, components, c_hat, warn_all(doubts))
+
+
+def _failure(test: str) -> Doubt:
+    text = f"Test {test} fails: {_MEANING[test]}."
+    if test == "3.SR":
+        return Doubt(text, Kind.TRANSIENTS, remedy={"phi": "~I(age == 0)"}, model="cormack")
+    return Doubt(text, Kind.RELEASE_TEST)
 
 
 def _groups(

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from capture_models._registry import lookup
-from capture_models._shared import check_choice, collect, warn
+from capture_models._shared import Kind, check_choice, collect, warn
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.components._size.prior import ImproperPosterior
 from capture_models.errors import ModelError
@@ -64,7 +64,7 @@ def sensitivity(
         raise ModelError(
             'Give a list to try, as in priors={"p": [first, second]} or vary={"alpha": [1, 2]}.'
         )
-    rows, index = [], []
+    rows, index, kinds = [], [], set()
     for values in product(*axes):
         index.append(tuple(brief(x) if isinstance(x, Prior) else str(x) for x in values))
         chosen: dict[str, Any] = priors | dict(zip(grid, values))
@@ -74,18 +74,23 @@ def sensitivity(
                 result = sample_posterior(name, data, priors=chosen, **settings)
         except ImproperPosterior as error:
             rows.append({"warnings": str(error)})
+            kinds.add(Kind.UNBOUNDED)
             continue
         summary = result.summary(level=level)
         parameter = parameter or summary.index[0]
         check_choice("parameter", parameter, summary.index)
         # The table itself shows the priors' pull, but no choice of prior mends a misfit.
-        misfit = quick_verdict(result).warnings
-        rows.append({**summary.loc[parameter], "warnings": " ".join([*result.warnings, *misfit])})
+        doubts = [*result.warnings, *quick_verdict(result).warnings]
+        kinds |= {doubt.kind for doubt in doubts}
+        rows.append({**summary.loc[parameter], "warnings": " ".join(doubts)})
     table = pd.DataFrame(rows, columns=[*COLUMNS, "ess", "r_hat", "warnings"])
     table.index = pd.MultiIndex.from_tuples(index, names=[*grid, *vary])
     if len(axes) == 1:
         table.index = table.index.get_level_values(0)
     if doubted := (table["warnings"] != "").sum():
-        warn(f"{doubted} of the {len(table)} fits raised doubts. Read the table's warnings column.")
+        warn(
+            f"{doubted} of the {len(table)} fits raised doubts. Read the table's warnings column.",
+            kinds.pop() if len(kinds) == 1 else Kind.OTHER,
+        )
     table.attrs["parameter"] = parameter
     return table

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.design import Design, position
-from capture_models._shared import limits, warn
+from capture_models._shared import Kind, limits, warn
 from capture_models.errors import ModelError
 
 
@@ -39,7 +39,10 @@ def settings(designs: Sequence[Design], values: Any, more: Mapping[str, Any]) ->
         if not grid[variable].between(*ends).all()
     ]
     for variable in dict.fromkeys(beyond):
-        warn(f"Some values of {variable} lie beyond those in the data: this is extrapolation.")
+        warn(
+            f"Some values of {variable} lie beyond those in the data: this is extrapolation.",
+            Kind.EXTRAPOLATION,
+        )
     return Settings(table, parts[0].axes, grids)
 
 

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.design import Design
-from capture_models._shared import Array, interval_levels, warn
-from capture_models._shared.doubts import UNIDENTIFIED
+from capture_models._shared import Array, Kind, interval_levels, warn
 from capture_models.assessment._mixing import NEGLIGIBLE, WeightedDraws, pooled
 from capture_models.assessment._settings import Settings
 from capture_models.components._guards.identification import LikelihoodSurface
@@ -104,9 +103,10 @@ def _draws(member: Member, grid: pd.DataFrame, combine: Combine, c_hat: float) -
     if fit.trace.unidentified and not fit.extension and member.weight >= 0.01:
         if Derived(LikelihoodSurface(fit.built), values, combine).unidentified().any():
             warn(
-                f"{UNIDENTIFIED}: some of these figures rest on a value of "
+                f"Not identified: some of these figures rest on a value of "
                 f"{member.rate.design.formula.name} that only the prior decides. Do not interpret "
-                "those, or use a formula that ties it to the others."
+                "those, or use a formula that ties it to the others.",
+                Kind.UNIDENTIFIED,
             )
     return combine(stretched(fit.evaluate([values])[0], member.scale, c_hat))
 
@@ -133,7 +133,10 @@ def _from_maxima(
         rows = [pooled("the prediction", list(own), weights) for own in zip(*columns)]
         ends = np.array([row.interval(level) for row in rows])
     if any(np.isnan(row.estimate) for row in rows):
-        warn(f"{UNIDENTIFIED}: some of these figures have no estimate, and are NaN.")
+        warn(
+            "Not identified: some of these figures have no estimate, and are NaN.",
+            Kind.UNIDENTIFIED,
+        )
     figures = [(row.estimate, row.se, *limits) for row, limits in zip(rows, ends)]
     return pd.DataFrame(figures, columns=["estimate", "se", "lower", "upper"])
 

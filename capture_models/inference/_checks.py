@@ -1,14 +1,15 @@
 """Doubts that only the draws can raise."""
 
+from math import ceil
+
 import numpy as np
 
 from capture_models._graph.density import at_draws
-from capture_models._shared import Array, Kind, warn
-from capture_models._shared.doubts import DISAGREEING
+from capture_models._shared import Array, Kind, limits, warn
 from capture_models.components._model.built import BuiltModel
 from capture_models.components._model.request import SIZES
 from capture_models.components._size.prior import LARGEST
-from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, Trace
+from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, WANTED_ESS, Trace
 from capture_models.priors._prior import known_size
 
 
@@ -17,7 +18,9 @@ def check_sizes(trace: Trace) -> None:
         if name in trace.draws and trace.draws[name].max() >= LARGEST:
             warn(
                 f"Some draws of {name} exceed {LARGEST:.0e} and are stored as that number. The "
-                "data hardly limit it: give it a proper prior."
+                "data hardly limit it: give it a proper prior.",
+                Kind.OUT_OF_RANGE,
+                trace.labels(name),
             )
         prior = trace.priors.get(name)
         if prior and prior.name == "DiscreteUniform" and known_size(prior) is None:
@@ -31,20 +34,26 @@ def check_convergence(trace: Trace) -> None:
     ess, r_hat = trace.judged_convergence()
     if not r_hat.max() <= GOOD_R_HAT:
         warn(
-            f"{DISAGREEING}: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above "
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for {labels[r_hat.argmax()]}, above "
             f"{GOOD_R_HAT}. Do not use these figures; raise draws= or simplify the model.",
             Kind.NOT_CONVERGED,
-            [labels[r_hat.argmax()]],
+            [label for label, x in zip(labels, r_hat) if not x <= GOOD_R_HAT],
         )
     if ess.min() < GOOD_ESS:
+        chains, draws = trace.shape
+        enough = min(ceil(draws * WANTED_ESS / max(ess.min(), 1)), limits.DRAWS // chains)
         warn(
             f"The effective sample size (ESS) of {labels[ess.argmin()]} is {ess.min():.0f}, below "
-            f"{GOOD_ESS}, so its interval is imprecise. Raise draws=."
+            f"{GOOD_ESS}, so its interval is imprecise. Raise draws=.",
+            Kind.IMPRECISE,
+            [label for label, x in zip(labels, ess) if x < GOOD_ESS],
+            {"draws": enough},
         )
     if trace.divergences and trace.sampler != "hamiltonian":  # which judges its own
         warn(
             f"NUTS had {trace.divergences} divergences, so part of the posterior may be missed. "
-            "Simplify the model, or give its scale parameters tighter priors."
+            "Simplify the model, or give its scale parameters tighter priors.",
+            Kind.DIVERGENCES,
         )
 
 
@@ -53,7 +62,9 @@ def _check_bound(trace: Trace, name: str) -> None:
     if (draws >= upper - 0.05 * (upper - draws.min())).mean() > 0.002:
         warn(
             f"The posterior of {name} presses on the prior's upper bound, {upper:g}, which "
-            "therefore shapes the answer. Raise upper, unless you know the bound to be real."
+            "therefore shapes the answer. Raise upper, unless you know the bound to be real.",
+            Kind.PRIOR,
+            trace.labels(name),
         )
 
 
@@ -61,7 +72,9 @@ def check_approximations(built: BuiltModel, trace: Trace) -> None:
     if "N" in trace.draws and trace.draws["N"].max() >= (end := built.caveats.summed_to):
         warn(
             f"The model sums N up to {end:.0f}, and your terms push N that far, so its posterior "
-            'is cut short. Give N a wider prior, such as cm.Prior("DiscreteUniform", upper=...).'
+            'is cut short. Give N a wider prior, such as cm.Prior("DiscreteUniform", upper=...).',
+            Kind.APPROXIMATION,
+            trace.labels("N"),
         )
     if built.likelihood and (error := built.likelihood.quadrature_error) is not None:
         order = np.argsort(trace.flat["sigma"])
@@ -75,7 +88,9 @@ def check_quadrature(errors: Array) -> None:
     if not errors.max() < 0.02:
         warn(
             f"The quadrature over animals is too coarse: a finer one moves the log-likelihood by "
-            f"up to {errors.max():.2g}. Raise nodes=, for example to 200."
+            f"up to {errors.max():.2g}. Raise nodes=, for example to 200.",
+            Kind.APPROXIMATION,
+            remedy={"nodes": 200},
         )
 
 
@@ -87,5 +102,7 @@ def check_heavy_tail(trace: Trace) -> None:
         if np.log(top[1:] / top[0]).mean() > 1 / 3:
             warn(
                 f"The draws of {name} have so long a tail that its mean or sd may not exist. "
-                "Report the median and interval; or pass cm.as_fit(idata, model), which knows."
+                "Report the median and interval; or pass cm.as_fit(idata, model), which knows.",
+                Kind.HEAVY_TAIL,
+                trace.labels(name),
             )

@@ -8,7 +8,8 @@ from capture_models._registry import builder_options, in_full, lookup
 from capture_models._shared.doubts import of_study
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._summary import call
-from capture_models.priors._prior import brief
+from capture_models.priors._borrowed import Borrowed
+from capture_models.priors._prior import Prior, brief, known_size
 
 
 def heading(fit: Posterior) -> list[str]:
@@ -42,12 +43,16 @@ def priors_in_words(study: Posterior) -> dict[str, str]:
 
 
 def stated_priors(study: Posterior) -> list[str]:
-    return [_stated(key, words) for key, words in priors_in_words(study).items()]
+    values = {key for key, prior in study.trace.priors.items() if _is_a_value(prior)}
+    return [
+        f"{key} is {words}" if key in values else f"{key} ~ {words}"
+        for key, words in priors_in_words(study).items()
+    ]
 
 
-def _stated(key: str, words: str) -> str:
-    is_distribution = not words.startswith(("fixed", "your", "an expression"))
-    return f"{key} {'~' if is_distribution else 'is'} {words}"
+def _is_a_value(prior: Prior) -> bool:
+    """Whether it is a number or a variable of the user's, and so no distribution."""
+    return isinstance(prior, Borrowed) or known_size(prior) is not None
 
 
 def _listed(title: str, items: list[str]) -> list[str]:

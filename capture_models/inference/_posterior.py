@@ -10,8 +10,8 @@ import pandas as pd
 from capture_models._building import Call, build_compact
 from capture_models._graph.density import at_draws
 from capture_models._numerics.lattice import Lattice
-from capture_models._shared import Array, Tensor, check_choice, collect
-from capture_models._shared.doubts import as_doubt
+from capture_models._shared import Array, Doubt, Tensor, check_choice, collect
+from capture_models._shared.doubts import as_doubt, within_study
 from capture_models._shared.labels import prefixed, split_prefix
 from capture_models.components._model.built import BuiltModel, Likelihood
 from capture_models.errors import ModelError
@@ -31,7 +31,7 @@ class Posterior:
     priors: dict[str, Prior]
     options: dict[str, Any]
     seed: int | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Doubt, ...]
     trace: Trace
     versions: dict[str, str] | None = None  # of the libraries that made a loaded fit
     extension: Extension | None = None  # for a model that the user added to
@@ -105,7 +105,7 @@ class Posterior:
 def joined(
     calls: Mapping[str, Call],
     seed: int | None,
-    warnings: tuple[str, ...],
+    warnings: Sequence[str],
     trace: Trace,
     extension: Extension | None,
     is_extended: bool,
@@ -115,21 +115,16 @@ def joined(
     def of(call: Call, *rest: Any) -> Posterior:
         return Posterior(call.name, call.data, call.priors, call.options, seed, *rest)
 
+    doubts = tuple(map(as_doubt, warnings))
     if list(calls) == [""]:
-        return of(calls[""], warnings, trace, None, extension)
+        return of(calls[""], doubts, trace, None, extension)
     studies = {}
     for prefix, call in calls.items():
-        others = tuple(f"{other}: " for other in calls if other != prefix)
-        own = tuple(
-            as_doubt(x).changed(x.removeprefix(f"{prefix}: "), study="")
-            for x in warnings
-            if not x.startswith(others)
-        )
         marker = Extension(extension.lines, extension.terms) if extension and is_extended else None
-        studies[prefix] = of(call, own, trace.within(prefix), None, marker)
+        studies[prefix] = of(call, within_study(prefix, doubts), trace.within(prefix), None, marker)
     data = {prefix: call.data for prefix, call in calls.items()}
     priors = {prefixed(p, key): x for p, call in calls.items() for key, x in call.priors.items()}
-    return Posterior("joined", data, priors, {}, seed, warnings, trace, None, extension, studies)
+    return Posterior("joined", data, priors, {}, seed, doubts, trace, None, extension, studies)
 
 
 class Fitted:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from capture_models._shared import Array, warn
+from capture_models._shared import Array, Kind, warn
 from capture_models.components._model.built import scale_of
 from capture_models.components._size.prior import LARGEST
 from capture_models.errors import ModelError
@@ -26,7 +26,10 @@ def checked_c_hat(c_hat: Any, default: float = 1.0) -> float:
             f"c_hat must be positive, such as cm.goodness_of_fit(data).c_hat; got {c_hat!r}."
         )
     if float(c_hat) < 1:
-        warn(f"c_hat is {c_hat:.3g}. Below 1 it would narrow the intervals, so it is taken as 1.")
+        warn(
+            f"c_hat is {c_hat:.3g}. Below 1 it would narrow the intervals, so it is taken as 1.",
+            Kind.USAGE,
+        )
     return max(float(c_hat), 1.0)
 
 

@@ -8,7 +8,7 @@ from capture_models._formulas.parse import SavedFormula, Term, parse
 from capture_models._formulas.parts import Part
 from capture_models._formulas.syntax import Node
 from capture_models._registry import in_full
-from capture_models.errors import ModelError
+from capture_models.errors import Doubt, Kind, ModelError
 from capture_models.inference._posterior import Posterior
 
 # R's sign for a power, outside quoted names and values.
@@ -31,16 +31,18 @@ def upgraded(fit: Posterior) -> Posterior:
         if (same := _reads_the_same(name, saved)) is not True:
             options[name] = saved
         if same is False:
-            doubts.append(
+            text = (
                 f'When this fit was made, {name}="{saved}" was misread as "{_written(saved)}". '
                 "The draws are of that model. Fit it again."
             )
+            doubts.append(Doubt(text, Kind.OUTDATED))
     random = any(name.endswith("_offset") for name in fit.trace.draws)
     if random and fit.trace.sampler == "independence":
-        doubts.append(
+        text = (
             "When this fit was made, the independence sampler could cut short the upper limit of "
             "a random effect's sigma. Fit it again."
         )
+        doubts.append(Doubt(text, Kind.OUTDATED))
     return replace(fit, options=options, warnings=(*fit.warnings, *doubts))
 
 

@@ -23,6 +23,7 @@ from capture_models.inference._own_model.extension import Extension
 from capture_models.inference._posterior import Fitted, Posterior, joined, posterior_of
 from capture_models.inference._trace import Trace
 from capture_models.storage._format_1 import upgraded
+from capture_models.storage._old_warnings import with_kinds
 from capture_models.storage._values import from_json, to_json
 
 FORMAT = 7
@@ -121,6 +122,10 @@ def _from_tree(tree: Any, path: str | Path) -> Posterior:
     about = {names.get(key, key): value for key, value in record["trace"].items()}
     trace = Trace(draws=arrays["posterior"], stats=arrays.get("sample_stats", {}), **about)
     versions = {key: str(value) for key, value in attributes.items() if key.endswith("_version")}
+    if found < 8:
+        saved["warnings"] = with_kinds(saved["warnings"], calls)
+        if "added" in saved:
+            saved["added"]["pulls"] = with_kinds(saved["added"]["pulls"])
     added = None
     if "added" in saved:
         observed, logs = (arrays.get(f"added_{x}", {}) for x in ("observed_data", "log_likelihood"))

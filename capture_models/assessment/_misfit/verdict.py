@@ -11,7 +11,8 @@ from scipy.special import chdtrc
 
 from capture_models._formulas.parse import parse
 from capture_models._registry import builder_options, lookup
-from capture_models._shared.doubts import MISFIT, Doubt, Kind, of_study
+from capture_models._shared import Doubt, Kind
+from capture_models._shared.doubts import of_study
 from capture_models.assessment._misfit import (
     catches,
     closed,
@@ -52,6 +53,7 @@ class Verdict:
     outcomes: tuple[Outcome, ...] = ()
     untested: str = ""  # why there are none
     studies: Mapping[str, "Verdict"] = field(default_factory=dict)  # by prefix, if they are joined
+    model: str = ""  # the one that was tested
 
     @classmethod
     def joining(cls, studies: Mapping[str, "Verdict"]) -> "Verdict":
@@ -87,8 +89,9 @@ class Verdict:
             return []
         worst, *rest = self.failed
         cause, p_value = worst.cause, worst.p_value
+        p_stated = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
         parts = [
-            f"{MISFIT} ({'p < 0.001' if p_value < 0.001 else f'p = {p_value:.3f}'}).",
+            f"The model does not fit the data ({p_stated}).",
             f"The likely cause: {cause.text}.",
             f"Try {_call(cause)}." if cause.model else "",
             cause.advice,
@@ -97,7 +100,8 @@ class Verdict:
             names = ", ".join(x.name for x in rest)
             parts.append(f"Other tests fail too ({names}), perhaps for the same reason.")
         text = " ".join(filter(None, parts))
-        return [Doubt(text, Kind.MISFIT, remedy=cause.options, model=cause.model)]
+        other_model = "" if cause.model == self.model else cause.model
+        return [Doubt(text, Kind.MISFIT, remedy=cause.options, model=other_model)]
 
 
 def p_in_words(p_value: float) -> str:
@@ -188,7 +192,7 @@ def _test(fit: Posterior, allowed: Checks) -> Verdict:
     if formulas.uses_past_captures(parse("p", getattr(allowed, "p", "~1")), fit.data):
         return Verdict(untested="p depends on a covariate that copies the histories")
     if outcomes := _TESTS[type(allowed)](fit, allowed):
-        return Verdict(tuple(outcomes))
+        return Verdict(tuple(outcomes), model=fit.name)
     outside = "the priors"
     if fit.extension or "fixed" in fit.options:
         outside = "the priors, fixed values or other terms"

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from capture_models._shared import Array, warn
+from capture_models._shared import Array, Kind, warn
 from capture_models._shared.labels import model_labels, variable_of
 from capture_models.components._guards.identification import (
     LikelihoodSurface,
@@ -69,7 +69,10 @@ def estimates(surface: LikelihoodSurface) -> Peak:
     abundance, error = surface.built.abundance, surface.likelihood.quadrature_error
     point, height, hessian, converged = _highest(surface)
     if not converged:
-        warn("The search for the maximum did not settle. Do not use these figures; try cm.fit.")
+        warn(
+            "The search for the maximum did not settle. Do not use these figures; try cm.fit.",
+            Kind.UNSETTLED,
+        )
     if error is not None:
         check_quadrature(surface.function([error])(point[None])[0])
     rank, unidentified = surface.identify()
@@ -89,7 +92,9 @@ def estimates(surface: LikelihoodSurface) -> Peak:
     if negative := [x.label for x in rows if x.label.startswith("recruitment") and x.estimate < 0]:
         warn(
             f"Below 0, which cannot be: {listed(negative)}. As in MARK, nothing holds growth above "
-            "survival. Give recruitment= the formula in its place, or use cm.fit."
+            "survival. Give recruitment= the formula in its place, or use cm.fit.",
+            Kind.OUT_OF_RANGE,
+            negative,
         )
     profiled = to_profile(rows, len(point))
     _warn_of_boundaries(rows, profiled, surface.built.caveats)
@@ -112,7 +117,8 @@ def _highest(surface: LikelihoodSurface) -> tuple[Array, float, Array, bool]:
             warn(
                 f"The likelihood has a rival maximum, where -2lnL is {2 * (best[1] - height):.2f} "
                 f"higher and {_greatest_change(surface, best[0], point)}. The intervals here leave "
-                "it out. Use cm.fit, which weighs both, or a simpler model."
+                "it out. Use cm.fit, which weighs both, or a simpler model.",
+                Kind.RIVAL_PEAK,
             )
             break
     return best
@@ -212,13 +218,16 @@ def to_profile(rows: list[Wald], parameters: int, is_needed: bool = False) -> li
 
 def _warn_of_boundaries(rows: list[Wald], profiled: list[int], caveats: Caveats) -> None:
     estimated = _estimated(rows)
-    if edge := [_at_edge(rows[i], caveats) for i in estimated if np.isnan(rows[i].se)]:
+    if edge := [rows[i] for i in estimated if np.isnan(rows[i].se)]:
+        where = listed([_at_edge(row, caveats) for row in edge])
         which = "All intervals" if profiled == estimated else "Their intervals, but no others,"
         how = f"{which} are by profile likelihood"
         how = how if profiled else "The model is too large to profile, so they have no intervals"
         warn(
-            f"On the boundary, where standard errors mean nothing: {listed(edge)}. {how}. "
-            "cm.fit keeps every estimate inside its range."
+            f"On the boundary, where standard errors mean nothing: {where}. {how}. "
+            "cm.fit keeps every estimate inside its range.",
+            Kind.BOUNDARY,
+            [row.label for row in edge],
         )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from capture_models._building import build_compact
 from capture_models._registry import lookup, own_name, own_options
 from capture_models._shared import check_choice, collect, limits, warn_all
-from capture_models._shared.doubts import OF_THE_DATA
+from capture_models._shared.doubts import as_doubt
 from capture_models._shared.labels import variable_of
 from capture_models.components._guards.identification import LikelihoodSurface
 from capture_models.components._model.built import BuiltModel, latent_variables
@@ -150,7 +150,7 @@ def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) 
     limits.check("Maximum likelihood has", size, "parameters", limits.MAXIMISED, remedy)
     with collect() as doubts:
         # The builder's other doubts are about its priors.
-        doubts += [doubt for doubt in raised if doubt.startswith(OF_THE_DATA)]
+        doubts += [doubt for doubt in raised if as_doubt(doubt).kind.is_of_the_data]
         peak, c_hat = estimates(surface), checked_c_hat(c_hat)
     # With its keys worked out, the result holds no closure and can be sent to another process.
     units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from capture_models._shared import Array
+from capture_models._shared import Array, Doubt
 from capture_models.errors import ModelError
 from capture_models.inference._own_model.assembly import Assembly
 
@@ -16,7 +16,7 @@ class Extension:
     # Of the added observed variables. The log-likelihood is (chain, draw, ...), unless it is huge.
     observed: dict[str, Array] = field(default_factory=dict)
     log_likelihood: dict[str, Array] = field(default_factory=dict)
-    pulls: tuple[str, ...] = ()  # warnings about the priors, for when the model is gone
+    pulls: tuple[Doubt, ...] = ()  # warnings about the priors, for when the model is gone
     assembly: Assembly | None = None  # the model itself, which no file holds
 
     def needing_model(self, what: str) -> Assembly:

@@ -7,7 +7,7 @@ import numpy as np
 
 from capture_models._graph.density import SPARE, is_drawn
 from capture_models._graph.evaluator import CannotBatch
-from capture_models._shared import Array, warn
+from capture_models._shared import Array, Kind, warn
 from capture_models._shared.labels import split_prefix
 from capture_models.errors import ModelError
 from capture_models.inference._own_model.assembly import Assembly
@@ -138,5 +138,6 @@ def _check_density(
         if min(np.median(np.abs(gap - np.median(gap))) for gap in gaps) > 1e-3:
             warn(
                 "The log-density recorded with these draws is not this model's, so a prior or a "
-                f"term has changed, and the fit would misstate it. {_REMEDY}"
+                f"term has changed, and the fit would misstate it. {_REMEDY}",
+                Kind.USAGE,
             )

@@ -6,15 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from capture_models._graph.evaluator import CannotBatch
-from capture_models._shared import collect, warn_all
-from capture_models._shared.doubts import (
-    HEAVY_TAIL,
-    NO_RECAPTURES,
-    UNBOUNDED,
-    UNCHECKED,
-    UNIDENTIFIED,
-    of_study,
-)
+from capture_models._shared import Kind, collect, warn_all
+from capture_models._shared.doubts import as_doubt, is_unbounded, of_study
 from capture_models._shared.labels import prefixed
 from capture_models.components._guards.identification import FROM_THE_PRIOR, warn_unidentified
 from capture_models.components._guards.sparse import DROP
@@ -28,7 +21,8 @@ from capture_models.inference._posterior import Posterior, joined
 from capture_models.inference._trace import Trace
 
 _ALONE = " The rest of your model was not shown to settle this."
-_UNBOUNDED = (UNBOUNDED, NO_RECAPTURES)
+_UNBOUNDED = [kind for kind in Kind if kind.leaves_unbounded]
+_ABOUT_SIZE = [*_UNBOUNDED, Kind.UNCHECKABLE, Kind.HEAVY_TAIL]
 
 
 def judged(assembly: Assembly, trace: Trace, seed: int | None, doubts: list[str]) -> Posterior:
@@ -65,17 +59,19 @@ def _reconsidered(assembly: Assembly, prefix: str, trace: Trace) -> tuple[Trace,
     study, own = assembly.studies[prefix], trace.within(prefix)
     with collect() as doubts:
         warn_unidentified(list(own.unidentified), FROM_THE_PRIOR)
-    settled = [UNIDENTIFIED]
+    settled = [Kind.UNIDENTIFIED]
     heavy = [prefixed(prefix, name) for name, tails in own.group_tails.items() if min(tails) <= 3]
-    if heavy or any(doubt.startswith(_UNBOUNDED) for doubt in study.doubts):
+    if heavy or is_unbounded(study.doubts):
         drop, power = fall_with_size(assembly, prefix)
-        settled += _UNBOUNDED if drop >= DROP else ()
+        if drop >= DROP:
+            settled += _UNBOUNDED
         if power > 3.5:  # then N has a mean and sd under any prior
-            settled.append(HEAVY_TAIL)
+            settled.append(Kind.HEAVY_TAIL)
             trace = replace(trace, group_tails=trace.group_tails | {x: [np.inf] for x in heavy})
-    left = [doubt for doubt in study.doubts if not doubt.startswith(tuple(settled))]
-    about_size = (*_UNBOUNDED, UNCHECKED, HEAVY_TAIL)
-    return trace, doubts + [doubt + _ALONE * doubt.startswith(about_size) for doubt in left]
+    for doubt in map(as_doubt, study.doubts):
+        if doubt.kind not in settled:
+            doubts.append(doubt + _ALONE if doubt.kind in _ABOUT_SIZE else doubt)
+    return trace, doubts
 
 
 def _extension(assembly: Assembly, trace: Trace) -> Extension | None:

@@ -19,7 +19,6 @@ from capture_models.inference._samplers.target import Outcome, Target
 from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS, Trace, draws_to_judge
 
 MOST_PARAMETERS = 400
-APART = "its walkers stay on separate peaks"
 # Batches of gradients for the usual number of draws. NUTS is quicker than more would be.
 _PATIENCE = 40_000
 # The share of short-stepped trajectories that may diverge. Each marks a place out of reach.
@@ -116,7 +115,9 @@ def _run(target: Target, walkers: Walkers, tuning: Tuning, kept: int, chains: in
             continue
         needed = run.iterations * max(1.15 * wanted / ess - 1, 0.3)
         if needed > affordable:
-            return Outcome(trace, APART if _are_apart(by_walker) else fault)
+            if _are_apart(by_walker):
+                return Outcome(trace, "its walkers stay on separate peaks", saw_several_peaks=True)
+            return Outcome(trace, fault)
         more = ceil(min(needed, 2 * run.iterations))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from capture_models._building import build_compact
 from capture_models._registry import lookup, own_options, registered
 from capture_models._shared import (
+    Kind,
     check_choice,
     check_whole,
     collect,
@@ -132,11 +133,12 @@ def sample_target(
             outcome = _hamiltonian.sample(*run)
     if outcome.trace is not None and not outcome.fault:
         return outcome.trace
-    if outcome.fault == _hamiltonian.APART or target.has_rival_peaks:
+    if outcome.saw_several_peaks or target.has_rival_peaks:
         warn(
             "The posterior seems to have more than one peak, and chains that stay near one give "
             "each the wrong weight. Rule the others out with a prior, or pass pm.sample_smc's "
-            "draws to cm.as_fit."
+            "draws to cm.as_fit.",
+            Kind.RIVAL_PEAK,
         )
     return otherwise() if otherwise else _nuts.sample(*run)
 
@@ -147,5 +149,6 @@ def _as_asked(sampler: str, outcome: Outcome) -> Trace:
     if outcome.trace is None:
         raise ModelError(message)
     if outcome.fault:
-        warn(message)
+        kind = Kind.RIVAL_PEAK if outcome.saw_several_peaks else Kind.IMPRECISE
+        warn(message, kind, remedy={"sampler": "auto"})
     return outcome.trace

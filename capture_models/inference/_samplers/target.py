@@ -78,6 +78,7 @@ class Outcome:
 
     trace: Trace | None
     fault: str = ""  # why the draws, if any, cannot be trusted
+    saw_several_peaks: bool = False
 
     def shortened(self, draws: int) -> "Outcome":
         """With this many draws of each chain, evenly spaced."""
