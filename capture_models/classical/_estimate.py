@@ -5,9 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Reported, warn_all
+from capture_models._shared import Kind, Reported, warn_all
+from capture_models._shared.doubts import Doubt
 
-NO_RECAPTURES = "There are no recaptures, so the data set no upper limit on N. Sample again."
+NO_RECAPTURES = Doubt(
+    "There are no recaptures, so the data set no upper limit on N. Sample again.",
+    Kind.NO_RECAPTURES,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,16 +38,17 @@ def result(
     limits: tuple[float, float],
     se: float,
     level: float,
-    doubt: str = "",
+    doubt: Doubt | None = None,
     seen: float = 0,
 ) -> Estimate:
     """The interval is made to hold the estimate, and at least one animal more than were seen."""
-    doubts = [doubt] * bool(doubt)
+    doubts = [] if doubt is None else [doubt]
     if estimate < seen - 1e-9:
-        doubts.append(
+        text = (
             f"{method} gives {estimate:.1f}, fewer than the {seen:.0f} animals seen, so its "
             "approximation fails here. Use cm.fit, or cm.classical.maximise."
         )
+        doubts.append(Doubt(text, Kind.OUT_OF_RANGE))
     lower = min(max(limits[0], seen), estimate)
     upper = max(limits[1], estimate, seen + 1)
     figures = float(estimate), float(lower), float(upper), float(se)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import comb, factorial, gammaincinv
 
-from capture_models._shared import Array, check_whole, interval_levels, warn_all
+from capture_models._shared import Array, Kind, check_whole, interval_levels, warn_all
+from capture_models._shared.doubts import Doubt
 from capture_models.classical._estimate import NO_RECAPTURES, Estimate, result
 from capture_models.errors import DataError, ModelError
 from capture_models.inference._maximum.wald import Wald
@@ -93,12 +94,13 @@ def jackknife(data: Data, *, order: int | None = None, level: float = 0.95) -> E
     bound = _with_interval("Chao", *_lower_bound(f, 1 - 1 / len(f)), f, level)
     doubts = found.warnings
     if not (doubts or found.lower <= bound.estimate <= found.upper):
-        doubt = (
+        text = (
             f"The jackknife is far from Chao's estimate, {bound.estimate:.1f}. It is too low "
             "when captures are sparse, and too high when animals are alike. Compare "
             'cm.fit("closed", data, heterogeneity="normal").'
         )
-        doubts = warn_all([doubt])
+        remedy = {"heterogeneity": "normal"}
+        doubts = warn_all([Doubt(text, Kind.DISAGREEING_MODELS, remedy=remedy, model="closed")])
     lower, upper = min(found.lower, bound.lower), max(found.upper, bound.upper)
     return replace(found, lower=lower, upper=upper, warnings=doubts)
 

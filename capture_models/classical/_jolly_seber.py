@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, Reported, warn_all
+from capture_models._shared import Array, Kind, Reported, warn_all
+from capture_models._shared.doubts import Doubt
 from capture_models.errors import DataError
 from capture_models.inference._maximum.wald import Wald, table
 from capture_models.inference._summary import as_text
@@ -109,16 +110,20 @@ def _statistics(data: Data) -> tuple[OccasionCounts, Array]:
 
 
 def _doubts(summary: pd.DataFrame, caught: Array) -> tuple[str, ...]:
-    kind, value = summary.index.str.split("[").str[0], summary["estimate"]
-    too_few = (kind == "N") & (value < np.resize(caught, len(value)) - 1e-9)
+    name, value = summary.index.str.split("[").str[0], summary["estimate"]
+    above_one, negative = (name == "phi") & (value > 1), (name == "B") & (value < 0)
+    too_few = (name == "N") & (value < np.resize(caught, len(value)) - 1e-9)
     unknown = ~np.isfinite(summary).all(axis=1)
-    faults = {
-        "Survival above 1, which is impossible": (kind == "phi") & (value > 1),
-        "Negative recruitment, which is impossible": (kind == "B") & (value < 0),
-        "Fewer animals than were caught, which is impossible": too_few,
-        "Too few recaptures or misses for an estimate or its error": unknown,
-    }
+    faults = [
+        (above_one, Kind.OUT_OF_RANGE, "Survival above 1, which is impossible"),
+        (negative, Kind.OUT_OF_RANGE, "Negative recruitment, which is impossible"),
+        (too_few, Kind.OUT_OF_RANGE, "Fewer animals than were caught, which is impossible"),
+        (unknown, Kind.UNIDENTIFIED, "Too few recaptures or misses for an estimate or its error"),
+    ]
     remedy = 'cm.fit("jolly_seber", data) keeps every estimate in range.'
-    found = {text: ", ".join(summary.index[at]) for text, at in faults.items() if at.any()}
-    doubts = [f"{text}: {rows}. {remedy}" for text, rows in found.items()]
+    doubts = []
+    for wrong, kind, fault in faults:
+        if rows := summary.index[wrong].tolist():
+            text = f"{fault}: {', '.join(rows)}. {remedy}"
+            doubts.append(Doubt(text, kind, rows, model="jolly_seber"))
     return warn_all(doubts)

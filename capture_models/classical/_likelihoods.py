@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import chdtri, xlog1py
 
 from capture_models._numerics.special import log_beta, log_rising
-from capture_models._shared import Array, check_choice, interval_levels
+from capture_models._shared import Array, Kind, check_choice, interval_levels
+from capture_models._shared.doubts import Doubt
 from capture_models.classical._estimate import Estimate, result
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import Data, OccasionCounts
@@ -21,9 +22,11 @@ LIKELIHOODS = ("profile", "conditional", "uniform", "jeffreys")
 _SHAPES = {"uniform": 1.0, "jeffreys": 0.5, "integrated": 1.0}
 # Animals unseen. Far enough out for any likelihood here to have reached its limit.
 _EXCESS = np.unique(np.round(np.append(0, np.geomspace(1, 1e16, 400))))
-_NO_MARKS = (
+_NO_MARKS = Doubt(
     "No marked animal was released, so with a p for each occasion these counts say nothing of N. "
-    'Use model="removal", which has one p.'
+    'Use model="removal", which has one p.',
+    Kind.UNIDENTIFIED,
+    remedy={"model": "removal"},
 )
 
 
@@ -32,7 +35,7 @@ class _Curve:
     log: Callable[[Array], Array]
     least: int
     peaks: bool = True
-    doubt: str = ""
+    doubt: Doubt | None = None
 
 
 def curve(
@@ -88,11 +91,14 @@ def maximise(
     floor, far = top - chdtri(1, 1 - level) / 2, shape.least + _EXCESS[-1]
     lower = _crossing(shape, floor, min(peak, far), shape.least)
     limits = lower, _crossing(shape, floor, peak, far)
-    doubt = (
-        f"The {_name(likelihood)} likelihood has no maximum: it rises for ever with N, so the "
-        "estimate is infinite. Mark and recapture more animals, or use an integrated likelihood."
-    )
-    doubt = shape.doubt or doubt * (not shape.peaks)
+    doubt = shape.doubt
+    if doubt is None and not shape.peaks:
+        doubt = Doubt(
+            f"The {_name(likelihood)} likelihood has no maximum: it rises for ever with N, so the "
+            "estimate is infinite. Mark and recapture more animals, or use an integrated "
+            "likelihood.",
+            Kind.UNBOUNDED,
+        )
     method = f"{_name(likelihood)} likelihood"
     return result(method, peak, limits, np.nan, level, doubt, shape.least)
 

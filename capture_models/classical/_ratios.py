@@ -84,7 +84,9 @@ def _exactly(
     lower = seen + bisect_left(sizes, True, key=lambda n: _at_most(m, n, n1, n2) >= tail)
     beyond = seen + bisect_left(sizes, True, key=lambda n: _at_most(m - 1, n, n1, n2) > 1 - tail)
     limits = lower, beyond - 1 if m else np.inf
-    return result(method, estimate, limits, variance**0.5, level, "" if m else NO_RECAPTURES, seen)
+    return result(
+        method, estimate, limits, variance**0.5, level, None if m else NO_RECAPTURES, seen
+    )
 
 
 def _at_most(m: float, size: float, n1: float, n2: float) -> float:
@@ -112,7 +114,7 @@ def schnabel(data: Data, *, corrected: bool = False, level: float = 0.95) -> Est
     limits = chances / gammaincinv(m + 1, high), chances / gammaincinv(m, low) if m else np.inf
     estimate = chances / (m + corrected) if m + corrected else np.inf
     se, seen = estimate / max(m, 1) ** 0.5, (marked + caught - found).max()
-    return result("Schnabel", estimate, limits, se, level, "" if m else NO_RECAPTURES, seen)
+    return result("Schnabel", estimate, limits, se, level, None if m else NO_RECAPTURES, seen)
 
 
 def schumacher_eschmeyer(data: Data, *, level: float = 0.95) -> Estimate:

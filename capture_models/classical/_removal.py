@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from capture_models._shared import Array, collect, interval_levels
-from capture_models._shared.doubts import UNBOUNDED
+from capture_models._shared import Array, Kind, collect, interval_levels
+from capture_models._shared.doubts import Doubt
 from capture_models.classical._estimate import Estimate, result
 from capture_models.classical._likelihoods import maximise
 from capture_models.errors import DataError
@@ -16,7 +16,10 @@ from capture_models.observations import Data, OccasionCounts
 from capture_models.observations._removals import Removals
 from capture_models.priors import Prior
 
-_NO_FALL = f"{UNBOUNDED}: the catches do not fall clearly enough. Make more passes."
+_NO_FALL = Doubt(
+    "The data do not bound N: the catches do not fall clearly enough. Make more passes.",
+    Kind.UNBOUNDED,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +81,7 @@ def _with_p(method: str, size: float, limits: Estimate, counts: OccasionCounts) 
     missed = (1 - p) ** passes
     spare = (1 - missed) ** 2 - (passes * p) ** 2 * (1 - p) ** (passes - 1)
     se = np.sqrt(size * missed * (1 - missed) / spare) if spare > 1e-12 else np.nan
-    doubt = _NO_FALL * bool(np.isinf(limits.upper))
+    doubt = _NO_FALL if np.isinf(limits.upper) else None
     ends = limits.lower, limits.upper
     return _extended(result(method, size, ends, se, limits.level, doubt, seen), p)
 
@@ -125,7 +128,7 @@ def leslie(
     size = before.mean() + rate.mean() / q if q > 0 else np.inf
     spread = 1 / len(catch) + (size - before.mean()) ** 2 / (centred @ centred)
     se = np.sqrt(scatter * spread) / q if q > 0 else np.inf
-    doubt = _NO_FALL * bool(np.isinf(limits[1]))
+    doubt = _NO_FALL if np.isinf(limits[1]) else None
     return _extended(
         result("Leslie", size, tuple(limits), se, level, doubt, catch.sum()), max(q, 0)
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from capture_models._shared import Array
 from capture_models.errors import DataError
+from capture_models.observations._located import error_at
 
 # Sums of counts must stay exact in floating point.
 _LARGEST_COUNT = 10**12
@@ -52,7 +53,7 @@ def whole(values: Array, name: str, place: Callable[[int], str], signed: bool = 
     for wrong, message in faults:
         if wrong.any():
             at = int(wrong.argmax())
-            raise DataError(f"{place(at)}: {name} {message.format(values[at])}.")
+            raise error_at(place(at), f"{name} {message.format(values[at])}.")
     return values.astype(np.int64)
 
 

@@ -10,6 +10,7 @@ from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._covariates import sketch
 from capture_models.observations._histories.selection import chosen_rows
+from capture_models.observations._located import error_at, row_at
 from capture_models.observations._provenance import Immutable, Outline, keeps_source
 
 
@@ -36,21 +37,19 @@ class CaptureFrequencies(Immutable):
     _covariates: pd.DataFrame
 
     def __init__(self, times_caught: Any, freq: Any = None, covariates: Any = None) -> None:
-        def place(row: int) -> str:
-            return f"Row {row + 1}"
-
-        times = whole(numbers(times_caught, "times_caught"), "times_caught", place)
+        times = whole(numbers(times_caught, "times_caught"), "times_caught", row_at)
         counts = np.ones(len(times)) if freq is None else numbers(freq, "freq")
         frame = pd.DataFrame() if covariates is None else table(covariates, "covariates")
         frame = pd.DataFrame(index=range(len(times))) if frame.columns.empty else frame
         if not len(times) == len(counts) == len(frame):
             raise DataError("freq and covariates need a row for each entry of times_caught.")
         # A table may have a row for those never caught, with its count left blank.
-        counts = whole(np.where((times == 0) & np.isnan(counts), 0, counts), "freq", place)
+        counts = whole(np.where((times == 0) & np.isnan(counts), 0, counts), "freq", row_at)
         for row in np.flatnonzero((times == 0) & (counts > 0))[:1]:
-            raise DataError(
-                f"{place(row)}: times_caught is 0, but an animal never caught cannot be in the "
-                "data. Remove the row; their number is what is estimated."
+            raise error_at(
+                row_at(row),
+                "times_caught is 0, but an animal never caught cannot be in the "
+                "data. Remove the row; their number is what is estimated.",
             )
         if not (keep := counts > 0).any():
             raise DataError("Nobody was caught, so there is nothing to estimate.")
@@ -85,7 +84,7 @@ class CaptureFrequencies(Immutable):
         part = CaptureFrequencies(
             self._times_caught[keep], self._freq[keep], self._covariates[keep]
         )
-        part._set(notes=(f"note: {count} left out, to keep those where {reason}",))
+        part._set(notes=(f"{count} left out, to keep those where {reason}",))
         return part
 
     def _arguments(self) -> dict[str, Any]:

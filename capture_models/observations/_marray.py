@@ -169,7 +169,7 @@ class MArray(Scheduled):
         part = copy(self)
         part._set(released=self._released[keep], recaptures=self._recaptures[keep])
         part._set(sampled=self._sampled[keep], groups=self._groups[keep].reset_index(drop=True))
-        part._set(notes=(*self._notes, f"note: {note}"))
+        part._set(notes=(*self._notes, note))
         return part
 
     def _arguments(self) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, Kind, warn
-from capture_models._shared.doubts import OTHER_FORM
+from capture_models._shared import Array, Kind, warn, warn_all
+from capture_models._shared.doubts import of_kind
 from capture_models.errors import DataError
 from capture_models.observations import (
     CaptureFrequencies,
@@ -22,7 +22,7 @@ from capture_models.observations import (
 )
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import animal_name, store_of
-from capture_models.observations._provenance import notes_of
+from capture_models.observations._provenance import doubts_of
 
 CLOSED_DATA = (CaptureHistories, OccasionCounts)
 OPEN_DATA = (CaptureHistories, MArray)
@@ -79,8 +79,7 @@ def any_data(data: Any) -> Captures:
             f"{type(data).__name__}. Use cm.read(...) for a file or a DataFrame, or "
             "cm.datasets.load(...) for a bundled data set."
         )
-    for note in (x for x in notes_of(data) if x.startswith(OTHER_FORM)):
-        warn(f"{note}.", Kind.OTHER_FORM)
+    warn_all(of_kind(doubts_of(data), Kind.OTHER_FORM))
     return data
 
 

@@ -1,6 +1,5 @@
 """What every type of data has: fixed content, a printout, and a record of where it came from."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared.as_code import call_if_writable
+from capture_models._shared.doubts import Doubt
 from capture_models.observations._checks import frozen
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -27,7 +27,8 @@ class Immutable:
 
     _source: str = ""
     _notes: tuple[str, ...] = ()
-    _doubts: tuple[str, ...] = ()  # the warnings raised while they were read
+    _doubts: tuple[Doubt, ...] = ()  # the warnings raised while they were read
+    _time_unit: str | None = None
     _origin: str = ""  # the Python that makes them again, if that is known
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -56,7 +57,8 @@ class Immutable:
         title, tables, lines = self._outline()
         shown = "\n\n".join(map(_across, tables))
         source = [f"source: {self._source}"] * bool(self._source)
-        return "\n".join([f"{type(self).__name__}: {title}", shown, *lines, *self._notes, *source])
+        notes = [f"note: {note}" for note in self._notes]
+        return "\n".join([f"{type(self).__name__}: {title}", shown, *lines, *notes, *source])
 
 
 def _across(rows: Mapping[str, Any]) -> str:
@@ -73,16 +75,22 @@ def keeps_source(method: _Method) -> _Method:
         step = call_if_writable(method.__name__, arguments, keywords) if data._origin else ""
         notes = data._notes + tuple(x for x in made._notes if x not in data._notes)
         origin = f"{data._origin}.{step}" if step else ""
-        return with_source(made, data._source, origin, notes, data._doubts)
+        return with_source(made, data._source, origin, notes, data._doubts, data._time_unit)
 
     return cast(_Method, derive)
 
 
 def with_source(
-    data: Any, source: str, origin: str, notes: Sequence[str] = (), doubts: Sequence[str] = ()
+    data: Any,
+    source: str,
+    origin: str,
+    notes: Sequence[str] = (),
+    doubts: Sequence[Doubt] = (),
+    time_unit: str | None = None,
 ) -> Any:
     """Data just made, with where they came from."""
     data._set(source=source, origin=origin, notes=tuple(notes), doubts=tuple(doubts))
+    data._set(time_unit=time_unit)
     return data
 
 
@@ -94,15 +102,14 @@ def origin_of(data: Immutable) -> str:
     return data._origin
 
 
-def doubts_of(data: Immutable) -> tuple[str, ...]:
+def doubts_of(data: Immutable) -> tuple[Doubt, ...]:
     return data._doubts
 
 
 def notes_of(data: Immutable) -> list[str]:
-    return [note.removeprefix("note: ") for note in data._notes]
+    return list(data._notes)
 
 
 def time_unit(data: Immutable) -> str | None:
-    """Day, week, month, quarter or year, where the reader found that out and noted it."""
-    notes = [re.fullmatch(r"time is in (\w+)s", note) for note in notes_of(data)]
-    return next((found[1] for found in notes if found), None)
+    """Day, week, month, quarter or year, where the reader found that out."""
+    return data._time_unit

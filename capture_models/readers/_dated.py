@@ -5,9 +5,11 @@ import pandas as pd
 
 from capture_models._shared import Array, counted
 from capture_models.errors import DataError
+from capture_models.observations._located import error_at
 from capture_models.readers import _clock, _dates, _joining, _limits, _order
 from capture_models.readers._seasons import Occasion
 from capture_models.readers._table import Table
+from capture_models.readers._time_unit import unit_note
 
 _SAMPLE = 5000
 
@@ -27,7 +29,7 @@ def occasions(table: Table, when: str) -> tuple[pd.Series, dict[str, Occasion | 
         keys = keys[~unread]
     if hints.by == "day":
         ask_about_nights(table, when)
-    table.notes.append(f"time is in {hints.by if isinstance(hints.by, str) else 'year'}s")
+    table.notes.append(unit_note(hints.by if isinstance(hints.by, str) else "year"))
     if start:
         table.notes.append(f"a day runs from {hints.day_starts} on the date that names it")
     if hints.by in ("month", "week", "day"):
@@ -57,15 +59,16 @@ def settle_undated(table: Table, when: str, undated: Array, problem: str) -> Non
     if not undated.any():
         return
     row = int(undated.argmax())
-    found = f"{table.place(row)}: {when} holds {table.cells[when].iloc[row][:40]!r}"
+    place, found = table.place(row), f"{when} holds {table.cells[when].iloc[row][:40]!r}"
     if undated.all():
-        raise DataError(f"{found}. {problem}")
+        raise error_at(place, f"{found}. {problem}")
     if table.hints.undated != "drop":
-        raise DataError(
+        raise error_at(
+            place,
             f'{found}. {problem} Or pass undated="drop" to leave out the '
-            f"{counted(undated.sum(), 'such row')}."
+            f"{counted(undated.sum(), 'such row')}.",
         )
-    table.leave_out(undated, f"for want of a time, as in {found}")
+    table.leave_out(undated, f"for want of a time, as in {place}: {found}")
 
 
 def _sample(column: pd.Series) -> pd.Series:

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from capture_models._shared import Array
-from capture_models._shared.doubts import OTHER_FORM
+from capture_models._shared import Array, Kind
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, LiveDeadHistories, StateHistories
 from capture_models.observations import _has as has
@@ -70,7 +69,13 @@ def check_live_only(
     if not occasions and all(map(_ALIVE_THEN_DEAD.fullmatch, kinds)):
         later = strings.str.rstrip("0.").str[1:-1].str.count("1").to_numpy() @ animals
         if later >= _TOO_MANY_FOR_CHANCE and any("1" in x[1::2] for x in kinds):
-            table.doubt(
-                f"{OTHER_FORM}: nobody is seen again after an even occasion, as in live-dead "
-                f"(LDLD) histories. {remedy}"
+            doubt_the_form(
+                table,
+                "nobody is seen again after an even occasion, as in live-dead (LDLD) histories. "
+                f"{remedy}",
             )
+
+
+def doubt_the_form(table: Table, reason: str) -> None:
+    """Warn now, and again whenever the data are analysed as ordinary histories."""
+    table.doubt(f"These may not be ordinary histories: {reason}", Kind.OTHER_FORM)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import counted
-from capture_models._shared.doubts import OTHER_FORM
 from capture_models.errors import DataError
 from capture_models.observations._histories.animals import Histories
+from capture_models.observations._located import Line, error_at
 from capture_models.readers import _forms, _limits, _mark_commands, _strings, _summaries
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
@@ -58,8 +58,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
         )
     freq = values.iloc[:, :count].to_numpy()
     for row in np.flatnonzero((freq != freq.round()).any(1))[:1]:
-        raise DataError(
-            f"{table.place(row)}: a frequency is not a whole number. Correct it, or check groups=."
+        raise error_at(
+            table.place(row), "a frequency is not a whole number. Correct it, or check groups=."
         )
     if hints.occasions is None and "labels" not in own:
         _forms.check_live_only(table, strings, np.abs(freq).sum(1), own.get("occasions"))
@@ -78,7 +78,7 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
         return _forms.histories(hints, *found, lists=bool(hints.lists), **schedule)
     except DataError as error:
         said = f" The file says etype={own['etype']}." if hints.form and "etype" in own else ""
-        raise DataError(f"{table.placed(error, row)}{said}") from None
+        raise table.placed(error, row, said) from None
 
 
 def _settle_form(table: Table, own: dict[str, Any]) -> None:
@@ -100,9 +100,10 @@ def _settle_form(table: Table, own: dict[str, Any]) -> None:
     if hints.sessions is None and "sessions" in own:
         hints.sessions = own["sessions"]
     if hints.sessions is None and (is_robust or form == "sessions"):
-        table.doubt(
-            f"{OTHER_FORM}: the file calls itself a robust design. Say how many occasions each "
-            "session has, as in sessions=[2, 2, 4]"
+        _forms.doubt_the_form(
+            table,
+            "the file calls itself a robust design. Say how many occasions each "
+            "session has, as in sessions=[2, 2, 4]",
         )
 
 
@@ -117,13 +118,15 @@ def _without_comments(text: str) -> tuple[str, list[str]]:
     while (start := text.find("/*", at)) >= 0:
         if (end := text.find("*/", start + 2)) < 0:
             line = text.count("\n", 0, start) + 1
-            raise DataError(f"line {line}: a comment opens and never closes. End it with */.")
+            raise error_at(
+                Line(f"line {line}"), "a comment opens and never closes. End it with */."
+            )
         comments.append(text[start + 2 : end])
         if swallowed := re.search(r"(?m)^[ \t]*[01.]{2,}[ \t]+-?\d[^\n]*;[^/]*/\*", comments[-1]):
             line = text.count("\n", 0, start + swallowed.start()) + 1
-            raise DataError(
-                f"line {line}: this record is inside a comment that seems not to close. End it "
-                "with */."
+            raise error_at(
+                Line(f"line {line}"),
+                "this record is inside a comment that seems not to close. End it with */.",
             )
         kept += [text[at:start], " " + "\n" * comments[-1].count("\n")]
         at = end + 2
@@ -169,10 +172,11 @@ def _records(text: str) -> pd.DataFrame:
     usual = lengths.mode().min()
     _limits.check("columns", usual, _limits.COLUMNS)
     for line, length in lengths[(lengths != usual) | (lengths < 2)].head(1).items():
-        raise DataError(
-            f"line {line}: the record has {counted(length, 'field')}, and should have "
+        raise error_at(
+            Line(f"line {line}"),
+            f"the record has {counted(length, 'field')}, and should have "
             f"{max(usual, 2)}: a history, frequencies and any covariates. Is a semicolon missing, "
-            "or a comment not within /* */?"
+            "or a comment not within /* */?",
         )
     columns = ["history", *(f"column_{i}" for i in range(2, usual + 1))]
     return pd.DataFrame(records, lines, columns, object)

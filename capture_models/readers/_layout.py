@@ -7,6 +7,7 @@ import pandas as pd
 
 from capture_models._shared import counted
 from capture_models.errors import DataError
+from capture_models.observations._located import Line, error_at
 from capture_models.readers import _header, _limits, _surroundings
 from capture_models.readers._hints import Hints
 from capture_models.readers._surroundings import filled_cells
@@ -172,4 +173,6 @@ def _aligned(header: list[str], body: pd.DataFrame, line: str, is_ragged: bool) 
         if is_ragged
         else "Give the column a heading, or pass names="
     )
-    raise DataError(f"{line} {filled.idxmax()} has more fields than the header. {remedy}.")
+    raise error_at(
+        Line(f"{line} {filled.idxmax()}"), f"has more fields than the header. {remedy}.", " "
+    )

@@ -9,6 +9,7 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._histories.animals import Histories
+from capture_models.observations._located import error_at
 from capture_models.readers import _columns, _dates, _forms, _limits, _rows, _tags, _wide, _words
 from capture_models.readers._log_occasions import schedule, schedule_in_sessions
 from capture_models.readers._log_states import state_cells
@@ -108,9 +109,10 @@ def captures(table: Table, who: str, when: str, position: Array, occasions: int)
     if not (inside := position >= 0).all():
         if table.hints.outside != "drop" or not inside.any():
             row = int(inside.argmin())
-            raise DataError(
-                f"{table.place(row)}: {table.cells[when].iloc[row]!r} is in none of the occasions "
-                f'given ({(~inside).sum():,} such rows). Widen them, or pass outside="drop".'
+            raise error_at(
+                table.place(row),
+                f"{table.cells[when].iloc[row]!r} is in none of the occasions "
+                f'given ({(~inside).sum():,} such rows). Widen them, or pass outside="drop".',
             )
         table.notes.append(f"{(~inside).sum():,} captures outside the occasions left out")
         table.cells, position = table.cells[inside], position[inside]
@@ -166,11 +168,12 @@ def take_losses(table: Table, who: str, when: str) -> pd.Series:
     signed, animal = table.cells[when].astype(int), table.cells[who]
     last = signed.abs().groupby(animal).transform("max")
     for row in np.flatnonzero((signed < 0) & (signed.abs() < last))[:1]:
-        raise DataError(
-            f"{table.place(row)}: the minus in {signed.iloc[row]} marks the death of "
+        raise error_at(
+            table.place(row),
+            f"the minus in {signed.iloc[row]} marks the death of "
             f"{animal.iloc[row]!r}, which is seen again on occasion {last.iloc[row]}. Correct one "
             "of them; or, if occasions can be negative, list them all in occasions=[...]; or "
-            f"leave such rows out with where={ {when: '>0'} }."
+            f"leave such rows out with where={ {when: '>0'} }.",
         )
     table.notes.append(
         "a negative occasion is taken as a loss on capture; if it is not, pass occasions=[...]"

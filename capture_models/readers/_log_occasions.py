@@ -13,6 +13,7 @@ from capture_models.errors import DataError
 from capture_models.readers import _dated, _dates, _joining, _limits, _order, _words
 from capture_models.readers._seasons import Occasion
 from capture_models.readers._table import ABSENT, Table, each
+from capture_models.readers._time_unit import without_unit
 
 _CALENDAR = ("year", "season", "month", "week", "day")
 
@@ -58,7 +59,7 @@ def schedule_in_sessions(table: Table, when: str) -> tuple[Schedule, dict[str, A
         rows = table.cells[name].isin([x for x in found if found[x] == session])
         part = replace(table, cells=table.cells[rows], notes=[])
         own = _schedule(part, when)
-        table.notes += [note for note in part.notes if not note.startswith("time is in")]
+        table.notes += without_unit(part.notes)
         shifted = np.where(own.position < 0, -1, own.position + len(labels))
         positions.append(pd.Series(shifted, part.cells.index))
         labels += [f"{session[1]} / {label}" for label in own.labels]

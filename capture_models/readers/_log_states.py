@@ -5,6 +5,7 @@ import pandas as pd
 
 from capture_models._shared import Array
 from capture_models.errors import DataError
+from capture_models.observations._located import error_at
 from capture_models.readers._table import ABSENT, Table, each
 
 
@@ -29,10 +30,11 @@ def state_cells(table: Table, animal: Array, position: Array, occasions: int) ->
     if differs.any():
         count, row = known["cell"][differs].nunique(), int(differs.idxmax())
         if hints.two_states is None:
-            raise DataError(
-                f"{table.place(row)}: this animal has two values of {name} on one occasion "
+            raise error_at(
+                table.place(row),
+                f"this animal has two values of {name} on one occasion "
                 f'({count:,} such cases). Pass two_states="first" or "last", to go by the order of '
-                "the rows; or use shorter occasions."
+                "the rows; or use shorter occasions.",
             )
         table.notes.append(f"{count:,} times, the {hints.two_states} of two states was kept")
     known = known.drop_duplicates("cell", keep=hints.two_states or "first")

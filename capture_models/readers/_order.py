@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from capture_models.readers import _dates
 from capture_models.readers._seasons import Occasion
 from capture_models.readers._table import number
+from capture_models.readers._time_unit import unit_note
 
 _ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
 _MONTHS = "january february march april may june july august september october november december"
@@ -59,7 +60,7 @@ def arrange(
     for unit in ("day", "month"):
         dates = _dates.occasions(names, unit, dayfirst) if any(map(str.isdigit, names[0])) else {}
         if len(dates) == len(names):
-            notes.append(f"time is in {unit}s")
+            notes.append(unit_note(unit))
             return from_one({name: x for name, x in dates.items() if x})
     found = by_words(names, notes)
     if found is None and all(re.search(r"\d", name) for name in names):
@@ -109,7 +110,7 @@ def by_words(names: Sequence[str], notes: list[str]) -> dict[str, Occasion] | No
             continue
         times = [order.index(word) + len(order) * sum(year) for word, year in zip(words, years)]
         if sequence in _CYCLES:
-            notes.append(f"time is in {_CYCLES[sequence]}s")
+            notes.append(unit_note(_CYCLES[sequence]))
             times = times if years[0] else _around(times, len(order), notes)
         labels = {time: name for time, name in zip(times[::-1], names[::-1])}
         return from_one({name: (time, labels[time]) for name, time in zip(names, times)})

@@ -9,6 +9,7 @@ import pandas as pd
 
 from capture_models._shared import collect, warn_all
 from capture_models._shared.as_code import call_if_writable
+from capture_models._shared.doubts import as_doubt
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._histories.animals import Histories
@@ -30,6 +31,7 @@ from capture_models.readers._animals import read_histories
 from capture_models.readers._hints import Hints
 from capture_models.readers._source import name_of, naming, opened, table_in
 from capture_models.readers._table import Table
+from capture_models.readers._time_unit import noted_unit, without_unit
 
 _Study: TypeAlias = Data | Histories
 
@@ -64,9 +66,9 @@ def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
     notes += [doubt.removesuffix(".") for doubt in doubts]
     if given.times is not None or isinstance(given.sessions, dict):
         # Time is then in the user's own unit, whatever the dates say.
-        notes = [note for note in notes if not note.startswith("time is in")]
-    shown = [f"note: {note}" for note in dict.fromkeys(notes)]
-    return with_source(data, Path(name).name, origin, shown, doubts)
+        notes = without_unit(notes)
+    shown, kept = list(dict.fromkeys(map(str, notes))), list(map(as_doubt, doubts))
+    return with_source(data, Path(name).name, origin, shown, kept, noted_unit(notes))
 
 
 def _study_in(source: Any, hints: Hints, notes: list[str]) -> _Study:

@@ -1,7 +1,6 @@
 """From a path, an open file or a DataFrame to a table of text."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from capture_models.errors import DataError
+from capture_models.observations._located import Line, place_of
 from capture_models.readers import _inp, _layout, _limits, _packed, _r_data, _text, _workbook
 from capture_models.readers._hints import Hints
 from capture_models.readers._table import Table
@@ -30,10 +30,10 @@ def naming(name: str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        placed = re.match(r"(line|row|column) \d", str(error))
-        raise DataError(
-            f"{name}{', ' if placed else ': '}{error}" if name else str(error)
-        ) from None
+        if not name:
+            raise error from None
+        joiner = ", " if isinstance(place_of(error)[0], Line) else ": "
+        raise DataError(f"{name}{joiner}{error}") from None
 
 
 def opened(source: Any, hints: Hints, notes: list[str]) -> Table | str:

@@ -9,6 +9,7 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations import SpatialCaptures
+from capture_models.observations._located import error_at
 from capture_models.observations._space.traps import as_names, checked_traps, nearest_gap
 from capture_models.readers import _log, _rows, _tags, _trap_files, _words
 from capture_models.readers._log_occasions import schedule
@@ -153,10 +154,10 @@ def _trap_names(table: Table, columns: list[str], traps: pd.DataFrame) -> list[s
     trap, is_there = _nearest(table, columns, traps)
     for row in np.flatnonzero(~is_there)[:1]:
         place = ", ".join(table.cells[columns].iloc[row])
-        raise DataError(f"{table.place(row)}: there is no trap at {place}. Correct it, or add one.")
+        raise error_at(table.place(row), f"there is no trap at {place}. Correct it, or add one.")
     shared = traps.duplicated(["x", "y"], keep=False).to_numpy()[trap]
     for row in np.flatnonzero(shared)[:1]:
-        raise DataError(f"{table.place(row)}: two traps stand there. Name the trap in a column.")
+        raise error_at(table.place(row), "two traps stand there. Name the trap in a column.")
     return as_names(traps["id"].to_numpy()[trap])
 
 

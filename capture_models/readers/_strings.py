@@ -8,6 +8,7 @@ import pandas as pd
 
 from capture_models._shared import Array
 from capture_models.errors import DataError
+from capture_models.observations._located import error_at
 from capture_models.readers import _limits, _words
 from capture_models.readers._table import Table, each
 
@@ -86,9 +87,10 @@ def histories(table: Table, name: str) -> pd.Series:
             if stripped
             else "Correct it."
         )
-        raise DataError(
-            f'{table.place(row)}: history "{column.iloc[row][:60]}" has {lengths.iloc[row]} '
-            f"occasions, others have {usual}. {remedy}"
+        raise error_at(
+            table.place(row),
+            f'history "{column.iloc[row][:60]}" has {lengths.iloc[row]} '
+            f"occasions, others have {usual}. {remedy}",
         )
     if table.hints.keeps_states:
         table.refuse(
@@ -126,8 +128,9 @@ def refuse_unseen(table: Table, strings: pd.Series, freq: Array) -> None:
     all_zeros = _is_unseen(strings)
     unseen = all_zeros & np.nan_to_num(freq).reshape(len(freq), -1).any(1)
     if unseen.any() and not all_zeros.all():
-        raise DataError(
-            f"{table.place(int(unseen.argmax()))}: the history is all zeros ({unseen.sum():,} such "
+        raise error_at(
+            table.place(int(unseen.argmax())),
+            f"the history is all zeros ({unseen.sum():,} such "
             'rows), but the models estimate how many were never caught. Pass unseen="drop" to '
-            "leave them out. If a row is one capture, pass id= and occasion= or date=."
+            "leave them out. If a row is one capture, pass id= and occasion= or date=.",
         )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from capture_models._shared import Array, Kind, unknown, warn
 from capture_models.errors import DataError
+from capture_models.observations._located import Line, Row, error_at, place_of
 from capture_models.readers import _spelling
 from capture_models.readers._hints import Hints
 from capture_models.readers._words import plain
@@ -96,10 +97,10 @@ class Table:
         """The cells, with any rows that were left out."""
         return self.cells if self._before is None else self._before
 
-    def doubt(self, text: str) -> None:
+    def doubt(self, text: str, kind: Kind = Kind.READING) -> None:
         """Warn now, and keep the same words among the notes."""
         self.notes.append(text)
-        warn(f"{text}.", Kind.READING)
+        warn(f"{text}.", kind)
 
     def leave_out(self, rows: Array, why: str) -> None:
         if rows.all():
@@ -125,14 +126,18 @@ class Table:
                 self.replace(name, self._respelt[name])
         return self._respelt.get(name, {})
 
-    def place(self, row: int) -> str:
-        return f"{self.line} {self.cells.index[row]}"
+    def place(self, row: int) -> Line:
+        return Line(f"{self.line} {self.cells.index[row]}")
 
-    def placed(self, error: DataError, rows: Any = None) -> DataError:
-        """A data type's error, which counts its `rows` from 1, with the file's line instead."""
-        rows = range(len(self.cells)) if rows is None else rows
-        message = re.sub(r"^Row (\d+)", lambda m: self.place(rows[int(m[1]) - 1]), str(error))
-        return DataError(message)
+    def placed(self, error: DataError, rows: Any = None, more: str = "") -> DataError:
+        """A data type's error, which counts its `rows` from 1, with the file's line instead.
+
+        `more` is added to its message.
+        """
+        place, rest = place_of(error)
+        if isinstance(place, Row):
+            place = self.place(place.position if rows is None else rows[place.position])
+        return error_at(place, rest + more, joiner="")
 
     def distinct(self, name: str) -> list[str]:
         return self.cells[name].unique().tolist()
@@ -169,8 +174,8 @@ class Table:
     def refuse(self, name: str, wrong: Callable[[str], bool], problem: str) -> None:
         """Stop at the first cell of the column that is wrong."""
         for row in np.flatnonzero(each(self.cells[name], wrong).astype(bool))[:1]:
-            raise DataError(
-                f"{self.place(row)}: {name} holds {self.cells[name].iloc[row][:40]!r}. {problem}"
+            raise error_at(
+                self.place(row), f"{name} holds {self.cells[name].iloc[row][:40]!r}. {problem}"
             )
 
     def is_missing(self, text: str, spellings: Collection[str] = NO_NUMBER) -> bool:

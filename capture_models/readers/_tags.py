@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array, counted
-from capture_models.errors import DataError
+from capture_models.observations._located import error_at
 from capture_models.readers import _words
 from capture_models.readers._table import ABSENT, Table
 
@@ -55,10 +55,11 @@ def settle_untagged(table: Table, who: str, when: str | None) -> None:
     shown += " and others" * (len(found) > 6)
     if choice in (None, "keep"):
         may_be_real = choice is None and (set(suspects) - set(blank) or who in table.parts)
-        raise DataError(
-            f"{table.place(int(lacking.argmax()))}: {who} seems to name no animal, in "
+        raise error_at(
+            table.place(int(lacking.argmax())),
+            f"{who} seems to name no animal, in "
             f'{counted(lacking.sum(), "row")}: {shown}. Pass untagged="drop" to leave them out'
-            + (', or untagged="keep" if each such value is one animal.' if may_be_real else ".")
+            + (', or untagged="keep" if each such value is one animal.' if may_be_real else "."),
         )
     table.leave_out(lacking, f"for want of a tag: {shown}")
 
@@ -136,10 +137,11 @@ def settle_deaths(table: Table, who: str, position: Array, dead: Array) -> tuple
     if table.hints.after_death is None:
         row = int(is_early.argmax())
         again = int(np.flatnonzero((tags == tags[row]) & (position > position[row]))[0])
-        raise DataError(
-            f"{table.place(row)}: {tags[row]!r} died, and is seen again in {table.place(again)} "
+        raise error_at(
+            table.place(row),
+            f"{tags[row]!r} died, and is seen again in {table.place(again)} "
             f'({is_early.sum():,} such deaths). Pass after_death="new" if tags were used again, '
-            'or after_death="alive" if those deaths are mistakes.'
+            'or after_death="alive" if those deaths are mistakes.',
         )
     if table.hints.after_death == "alive":
         table.notes.append(f"{is_early.sum():,} of the losses ignored, as the animal is seen again")

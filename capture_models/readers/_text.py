@@ -9,6 +9,7 @@ from collections import Counter
 import pandas as pd
 
 from capture_models.errors import DataError
+from capture_models.observations._located import Line, error_at
 from capture_models.readers import _code_pages, _limits
 
 _MARKS = {
@@ -48,8 +49,8 @@ def _encoding(content: bytes, notes: list[str]) -> str:
         loose = content.decode(errors="replace")
         if len(loose) - len(loose.encode("ascii", "ignore")) > 3 * loose.count("\ufffd"):
             line = content.count(b"\n", 0, error.start) + 1
-            raise DataError(
-                f"line {line}: a character is not UTF-8, as the others are. Retype it."
+            raise error_at(
+                Line(f"line {line}"), "a character is not UTF-8, as the others are. Retype it."
             ) from None
         unusual = b"\n".join(x for x in content.splitlines() if not x.isascii())[:_SAMPLE]
         # Scattered accents suit many code pages equally, and the Western one is the most common.
@@ -112,8 +113,8 @@ def _check_quotes(grid: pd.DataFrame, separator: str) -> None:
     for _, column in grid.items():
         for line, value in column[column.str.contains("\n", regex=False)].items():
             if separator != " " and value.count(separator) >= max(grid.shape[1] - 1, 0):
-                raise DataError(
-                    f"line {line}: a quote opens and takes in the next rows. Remove it."
+                raise error_at(
+                    Line(f"line {line}"), "a quote opens and takes in the next rows. Remove it."
                 )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations import MArray, OccasionCounts
+from capture_models.observations._located import error_at
 from capture_models.readers import _order, _wide, _words
 from capture_models.readers._table import Table
 
@@ -107,8 +108,10 @@ def read_counts(table: Table, parts: dict[str, str]) -> OccasionCounts:
         values["released"] = values["caught"] - np.nan_to_num(values["lost"])
     may_end_in_total = not label and len(table.cells) > 3
     if may_end_in_total and all(x[-1] == np.nansum(x[:-1]) for x in values.values()):
-        raise DataError(
-            f"{table.place(-1)} is the sum of the rows above. Remove it, or add an occasion column."
+        raise error_at(
+            table.place(-1),
+            "is the sum of the rows above. Remove it, or add an occasion column.",
+            " ",
         )
     table.notes.append(", ".join(f"{part} is in {name}" for part, name in parts.items()))
     if schedule["occasion_covariates"] is None:
@@ -132,9 +135,10 @@ def read_marray(table: Table, released: str | None) -> MArray:
     sizes = table.counts(released) if released else sums + table.counts(str(never))
     for name, expected in ((never, sizes - sums), (total, sums)):
         for row in np.flatnonzero((table.counts(name) - expected).abs() > 0)[:1] if name else ():
-            raise DataError(
-                f"{table.place(row)}: {name} should be {expected.iloc[row]:g}, going by the rest "
-                "of the row. Correct one of them."
+            raise error_at(
+                table.place(row),
+                f"{name} should be {expected.iloc[row]:g}, going by the rest "
+                "of the row. Correct one of them.",
             )
     starts = table.cells[label].tolist() if label else []
     own_column = (
@@ -179,8 +183,8 @@ def _recapture_cells(table: Table, names: list[str]) -> pd.DataFrame:
     gaps = cells.isna().to_numpy() & started.to_numpy()[:, slice(-1 if padded else 0, None)]
     if (cells == 0).any(axis=None) and table.hints.blank is None:
         for row, column in np.argwhere(gaps)[:1]:
-            raise DataError(
-                f"{table.place(row)}: {names[column]} is blank. Fill it in, or pass blank=0."
+            raise error_at(
+                table.place(row), f"{names[column]} is blank. Fill it in, or pass blank=0."
             )
     return cells.fillna(0)
 

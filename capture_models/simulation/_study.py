@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from capture_models._registry import ADDED, lookup
-from capture_models._shared import Reported, check_whole, interval_levels, limits, warn_all
+from capture_models._shared import Kind, Reported, check_whole, interval_levels, limits, warn_all
 from capture_models._shared.arguments import chosen_seed, progress_bar
+from capture_models._shared.doubts import Doubt
 from capture_models.errors import ModelError
 from capture_models.simulation import _replicate
 
@@ -174,12 +175,12 @@ def _in_parallel(
 def _doubts(rows: pd.DataFrame) -> tuple[str, ...]:
     doubts, errors = [], rows["error"][rows["error"] != ""]
     if len(errors):
-        doubts.append(
-            f"{len(errors)} of {len(rows)} estimates failed, most often with: {errors.mode()[0]}"
-        )
+        text = f"{len(errors)} of {len(rows)} estimates failed, most often with: {errors.mode()[0]}"
+        doubts.append(Doubt(text, Kind.LEFT_OUT))
     if infinite := np.isinf(rows["estimate"]).sum():
-        doubts.append(
+        text = (
             f"{infinite} of {len(rows)} estimates are infinite. Mean, bias and mse leave them out, "
             "and so flatter the estimator."
         )
+        doubts.append(Doubt(text, Kind.LEFT_OUT))
     return warn_all(doubts)

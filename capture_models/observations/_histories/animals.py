@@ -97,7 +97,7 @@ class Histories(Scheduled):
         count = np.abs(self._store.freq[~keep]).sum()
         note = f"{count:,} of {self.n_individuals:,} left out, to keep those where {reason}"
         part = with_rows(self, keep)
-        part._set(notes=(*self._notes, f"note: {note}"))
+        part._set(notes=(*self._notes, note))
         return part
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from capture_models._shared import Array
 from capture_models.errors import DataError
+from capture_models.observations._located import error_at
 
 _SYMBOLS = np.array([ord("0"), ord("1"), ord(".")], np.uint8)
 
@@ -30,9 +31,10 @@ def checked_rows(histories: Any, place: Callable[[int], str]) -> list[str] | Arr
         return rows
     for at, row in enumerate(rows):
         if not isinstance(row, str) and (isinstance(rows[0], str) or not np.iterable(row)):
-            raise DataError(
-                f"{place(at)}: the history {row} is not text. A number loses its leading zeros: "
-                'write "0110", or read the column with dtype=str.'
+            raise error_at(
+                place(at),
+                f"the history {row} is not text. A number loses its leading zeros: "
+                'write "0110", or read the column with dtype=str.',
             )
     rows = [row.strip() if isinstance(row, str) else row for row in rows]
     _check_lengths(rows, place)
@@ -49,9 +51,10 @@ def _check_lengths(rows: Any, place: Callable[[int], str]) -> None:
     usual = np.argmax(np.bincount(lengths)[::-1])
     usual = lengths.max() - usual
     for at in np.flatnonzero(lengths != usual)[:1]:
-        raise DataError(
-            f'{place(at)}: history "{rows[at]}" has {lengths[at]} occasions, the others have '
-            f"{usual}. Give every history the same length; leading zeros may have been dropped."
+        raise error_at(
+            place(at),
+            f'history "{rows[at]}" has {lengths[at]} occasions, the others have '
+            f"{usual}. Give every history the same length; leading zeros may have been dropped.",
         )
 
 
@@ -85,7 +88,8 @@ def _from_cells(cells: Array, place: Callable[[int], str]) -> Array:
 
 def _bad_symbol(place: str, column: int, value: Any) -> DataError:
     found = repr(str(value)) if str(value) else "a blank"
-    return DataError(
-        f"{place}: occasion {column + 1} holds {found}. "
-        'Write 1 for caught, 0 for not caught and "." for not sampled.'
+    return error_at(
+        place,
+        f"occasion {column + 1} holds {found}. "
+        'Write 1 for caught, 0 for not caught and "." for not sampled.',
     )

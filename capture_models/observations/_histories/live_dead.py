@@ -22,6 +22,7 @@ from capture_models.observations._histories.states import (
     states_in,
 )
 from capture_models.observations._histories.store import Deaths, States, checked_store, row_names
+from capture_models.observations._located import error_at
 from capture_models.observations._provenance import Outline, keeps_source
 from capture_models.observations._schedule import named_by
 
@@ -211,9 +212,10 @@ def _decode_states(
     fates = np.array(names)[cells[:, 1::2]]
     if (wrong := ~np.isin(fates, ["0", "1", "."])).any():
         row, pair = np.argwhere(wrong)[0]
-        raise DataError(
-            f"{place(row)}: pair {pair + 1} ends in {str(fates[row, pair])!r}. A death has no "
-            "state: write 1 if the animal was found dead, and otherwise 0."
+        raise error_at(
+            place(row),
+            f"pair {pair + 1} ends in {str(fates[row, pair])!r}. A death has no "
+            "state: write 1 if the animal was found dead, and otherwise 0.",
         )
     # The 1 of a death is no state, so only the names in the first place of a pair are kept.
     seen, used = pd.factorize(cells[:, ::2].ravel())
@@ -238,7 +240,7 @@ def _pairs(codes: Array, place: Callable[[int], str]) -> tuple[Array, Array]:
     ]
     for wrong, problem in faults:
         for row, pair in np.argwhere(wrong)[:1]:
-            raise DataError(f"{place(row)}: pair {pair + 1} {problem}.")
+            raise error_at(place(row), f"pair {pair + 1} {problem}.")
     return alive, dead == 1
 
 

@@ -14,6 +14,7 @@ from capture_models.observations._histories.animals import Histories
 from capture_models.observations._histories.captures import CaptureHistories
 from capture_models.observations._histories.encoding import checked_rows, encode
 from capture_models.observations._histories.store import States, Store, checked_store, row_names
+from capture_models.observations._located import error_at
 from capture_models.observations._provenance import Outline, keeps_source
 
 
@@ -139,9 +140,10 @@ def coded_states(
     code = {"0": 0, ".": -1} | {x: i for i, x in enumerate([*listed, unknown], 1)}
     for stray in (i for i, name in enumerate(names) if name not in code):
         row, column = np.argwhere(cells == stray)[0]
-        raise DataError(
-            f"{place(row)}: occasion {column + 1} holds {names[stray]!r}, which is none of the "
-            f"states {', '.join(listed)}. Correct it, or add it to states=."
+        raise error_at(
+            place(row),
+            f"occasion {column + 1} holds {names[stray]!r}, which is none of the "
+            f"states {', '.join(listed)}. Correct it, or add it to states=.",
         )
     if unknown is not None and unknown not in names:
         raise DataError(
@@ -170,9 +172,10 @@ def named_cells(histories: Any, place: Callable[[int], str]) -> tuple[Array, lis
     names = [_name(x) for x in values]
     is_blank = np.array([*(not name for name in names), True])[index].reshape(cells.shape)
     for row, column in np.argwhere(is_blank)[:1]:
-        raise DataError(
-            f"{place(row)}: occasion {column + 1} is blank. Write a state, 0 for not caught or "
-            '"." for not sampled.'
+        raise error_at(
+            place(row),
+            f"occasion {column + 1} is blank. Write a state, 0 for not caught or "
+            '"." for not sampled.',
         )
     return index.reshape(cells.shape), names
 

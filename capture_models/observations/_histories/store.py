@@ -12,6 +12,7 @@ from capture_models.errors import DataError
 from capture_models.observations._checks import frozen, numbers, whole
 from capture_models.observations._covariates import checked_covariates
 from capture_models.observations._histories.sessions import Sessions
+from capture_models.observations._located import error_at, row_at
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def row_names(histories: Any, ids: Any) -> Callable[[int], str]:
     names = None if ids is None else np.asarray(ids).astype(str)
     if names is not None and names.shape != (len(histories),):
         raise DataError("ids must have one entry for each history.")
-    return lambda row: f"Row {row + 1}" if names is None else f"Animal {names[row]}"
+    return lambda row: row_at(row) if names is None else f"Animal {names[row]}"
 
 
 def checked_store(
@@ -108,10 +109,11 @@ def checked_store(
     if not seen[keep].any():
         raise DataError("Nobody was caught on any occasion, so there is nothing to estimate.")
     if (unseen := keep & ~seen).any():
-        raise DataError(
-            f"{place(int(unseen.argmax()))}: the history is all zeros, but an animal never caught "
+        raise error_at(
+            place(int(unseen.argmax())),
+            "the history is all zeros, but an animal never caught "
             "cannot be in the data. Remove the row; the models estimate how many such animals "
-            "there are."
+            "there are.",
         )
     names = np.arange(1, len(codes) + 1) if ids is None else np.asarray(ids).astype(str)
     store = Store(codes, counts, frame, names, **parts)

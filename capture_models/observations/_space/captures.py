@@ -12,6 +12,7 @@ from capture_models.observations._checks import frozen, numbers, table, whole
 from capture_models.observations._histories.animals import Histories, last_capture
 from capture_models.observations._histories.captures import CaptureHistories
 from capture_models.observations._histories.store import Places, checked_store
+from capture_models.observations._located import error_at, row_at
 from capture_models.observations._provenance import Outline, keeps_source
 from capture_models.observations._space.mask import inside
 from capture_models.observations._space.moves import Moves
@@ -87,9 +88,9 @@ class SpatialCaptures(Histories):
         if log.empty:
             raise DataError("Nobody was caught, so there is nothing to estimate.")
         for row, column in np.argwhere(log[_OWN_COLUMNS].isna().to_numpy())[:1]:
-            raise DataError(f"Row {row + 1} has no {_OWN_COLUMNS[column]}. Fill it in.")
+            raise error_at(row_at(row), f"has no {_OWN_COLUMNS[column]}. Fill it in.", " ")
         animal, ids = pd.factorize(np.array(as_names(log["id"]), object))
-        signed = whole(numbers(log["occasion"].to_numpy(), "occasion"), "occasion", _row, True)
+        signed = whole(numbers(log["occasion"].to_numpy(), "occasion"), "occasion", row_at, True)
         effort = None if usage is None else checked_usage(usage, names)
         size = _count_occasions(occasions, effort, labels, signed)
         cells, what = len(ids) * size * len(names), "animals times occasions times traps"
@@ -109,9 +110,10 @@ class SpatialCaptures(Histories):
         places = Places(frozen(counts), traps, effort, detector, units)
         self._set_store(replace(store, places=places), occasion_covariates)
         for row in np.flatnonzero((signed < 0) & (-signed <= last_capture(self)[animal]))[:1]:
-            raise DataError(
-                f"{_row(row)}: the minus marks the death of {ids[animal[row]]!r}, which is caught "
-                "again later. Correct one of them."
+            raise error_at(
+                row_at(row),
+                f"the minus marks the death of {ids[animal[row]]!r}, which is caught "
+                "again later. Correct one of them.",
             )
 
     def _tallied(
@@ -127,17 +129,19 @@ class SpatialCaptures(Histories):
         given = as_names(log["trap"])
         trap = pd.Index(names).get_indexer(pd.Index(given))
         for row in np.flatnonzero(trap < 0)[:1]:
-            raise DataError(f"{_row(row)}: {unknown('trap', given[row], names[:12].tolist())}")
+            raise error_at(row_at(row), f"{unknown('trap', given[row], names[:12].tolist())}")
         for row in np.flatnonzero(usage[trap, when] == 0)[:1]:
-            raise DataError(
-                f"{_row(row)}: {ids[animal[row]]!r} is caught at trap {given[row]} on occasion "
-                f"{self._labels[when[row]]}, when its usage is 0. Correct the capture or the usage."
+            raise error_at(
+                row_at(row),
+                f"{ids[animal[row]]!r} is caught at trap {given[row]} on occasion "
+                f"{self._labels[when[row]]}, when its usage is 0. Correct the capture or the "
+                "usage.",
             )
         times = np.ones(len(log), np.int64)
         if "count" in log:
-            times = whole(numbers(log["count"].to_numpy(), "count"), "count", _row)
+            times = whole(numbers(log["count"].to_numpy(), "count"), "count", row_at)
         for row in np.flatnonzero((times == 0) | (times > 1_000_000))[:1]:
-            raise DataError(f"{_row(row)}: count is {times[row]}. Give 1 to a million, or no row.")
+            raise error_at(row_at(row), f"count is {times[row]}. Give 1 to a million, or no row.")
         counts = np.zeros((len(ids), self.n_occasions, len(names)), np.int32)
         np.add.at(counts, (animal, when, trap), times)
         return counts
@@ -148,10 +152,11 @@ class SpatialCaptures(Histories):
         """The counts that this detector can record. It refuses those that it cannot have made."""
         if detector == "multi":
             for row in np.flatnonzero(counts.sum(2)[animal, when] > 1)[:1]:
-                raise DataError(
-                    f"{_row(row)}: {ids[animal[row]]!r} is caught more than once on occasion "
+                raise error_at(
+                    row_at(row),
+                    f"{ids[animal[row]]!r} is caught more than once on occasion "
                     f"{self._labels[when[row]]}, which a trap that holds animals cannot do. For "
-                    'cameras or hair snags pass detector="proximity" or "count".'
+                    'cameras or hair snags pass detector="proximity" or "count".',
                 )
         if detector == "proximity" and (repeats := (counts - 1).clip(0).sum()):
             warn(
@@ -267,10 +272,6 @@ def check_detector(detector: Any) -> None:
         raise DataError(unknown("detector", detector, DETECTORS))
 
 
-def _row(row: int) -> str:
-    return f"Row {row + 1}"
-
-
 def _count_occasions(given: int | None, usage: Array | None, labels: Any, signed: Array) -> int:
     if given is not None and not (isinstance(given, int | np.integer) and given > 0):
         raise DataError(f"occasions must be their number, not {given!r}.")
@@ -279,7 +280,7 @@ def _count_occasions(given: int | None, usage: Array | None, labels: Any, signed
     size = given if usage is None else usage.shape[1]
     size = int(size or (np.abs(signed).max() if labels is None else len(labels)))
     for row in np.flatnonzero((signed == 0) | (np.abs(signed) > size))[:1]:
-        raise DataError(f"{_row(row)}: occasion is {signed[row]}. They run from 1 to {size}.")
+        raise error_at(row_at(row), f"occasion is {signed[row]}. They run from 1 to {size}.")
     return size
 
 
