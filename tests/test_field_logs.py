@@ -13,7 +13,8 @@ import pytest
 from helpers import ROOT
 
 import capture_models as cm
-from capture_models.readers import _limits, _workbook
+from capture_models.readers import _limits
+from capture_models.readers._files import workbook as _workbook
 
 
 def read(text, **hints):

@@ -11,7 +11,7 @@ from capture_models.observations import CaptureHistories, LiveDeadHistories, Sta
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import Histories
 from capture_models.readers._hints import Hints
-from capture_models.readers._table import Table
+from capture_models.readers._tables.table import Table
 
 _PAIRED = re.compile(r"(?:[0.][0.])*+1(?:[0.][01.])*(?:1[0.]*|[0.])|[0.]*")
 _ALIVE_THEN_DEAD = re.compile(r"(?:[01.][0.])*(?:[01.]1[0.]*)?")

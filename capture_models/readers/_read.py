@@ -15,23 +15,21 @@ from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._histories.animals import Histories
 from capture_models.observations._histories.selection import as_list
 from capture_models.observations._provenance import notes_of, with_source
-from capture_models.readers import (
-    _forms,
-    _frequencies,
-    _inp,
-    _joining,
-    _log,
-    _rows,
-    _spatial,
-    _totals,
-    _trap_files,
-    _words,
-)
-from capture_models.readers._animals import read_histories
+from capture_models.readers import _forms
+from capture_models.readers._files.source import name_of, naming, opened, table_in
 from capture_models.readers._hints import Hints
-from capture_models.readers._source import name_of, naming, opened, table_in
-from capture_models.readers._table import Table
-from capture_models.readers._time_unit import noted_unit, without_unit
+from capture_models.readers._logs import log as _log
+from capture_models.readers._mark import inp as _inp
+from capture_models.readers._secr import captures as _captures
+from capture_models.readers._secr import trap_files as _trap_files
+from capture_models.readers._tables import frequencies as _frequencies
+from capture_models.readers._tables import joining as _joining
+from capture_models.readers._tables import rows as _rows
+from capture_models.readers._tables import totals as _totals
+from capture_models.readers._tables import words as _words
+from capture_models.readers._tables.animals import read_histories
+from capture_models.readers._tables.table import Table
+from capture_models.readers._times.unit import noted_unit, without_unit
 
 _Study: TypeAlias = Data | Histories
 
@@ -124,12 +122,12 @@ def _from_inp(text: str, hints: Hints, notes: list[str]) -> _Study:
 
 def _from_table(table: Table, traps: tuple[pd.DataFrame, Any] | None = None) -> _Study:
     if traps:
-        _spatial.name_columns(table, traps[0])
+        _captures.name_columns(table, traps[0])
     _rows.recode(table)
     _joining.join_columns(table)
     _rows.select(table)
     try:
-        return _spatial.read_spatial(table, *traps) if traps else _by_form(table)
+        return _captures.read_spatial(table, *traps) if traps else _by_form(table)
     except DataError as error:
         raise table.placed(error) from None
 

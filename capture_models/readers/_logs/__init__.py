@@ -1,0 +1,1 @@
+"""Logs, which have a row for each capture."""

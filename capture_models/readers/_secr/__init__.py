@@ -1,0 +1,1 @@
+"""Captures in space, as secr or a spreadsheet saves them."""

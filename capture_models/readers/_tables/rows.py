@@ -1,0 +1,115 @@
+"""What the user asks of any table's rows: values to replace, rows to keep, and deaths."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._shared import Array, counted, unknown
+from capture_models.errors import DataError
+from capture_models.observations._histories.selection import as_list, in_words, matching
+from capture_models.readers._files.workbook import as_text
+from capture_models.readers._tables import wide as _wide
+from capture_models.readers._tables import words as _words
+from capture_models.readers._tables.table import MISSING, Table, each
+
+_CASES = {"upper": str.upper, "lower": str.lower}
+
+
+def recode(table: Table) -> None:
+    for wanted, rule in (table.hints.recode or {}).items():
+        name = table.column(wanted)
+        old = table.cells[name]
+        if isinstance(rule, dict):
+            changes = {as_text(key): as_text(value) for key, value in rule.items()}
+            for absent in set(changes) - set(table.distinct(name)):
+                raise DataError(unknown(f"value of {name}", absent, table.distinct(name)[:50]))
+        else:
+            function = _CASES.get(rule) if isinstance(rule, str) else rule
+            if not callable(function):
+                raise DataError(
+                    f'recode takes new values, as in {{{name!r}: {{"f": "female"}}}}; or "upper", '
+                    '"lower" or a function of the text.'
+                )
+            changes = {x: as_text(function(x)) for x in table.distinct(name) if x}
+        table.replace(name, changes)
+        table.notes.append(f"{(table.cells[name] != old).sum():,} values of {name} recoded")
+
+
+def select(table: Table) -> None:
+    """Keep the rows that `where` asks for."""
+    conditions = [(table.column(x), wanted) for x, wanted in (table.hints.where or {}).items()]
+    if conditions:
+        keep = np.all([_has(table, *condition) for condition in conditions], axis=0)
+        reason = " and ".join(in_words(*condition) for condition in conditions)
+        if not keep.any():
+            raise DataError(f"There is no row where {reason}. Check where=.")
+        table.leave_out(~keep, f"to keep those where {reason}")
+
+
+def _has(table: Table, name: str, wanted: Any) -> Array:
+    """The rows with the wanted values, however those are spelt."""
+    spelt, named = table.respell(name), []
+    if not callable(wanted):
+        wanted = named = [_respelt(x, spelt) if isinstance(x, str) else x for x in as_list(wanted)]
+    # NA is missing, unless it is asked for: it is also the code of a species.
+    asked = {x for x in named if isinstance(x, str) and table.is_missing(x)}
+    numbers = None if asked else table.numbers(name)
+    if numbers is not None and numbers.abs().max() < 1e15:
+        return matching(name, numbers, wanted)
+    blank = {x for x in table.distinct(name) if table.is_missing(x, MISSING)} - asked
+    return matching(name, each(table.cells[name], lambda x: None if x in blank else x), wanted)
+
+
+def _respelt(value: str, spelt: dict[str, str]) -> str:
+    sign = "!=" * value.startswith("!=")
+    bare = value.removeprefix(sign).strip()
+    return sign + spelt.get(bare, bare)
+
+
+def deaths(table: Table) -> pd.Series:
+    """By row, whether the animal was not released. Takes the column that says so."""
+    given = table.hints.dead
+    if given is None:
+        ask_about_deaths(table, list(table.cells))
+    if given is None or given is False:
+        return pd.Series(False, table.cells.index)
+    conditions = given if isinstance(given, dict) else dict.fromkeys(map(str, as_list(given)))
+    names = [table.column(name) for name in conditions]
+    flags = [
+        _has(table, name, wanted) if isinstance(given, dict) else _says_dead(table, name)
+        for name, wanted in zip(names, conditions.values())
+    ]
+    dead = pd.Series(np.any(flags, axis=0), table.cells.index)
+    table.notes.append(f"{dead.sum():,} losses on capture, going by {' and '.join(names)}")
+    table.cells = table.cells.drop(columns=names)
+    return dead
+
+
+def _says_dead(table: Table, name: str) -> Array:
+    if _wide.is_binary(table, name):
+        return each(table.cells[name], lambda x: _wide.symbol(table, x) == "1").to_numpy(bool)
+    values = [x for x in table.distinct(name) if not table.is_missing(x)]
+    dead = [x for x in values if _words.plain(x) in _words.DEAD]
+    if unclear := [x for x in values if _words.plain(x) not in _words.DEAD | _words.ALIVE]:
+        raise DataError(
+            f"{name} holds {', '.join(map(repr, values[:12]))}. Say which of them mean that the "
+            f"animal was not released, as in dead={ {name: dead or unclear[:1]} }."
+        )
+    return table.cells[name].isin(dead).to_numpy()
+
+
+def ask_about_deaths(table: Table, names: list[str]) -> None:
+    """Taken as released, the dead would lower survival and raise N."""
+    for name in names:
+        if _words.plain(name) in _words.DEAD and _wide.is_binary(table, name):
+            argument, count = repr(name), _says_dead(table, name).sum()
+        else:
+            values = table.distinct(name) if _words.plain(name) in _words.FATE else []
+            dead = [x for x in values[:1000] if _words.plain(x) in _words.DEAD]
+            argument, count = str({name: dead}), dead and table.cells[name].isin(dead).sum()
+        if count:
+            table.doubt(
+                f"{name} seems to record {counted(count, 'death')}, but every animal is taken as "
+                f"released. If they died on capture pass dead={argument}; if not, dead=False"
+            )

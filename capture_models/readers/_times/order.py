@@ -1,0 +1,130 @@
+"""The order and times of occasions, from their names."""
+
+import re
+from collections.abc import Sequence
+
+from capture_models.readers._tables.table import number
+from capture_models.readers._times import dates as _dates
+from capture_models.readers._times.seasons import Occasion
+from capture_models.readers._times.unit import unit_note
+
+_ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
+_MONTHS = "january february march april may june july august september october november december"
+_COUNTING = [
+    f"{_ORDINALS} thirteenth fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth "
+    "twentieth",
+    "one two three four five six seven eight nine ten eleven twelve",
+    "i ii iii iv v vi vii viii ix x xi xii xiii xiv xv xvi xvii xviii xix xx",
+    "mark recapture",
+    "capture recapture",
+]
+# Each with the unit of time that is one step of it.
+_CYCLES = {
+    _MONTHS: "month",
+    "jan feb mar apr may jun jul aug sep oct nov dec": "month",
+    "monday tuesday wednesday thursday friday saturday sunday": "day",
+    "spring summer autumn winter": "quarter",
+    "spring summer fall winter": "quarter",
+}
+
+
+def numbered(name: str) -> tuple[str, float] | None:
+    """The stem and number of a name such as y1998, "visit 2" or 3rd."""
+    found = re.fullmatch(r"(\D*?)[ _.-]*(\d{1,9})(?:st|nd|rd|th|\.0)?", name)
+    return (found[1].lower(), int(found[2])) if found else None
+
+
+def is_period(name: str) -> bool:
+    """Whether it names a month, season or weekday, as May and "Fall 2019" do."""
+    words = re.findall(r"[^\W\d_]+", name.lower())
+    return len(words) == 1 and any(words[0] in cycle.split() for cycle in _CYCLES)
+
+
+def arrange(
+    names: Sequence[str], dayfirst: bool | None, notes: list[str]
+) -> dict[str, Occasion] | None:
+    """Each name's time and label, or None if the names show no order. They come as first met."""
+    if years := _short_years(names):
+        notes.append("the occasions are taken as two-digit years")
+        return years
+    values = [number(name, ".") if "," not in name else number(name, ",") for name in names]
+    if all(x is not None and abs(x) < 1e7 for x in values):
+        whole = all(x % 1 == 0 for x in values if x is not None)
+        return {k: (x, int(x) if whole else x) for k, x in zip(names, values) if x is not None}
+    parts = [part for name in names if (part := numbered(name))]
+    if len(parts) == len(names) and len({stem for stem, _ in parts}) == 1:
+        all_differ = len({n for _, n in parts}) == len(names)
+        return {name: (n, f"{name}" if all_differ else n) for name, (_, n) in zip(names, parts)}
+    if winters := _winters(names):
+        return winters
+    for unit in ("day", "month"):
+        dates = _dates.occasions(names, unit, dayfirst) if any(map(str.isdigit, names[0])) else {}
+        if len(dates) == len(names):
+            notes.append(unit_note(unit))
+            return from_one({name: x for name, x in dates.items() if x})
+    found = by_words(names, notes)
+    if found is None and all(re.search(r"\d", name) for name in names):
+        notes.append(
+            "the occasions' names give no times, so intervals are equal; otherwise pass times="
+        )
+    return found
+
+
+def _short_years(names: Sequence[str]) -> dict[str, Occasion] | None:
+    """Names such as 98, 99, 00, 01, which cross a century."""
+    parts = [part for name in names if (part := numbered(name))]
+    numbers = [int(n) for _, n in parts]
+    one_series = len(parts) == len(names) and len({stem for stem, _ in parts}) <= 1
+    if not (one_series and 85 <= max(numbers) <= 99):
+        return None
+    padded = any(re.search(r"(?<!\d)0\d$", name) for name in names) or {0, 99} <= set(numbers)
+    if not padded or any(40 < n < 60 for n in numbers):
+        return None
+    return {name: (n + (1900 if n > 50 else 2000),) * 2 for name, n in zip(names, numbers)}
+
+
+def from_one(found: dict[str, Occasion]) -> dict[str, Occasion]:
+    """The same occasions, with times that start at 1."""
+    first = min(time for time, _ in found.values())
+    return {name: (time - first + 1, label) for name, (time, label) in found.items()}
+
+
+def _winters(names: Sequence[str]) -> dict[str, Occasion] | None:
+    """Names such as 2019/20, which could otherwise pass for months."""
+    found = [re.fullmatch(r"(\d{4})[-/_](\d\d|\d{4})", name) for name in names]
+    if all(x and (int(x[1]) + 1) % 100 == int(x[2]) % 100 for x in found):
+        return {name: (int(name[:4]), name) for name in names}
+    return None
+
+
+def by_words(names: Sequence[str], notes: list[str]) -> dict[str, Occasion] | None:
+    """Names such as first, IV, May or "spring 2020"."""
+    tokens = [re.findall(r"[^\W\d_]+|\d+", name.lower()) for name in names]
+    shared = set.intersection(*map(set, tokens)) if len(names) > 1 else set()
+    tokens = [[x for x in own if x not in shared] for own in tokens]
+    years = [[int(x) for x in own if len(x) == 4 and x.isdecimal()] for own in tokens]
+    words = [" ".join(x for x in own if not (len(x) == 4 and x.isdecimal())) for own in tokens]
+    for sequence in [*_COUNTING, *_CYCLES]:
+        order = sequence.split()
+        if not set(words) <= set(order) or len({len(x) for x in years}) > 1:
+            continue
+        times = [order.index(word) + len(order) * sum(year) for word, year in zip(words, years)]
+        if sequence in _CYCLES:
+            notes.append(unit_note(_CYCLES[sequence]))
+            times = times if years[0] else _around(times, len(order), notes)
+        labels = {time: name for time, name in zip(times[::-1], names[::-1])}
+        return from_one({name: (time, labels[time]) for name, time in zip(names, times)})
+    return None
+
+
+def _around(places: list[int], size: int, notes: list[str]) -> list[int]:
+    """Times within a cycle, which may start anywhere: November, December, January."""
+    turns = {start: [(x - start) % size for x in places] for start in sorted(set(places))}
+    shortest = min(map(max, turns.values()))
+    starts = [min(turns), *(start for start in turns if max(turns[start]) == shortest)]
+    if len(set(starts)) > 1:
+        notes.append(
+            "the names do not show which occasion came first; if it is wrong, pass occasions=[...]"
+        )
+    met_in_order = [start for start in starts if turns[start] == sorted(turns[start])]
+    return turns[met_in_order[0] if met_in_order else starts[1]]
