@@ -12,7 +12,7 @@ from capture_models import plots
 from capture_models._building import build_model
 from capture_models._registry import lookup
 from capture_models._shared import Figure, Reported, check_choice, check_whole, collect, pm, stack
-from capture_models._shared.doubts import MISFIT, caveat
+from capture_models._shared.doubts import Kind, caveat, of_kind
 from capture_models._shared.labels import prefixed
 from capture_models.assessment import Diagnosis, diagnose
 from capture_models.assessment._derived import Predicting, survival_line
@@ -163,7 +163,7 @@ class Fit(Fitted, Predicting, Mapped, Reported):
         return lines + quick_verdict(self._posterior).note, table
 
     def _headline(self, table: pd.DataFrame) -> list[str]:
-        fails = any(MISFIT in doubt for doubt in self._doubts())
+        fails = bool(of_kind(self._doubts(), Kind.MISFIT))
         lines = []
         for prefix, part in self._posterior.parts.items():
             name = prefixed(prefix, lookup(part.name).headline)
@@ -177,7 +177,11 @@ class Fit(Fitted, Predicting, Mapped, Reported):
             centre = f"mean {row['mean']}" if row["mean"] != "inf" else "no finite mean"
             interval = f"95% interval {row['lower']} to {row['upper']}"
             lines.append(f"{name}: {centre}, median {row['median']}, {interval}")
-        return lines + [f"{MISFIT}. Read the warning before using these figures."] * fails
+        if fails:
+            lines.append(
+                "The model does not fit the data. Read the warning before using these figures."
+            )
+        return lines
 
     def _doubts(self) -> tuple[str, ...]:
         return printed_warnings(self._posterior)

@@ -13,6 +13,7 @@ from capture_models._model_set import ModelSet, average
 from capture_models._registry import ADDED, RegistryEntry, check_options, lookup, split_fixed
 from capture_models._shared import check_choice, check_whole, collect, limits, pm, warn_all
 from capture_models._shared.arguments import chosen_seed, progress_bar
+from capture_models._shared.doubts import Doubt, Kind
 from capture_models._shared.workers import run_all
 from capture_models.assessment._compare import BY_MAXIMUM, checked_criterion, maximised
 from capture_models.errors import DataError, ModelError
@@ -93,7 +94,10 @@ def fit_all(
         found = average(
             {k: x for k, x in results.items() if k not in failed}, criterion, c_hat=c_hat
         )
-    doubts = [f"{label} failed, and is left out: {reason}" for label, reason in failed.items()]
+    doubts = [
+        Doubt(f"{label} failed, and is left out: {reason}", Kind.LEFT_OUT)
+        for label, reason in failed.items()
+    ]
     return replace(found, failed=failed, warnings=warn_all([*doubts, *found.warnings]))
 
 

@@ -21,7 +21,8 @@ def simplest_model(data: Data, texts: Mapping[str, str]) -> str:
         return _for_deaths(data, candidates, taken)
     if has.only_totals(data) and data.recaptured is None:
         candidates.insert(0, "binomial")
-    if has.occasions(data) and not (has.states(data) or has.places(data) or has.sessions(data)):
+    is_plain = has.plain_histories(data) or has.only_totals(data) or has.only_next_captures(data)
+    if is_plain and not has.sessions(data):
         # An option may be for richer data than these. Its model can then say what they lack.
         left_over = set(texts).difference(*(taken[name] for name in candidates))
         candidates += [name for name in in_order if taken[name] & left_over]

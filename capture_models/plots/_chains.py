@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._numerics.convergence import ess_and_r_hat
+from capture_models._registry import quantity_in_any_model
 from capture_models._shared import Array, Figure, check_choice
 from capture_models._shared.labels import element_labels, split_prefix
 from capture_models.inference._posterior import Fitted, posterior_of
@@ -60,6 +61,11 @@ def _title(ax: Any, label: str, draws: Array) -> None:
     ax.set_title(f"{text(label)}: R-hat {r_hat:.3f}, ESS {ess:.0f}", loc="left", fontsize="medium")
 
 
+def _is_minor(name: str) -> bool:
+    quantity = quantity_in_any_model(name)
+    return not (quantity.is_size or quantity.is_survival)
+
+
 def _chosen(fit: Any, names: str | Sequence[str] | None) -> dict[str, Array]:
     """The draws of each row to plot, by its label."""
     if isinstance(fit, Fitted):
@@ -67,7 +73,7 @@ def _chosen(fit: Any, names: str | Sequence[str] | None) -> dict[str, Array]:
         found = {name: dict(zip(own.labels(name), own.elements(name))) for name in own.reported}
     else:
         found = {}
-        for name in sorted(fit.posterior.data_vars, key=lambda n: n not in ("N", "N_super", "phi")):
+        for name in sorted(fit.posterior.data_vars, key=_is_minor):
             x = fit.posterior[name]
             labels = element_labels(name, [x[dim].values for dim in x.dims[2:]])
             found[name] = dict(zip(labels, np.moveaxis(x.values.reshape(*x.shape[:2], -1), 2, 0)))

@@ -3,11 +3,13 @@
 from typing import Any
 
 from capture_models._registry import lookup
+from capture_models._shared.labels import split_prefix
 from capture_models.inference._maximum.result import Maximum, peak_of
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import time_of
-from capture_models.observations import CaptureHistories
+from capture_models.observations import _has as has
 from capture_models.observations._needs import clock_of
+from capture_models.plots._declared import main_quantity, quantity_of
 
 # Plots that need no draws, and that only some models have.
 OF_ONE_MODEL = ("transitions", "depletion", "density", "detection", "traps")
@@ -23,7 +25,7 @@ def labels_of(result: Posterior | Maximum) -> dict[str, dict[str, list[Any]]]:
 
 def timeline(data: Any, kind: str) -> dict[Any, float]:
     """The time of each label on an axis of occasions, intervals or sessions."""
-    if kind == "occasion" and isinstance(data, CaptureHistories):
+    if kind == "occasion" and has.sessions(data):
         return dict(zip(data.labels, data.times))
     return dict(zip(*clock_of(data)))
 
@@ -39,21 +41,44 @@ def varying(result: Posterior | Maximum) -> dict[str, dict[str, list[Any]]]:
     return found
 
 
+def main_variable(result: Posterior | Maximum) -> str:
+    """What a plot shows unasked. A joined fit shows whatever it reports first."""
+    if isinstance(result, Posterior) and result.studies:
+        return next(iter(labels_of(result)))
+    return main_quantity(lookup(result.name), labels_of(result))
+
+
+def moves(result: Posterior | Maximum) -> list[str]:
+    """The variables that go from each state to each, with probabilities before rates."""
+    found = []
+    for name, dims in labels_of(result).items():
+        labels = list(dims.values())
+        is_square = len(labels) > 1 and len(labels[-2]) == len(labels[-1])
+        if is_square and "to" in quantity_of(result, name).varies_over:
+            found.append(name)
+    return sorted(found, key=lambda name: quantity_of(result, name).scale != "probability")
+
+
 def main_plot(result: Posterior | Maximum) -> str:
     """The plot that suits the model, if that is not one of a single estimate."""
-    first = next(iter(labels_of(result))).rpartition("::")[2]
+    main = split_prefix(main_variable(result))[1]
     if isinstance(result, Posterior):
         if len(result.parts) > 1:
             return ""
         result = result.one_study("This plot")
-    own = lookup(result.name).main_plot
-    if own and (own != "transitions" or "psi" in labels_of(result)):
-        return own
-    return "by_occasion" * (first in varying(result))
+    declared = lookup(result.name).main_plot
+    if declared and (declared != "transitions" or moves(result)):
+        return declared
+    return "by_occasion" if main in varying(result) else ""
 
 
 def usual_plots(result: Posterior | Maximum) -> list[str]:
     """The plots of one study's estimates that are worth keeping."""
-    first = "estimates" if isinstance(result, Maximum) else "posterior"
-    kinds = [first, *["by_occasion"] * bool(varying(result)), main_plot(result) or first]
+    kinds = ["estimates" if isinstance(result, Maximum) else "posterior"]
+    if varying(result):
+        kinds.append("by_occasion")
+    if main := main_plot(result):
+        kinds.append(main)
+    if moves(result):
+        kinds.append("transitions")
     return list(dict.fromkeys([*kinds, *lookup(result.name).more_plots]))

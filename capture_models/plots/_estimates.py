@@ -7,29 +7,19 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Figure, check_choice
-from capture_models._shared.labels import rows_of, split_prefix, variable_of
+from capture_models._shared.labels import rows_of, variable_of
 from capture_models.assessment._average import Average
-from capture_models.assessment._derived import Predicting, members_of, sloping_rate, survival_in
+from capture_models.assessment._derived import Predicting, members_of, sloping_rate
+from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.errors import ModelError
 from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._trace import time_of
+from capture_models.observations import _has as has
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
-from capture_models.plots._choosing import labels_of, timeline, varying
+from capture_models.plots._choosing import main_variable, timeline, varying
+from capture_models.plots._declared import in_words, quantity_of, vertical_label
 from capture_models.plots._tables import intervals, label_rows
-
-_MEANING = {
-    "phi": "survival, phi",
-    "p": "capture probability, p",
-    "N": "abundance, N",
-    "B": "recruits, B",
-    "S": "survival, S",
-    "F": "fidelity, F",
-    "r": "dead found and reported, r",
-    "f": "recovery rate, f",
-    "D": "animals per hectare, D",
-    "rate": "mean entries of a case",
-}
 
 
 def _central(table: pd.DataFrame) -> pd.DataFrame:
@@ -53,12 +43,8 @@ def by_occasion(
     if not coords:
         raise ModelError("Nothing in this model varies by occasion. Call plot() with no argument.")
     check_choice("parameter that varies by occasion", name or next(iter(coords)), coords)
-    names = (
-        [name]
-        if name
-        else [x for x in coords if x in ("N", "growth", "phi", "S", "p", "r", "f", "g0")]
-        or list(coords)[:1]
-    )
+    names = [name] if name else [x for x in coords if _is_plotted(quantity_of(plain, x))]
+    names = names or list(coords)[:1]
     names = names[:1] if ax is not None else names
     figure, axes = panels(len(names), 1, (6.4, 1.2 + 2.2 * len(names)), ax)
     unidentified = plain.trace.unidentified if isinstance(plain, Posterior) else ()
@@ -77,18 +63,28 @@ def by_occasion(
             points(ax, x + shift, own, colour(i), ", ".join(map(str, group)), hollow)
         categories(ax, ticks, list(times))
         ax.set_xlabel("start of interval" if kind == "interval" else kind)
-        ax.set_ylabel(_MEANING.get(variable, variable))
+        ax.set_ylabel(vertical_label(plain, variable))
+        quantity, lowest = quantity_of(plain, variable), rows["lower"].min()
         # From 0, daily survival would be a flat line at the top.
-        if rows["lower"].min() >= 0 and not (
-            variable in ("phi", "S") and rows["lower"].min() > 0.9
-        ):
+        if lowest >= 0 and not (quantity.is_survival and lowest > 0.9):
             ax.set_ylim(bottom=0)
-        if variable == "growth":
+        if _is_growth(quantity):
             ax.axhline(1, color="grey", lw=0.8)
         ax.ticklabel_format(axis="y", useOffset=False)
         # Inside the axes, a legend's points could pass for estimates.
         legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     return figure
+
+
+def _is_plotted(quantity: Quantity) -> bool:
+    """What only serves the model, or was never declared, is shown if it is asked for."""
+    return quantity.is_plotted and quantity.about != "model"
+
+
+def _is_growth(quantity: Quantity) -> bool:
+    """Whether it is a factor per unit of time, for which 1 is no change."""
+    is_factor = quantity.per_time and quantity.scale == "positive"
+    return is_factor and isinstance(quantity, Parameter) and quantity.typical == 1
 
 
 def effect(
@@ -117,8 +113,7 @@ def effect(
     values = fixed | {covariate: np.linspace(low, high, 61)}
     figure, (ax,) = panels(ax=ax)
     _bands(ax, fit.predict(parameter, values, level=level), covariate)
-    meaning = _MEANING.get(split_prefix(parameter)[1], parameter)
-    ax.set(xlabel=text(covariate), ylabel=meaning, xlim=(low, high))
+    ax.set(xlabel=text(covariate), ylabel=vertical_label(fit, parameter), xlim=(low, high))
     return figure
 
 
@@ -131,7 +126,10 @@ def survival_bands(fit: Predicting, table: pd.DataFrame, ax: Any = None) -> Figu
     figure, (ax,) = panels(ax=ax)
     _bands(ax, table.drop(columns="occasion"), "elapsed", "o-")
     since = text(f"time since occasion {table['occasion'].iloc[0]}")
-    meaning = "share still alive" + " and present" * (survival_in(fit) == "phi")
+    # Unless deaths are seen, leaving for good cannot be told from dying.
+    data = fit._members()[0][0].data
+    data = next(iter(data.values())) if isinstance(data, dict) else data
+    meaning = "share still alive" if has.deaths(data) else "share still alive and present"
     ax.set(xlabel=since, ylabel=meaning, ylim=(0, 1.02))
     return figure
 
@@ -148,7 +146,7 @@ def estimates(
         check_choice("averaged parameter", name, dict.fromkeys(names))
         rows = _central(rows_of(rows, name))
     else:
-        name = name or next(iter(labels_of(plain)))
+        name = name or main_variable(plain)
         rows = _central(plain.summary(name, level=level))
     figure, (ax,) = panels(size=(6.4, 1.2 + 0.3 * min(len(rows), 60)), ax=ax)
     # An interval with no end runs to the edge.
@@ -160,7 +158,7 @@ def estimates(
     notes = np.where(rows["median"].isna(), " (not identified)", "")
     notes = np.where(np.isinf(rows[["lower", "upper"]]).any(axis=1), " (no limit)", notes)
     label_rows(ax, pd.Index([label + note for label, note in zip(rows.index, notes)]))
-    ax.set_xlabel(text(f"{_MEANING.get(name, name)}, with {100 * level:g}% interval"))
+    ax.set_xlabel(text(f"{in_words(plain, name)}, with {100 * level:g}% interval"))
     return figure
 
 

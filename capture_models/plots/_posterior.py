@@ -1,6 +1,6 @@
 """The posterior of one quantity."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import as_text
 from capture_models.plots._canvas import colour, legend, panels, text
+from capture_models.plots._choosing import main_variable
+from capture_models.plots._declared import quantity_of, study_with
 from capture_models.priors import Prior
 from capture_models.priors._shapes import gamma_shapes
 
@@ -22,14 +24,18 @@ def posterior(
     """The posterior of N with its prior and interval, or of another row of the summary."""
     plain = posterior_of(fit, "This plot")
     trace = plain.trace
-    rows = {label: (v, i) for v in trace.reported for i, label in enumerate(trace.labels(v))}
+    main = main_variable(plain)
+    variables = sorted(trace.reported, key=lambda variable: variable != main)
+    rows = {label: (v, i) for v in variables for i, label in enumerate(trace.labels(v))}
     varying = (row for row, (v, i) in rows.items() if np.ptp(trace.elements(v)[i]))
     name = name or next(varying, next(iter(rows)))
     check_choice("parameter", name, rows)
     variable, element = rows[name]
     draws = trace.elements(variable)[element].ravel()
     draws = draws.astype(int) if draws.dtype == bool else draws
-    if not np.ptp(draws) and name not in ("N", "N_super"):
+    is_size = name == variable and quantity_of(plain, variable).is_size
+    study = cast(Posterior, study_with(plain, variable))
+    if not np.ptp(draws) and not is_size:
         raise ModelError(f"{name} is {draws[0]:g} in every draw, so there is no posterior to plot.")
     summary = plain.summary(variable, level=level).loc[[name]]
     lower, upper = summary.iloc[0][["lower", "upper"]]
@@ -37,11 +43,11 @@ def posterior(
     # A heavy tail would squeeze the body of the distribution against the axis.
     heavy = draws.dtype.kind == "i" and end > 30 * max(summary["median"].iloc[0], 1)
     end = min(end, 30 * upper) if heavy else end
-    exact = plain.lattice is not None and name == "N"
-    edges = _edges(start, end, draws.dtype.kind == "i", heavy, exact)
+    lattice = plain.lattice if is_size else None
+    edges = _edges(start, end, draws.dtype.kind == "i", heavy, lattice is not None)
     centres = (edges[1:] + edges[:-1]) / 2
-    if name == "N" and plain.lattice is not None:
-        height = plain.lattice.pmf(np.round(centres))
+    if lattice is not None:
+        height = lattice.pmf(np.round(centres))
     else:
         height = np.histogram(draws, edges)[0] / np.diff(edges) / len(draws)
     scale = centres if heavy else 1.0
@@ -55,7 +61,7 @@ def posterior(
     ax.stairs(height * scale, inside, fill=True, color=colour(0), alpha=0.25, label=label)
     median = summary["median"].iloc[0]
     ax.axvline(median, color=colour(0), ls=":", label=f"median {shown['median']}")
-    if prior := _prior_on(plain, name):
+    if is_size and (prior := _prior_on_size(study, split_prefix(name)[1])):
         log_mass = size_prior.log_mass(prior, np.maximum(centres, 1))
         mass = np.exp(log_mass - log_mass.max())
         mass *= height @ np.diff(edges) / (mass @ np.diff(edges))
@@ -68,7 +74,7 @@ def posterior(
     if not heavy:
         ax.ticklabel_format(axis="x", useOffset=False)
         ax.locator_params(axis="x", nbins=6)
-    if name in ("N", "N_super") and (doubt := caveat(plain.warnings)):
+    if is_size and (doubt := caveat(study.warnings)):
         ax.set_title(f"{name} is {doubt}", fontsize="medium")
     legend(ax)
     return figure
@@ -85,13 +91,11 @@ def _edges(start: float, end: float, whole: bool, heavy: bool, exact: bool) -> A
     return np.arange(np.floor(start), end + step + 1, step) - 0.5
 
 
-def _prior_on(fit: Posterior, name: str) -> Prior | None:
+def _prior_on_size(study: Posterior, name: str) -> Prior | None:
     """A size's own prior, or the one that a Gamma prior on its Poisson mean implies."""
-    if fit.studies:
-        prefix, own = split_prefix(name)
-        return _prior_on(fit.studies[prefix], own) if prefix in fit.studies else None
-    priors = fit.trace.priors
-    mean = priors.get("lam") if name == "N" and name not in priors else None
-    if mean and (shapes := gamma_shapes(mean)):
+    priors = study.trace.priors
+    if name in priors:
+        return priors[name]
+    if "lam" in priors and (shapes := gamma_shapes(priors["lam"])):
         return Prior("NegativeBinomial", mu=shapes[0] / shapes[1], alpha=shapes[0])
-    return priors.get(name) if name in ("N", "N_super") else None
+    return None

@@ -1,5 +1,6 @@
 """Tables of models or of priors, a row a line."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import pandas as pd
 
 from capture_models._shared import Figure
 from capture_models.assessment._average import Average
-from capture_models.components._model.request import SIZES
 from capture_models.errors import ModelError
 from capture_models.plots._canvas import colour, log_axis, panels, text
 
@@ -33,7 +33,8 @@ def comparison(table: pd.DataFrame | Average) -> Figure:
     if "weight" not in getattr(table, "columns", ()):
         raise ModelError("comparison plots the result of cm.compare, cm.average or az.compare.")
     criterion = table.attrs.get("criterion", "")
-    sizes = [x for x in (*SIZES, "D") if x in table]
+    # A set has each model's estimate, if there is one, just before its interval.
+    sizes = [name for name, following in pairwise(table.columns) if following == "lower"]
     width = 4.5 + 2.5 * len(sizes) + 0.07 * max(len(str(name)) for name in table.index)
     figure, axes = panels(1, 1 + len(sizes), (width, 1.2 + 0.3 * len(table)))
     if "elpd_diff" in table:

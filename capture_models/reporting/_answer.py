@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import counted
-from capture_models._shared.doubts import DISAGREEING, MISFIT, caveat, is_unbounded, of_study
+from capture_models._shared.doubts import Kind, caveat, is_unbounded, of_kind, of_study
 from capture_models._shared.labels import element_labels, rows_of, split_prefix, variable_of
 from capture_models.assessment._average import Average
 from capture_models.assessment._derived import survival_line
@@ -17,9 +17,11 @@ from capture_models.inference._posterior import Posterior
 from capture_models.inference._summary import as_text
 from capture_models.inference._trace import time_of
 from capture_models.observations import Timed
+from capture_models.observations import _has as has
 from capture_models.observations._needs import clock_of, individuals
 from capture_models.observations._provenance import time_unit
 from capture_models.plots._choosing import labels_of, varying
+from capture_models.plots._declared import main_quantity
 from capture_models.reporting._blocks import Block, Items, Text, listed, sentence_case
 from capture_models.reporting._subject import Study
 
@@ -30,21 +32,12 @@ _DIMENSIONS = {
     "occasion": "occasion",
     "session": "session",
 }
-_PER_UNIT_OF_TIME = ("phi", "S", "growth")
-
-
-def headline(study: Study, summary: pd.DataFrame) -> str:
-    """The variable that the answer is about."""
-    names = [variable_of(label) for label in summary.index]
-    own = study.entry.headline
-    # A rate that varies over the ground is answered by its average.
-    return next((x for x in (f"{own}_mean", own) if x in names), next(iter(names), own))
 
 
 def estimate_in_words(
     study: Study, summary: pd.DataFrame, doubts: Sequence[str], is_averaged: bool = False
 ) -> list[Block]:
-    name = headline(study, summary)
+    name = main_quantity(study.entry, map(variable_of, summary.index))
     rows = rows_of(summary, name)
     if isinstance(study.plain, Posterior) and not is_averaged:
         rows = rows.drop(list(study.plain.trace.unidentified), errors="ignore")
@@ -95,16 +88,21 @@ def averaged_in_words(
 
 
 def _subject(study: Study, name: str) -> str:
-    if name == "N" and study.entry.is_closed:
+    if study.entry.quantity(name).is_size and study.entry.is_closed:
         return f"the number of {individuals(study.plain.data)}"
     return study.meaning(name) or name
 
 
 def _unit(study: Study, name: str) -> str:
-    if name in ("D", "D_mean"):
-        return " animals per hectare"
-    if name not in _PER_UNIT_OF_TIME:
-        return ""
+    """The words that follow a figure, with a space before them."""
+    quantity = study.entry.quantity(name)
+    unit = f" {quantity.unit}" if quantity.unit else ""
+    if quantity.per_time and has.occasions(study.plain.data):
+        unit += _per_time(study, name)
+    return unit
+
+
+def _per_time(study: Study, name: str) -> str:
     if unit := time_unit(study.plain.data):
         return f" per {unit}"
     times = clock_of(cast(Timed, study.plain.data))[1]
@@ -156,9 +154,9 @@ def warnings_beside(doubts: Sequence[str], untested: Sequence[str]) -> list[Bloc
     """A verdict, every warning, and what was not checked."""
     count = "the warning" if len(doubts) == 1 else f"the {len(doubts)} warnings"
     verdict = f"Read {count} before using this." if doubts else "There are no warnings."
-    if any(MISFIT in doubt for doubt in doubts):
+    if of_kind(doubts, Kind.MISFIT):
         verdict = f"A test of fit failed. {verdict}"
-    if any(DISAGREEING in doubt for doubt in doubts):
+    if of_kind(doubts, Kind.NOT_CONVERGED):
         verdict = f"The sampler did not converge. {verdict}"
     if not doubts and not untested:
         verdict += " Some faults of a model leave no trace in the data, so read its assumptions."

@@ -3,14 +3,14 @@
 from typing import Any
 
 from capture_models._shared import collect, warn
-from capture_models._shared.doubts import of_study
+from capture_models._shared.doubts import of_model, of_study
 from capture_models.assessment import goodness_of_fit, predictive_check
 from capture_models.assessment._misfit.verdict import p_in_words, verdict
 from capture_models.errors import DataError, ModelError
 from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT
-from capture_models.observations import CaptureHistories, MArray
+from capture_models.observations import _has as has
 from capture_models.reporting._blocks import Block, Table, Text, paragraph
 from capture_models.reporting._figures import drawn
 from capture_models.reporting._subject import Study
@@ -105,9 +105,9 @@ def maximum_blocks(result: Maximum, study: Study) -> list[Block]:
 def _release_tests(study: Study) -> list[Block]:
     """The tests that need only the data, for an open population of live captures."""
     data = study.plain.data
-    if study.entry.is_closed or not isinstance(data, CaptureHistories | MArray):
+    if study.entry.is_closed or not (has.plain_histories(data) or has.only_next_captures(data)):
         return []
-    if isinstance(data, CaptureHistories) and len(data.sessions or ()) > 1:
+    if has.several_sessions(data):
         data = data.pool_sessions()
     try:
         with collect():
@@ -115,7 +115,7 @@ def _release_tests(study: Study) -> list[Block]:
     except (DataError, ModelError) as error:
         return [Text("note", f"The tests of the time-dependent model could not be run. {error}")]
     for doubt in found.warnings:
-        warn(f"With phi and p by time alone, and all groups together: {doubt}")
+        warn(of_model("With phi and p by time alone, and all groups together", doubt))
     rows = [
         [str(name), _RELEASE_TESTS[str(name)], f"{statistic:.2f}", f"{df:.0f}", p_in_words(p_value)]
         for name, (statistic, df, p_value) in found.table.iterrows()

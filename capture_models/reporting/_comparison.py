@@ -1,6 +1,6 @@
 """A set of models: what each is, how they rank, and how each converged."""
 
-from capture_models._shared.doubts import of_study
+from capture_models._shared.doubts import of_model, of_study
 from capture_models.assessment._average import MINOR, Average, search_of, table_as_text
 from capture_models.inference._heading import stated_priors
 from capture_models.inference._posterior import Posterior
@@ -87,7 +87,7 @@ def comparison_blocks(models: Average) -> list[Block]:
         drawn("comparison", models),
     ]
     own = [
-        f"{name}: {doubt}"
+        of_model(name, doubt)
         for name, result in ranked_members(models).items()
         if models.table.loc[name, "weight"] < MINOR
         for doubt in result.warnings

@@ -9,7 +9,7 @@ from capture_models._shared.labels import rows_of
 from capture_models.assessment._derived import Predicting
 from capture_models.errors import ModelError
 from capture_models.plots._canvas import as_png
-from capture_models.plots._choosing import labels_of, usual_plots, varying
+from capture_models.plots._choosing import labels_of, main_variable, usual_plots, varying
 from capture_models.reporting._blocks import Block, Plot, Text
 from capture_models.reporting._subject import Study
 
@@ -53,8 +53,7 @@ def estimate_plots(study: Study) -> list[Block]:
     """The main quantity, what varies over time, the model's own plots, and covariates' effects."""
     plain = study.plain
     first, *others = usual_plots(plain)
-    main = next(iter(labels_of(plain)))
-    main = "D_mean" if "D_mean" in labels_of(plain) else main
+    main = main_variable(plain)
     count = len(rows_of(plain.summary(main), main))
     wanted: list[tuple[str, ...]] = []
     if count == 1 and not labels_of(plain)[main]:

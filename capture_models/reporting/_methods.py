@@ -1,8 +1,8 @@
 """A methods paragraph that says what was done and no more, with its references."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from capture_models._registry import formula_parameters
 from capture_models._shared import counted
 from capture_models.assessment._average import Average, search_of
 from capture_models.assessment._misfit.verdict import verdict
@@ -27,7 +27,7 @@ _SAMPLERS = {
     "hamiltonian": "Hamiltonian Monte Carlo",
     "nuts": "the No-U-Turn sampler",
 }
-_FORMULAS = {"~1": "was constant", "constant": "was constant"}
+_FORMULAS = dict.fromkeys(("~1", "1", "constant"), "was constant")
 _FORMULAS |= dict.fromkeys(("~time", "time"), "varied with time")
 _POSTERIOR_SUMMARY = "We report posterior medians and equal-tailed 95% credible intervals."
 
@@ -108,8 +108,9 @@ def _data(study: Study) -> str:
 def _structure(study: Study) -> list[str]:
     """The formulas, the other options and the priors."""
     rates, others = [], []
+    formulas = [parameter.name for parameter in formula_parameters(study.entry)]
     for name, value in study.options.items():
-        if _is_formula(value):
+        if isinstance(value, str) and (name in formulas or _looks_like_formula(value)):
             rate = f"{study.meaning(name)} ({name})" if study.meaning(name) else name
             rates.append(f"{rate} {_FORMULAS.get(value, f'followed the formula {value}')}")
         elif value is not None:
@@ -122,8 +123,9 @@ def _structure(study: Study) -> list[str]:
     return sentences
 
 
-def _is_formula(value: Any) -> bool:
-    return isinstance(value, str) and (value in _FORMULAS or value.lstrip().startswith("~"))
+def _looks_like_formula(text: str) -> bool:
+    """For an option that is not declared as one."""
+    return text in ("constant", "time") or text.lstrip().startswith("~")
 
 
 def _sampling(fit: Posterior) -> list[str]:

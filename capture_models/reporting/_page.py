@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from capture_models._shared import collect
-from capture_models._shared.doubts import of_study
+from capture_models._shared.doubts import of_model, of_study
 from capture_models._shared.files import write_whole
 from capture_models.assessment import diagnose
 from capture_models.assessment._average import Average, search_of
@@ -116,9 +116,9 @@ def _title(studies: Sequence[Study]) -> str:
     if len(studies) != 1:
         return "Capture-recapture analysis"
     study = studies[0]
-    meaning = study.meaning(study.entry.headline)
-    subject = "abundance" if study.entry.headline in ("N", "N_super") else meaning
-    return f"Capture-recapture estimate of {subject or study.entry.headline}"
+    headline = study.entry.quantity(study.entry.headline)
+    subject = "abundance" if headline.is_size else headline.meaning or headline.name
+    return f"Capture-recapture estimate of {subject}"
 
 
 def _extra_tables(tables: Tables) -> list[Block]:
@@ -185,7 +185,7 @@ def _of_set(models: Average) -> _Parts:
         if not is_search:
             # Stacking may give it no weight, and then the set has not repeated its warnings.
             own = [*_warnings_of(best), *own]
-        doubts += [f"{name}: {doubt}" for doubt in own]
+        doubts += [of_model(name, doubt) for doubt in own]
         untested = _untested(plain_of(best))
     if bare := [str(x) for x in models.fits if x not in members]:
         untested.append(

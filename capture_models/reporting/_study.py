@@ -6,7 +6,7 @@ from capture_models._shared.doubts import of_study
 from capture_models.components._model.description import FOR_LISTS
 from capture_models.inference._heading import priors_in_words
 from capture_models.inference._posterior import Posterior
-from capture_models.observations._needs import are_lists
+from capture_models.observations import _has as has
 from capture_models.observations._provenance import notes_of, outline_of
 from capture_models.reporting._blocks import Block, Items, Table, Text, paragraph, sentence_case
 from capture_models.reporting._subject import Study
@@ -50,7 +50,7 @@ def assumption_blocks(study: Study) -> list[Block]:
     heading, assumptions = Text("heading", "Assumptions"), study.entry.description.assumptions
     if not assumptions:
         return [heading, paragraph("The model's registry entry states none.")]
-    if are_lists(study.plain.data):
+    if has.lists(study.plain.data):
         assumptions = [FOR_LISTS.get(x, x) for x in assumptions]
     return [heading, Items("bullets", assumptions)]
 

@@ -1,0 +1,66 @@
+"""What a result's model declares of its variables, for plots and reports to go by."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+from capture_models._registry import RegistryEntry, lookup, quantity_in_any_model
+from capture_models._shared.labels import split_prefix
+from capture_models.assessment._average import Average, search_of
+from capture_models.components._parameters.declaration import Quantity, undeclared
+from capture_models.inference._maximum.result import Maximum
+from capture_models.inference._posterior import Fitted, Posterior, posterior_of
+from capture_models.plots._canvas import text
+
+# The letters that fit beside a panel.
+_LINE = 30
+
+
+def main_quantity(entry: RegistryEntry, names: Iterable[str]) -> str:
+    """Which of these variables a user wants most. An average answers for what varies in space."""
+    names = list(names)
+    averages = [name for name in names if entry.quantity(name).mean_of == entry.headline]
+    if averages:
+        return averages[0]
+    return entry.headline if entry.headline in names or not names else names[0]
+
+
+def named_model(result: Any) -> Posterior | Maximum | None:
+    """The plain result, or for a set the first that names its model. Bare draws name none."""
+    if isinstance(result, Average):
+        if search := search_of(result):
+            return search.best
+        return next((x for x in map(named_model, result.fits.values()) if x is not None), None)
+    if isinstance(result, Fitted | Posterior):
+        return posterior_of(result)
+    return result if isinstance(result, Maximum) else None
+
+
+def study_with(result: Any, name: str) -> Posterior | Maximum | None:
+    """The study that a variable such as "north::phi" belongs to, if it belongs to any."""
+    plain = named_model(result)
+    if not (isinstance(plain, Posterior) and plain.studies):
+        return plain
+    prefix = split_prefix(name)[0]
+    if not prefix and len(plain.studies) == 1:
+        return plain.one_study("This plot")
+    return plain.studies.get(prefix)
+
+
+def quantity_of(result: Any, name: str) -> Quantity:
+    unprefixed = split_prefix(name)[1]
+    if named_model(result) is None:
+        return quantity_in_any_model(unprefixed)
+    study = study_with(result, name)
+    return undeclared(name) if study is None else lookup(study.name).quantity(unprefixed)
+
+
+def in_words(result: Any, name: str) -> str:
+    """A variable as an axis names it, such as "survival, phi"."""
+    quantity = quantity_of(result, name)
+    words = quantity.label or quantity.meaning
+    return f"{words}, {name}" if words and words != name else name
+
+
+def vertical_label(result: Any, name: str) -> str:
+    return text(textwrap.fill(in_words(result, name), _LINE, break_long_words=False))
