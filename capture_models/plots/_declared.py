@@ -59,7 +59,11 @@ def in_words(result: Any, name: str) -> str:
     """A variable as an axis names it, such as "survival, phi"."""
     quantity = quantity_of(result, name)
     words = quantity.label or quantity.meaning
-    return f"{words}, {name}" if words and words != name else name
+    if not words:
+        words = name
+    elif len(name) == 1 or name not in words.split():  # not "population growth, growth"
+        words = f"{words}, {name}"
+    return words if quantity.unit in words else f"{words} ({quantity.unit})"
 
 
 def vertical_label(result: Any, name: str) -> str:
