@@ -18,7 +18,7 @@ from capture_models.inference._trace import time_of
 from capture_models.observations import _has as has
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 from capture_models.plots._choosing import main_variable, timeline, varying
-from capture_models.plots._declared import in_words, quantity_of, vertical_label
+from capture_models.plots._declared import in_words, named_model, quantity_of, vertical_label
 from capture_models.plots._tables import intervals, label_rows
 
 
@@ -127,7 +127,9 @@ def survival_bands(fit: Predicting, table: pd.DataFrame, ax: Any = None) -> Figu
     _bands(ax, table.drop(columns="occasion"), "elapsed", "o-")
     since = text(f"time since occasion {table['occasion'].iloc[0]}")
     # Unless deaths are seen, leaving for good cannot be told from dying.
-    data = fit._members()[0][0].data
+    plain = named_model(fit)
+    assert plain is not None
+    data = plain.data
     data = next(iter(data.values())) if isinstance(data, dict) else data
     meaning = "share still alive" if has.deaths(data) else "share still alive and present"
     ax.set(xlabel=since, ylabel=meaning, ylim=(0, 1.02))
