@@ -1,15 +1,16 @@
 """Estimates that carry the uncertainty about which model is right."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from capture_models._registry import lookup
+from capture_models._registry import quantity_in_any_model
 from capture_models._shared import Kind, Reported, collect, warn, warn_all
 from capture_models._shared.doubts import caveat, of_model
 from capture_models._shared.labels import rows_of, split_prefix, variable_of
+from capture_models.assessment._averaged_variables import averaged_variables
 from capture_models.assessment._compare import (
     checked_criterion,
     compare,
@@ -20,31 +21,17 @@ from capture_models.assessment._compare import (
 from capture_models.assessment._derived import Predicting
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._mixing import Averaged, mix_draws, mix_estimates
-from capture_models.components._model.request import SIZES
 from capture_models.components._size.prior import LARGEST
 from capture_models.errors import ModelError
 from capture_models.inference._checks import check_convergence, check_heavy_tail
-from capture_models.inference._maximum.result import Maximum, peak_of, with_c_hat
+from capture_models.inference._declared import is_density, quantity_of
+from capture_models.inference._maximum.result import Maximum, with_c_hat
 from capture_models.inference._own_model.foreign import bare_trace
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, as_text, summarise
 from capture_models.inference._trace import Trace
 from capture_models.inference._widening import widened
 
-_AVERAGED: tuple[str, ...] = (
-    "D",
-    "D_mean",
-    "N_super",
-    "N",
-    "N_super_group",
-    "N_group",
-    "B",
-    "growth",
-    "recruitment",
-    "phi",
-    "S",
-)
-_AVERAGED += ("psi", "survival", "F", "leave", "stay_away")
 # Below this weight a model's warnings are not repeated for the average.
 MINOR = 0.01
 # From this weight on it is diagnosed too.
@@ -79,7 +66,7 @@ class Average(Predicting, Reported):
         return [(result, self.table.loc[name, "weight"]) for name, result in self.fits.items()]
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Abundance and survival, averaged over the models by their weights."""
+        """What describes the population, averaged over the models by their weights."""
         rows = {label: mixture.row(level) for label, mixture in self._averaged.items()}
         columns = next((x.columns for x in self._averaged.values()), COLUMNS)
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
@@ -110,8 +97,10 @@ def search_of(result: Average) -> ListSearch | None:
 
 def table_as_text(table: pd.DataFrame) -> pd.DataFrame:
     shown = table.map(_shown)
-    if "D" in table:  # which may be far below 0.01
-        shown[["D", "lower", "upper"]] = table[["D", "lower", "upper"]].map("{:.4g}".format)
+    for column in table:
+        if is_density(quantity_in_any_model(str(column))):  # which may be far below 0.01
+            figures = [column, "lower", "upper"]
+            shown[figures] = table[figures].map("{:.4g}".format)
     return shown
 
 
@@ -142,15 +131,17 @@ def averaged(fits: Any, criterion: str | None, c_hat: float | None) -> Average:
         sources: dict[str, Any] = {
             name: x.trace if isinstance(x, Posterior) else x for name, x in results.items()
         }
-        for variable in _shared_variables(results):
-            if split_prefix(variable)[1] in ("N", "N_group") and count_in_different_areas(results):
+        first = next(iter(results.values()))
+        for variable in averaged_variables(results.values()):
+            quantity = quantity_of(first, variable)
+            if quantity.range == "count" and count_in_different_areas(results):
                 warn(
                     "N is not averaged, because the models count it over different masks.",
                     Kind.LEFT_OUT,
                 )
                 continue
-            mixed |= mix(variable, sources, weights)
-    for size in ["D"] if "D" in mixed else [label for label in mixed if label in SIZES]:
+            mixed |= mix(variable, quantity, sources, weights)
+    for size in _main_rows(first, mixed):
         rows = [_estimate(results[name], size) for name in table.index]
         table[[size, "lower", "upper"]] = rows
     return Average(table, given, criterion, warn_all(doubts), mixed, c_hat)
@@ -170,7 +161,7 @@ def _plain(result: Any) -> Posterior | Maximum | Trace:
 
 def _doubts(result: Posterior | Maximum | Trace, is_major: bool) -> Sequence[str]:
     if isinstance(result, Trace):
-        judged = tuple(_shared_variables({"": result})) or result.reported
+        judged = tuple(averaged_variables([result])) or result.reported
         with collect() as doubts:
             check_convergence(replace(result, reported=judged))
             check_heavy_tail(result)
@@ -180,20 +171,11 @@ def _doubts(result: Posterior | Maximum | Trace, is_major: bool) -> Sequence[str
     return result.warnings
 
 
-def _shared_variables(results: Mapping[str, Posterior | Maximum | Trace]) -> list[str]:
-    """Abundance, survival and each headline, where every model reports them."""
-    wanted, reported = list(_AVERAGED), []
-    for result in results.values():
-        if isinstance(result, Maximum):
-            wanted.append(lookup(result.name).headline)
-            reported.append(list(peak_of(result).coords))
-        elif isinstance(result, Posterior):
-            wanted += [lookup(part.name).headline for part in result.parts.values()]
-            reported.append(list(result.trace.reported))
-        else:
-            reported.append(list(result.reported))
-    common = [name for name in reported[0] if all(name in own for own in reported)]
-    return [x for own in dict.fromkeys(wanted) for x in common if split_prefix(x)[1] == own]
+def _main_rows(result: Posterior | Maximum | Trace, labels: Iterable[str]) -> list[str]:
+    """What the table gives for each model: its one density, or else its size."""
+    single = {x: quantity_of(result, x) for x in labels if x == split_prefix(variable_of(x))[1]}
+    densities = [label for label, quantity in single.items() if is_density(quantity)]
+    return densities or [label for label, quantity in single.items() if quantity.is_size]
 
 
 def _estimate(result: Posterior | Maximum | Trace, size: str) -> list[float]:
@@ -205,4 +187,6 @@ def _estimate(result: Posterior | Maximum | Trace, size: str) -> list[float]:
     else:
         summary = summarise(result, [size], 0.95, None)
     row = summary.iloc[0][["median", "lower", "upper"]]
-    return (row.clip(upper=LARGEST).astype(int) if size in SIZES else row).tolist()
+    if quantity_of(result, size).is_size:
+        row = row.clip(upper=LARGEST).astype(int)
+    return row.tolist()

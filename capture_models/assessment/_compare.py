@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from capture_models._registry import builder_options, lookup
+from capture_models._registry import (
+    builder_options,
+    lookup,
+    quantity_in_any_model,
+)
 from capture_models._shared import Kind, check_choice, collect, warn
 from capture_models._shared.doubts import of_kind, of_model
 from capture_models.assessment import _evidence, _prediction
 from capture_models.assessment._pointwise import all_pointwise, check_same_data, pointwise
 from capture_models.errors import ModelError
+from capture_models.inference._declared import quantity_of
 from capture_models.inference._maximum.result import (
     Maximum,
     maximum,
@@ -202,8 +207,10 @@ def _size(result: Any) -> list[float] | None:
             summary, centre = result.summary(), "median"
         else:
             summary, centre = wald_summary(result), "estimate"
-        rows = summary.loc[summary.index.isin(["N", "N_super"]), [centre, "lower", "upper"]]
-        return rows.iloc[0].tolist() if len(rows) else None
-    name = next((name for name in ("N_super", "N") if name in result.posterior), None)
+        # A row with labels or a prefix is not the whole population.
+        sizes = [x for x in summary.index if x.isidentifier() and quantity_of(result, x).is_size]
+        return summary.loc[sizes[0], [centre, "lower", "upper"]].tolist() if sizes else None
+    single = [name for name, x in result.posterior.data_vars.items() if x.ndim == 2]
+    name = next((name for name in single if quantity_in_any_model(name).is_size), None)
     levels = [0.5, 0.025, 0.975]
     return np.quantile(result.posterior[name].values, levels).tolist() if name else None

@@ -8,16 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from capture_models._formulas.design import Design
 from capture_models._formulas.paths import cohort_paths
+from capture_models._registry import (
+    lookup,
+    quantity_in_any_model,
+)
 from capture_models._shared import Array, Kind, check_choice, collect, warn
+from capture_models._shared.labels import rows_of, variable_of
 from capture_models.assessment._settings import Settings, settings
 from capture_models.assessment._weighing import Member, Members, estimates
+from capture_models.components._parameters.declaration import Quantity
+from capture_models.components._parameters.standard import PHI, P
 from capture_models.errors import ModelError
 from capture_models.inference._maximum.result import Maximum, built_for
 from capture_models.inference._posterior import posterior_of
 from capture_models.inference._summary import as_text
 from capture_models.inference._widening import checked_c_hat
-from capture_models.observations import CaptureFrequencies, Data, LiveDeadHistories, StateHistories
+from capture_models.observations import Data
+from capture_models.observations import _has as has
 from capture_models.observations._needs import clock_of
 from capture_models.observations._provenance import time_unit
 
@@ -147,17 +156,26 @@ def members_of(result: Predicting, parameter: str, c_hat: float | None) -> Membe
     return Members(own, checked_c_hat(c_hat, getattr(result, "c_hat", 1.0)))
 
 
-def sloping_rate(result: Predicting) -> str:
-    """p if it has a numeric covariate, or else the first rate that has; p again if none has."""
+def _rates(result: Predicting) -> list[tuple[Quantity, Design]]:
+    """What follows a formula in the first model, or in its first study."""
     first = result._members()[0][0]
-    if not isinstance(first, Maximum) and posterior_of(first).studies:
-        return "p"
-    built = built_for(first if isinstance(first, Maximum) else posterior_of(first))
-    names = [rate.design.formula.name for rate in built.rates if rate.design.ranges]
-    has_p = any(rate.design.formula.name == "p" for rate in built.rates)
-    if "p" in names or (has_p and len(result._members()) > 1):
-        return "p"
-    return next(iter(names or [rate.design.formula.name for rate in built.rates]), "p")
+    if not isinstance(first, Maximum):
+        first = next(iter(posterior_of(first, "A prediction").parts.values()))
+    entry, designs = lookup(first.name), [rate.design for rate in built_for(first).rates]
+    return [(entry.quantity(design.formula.name), design) for design in designs]
+
+
+def sloping_rate(result: Predicting) -> str:
+    """The rate to plot against a covariate: that of capture, unless only another has a slope."""
+    rates = _rates(result)
+    sloping = [quantity.name for quantity, design in rates if design.ranges]
+    of_capture = [quantity.name for quantity, _ in rates if quantity.about == "capture"]
+    # In a set of models, one other than the first may have the slope.
+    if len(of_capture) == 1 and (of_capture[0] in sloping or len(result._members()) > 1):
+        return of_capture[0]
+    if sloping:
+        return sloping[0]
+    return rates[0][0].name if rates else P.name
 
 
 def _survival_of(result: Predicting, c_hat: float | None) -> Members:
@@ -165,13 +183,8 @@ def _survival_of(result: Predicting, c_hat: float | None) -> Members:
 
 
 def survival_in(result: Predicting) -> str:
-    data = result._members()[0][0].data
-    return survival_name(next(iter(data.values())) if isinstance(data, dict) else data)
-
-
-def survival_name(data: Data) -> str:
-    """Deaths that are seen give true survival, and otherwise it is apparent."""
-    return "S" if isinstance(data, LiveDeadHistories) else "phi"
+    """The name of its survival; or the usual name, for an error to say that it has none."""
+    return next((quantity.name for quantity, _ in _rates(result) if quantity.is_survival), PHI.name)
 
 
 def _check_span(name: str, value: Any) -> None:
@@ -195,7 +208,7 @@ class _Cohort:
         data, found = members.data, settings(members.designs, values, more)
         labels, times = clock_of(data)
         names = [str(label) for label in labels[:-1]]
-        if "state" in found.axes and isinstance(data, StateHistories):
+        if "state" in found.axes and has.states(data):
             warn(
                 "This is for an animal that stays in its state. One that moves fares otherwise.",
                 Kind.APPROXIMATION,
@@ -208,10 +221,11 @@ class _Cohort:
     def estimates(
         self, level: float, of_logs: Callable[[Array], Array], scale: str = "probability"
     ) -> pd.DataFrame:
-        """`of_logs` takes log phi by draw, group and interval."""
+        """`of_logs` takes log phi per unit of time, by draw, group and interval."""
+        spans = 1.0 if self.members.quantity.per_time else np.diff(self.elapsed)
 
         def combine(phi: Array) -> Array:
-            logs = np.log(phi.clip(1e-300, 1 - 1e-16))[:, self.path]
+            logs = np.log(phi.clip(1e-300, 1 - 1e-16))[:, self.path] / spans
             return of_logs(logs).reshape(len(phi), -1)
 
         return estimates(self.members, self.found, level, combine, scale)
@@ -229,10 +243,11 @@ class _Cohort:
 
 def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:
     """Where phi is per day, or another small part of an interval: the same over a useful span."""
-    name = survival_name(data)
-    rows = summary[summary.index.str.fullmatch(rf"{name}(\[.*)?")]
-    if rows.empty or isinstance(data, CaptureFrequencies):
+    declared = map(quantity_in_any_model, dict.fromkeys(map(variable_of, summary.index)))
+    name = next((x.name for x in declared if x.is_survival and x.per_time), None)
+    if name is None or not has.occasions(data):
         return []
+    rows = rows_of(summary, name)
     times = clock_of(data)[1]
     usual, unit = float(np.median(np.diff(times))), time_unit(data)
     if unit in _IN_A_YEAR and np.ptp(times) >= _IN_A_YEAR[unit]:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array, Kind, interval_levels, warn
-from capture_models._shared.labels import element_labels, variable_of
+from capture_models._shared.labels import element_labels, split_prefix, variable_of
+from capture_models.components._parameters.declaration import Quantity
 from capture_models.inference._maximum.result import Maximum, peak_of
 from capture_models.inference._maximum.wald import Wald
 from capture_models.inference._summary import COLUMNS
@@ -54,7 +55,9 @@ class WeightedEstimate:
 Averaged: TypeAlias = WeightedDraws | WeightedEstimate
 
 
-def _cells(variable: str, layouts: Layouts, is_count: bool) -> dict[str, dict[str, int]]:
+def _cells(
+    variable: str, quantity: Quantity, layouts: Layouts, is_count: bool
+) -> dict[str, dict[str, int]]:
     """For each averaged row, each model's element. A constant rate stands in every cell."""
     coords: dict[str, list[Any]] = {}
     for layout in sorted(layouts.values(), key=lambda own: -len(own)):
@@ -66,8 +69,9 @@ def _cells(variable: str, layouts: Layouts, is_count: bool) -> dict[str, dict[st
                     Kind.LEFT_OUT,
                 )
                 return {}
-    if "to" in coords:  # the axes of a move stay last
-        coords = dict(sorted(coords.items(), key=lambda pair: pair[0] in ("state", "to")))
+    if "to" in quantity.varies_over:  # the two axes of a move stay last
+        last = quantity.varies_over[-2:]
+        coords = dict(sorted(coords.items(), key=lambda pair: split_prefix(pair[0])[1] in last))
     if is_count and any(list(layout) != list(coords) for layout in layouts.values()):
         return {}  # counts of different groups
 
@@ -85,7 +89,7 @@ def _cells(variable: str, layouts: Layouts, is_count: bool) -> dict[str, dict[st
 
 
 def mix_draws(
-    variable: str, traces: Mapping[str, Trace], weights: pd.Series
+    variable: str, quantity: Quantity, traces: Mapping[str, Trace], weights: pd.Series
 ) -> dict[str, Averaged]:
     is_count = all(trace.draws[variable].dtype.kind == "i" for trace in traces.values())
     layouts = {k: {d: x.coords[d] for d in x.dims.get(variable, ())} for k, x in traces.items()}
@@ -95,7 +99,7 @@ def mix_draws(
     elements = {name: trace.elements(variable) for name, trace in used.items()}
     tails = {name: trace.tails(variable) for name, trace in used.items() if is_count}
     averaged: dict[str, Averaged] = {}
-    for label, at in _cells(variable, layouts, is_count).items():
+    for label, at in _cells(variable, quantity, layouts, is_count).items():
         draws = np.concatenate([x[at[name]].ravel() for name, x in elements.items()])
         tail = min((x[at[name]] for name, x in tails.items()), default=np.inf)
         averaged[label] = WeightedDraws(draws, share, tail)
@@ -103,14 +107,14 @@ def mix_draws(
 
 
 def mix_estimates(
-    variable: str, results: Mapping[str, Maximum], weights: pd.Series
+    variable: str, quantity: Quantity, results: Mapping[str, Maximum], weights: pd.Series
 ) -> dict[str, Averaged]:
     layouts = {name: peak_of(result).coords[variable] for name, result in results.items()}
     used = [name for name in results if weights[name] > NEGLIGIBLE]
     rows = {name: _rows(results[name], variable) for name in used}
     is_count = all(own[0].is_count for own in rows.values())
     averaged: dict[str, Averaged] = {}
-    for label, at in _cells(variable, layouts, is_count).items():
+    for label, at in _cells(variable, quantity, layouts, is_count).items():
         own = [rows[name][at[name]] for name in used]
         averaged[label] = WeightedEstimate(pooled(variable, own, weights[used].to_numpy()))
     return averaged

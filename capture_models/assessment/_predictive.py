@@ -20,12 +20,14 @@ from capture_models._shared import (
     limits,
     warn_all,
 )
+from capture_models.assessment._records import found_dead, live_records
 from capture_models.components._model.built import Likelihood
 from capture_models.components._model.tallies import Tallies, Tally
 from capture_models.components._model.units import Units
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
-from capture_models.observations import LiveDeadHistories, StateHistories
+from capture_models.observations import Data
+from capture_models.observations import _has as has
 from capture_models.observations._needs import are_lists, individuals
 
 _KINDS = {
@@ -100,7 +102,7 @@ def predictive_check(
     likelihood, rng = plain.likelihood(), np.random.default_rng(plain.seed or 0)
     tallies = likelihood.tallies or _of_histories(plain, likelihood)
     counters = {name: tally.count for name, tally in tallies.kinds.items()}
-    is_first = lookup(plain.name).is_closed or getattr(plain.data, "sessions", None)
+    is_first = lookup(plain.name).is_closed or has.sessions(plain.data)
     kind = kind or (next(iter(counters)) if is_first or "deaths" in counters else "marray")
     check_choice("check", kind, [*_KINDS, "distances"])
     if kind not in counters:
@@ -138,10 +140,10 @@ def _of_histories(fit: Posterior, likelihood: Likelihood) -> Tallies:
     """The checks of a model that brings none of its own."""
     data, units = fit.data, likelihood.units
     counters = _counters(units, data.n_occasions)
-    if isinstance(data, LiveDeadHistories):
-        counters = _of_deaths(counters)
-    elif isinstance(data, StateHistories):
+    if has.states(data):
         counters = _of_states(counters, len(data.states))
+    if has.deaths(data):
+        counters = _of_deaths(counters, data)
     kinds = {}
     for kind, count in counters.items():
         labels = data.states if kind == "moves" else units.occasions or data.labels
@@ -171,16 +173,14 @@ def _of_states(counters: _Counters, size: int) -> _Counters:
     return _after(lambda y: y > 0, counters) | {"moves": moves}
 
 
-def _of_deaths(counters: _Counters) -> _Counters:
-    """A value is 1 for seen alive, plus 2 for found dead."""
-
+def _of_deaths(counters: _Counters, data: Data) -> _Counters:
     def recoveries(y: Array) -> Array:
-        (row, when), size = np.nonzero(y > 1), y.shape[1]
+        (row, when), size = np.nonzero(found_dead(data, y)), y.shape[1]
         cells = np.bincount((y[row] > 0).argmax(1) * size + when, minlength=size * size)
         return cells.reshape(size, size)[np.triu_indices(size)]
 
-    own: _Counters = {"recoveries": recoveries, "deaths": lambda y: (y > 1).sum(0)}
-    return own | _after(lambda y: y % 2, counters)
+    of_dead: _Counters = {"recoveries": recoveries, "deaths": lambda y: found_dead(data, y).sum(0)}
+    return of_dead | _after(partial(live_records, data), counters)
 
 
 def _after(change: Callable[[Array], Array], counters: _Counters) -> _Counters:

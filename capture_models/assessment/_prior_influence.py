@@ -20,8 +20,8 @@ from capture_models.assessment._prior_pull import (
     pulls_in_own_model,
     pulls_on,
 )
-from capture_models.components._model.request import SIZES
 from capture_models.errors import ModelError
+from capture_models.inference._declared import quantity_of
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._samplers.exact import exact_posterior
 from capture_models.priors import Prior
@@ -30,10 +30,11 @@ from capture_models.priors._resolve import JEFFREYS
 
 # In posterior standard deviations. A 95% interval that is this far out covers 88%.
 LARGE_PULL = 0.75
+# By a parameter's range, the conjugate prior that is flat on its logit or log scale.
 _FLAT = {
-    "p": Prior("Beta", alpha=1e-3, beta=1e-3),
-    "N": JEFFREYS,
-    "lam": Prior("Gamma", alpha=1e-6, beta=1e-9),
+    "probability": Prior("Beta", alpha=1e-3, beta=1e-3),
+    "count": JEFFREYS,
+    "positive": Prior("Gamma", alpha=1e-6, beta=1e-9),
 }
 
 
@@ -73,18 +74,21 @@ def _by_summing(fit: Posterior, name: str, options: dict[str, Any]) -> list[Pull
 
     lattice, pulls = fit.lattice or posterior(), []
     low, median, high = (lattice.quantile(level) for level in (0.16, 0.5, 0.84))
-    for key in (key for key, prior in fit.trace.priors.items() if prior != _FLAT[key]):
+    entry = lookup(name)
+    for key, prior in fit.trace.priors.items():
+        if prior == (flat := _FLAT[entry.quantity(key).range]):
+            continue
         try:
             # Far enough out, the faintest tail would hold most of a nearly improper posterior.
-            without = posterior(**{key: _FLAT[key]}).below(BOUNDLESS**3 * median).quantile(0.5)
+            without = posterior(**{key: flat}).below(BOUNDLESS**3 * median).quantile(0.5)
         except ModelError:  # it is improper
             without = np.inf
-        pulls.append(count_pull("N", key, (low, median, high), without))
+        pulls.append(count_pull(entry.headline, key, (low, median, high), without))
     return pulls
 
 
 def _warning(fit: Posterior, pull: Pull) -> Doubt:
-    digits = 0 if variable_of(split_prefix(pull.label)[1]) in SIZES else 3
+    digits = 0 if quantity_of(fit, variable_of(pull.label)).range == "count" else 3
     while digits and f"{pull.without:.{digits - 1}f}" == f"{pull.median:.{digits - 1}f}":
         digits += 1
     effect = (
@@ -121,8 +125,9 @@ def _hint(fit: Posterior, key: str) -> _Hint:
         return _hint(fit.studies[prefix], name) if prefix in fit.studies else _Hint()
     if key not in fit.trace.priors:
         return _Hint()
-    if key == "entry":
-        return _Hint("Fitted with no prior on entry, the model learns it from the data. ")
+    quantity = quantity_of(fit, key)
+    if quantity.range == "shares" and quantity.varies_over == ("occasion",):
+        return _Hint(f"Fitted with no prior on {key}, the model learns it from the data. ")
     if len(fit.trace.dims.get(key, ())) != 1 or not fit.trace.time_of(key):
         return _Hint()
     if not lookup(fit.name).is_closed:

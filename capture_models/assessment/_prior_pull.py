@@ -16,7 +16,10 @@ from scipy.special import expit, logit, ndtr, ndtri
 from capture_models._graph.density import Density
 from capture_models._graph.evaluator import logp_graph
 from capture_models._numerics.convergence import normal_scores
-from capture_models._registry import lookup
+from capture_models._registry import (
+    RegistryEntry,
+    lookup,
+)
 from capture_models._shared import Array, Tensor, pytensor
 from capture_models._shared.labels import split_prefix
 from capture_models.components._model.built import (
@@ -25,8 +28,9 @@ from capture_models.components._model.built import (
     latent_variables,
     scale_of,
 )
-from capture_models.components._model.request import SIZES
 from capture_models.components._model.variables import NUMBER_CAUGHT
+from capture_models.components._parameters.declaration import Parameter, Quantity
+from capture_models.inference._declared import is_density
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import Trace
 from capture_models.priors._prior import known_size
@@ -38,19 +42,6 @@ _TIGHT = 0.5
 # What is left of a prior, so that a probability with no data still has a peak.
 _TRACE = 1e-3
 _STEP = 1e-4
-_SINGLE_SHARES = (
-    "phi",
-    "S",
-    "F",
-    "r",
-    "entry_initial",
-    "weight",
-    "leave",
-    "stay_away",
-    "seniority",
-)
-
-
 # An estimate that grows this many times has no limit at all.
 BOUNDLESS = 20
 
@@ -78,6 +69,7 @@ def count_pull(label: str, key: str, quantiles: tuple[float, ...], without: floa
 class _Case:
     """One study's main estimates, within the model that was sampled."""
 
+    entry: RegistryEntry
     built: BuiltModel
     trace: Trace  # of the whole model
     density: Density
@@ -86,16 +78,20 @@ class _Case:
     scales: list[str]  # the spreads of hierarchies, at whose zero a joint density has a false peak
     chosen: set[str]  # the keys of the priors that are the user's
 
+    @property
+    def main(self) -> Quantity:
+        return self.entry.quantity(self.names[0])
+
     def full(self, name: str) -> str:
         return self.built.model.name_for(name)
 
 
 def pulls_on(fit: Posterior) -> list[Pull]:
     """For each prior under suspicion, its pull on the estimate that it moves most."""
-    built, names = fit.built, _watched(fit)
-    terms, scales = _log_priors(built, built.model, names), _scales(built)
+    entry, built, names = lookup(fit.name), fit.built, _watched(fit)
+    terms, scales = _log_priors(entry, built, built.model, names), _scales(entry, built)
     density = Density(built.model)
-    return _pulls(_Case(built, fit.trace, density, names, terms, scales, set(fit.priors)))
+    return _pulls(_Case(entry, built, fit.trace, density, names, terms, scales, set(fit.priors)))
 
 
 def pulls_in_own_model(fit: Posterior) -> list[Pull]:
@@ -110,20 +106,21 @@ def pulls_in_own_model(fit: Posterior) -> list[Pull]:
     positive = [
         rv.name for rv in parents if getattr(model.rvs_to_transforms[rv], "name", "") == "log"
     ]
-    scales = [*positive, *(name for study in studies.values() for name in _scales(study.built))]
+    scales = list(positive)
+    for study in studies.values():
+        scales += _scales(lookup(study.call.name), study.built)
     strongest: dict[str, Pull] = {}
     for prefix, study in studies.items():
-        built, names = study.built, _watched(fit.parts[prefix])
-        terms = _log_priors(built, model, names)
+        entry, built, names = lookup(study.call.name), study.built, _watched(fit.parts[prefix])
+        terms = _log_priors(entry, built, model, names)
         chosen = {built.model.name_for(key) for key in fit.parts[prefix].priors}
         keys = {getattr(prior, "tensor", None): key for key, prior in built.priors.items()}
         # A vector that is not used directly is taken for a hierarchy's offsets.
         for rv in (rv for rv in assembly.free if not parents[rv] and (rv in keys or not rv.ndim)):
-            terms[rv.name] = logp_graph(
-                model, [rv], jacobian=not _is_natural(keys.get(rv), rv, names)
-            )
+            is_natural = rv in keys and _is_natural(entry.quantity(keys[rv]), rv, names)
+            terms[rv.name] = logp_graph(model, [rv], jacobian=not is_natural)
             chosen.add(rv.name)
-        for pull in _pulls(_Case(built, fit.trace, density, names, terms, scales, chosen)):
+        for pull in _pulls(_Case(entry, built, fit.trace, density, names, terms, scales, chosen)):
             strongest[pull.key] = max(pull, strongest.get(pull.key, pull), key=lambda x: x.size)
     return list(strongest.values())
 
@@ -133,12 +130,12 @@ def _parents(rv: Tensor, variables: list[Tensor]) -> set[Tensor]:
 
 
 def _watched(fit: Posterior) -> list[str]:
-    reported, headline = fit.trace.reported, lookup(fit.name).headline
-    if headline == "D":  # N, its total, grows with the mask
-        return ["D_mean" if "D_mean" in reported else "D"]
-    # A prior that is mild for each interval adds up in `survival`, their product.
-    totals: list[str] = [x for x in ("N_super", "N", "survival") if x in reported]
-    return totals or [headline]
+    """Those that the model names, with its size first; or else its headline, or that one's mean."""
+    entry = lookup(fit.name)
+    reported = [entry.quantity(name) for name in fit.trace.reported]
+    if watched := [quantity for quantity in reported if quantity.is_watched]:
+        return [quantity.name for quantity in sorted(watched, key=lambda x: not x.is_size)]
+    return [x.name for x in reported if x.mean_of == entry.headline] or [entry.headline]
 
 
 def _pulls(case: _Case) -> list[Pull]:
@@ -171,39 +168,44 @@ def _pulls(case: _Case) -> list[Pull]:
         else:
             peaks = _peaks(case, points[finite], lambda x, i=i: log_priors(x)[i])
             without = _moved(case, peaks, at, quantiles[1], key in names)
-        pull = count_pull if case.names[0] in SIZES else _rate_pull
+        pull = count_pull if case.main.range == "count" else _rate_pull
         pulls.append(pull(labels[at], key, tuple(quantiles), float(without)))
     return pulls
 
 
-def _log_priors(built: BuiltModel, whole: Any, watched: list[str]) -> dict[str, Tensor]:
+def _log_priors(
+    entry: RegistryEntry, built: BuiltModel, whole: Any, watched: list[str]
+) -> dict[str, Tensor]:
     """A study's own priors. Only the top of a hierarchy is the user's choice."""
     terms, model, priors = {}, built.model, built.priors
     for rv in (rv for rv in model.free_RVs if split_prefix(rv.name)[0] == model.prefix):
         key = re.sub("_(standardised|unsorted|free)$", "", split_prefix(rv.name)[1])
         if key in priors:
-            natural = _is_natural(key, rv, watched)
+            natural = _is_natural(entry.quantity(key), rv, watched)
             terms[model.name_for(key)] = logp_graph(whole, [rv], jacobian=not natural)
     factor = model.named_vars.get(model.name_for(NUMBER_CAUGHT))
-    is_size = watched[0] in SIZES and watched[0] in priors
+    is_size = entry.quantity(watched[0]).is_size and watched[0] in priors
     if factor is not None and is_size and known_size(priors[watched[0]]) is None:
         terms[model.name_for(watched[0])] = logp_graph(whole, [factor])
     return terms
 
 
-def _is_natural(key: str | None, rv: Tensor, watched: list[str]) -> bool:
+def _is_natural(quantity: Quantity, rv: Tensor, watched: list[str]) -> bool:
     """Whether a prior is taken away by flattening it on the parameter's own scale.
 
     A flat prior on an estimate itself, or on a single share, leaves the likelihood as it is. Flat
     on the logit scale, it would have no peak where the data allow 0 or 1. A density, like N, is
     left with Jeffreys' prior.
     """
-    return (key in watched and key != "D") or (key in _SINGLE_SHARES and not rv.ndim)
+    if quantity.name in watched and not is_density(quantity):
+        return True
+    return quantity.range == "probability" and quantity.about != "capture" and not rv.ndim
 
 
-def _scales(built: BuiltModel) -> list[str]:
-    names = ["sigma2", *(name for name in latent_variables(built) if name.endswith("_sigma"))]
-    return [built.model.name_for(name) for name in names]
+def _scales(entry: RegistryEntry, built: BuiltModel) -> list[str]:
+    declared = map(entry.quantity, [*built.priors, *latent_variables(built)])
+    spreads = [x for x in declared if isinstance(x, Parameter) and x.spreads_effects]
+    return [built.model.name_for(spread.name) for spread in spreads]
 
 
 def _peaks(case: _Case, points: Array, log_prior: Callable[..., Array]) -> Array:
@@ -237,9 +239,9 @@ def _moved(case: _Case, peaks: Array, at: int, median: float, own_prior: bool) -
     known = {name: built.model[name] for name in names} | expected_counts(built)
     values = case.density.function([known[name] for name in names])(peaks)
     before, after = np.hstack([x.reshape(2, -1) for x in values])[:, at]
-    if names[0] in ("D", "D_mean"):
+    if is_density(case.entry.quantity(case.main.mean_of or case.main.name)):
         return median * after / before
-    if names[0] not in SIZES:
+    if case.main.range != "count":
         if scale_of(names[0], built) != "probability":
             return median + after - before
         return expit(logit(median) + logit(after) - logit(before))

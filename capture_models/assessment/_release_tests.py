@@ -10,7 +10,8 @@ from scipy.special import chdtrc
 from capture_models._shared import Array, Doubt, Kind, Reported, warn_all
 from capture_models.components._guards.contingency import by_capture, by_past, pooled_test
 from capture_models.errors import DataError
-from capture_models.observations import CaptureHistories, MArray, OccasionCounts, Timed
+from capture_models.observations import Timed
+from capture_models.observations import _has as has
 from capture_models.observations._marray import group_arrays
 from capture_models.observations._needs import any_data, covariate_table
 
@@ -58,7 +59,7 @@ def goodness_of_fit(data: Timed, by: str | Sequence[str] | None = None) -> Goodn
     by
         Covariates whose groups are tested apart, and the results added.
     """
-    if isinstance(any_data(data), OccasionCounts):
+    if has.only_totals(any_data(data)):
         raise DataError("These tests need histories or an m-array, not totals by occasion.")
     rows = [
         (test, group, data.labels[at], *pooled_test(table))
@@ -67,7 +68,7 @@ def goodness_of_fit(data: Timed, by: str | Sequence[str] | None = None) -> Goodn
     ]
     columns = ["test", "group", "occasion", "statistic", "df", "method"]
     components = pd.DataFrame(rows, columns=columns).astype({"statistic": float, "df": int})
-    tests = list(_MEANING)[2 * isinstance(data, MArray) :]
+    tests = ["2.CT", "2.CL"] if has.only_next_captures(data) else list(_MEANING)
     table = components.groupby("test")[["statistic", "df"]].sum().reindex(tests, fill_value=0)
     table = pd.concat([table, table.agg(["sum"]).rename({"sum": "overall"})])
     for frame in (table, components):
@@ -93,12 +94,12 @@ def _groups(
     data: Timed, by: str | Sequence[str] | None
 ) -> Iterator[tuple[str, list[tuple[str, int, Array]]]]:
     """Each group's name, and its tables by test and occasion."""
-    marray = data.to_marray(by) if isinstance(data, CaptureHistories) else data
-    assert isinstance(marray, MArray)
+    marray = data.to_marray(by) if has.plain_histories(data) else data
+    assert has.only_next_captures(marray)
     covariates = covariate_table(data)[list(marray.groups)]
     for i, values in enumerate(marray.groups.to_numpy()):
         tables: list[tuple[str, int, Array]] = []
-        if isinstance(data, CaptureHistories):
+        if has.plain_histories(data):
             member = (covariates.to_numpy() == values).all(1)
             tables += by_past(data.histories[member] == 1, data.freq[member])
         yield ", ".join(map(str, values)), [*tables, *by_capture(group_arrays(marray)[1][i])]

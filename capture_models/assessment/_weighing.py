@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.design import Design
+from capture_models._registry import lookup
 from capture_models._shared import Array, Kind, interval_levels, warn
 from capture_models.assessment._mixing import NEGLIGIBLE, WeightedDraws, pooled
 from capture_models.assessment._settings import Settings
 from capture_models.components._guards.identification import LikelihoodSurface
 from capture_models.components._model.built import rate_named
+from capture_models.components._parameters.declaration import Quantity
 from capture_models.components._parameters.rate import Rate
 from capture_models.errors import ModelError
 from capture_models.inference._maximum.delta import Derived
@@ -66,6 +68,10 @@ class Members:
     @property
     def scale(self) -> str:
         return self.each[0].scale
+
+    @property
+    def quantity(self) -> Quantity:
+        return lookup(self.each[0].result.name).quantity(self.designs[0].formula.name)
 
     @property
     def are_maxima(self) -> bool:

@@ -5,17 +5,23 @@ from math import ceil
 import numpy as np
 
 from capture_models._graph.density import at_draws
+from capture_models._registry import (
+    RegistryEntry,
+    quantity_in_any_model,
+)
 from capture_models._shared import Array, Kind, limits, warn
 from capture_models.components._model.built import BuiltModel
-from capture_models.components._model.request import SIZES
+from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._size.prior import LARGEST
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, WANTED_ESS, Trace
 from capture_models.priors._prior import known_size
 
 
-def check_sizes(trace: Trace) -> None:
-    for name in SIZES:
-        if name in trace.draws and trace.draws[name].max() >= LARGEST:
+def check_sizes(trace: Trace, entry: RegistryEntry) -> None:
+    for name in trace.draws:
+        if not entry.quantity(name).is_size:
+            continue
+        if trace.draws[name].max() >= LARGEST:
             warn(
                 f"Some draws of {name} exceed {LARGEST:.0e} and are stored as that number. The "
                 "data hardly limit it: give it a proper prior.",
@@ -68,20 +74,32 @@ def _check_bound(trace: Trace, name: str) -> None:
         )
 
 
-def check_approximations(built: BuiltModel, trace: Trace) -> None:
-    if "N" in trace.draws and trace.draws["N"].max() >= (end := built.caveats.summed_to):
+def check_approximations(built: BuiltModel, trace: Trace, entry: RegistryEntry) -> None:
+    size = next((name for name in trace.draws if entry.quantity(name).is_size), None)
+    if size and trace.draws[size].max() >= (end := built.caveats.summed_to):
         warn(
             f"The model sums N up to {end:.0f}, and your terms push N that far, so its posterior "
             'is cut short. Give N a wider prior, such as cm.Prior("DiscreteUniform", upper=...).',
             Kind.APPROXIMATION,
-            trace.labels("N"),
+            trace.labels(size),
         )
     if built.likelihood and (error := built.likelihood.quadrature_error) is not None:
-        order = np.argsort(trace.flat["sigma"])
-        # The error grows with sigma, so the largest values are the test.
+        # The error grows with the spread between animals, so its largest values are the test.
+        order = np.argsort(_spread_between_animals(trace, entry))
         rows = order[np.linspace(0.9 * len(order), 0.995 * len(order), 10).astype(int)]
         draws = {name: x[rows] for name, x in trace.flat.items()}
         check_quadrature(at_draws(built.model, [error], draws)[0])
+
+
+def _spread_between_animals(trace: Trace, entry: RegistryEntry) -> Array:
+    """By draw. If there are several spreads, the sum of their variances."""
+    total = np.zeros(np.prod(trace.shape))
+    for name, draws in trace.flat.items():
+        quantity = entry.quantity(name)
+        is_sampled = isinstance(quantity, Parameter) and quantity.spreads_effects
+        if quantity.range == "spread" and not is_sampled:
+            total += (draws.reshape(len(total), -1) ** 2).sum(1)
+    return total
 
 
 def check_quadrature(errors: Array) -> None:
@@ -96,7 +114,7 @@ def check_quadrature(errors: Array) -> None:
 
 def check_heavy_tail(trace: Trace) -> None:
     """For draws with no model to say whether N has a mean: Hill's estimate of its tail."""
-    for name in (name for name in SIZES if name in trace.draws):
+    for name in (name for name in trace.draws if quantity_in_any_model(name).is_size):
         ordered = np.sort(trace.draws[name].ravel())
         top = ordered[-1 - 3 * int(len(ordered) ** 0.5) :]
         if np.log(top[1:] / top[0]).mean() > 1 / 3:

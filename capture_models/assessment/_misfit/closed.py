@@ -22,6 +22,7 @@ from capture_models.assessment._misfit.battery import (
 from capture_models.components._model.checks import ClosedChecks
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import CaptureHistories, OccasionCounts
+from capture_models.observations import _has as has
 from capture_models.observations._needs import are_lists, closed_data
 
 _MOST_PAIRED = 10
@@ -70,7 +71,7 @@ def outcomes(fit: Posterior, allowed: ClosedChecks) -> list[Outcome]:
     if are_lists(study.data):
         return [replace(x, cause=_cause_in_lists(x)) for x in found]
     named = all(isinstance(x, str) and not any(map(str.isdigit, x)) for x in study.data.labels)
-    if isinstance(study.data, CaptureHistories) and (named or study.data.n_occasions < 5):
+    if has.histories(study.data) and (named or study.data.n_occasions < 5):
         return [replace(x, cause=replace(x.cause, advice=_LISTS)) for x in found]
     return found
 
@@ -96,18 +97,19 @@ def _battery(study: _Study) -> Battery:
     def replicate(rng: np.random.Generator, count: int) -> Statistics:
         if study.alike:
             both = [np.tile(best, (count, 1))] * 2
-        elif isinstance(data, OccasionCounts):
+        elif has.only_totals(data):
             both = replicates.rates_by_occasion(fit, rng, count)
-        if isinstance(data, OccasionCounts):
+        if has.only_totals(data):
             return _of_totals(replicates.like_totals(rng, both[0], both[1], counts), weights)
         if study.alike:
             return of_histories(replicates.like_histories(rng, both[0], counts), weights)
         return of_histories(replicates.from_likelihood(fit, rng, count), weights)
 
-    if isinstance(data, OccasionCounts):
+    if has.only_totals(data):
         columns = data.first_caught, data.caught - data.first_caught, data.marked
         observed, cells = _of_totals([x[None] for x in columns], weights), data.n_occasions
     else:
+        assert has.plain_histories(data)
         histories = np.repeat(data.histories == 1, np.abs(data.freq), axis=0)
         observed, cells = of_histories(histories[None], weights), histories.size
     fitted = ["catches" if study.by_time else "captures"]
@@ -193,7 +195,7 @@ def _response(study: _Study, shy: bool) -> Cause:
         else "a response to capture. Marked animals are caught more often than unmarked ones "
         "(trap-happy), which makes N too low. New arrivals would look the same"
     )
-    if isinstance(study.data, OccasionCounts):
+    if has.only_totals(study.data):
         text += ". Totals cannot tell this from heterogeneity, or from a population not closed"
     return study.closed(text, p=formulas.extended(study.p, "b"))
 

@@ -3,9 +3,13 @@
 import numpy as np
 
 from capture_models._formulas.parse import Formula, parse
+from capture_models._registry import (
+    lookup,
+)
 from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates, survival
 from capture_models.assessment._misfit.battery import Cause, Check, Outcome, in_blocks, run
+from capture_models.assessment._records import found_dead, live_records
 from capture_models.components._model.checks import DeathChecks
 from capture_models.inference._posterior import Posterior
 
@@ -13,29 +17,29 @@ from capture_models.inference._posterior import Posterior
 def outcomes(fit: Posterior, allowed: DeathChecks) -> list[Outcome]:
     given = {name: parse(name, text) for name, text in allowed.formulas.items()}
     study, is_known = replicates.observed_units(fit), len(given) == 1
-    hazard = (study > 1).sum() / (study > 0).sum()
+    hazard = found_dead(fit.data, study).sum() / (study > 0).sum()
 
     def statistics(y: Array) -> dict[str, Array]:
-        alive, dead = y % 2 == 1, y > 1
+        alive, dead = live_records(fit.data, y) > 0, found_dead(fit.data, y)
         return _of_fates(alive, dead, hazard) if is_known else _of_recoveries(alive, dead)
 
-    steady = [name for name, formula in given.items() if not formulas.is_free_by_time(formula)]
+    rates = [lookup(fit.name).quantity(name) for name in given]
+    steady = [x for x in rates if not formulas.is_free_by_time(given[x.name])]
     ages = set(survival.ages(fit))
-    ageless = [
-        name for name, formula in given.items() if name != "p" and not ages & set(formula.variables)
-    ]
-    of_death = [name for name in given if name not in ("p", "F")]
+    ageless = [x for x in rates if not ages & set(given[x.name].variables)]
+    of_death = [x.name for x in rates if x.is_survival or x.about not in ("population", "capture")]
     fitted = ["deaths"] if is_known else ["deaths", "lag", "recaptures", "span"]
     checks = []
-    if wider := [name for name in of_death if name in steady]:
+    if wider := [x.name for x in steady if x.name in of_death]:
         words = "survival" if is_known else "survival or recovery"
         checks.append(_by_time(fit, given, wider, "deaths", words))
     if wider != of_death:
         fitted.append("deaths by time")
-    if "p" in steady:
-        checks.append(_by_time(fit, given, ["p"], "recaptures", "capture"))
-    if "S" in ageless:
-        checks.append(_by_age(fit, given, [x for x in ageless if x in ("S", "F")]))
+    if of_capture := [x.name for x in steady if x.about == "capture"]:
+        checks.append(_by_time(fit, given, of_capture, "recaptures", "capture"))
+    if any(x.is_survival for x in ageless):
+        staying = [x.name for x in ageless if x.about == "population" and x.range == "probability"]
+        checks.append(_by_age(fit, given, staying))
     return run(replicates.battery_of(fit, checks, fitted, statistics, replicates.is_plain(fit)))
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from capture_models._formulas.parse import Formula
 from capture_models.observations import Timed
+from capture_models.observations import _has as has
 from capture_models.observations._covariates import time_varying
-from capture_models.observations._histories.animals import Histories, codes_of, recapturable
+from capture_models.observations._histories.animals import codes_of, recapturable
 from capture_models.observations._schedule import covariates_by_occasion
 
 
@@ -32,7 +33,7 @@ def with_time(formula: Formula, data: Timed) -> str:
 
 def uses_past_captures(formula: Formula, data: Timed) -> bool:
     """Whether a covariate copies the histories. Replicates would keep the study's own values."""
-    if not isinstance(data, Histories):
+    if not has.histories(data):
         return False
     caught, at_large = codes_of(data)[:, :-1] > 0, recapturable(data)[:, 1:]
     covariates = data.covariates

@@ -8,6 +8,7 @@ from capture_models._formulas.parse import Formula, parse
 from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates, survival
 from capture_models.assessment._misfit.battery import Cause, Check, Outcome, in_blocks, run
+from capture_models.assessment._records import live_records
 from capture_models.components._model.checks import StateChecks
 from capture_models.inference._posterior import Posterior
 
@@ -20,7 +21,7 @@ _MEMORY = Cause(
 
 
 def outcomes(fit: Posterior, allowed: StateChecks) -> list[Outcome]:
-    size, study = len(fit.data.states), replicates.observed_units(fit)
+    size, study = len(fit.data.states), live_records(fit.data, replicates.observed_units(fit))
     given = {name: parse(name, getattr(allowed, name)) for name in ("phi", "p", "psi")}
     usual = _shares(_pairs(study, size)[..., 1:].sum(1))
     battery = survival.battery(fit, allowed, lambda y: _statistics(y, size, usual))
@@ -71,7 +72,8 @@ def _checks(fit: Posterior, given: dict[str, Formula]) -> list[Check]:
 
     checks, psi = [Check("memory", "memory", "worst", lambda _: _MEMORY)], given["psi"]
     if alike := [x for x in ("phi", "p") if "state" not in given[x].variables]:
-        wider = {name: formulas.extended(given[name], "state") for name in alike}
+        option = {"phi": survival.survival_option(fit), "p": "p"}
+        wider = {option[name]: formulas.extended(given[name], "state") for name in alike}
         text = "survival or capture differs between the states"
         checks.append(check("differences between states", "states", text, **wider))
     is_whole = any({"state", "to"} <= {part.name for part in term} for term in psi.terms)

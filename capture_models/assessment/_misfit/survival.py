@@ -8,6 +8,10 @@ from scipy.special import chdtrc
 
 from capture_models._formulas.parse import Formula, parse
 from capture_models._formulas.scope import Profiles
+from capture_models._registry import (
+    formula_parameters,
+    lookup,
+)
 from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates
 from capture_models.assessment._misfit.battery import (
@@ -19,6 +23,7 @@ from capture_models.assessment._misfit.battery import (
     run,
     together,
 )
+from capture_models.assessment._records import live_records
 from capture_models.components._guards.contingency import transients_test
 from capture_models.components._model.checks import GrowthChecks, StateChecks, SurvivalChecks
 from capture_models.inference._posterior import Posterior
@@ -35,7 +40,9 @@ class Rates:
     @classmethod
     def of(cls, fit: Posterior) -> "Rates":
         rows = replicates.some_draws(fit, np.random.default_rng(0), 50)
-        phi, p = (x.mean((0, 1)) for x in fit.evaluate(fit.likelihood().parameters[-2:], rows))
+        likelihood = fit.likelihood()
+        typical = likelihood.typical or likelihood.parameters[-2:]
+        phi, p = (x.mean((0, 1)) for x in fit.evaluate(typical, rows))
         return cls(phi.clip(1e-6, 1 - 1e-6), p[-len(phi) :].clip(0, 1 - 1e-6))
 
     @property
@@ -77,8 +84,10 @@ def battery(
     release = None if units.when is None else units.each(units.when)
 
     def statistics(y: Array) -> dict[str, Array]:
-        own = of_histories(y > 0, rates) if release is None else _of_marray(y, release, rates)
-        return own | more(y)
+        if release is not None:
+            return _of_marray(y, release, rates) | more(y)
+        seen = live_records(fit.data, y)
+        return of_histories(seen > 0, rates) | more(seen)
 
     given = {name: parse(name, getattr(allowed, name)) for name in ("phi", "p", "entry")}
     fitted = [f"{x} by time" if formulas.is_free_by_time(given[x]) else x for x in ("phi", "p")]
@@ -89,6 +98,11 @@ def battery(
     testable = set(untested.observed) - {*fitted, *["entry by time"] * has_free_entry}
     checks = [x for x in _checks(fit, given, allowed) if x.statistic in testable]
     return replace(untested, checks=checks)
+
+
+def survival_option(fit: Posterior) -> str:
+    """The option that holds the formula which its checks call phi."""
+    return next((x.name for x in formula_parameters(lookup(fit.name)) if x.is_survival), "phi")
 
 
 def ages(fit: Posterior) -> list[str]:
@@ -152,13 +166,14 @@ def of_histories(y: Array, rates: Rates) -> dict[str, Array]:
 def _checks(fit: Posterior, given: dict[str, Formula], allowed: SurvivalChecks) -> list[Check]:
     entry = allowed.form if isinstance(allowed, GrowthChecks) else "entry"
     has_states = isinstance(allowed, StateChecks)
-    marked = fit.name if has_states else "cormack"
+    option = {"p": "p", "phi": survival_option(fit), "entry": entry}
+    marked = fit.name if has_states or option["phi"] != "phi" else "cormack"
 
     def by_time(name: str, words: str) -> Check:
         def cause(_: Array) -> Cause:
             wider = "~time" if name == "entry" else formulas.with_time(given[name], fit.data)
             text = f"{words} varies over time, more than this model allows"
-            return Cause.mended_by(fit, text, **{entry if name == "entry" else name: wider})
+            return Cause.mended_by(fit, text, **{option[name]: wider})
 
         return Check(f"{words} over time", f"{name} by time", "together", cause)
 
@@ -188,7 +203,7 @@ def transients(fit: Posterior, survival: Formula, fewer: bool, model: str) -> Ca
     )
     options = {name: x for name, x in fit.options.items() if name != "entry"}
     phi = formulas.extended(survival, f"I({ages(fit)[0]} == 0)")
-    return Cause(text, model, options | {"phi": phi})
+    return Cause(text, model, options | {survival_option(fit): phi})
 
 
 def _response(happy: bool, model: str, has_states: bool) -> Cause:

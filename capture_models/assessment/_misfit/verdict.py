@@ -40,8 +40,7 @@ from capture_models.components._model.checks import (
     SurvivalChecks,
 )
 from capture_models.inference._posterior import Posterior
-from capture_models.observations import CaptureFrequencies, MArray, SpatialCaptures
-from capture_models.observations._histories.animals import Histories
+from capture_models.observations import _has as has
 from capture_models.observations._needs import closed_data
 
 # Animals times occasions: the most that are tested unasked, and the most that can be.
@@ -152,13 +151,13 @@ _KNOWN: WeakKeyDictionary[Posterior, Verdict] = WeakKeyDictionary()
 def _size(fit: Posterior) -> int:
     """The work of one replicate. Totals take next to none."""
     data = fit.data
-    if isinstance(data, SpatialCaptures):
+    if has.places(data):
         return data.counts.size // 2
-    if isinstance(data, Histories):
+    if has.histories(data):
         return data.n_individuals * data.n_occasions
-    if isinstance(data, MArray):
+    if has.only_next_captures(data):
         return int(data.released.sum())
-    if isinstance(data, CaptureFrequencies):
+    if has.only_frequencies(data):
         return data.n_individuals
     return 0
 

@@ -6,6 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from capture_models._registry import (
+    RegistryEntry,
+)
 from capture_models._shared import Array, Kind, warn
 from capture_models._shared.labels import model_labels, variable_of
 from capture_models.components._guards.identification import (
@@ -65,7 +68,7 @@ class ReportedValues:
         return total, np.hstack(values[::2]), np.hstack(values[1::2])
 
 
-def estimates(surface: LikelihoodSurface) -> Peak:
+def estimates(surface: LikelihoodSurface, entry: RegistryEntry) -> Peak:
     abundance, error = surface.built.abundance, surface.likelihood.quadrature_error
     point, height, hessian, converged = _highest(surface)
     if not converged:
@@ -89,13 +92,7 @@ def estimates(surface: LikelihoodSurface) -> Peak:
     unidentified += [r.label for r in rows if _is_level(r) and r.label not in unidentified]
     warn_unidentified(unidentified, "have no separate estimates")
     rows = [settled(row, row.label in unidentified) for row in rows]
-    if negative := [x.label for x in rows if x.label.startswith("recruitment") and x.estimate < 0]:
-        warn(
-            f"Below 0, which cannot be: {listed(negative)}. As in MARK, nothing holds growth above "
-            "survival. Give recruitment= the formula in its place, or use cm.fit.",
-            Kind.OUT_OF_RANGE,
-            negative,
-        )
+    _warn_of_negatives(rows, entry)
     profiled = to_profile(rows, len(point))
     _warn_of_boundaries(rows, profiled, surface.built.caveats)
     model, names = surface.built.model, surface.built.reported
@@ -103,6 +100,14 @@ def estimates(surface: LikelihoodSurface) -> Peak:
         x: {d: list(model.coords[d]) for d in model.named_vars_to_dims.get(x, ())} for x in names
     }
     return Peak(height, rank, rows, profiled, coords, is_size_fixed, point, root)
+
+
+def _warn_of_negatives(rows: list[Wald], entry: RegistryEntry) -> None:
+    negative = [row.label for row in rows if row.estimate < 0]
+    for name in dict.fromkeys(map(variable_of, negative)):
+        if advice := entry.quantity(name).if_negative:
+            labels = [label for label in negative if variable_of(label) == name]
+            warn(f"Below 0, which cannot be: {listed(labels)}. {advice}", Kind.OUT_OF_RANGE, labels)
 
 
 def _highest(surface: LikelihoodSurface) -> tuple[Array, float, Array, bool]:
@@ -195,7 +200,7 @@ def settled(row: Wald, is_unidentified: bool) -> Wald:
         return replace(row, estimate=float(round(row.estimate)), se=np.nan)
     if row.scale == "real" and row.se > 100 * row.unit:
         return replace(row, estimate=np.sign(row.estimate) * np.inf, se=np.nan)
-    if variable_of(row.label) in ("dispersion", "sigma") and row.se > 30 * row.estimate > 30:
+    if _is_positive_parameter(row) and row.se > 30 * row.estimate > 30:
         return replace(row, estimate=np.inf, se=np.nan)
     if row.scale == "positive" and row.estimate < 1e-3 and not row.se < 30 * row.estimate:
         return replace(row, estimate=0.0, se=np.nan)
@@ -235,9 +240,12 @@ def _is_near_edge(row: Wald) -> bool:
     """Whether Wald's interval would span 8 on its logit or log scale, and so say nothing."""
     if row.scale == "probability":
         return not row.se < 2 * row.estimate * (1 - row.estimate)
-    # A count has its own check, and a prediction has no label and follows its parameters.
-    is_parameter = bool(row.label) and not row.is_count
-    return is_parameter and row.scale == "positive" and row.se > 2 * row.estimate
+    return _is_positive_parameter(row) and row.se > 2 * row.estimate
+
+
+def _is_positive_parameter(row: Wald) -> bool:
+    """A count has its own checks, and a prediction has no label and follows its parameters."""
+    return row.scale == "positive" and bool(row.label) and not row.is_count
 
 
 def _at_edge(row: Wald, caveats: Caveats) -> str:

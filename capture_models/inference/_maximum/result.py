@@ -139,7 +139,7 @@ def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) 
         raise ModelError(f"{name} has no regular maximum likelihood estimate: {entry.no_mle}.")
     with collect() as raised:
         built = build_compact(name, data, None, options, to_maximise=True)
-    if "class_share" in latent_variables(built):
+    if built.abundance and built.abundance.latent:
         raise ModelError("Maximum likelihood cannot fix N where classes differ in p. Use cm.fit.")
     if {x.name for x in built.model.potentials + built.model.observed_RVs} - _OWN_TERMS:
         raise ModelError(f"Maximum likelihood would ignore a term that {name} adds. Use cm.fit.")
@@ -151,7 +151,7 @@ def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) 
     with collect() as doubts:
         # The builder's other doubts are about its priors.
         doubts += [doubt for doubt in raised if as_doubt(doubt).kind.is_of_the_data]
-        peak, c_hat = estimates(surface), checked_c_hat(c_hat)
+        peak, c_hat = estimates(surface, entry), checked_c_hat(c_hat)
     # With its keys worked out, the result holds no closure and can be sent to another process.
     units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)
     size = entry.sample_size(data)

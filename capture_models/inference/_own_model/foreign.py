@@ -7,6 +7,9 @@ import numpy as np
 
 from capture_models._graph.density import SPARE, is_drawn
 from capture_models._graph.evaluator import CannotBatch
+from capture_models._registry import (
+    quantity_in_any_model,
+)
 from capture_models._shared import Array, Kind, warn
 from capture_models._shared.labels import split_prefix
 from capture_models.errors import ModelError
@@ -16,7 +19,6 @@ from capture_models.inference._trace import Trace
 _STATISTICS = {"diverging": "diverging", "energy": "energy", "lp": "lp", "logp": "lp"}
 _STATISTICS |= {"tree_depth": "tree_depth", "depth": "tree_depth"}
 _REMEDY = "Pass the model that was sampled, or sample this one."
-_COUNTS = ("N", "N_super", "N_group", "N_super_group", "B", "B_group")
 
 
 def read_draws(idata: Any, assembly: Assembly) -> Trace:
@@ -45,8 +47,9 @@ def read_draws(idata: Any, assembly: Assembly) -> Trace:
 def bare_trace(idata: Any) -> Trace:
     """The draws with no model, which therefore have no priors and no known tails."""
     draws, posterior = _arrays(idata), idata.posterior
-    for name in (name for name in draws if split_prefix(name)[1] in _COUNTS):
-        draws[name] = draws[name].astype(np.int64)  # nutpie stores them as floats
+    for name in draws:
+        if quantity_in_any_model(split_prefix(name)[1]).range == "count":
+            draws[name] = draws[name].astype(np.int64)  # nutpie stores them as floats
     dims = {
         name: tuple(d for d in posterior[name].dims if d not in ("chain", "draw")) for name in draws
     }

@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from capture_models._graph.evaluator import CannotBatch
+from capture_models._registry import (
+    lookup,
+)
 from capture_models._shared import Kind, collect, warn_all
 from capture_models._shared.doubts import as_doubt, is_unbounded, of_study
 from capture_models._shared.labels import prefixed
@@ -41,9 +44,9 @@ def judged(assembly: Assembly, trace: Trace, seed: int | None, doubts: list[str]
     kept = [of_study(prefix, doubt) for prefix, own in said.items() for doubt in own]
     for prefix, part in unchecked.parts.items():
         with collect() as own:
-            check_sizes(part.trace)
+            check_sizes(part.trace, lookup(part.name))
             if _is_approximate(assembly.studies[prefix].alone):
-                check_approximations(part.built, part.trace)
+                check_approximations(part.built, part.trace, lookup(part.name))
         found += [of_study(prefix, doubt) for doubt in own]
     warnings = (*kept, *warn_all([*doubts, *found]))
     return joined(calls, seed, warnings, trace, extension, assembly.is_extended)

@@ -77,9 +77,9 @@ def sample_posterior(
                 size = target.density.size
                 limits.check(f"This {name} has", size, "parameters", limits.PARAMETERS, remedy)
                 trace = sample_target(target, sampler, draws, chains, rng, wants_progress(progress))
-            check_approximations(built, trace)
+            check_approximations(built, trace, lookup(name))
         check_convergence(trace)
-        check_sizes(trace)
+        check_sizes(trace, lookup(name))
     given = name, data, dict(priors or {}), options, seed
     sampling = {"sampler": sampler, "draws": draws, "chains": chains}
     result = Posterior(*given, warn_all(doubts), trace, sampling=sampling)

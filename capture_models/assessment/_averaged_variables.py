@@ -1,0 +1,51 @@
+"""Which variables an average has, and in what order."""
+
+from collections.abc import Collection
+
+from capture_models._registry import RegistryEntry, lookup, registered
+from capture_models._shared.labels import split_prefix
+from capture_models.inference._declared import quantity_of
+from capture_models.inference._maximum.result import Maximum, peak_of
+from capture_models.inference._posterior import Posterior
+from capture_models.inference._trace import Trace
+
+
+def averaged_variables(results: Collection[Posterior | Maximum | Trace]) -> list[str]:
+    """Each headline, and then all that is about the population, where every model reports them."""
+    first, *others = results
+    shared = _reported(first)
+    for result in others:
+        shared = [variable for variable in shared if variable in _reported(result)]
+    entries = [entry for result in results for entry in _entries(result)]
+    # Where studies are joined, a population's size leads.
+    leading = sorted(entries, key=lambda entry: not entry.quantity(entry.headline).is_size)
+    headlines = [entry.headline for entry in leading]
+    declared = [quantity.name for entry in entries for quantity in entry.parameters]
+    names = {variable: split_prefix(variable)[1] for variable in shared}
+    order = list(dict.fromkeys([*headlines, *declared, *names.values()]))
+    wanted = [
+        variable
+        for variable, name in names.items()
+        if name in headlines or quantity_of(first, variable).about == "population"
+    ]
+    return sorted(wanted, key=lambda variable: order.index(names[variable]))
+
+
+def _reported(result: Posterior | Maximum | Trace) -> list[str]:
+    if isinstance(result, Maximum):
+        return list(peak_of(result).coords)
+    return list((result.trace if isinstance(result, Posterior) else result).reported)
+
+
+def _entries(result: Posterior | Maximum | Trace) -> list[RegistryEntry]:
+    """Those of its studies. Bare draws take the one that declares most of their variables."""
+    if isinstance(result, Maximum):
+        return [lookup(result.name)]
+    if isinstance(result, Posterior):
+        return [lookup(study.name) for study in result.parts.values()]
+    names = {split_prefix(variable)[1] for variable in result.reported}
+
+    def declared_by(entry: RegistryEntry) -> int:
+        return sum(quantity.name in names for quantity in entry.parameters)
+
+    return [max(registered().values(), key=declared_by)]
