@@ -2,6 +2,7 @@
 
 import os
 import pickle
+from dataclasses import replace
 
 import arviz as az
 import h5py
@@ -12,7 +13,10 @@ from report_pages import written
 
 import capture_models as cm
 from capture_models.cli import main
+from capture_models.errors import Doubt
 from capture_models.inference._posterior import posterior_of
+from capture_models.observations._provenance import time_unit
+from capture_models.storage import save_fit
 
 HARE, SAVED = cm.datasets.load("hare"), ROOT / "tests" / "saved"
 ODD = cm.CaptureHistories(
@@ -118,6 +122,28 @@ def test_format_7_still_opens(stack, tmp_path):
     assert "count once" in page.text["answer"]
     for part in ('cm.read("simulated.csv", traps="traps.csv"', 'mask="mask.csv"', "chains=2"):
         assert part in page.code[-1]
+
+
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_8_still_opens(stack):
+    fit = opened_as_printed(8, stack)
+    assert_draws_belong_to_the_model(fit.studies["rings"], ["phi", "p"])
+    assert time_unit(fit.data["rings"]) == "year"
+    doubts = {doubt.kind: doubt for doubt in fit.diagnose().warnings}
+    assert doubts["unidentified"].study == "rings"
+    assert "unidentified" not in [doubt.kind for doubt in fit.studies["hares"].warnings]
+    assert (doubts["imprecise"].remedy, doubts["imprecise"].rows[0]) == ({"draws": 706}, "extra")
+    pull = doubts["prior"]
+    assert (pull.rows, pull.model, pull.study) == (("N",), "logit", "hares")
+
+
+def test_a_saved_warning_is_not_known_by_its_wording(tmp_path):
+    doubt = Doubt("The chains disagree", "unbounded", ["N"], {"fixed": {"p": (0.1, 0.2)}}, "logit")
+    save_fit(
+        replace(posterior_of(quiet_fit("castledine", HARE)), warnings=(doubt,)), tmp_path / "a"
+    )
+    (loaded,) = cm.load_fit(tmp_path / "a").warnings
+    assert (loaded, vars(loaded)) == (doubt, vars(doubt))
 
 
 def assert_draws_belong_to_the_model(fit, names):

@@ -26,7 +26,7 @@ from capture_models.storage._format_1 import upgraded
 from capture_models.storage._old_warnings import with_kinds
 from capture_models.storage._values import from_json, to_json
 
-FORMAT = 7
+FORMAT = 8
 _GROUP = "capture_models"
 _CALL_KEYS = ("name", "data", "priors", "options")
 _ADDED_KEYS = ("lines", "terms", "pulls")

@@ -1,6 +1,6 @@
 """The kinds of the warnings in formats 1 to 7, which saved only their text.
 
-This is the one place that knows any wording, and it is that of those releases. It never changes.
+The wording here is that of those releases, so it never changes.
 """
 
 import re
@@ -42,14 +42,12 @@ _OPENINGS = {
 _PULL = re.compile(r"(?:(?P<study>[^\[]*)::)?(?P<row>.+?) depends on the prior on ")
 
 
-def with_kinds(
-    texts: Iterable[str], prefixes: Collection[str] = (), otherwise: Kind = Kind.OTHER
-) -> tuple[Doubt, ...]:
+def with_kinds(texts: Iterable[str], prefixes: Collection[str] = ()) -> tuple[Doubt, ...]:
     """`prefixes` are those of a joined fit's studies, with which their warnings began."""
-    return tuple(_with_kind(text, prefixes, otherwise) for text in texts)
+    return tuple(_with_kind(text, prefixes) for text in texts)
 
 
-def _with_kind(text: str, prefixes: Collection[str], otherwise: Kind) -> Doubt:
+def _with_kind(text: str, prefixes: Collection[str]) -> Doubt:
     study = next((prefix for prefix in prefixes if prefix and text.startswith(f"{prefix}: ")), "")
     words = text.removeprefix(f"{study}: ") if study else text
     for opening, kind in _OPENINGS.items():
@@ -57,4 +55,4 @@ def _with_kind(text: str, prefixes: Collection[str], otherwise: Kind) -> Doubt:
             return Doubt(text, kind, study=study)
     if pull := _PULL.match(text):
         return Doubt(text, Kind.PRIOR, [pull["row"]], study=pull["study"] or "")
-    return Doubt(text, otherwise, study=study)
+    return Doubt(text, study=study)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import SavedFormula
+from capture_models.errors import Doubt
 from capture_models.observations import Data
 from capture_models.observations._arguments import put_together, taken_apart
 from capture_models.observations._space.mask import Mask
@@ -21,6 +22,9 @@ def to_json(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, SavedFormula):
         return {"format_1_formula": str(value)}
+    if isinstance(value, Doubt):
+        about = {name: getattr(value, name) for name in ("rows", "remedy", "model", "study")}
+        return {"warning": to_json({"text": str(value), "kind": value.kind.value, **about})}
     if isinstance(value, Borrowed):
         return {"variable": to_json([value.label, value.stand_in, value.bound])}
     if isinstance(value, Prior):
@@ -48,6 +52,8 @@ def from_json(value: Any) -> Any:
     ((kind, content),) = value.items()
     if kind == "format_1_formula":
         return saved_formula(content)
+    if kind == "warning":
+        return Doubt(**from_json(content))
     if kind == "variable":
         return Borrowed(*from_json(content))
     if kind == "prior":
