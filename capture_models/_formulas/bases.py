@@ -19,7 +19,7 @@ MOST_COLUMNS = 100
 def scale(x: Array, counts: Array, *, center: float = 1, scale: float = 1) -> Basis:
     if not {center, scale} <= {0, 1}:
         raise ValueError("center and scale are TRUE or FALSE; for your own write I((x - 5) / 2)")
-    mean = np.average(x, weights=counts) * center
+    mean = np.average(x, weights=counts) if center else 0.0
     sd = np.sqrt(counts @ (x - mean) ** 2 / (counts.sum() - 1)) if scale else 1.0
     return lambda new: ((new - mean) / sd)[:, None]
 

@@ -27,7 +27,7 @@ class Design:
     def __init__(self, formula: Formula, scope: Scope) -> None:
         self.formula, self._scope, frame = formula, scope, scope.frame
         self._learnt: Learnt = {}
-        terms = [own for term in formula.terms for own in self._by_column(term)]
+        terms = [single for term in formula.terms for single in self._by_column(term)]
         for part in formula.offsets:
             part.learn(scope.sample, self._learnt)
         parts = dict.fromkeys(part for term in terms for part in term)
@@ -43,7 +43,8 @@ class Design:
         numbers = {
             p.name: p.numbers(self.rows, self._learnt) for p in parts if not self._is_factor(p)
         }
-        for name in (name for name, values in numbers.items() if np.ptp(values) == 0):
+        if constant := [name for name, values in numbers.items() if np.ptp(values) == 0]:
+            name = constant[0]
             raise ModelError(f"{formula}: {name} never varies, so it has no slope. Leave it out.")
         self._scale = {name: values.std() for name, values in numbers.items()}
         self._centre = {name: 0.0 for name in numbers}
@@ -127,7 +128,7 @@ class Design:
         terms = self._with_margins(terms)
         # Counted first, since the choice below takes long for a large formula.
         sizes = [[len(levels) for levels in self._choices(term)] for term in terms]
-        contrasts = sum(prod(max(size - 1, 1) for size in own) for own in sizes)
+        contrasts = sum(prod(max(size - 1, 1) for size in of_term) for of_term in sizes)
         self._check_size(max(contrasts, *map(prod, sizes)), len(self.rows))
         for term in terms:
             choices = self._choices(term)
@@ -223,9 +224,9 @@ class Design:
                 )
             levels = {str(x): x for x in grid[name].unique()}  # so that 1 finds the level "1"
             wanted = [levels.get(str(x), x) for x in wanted]
-            for value in (x for x in wanted if x not in grid[name].tolist()):
+            if absent := [x for x in wanted if x not in grid[name].tolist()]:
                 raise ModelError(
-                    unknown(f"value of {name}", np.asarray(value).item(), grid[name].unique())
+                    unknown(f"value of {name}", np.asarray(absent[0]).item(), grid[name].unique())
                 )
             grid = grid[grid[name].isin(wanted)].reset_index(drop=True)
         return grid, [*axes, *free]

@@ -84,7 +84,9 @@ def _whole(tree: Node) -> tuple[list[Term], Term, Term]:
             terms = _unique(terms + _terms(piece)) if added else _without(terms, piece)
     if len(groupings) > 1:
         raise ValueError("one random intercept is possible, such as (1|time)")
-    return [()] * intercept + terms, groupings[0] if groupings else (), _merged([tuple(offsets)])
+    if intercept:
+        terms = [(), *terms]
+    return terms, groupings[0] if groupings else (), _merged([tuple(offsets)])
 
 
 def _pieces(tree: Node) -> list[tuple[bool, Node]]:
@@ -126,7 +128,9 @@ def _terms(tree: Node) -> list[Term]:
         return _unique(left + _crossed([_merged(left)], right))
     if tree.symbol == "%in%":
         return _crossed(left, [_merged(right)])
-    return _unique((left + right) * (tree.symbol == "*") + _crossed(left, right))
+    if tree.symbol == "*":
+        return _unique(left + right + _crossed(left, right))
+    return _unique(_crossed(left, right))
 
 
 def _power(tree: Node, base: list[Term]) -> list[Term]:

@@ -112,7 +112,8 @@ class Part:
         with self._needing_numbers():
             values = _evaluate(self.tree, frame, learnt, self.column or 0)
             values = np.asarray(values, float) + np.zeros(len(frame))
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        if (infinite := np.flatnonzero(~np.isfinite(values))).size:
+            row = infinite[0]
             where = ", ".join(f"{name} = {frame[name].iloc[row]}" for name in self.variables)
             raise ModelError(f"{self.name} is not finite at {where}. Use another function.")
         return values
@@ -217,7 +218,9 @@ def _check_text(tree: Node, frame: pd.DataFrame) -> None:
     """Text can only be compared. NumPy would join it, or take any word for true."""
     if not tree.is_operator("==", "!=", "<", "<=", ">", ">="):
         raise TypeError
-    for side in tree.operands if tree.symbol not in ("==", "!=") else ():
+    if tree.symbol in ("==", "!="):
+        return
+    for side in tree.operands:
         if side.kind == "name" and _is_out_of_order(frame[side.symbol]):
             raise ModelError(
                 f"{tree} would compare {side.symbol} in alphabetical order, which is not its own. "

@@ -77,7 +77,7 @@ class Profiles:
         self._occasions, self._group_keys = covariates_by_occasion(data)
         self._values: dict[str, pd.DataFrame] = {}
         for name in (name for formula in formulas for name in formula.variables):
-            for column in self._keys(name) if self._is_by_occasion(name) else [name]:
+            for column in self._sources(name):
                 if column != "time" and (column in self._all or column in self._series):
                     self._values[column] = self._individual(column).iloc[rows]
         blocks = [*self._values.values(), *(pd.DataFrame(x) for x in also)]
@@ -158,17 +158,17 @@ class Profiles:
                 columns[name] = _pick(values, self.leaders[profile], column[slot])
         frame, labelled_by = pd.DataFrame(columns), {}
         for name in formula.variables:
-            own = built_in.get(name)
-            if isinstance(own, Levels | BySlot) and (name in frame or name in self._occasions):
+            supplied = built_in.get(name)
+            if isinstance(supplied, Levels | BySlot) and (name in frame or name in self._occasions):
                 raise ModelError(
                     f"{formula}: this model has its own {name}, and so do the data's "
                     "covariates. Rename that covariate, or leave it out."
                 )
-            if isinstance(own, Levels):
-                codes = np.broadcast_to(own.codes, used.shape)[used]
-                frame[name] = pd.Categorical.from_codes(codes, list(own.names))
-            elif isinstance(own, BySlot):
-                frame[name] = own.values.iloc[own.row[slot]].reset_index(drop=True)
+            if isinstance(supplied, Levels):
+                codes = np.broadcast_to(supplied.codes, used.shape)[used]
+                frame[name] = pd.Categorical.from_codes(codes, list(supplied.names))
+            elif isinstance(supplied, BySlot):
+                frame[name] = supplied.values.iloc[supplied.row[slot]].reset_index(drop=True)
             if name in frame:
                 continue
             if self._is_by_occasion(name):
@@ -217,7 +217,8 @@ class Profiles:
         self, name: str, values: pd.DataFrame, column: Array, occasion: Array, needed: Array
     ) -> None:
         missing = (values.isna() | values.isin([np.inf, -np.inf])).to_numpy()[:, column] & needed
-        for row, slot in np.argwhere(missing)[:1]:
+        if (blanks := np.argwhere(missing)).size:
+            row, slot = blanks[0]
             when = f" on occasion {self.data.labels[occasion[slot]]}" if column.any() else ""
             is_category = name in self._all and not pd.api.types.is_numeric_dtype(self._all[name])
             is_category |= name in self._all and self._all[name].nunique() == 2
@@ -238,7 +239,8 @@ class Profiles:
             values = table[name].set_axis(index).reindex(wanted)
         else:
             values = table[name].groupby(level=0).first().reindex(at)
-        for row in np.flatnonzero(values.isna() | values.isin([np.inf, -np.inf]))[:1]:
+        if (blanks := np.flatnonzero(values.isna() | values.isin([np.inf, -np.inf]))).size:
+            row = blanks[0]
             group = "".join(f" for {key} {frame[key].iloc[row]}" for key in keys)
             label = self.data.labels[at[row]]
             raise DataError(f"Occasion {label}: {name} is missing{group}. Fill it in.")

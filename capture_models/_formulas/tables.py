@@ -13,7 +13,8 @@ from capture_models.errors import DataError, ModelError
 
 def check_complete(table: pd.DataFrame, place: Callable[[int], str]) -> None:
     for name, column in table.items():
-        for row in np.flatnonzero(column.isna() | column.isin([np.inf, -np.inf]))[:1]:
+        if (blanks := np.flatnonzero(column.isna() | column.isin([np.inf, -np.inf]))).size:
+            row = blanks[0]
             raise DataError(f"{name} is missing for {place(row)}. Fill it in, or leave {name} out.")
 
 
@@ -21,8 +22,9 @@ def table_scope(
     formula: Formula, table: pd.DataFrame, weights: Array, place: Callable[[int], str]
 ) -> Scope:
     """One slot, and a profile for each row. `weights` is how much each row stands for."""
-    for name in (name for name in formula.variables if name not in table):
-        raise ModelError(f"{formula}: {unknown('variable', name, table)}")
+    for name in formula.variables:
+        if name not in table:
+            raise ModelError(f"{formula}: {unknown('variable', name, table)}")
     check_complete(table[formula.variables], place)
     frame = typed(formula, table[formula.variables])
     means = {

@@ -43,7 +43,7 @@ def chao(
         f, k = np.bincount(data.times_caught.clip(max=3) - 1, data.freq, 3), 1.0
     else:
         f = _frequencies("chao", data)
-        k = 1 - corrected / len(f)
+        k = 1 - 1 / len(f) if corrected else 1.0
     return _with_interval("Chao", *_lower_bound(f, k), f, level)
 
 
@@ -65,7 +65,8 @@ def _with_interval(
 ) -> Estimate:
     """Chao's (1987) interval, which is log-normal for the animals unseen."""
     seen, se = f.sum(), max(variance, 0) ** 0.5
-    lower, upper = Wald("N", estimate, se, "positive", seen * (estimate >= seen)).interval(level)
+    floor = seen if estimate >= seen else 0
+    lower, upper = Wald("N", estimate, se, "positive", floor).interval(level)
     if f[0] == seen:
         return result(method, estimate, (lower, np.inf), se, level, NO_RECAPTURES, seen)
     # With few unseen it is too short at both ends, and their Poisson spread takes over.

@@ -144,7 +144,7 @@ def _curve(data: Data, likelihood: str | Prior, model: str | None) -> _Curve:
                 f'Cannot integrate against {likelihood} here. Use "uniform" or "jeffreys".'
             )
     else:
-        also = ["restricted", "integrated"] * (model == "multinomial")
+        also = ["restricted", "integrated"] if model == "multinomial" else []
         check_choice("likelihood", likelihood, [*LIKELIHOODS, *also])
         shapes = (np.array(_SHAPES[likelihood]),) * 2 if likelihood in _SHAPES else None
     if model == "removal":
@@ -178,7 +178,8 @@ def _binomial(
         return _Curve(log, counts.n_individuals, bool(shapes) or total > counts.n_individuals)
     # The sign of the term in 1/N says from which side the likelihood nears its limit.
     pairs = size * sum(int(n) * (int(n) - 1) for n in caught)
-    return _Curve(log, int(caught.max()), bool(shapes) or total * (total - (not profile)) > pairs)
+    peaks = total * (total if profile else total - 1) > pairs
+    return _Curve(log, int(caught.max()), bool(shapes) or peaks)
 
 
 def _removal(counts: OccasionCounts, profile: bool, shapes: tuple[Array, Array] | None) -> _Curve:

@@ -112,7 +112,8 @@ def schnabel(data: Data, *, corrected: bool = False, level: float = 0.95) -> Est
     chances, m = marked @ caught, found.sum()
     _, low, high = interval_levels(level)
     limits = chances / gammaincinv(m + 1, high), chances / gammaincinv(m, low) if m else np.inf
-    estimate = chances / (m + corrected) if m + corrected else np.inf
+    divisor = m + 1 if corrected else m
+    estimate = chances / divisor if divisor else np.inf
     se, seen = estimate / max(m, 1) ** 0.5, (marked + caught - found).max()
     return result("Schnabel", estimate, limits, se, level, None if m else NO_RECAPTURES, seen)
 

@@ -75,7 +75,8 @@ class OccasionCounts(Scheduled):
         return whole(column, name, self._place)
 
     def _at_most(self, values: Array, name: str, limit: Array, limit_name: str) -> None:
-        for at in np.flatnonzero(values > limit)[:1]:
+        if (too_many := np.flatnonzero(values > limit)).size:
+            at = too_many[0]
             raise DataError(
                 f"{self._place(at)}: {values[at]} {name}, but only {limit[at]} {limit_name}. "
                 "Check this row, and that no columns are swapped."

@@ -46,13 +46,16 @@ def checked_covariates(values: Any, rows: int, labels: Sequence[Any]) -> pd.Data
 def time_varying(frame: pd.DataFrame, labels: Sequence[Any]) -> dict[str, list[str | None]]:
     """Covariates that change over time, each with its column on every occasion."""
     found: dict[str, list[str | None]] = {}
-    for suffixes in (labels, range(1, len(labels) + 1)) if len(labels) > 1 else ():
+    if len(labels) < 2:
+        return found
+    for suffixes in (labels, range(1, len(labels) + 1)):
         second = str(suffixes[1])
         for stem in [c.removesuffix(second) for c in frame if c.endswith(second)]:
             columns = [f"{stem}{suffix}" for suffix in suffixes]
             present = [c if c in frame else None for c in columns]
             name = stem.rstrip("_. ")
-            if name not in frame and present.count(None) <= (len(columns) > 2):
+            may_lack = 1 if len(columns) > 2 else 0
+            if name not in frame and present.count(None) <= may_lack:
                 found.setdefault(name, present)
     return found
 

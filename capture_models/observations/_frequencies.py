@@ -45,7 +45,8 @@ class CaptureFrequencies(Immutable):
             raise DataError("freq and covariates need a row for each entry of times_caught.")
         # A table may have a row for those never caught, with its count left blank.
         counts = whole(np.where((times == 0) & np.isnan(counts), 0, counts), "freq", row_at)
-        for row in np.flatnonzero((times == 0) & (counts > 0))[:1]:
+        if (never_caught := np.flatnonzero((times == 0) & (counts > 0))).size:
+            row = never_caught[0]
             raise error_at(
                 row_at(row),
                 "times_caught is 0, but an animal never caught cannot be in the "

@@ -76,7 +76,8 @@ class MArray(Scheduled):
         if looked.shape not in ((self.n_occasions,), (len(rows), self.n_occasions)):
             raise DataError(f"sampled must have an entry for each of {self.n_occasions} occasions.")
         self._set(sampled=np.broadcast_to(looked, (len(rows), self.n_occasions)))
-        for _, at in np.argwhere(~self._sampled[:, 1:] & self._recaptures.any(1))[:1]:
+        if (unsampled := np.argwhere(~self._sampled[:, 1:] & self._recaptures.any(1))).size:
+            at = unsampled[0, 1]
             raise DataError(
                 f"{self._place(at + 1)} has recaptures, so it was sampled. Correct one."
             )

@@ -149,7 +149,8 @@ def lists(name: str, data: Any) -> CaptureHistories:
 
 def check_shared_dots(name: str, data: CaptureHistories) -> None:
     """Refuse an occasion that was sampled for only some of the animals."""
-    for row, at in np.argwhere(~data.sampled & data.sampled.any(0))[:1]:
+    if (unshared := np.argwhere(~data.sampled & data.sampled.any(0))).size:
+        row, at = unshared[0]
         raise DataError(
             f"{data._place(at)} has a dot for {animal_name(data, row)} but not for every animal. "
             f"{name} cannot tell how many unseen animals were looked for: analyse the groups "

@@ -39,7 +39,8 @@ class Immutable:
 
     def _set(self, **fields: Any) -> None:
         for name, value in fields.items():
-            self.__dict__[f"_{name}"] = frozen(value) if isinstance(value, np.ndarray) else value
+            kept = frozen(value) if isinstance(value, np.ndarray) else value
+            object.__setattr__(self, f"_{name}", kept)
 
     @property
     def source(self) -> str:
@@ -56,9 +57,11 @@ class Immutable:
     def __repr__(self) -> str:
         title, tables, lines = self._outline()
         shown = "\n\n".join(map(_across, tables))
-        source = [f"source: {self._source}"] * bool(self._source)
         notes = [f"note: {note}" for note in self._notes]
-        return "\n".join([f"{type(self).__name__}: {title}", shown, *lines, *notes, *source])
+        parts = [f"{type(self).__name__}: {title}", shown, *lines, *notes]
+        if self._source:
+            parts.append(f"source: {self._source}")
+        return "\n".join(parts)
 
 
 def _across(rows: Mapping[str, Any]) -> str:

@@ -38,7 +38,8 @@ class Removals:
             when = np.flatnonzero(catches)
             row, freq = 0 * when, catches[when]
         found = cls(data, row, when, freq, _effort(data, effort), counts.caught.sum() - freq.sum())
-        for at in np.flatnonzero((found.catches > 0) & (found.effort == 0))[:1]:
+        if (effortless := np.flatnonzero((found.catches > 0) & (found.effort == 0))).size:
+            at = effortless[0]
             raise DataError(f"{data._place(at)} has a catch but no {effort}. Correct one of them.")
         return found
 
@@ -93,6 +94,7 @@ def _effort(data: CaptureHistories | OccasionCounts, name: str | None) -> Array:
     if len(table) != data.n_occasions:
         raise DataError(f"{name} differs by group. Fit each group apart, with data.subset.")
     effort = numbers(table[name].to_numpy(), name)
-    for at in np.flatnonzero(~(np.isfinite(effort) & (effort >= 0)))[:1]:
+    if (invalid := np.flatnonzero(~(np.isfinite(effort) & (effort >= 0)))).size:
+        at = invalid[0]
         raise DataError(f"{data._place(at)}: {name} is {effort[at]:g}. Give 0 or more.")
     return effort

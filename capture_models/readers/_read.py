@@ -31,7 +31,7 @@ from capture_models.readers._tables.animals import read_histories
 from capture_models.readers._tables.table import Table
 from capture_models.readers._times.unit import noted_unit, without_unit
 
-_Study: TypeAlias = Data | Histories
+_AnyData: TypeAlias = Data | Histories
 
 
 def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
@@ -69,7 +69,7 @@ def read(source: str | Path | IO[Any] | pd.DataFrame, **hints: Any) -> Any:
     return with_source(data, Path(name).name, origin, shown, kept, noted_unit(notes))
 
 
-def _study_in(source: Any, hints: Hints, notes: list[str]) -> _Study:
+def _study_in(source: Any, hints: Hints, notes: list[str]) -> _AnyData:
     traps = None if hints.traps is None else _traps_and_usage(hints, notes)
     with naming(name_of(source)):
         found = (table_in if traps else opened)(source, hints, notes)
@@ -96,7 +96,8 @@ def read_mask(source: str | Path | IO[Any]) -> pd.DataFrame:
 
 def _traps_and_usage(hints: Hints, notes: list[str]) -> tuple[pd.DataFrame, Any]:
     """From their own files, which share only the hints on how numbers are written."""
-    own, usage = Hints(traps=hints.traps, decimal=hints.decimal, missing=hints.missing), hints.usage
+    shared = Hints(traps=hints.traps, decimal=hints.decimal, missing=hints.missing)
+    usage = hints.usage
     is_file = isinstance(usage, os.PathLike) or (isinstance(usage, str) and Path(usage).suffix)
     names_columns = not is_file and all(isinstance(x, str) for x in as_list(usage))
     names_columns &= not isinstance(usage, pd.DataFrame | dict)
@@ -104,15 +105,15 @@ def _traps_and_usage(hints: Hints, notes: list[str]) -> tuple[pd.DataFrame, Any]
         pd.DataFrame(hints.traps) if isinstance(hints.traps, dict | np.ndarray) else hints.traps
     )
     with naming(name_of(source) or "traps"):
-        table = table_in(source, own, notes)
+        table = table_in(source, shared, notes)
         traps, found = _trap_files.traps_and_usage(table, usage if names_columns else None)
     if is_file:
         with naming(name_of(usage)):
-            return traps, _trap_files.usage_table(table_in(usage, own, notes), len(traps))
+            return traps, _trap_files.usage_table(table_in(usage, shared, notes), len(traps))
     return traps, found if usage is None or names_columns else usage
 
 
-def _from_inp(text: str, hints: Hints, notes: list[str]) -> _Study:
+def _from_inp(text: str, hints: Hints, notes: list[str]) -> _AnyData:
     data = _inp.read_inp(text, hints, notes)
     if hints.where:
         data = data.subset(hints.where)
@@ -120,7 +121,7 @@ def _from_inp(text: str, hints: Hints, notes: list[str]) -> _Study:
     return data
 
 
-def _from_table(table: Table, traps: tuple[pd.DataFrame, Any] | None = None) -> _Study:
+def _from_table(table: Table, traps: tuple[pd.DataFrame, Any] | None = None) -> _AnyData:
     if traps:
         _captures.name_columns(table, traps[0])
     _rows.recode(table)
@@ -132,7 +133,7 @@ def _from_table(table: Table, traps: tuple[pd.DataFrame, Any] | None = None) -> 
         raise table.placed(error) from None
 
 
-def _by_form(table: Table) -> _Study:
+def _by_form(table: Table) -> _AnyData:
     if times := _frequencies.times_column(table):
         return _frequencies.read_frequencies(table, times)
     if _log.is_log(table):

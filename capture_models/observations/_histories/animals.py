@@ -160,7 +160,8 @@ def complete_covariates(data: Histories, names: str | Sequence[str] | None) -> l
     for name in chosen:
         if name not in data._store.covariates:
             raise DataError(unknown("covariate", name, data._store.covariates))
-        for row in np.flatnonzero(data._store.covariates[name].isna())[:1]:
+        if (blanks := np.flatnonzero(data._store.covariates[name].isna())).size:
+            row = blanks[0]
             raise DataError(
                 f"{name} is missing for {animal_name(data, row)}. Fill it in, or leave such "
                 "rows out with data.subset."

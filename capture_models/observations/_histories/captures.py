@@ -112,7 +112,8 @@ class CaptureHistories(Histories):
     @property
     def sessions(self) -> dict[Any, int] | None:
         """In a robust design, the number of occasions in each session, by its label."""
-        return dict(zip(own.labels, own.sizes)) if (own := self._store.sessions) else None
+        sessions = self._store.sessions
+        return None if sessions is None else dict(zip(sessions.labels, sessions.sizes))
 
     @property
     def session_times(self) -> Array | None:
@@ -140,7 +141,8 @@ class CaptureHistories(Histories):
         leaders = np.unique(group, return_index=True)[1]
         count, what = len(leaders) * size**2, "groups times occasions squared"
         limits.check("The m-array has", count, what, limits.MARRAY_CELLS, "Use fewer groups")
-        for row in np.flatnonzero(self._dots_differ(group))[:1]:
+        if (undotted := np.flatnonzero(self._dots_differ(group))).size:
+            row = undotted[0]
             raise DataError(
                 f"An m-array cannot hold a dot that only some of a group's animals have, as for "
                 f"{animal_name(self, row)}. Use the histories, or by= to separate the groups."

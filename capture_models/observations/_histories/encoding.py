@@ -50,7 +50,8 @@ def _check_lengths(rows: Any, place: Callable[[int], str]) -> None:
     lengths = np.fromiter(map(len, rows), int)
     usual = np.argmax(np.bincount(lengths)[::-1])
     usual = lengths.max() - usual
-    for at in np.flatnonzero(lengths != usual)[:1]:
+    if (uneven := np.flatnonzero(lengths != usual)).size:
+        at = uneven[0]
         raise error_at(
             place(at),
             f'history "{rows[at]}" has {lengths[at]} occasions, the others have '
@@ -61,7 +62,8 @@ def _check_lengths(rows: Any, place: Callable[[int], str]) -> None:
 def _from_text(rows: list[str], place: Callable[[int], str]) -> Array:
     symbols = np.frombuffer("".join(rows).encode("ascii", "replace"), np.uint8)
     raw = symbols.reshape(len(rows), len(rows[0]))
-    for at, column in np.argwhere(~np.isin(raw, _SYMBOLS))[:1]:
+    if (strays := np.argwhere(~np.isin(raw, _SYMBOLS))).size:
+        at, column = strays[0]
         raise _bad_symbol(place(at), column, rows[at][column])
     return (raw == ord("1")).astype(np.int8) - (raw == ord("."))
 
@@ -81,7 +83,8 @@ def _from_cells(cells: Array, place: Callable[[int], str]) -> Array:
     blank = np.asarray(pd.isna(cells))
     # A blank could be a miss or an occasion not sampled, unless the whole column is blank.
     unsampled = (unsampled & ~blank) | blank.all(0)
-    for at, column in np.argwhere(~(caught | missed | unsampled))[:1]:
+    if (strays := np.argwhere(~(caught | missed | unsampled))).size:
+        at, column = strays[0]
         raise _bad_symbol(place(at), column, "" if blank[at, column] else cells[at, column])
     return caught.astype(np.int8) - unsampled
 

@@ -239,7 +239,8 @@ def _pairs(codes: Array, place: Callable[[int], str]) -> tuple[Array, Array]:
         ),
     ]
     for wrong, problem in faults:
-        for row, pair in np.argwhere(wrong)[:1]:
+        if (faulty := np.argwhere(wrong)).size:
+            row, pair = faulty[0]
             raise error_at(place(row), f"pair {pair + 1} {problem}.")
     return alive, dead == 1
 

@@ -47,7 +47,10 @@ def in_words(name: str, wanted: Any) -> str:
         return f"{name} passes the function given"
     items = ["missing" if _key(x) is None else str(x) for x in as_list(wanted)]
     joiner = " and " if all(map(_COMPARISON.fullmatch, items)) else " or "
-    return f"{name} is {joiner.join(items[:8])}{' or others' * (len(items) > 8)}"
+    shown = joiner.join(items[:8])
+    if len(items) > 8:
+        shown += " or others"
+    return f"{name} is {shown}"
 
 
 def _key(value: Any) -> str | float | None:

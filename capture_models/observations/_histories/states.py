@@ -138,7 +138,8 @@ def coded_states(
     unknown = None if unknown is None else _name(unknown)
     listed = _states([x for x in names if x not in ("0", ".", unknown)], states, unknown)
     code = {"0": 0, ".": -1} | {x: i for i, x in enumerate([*listed, unknown], 1)}
-    for stray in (i for i, name in enumerate(names) if name not in code):
+    if strays := [i for i, name in enumerate(names) if name not in code]:
+        stray = strays[0]
         row, column = np.argwhere(cells == stray)[0]
         raise error_at(
             place(row),
@@ -171,7 +172,8 @@ def named_cells(histories: Any, place: Callable[[int], str]) -> tuple[Array, lis
     index, values = pd.factorize(cells.ravel())
     names = [_name(x) for x in values]
     is_blank = np.array([*(not name for name in names), True])[index].reshape(cells.shape)
-    for row, column in np.argwhere(is_blank)[:1]:
+    if (blanks := np.argwhere(is_blank)).size:
+        row, column = blanks[0]
         raise error_at(
             place(row),
             f"occasion {column + 1} is blank. Write a state, 0 for not caught or "

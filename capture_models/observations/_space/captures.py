@@ -25,7 +25,7 @@ from capture_models.observations._space.traps import (
 )
 
 DETECTORS = ("multi", "proximity", "count")
-_OWN_COLUMNS = ["id", "occasion", "trap"]
+_NEEDED_COLUMNS = ["id", "occasion", "trap"]
 
 
 class SpatialCaptures(Histories):
@@ -83,12 +83,13 @@ class SpatialCaptures(Histories):
         traps = checked_traps(traps)
         units = checked_units(traps[["x", "y"]].to_numpy(), units)
         log, names = table(captures, "captures"), traps["id"].tolist()
-        if not set(_OWN_COLUMNS) <= set(log):
+        if not set(_NEEDED_COLUMNS) <= set(log):
             raise DataError("captures needs the columns id, occasion and trap. Or use cm.read.")
         if log.empty:
             raise DataError("Nobody was caught, so there is nothing to estimate.")
-        for row, column in np.argwhere(log[_OWN_COLUMNS].isna().to_numpy())[:1]:
-            raise error_at(row_at(row), f"has no {_OWN_COLUMNS[column]}. Fill it in.", " ")
+        if (blanks := np.argwhere(log[_NEEDED_COLUMNS].isna().to_numpy())).size:
+            row, column = blanks[0]
+            raise error_at(row_at(row), f"has no {_NEEDED_COLUMNS[column]}. Fill it in.", " ")
         animal, ids = pd.factorize(np.array(as_names(log["id"]), object))
         signed = whole(numbers(log["occasion"].to_numpy(), "occasion"), "occasion", row_at, True)
         effort = None if usage is None else checked_usage(usage, names)
@@ -102,14 +103,16 @@ class SpatialCaptures(Histories):
         counts = self._as_detected(counts, detector, ids, animal, np.abs(signed) - 1)
         if covariates is None:
             covariates = _traits(
-                log.drop(columns=[*_OWN_COLUMNS, "count"], errors="ignore"), animal
+                log.drop(columns=[*_NEEDED_COLUMNS, "count"], errors="ignore"), animal
             )
         released = np.where(np.bincount(animal, signed < 0) > 0, -1, 1)
         codes = np.asarray(counts.any(2), np.int8)
         store = checked_store(codes, released, covariates, ids, self._labels)
         places = Places(frozen(counts), traps, effort, detector, units)
         self._set_store(replace(store, places=places), occasion_covariates)
-        for row in np.flatnonzero((signed < 0) & (-signed <= last_capture(self)[animal]))[:1]:
+        early_deaths = np.flatnonzero((signed < 0) & (-signed <= last_capture(self)[animal]))
+        if early_deaths.size:
+            row = early_deaths[0]
             raise error_at(
                 row_at(row),
                 f"the minus marks the death of {ids[animal[row]]!r}, which is caught "
@@ -128,9 +131,11 @@ class SpatialCaptures(Histories):
         """The detections by animal, occasion and trap."""
         given = as_names(log["trap"])
         trap = pd.Index(names).get_indexer(pd.Index(given))
-        for row in np.flatnonzero(trap < 0)[:1]:
+        if (strays := np.flatnonzero(trap < 0)).size:
+            row = strays[0]
             raise error_at(row_at(row), f"{unknown('trap', given[row], names[:12].tolist())}")
-        for row in np.flatnonzero(usage[trap, when] == 0)[:1]:
+        if (closed := np.flatnonzero(usage[trap, when] == 0)).size:
+            row = closed[0]
             raise error_at(
                 row_at(row),
                 f"{ids[animal[row]]!r} is caught at trap {given[row]} on occasion "
@@ -140,7 +145,8 @@ class SpatialCaptures(Histories):
         times = np.ones(len(log), np.int64)
         if "count" in log:
             times = whole(numbers(log["count"].to_numpy(), "count"), "count", row_at)
-        for row in np.flatnonzero((times == 0) | (times > 1_000_000))[:1]:
+        if (invalid := np.flatnonzero((times == 0) | (times > 1_000_000))).size:
+            row = invalid[0]
             raise error_at(row_at(row), f"count is {times[row]}. Give 1 to a million, or no row.")
         counts = np.zeros((len(ids), self.n_occasions, len(names)), np.int32)
         np.add.at(counts, (animal, when, trap), times)
@@ -151,7 +157,8 @@ class SpatialCaptures(Histories):
     ) -> Array:
         """The counts that this detector can record. It refuses those that it cannot have made."""
         if detector == "multi":
-            for row in np.flatnonzero(counts.sum(2)[animal, when] > 1)[:1]:
+            if (doubles := np.flatnonzero(counts.sum(2)[animal, when] > 1)).size:
+                row = doubles[0]
                 raise error_at(
                     row_at(row),
                     f"{ids[animal[row]]!r} is caught more than once on occasion "
@@ -217,7 +224,7 @@ class SpatialCaptures(Histories):
             np.where(died, -1, 1) * (when + 1),
             self._places.traps["id"].array[trap],
         )
-        frame = pd.DataFrame(dict(zip(_OWN_COLUMNS, columns)))
+        frame = pd.DataFrame(dict(zip(_NEEDED_COLUMNS, columns)))
         return frame.assign(count=self._places.counts[animal, when, trap].astype(np.int64))
 
     def mask(
@@ -279,15 +286,17 @@ def _count_occasions(given: int | None, usage: Array | None, labels: Any, signed
         raise DataError(f"usage has {usage.shape[1]} columns for {given} occasions. Give one each.")
     size = given if usage is None else usage.shape[1]
     size = int(size or (np.abs(signed).max() if labels is None else len(labels)))
-    for row in np.flatnonzero((signed == 0) | (np.abs(signed) > size))[:1]:
+    if (outside := np.flatnonzero((signed == 0) | (np.abs(signed) > size))).size:
+        row = outside[0]
         raise error_at(row_at(row), f"occasion is {signed[row]}. They run from 1 to {size}.")
     return size
 
 
 def _traits(columns: pd.DataFrame, animal: Array) -> pd.DataFrame:
     by_animal = columns.groupby(animal)
-    for name in (name for name in columns if by_animal[name].nunique().max() > 1):
-        raise DataError(f"{name} changes between an animal's captures. Leave that column out.")
+    for name in columns:
+        if by_animal[name].nunique().max() > 1:
+            raise DataError(f"{name} changes between an animal's captures. Leave that column out.")
     return by_animal.first()
 
 

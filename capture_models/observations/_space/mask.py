@@ -25,18 +25,21 @@ class Mask:
             return replace(cls.of(values.cells, spacing), path=values.path)
         cells = places(values, "mask")
         check_cells(len(cells))
-        for row in np.flatnonzero(cells.duplicated(["x", "y"]))[:1]:
+        if (repeats := np.flatnonzero(cells.duplicated(["x", "y"]))).size:
+            row = repeats[0]
             raise DataError(f"Row {row + 1} of the mask repeats a cell. Give each cell once.")
-        own = _grid_spacing(cells[["x", "y"]].to_numpy())
-        if spacing is None and own is None:
+        measured = _grid_spacing(cells[["x", "y"]].to_numpy())
+        if spacing is None and measured is None:
             raise DataError(
                 "The mask's cells are not on a square grid, so their area is not known. If each "
                 "stands for the same area, pass the side of such a square as spacing=."
             )
-        side = own if spacing is None else length("spacing", spacing)
+        side = measured if spacing is None else length("spacing", spacing)
         assert side is not None
-        if own is not None and abs(side / own - 1) > 0.01:
-            raise DataError(f"The mask's cells are {own:g} apart, not {side:g}. Omit spacing=.")
+        if measured is not None and abs(side / measured - 1) > 0.01:
+            raise DataError(
+                f"The mask's cells are {measured:g} apart, not {side:g}. Omit spacing=."
+            )
         return cls(cells, side)
 
     @classmethod

@@ -46,7 +46,8 @@ def places(values: Any, name: str) -> pd.DataFrame:
         raise DataError(f"{name} needs columns x and y, in metres, and at least one row.")
     for axis in "xy":
         frame[axis] = numbers(frame[axis].to_numpy(), f"{name}, {axis}")
-        for row in np.flatnonzero(~np.isfinite(frame[axis]))[:1]:
+        if (blanks := np.flatnonzero(~np.isfinite(frame[axis]))).size:
+            row = blanks[0]
             raise DataError(f"Row {row + 1} of {name} has no {axis}. Fill it in.")
     return frame[["x", "y", *frame.columns.drop(["x", "y"])]]
 
@@ -62,10 +63,12 @@ def checked_traps(values: Any) -> pd.DataFrame:
     limits.check("There are", len(frame), "traps", limits.TRAPS, "Analyse the arrays apart")
     given = next((name for name in ("id", "trap", "detector") if name in frame), None)
     ids = frame.pop(given) if given else pd.Series(range(1, len(frame) + 1))
-    for row in np.flatnonzero(ids.isna())[:1]:
+    if (unnamed := np.flatnonzero(ids.isna())).size:
+        row = unnamed[0]
         raise DataError(f"Row {row + 1} of traps has no name. Fill it in.")
     frame.insert(0, "id", as_names(ids))
-    for name in frame["id"][frame["id"].duplicated()][:1]:
+    if (repeated := frame["id"].duplicated()).any():
+        name = frame["id"][repeated].iloc[0]
         raise DataError(f"Two traps are named {name!r}. Give each its own name, on one row.")
     return frame
 
@@ -113,7 +116,8 @@ def checked_usage(values: Any, ids: list[str]) -> Array:
             f"usage needs a row for each of the {len(ids)} traps and a column for each occasion."
         )
     usage = numbers(cells.ravel(), "usage").reshape(cells.shape)
-    for trap, at in np.argwhere(~(np.isfinite(usage) & (usage >= 0)))[:1]:
+    if (invalid := np.argwhere(~(np.isfinite(usage) & (usage >= 0)))).size:
+        trap, at = invalid[0]
         raise DataError(
             f"The usage of trap {ids[trap]} on occasion {at + 1} is {usage[trap, at]:g}. Give 0 "
             "for closed, 1 for open, or the effort."
@@ -130,4 +134,6 @@ def _in_order(frame: pd.DataFrame, ids: list[str]) -> pd.DataFrame:
     if sorted(names) != sorted(ids):
         odd = [*set(names) ^ set(ids), *pd.Index(names)[pd.Index(names).duplicated()]]
         raise DataError(f"usage needs one row for each trap, and no other. Check {min(odd)!r}.")
-    return frame.drop(columns=[named] * (named is not None)).set_axis(names).loc[ids]
+    if named is not None:
+        frame = frame.drop(columns=named)
+    return frame.set_axis(names).loc[ids]

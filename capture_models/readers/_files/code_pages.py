@@ -33,7 +33,10 @@ def by_language(content: bytes) -> str | None:
                 continue
             # Signs such as the degree are the same in all, and say nothing.
             letters = {x for x in text if not x.isascii() and x not in _SHARED}
-            if any(all(x in own or x.lower() in own for x in letters) for own in alphabets):
+            if any(
+                all(x in alphabet or x.lower() in alphabet for x in letters)
+                for alphabet in alphabets
+            ):
                 return page
         if pages == ("cp1252",) and _is_mixed_western(content):
             return "cp1252"
@@ -48,5 +51,5 @@ def _is_mixed_western(content: bytes) -> bool:
     text = content.decode("cp1252", "replace").lower()
     words = [{x for x in word if not x.isascii()} for word in re.findall(r"[\w\ufffd]+", text)]
     western = _ALPHABETS["cp1252",]
-    is_plausible = all(any(word <= {*own, *"²³ºªµ"} for own in western) for word in words)
+    is_plausible = all(any(word <= {*alphabet, *"²³ºªµ"} for alphabet in western) for word in words)
     return is_plausible and not _UNLIKELY.search(text) and not re.search("[øýšž]", text)

@@ -70,7 +70,7 @@ def states_as_digits(rows: Sequence[Row]) -> list[Row]:
     counts = Counter(x for column in columns for x in column)
     states = {x for x, count in counts.items() if count > 1 and not _is_numeric(x)}
     strings = [[x for x in column if "0" in x and x.isalnum() and len(x) > 1] for column in columns]
-    forms = [({len(x) for x in own}, set("".join(own))) for own in strings]
+    forms = [({len(x) for x in column}, set("".join(column))) for column in strings]
 
     def as_digits(cell: str, lengths: set[int], symbols: set[str]) -> str:
         is_history = lengths == {len(cell)} and set(cell) <= symbols
@@ -88,7 +88,8 @@ def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[in
     if first == 0:
         # Numbers may head most columns. A single letter is more often a value, such as M for male.
         words = [x for x in rows[0] if len(x) > 1 and plain(x) in headings]
-        named = [0] * any(all(x not in row for row in rows[1:]) for x in words)
+        is_header = any(all(x not in row for row in rows[1:]) for x in words)
+        named = [0] if is_header else []
     if not (named or above):
         return None, first % len(rows)
     # A row of units under the header has fewer different entries.

@@ -64,7 +64,8 @@ def from_grid(
     bare = not is_named and _marray_names(grid.iloc[start:], notes)
     grid = _surroundings.without_totals(grid, line, notes)
     at, start = (None, start) if bare else _locate(grid, separator, hints)
-    if titles := start - (at is not None):
+    titles = start if at is None else start - 1
+    if titles:
         notes.append(f"{counted(titles, line)} above the table taken as a title")
     header = bare or (commented if hints.header is None else None)
     if at is not None:

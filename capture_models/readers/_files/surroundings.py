@@ -37,9 +37,11 @@ def without_totals(
     """Leave out rows that are called totals, and a last one that adds up the 0/1 columns."""
     first, second = grid.iloc[:, 0], grid.iloc[:, min(1, grid.shape[1] - 1)]
     is_total = each(first.where(first != "", second), _TOTAL.fullmatch).to_numpy(bool, copy=True)
-    for row in np.flatnonzero(is_total)[:_SAMPLE] if has_header else ():
+    if has_header:
         # A heading may be Total too, but it has nothing as wide above it.
-        is_total[row] = row > 0 and (filled_cells(grid.iloc[:row][-_SAMPLE:]).sum(1) > 1).any()
+        for row in np.flatnonzero(is_total)[:_SAMPLE]:
+            above = grid.iloc[:row][-_SAMPLE:]
+            is_total[row] = row > 0 and (filled_cells(above).sum(1) > 1).any()
     if len(grid) > 2 and not is_total[-1]:
         is_total[-1] = _is_sum(grid[~is_total] if is_total.any() else grid)
     if is_total.all() or not is_total.any():
@@ -51,7 +53,8 @@ def without_totals(
 def _is_sum(grid: pd.DataFrame) -> bool:
     """Whether the last row counts the ones in two or more columns of zeros and ones."""
     last = grid.iloc[-1].tolist()
-    if any(_LAST_TOTAL.fullmatch(x) for x in [x for x in last if x][:1]):
+    opening = next((cell for cell in last if cell), "")
+    if _LAST_TOTAL.fullmatch(opening):
         # The rows of a table of counts on its side may be called Total caught, and the like.
         return not re.match("total.*(caught|captur|mark|releas)", " ".join(last), re.I) or (
             len(grid) > 6

@@ -36,9 +36,9 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
 
 
 def _encoding(content: bytes, notes: list[str]) -> str:
-    for mark, name in _MARKS.items():
+    for mark, marked in _MARKS.items():
         if content.startswith(mark):
-            return name
+            return marked
     start = content[:2000]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -56,8 +56,10 @@ def _encoding(content: bytes, notes: list[str]) -> str:
         unusual = b"\n".join(x for x in content.splitlines() if not x.isascii())[:_SAMPLE]
         # Scattered accents suit many code pages equally, and the Western one is the most common.
         western = not re.search(rb"[\x80-\xff]{3}|[\x81-\x90\x9d]", unusual)
-        name = _code_pages.by_language(unusual) or "cp1252" * western
-        if not name:
+        name = _code_pages.by_language(unusual)
+        if not name and western:
+            name = "cp1252"
+        elif not name:
             name = best.encoding if (best := from_bytes(unusual).best()) else "latin-1"
         words = re.findall(r"[^\s,;\"|]+", unusual.decode(name, "replace"))
         example = next((word for word in words if not word.isascii()), "")[:30]

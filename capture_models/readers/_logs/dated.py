@@ -88,7 +88,7 @@ def ask_about_nights(table: Table, when: str) -> None:
         if not _are_calendar_dates(table, texts):
             return
     if _clock.cross_midnight(texts.tolist()):
-        dated = f'date={when!r}, by="day" and ' * (table.hints.by is None)
+        dated = f'date={when!r}, by="day" and ' if table.hints.by is None else ""
         raise DataError(
             f"The times in {clock or when} fall on both sides of midnight, so calendar days would "
             f'cut each night in two. Pass {dated}day_starts="12:00" to make a night one occasion, '

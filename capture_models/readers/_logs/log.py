@@ -138,7 +138,7 @@ def _who_and_when(table: Table) -> tuple[str, str]:
     else:
         when = table.find(hints.occasion, _words.OCCASION, [hints.session]) or date
     parts = [x for x in table.cells if _words.date_part(x) in ("year", "month", "day")]
-    example = f" For a date in parts, pass date={parts} and by=." * (len(parts) > 1)
+    example = f" For a date in parts, pass date={parts} and by=." if len(parts) > 1 else ""
     if who is None or when is None:
         raise DataError(
             "Name the log's columns: pass id=, and occasion= or date=. It has "
@@ -153,10 +153,10 @@ def _who_and_when(table: Table) -> tuple[str, str]:
     if hints.id is None and _words.plain(who) not in _words.ID:
         raise DataError(f"This looks like a log of captures. If so, pass id={who!r} or another.")
     alike = [x for x in table.cells if _words.plain(x) in _words.OCCASION and x != hints.session]
-    rivals = [x for x in alike if len(table.distinct(x)) > 1]
-    if hints.occasion is None and hints.by is None and len(rivals) > 1:
+    candidates = [x for x in alike if len(table.distinct(x)) > 1]
+    if hints.occasion is None and hints.by is None and len(candidates) > 1:
         raise DataError(
-            f"Any of {', '.join(rivals)} could be the occasion. Pass id={who!r} and occasion=."
+            f"Any of {', '.join(candidates)} could be the occasion. Pass id={who!r} and occasion=."
             + example
         )
     return who, when
@@ -173,7 +173,8 @@ def take_losses(table: Table, who: str, when: str) -> pd.Series:
         return none
     signed, animal = table.cells[when].astype(int), table.cells[who]
     last = signed.abs().groupby(animal).transform("max")
-    for row in np.flatnonzero((signed < 0) & (signed.abs() < last))[:1]:
+    if (early_deaths := np.flatnonzero((signed < 0) & (signed.abs() < last))).size:
+        row = early_deaths[0]
         raise error_at(
             table.place(row),
             f"the minus in {signed.iloc[row]} marks the death of "

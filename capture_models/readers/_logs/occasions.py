@@ -31,23 +31,23 @@ class Schedule(NamedTuple):
 
 def schedule(table: Table, when: str) -> Schedule:
     """The occasions of the rows kept, and if asked those of the rows left out too."""
-    own = _schedule(table, when)
+    kept = _schedule(table, when)
     if table.hints.by is None and table.hints.occasions is None:
-        _check_nesting(table, when, own.position)
+        _check_nesting(table, when, kept.position)
     if len(table.whole) == len(table.cells) or table.hints.occasions is not None:
-        return own
+        return kept
     if table.hints.empty == "keep":
         every = _with_left_out(table, when, table.cells)
-        table.notes.append(f"{counted(len(every.times) - len(own.times), 'empty occasion')} kept")
+        table.notes.append(f"{counted(len(every.times) - len(kept.times), 'empty occasion')} kept")
         return Schedule(every.position[: len(table.cells)], every.times, every.labels)
     with suppress(DataError):  # the rows left out need not make sense
-        one_each = table.cells.iloc[np.unique(own.position, return_index=True)[1]]
-        if extra := len(_with_left_out(table, when, one_each).times) - len(own.times):
+        one_each = table.cells.iloc[np.unique(kept.position, return_index=True)[1]]
+        if extra := len(_with_left_out(table, when, one_each).times) - len(kept.times):
             table.notes.append(
                 f"{counted(extra, 'occasion')} had only rows that were left out; if these "
                 'animals were looked for then, pass empty="keep"'
             )
-    return own
+    return kept
 
 
 def schedule_in_sessions(table: Table, when: str) -> tuple[Schedule, dict[str, Any]]:
@@ -63,13 +63,14 @@ def schedule_in_sessions(table: Table, when: str) -> tuple[Schedule, dict[str, A
     for session in sessions:
         rows = table.cells[name].isin([x for x in found if found[x] == session])
         part = replace(table, cells=table.cells[rows], notes=[])
-        own = _schedule(part, when)
+        within = _schedule(part, when)
         table.notes += without_unit(part.notes)
-        shifted = np.where(own.position < 0, -1, own.position + len(labels))
+        shifted = np.where(within.position < 0, -1, within.position + len(labels))
         positions.append(pd.Series(shifted, part.cells.index))
-        labels += [f"{session[1]} / {label}" for label in own.labels]
-        sizes[session[1]] = len(own.labels)
-        gaps += [session[1]] * bool(hints.by is None and (np.diff(own.times) > 1).any())
+        labels += [f"{session[1]} / {label}" for label in within.labels]
+        sizes[session[1]] = len(within.labels)
+        if hints.by is None and (np.diff(within.times) > 1).any():
+            gaps.append(session[1])
     if gaps:
         table.notes.append(
             f"{when} skips a number in session {gaps[0]}; if nobody was caught then, list every "
@@ -147,25 +148,27 @@ def _named(table: Table, when: str, given: list[str] | None) -> dict[str, Occasi
 
 def _check_nesting(table: Table, when: str, position: Array) -> None:
     """Months start again each year, and so may visits. Alone, they would merge and reorder time."""
-    own = _words.date_part(when)
+    unit = _words.date_part(when)
     if _words.plain(when) in _words.LIST or when in table.parts:
         return
     names = table.distinct(when)
-    if any(re.search(r"(19|20)\d\d|\d\W\d", x) for x in names) or own == "year":
+    if any(re.search(r"(19|20)\d\d|\d\W\d", x) for x in names) or unit == "year":
         return  # the names have their year, or are dates
     if _order.arrange(names, True, []) is None:
         return  # registers, under any heading, have no order to upset
-    longer = _CALENDAR[: _CALENDAR.index(own)] if own in _CALENDAR else ("year",)
+    longer = _CALENDAR[: _CALENDAR.index(unit)] if unit in _CALENDAR else ("year",)
     outer = [x for x in table.cells if _words.date_part(x) in longer and x != when]
-    outer += [x for x in table.cells if _words.plain(x) == "session" and x != when and not own]
-    is_calendar = own in ("month", "week", "day")
+    outer += [x for x in table.cells if _words.plain(x) == "session" and x != when and not unit]
+    is_calendar = unit in ("month", "week", "day")
     parts = [*sorted(outer, key=lambda x: _words.date_part(x) != "year"), when]
     clocks = {name: (table.cells[name], f"occasion={parts}") for name in outer}
     if not outer and (date := table.find(None, _words.DATE, [when, *table.twins])):
         years = each(table.cells[date], lambda x: "".join(re.findall(r"\b[12]\d{3}\b", x)[:1]))
         clocks["year"] = years, f"date={date!r} and by="
     for name, (column, remedy) in clocks.items():
-        if _is_nested(table, column, position, own == "month" and _words.date_part(name) == "year"):
+        if _is_nested(
+            table, column, position, unit == "month" and _words.date_part(name) == "year"
+        ):
             doubt = (
                 f"The values of {when} start again in each {name}, so different times would merge. "
                 f"Pass {remedy}; or, to merge them, list them in occasions=[...]"

@@ -46,9 +46,9 @@ def _changes(table: Table, name: str, animal: Array) -> int:
         is_unknown &= table.numbers(name) is None if is_unknown.any() else False
         same = np.array([x if (n := number(x, ".")) is None else n for x in values], object)
         kinds = pd.factorize(same)[0]  # 10 and 10.0 are one value
-    rows, own = is_known[codes], kinds[codes]
+    rows, values_by_row = is_known[codes], kinds[codes]
     last = np.full(animal.max() + 1, -1)
-    last[animal[rows]] = own[rows]
+    last[animal[rows]] = values_by_row[rows]
     if late := _how_many(animal[is_unknown[codes] & (last[animal] >= 0)]):
         words = values[is_unknown].tolist()
         table.replace(name, dict.fromkeys(words, ""))
@@ -56,7 +56,7 @@ def _changes(table: Table, name: str, animal: Array) -> int:
             f"in {name}, {', '.join(map(repr, words))} taken as missing; another capture gave a "
             f"value for {counted(late, 'such animal')}"
         )
-    return _how_many(animal[rows & (last[animal] != own)])
+    return _how_many(animal[rows & (last[animal] != values_by_row)])
 
 
 def _how_many(animals: Array) -> int:

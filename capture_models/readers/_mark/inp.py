@@ -34,21 +34,22 @@ def looks_like_inp(text: str, name: str) -> bool:
 
 
 def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
-    for name in (
-        x for x in ("dead", "recode", "untagged", "state", "session") if getattr(hints, x)
-    ):
-        raise DataError(f"{name}= is for a table with named columns, and this is a MARK file.")
+    for name in ("dead", "recode", "untagged", "state", "session"):
+        if getattr(hints, name):
+            raise DataError(f"{name}= is for a table with named columns, and this is a MARK file.")
     text, comments = _without_comments(text)
-    text, declared = _commands.take(text)
-    own = _our_comment(comments) or declared
+    text, commands = _commands.take(text)
+    declared = _our_comment(comments) or commands
     if _summaries.HEADING.search(text):
-        return _summaries.read_summaries(text, hints, own.get("groups"), own.get("times"), notes)
+        return _summaries.read_summaries(
+            text, hints, declared.get("groups"), declared.get("times"), notes
+        )
     table = Table(_records(text), False, hints, notes, " ")
-    _settle_form(table, own)
+    _settle_form(table, declared)
     strings = _strings.histories(table, "history")
     values = pd.DataFrame({name: _numbers(table, name) for name in table.cells.columns[1:]})
-    names = hints.covariates if hints.covariates is not None else own.get("covariates")
-    groups = _groups(hints.groups, own, names, values, strings)
+    names = hints.covariates if hints.covariates is not None else declared.get("covariates")
+    groups = _groups(hints.groups, declared, names, values, strings)
     count = max(len(groups), 1)
     if names is None:
         names = [f"covariate_{i + 1}" for i in range(values.shape[1] - count)]
@@ -60,12 +61,13 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
             "different names. Check groups= and covariates=."
         )
     freq = values.iloc[:, :count].to_numpy()
-    for row in np.flatnonzero((freq != freq.round()).any(1))[:1]:
+    if (fractional := np.flatnonzero((freq != freq.round()).any(1))).size:
+        row = fractional[0]
         raise error_at(
             table.place(row), "a frequency is not a whole number. Correct it, or check groups=."
         )
-    if hints.occasions is None and "labels" not in own:
-        _forms.check_live_only(table, strings, np.abs(freq).sum(1), own.get("occasions"))
+    if hints.occasions is None and "labels" not in declared:
+        _forms.check_live_only(table, strings, np.abs(freq).sum(1), declared.get("occasions"))
     freq = _strings.without_unseen(table, strings, freq)
     _strings.refuse_unseen(table, strings, freq)
     row, group = np.nonzero(freq)
@@ -73,35 +75,37 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
     if len(groups):
         covariates = pd.concat([groups.iloc[group].reset_index(drop=True), covariates], axis=1)
     notes.append(f"a MARK file with {contents}")
-    schedule = hints.schedule(own.get("times"), own.get("labels"))
+    schedule = hints.schedule(declared.get("times"), declared.get("labels"))
     try:
         found = strings.iloc[row], freq[row, group], covariates
-        if "session_times" in own and hints.times is None:
-            schedule["session_times"] = own["session_times"]
+        if "session_times" in declared and hints.times is None:
+            schedule["session_times"] = declared["session_times"]
         return _forms.histories(hints, *found, lists=bool(hints.lists), **schedule)
     except DataError as error:
-        said = f" The file says etype={own['etype']}." if hints.form and "etype" in own else ""
+        said = ""
+        if hints.form and "etype" in declared:
+            said = f" The file says etype={declared['etype']}."
         raise table.placed(error, row, said) from None
 
 
-def _settle_form(table: Table, own: dict[str, Any]) -> None:
+def _settle_form(table: Table, declared: dict[str, Any]) -> None:
     """Take what the file says of itself as hints, where the user gave none."""
-    hints, form = table.hints, own.get("form")
+    hints, form = table.hints, declared.get("form")
     if form in _WITH_DEATHS:
         hints.form = "live_dead"
     has_states = table.cells["history"].str.contains("[2-9A-Za-z]").any()
-    if hints.states is None and "states" in own:
-        hints.states, hints.unknown = own["states"], hints.unknown or own["unknown"]
+    if hints.states is None and "states" in declared:
+        hints.states, hints.unknown = declared["states"], hints.unknown or declared["unknown"]
     elif hints.states is None and form in ("states", "states_and_deaths") and has_states:
         hints.states = "keep"
     # In a robust design, MARK gives the occasions of a session intervals of 0.
-    times, sizes = np.unique(own.get("times", ()), return_counts=True)
-    is_robust = (sizes > 1).any() and (np.diff(own["times"]) >= 0).all()
+    times, sizes = np.unique(declared.get("times", ()), return_counts=True)
+    is_robust = (sizes > 1).any() and (np.diff(declared["times"]) >= 0).all()
     if is_robust and (hints.times is None or len(hints.times) == len(times)):
-        own["times"] = times
+        declared["times"] = times
         hints.sessions = sizes if hints.sessions is None else hints.sessions
-    if hints.sessions is None and "sessions" in own:
-        hints.sessions = own["sessions"]
+    if hints.sessions is None and "sessions" in declared:
+        hints.sessions = declared["sessions"]
     if hints.sessions is None and (is_robust or form == "sessions"):
         _forms.doubt_the_form(
             table,
@@ -138,27 +142,26 @@ def _without_comments(text: str) -> tuple[str, list[str]]:
 
 def _our_comment(comments: list[str]) -> dict[str, Any]:
     """What `write_inp` recorded, if it wrote this file."""
-    for comment in (x.strip() for x in comments[:3] if x.strip().startswith(OURS + "{")):
-        try:
-            saved = json.loads(comment.removeprefix(OURS))
-            own = {key: list(saved[key]) for key in ("times", "labels")} | {
-                "groups": pd.DataFrame(dict(saved["groups"])),
-                "covariates": list(map(str, saved["covariates"])),
-                "form": saved.get("form"),
-            }
-            if "states" in saved:
-                own |= {"states": list(map(str, saved["states"])), "unknown": saved["unknown"]}
-            if "sessions" in saved:
-                own |= {
-                    "sessions": dict(saved["sessions"]),
-                    "session_times": saved["session_times"],
-                }
-        except (ValueError, TypeError, KeyError, RecursionError) as error:
-            raise DataError(
-                "The opening comment, which names the columns, is damaged. Remove it."
-            ) from error
-        return own
-    return {}
+    ours = [x.strip() for x in comments[:3] if x.strip().startswith(OURS + "{")]
+    if not ours:
+        return {}
+    try:
+        saved = json.loads(ours[0].removeprefix(OURS))
+        declared = {key: list(saved[key]) for key in ("times", "labels")} | {
+            "groups": pd.DataFrame(dict(saved["groups"])),
+            "covariates": list(map(str, saved["covariates"])),
+            "form": saved.get("form"),
+        }
+        if "states" in saved:
+            declared |= {"states": list(map(str, saved["states"])), "unknown": saved["unknown"]}
+        if "sessions" in saved:
+            declared["sessions"] = dict(saved["sessions"])
+            declared["session_times"] = saved["session_times"]
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise DataError(
+            "The opening comment, which names the columns, is damaged. Remove it."
+        ) from error
+    return declared
 
 
 def _records(text: str) -> pd.DataFrame:
@@ -174,7 +177,8 @@ def _records(text: str) -> pd.DataFrame:
     lengths = pd.Series(map(len, records), lines)
     usual = lengths.mode().min()
     _limits.check("columns", usual, _limits.COLUMNS)
-    for line, length in lengths[(lengths != usual) | (lengths < 2)].head(1).items():
+    if len(odd := lengths[(lengths != usual) | (lengths < 2)]):
+        line, length = odd.index[0], odd.iloc[0]
         raise error_at(
             Line(f"line {line}"),
             f"the record has {counted(length, 'field')}, and should have "
@@ -187,14 +191,14 @@ def _records(text: str) -> pd.DataFrame:
 
 def _groups(
     given: Any,
-    own: dict[str, Any],
+    declared: dict[str, Any],
     covariates: list[str] | None,
     values: pd.DataFrame,
     strings: pd.Series,
 ) -> pd.DataFrame:
     """A row for each frequency column; or no rows, for one group without a name."""
-    if given is None and "groups" in own:
-        return own["groups"]
+    if given is None and "groups" in declared:
+        return declared["groups"]
     if given is None:
         given = (
             _count_groups(values, strings)

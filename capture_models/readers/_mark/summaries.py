@@ -25,10 +25,13 @@ def read_summaries(
         is_matrix, rows = kind.lower().startswith("recovery"), _rows(body, number)
         if int(number) in group:
             raise DataError(f"Group {number} is given twice. Number each group once.")
-        own = recovery_histories(rows[-1], rows[:-1]) if is_matrix else _known_fates(rows)
-        histories += own[0]
-        freq += own[1]
-        group += [int(number)] * len(own[0])
+        if is_matrix:
+            strings, counts = recovery_histories(rows[-1], rows[:-1])
+        else:
+            strings, counts = _known_fates(rows)
+        histories += strings
+        freq += counts
+        group += [int(number)] * len(strings)
     numbers = sorted(set(group))
     kind = " ".join(parts[0].lower().split())
     notes.append(f"a MARK {kind} file with {counted(len(numbers), 'group')}")
@@ -41,8 +44,8 @@ def read_summaries(
 
 def _rows(body: str, group: str) -> list[list[int]]:
     rows = [line.split() for line in body.split(";") if line.strip()]
-    for word in (x for row in rows for x in row if not (x.isascii() and x.isdecimal())):
-        raise DataError(f"Group {group} holds {word[:40]!r}. Give whole numbers.")
+    if words := [x for row in rows for x in row if not (x.isascii() and x.isdecimal())]:
+        raise DataError(f"Group {group} holds {words[0][:40]!r}. Give whole numbers.")
     if len(rows) < 2:
         raise DataError(f"Group {group} has under two rows. End each with a semicolon.")
     return [list(map(int, row)) for row in rows]

@@ -65,7 +65,8 @@ def read_spatial(table: Table, traps: pd.DataFrame, usage: Any) -> SpatialCaptur
     position, size, labels = _occasions(table, when, usage)
     position = _log.captures(table, who, when, position, size or 1)
     count = table.find(hints.freq, _COUNT)
-    table.notes += [f"each row's detections are in {count}"] * bool(count)
+    if count:
+        table.notes.append(f"each row's detections are in {count}")
     if count and (none := (table.counts(count) == 0).to_numpy()).any():
         table.leave_out(none, f"whose {count} is 0")
         position = position[~none]
@@ -73,7 +74,8 @@ def read_spatial(table: Table, traps: pd.DataFrame, usage: Any) -> SpatialCaptur
     sign = np.where(dead[table.cells.index], -1, 1)
     log = {"id": table.cells[who].to_numpy(), "occasion": sign * (position + 1)}
     log["trap"] = _trap_names(table, where, traps)
-    log |= {"count": table.counts(count).to_numpy()} if count else {}
+    if count:
+        log["count"] = table.counts(count).to_numpy()
     animal, ids = pd.factorize(log["id"])
     _tags.note_lookalikes(table, who, ids)
     used = [who, _tags.tag_column(table, who), when, *table.parts.get(when, ()), *where]
@@ -109,7 +111,8 @@ def _when(table: Table, session: str | None) -> str:
             "occasion=False if the study is one occasion."
         )
     if when is None:
-        table.cells = table.cells.assign(**{(when := "one occasion"): "1"})
+        when = "one occasion"
+        table.cells = table.cells.assign(**{when: "1"})
     return when
 
 
@@ -156,11 +159,13 @@ def _trap_names(table: Table, columns: list[str], traps: pd.DataFrame) -> list[s
         known = known if len(known) == len(traps) else {}
         return [known.get(_loosely(name), name) for name in table.cells[columns[0]]]
     trap, is_there = _nearest(table, columns, traps)
-    for row in np.flatnonzero(~is_there)[:1]:
+    if (astray := np.flatnonzero(~is_there)).size:
+        row = astray[0]
         place = ", ".join(table.cells[columns].iloc[row])
         raise error_at(table.place(row), f"there is no trap at {place}. Correct it, or add one.")
     shared = traps.duplicated(["x", "y"], keep=False).to_numpy()[trap]
-    for row in np.flatnonzero(shared)[:1]:
+    if (ambiguous := np.flatnonzero(shared)).size:
+        row = ambiguous[0]
         raise error_at(table.place(row), "two traps stand there. Name the trap in a column.")
     return as_names(traps["id"].to_numpy()[trap])
 

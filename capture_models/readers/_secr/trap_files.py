@@ -42,7 +42,8 @@ def mask_cells(table: Table) -> pd.DataFrame:
     first = table.cells.iloc[:, 0]
     is_numbered = first.is_unique and bool(first.str.fullmatch(r"\d+").all())
     frame, used = _placed(table, "cells", is_numbered)
-    used += [str(first.name)] * (is_numbered and str(first.name).startswith("column_"))
+    if is_numbered and str(first.name).startswith("column_"):
+        used.append(str(first.name))
     others = table.covariates(name for name in table.cells if name not in used)
     return frame.join(others).reset_index(drop=True)
 
@@ -63,9 +64,10 @@ def traps_and_usage(table: Table, usage: Any) -> tuple[pd.DataFrame, Any]:
         efforts = _usage_columns(table, others)
     others = [name for name in others if name not in efforts]
     if efforts:
-        table.notes.append(
-            f"the traps' usage is in {', '.join(efforts[:3])}{' on' * (len(efforts) > 3)}"
-        )
+        shown = ", ".join(efforts[:3])
+        if len(efforts) > 3:
+            shown += " on"
+        table.notes.append(f"the traps' usage is in {shown}")
     traps = frame.join(table.covariates(others)).reset_index(drop=True)
     return traps, _efforts(table, efforts) if efforts else None
 
@@ -89,7 +91,7 @@ def _about_slash(table: Table, rest: list[str]) -> tuple[Table, list[str], list[
         return (table, [], rest) if table.headed else (table, rest, [])
     halves = table.cells[name].str.partition("/")
     parts = {f"{name}_usage": halves[0].str.strip(), name.lstrip("/ "): halves[2].str.strip()}
-    before, after = ([key] * bool(x.any()) for key, x in parts.items())
+    before, after = ([key] if x.any() else [] for key, x in parts.items())
     table, at = replace(table, cells=table.cells.assign(**parts), original=None), rest.index(name)
     return table, rest[:at] + before, after + rest[at + 1 :]
 

@@ -19,7 +19,8 @@ from capture_models.readers._tables.table import Table, each
 
 def read_histories(table: Table) -> Histories | None:
     """The histories, or None if the table holds none."""
-    for name in (x for x in ("state", "session") if getattr(table.hints, x) is not None):
+    if for_logs := [x for x in ("state", "session") if getattr(table.hints, x) is not None]:
+        name = for_logs[0]
         raise DataError(
             f"{name}= is for a log, which also needs id= and occasion=. For histories use {name}s=."
         )
@@ -47,8 +48,8 @@ def read_histories(table: Table) -> Histories | None:
     rest = _without_totals(table, rest, strings)
     count = _frequency_column(table, rest, strings, used[-1], who)
     freq = table.counts(count).to_numpy() if count else np.ones(len(strings))
-    if count:
-        table.notes += [f"frequencies are in {count}"] * (count != "freq")
+    if count and count != "freq":
+        table.notes.append(f"frequencies are in {count}")
     if (unknown := np.isnan(freq) & (strings.str.strip("0.") == "").to_numpy(bool)).any():
         table.notes.append(
             "the row of those never seen has no count, and is what the models estimate"
@@ -134,11 +135,8 @@ def _id_column(table: Table, used: list[str]) -> str | None:
 
 def _without_totals(table: Table, names: list[str], strings: pd.Series) -> list[str]:
     """Leave out a column that only adds up each row's captures."""
-    captures, hints, kept = (
-        each(strings, lambda x: len(x) - x.count("0") - x.count(".")).astype(float),
-        table.hints,
-        [],
-    )
+    captures = each(strings, lambda x: len(x) - x.count("0") - x.count(".")).astype(float)
+    hints, kept = table.hints, []
     for name in names:
         word = _words.plain(name)
         told = hints.freq not in (None, False) and table.column(hints.freq) == name
@@ -156,8 +154,10 @@ def _without_totals(table: Table, names: list[str], strings: pd.Series) -> list[
                 f"{name} may count the animals with each history, or each animal's captures. Pass "
                 f"freq={name!r} for the first, or freq=False."
             )
-        kept += [name] * (not is_sum)
-        table.notes += [f"{name} left out, as it adds up each row's captures"] * is_sum
+        if is_sum:
+            table.notes.append(f"{name} left out, as it adds up each row's captures")
+        else:
+            kept.append(name)
     return kept
 
 

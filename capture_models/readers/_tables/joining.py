@@ -94,8 +94,9 @@ def _combined(table: Table, names: list[str], function: Callable[..., str]) -> p
 
 def _id(table: Table, names: list[str]) -> pd.Series:
     tag = _tags.tag_among(table, names)
-    for name in (x for x in names if x != tag):
-        table.respell(name)
+    for name in names:
+        if name != tag:
+            table.respell(name)
     return _combined(table, names, lambda *parts: " / ".join(parts))
 
 
@@ -140,8 +141,9 @@ def _from_parts(form: str, *parts: str) -> str:
     if "%m" in form and rest[0][:3].lower() in _MONTHS:
         rest[0] = str(_MONTHS.index(rest[0][:3].lower()) + 1)
     text = " ".join([year, *rest])
+    full = f"{text} 1" if "%u" in form else text  # a week stands for its Monday
     try:
-        date = dt.datetime.strptime(text + " 1" * ("%u" in form), form)
+        date = dt.datetime.strptime(full, form)
     except ValueError:
         return f"{text} {_NO_DATE}"
     if "%j" in form and date.year != int(year):

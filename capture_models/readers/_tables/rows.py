@@ -22,8 +22,10 @@ def recode(table: Table) -> None:
         old = table.cells[name]
         if isinstance(rule, dict):
             changes = {as_text(key): as_text(value) for key, value in rule.items()}
-            for absent in set(changes) - set(table.distinct(name)):
-                raise DataError(unknown(f"value of {name}", absent, table.distinct(name)[:50]))
+            if absent := set(changes) - set(table.distinct(name)):
+                raise DataError(
+                    unknown(f"value of {name}", absent.pop(), table.distinct(name)[:50])
+                )
         else:
             function = _CASES.get(rule) if isinstance(rule, str) else rule
             if not callable(function):
@@ -62,7 +64,7 @@ def _has(table: Table, name: str, wanted: Any) -> Array:
 
 
 def _respelt(value: str, spelt: dict[str, str]) -> str:
-    sign = "!=" * value.startswith("!=")
+    sign = "!=" if value.startswith("!=") else ""
     bare = value.removeprefix(sign).strip()
     return sign + spelt.get(bare, bare)
 
@@ -107,7 +109,8 @@ def ask_about_deaths(table: Table, names: list[str]) -> None:
         else:
             values = table.distinct(name) if _words.plain(name) in _words.FATE else []
             dead = [x for x in values[:1000] if _words.plain(x) in _words.DEAD]
-            argument, count = str({name: dead}), dead and table.cells[name].isin(dead).sum()
+            argument = str({name: dead})
+            count = table.cells[name].isin(dead).sum() if dead else 0
         if count:
             table.doubt(
                 f"{name} seems to record {counted(count, 'death')}, but every animal is taken as "

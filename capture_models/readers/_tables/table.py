@@ -173,7 +173,8 @@ class Table:
 
     def refuse(self, name: str, wrong: Callable[[str], bool], problem: str) -> None:
         """Stop at the first cell of the column that is wrong."""
-        for row in np.flatnonzero(each(self.cells[name], wrong).astype(bool))[:1]:
+        if (faulty := np.flatnonzero(each(self.cells[name], wrong).astype(bool))).size:
+            row = faulty[0]
             raise error_at(
                 self.place(row), f"{name} holds {self.cells[name].iloc[row][:40]!r}. {problem}"
             )

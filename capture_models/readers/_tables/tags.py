@@ -52,7 +52,8 @@ def settle_untagged(table: Table, who: str, when: str | None) -> None:
         return
     found = table.cells[who][lacking].value_counts()
     shown = ", ".join(f"{repr(x) if x else 'blank'} ({n:,})" for x, n in found.head(6).items())
-    shown += " and others" * (len(found) > 6)
+    if len(found) > 6:
+        shown += " and others"
     if choice in (None, "keep"):
         may_be_real = choice is None and (set(suspects) - set(blank) or who in table.parts)
         raise error_at(
@@ -71,7 +72,8 @@ def _placeholders(
     words = [x for x in unusual if not re.search(r"\d", x)]
     found = [x for x in words if _NO_TAG.fullmatch(x)]
     odd = [x for x in unusual if _CODE.fullmatch(x)]
-    odd += words if len(words) < len(counts) / 2 else []
+    if len(words) < len(counts) / 2:
+        odd += words
     if not odd:
         return found
     usual = counts[~counts.index.isin([*odd, *found])]

@@ -37,7 +37,8 @@ def count_columns(table: Table) -> dict[str, str]:
             raise DataError(
                 f"Either of {' and '.join(alike[:2])} could be the animals {part}. Pass {part}=."
             )
-        found |= dict.fromkeys([part], alike[0]) if alike else {}
+        if alike:
+            found[part] = alike[0]
     if isinstance(hints.dead, str):
         found["lost"] = table.column(hints.dead)
     if "recaptured" not in found | told and (marked := table.find(None, {"marked"})):
@@ -136,19 +137,22 @@ def read_marray(table: Table, released: str | None) -> MArray:
     sums = cells.sum(axis=1)
     sizes = table.counts(released) if released else sums + table.counts(str(never))
     for name, expected in ((never, sizes - sums), (total, sums)):
-        for row in np.flatnonzero((table.counts(name) - expected).abs() > 0)[:1] if name else ():
+        if not name:
+            continue
+        if (mismatches := np.flatnonzero((table.counts(name) - expected).abs() > 0)).size:
+            row = mismatches[0]
             raise error_at(
                 table.place(row),
                 f"{name} should be {expected.iloc[row]:g}, going by the rest "
                 "of the row. Correct one of them.",
             )
     starts = table.cells[label].tolist() if label else []
-    own_column = (
+    has_first_column = (
         len(names) > 1
         and not cells.iloc[:, 0].any()
         and (starts[:1] == names[:1] or _number(starts[:1]) == _number(names[:1]) != [None])
     )
-    if own_column:  # for the first occasion, which has no recaptures
+    if has_first_column:  # for the first occasion, which has no recaptures
         cells, names = cells.iloc[:, 1:], names[1:]
     by_group: dict[str, tuple[Any, Any]] = {}
     member = table.cells[group] if group else np.zeros(len(cells))
@@ -184,7 +188,8 @@ def _recapture_cells(table: Table, names: list[str]) -> pd.DataFrame:
     started = cells.notna().cummax(axis=1)
     gaps = cells.isna().to_numpy() & started.to_numpy()[:, slice(-1 if padded else 0, None)]
     if (cells == 0).any(axis=None) and table.hints.blank is None:
-        for row, column in np.argwhere(gaps)[:1]:
+        if (blanks := np.argwhere(gaps)).size:
+            row, column = blanks[0]
             raise error_at(
                 table.place(row), f"{names[column]} is blank. Fill it in, or pass blank=0."
             )

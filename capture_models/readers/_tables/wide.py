@@ -106,7 +106,9 @@ def histories(table: Table, names: list[str]) -> pd.Series:
     every = set().union(*found.values())
     states = sorted(every - {"0", ".", _BLANK})
     odd = [x for x in names if not found[x] <= {"0", "1", ".", _BLANK}]
-    for name in () if table.hints.keeps_states else odd:
+    if table.hints.keeps_states:
+        odd = []  # any symbol may be a state
+    for name in odd:
         table.refuse(
             name,
             lambda x: not re.fullmatch(r"[\w. ]|\d+", symbol(table, x)),

@@ -31,7 +31,7 @@ def split(text: str) -> tuple[str, int | None]:
         return text, None
     hour, minute, second = int(found[1]), int(found[2] or 0), int(found[3] or 0)
     if found[4]:
-        hour = hour % 12 + 12 * (found[4] in "pP")
+        hour = hour % 12 + (12 if found[4] in "pP" else 0)
     before, after = text[: found.start()], text[found.end() :]
     if not before or (after and re.search(r" \d{4}$", after)):  # the date, or its year, follows
         before = f"{before} {after}".strip(" ,;")
@@ -78,8 +78,8 @@ def _apart(column: pd.Series) -> tuple[Array, Array]:
     seconds = each(tails, _plain_clock).to_numpy(np.int64, copy=True)
     dates = each(heads, _plain_date).to_numpy(copy=True)
     for i in np.flatnonzero((seconds < 0) | (dates == "")):
-        dates[i], own = split(texts[i])
-        seconds[i] = -1 if own is None else own
+        dates[i], time_of_day = split(texts[i])
+        seconds[i] = -1 if time_of_day is None else time_of_day
     return dates[codes], seconds[codes]
 
 

@@ -107,8 +107,8 @@ def occasions(
         for order in ((True, False) if dayfirst is None else (dayfirst,))
     ]
     best = max(readings, key=len)
-    for other in (x for x in readings if len(x) == len(best) and x != best):
-        example = next(text for text in best if other.get(text) != best[text])
+    if others := [x for x in readings if len(x) == len(best) and x != best]:
+        example = next(text for text in best if others[0].get(text) != best[text])
         raise DataError(
             f"In {_clock.split(example)[0]!r} the day and month may be in either order. Pass "
             "dayfirst=True or dayfirst=False."

@@ -101,9 +101,11 @@ def by_words(names: Sequence[str], notes: list[str]) -> dict[str, Occasion] | No
     """Names such as first, IV, May or "spring 2020"."""
     tokens = [re.findall(r"[^\W\d_]+|\d+", name.lower()) for name in names]
     shared = set.intersection(*map(set, tokens)) if len(names) > 1 else set()
-    tokens = [[x for x in own if x not in shared] for own in tokens]
-    years = [[int(x) for x in own if len(x) == 4 and x.isdecimal()] for own in tokens]
-    words = [" ".join(x for x in own if not (len(x) == 4 and x.isdecimal())) for own in tokens]
+    tokens = [[x for x in pieces if x not in shared] for pieces in tokens]
+    years = [[int(x) for x in pieces if len(x) == 4 and x.isdecimal()] for pieces in tokens]
+    words = [
+        " ".join(x for x in pieces if not (len(x) == 4 and x.isdecimal())) for pieces in tokens
+    ]
     for sequence in [*_COUNTING, *_CYCLES]:
         order = sequence.split()
         if not set(words) <= set(order) or len({len(x) for x in years}) > 1:
