@@ -11,7 +11,7 @@ from capture_models.observations import CaptureHistories, LiveDeadHistories, Sta
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import Histories
 from capture_models.readers._hints import Hints
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 
 _PAIRED = re.compile(r"(?:[0.][0.])*+1(?:[0.][01.])*(?:1[0.]*|[0.])|[0.]*")
 _ALIVE_THEN_DEAD = re.compile(r"(?:[01.][0.])*(?:[01.]1[0.]*)?")
@@ -48,7 +48,7 @@ def check_used(hints: Hints, data: Any) -> None:
 
 
 def check_live_only(
-    table: Table,
+    table: TextTable,
     strings: pd.Series,
     animals: Array,
     occasions: int | None = None,
@@ -76,6 +76,6 @@ def check_live_only(
             )
 
 
-def doubt_the_form(table: Table, reason: str) -> None:
+def doubt_the_form(table: TextTable, reason: str) -> None:
     """Warn now, and again whenever the data are analysed as ordinary histories."""
     table.doubt(f"These may not be ordinary histories: {reason}", Kind.OTHER_FORM)

@@ -28,7 +28,7 @@ from capture_models.readers._tables import rows as _rows
 from capture_models.readers._tables import totals as _totals
 from capture_models.readers._tables import words as _words
 from capture_models.readers._tables.animals import read_histories
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 from capture_models.readers._times.unit import noted_unit, without_unit
 
 _AnyData: TypeAlias = Data | Histories
@@ -121,7 +121,7 @@ def _from_inp(text: str, hints: Hints, notes: list[str]) -> _AnyData:
     return data
 
 
-def _from_table(table: Table, traps: tuple[pd.DataFrame, Any] | None = None) -> _AnyData:
+def _from_table(table: TextTable, traps: tuple[pd.DataFrame, Any] | None = None) -> _AnyData:
     if traps:
         _captures.name_columns(table, traps[0])
     _rows.recode(table)
@@ -133,7 +133,7 @@ def _from_table(table: Table, traps: tuple[pd.DataFrame, Any] | None = None) -> 
         raise table.placed(error) from None
 
 
-def _by_form(table: Table) -> _AnyData:
+def _by_form(table: TextTable) -> _AnyData:
     if times := _frequencies.times_column(table):
         return _frequencies.read_frequencies(table, times)
     if _log.is_log(table):

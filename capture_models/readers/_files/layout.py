@@ -14,12 +14,12 @@ from capture_models.readers._files import surroundings as _surroundings
 from capture_models.readers._files.surroundings import filled_cells
 from capture_models.readers._files.workbook import as_text
 from capture_models.readers._hints import Hints
-from capture_models.readers._tables.table import Table, clean, cleaned, each
+from capture_models.readers._tables.table import TextTable, clean, cleaned, each
 
 _SAMPLE = 200
 
 
-def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> Table:
+def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> TextTable:
     _limits.check("columns", frame.shape[1], _limits.COLUMNS)
     headed = not frame.columns.equals(pd.RangeIndex(frame.shape[1]))
     header = [clean(as_text(x)) for x in frame.columns] if headed else [""] * frame.shape[1]
@@ -39,8 +39,8 @@ def from_frame(frame: pd.DataFrame, hints: Hints, notes: list[str]) -> Table:
     if headed:
         cells = _surroundings.without_headings(cells, list(cells), "row", notes)
     if not (headed or hints.names) and (names := _marray_names(cells, notes)):
-        return Table(cells.set_axis(names, axis=1), True, hints, notes, ",", "row")
-    return Table(cells, headed or bool(hints.names), hints, notes, ",", "row", original, twins)
+        return TextTable(cells.set_axis(names, axis=1), True, hints, notes, ",", "row")
+    return TextTable(cells, headed or bool(hints.names), hints, notes, ",", "row", original, twins)
 
 
 def from_grid(
@@ -50,7 +50,7 @@ def from_grid(
     hints: Hints,
     notes: list[str],
     is_ragged: bool = False,
-) -> Table:
+) -> TextTable:
     """`is_ragged` says that a surplus field may come from a separator within a value."""
     grid = pd.DataFrame({name: cleaned(column) for name, column in grid.items()}, copy=False)
     filled = filled_cells(grid)
@@ -84,7 +84,7 @@ def from_grid(
     kept = np.asarray(filled_cells(body).any(0)) | (np.array(header) != "")
     names, twins = _names(np.array(header)[kept].tolist(), hints, notes)
     cells = body[body.columns[kept]].set_axis(names, axis=1)
-    return Table(
+    return TextTable(
         cells, any(header) or bool(hints.names), hints, notes, separator, line, None, twins
     )
 

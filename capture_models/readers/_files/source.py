@@ -18,7 +18,7 @@ from capture_models.readers._files import text as _text
 from capture_models.readers._files import workbook as _workbook
 from capture_models.readers._hints import Hints
 from capture_models.readers._mark import inp as _inp
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as xlsx or CSV.",
@@ -42,7 +42,7 @@ def naming(name: str) -> Iterator[None]:
         raise DataError(f"{name}{joiner}{error}") from None
 
 
-def opened(source: Any, hints: Hints, notes: list[str]) -> Table | str:
+def opened(source: Any, hints: Hints, notes: list[str]) -> TextTable | str:
     """The table; or the text, if it is a MARK file."""
     if isinstance(source, pd.DataFrame):
         return _layout.from_frame(source, hints, notes)
@@ -66,7 +66,7 @@ def opened(source: Any, hints: Hints, notes: list[str]) -> Table | str:
     return _layout.from_grid(grid, separator, "line", hints, notes, is_ragged)
 
 
-def table_in(source: Any, hints: Hints, notes: list[str]) -> Table:
+def table_in(source: Any, hints: Hints, notes: list[str]) -> TextTable:
     if isinstance(found := opened(source, hints, notes), str):
         raise DataError("This is a MARK file, which holds no places.")
     return found

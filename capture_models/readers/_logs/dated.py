@@ -8,7 +8,7 @@ from capture_models.errors import DataError
 from capture_models.observations._located import error_at
 from capture_models.readers import _limits
 from capture_models.readers._tables import joining as _joining
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 from capture_models.readers._times import clock as _clock
 from capture_models.readers._times import dates as _dates
 from capture_models.readers._times import order as _order
@@ -18,7 +18,7 @@ from capture_models.readers._times.unit import unit_note
 _SAMPLE = 5000
 
 
-def occasions(table: Table, when: str) -> tuple[pd.Series, dict[str, Occasion | None]]:
+def occasions(table: TextTable, when: str) -> tuple[pd.Series, dict[str, Occasion | None]]:
     """A key for each row, and each key's occasion; None if it is in no season."""
     hints = table.hints
     start = 0 if hints.day_starts is None else _clock.day_start(hints.day_starts)
@@ -41,7 +41,7 @@ def occasions(table: Table, when: str) -> tuple[pd.Series, dict[str, Occasion | 
     return keys, found
 
 
-def _cuts(table: Table, when: str, start: int) -> list[int]:
+def _cuts(table: TextTable, when: str, start: int) -> list[int]:
     """The times of day at which an occasion can change. If they matter, every row needs one."""
     seasons = _dates.seasons(table.hints.by)
     limits = (seasons.cuts if seasons else set()) - {0}
@@ -58,7 +58,7 @@ def _cuts(table: Table, when: str, start: int) -> list[int]:
     return sorted({0, start, *limits})
 
 
-def settle_undated(table: Table, when: str, undated: Array, problem: str) -> None:
+def settle_undated(table: TextTable, when: str, undated: Array, problem: str) -> None:
     """Leave out the rows whose occasion cannot be told, or ask."""
     if not undated.any():
         return
@@ -79,7 +79,7 @@ def _sample(column: pd.Series) -> pd.Series:
     return column.iloc[np.random.default_rng(0).permutation(len(column))[:_SAMPLE]]
 
 
-def ask_about_nights(table: Table, when: str) -> None:
+def ask_about_nights(table: TextTable, when: str) -> None:
     if table.hints.day_starts is not None:
         return
     texts, clock = _sample(table.cells[when]), _joining.clock_column(table, when)
@@ -96,7 +96,7 @@ def ask_about_nights(table: Table, when: str) -> None:
         )
 
 
-def _are_calendar_dates(table: Table, texts: pd.Series) -> bool:
+def _are_calendar_dates(table: TextTable, texts: pd.Series) -> bool:
     """Dates beside a column of times may name the night. Then the first has small hours too."""
     order = table.hints.dayfirst
     days = {x: _dates.parse(_clock.split(x)[0], order is not False) for x in texts.unique()}

@@ -19,11 +19,11 @@ from capture_models.readers._tables import rows as _rows
 from capture_models.readers._tables import tags as _tags
 from capture_models.readers._tables import wide as _wide
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table, each
+from capture_models.readers._tables.table import TextTable, each
 from capture_models.readers._times import dates as _dates
 
 
-def is_log(table: Table) -> bool:
+def is_log(table: TextTable) -> bool:
     hints = table.hints
     dated = any(x is not None for x in (hints.date, hints.by, hints.day_starts, hints.session))
     if dated or (hints.id is not None and hints.occasion is not None):
@@ -45,7 +45,7 @@ def is_log(table: Table) -> bool:
     return len(table.distinct(str(who))) < 0.9 * len(table.cells) or len(_columns.find(table)) < 2
 
 
-def _id_column(table: Table) -> str | None:
+def _id_column(table: TextTable) -> str | None:
     """The column named as an id; or else one whose heading has such a word."""
     if table.hints.id is not None or table.find(None, _words.ID):
         return table.find(table.hints.id, _words.ID)
@@ -55,7 +55,7 @@ def _id_column(table: Table) -> str | None:
     return next(varied, None)
 
 
-def _date_column(table: Table) -> str | None:
+def _date_column(table: TextTable) -> str | None:
     """The column named as a date; or else one that is full of them."""
     if table.hints.date is not None or table.find(None, _words.DATE):
         return table.find(table.hints.date, _words.DATE)
@@ -65,7 +65,7 @@ def _date_column(table: Table) -> str | None:
     return None
 
 
-def read_log(table: Table) -> Histories:
+def read_log(table: TextTable) -> Histories:
     if table.hints.form:
         raise DataError("form= is for histories in pairs, and this is a log of captures.")
     hints, (who, when) = table.hints, _who_and_when(table)
@@ -106,7 +106,7 @@ def read_log(table: Table) -> Histories:
     )
 
 
-def captures(table: Table, who: str, when: str, position: Array, occasions: int) -> Array:
+def captures(table: TextTable, who: str, when: str, position: Array, occasions: int) -> Array:
     """Keep the rows that are captures on one of the occasions, and return their positions."""
     if flag := _detection_column(table, who, when, occasions):
         detected = _wide.histories(table, [flag]).to_numpy() == "1"
@@ -127,7 +127,7 @@ def captures(table: Table, who: str, when: str, position: Array, occasions: int)
     return position
 
 
-def _who_and_when(table: Table) -> tuple[str, str]:
+def _who_and_when(table: TextTable) -> tuple[str, str]:
     """The columns of the animal and of the occasion or date."""
     hints = table.hints
     if hints.date is not None and hints.occasion is not None:
@@ -162,7 +162,7 @@ def _who_and_when(table: Table) -> tuple[str, str]:
     return who, when
 
 
-def take_losses(table: Table, who: str, when: str) -> pd.Series:
+def take_losses(table: TextTable, who: str, when: str) -> pd.Series:
     """The rows not released. The secr package marks them by a minus on their last occasion."""
     values = table.distinct(when) if table.hints.by is None else []
     all_whole = all(re.fullmatch(r"-?[1-9]\d{0,8}", x) for x in values)
@@ -189,7 +189,7 @@ def take_losses(table: Table, who: str, when: str) -> pd.Series:
     return signed < 0
 
 
-def _detection_column(table: Table, who: str, when: str, occasions: int) -> str | None:
+def _detection_column(table: TextTable, who: str, when: str, occasions: int) -> str | None:
     """In a long table, the 0/1 column that says whether the row is a capture."""
     if table.hints.caught is not None:
         return table.find(table.hints.caught, ())

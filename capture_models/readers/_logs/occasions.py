@@ -14,7 +14,7 @@ from capture_models.readers import _limits
 from capture_models.readers._logs import dated as _dated
 from capture_models.readers._tables import joining as _joining
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import ABSENT, Table, each
+from capture_models.readers._tables.table import ABSENT, TextTable, each
 from capture_models.readers._times import dates as _dates
 from capture_models.readers._times import order as _order
 from capture_models.readers._times.seasons import Occasion
@@ -29,7 +29,7 @@ class Schedule(NamedTuple):
     labels: list[Any]
 
 
-def schedule(table: Table, when: str) -> Schedule:
+def schedule(table: TextTable, when: str) -> Schedule:
     """The occasions of the rows kept, and if asked those of the rows left out too."""
     kept = _schedule(table, when)
     if table.hints.by is None and table.hints.occasions is None:
@@ -50,7 +50,7 @@ def schedule(table: Table, when: str) -> Schedule:
     return kept
 
 
-def schedule_in_sessions(table: Table, when: str) -> tuple[Schedule, dict[str, Any]]:
+def schedule_in_sessions(table: TextTable, when: str) -> tuple[Schedule, dict[str, Any]]:
     """Each session's own occasions, end to end; and the sessions' times, as an argument."""
     hints, name = table.hints, table.column(table.hints.session)
     if name == when:
@@ -83,7 +83,7 @@ def schedule_in_sessions(table: Table, when: str) -> tuple[Schedule, dict[str, A
     return Schedule(position.to_numpy(), steps, labels), times
 
 
-def _with_left_out(table: Table, when: str, rows: pd.DataFrame) -> Schedule:
+def _with_left_out(table: TextTable, when: str, rows: pd.DataFrame) -> Schedule:
     """The schedule of these rows, followed by those that were left out."""
     left_out = table.whole.drop(table.cells.index).drop_duplicates(when)
     cells = pd.concat([rows, left_out[rows.columns]])
@@ -91,7 +91,7 @@ def _with_left_out(table: Table, when: str, rows: pd.DataFrame) -> Schedule:
     return _schedule(replace(table, cells=cells, hints=hints, notes=[]), when)
 
 
-def _schedule(table: Table, when: str) -> Schedule:
+def _schedule(table: TextTable, when: str) -> Schedule:
     hints = table.hints
     found: dict[str, Any]
     every: list[Occasion] = []
@@ -124,7 +124,7 @@ def _strays(column: pd.Series) -> Array:
     return is_word & bool(are_numbers and is_word.mean() <= 0.2)
 
 
-def _named(table: Table, when: str, given: list[str] | None) -> dict[str, Occasion]:
+def _named(table: TextTable, when: str, given: list[str] | None) -> dict[str, Occasion]:
     """Each name's occasion: by what the names say, or else in the order given or met."""
     names = given or table.distinct(when)
     _limits.check(f"different values of {when}", len(names), _limits.COLUMNS, "Pass date= and by=")
@@ -146,7 +146,7 @@ def _named(table: Table, when: str, given: list[str] | None) -> dict[str, Occasi
     return {x: known.setdefault(x.casefold(), (len(known) + 1, x)) for x in names}
 
 
-def _check_nesting(table: Table, when: str, position: Array) -> None:
+def _check_nesting(table: TextTable, when: str, position: Array) -> None:
     """Months start again each year, and so may visits. Alone, they would merge and reorder time."""
     unit = _words.date_part(when)
     if _words.plain(when) in _words.LIST or when in table.parts:
@@ -179,7 +179,7 @@ def _check_nesting(table: Table, when: str, position: Array) -> None:
             return
 
 
-def _is_nested(table: Table, outer: pd.Series, position: Array, cannot_span: bool) -> bool:
+def _is_nested(table: TextTable, outer: pd.Series, position: Array, cannot_span: bool) -> bool:
     """Whether the outer time runs backwards as the occasions go on.
 
     A visit may run over New Year, but a month `cannot_span` it.

@@ -6,10 +6,10 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._located import error_at
-from capture_models.readers._tables.table import ABSENT, Table, each
+from capture_models.readers._tables.table import ABSENT, TextTable, each
 
 
-def state_cells(table: Table, animal: Array, position: Array, occasions: int) -> Array:
+def state_cells(table: TextTable, animal: Array, position: Array, occasions: int) -> Array:
     """A state's name for each animal and occasion, and "0" where it was not caught."""
     hints = table.hints
     if hints.state is None:

@@ -6,10 +6,12 @@ import pandas as pd
 from capture_models._shared import Array, counted
 from capture_models.observations._covariates import says_unknown
 from capture_models.readers._tables import tags as _tags
-from capture_models.readers._tables.table import MISSING, Table, number
+from capture_models.readers._tables.table import MISSING, TextTable, number
 
 
-def traits(table: Table, who: str, animal: Array, position: Array, used: list[str]) -> pd.DataFrame:
+def traits(
+    table: TextTable, who: str, animal: Array, position: Array, used: list[str]
+) -> pd.DataFrame:
     """What is fixed for each animal; or the earliest value of covariates asked for by name."""
     chosen = table.hints.covariates
     others = [name for name in table.cells if name not in used]
@@ -30,7 +32,7 @@ def traits(table: Table, who: str, animal: Array, position: Array, used: list[st
     return frame.iloc[order].groupby(animal[order]).first()
 
 
-def _changes(table: Table, name: str, animal: Array) -> int:
+def _changes(table: TextTable, name: str, animal: Array) -> int:
     """How many animals have two values. A word such as "nd" that gives way to one is none."""
     table.respell(name)
     codes, values = pd.factorize(table.cells[name].to_numpy())

@@ -16,7 +16,7 @@ from capture_models.readers._hints import Hints
 from capture_models.readers._mark import commands as _commands
 from capture_models.readers._mark import summaries as _summaries
 from capture_models.readers._tables import strings as _strings
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 
 # The comment in which `write_inp` keeps what the format has no place for.
 OURS = "capture_models "
@@ -44,7 +44,7 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
         return _summaries.read_summaries(
             text, hints, declared.get("groups"), declared.get("times"), notes
         )
-    table = Table(_records(text), False, hints, notes, " ")
+    table = TextTable(_records(text), False, hints, notes, " ")
     _settle_form(table, declared)
     strings = _strings.histories(table, "history")
     values = pd.DataFrame({name: _numbers(table, name) for name in table.cells.columns[1:]})
@@ -88,7 +88,7 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
         raise table.placed(error, row, said) from None
 
 
-def _settle_form(table: Table, declared: dict[str, Any]) -> None:
+def _settle_form(table: TextTable, declared: dict[str, Any]) -> None:
     """Take what the file says of itself as hints, where the user gave none."""
     hints, form = table.hints, declared.get("form")
     if form in _WITH_DEATHS:
@@ -114,7 +114,7 @@ def _settle_form(table: Table, declared: dict[str, Any]) -> None:
         )
 
 
-def _numbers(table: Table, name: str) -> pd.Series:
+def _numbers(table: TextTable, name: str) -> pd.Series:
     """The first column of numbers is surely frequencies. `counts` also refuses text."""
     values = None if name == "column_2" else table.numbers(name)
     return table.counts(name) if values is None else values

@@ -18,14 +18,14 @@ from capture_models.readers._secr import trap_files as _trap_files
 from capture_models.readers._tables import rows as _rows
 from capture_models.readers._tables import tags as _tags
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 
 _COUNT = ("count", "counts", "detections", "ndetections")
 # Numbers that start later than this are years or days of the year.
 _LATEST_START = 20
 
 
-def name_columns(table: Table, traps: pd.DataFrame) -> None:
+def name_columns(table: TextTable, traps: pd.DataFrame) -> None:
     """With no header, the order is secr's: session, id, occasion, and the trap or its x and y."""
     columns = list(table.cells)
     if table.headed or table.hints.id is not None:
@@ -43,7 +43,7 @@ def name_columns(table: Table, traps: pd.DataFrame) -> None:
     table.notes.append(f"with no header, the columns are taken to be: {', '.join(names)}")
 
 
-def read_spatial(table: Table, traps: pd.DataFrame, usage: Any) -> SpatialCaptures:
+def read_spatial(table: TextTable, traps: pd.DataFrame, usage: Any) -> SpatialCaptures:
     hints, traps = table.hints, checked_traps(traps)
     who, session = table.find(hints.id, _words.ID), table.find(None, {"session"})
     when = _when(table, session)
@@ -96,7 +96,7 @@ def read_spatial(table: Table, traps: pd.DataFrame, usage: Any) -> SpatialCaptur
     )
 
 
-def _when(table: Table, session: str | None) -> str:
+def _when(table: TextTable, session: str | None) -> str:
     hints = table.hints
     if hints.date is not None or hints.by is not None:
         if hints.by is None:
@@ -116,7 +116,7 @@ def _when(table: Table, session: str | None) -> str:
     return when
 
 
-def _occasions(table: Table, when: str, usage: Any) -> tuple[Array, int | None, Any]:
+def _occasions(table: TextTable, when: str, usage: Any) -> tuple[Array, int | None, Any]:
     """Each row's position, the number of occasions if it is known, and any labels.
 
     An occasion on which nobody was caught still counts.
@@ -142,7 +142,7 @@ def _occasions(table: Table, when: str, usage: Any) -> tuple[Array, int | None, 
     return position, len(times), labels
 
 
-def _nearest(table: Table, columns: list[str], traps: pd.DataFrame) -> tuple[Array, Array]:
+def _nearest(table: TextTable, columns: list[str], traps: pd.DataFrame) -> tuple[Array, Array]:
     """The trap nearest to each row's x and y, and whether it is there, but for rounding."""
     from scipy.spatial import KDTree
 
@@ -152,7 +152,7 @@ def _nearest(table: Table, columns: list[str], traps: pd.DataFrame) -> tuple[Arr
     return trap, distance <= 0.05 * nearest_gap(places)
 
 
-def _trap_names(table: Table, columns: list[str], traps: pd.DataFrame) -> list[str]:
+def _trap_names(table: TextTable, columns: list[str], traps: pd.DataFrame) -> list[str]:
     if len(columns) == 1:
         # A spreadsheet may have made 7 of 07 in one file and not the other.
         known = {_loosely(name): name for name in traps["id"]}

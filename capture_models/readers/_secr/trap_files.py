@@ -10,19 +10,19 @@ import pandas as pd
 from capture_models.errors import DataError
 from capture_models.observations._histories.selection import as_list
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 
 _DEGREES = ("lon", "long", "lng", "longitude", "lat", "latitude")
 _USAGE = ("usage", "effort", "used")
 
 
-def coordinates(table: Table) -> list[str]:
+def coordinates(table: TextTable) -> list[str]:
     """The columns that are named as x and y, if both are."""
     found = [table.find(None, words) for words in (_words.EASTING, _words.NORTHING)]
     return [name for name in found if name] if all(found) else []
 
 
-def _placed(table: Table, what: str, named_first: bool) -> tuple[pd.DataFrame, list[str]]:
+def _placed(table: TextTable, what: str, named_first: bool) -> tuple[pd.DataFrame, list[str]]:
     """x and y as numbers, and the columns that hold them."""
     names, columns = coordinates(table), list(table.cells)
     if not names and table.find(None, _DEGREES):
@@ -38,7 +38,7 @@ def _placed(table: Table, what: str, named_first: bool) -> tuple[pd.DataFrame, l
     return pd.DataFrame({axis: table.counts(name) for axis, name in zip("xy", names)}), names
 
 
-def mask_cells(table: Table) -> pd.DataFrame:
+def mask_cells(table: TextTable) -> pd.DataFrame:
     first = table.cells.iloc[:, 0]
     is_numbered = first.is_unique and bool(first.str.fullmatch(r"\d+").all())
     frame, used = _placed(table, "cells", is_numbered)
@@ -48,7 +48,7 @@ def mask_cells(table: Table) -> pd.DataFrame:
     return frame.join(others).reset_index(drop=True)
 
 
-def traps_and_usage(table: Table, usage: Any) -> tuple[pd.DataFrame, Any]:
+def traps_and_usage(table: TextTable, usage: Any) -> tuple[pd.DataFrame, Any]:
     """`usage` names the columns that hold it, if the user did. Else the file may show them."""
     frame, used = _placed(table, "traps", True)
     first = table.cells.columns[0]
@@ -72,7 +72,7 @@ def traps_and_usage(table: Table, usage: Any) -> tuple[pd.DataFrame, Any]:
     return traps, _efforts(table, efforts) if efforts else None
 
 
-def usage_table(table: Table, traps: int) -> Any:
+def usage_table(table: TextTable, traps: int) -> Any:
     """A row for each trap, named in the first column or else in the traps' order."""
     columns = list(table.cells)
     who = table.find(None, (*_words.TRAP, "id", "name"))
@@ -83,7 +83,7 @@ def usage_table(table: Table, traps: int) -> Any:
     return pd.DataFrame(values).assign(id=table.cells[who].to_numpy()) if who else values
 
 
-def _about_slash(table: Table, rest: list[str]) -> tuple[Table, list[str], list[str]]:
+def _about_slash(table: TextTable, rest: list[str]) -> tuple[TextTable, list[str], list[str]]:
     """In secr's files the usage follows y, and any covariates follow a slash."""
     pattern = r"[\d. ]*/[^/]*" if not table.headed else r"([01]+ )?/.*"
     name = next((x for x in rest if table.cells[x].str.fullmatch(pattern).all()), None)
@@ -96,7 +96,7 @@ def _about_slash(table: Table, rest: list[str]) -> tuple[Table, list[str], list[
     return table, rest[:at] + before, after + rest[at + 1 :]
 
 
-def _usage_columns(table: Table, names: list[str]) -> list[str]:
+def _usage_columns(table: TextTable, names: list[str]) -> list[str]:
     """One of strings such as 1101, or a run such as effort1, effort2, ..."""
     stem = r"(?i)(usage|effort|used|occ|occasion|day|night|week|[xvu])?[ _.]?0*"
     run = [next((x for x in names if re.fullmatch(f"{stem}{i}", x)), "") for i in (1, 2)]
@@ -114,7 +114,7 @@ def _usage_columns(table: Table, names: list[str]) -> list[str]:
     return []
 
 
-def _efforts(table: Table, names: list[str]) -> Any:
+def _efforts(table: TextTable, names: list[str]) -> Any:
     """By trap and occasion. A lone column of zeros and ones has a digit for each occasion."""
     if not names:
         raise DataError("usage needs a column for each occasion.")

@@ -14,10 +14,10 @@ from capture_models.readers._tables import strings as _strings
 from capture_models.readers._tables import tags as _tags
 from capture_models.readers._tables import wide as _wide
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table, each
+from capture_models.readers._tables.table import TextTable, each
 
 
-def read_histories(table: Table) -> Histories | None:
+def read_histories(table: TextTable) -> Histories | None:
     """The histories, or None if the table holds none."""
     if for_logs := [x for x in ("state", "session") if getattr(table.hints, x) is not None]:
         name = for_logs[0]
@@ -79,13 +79,13 @@ def read_histories(table: Table) -> Histories | None:
     )
 
 
-def _are_lists(table: Table, used: list[str]) -> bool:
+def _are_lists(table: TextTable, used: list[str]) -> bool:
     if table.hints.lists is not None:
         return bool(table.hints.lists)
     return len(used) > 1 and _columns.are_lists(table, used)
 
 
-def _history_column(table: Table) -> str | None:
+def _history_column(table: TextTable) -> str | None:
     if isinstance(table.hints.occasions, list):
         return None
     if named := table.find(table.hints.history, _words.HISTORY):
@@ -97,7 +97,7 @@ def _history_column(table: Table) -> str | None:
     return guess
 
 
-def _rename_headed(table: Table) -> np.ndarray:
+def _rename_headed(table: TextTable) -> np.ndarray:
     """Give the columns of an E-SURGE file plain names. Returns the rows that it marks as lost."""
     kinds = {name: name.upper().partition(":")[0] if ":" in name else "" for name in table.cells}
     history, sizes, lost = ([x for x in kinds if kinds[x] == kind] for kind in ("H", "S", "RC"))
@@ -121,7 +121,7 @@ def _rename_headed(table: Table) -> np.ndarray:
     return censored
 
 
-def _id_column(table: Table, used: list[str]) -> str | None:
+def _id_column(table: TextTable, used: list[str]) -> str | None:
     who, first = table.find(table.hints.id, _words.ID, used), table.cells.columns[0]
     if who is None and not table.headed and first not in used and table.cells[first].is_unique:
         return first
@@ -133,7 +133,7 @@ def _id_column(table: Table, used: list[str]) -> str | None:
     return who
 
 
-def _without_totals(table: Table, names: list[str], strings: pd.Series) -> list[str]:
+def _without_totals(table: TextTable, names: list[str], strings: pd.Series) -> list[str]:
     """Leave out a column that only adds up each row's captures."""
     captures = each(strings, lambda x: len(x) - x.count("0") - x.count(".")).astype(float)
     hints, kept = table.hints, []
@@ -162,7 +162,7 @@ def _without_totals(table: Table, names: list[str], strings: pd.Series) -> list[
 
 
 def _frequency_column(
-    table: Table, names: list[str], strings: pd.Series, last: str, who: str | None
+    table: TextTable, names: list[str], strings: pd.Series, last: str, who: str | None
 ) -> str | None:
     if table.hints.freq is not None:
         return table.find(table.hints.freq, ())
@@ -182,7 +182,7 @@ def _frequency_column(
     return None
 
 
-def _unnamed_frequencies(table: Table, names: list[str], last: str) -> str | None:
+def _unnamed_frequencies(table: TextTable, names: list[str], last: str) -> str | None:
     """Without a header, frequencies can only come straight after the history."""
     columns = list(table.cells)
     following = columns[columns.index(last) + 1 :]

@@ -8,7 +8,7 @@ import numpy as np
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 from capture_models.readers._tables.wide import has_states, is_binary, symbols
 from capture_models.readers._times import order as _order
 
@@ -19,7 +19,7 @@ _ANONYMOUS = re.compile(r"(column_|V|X)\d{1,3}")
 _SURELY_SOME = 4.6
 
 
-def find(table: Table) -> list[str]:
+def find(table: TextTable) -> list[str]:
     """The occasions' columns; fewer than two if the table is not of this form."""
     hints = table.hints
     if isinstance(hints.occasions, list):
@@ -32,11 +32,11 @@ def find(table: Table) -> list[str]:
     return [table.column(name) for name in found]  # which refuses a heading used twice
 
 
-def has_series(table: Table) -> bool:
+def has_series(table: TextTable) -> bool:
     return bool(_series(table, _candidates(table))) if table.headed else len(find(table)) > 1
 
 
-def are_lists(table: Table, names: list[str]) -> bool:
+def are_lists(table: TextTable, names: list[str]) -> bool:
     """Whether the columns are named as registers are, and not as times."""
     if not table.headed or any(_words.plain(x) in _words.ANIMAL_ID for x in table.cells):
         return False
@@ -47,7 +47,7 @@ def are_lists(table: Table, names: list[str]) -> bool:
     return not is_timed and _order.by_words(names, []) is None
 
 
-def _candidates(table: Table) -> list[str]:
+def _candidates(table: TextTable) -> list[str]:
     hints = table.hints
     given = (hints.id, hints.freq, *(hints.covariates or ()))
     told = [table.column(x) for x in given if x not in (None, False)]
@@ -69,7 +69,7 @@ def _stem(name: str) -> str | None:
     return "date" if re.search(r"\d", name) and _DATE.fullmatch(name) else None
 
 
-def _series(table: Table, names: list[str]) -> list[str]:
+def _series(table: TextTable, names: list[str]) -> list[str]:
     """Columns that are numbered or dated."""
     families = defaultdict(list)
     for name in names:
@@ -94,7 +94,7 @@ def _series(table: Table, names: list[str]) -> list[str]:
     return family
 
 
-def _lists(table: Table, names: list[str]) -> list[str]:
+def _lists(table: TextTable, names: list[str]) -> list[str]:
     """0/1 columns side by side, under any names."""
     lists = [x for x in names if is_binary(table, x) and "1" in symbols(table, x)]
     if len(lists) > 1:
@@ -105,14 +105,14 @@ def _lists(table: Table, names: list[str]) -> list[str]:
     return lists
 
 
-def _between(table: Table, names: list[str]) -> list[str]:
+def _between(table: TextTable, names: list[str]) -> list[str]:
     """The other columns that stand between the first and the last of these."""
     columns = list(table.cells)
     spanned = columns[columns.index(names[0]) : columns.index(names[-1])]
     return [x for x in spanned if x not in names]
 
 
-def _unnamed(table: Table, names: list[str]) -> list[str]:
+def _unnamed(table: TextTable, names: list[str]) -> list[str]:
     """The occasions of a table with no header."""
     if isinstance(table.hints.occasions, int):
         start = next((i for i, x in enumerate(names) if has_states(table, x)), 0)
@@ -136,7 +136,7 @@ def _ambiguous(possible: list[str], likely: list[str]) -> DataError:
     )
 
 
-def check(table: Table, names: list[str], caught: Array, freq: Array) -> None:
+def check(table: TextTable, names: list[str], caught: Array, freq: Array) -> None:
     """Refuse a guess at the occasions' columns that the captures in them contradict."""
     _check_direction(table, names)
     rest = [x for x in table.cells if x not in names and _words.plain(x) not in _words.FREQUENCY]
@@ -153,7 +153,7 @@ def check(table: Table, names: list[str], caught: Array, freq: Array) -> None:
         )
 
 
-def _check_direction(table: Table, names: list[str]) -> None:
+def _check_direction(table: TextTable, names: list[str]) -> None:
     """Refuse a table that seems to have an occasion in each row."""
     first = table.cells.columns[0]
     when = {*_words.OCCASION, *_words.DATE} - {"i", "j", "sample", "event"}

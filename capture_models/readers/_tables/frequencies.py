@@ -4,10 +4,10 @@ from capture_models.observations import CaptureFrequencies
 from capture_models.readers._tables import columns as _columns
 from capture_models.readers._tables import strings as _strings
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 
 
-def times_column(table: Table) -> str | None:
+def times_column(table: TextTable) -> str | None:
     """The column of times caught, if the table is of this form."""
     hints = table.hints
     if hints.times_caught is not None:
@@ -27,11 +27,11 @@ def times_column(table: Table) -> str | None:
     return name if named or (from_one and _animals_column(table, name)) else None
 
 
-def _animals_column(table: Table, times: str) -> str | None:
+def _animals_column(table: TextTable, times: str) -> str | None:
     return table.find(table.hints.freq, _words.HOW_MANY, [times])
 
 
-def read_frequencies(table: Table, times: str) -> CaptureFrequencies:
+def read_frequencies(table: TextTable, times: str) -> CaptureFrequencies:
     animals, who = _animals_column(table, times), table.find(table.hints.id, _words.ID)
     rows = f"the number of animals in {animals}" if animals else "each row is one animal"
     table.notes.append(f"times caught are in {times}, and {rows}")

@@ -12,7 +12,7 @@ import pandas as pd
 from capture_models.errors import DataError
 from capture_models.readers._tables import tags as _tags
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table, each
+from capture_models.readers._tables.table import TextTable, each
 from capture_models.readers._times import clock as _clock
 from capture_models.readers._times import order as _order
 
@@ -26,7 +26,7 @@ _CALENDARS = {
 }
 
 
-def join_columns(table: Table) -> None:
+def join_columns(table: TextTable) -> None:
     """Add a column for each hint that names several, and let the hint name that."""
     hints = table.hints
     if hints.by is not None and hints.date is None and len(_parts(table, hints.occasion)) > 1:
@@ -48,7 +48,7 @@ def join_columns(table: Table) -> None:
             setattr(hints, key, names[0])
 
 
-def _parts(table: Table, hint: Any) -> list[str]:
+def _parts(table: TextTable, hint: Any) -> list[str]:
     if hint is None or hint is False:
         return []
     if isinstance(hint, str) and "," in hint and hint not in table.cells:
@@ -58,7 +58,7 @@ def _parts(table: Table, hint: Any) -> list[str]:
     return [table.column(x) for x in (hint if isinstance(hint, list | tuple) else [hint])]
 
 
-def clock_column(table: Table, date: str) -> str | None:
+def clock_column(table: TextTable, date: str) -> str | None:
     """The column of times of day, where the dates have none of their own."""
     if any(_clock.split(x)[1] for x in table.cells[date].iloc[:200]):
         return None
@@ -71,7 +71,7 @@ def clock_column(table: Table, date: str) -> str | None:
     return None
 
 
-def _with_clock(table: Table, names: list[str]) -> list[str]:
+def _with_clock(table: TextTable, names: list[str]) -> list[str]:
     """A date's columns, with that of its time of day if the hour matters."""
     has_time = any(_words.date_part(name, is_told=True) in ("time", "hour") for name in names)
     if has_time or not names or not _clock.day_start(table.hints.day_starts):
@@ -80,7 +80,7 @@ def _with_clock(table: Table, names: list[str]) -> list[str]:
     return [*names, clock] if clock and clock not in names else names
 
 
-def _combined(table: Table, names: list[str], function: Callable[..., str]) -> pd.Series:
+def _combined(table: TextTable, names: list[str], function: Callable[..., str]) -> pd.Series:
     """A function of these columns, called once for each combination."""
     group = np.zeros(len(table.cells), np.int64)
     for name in names:
@@ -92,7 +92,7 @@ def _combined(table: Table, names: list[str], function: Callable[..., str]) -> p
     return pd.Series(results[group], table.cells.index, dtype=object)
 
 
-def _id(table: Table, names: list[str]) -> pd.Series:
+def _id(table: TextTable, names: list[str]) -> pd.Series:
     tag = _tags.tag_among(table, names)
     for name in names:
         if name != tag:
@@ -100,7 +100,7 @@ def _id(table: Table, names: list[str]) -> pd.Series:
     return _combined(table, names, lambda *parts: " / ".join(parts))
 
 
-def _date(table: Table, names: list[str]) -> pd.Series:
+def _date(table: TextTable, names: list[str]) -> pd.Series:
     """Each part is known by its heading, or else the date is read as written side by side."""
     roles = {_words.date_part(name, is_told=True): name for name in names}
     clock = [roles[x] for x in ("time", "hour", "minute", "second") if x in roles]
@@ -118,7 +118,7 @@ def _date(table: Table, names: list[str]) -> pd.Series:
     return dates + times_of_day(table, clock) if clock and rest else dates
 
 
-def times_of_day(table: Table, names: list[str]) -> pd.Series:
+def times_of_day(table: TextTable, names: list[str]) -> pd.Series:
     """Text such as " 22:15:00" to put after a date; empty where the time is not known."""
     if len(names) > 1:
         texts = _combined(table, names, lambda *x: ":".join(_whole(part).zfill(2) for part in x))
@@ -151,7 +151,7 @@ def _from_parts(form: str, *parts: str) -> str:
     return f"{date:%Y-%m}" if form == "%Y %m" else date.date().isoformat()
 
 
-def _occasion(table: Table, names: list[str]) -> pd.Series:
+def _occasion(table: TextTable, names: list[str]) -> pd.Series:
     roles = {_words.date_part(name, is_told=True) for name in names}
     is_date = any(roles == set(parts) for parts in _CALENDARS)
     if is_date and roles != {"year", "day"}:  # days may number the visits of a year
@@ -159,7 +159,7 @@ def _occasion(table: Table, names: list[str]) -> pd.Series:
     return _combined(table, names, lambda *x: " / ".join(map(_whole, x)) if all(x) else "")
 
 
-def nested_order(table: Table, name: str) -> list[str]:
+def nested_order(table: TextTable, name: str) -> list[str]:
     """A joined occasion's values in order of its first part, then of its second, and so on."""
     rows = table.cells.drop_duplicates(name)
     ranks = []

@@ -11,12 +11,12 @@ from capture_models.observations._histories.selection import as_list, in_words, 
 from capture_models.readers._files.workbook import as_text
 from capture_models.readers._tables import wide as _wide
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import MISSING, Table, each
+from capture_models.readers._tables.table import MISSING, TextTable, each
 
 _CASES = {"upper": str.upper, "lower": str.lower}
 
 
-def recode(table: Table) -> None:
+def recode(table: TextTable) -> None:
     for wanted, rule in (table.hints.recode or {}).items():
         name = table.column(wanted)
         old = table.cells[name]
@@ -38,7 +38,7 @@ def recode(table: Table) -> None:
         table.notes.append(f"{(table.cells[name] != old).sum():,} values of {name} recoded")
 
 
-def select(table: Table) -> None:
+def select(table: TextTable) -> None:
     """Keep the rows that `where` asks for."""
     conditions = [(table.column(x), wanted) for x, wanted in (table.hints.where or {}).items()]
     if conditions:
@@ -49,7 +49,7 @@ def select(table: Table) -> None:
         table.leave_out(~keep, f"to keep those where {reason}")
 
 
-def _has(table: Table, name: str, wanted: Any) -> Array:
+def _has(table: TextTable, name: str, wanted: Any) -> Array:
     """The rows with the wanted values, however those are spelt."""
     spelt, named = table.respell(name), []
     if not callable(wanted):
@@ -69,7 +69,7 @@ def _respelt(value: str, spelt: dict[str, str]) -> str:
     return sign + spelt.get(bare, bare)
 
 
-def deaths(table: Table) -> pd.Series:
+def deaths(table: TextTable) -> pd.Series:
     """By row, whether the animal was not released. Takes the column that says so."""
     given = table.hints.dead
     if given is None:
@@ -88,7 +88,7 @@ def deaths(table: Table) -> pd.Series:
     return dead
 
 
-def _says_dead(table: Table, name: str) -> Array:
+def _says_dead(table: TextTable, name: str) -> Array:
     if _wide.is_binary(table, name):
         return each(table.cells[name], lambda x: _wide.symbol(table, x) == "1").to_numpy(bool)
     values = [x for x in table.distinct(name) if not table.is_missing(x)]
@@ -101,7 +101,7 @@ def _says_dead(table: Table, name: str) -> Array:
     return table.cells[name].isin(dead).to_numpy()
 
 
-def ask_about_deaths(table: Table, names: list[str]) -> None:
+def ask_about_deaths(table: TextTable, names: list[str]) -> None:
     """Taken as released, the dead would lower survival and raise N."""
     for name in names:
         if _words.plain(name) in _words.DEAD and _wide.is_binary(table, name):

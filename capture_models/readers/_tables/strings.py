@@ -11,7 +11,7 @@ from capture_models.errors import DataError
 from capture_models.observations._located import error_at
 from capture_models.readers import _limits
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table, each
+from capture_models.readers._tables.table import TextTable, each
 
 _STATE_SYMBOLS = set(string.ascii_letters + string.digits)
 _EXPONENT = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
@@ -21,7 +21,7 @@ SEVERAL_STATES = (
 )
 
 
-def unnamed_column(table: Table) -> str | None:
+def unnamed_column(table: TextTable) -> str | None:
     """A column that looks like histories, whatever it is called."""
     reserved = _words.ID | _words.FREQUENCY
     for i, name in enumerate(table.cells if table.headed else table.cells.columns[:2]):
@@ -48,7 +48,7 @@ def _joined(text: str) -> str:
     return text[::2] if re.fullmatch(r"[\w.](,[\w.]){2,}", text) else text
 
 
-def histories(table: Table, name: str) -> pd.Series:
+def histories(table: TextTable, name: str) -> pd.Series:
     """The column as strings of one length, in 0, 1 and dots; or in states, if those are kept."""
     size = table.hints.occasions if isinstance(table.hints.occasions, int) else None
     table.refuse(
@@ -116,7 +116,7 @@ def _is_unseen(strings: pd.Series) -> Array:
     return each(strings, lambda x: not x.strip("0.")).to_numpy(bool)
 
 
-def without_unseen(table: Table, strings: pd.Series, freq: Array) -> Array:
+def without_unseen(table: TextTable, strings: pd.Series, freq: Array) -> Array:
     """The frequencies, with none for a history of zeros if the user asks."""
     if table.hints.unseen != "drop":
         return freq
@@ -125,7 +125,7 @@ def without_unseen(table: Table, strings: pd.Series, freq: Array) -> Array:
     return np.where(unseen, 0, freq.T).T
 
 
-def refuse_unseen(table: Table, strings: pd.Series, freq: Array) -> None:
+def refuse_unseen(table: TextTable, strings: pd.Series, freq: Array) -> None:
     all_zeros = _is_unseen(strings)
     unseen = all_zeros & np.nan_to_num(freq).reshape(len(freq), -1).any(1)
     if unseen.any() and not all_zeros.all():

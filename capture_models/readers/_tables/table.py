@@ -74,7 +74,7 @@ def number(text: str, mark: str) -> float | None:
 
 
 @dataclass
-class Table:
+class TextTable:
     """`cells` is indexed by line number. Without a header, columns are column_1, column_2, ..."""
 
     cells: pd.DataFrame

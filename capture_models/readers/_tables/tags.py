@@ -8,7 +8,7 @@ import pandas as pd
 from capture_models._shared import Array, counted
 from capture_models.observations._located import error_at
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import ABSENT, Table
+from capture_models.readers._tables.table import ABSENT, TextTable
 
 _NO_TAG = re.compile(
     r"(no|not|un|non|without|lost|missing|sem|sin|sans)\W*"
@@ -22,17 +22,17 @@ _ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d+")
 _ORDINARY_START = re.compile(r"[^\W\d]{0,3}[1-8]")
 
 
-def tag_column(table: Table, who: str) -> str:
+def tag_column(table: TextTable, who: str) -> str:
     return tag_among(table, table.parts[who]) if who in table.parts else who
 
 
-def tag_among(table: Table, names: list[str]) -> str:
+def tag_among(table: TextTable, names: list[str]) -> str:
     """Of an id's several columns, the one that tells most animals apart."""
     sample = table.whole.iloc[:20_000]
     return max(names[::-1], key=lambda x: (not is_species(x), sample[x].nunique()))
 
 
-def settle_untagged(table: Table, who: str, when: str | None) -> None:
+def settle_untagged(table: TextTable, who: str, when: str | None) -> None:
     """Leave out the rows that name no animal, or ask."""
     choice, tag = table.hints.untagged, tag_column(table, who)
     codes, values = pd.factorize(table.cells[tag].to_numpy())
@@ -66,7 +66,7 @@ def settle_untagged(table: Table, who: str, when: str | None) -> None:
 
 
 def _placeholders(
-    table: Table, tag: str, when: str | None, counts: pd.Series, unusual: list[str]
+    table: TextTable, tag: str, when: str | None, counts: pd.Series, unusual: list[str]
 ) -> list[str]:
     """What is written where there is no tag: a word that says so, or an oddity that abounds."""
     words = [x for x in unusual if not re.search(r"\d", x)]
@@ -93,20 +93,20 @@ def _placeholders(
     return found
 
 
-def _is_doubled(table: Table, tag: str, when: str | None, value: str) -> bool:
+def _is_doubled(table: TextTable, tag: str, when: str | None, value: str) -> bool:
     """Whether it turns up twice on one occasion or date."""
     rows = table.cells[tag] == value
     return when is None or table.cells[when][rows].str[:10].duplicated().any()
 
 
-def refuse_rounded(table: Table, tag: str) -> None:
+def refuse_rounded(table: TextTable, tag: str) -> None:
     rounded = {x for x in table.cells[tag].tolist() if "+" in x and _ROUNDED.fullmatch(x)}
     if rounded:
         remedy = "Export it again, with the column as text."
         table.refuse(tag, rounded.__contains__, f"A spreadsheet has rounded the tag. {remedy}")
 
 
-def note_lookalikes(table: Table, who: str, ids: Array) -> None:
+def note_lookalikes(table: TextTable, who: str, ids: Array) -> None:
     if alike := len(ids) - len({x.casefold().lstrip("0") for x in ids.tolist()}):
         table.notes.append(
             f"{who} has {counted(alike, 'value')} differing from another only in letter case or "
@@ -118,7 +118,7 @@ def is_species(name: str) -> bool:
     return _words.plain(name) in _words.SPECIES
 
 
-def check_one_species(table: Table, who: str, changing: dict[str, int]) -> None:
+def check_one_species(table: TextTable, who: str, changing: dict[str, int]) -> None:
     """A tag on two species is on two animals. `changing` counts the tags by column."""
     for name in filter(is_species, changing):
         table.doubt(
@@ -127,7 +127,7 @@ def check_one_species(table: Table, who: str, changing: dict[str, int]) -> None:
         )
 
 
-def settle_deaths(table: Table, who: str, position: Array, dead: Array) -> tuple[Array, Array]:
+def settle_deaths(table: TextTable, who: str, position: Array, dead: Array) -> tuple[Array, Array]:
     """Each row's id and whether it is a death, once no animal is seen after its own."""
     tags = table.cells[who].to_numpy()
     if not dead.any():

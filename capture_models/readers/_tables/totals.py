@@ -10,14 +10,14 @@ from capture_models.observations import MArray, OccasionCounts
 from capture_models.observations._located import error_at
 from capture_models.readers._tables import wide as _wide
 from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.table import Table
+from capture_models.readers._tables.table import TextTable
 from capture_models.readers._times import order as _order
 
 # The parts whose column a hint can name.
 _HINTED = ("caught", "recaptured", "released")
 
 
-def count_columns(table: Table) -> dict[str, str]:
+def count_columns(table: TextTable) -> dict[str, str]:
     """The column that plays each part, among those that the table has."""
     names, hints = list(table.cells), table.hints
     flags = [x for x in names if _wide.is_binary(table, x)]
@@ -57,7 +57,7 @@ def count_columns(table: Table) -> dict[str, str]:
     return found | told
 
 
-def turn(table: Table) -> None:
+def turn(table: TextTable) -> None:
     """Transpose a table whose rows are called caught and recaptured."""
     first = table.cells.iloc[:, 0]
     if len(first) >= 20 or not first.is_unique:
@@ -70,7 +70,7 @@ def turn(table: Table) -> None:
         table.headed, table.line, table.original = True, "column", None
 
 
-def _schedule(table: Table, names: list[str]) -> dict[str, Any]:
+def _schedule(table: TextTable, names: list[str]) -> dict[str, Any]:
     all_differ = len(set(names)) == len(names)
     found = _order.arrange(names, table.hints.dayfirst, table.notes) if all_differ else None
     if found is None:
@@ -78,13 +78,13 @@ def _schedule(table: Table, names: list[str]) -> dict[str, Any]:
     return table.hints.schedule(*zip(*(found[name] for name in names)))
 
 
-def _label_column(table: Table, used: list[str]) -> str | None:
+def _label_column(table: TextTable, used: list[str]) -> str | None:
     name = table.find(table.hints.occasion, (*_words.OCCASION, *_words.DATE), used)
     first = table.cells.columns[0]
     return name or (first if first in ("column_1", "Unnamed: 0") else None)
 
 
-def read_counts(table: Table, parts: dict[str, str]) -> OccasionCounts:
+def read_counts(table: TextTable, parts: dict[str, str]) -> OccasionCounts:
     label = _label_column(table, list(parts.values()))
     schedule = table.hints.schedule()
     if label:
@@ -124,7 +124,7 @@ def read_counts(table: Table, parts: dict[str, str]) -> OccasionCounts:
     return OccasionCounts(*columns, **schedule)
 
 
-def read_marray(table: Table, released: str | None) -> MArray:
+def read_marray(table: TextTable, released: str | None) -> MArray:
     never = table.find(None, _words.NEVER)
     total = table.find(None, _words.TOTAL | {"recaptured", "totalrecaptured"})
     group = table.find(None, {"group", "sex", "site"})
@@ -173,7 +173,7 @@ def read_marray(table: Table, released: str | None) -> MArray:
     return MArray(releases, recaptures, groups={group: list(by_group)}, **schedule)
 
 
-def _recapture_cells(table: Table, names: list[str]) -> pd.DataFrame:
+def _recapture_cells(table: TextTable, names: list[str]) -> pd.DataFrame:
     """The columns of recaptures in order of time, with 0 for a blank that can only mean 0."""
     numbers = dict(zip(names, _number(names)))
     if sum(x is not None for x in numbers.values()) > len(names) / 2:

@@ -11,13 +11,13 @@ from capture_models._shared import Array, limits
 from capture_models.readers._tables import spelling as _spelling
 from capture_models.readers._tables import words as _words
 from capture_models.readers._tables.strings import SEVERAL_STATES
-from capture_models.readers._tables.table import Table, each
+from capture_models.readers._tables.table import TextTable, each
 from capture_models.readers._times import order as _order
 
 _BLANK = " "
 
 
-def symbol(table: Table, text: str) -> str:
+def symbol(table: TextTable, text: str) -> str:
     """A cell as a symbol of a history: "yes" and 1.0 become 1."""
     if table.hints.keeps_states and (text == table.hints.unknown or re.fullmatch("[A-Za-z]", text)):
         return text  # N may be a state, and is then no answer
@@ -26,15 +26,15 @@ def symbol(table: Table, text: str) -> str:
     return _words.ANSWERS.get(text.lower(), re.sub(r"(?<=\d)[.,]0+$", "", text))
 
 
-def symbols(table: Table, name: str, rows: Any = slice(None)) -> set[str]:
+def symbols(table: TextTable, name: str, rows: Any = slice(None)) -> set[str]:
     return {symbol(table, x) for x in table.cells[name][rows].unique()[:100]}
 
 
-def is_binary(table: Table, name: str) -> bool:
+def is_binary(table: TextTable, name: str) -> bool:
     return symbols(table, name) <= {"0", "1", ".", _BLANK}
 
 
-def has_states(table: Table, name: str) -> bool:
+def has_states(table: TextTable, name: str) -> bool:
     """Whether the column could be an occasion, with one state or several."""
     found = symbols(table, name)
     are_states = "0" in found and len(found) < 11 and all(len(x) == 1 for x in found)
@@ -48,7 +48,7 @@ def _has_few_names(found: set[str]) -> bool:
     return len(names) <= limits.STATES and not any(re.search(r"\d[.,\d]", x) for x in names)
 
 
-def schedule(table: Table, names: list[str]) -> tuple[list[str], Any, Any]:
+def schedule(table: TextTable, names: list[str]) -> tuple[list[str], Any, Any]:
     """The columns in order of time, with their times and labels."""
     if not table.headed:
         return names, None, None
@@ -85,7 +85,7 @@ def _is_rotation(times: list[float]) -> bool:
     return np.count_nonzero(np.diff([*times, times[0]]) < 0) == 1
 
 
-def states(table: Table, names: list[str], strings: pd.Series) -> Array:
+def states(table: TextTable, names: list[str], strings: pd.Series) -> Array:
     """The cells of `histories`, with its state's name for each capture."""
     cells = strings.to_numpy("U").view("U1").reshape(len(strings), -1)
     named = np.column_stack([each(table.cells[x], partial(_state, table)) for x in names])
@@ -97,11 +97,11 @@ def states(table: Table, names: list[str], strings: pd.Series) -> Array:
     return np.where(cells == "1", named, cells)
 
 
-def _state(table: Table, text: str) -> str:
+def _state(table: TextTable, text: str) -> str:
     return text if re.search(r"[^\d.,]", text) else symbol(table, text)
 
 
-def histories(table: Table, names: list[str]) -> pd.Series:
+def histories(table: TextTable, names: list[str]) -> pd.Series:
     found = {name: {symbol(table, x) for x in table.distinct(name)} for name in names}
     every = set().union(*found.values())
     states = sorted(every - {"0", ".", _BLANK})
