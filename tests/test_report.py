@@ -188,7 +188,7 @@ def test_every_model_is_described_and_its_citations_are_known(name):
     citations = re.search(r"\((.*)\)", description.title)[1].split("; ")
     assert set(citations) <= set(LITERATURE)
     assert description.assumptions
-    assert description.meaning(ZOO[name].headline)
+    assert ZOO[name].quantity(ZOO[name].headline).meaning
 
 
 def simulated(name, **truth):
