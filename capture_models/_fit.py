@@ -55,6 +55,7 @@ class Fit(Fitted, Predicting, Mapped, Reported):
     seed: int | None
     warnings: tuple[str, ...]
     _posterior: Posterior
+    _users_model: "pm.Model | None" = None  # what `sample` or `as_fit` was given
 
     @property
     def sampler(self) -> str:
@@ -88,6 +89,8 @@ class Fit(Fitted, Predicting, Mapped, Reported):
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model that was sampled, or the same as `build_model` gives it."""
+        if self._users_model is not None:
+            return self._users_model
         if extension := self._posterior.extension:
             return extension.needing_model("fit.model").model
         with collect():
@@ -151,15 +154,16 @@ class Fit(Fitted, Predicting, Mapped, Reported):
         return getattr(plots, kind)(self, *arguments, **options)
 
     def __getstate__(self) -> dict[str, Any]:
-        # The cached models hold closures, and are rebuilt on demand.
+        # The models hold closures, and are rebuilt on demand.
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return state | {"_posterior": without_model(self._posterior)}
+        return state | {"_posterior": without_model(self._posterior), "_users_model": None}
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         summary = self.summary()
         table = as_text(summary)
         lines = [*heading(self._posterior), *self._headline(table)]
-        lines += [] if self._posterior.studies else survival_line(self.data, summary)
+        if not self._posterior.studies:
+            lines += survival_line(self.data, summary)
         return lines + quick_verdict(self._posterior).note, table
 
     def _headline(self, table: pd.DataFrame) -> list[str]:
@@ -187,9 +191,9 @@ class Fit(Fitted, Predicting, Mapped, Reported):
         return printed_warnings(self._posterior)
 
 
-def _wrapped(plain: Posterior) -> Fit:
+def _wrapped(plain: Posterior, users_model: "pm.Model | None" = None) -> Fit:
     given = plain.name, plain.data, plain.priors, plain.options, plain.seed
-    return Fit(*given, plain.warnings, plain)
+    return Fit(*given, plain.warnings, plain, users_model)
 
 
 def fit(
@@ -265,7 +269,8 @@ def sample(
     >>> fit.sampler
     'independence'
     """
-    return _keeping(sample_model(model, sampler, draws, chains, seed, progress), model)
+    plain = sample_model(model, sampler, draws, chains, seed, progress)
+    return _wrapped(plain, pm.modelcontext(model).root)
 
 
 def as_fit(idata: Any, model: "pm.Model | None" = None) -> Fit:
@@ -278,14 +283,7 @@ def as_fit(idata: Any, model: "pm.Model | None" = None) -> Fit:
     model
         The model that was sampled; by default the one in context. Draws of another are refused.
     """
-    return _keeping(from_idata(idata, model), model)
-
-
-def _keeping(plain: Posterior, model: Any) -> Fit:
-    """A fit whose `model` is the user's own."""
-    result = _wrapped(plain)
-    vars(result)["model"] = pm.modelcontext(model).root
-    return result
+    return _wrapped(from_idata(idata, model), pm.modelcontext(model).root)
 
 
 def load_fit(path: str | Path) -> Fit:

@@ -74,14 +74,17 @@ def fit_all(
     shared = {key: options.pop(key) for key in _SAMPLING if key in options}
     check_options(name, entry.builder, split_fixed(name, options)[0])
     if method == "mle":
-        for key in set(shared) - {"seed"}:
-            raise ModelError(f'{key}= is for a posterior. Leave it out, or use method="fit".')
+        refused = [key for key in shared if key != "seed"]
+        if refused:
+            raise ModelError(
+                f'{refused[0]}= is for a posterior. Leave it out, or use method="fit".'
+            )
         shared = {"c_hat": inflation}
     else:
         check_sampling(shared.get("sampler", "auto"), shared.get("draws"), shared.get("chains", 4))
         shared |= {"seed": chosen_seed(shared.get("seed")), "progress": False}
     models = _combinations(entry, options)
-    jobs = [(method, name, data, own | shared, criterion, ADDED) for own in models.values()]
+    jobs = [(method, name, data, each | shared, criterion, ADDED) for each in models.values()]
     finished = run_all(_one_model, jobs, _warm_up, workers, client)
     by_position = dict(progress_bar(progress, finished, "fitting models", len(jobs)))
     results = {label: by_position[i] for i, label in enumerate(models)}
@@ -123,8 +126,12 @@ def _combinations(entry: RegistryEntry, options: Mapping[str, Any]) -> dict[str,
         raise ModelError('Give a list of the formulas to try, as in p=["~1", "~time"].')
     count = prod(map(len, varied.values()))
     limits.check("That makes", count, "models", limits.MODELS, "Settle one formula first")
-    chosen = [dict(zip(varied, values)) for values in product(*varied.values())]
-    return {" ".join(f"{k}={x}" for k, x in own.items()): {**options, **own} for own in chosen}
+    models = {}
+    for values in product(*varied.values()):
+        chosen = dict(zip(varied, values))
+        label = " ".join(f"{key}={value}" for key, value in chosen.items())
+        models[label] = {**options, **chosen}
+    return models
 
 
 def _warm_up() -> None:

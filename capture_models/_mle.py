@@ -63,9 +63,12 @@ class MLE(Maximum, Predicting, Mapped, Reported):
         figures = (
             f"-2lnL {self.minus2loglik:.4f}, {self.n_parameters} parameters, AIC {self.aic:.2f}"
         )
-        figures += f", QAICc {self.qaicc:.2f} with c-hat {self.c_hat:g}" * (self.c_hat != 1)
+        if self.c_hat != 1:
+            figures += f", QAICc {self.qaicc:.2f} with c-hat {self.c_hat:g}"
         model, notes = described(self.name, self.data, self.options)
-        method = "maximum likelihood" + ", with profile intervals" * bool(peak_of(self).profiled)
+        method = "maximum likelihood"
+        if peak_of(self).profiled:
+            method += ", with profile intervals"
         summary = self.summary()
         lines = [f"{model}: {method}", figures, *notes, *survival_line(self.data, summary)]
         return lines, as_text(summary)

@@ -44,12 +44,19 @@ def otis(
     names = [covariates] if isinstance(covariates, str) else list(covariates or [])
     fits = {}
     for name in _NAMES:
-        terms = ["time"] * ("t" in name) + ["b"] * ("b" in name)
-        terms += [x if x.isidentifier() else f"`{x}`" for x in names] * ("h" in name)
-        kind = heterogeneity if "h" in name and not names else None
-        own = {"p_coef": COEFFICIENTS} | dict(priors or {})
-        own = {key: prior for key, prior in own.items() if kind or key not in ("sigma", "weight")}
+        terms, kind = [], None
+        if "t" in name:
+            terms.append("time")
+        if "b" in name:
+            terms.append("b")
+        if "h" in name and names:
+            terms += [x if x.isidentifier() else f"`{x}`" for x in names]
+        elif "h" in name:
+            kind = heterogeneity
+        used = {"p_coef": COEFFICIENTS} | dict(priors or {})
+        if not kind:
+            used = {key: prior for key, prior in used.items() if key not in ("sigma", "weight")}
         with collect():  # `average` repeats the doubts about the models that matter
             p = f"~{' + '.join(terms) or 1}"
-            fits[f"M{name}"] = fit("closed", data, p=p, heterogeneity=kind, priors=own, **options)
+            fits[f"M{name}"] = fit("closed", data, p=p, heterogeneity=kind, priors=used, **options)
     return average(fits, criterion)

@@ -19,11 +19,13 @@ class Page(HTMLParser):
         self.tags.append((tag, dict(attributes)))
         self._section = dict(attributes)["id"] if tag == "section" else self._section
         self._in_code = tag == "code"
-        self.code += [""] * self._in_code
+        if self._in_code:
+            self.code.append("")
 
     def handle_endtag(self, tag):
         self._in_code = False
-        self.text[self._section] += " " * (tag in ("td", "th", "dt"))
+        if tag in ("td", "th", "dt"):
+            self.text[self._section] += " "
 
     def handle_data(self, text):
         self.text[self._section] += text

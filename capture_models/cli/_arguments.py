@@ -47,9 +47,9 @@ def parser() -> argparse.ArgumentParser:
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
         usage = None if name == "datasets" else "%(prog)s DATA [options]"
-        own = commands.add_parser(name, help=text, description=text, usage=usage, **style)
-        own.set_defaults(run=getattr(_commands, name))
-        return own
+        added = commands.add_parser(name, help=text, description=text, usage=usage, **style)
+        added.set_defaults(run=getattr(_commands, name))
+        return added
 
     fit = command("fit", "fit a model and print its estimates")
     fit.add_argument("data", metavar="DATA", help=_DATA)
@@ -67,15 +67,15 @@ def parser() -> argparse.ArgumentParser:
     describe = command("describe", "show how a file is understood, or print a saved fit")
     describe.add_argument("data", metavar="DATA", help=f"{_DATA}; or a saved fit")
     command("datasets", "list the bundled data sets")
-    for own in (fit, compare):
-        _add_repeated(own, "--option", "any other option of the model", "NAME=VALUE")
-        _add_sampling(own)
-        _add_results(own)
-    for own in (fit, compare, describe):
-        _add_report(own)
-        _add_hints(own)
+    for each in (fit, compare):
+        _add_repeated(each, "--option", "any other option of the model", "NAME=VALUE")
+        _add_sampling(each)
+        _add_results(each)
+    for each in (fit, compare, describe):
+        _add_report(each)
+        _add_hints(each)
         subset = "keep the animals with these covariate values, such as sex=F"
-        _add_repeated(own, "--subset", subset, "NAME=VALUE")
+        _add_repeated(each, "--subset", subset, "NAME=VALUE")
     # Last, so that a model's option cannot take the name of any other flag.
     flags = _options.declared_flags()
     _add_model_flags(
@@ -140,10 +140,11 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
     )
     for field in fields(Hints):
         flag = f"--{field.name.replace('_', '-')}"
-        switch: dict[str, Any] = (
-            {"nargs": "?", "const": "True"} if field.name in ("dayfirst", "lists") else {}
-        )
-        switch |= {"action": "append"} if field.name in _values.BY_COLUMN else {}
+        settings: dict[str, Any] = {}
+        if field.name in ("dayfirst", "lists"):  # switches, which need no value
+            settings = {"nargs": "?", "const": "True"}
+        elif field.name in _values.BY_COLUMN:
+            settings = {"action": "append"}
         group.add_argument(
-            flag, dest=f"hint_{field.name}", metavar="X", help=field.metadata["help"], **switch
+            flag, dest=f"hint_{field.name}", metavar="X", help=field.metadata["help"], **settings
         )

@@ -5,6 +5,7 @@ import shlex
 from argparse import Namespace
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,9 @@ from capture_models.cli._default_model import simplest_model
 from capture_models.cli._options import flag_for, read_option, read_options
 from capture_models.inference._posterior import posterior_of
 from capture_models.observations import Data
+from capture_models.readers._hints import Hints
+
+_NOT_OPTIONS = ("name", "data", "priors", "c_hat", "method", "client")
 
 
 def fit(arguments: Namespace) -> None:
@@ -29,14 +33,14 @@ def fit(arguments: Namespace) -> None:
     texts = _flagged(arguments) | dict(map(_values.pair, arguments.option))
     name, within_model = _values.model(arguments.model or simplest_model(data, texts))
     result = _fit(name, data, read_options(name, within_model | texts), arguments)
-    report, tables = full_text(result), _output.derived(result, arguments)
+    report, tables = full_text(result), _output.extra_tables(result, arguments)
     failed = [] if arguments.mle else quick_verdict(posterior_of(result)).failed
     if failed and (cause := failed[0].cause).model:
         flags = _as_flags(cause.model, cause.options, arguments.flagged_options)
         report += f"\n\nTo try that here: {flags}"
     if arguments.model is None and lookup(name).is_closed:
         report += "\n\nThis model assumes a closed population. --model chooses another."
-    report += _output.as_report(tables)
+    report += _output.as_printout(tables)
     print(_with_data(report, data, arguments.data, arguments))
     if folder:
         _output.write_fit(result, report, tables, folder)
@@ -58,7 +62,9 @@ def _with_data(report: str, data: Data, name: str, arguments: Namespace) -> str:
 def _as_flags(name: str, options: Mapping[str, Any], flagged: Collection[str]) -> str:
     """A model and its options as they are typed on the command line."""
     words = ["--model", name]
-    for key, value in ((k, x) for k, x in options.items() if x is not None):
+    for key, value in options.items():
+        if value is None:
+            continue
         if key == "fixed":
             words += [word for row, x in value.items() for word in ("--fixed", f"{row}={x}")]
         elif key in flagged:
@@ -81,15 +87,16 @@ def compare(arguments: Namespace) -> None:
             "Give one data set, and --model or a formula two or more times; or two or more saved "
             "fits."
         )
-    tables = _output.derived(result, arguments)
-    report = full_text(result) + _output.as_report(tables)
-    report = report if data is None else _with_data(report, data, arguments.data[0], arguments)
+    tables = _output.extra_tables(result, arguments)
+    report = full_text(result) + _output.as_printout(tables)
+    if data is not None:
+        report = _with_data(report, data, arguments.data[0], arguments)
     print(report)
     if folder:
         _output.write_comparison(result, report, tables, folder)
-        is_new = data is not None and not arguments.mle
-        for i, (text, each) in enumerate(result.fits.items() if is_new else (), 1):
-            each.save(folder / f"{i}_{re.sub(r'[^A-Za-z0-9]+', '_', text)[:60]}.nc")
+        if data is not None and not arguments.mle:  # the fits are new, and can be saved
+            for i, (label, each) in enumerate(result.fits.items(), 1):
+                each.save(folder / f"{i}_{re.sub(r'[^A-Za-z0-9]+', '_', label)[:60]}.nc")
     _output.write_html(result, tables, arguments)
 
 
@@ -159,10 +166,11 @@ def _data(name: str, arguments: Namespace) -> Data:
 
 
 def _whole_data(name: str, arguments: Namespace) -> Data:
-    given = {key: text for key, text in vars(arguments).items() if text is not None}
-    texts = {k.removeprefix("hint_"): text for k, text in given.items() if k.startswith("hint_")}
+    typed = {hint.name: getattr(arguments, f"hint_{hint.name}") for hint in fields(Hints)}
+    texts = {key: text for key, text in typed.items() if text is not None}
     if not Path(name).is_file() and name in cm.datasets.names():
-        for hint in texts:
+        if texts:
+            hint = next(iter(texts))
             raise cm.DataError(
                 f"--{hint} is for reading a file, and {name} is bundled. For a model's option use "
                 f"--option {hint}=...."
@@ -193,12 +201,15 @@ def _fit(name: str, data: Data, options: dict[str, Any], arguments: Namespace) -
 
 def _settings(options: dict[str, Any], arguments: Namespace) -> dict[str, Any]:
     """A model's options, with the priors, the fixed values and the sampling that suit it."""
-    for key in set(options) & {"name", "data", "priors", "c_hat", "method", "client"}:
-        raise cm.ModelError(f"{key} is not an option of a model. See --help.")
+    reserved = [key for key in options if key in _NOT_OPTIONS]
+    if reserved:
+        raise cm.ModelError(f"{reserved[0]} is not an option of a model. See --help.")
     if arguments.fixed:
-        own = options.get("fixed")
-        fixed = dict(map(_values.fixed, arguments.fixed))
-        options = options | {"fixed": fixed | own if isinstance(own, dict) else own or fixed}
+        by_flag, by_option = dict(map(_values.fixed, arguments.fixed)), options.get("fixed")
+        if isinstance(by_option, dict):
+            options = options | {"fixed": by_flag | by_option}
+        elif not by_option:
+            options = options | {"fixed": by_flag}
     priors = {key: _values.prior(text) for key, text in map(_values.pair, arguments.prior)}
     if arguments.mle:
         return options | ({"priors": priors} if priors else {})  # which are refused

@@ -23,7 +23,7 @@ from capture_models.plots._estimates import survival_bands
 from capture_models.reporting import checked_path, write_report
 
 
-class Derived(NamedTuple):
+class ExtraTable(NamedTuple):
     title: str
     table: pd.DataFrame
     doubts: list[str]
@@ -43,14 +43,14 @@ def prepare(arguments: Namespace) -> Path | None:
     return folder
 
 
-def derived(result: Any, arguments: Namespace) -> dict[str, Derived]:
+def extra_tables(result: Any, arguments: Namespace) -> dict[str, ExtraTable]:
     """The tables that flags ask for, by the name of their file."""
     c_hat, span = arguments.c_hat, arguments.survival
     wanted: dict[str, tuple[str, Any]] = {}
     if c_hat is not None and isinstance(result, Fit):
         wanted["widened"] = f"Widened by c-hat {c_hat:g}", result.summary
     for i, (name, values) in enumerate(map(_values.prediction, arguments.predict), 1):
-        title = f"Predicted {name}" + f" ({i})" * (len(arguments.predict) > 1)
+        title = f"Predicted {name} ({i})" if len(arguments.predict) > 1 else f"Predicted {name}"
         wanted[f"prediction_{i}"] = title, partial(result.predict, name, values)
     if span is not None:
         expectancy = partial(result.life_expectancy, per=span)
@@ -60,11 +60,11 @@ def derived(result: Any, arguments: Namespace) -> dict[str, Derived]:
     tables = {}
     for name, (title, work_out) in wanted.items():
         with collect() as doubts:
-            tables[name] = Derived(title, work_out(c_hat=c_hat), doubts)
+            tables[name] = ExtraTable(title, work_out(c_hat=c_hat), doubts)
     return tables
 
 
-def as_report(tables: dict[str, Derived]) -> str:
+def as_printout(tables: dict[str, ExtraTable]) -> str:
     return "".join(
         f"\n\n{title}\n{table.to_string(index='r_hat' in table, float_format='{:.5g}'.format)}"
         + "".join(f"\nWarning: {doubt}" for doubt in doubts)
@@ -72,7 +72,7 @@ def as_report(tables: dict[str, Derived]) -> str:
     )
 
 
-def write_html(result: Any, tables: dict[str, Derived], arguments: Namespace) -> None:
+def write_html(result: Any, tables: dict[str, ExtraTable], arguments: Namespace) -> None:
     """The report, if one was asked for."""
     if arguments.report is None:
         return
@@ -89,7 +89,7 @@ def write_html(result: Any, tables: dict[str, Derived], arguments: Namespace) ->
     print(f"\nWrote the report to {path}")
 
 
-def write_fit(result: Fit | MLE, report: str, tables: dict[str, Derived], into: Path) -> None:
+def write_fit(result: Fit | MLE, report: str, tables: dict[str, ExtraTable], into: Path) -> None:
     _write_tables(result, tables, into)
     _table(result.summary(), "parameter", into / "summary.csv")
     write_whole(into / "report.txt", f"{result.data}\n\n{report}\n".encode())
@@ -106,7 +106,9 @@ def write_fit(result: Fit | MLE, report: str, tables: dict[str, Derived], into: 
     print(f"\nWrote the summary, plots and {'fit' if 'trace' in kinds else 'covariance'} to {into}")
 
 
-def write_comparison(result: ModelSet, report: str, tables: dict[str, Derived], into: Path) -> None:
+def write_comparison(
+    result: ModelSet, report: str, tables: dict[str, ExtraTable], into: Path
+) -> None:
     _write_tables(result, tables, into)
     _table(result.table, "model", into / "comparison.csv")
     _table(result.summary(), "parameter", into / "average.csv")
@@ -115,7 +117,7 @@ def write_comparison(result: ModelSet, report: str, tables: dict[str, Derived], 
     print(f"\nWrote the comparison to {into}")
 
 
-def _write_tables(result: Any, tables: dict[str, Derived], into: Path) -> None:
+def _write_tables(result: Any, tables: dict[str, ExtraTable], into: Path) -> None:
     for name, (_, table, _) in tables.items():
         _table(table, "parameter" if name == "widened" else None, into / f"{name}.csv")
     if "survival_curve" in tables:
@@ -129,7 +131,7 @@ def _table(table: pd.DataFrame, index: str | None, path: Path) -> None:
 
 def _as_text(value: Any) -> Any:
     """A spreadsheet would run a label that starts like a formula."""
-    is_risky = isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@")
+    is_risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_risky else value
 
 

@@ -37,11 +37,11 @@ def _parsed(text: str) -> Any:
 def hint(name: str, text: str | list[str]) -> Any:
     """An argument of `read`. Those that go by column may be given several times."""
     if isinstance(text, str):
-        if name == "states" and "," in text and text[:1] != "[":
+        if name == "states" and "," in text and not text.startswith("["):
             return text.split(",")
         if name == "usage":
             return text.split(",") if "," in text else text
-        if name == "untagged" and text not in ("drop", "keep") and text[:1] != "[":
+        if name == "untagged" and text not in ("drop", "keep") and not text.startswith("["):
             return text.split(",")
         if name in _AS_TYPED:
             return "\t" if text in ("tab", r"\t") else text

@@ -42,7 +42,8 @@ def categories(ax: Any, positions: Any, labels: Any) -> None:
     room = np.ptp(positions) * (max(map(len, names)) + 1) / 70
     kept = [0]
     for i in range(1, len(names)):
-        kept += [i] * bool(positions[i] - positions[kept[-1]] >= room)
+        if positions[i] - positions[kept[-1]] >= room:
+            kept.append(i)
     ax.set_xticks([positions[i] for i in kept], [names[i] for i in kept])
 
 
@@ -63,7 +64,8 @@ def points(ax: Any, x: Any, rows: Any, shade: str, label: str, hollow: Any) -> N
     ax.vlines(x, rows["lower"], rows["upper"], color=shade)
     ax.plot(x[~hollow], rows["median"][~hollow], "o", color=shade, ms=5, label=text(label))
     if hollow.any():
-        named = "not identified" * ("not identified" not in ax.get_legend_handles_labels()[1])
+        is_in_legend = "not identified" in ax.get_legend_handles_labels()[1]
+        named = "" if is_in_legend else "not identified"
         ax.plot(x[hollow], rows["median"][hollow], "o", color=shade, mfc="white", ms=5, label=named)
 
 

@@ -69,8 +69,11 @@ def _is_minor(name: str) -> bool:
 def _chosen(fit: Any, names: str | Sequence[str] | None) -> dict[str, Array]:
     """The draws of each row to plot, by its label."""
     if isinstance(fit, Fitted):
-        own = posterior_of(fit).trace
-        found = {name: dict(zip(own.labels(name), own.elements(name))) for name in own.reported}
+        sampled = posterior_of(fit).trace
+        found = {
+            name: dict(zip(sampled.labels(name), sampled.elements(name)))
+            for name in sampled.reported
+        }
     else:
         found = {}
         for name in sorted(fit.posterior.data_vars, key=_is_minor):

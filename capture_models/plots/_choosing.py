@@ -33,11 +33,11 @@ def timeline(data: Any, kind: str) -> dict[Any, float]:
 def varying(result: Posterior | Maximum) -> dict[str, dict[str, list[Any]]]:
     """The variables that vary over time, with the labels of each dimension."""
     found = {}
-    for name, own in labels_of(result).items():
+    for name, dims in labels_of(result).items():
         # A variable of the user's may have an axis of this name and other labels.
-        kind = time_of(name, list(own))
-        if kind and set([*own.values()][-1]) <= set(timeline(result.data, kind)):
-            found[name] = own
+        kind = time_of(name, list(dims))
+        if kind and set(list(dims.values())[-1]) <= set(timeline(result.data, kind)):
+            found[name] = dims
     return found
 
 

@@ -45,7 +45,8 @@ def by_occasion(
     check_choice("parameter that varies by occasion", name or next(iter(coords)), coords)
     names = [name] if name else [x for x in coords if _is_plotted(quantity_of(plain, x))]
     names = names or list(coords)[:1]
-    names = names[:1] if ax is not None else names
+    if ax is not None:
+        names = names[:1]
     figure, axes = panels(len(names), 1, (6.4, 1.2 + 2.2 * len(names)), ax)
     unidentified = plain.trace.unidentified if isinstance(plain, Posterior) else ()
     for ax, variable in zip(axes, names):
@@ -58,9 +59,9 @@ def by_occasion(
         series = list(product(*groups))
         for i, group in enumerate(series):
             shift = 0.5 * np.diff(ticks).min() * (i - (len(series) - 1) / 2) / len(series)
-            own = rows.iloc[i * len(x) : (i + 1) * len(x)]
-            hollow = own.index.isin(unidentified)
-            points(ax, x + shift, own, colour(i), ", ".join(map(str, group)), hollow)
+            of_group = rows.iloc[i * len(x) : (i + 1) * len(x)]
+            hollow = of_group.index.isin(unidentified)
+            points(ax, x + shift, of_group, colour(i), ", ".join(map(str, group)), hollow)
         categories(ax, ticks, list(times))
         ax.set_xlabel("start of interval" if kind == "interval" else kind)
         ax.set_ylabel(vertical_label(plain, variable))

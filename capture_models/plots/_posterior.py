@@ -54,7 +54,7 @@ def posterior(
 
     figure, (ax,) = panels(ax=ax)
     shown = as_text(summary).iloc[0]
-    margin = 0.5 * (draws.dtype.kind == "i")
+    margin = 0.5 if draws.dtype.kind == "i" else 0.0
     inside = edges.clip(lower - margin, upper + margin)
     ax.stairs(height * scale, edges, color=colour(0), label="posterior")
     label = f"{100 * level:g}% interval, {shown['lower']} to {shown['upper']}"

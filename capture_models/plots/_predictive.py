@@ -29,9 +29,8 @@ def predictive(fit: Fitted | PredictiveCheck, kind: str | None = None, *, ax: An
         ranked = table.reset_index(drop=True).sort_values(["outside", "expected"], ascending=False)
         table = table.iloc[np.sort(ranked.index[:_MOST_CELLS])]
     is_crowded = is_matrix and len(table) > 6
-    figure, (ax,) = panels(
-        size=(max(6.4, 0.14 * len(table) * is_matrix), 3.8 + 0.6 * is_crowded), ax=ax
-    )
+    width = max(6.4, 0.14 * len(table)) if is_matrix else 6.4
+    figure, (ax,) = panels(size=(width, 4.4 if is_crowded else 3.8), ax=ax)
     x = np.arange(1, len(table) + 1)
     if is_crowded:
         ax.set_xticks(x, map(text, table.index), rotation=90, fontsize=7 if len(x) > 30 else 9)

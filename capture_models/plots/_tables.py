@@ -40,7 +40,9 @@ def comparison(table: pd.DataFrame | Average) -> Figure:
     if "elpd_diff" in table:
         # ArviZ 1 gives the difference a minus sign.
         behind, error = table["elpd_diff"].abs(), 2 * table["dse"]
-        label = "elpd behind the best" + f" ({criterion.upper()})" * bool(criterion)
+        label = "elpd behind the best"
+        if criterion:
+            label += f" ({criterion.upper()})"
     elif "delta" in table:
         behind, error, label = table["delta"], 0, f"{criterion.upper()} above the best"
     else:

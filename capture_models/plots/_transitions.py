@@ -81,6 +81,6 @@ def _matrix(
     ax.set_yticks(range(size), names)
     ax.set(xlabel="to", ylabel="from")
     ax.spines[:].set_visible(False)
-    intervals = f", with {100 * level:g}% intervals" * (size <= _MOST_WITH_INTERVALS)
-    ax.set_title(text(f"{name}{intervals}"), loc="left", fontsize="medium")
+    title = f"{name}, with {100 * level:g}% intervals" if size <= _MOST_WITH_INTERVALS else name
+    ax.set_title(text(title), loc="left", fontsize="medium")
     return figure

@@ -23,7 +23,7 @@ from capture_models.observations._provenance import time_unit
 from capture_models.plots._choosing import labels_of, varying
 from capture_models.plots._declared import main_quantity
 from capture_models.reporting._blocks import Block, Items, Text, listed, sentence_case
-from capture_models.reporting._subject import Study
+from capture_models.reporting._subject import FittedStudy
 
 _MOST_LISTED = 3
 _CALENDAR_YEARS = range(1900, 2100)
@@ -35,7 +35,7 @@ _DIMENSIONS = {
 
 
 def estimate_in_words(
-    study: Study, summary: pd.DataFrame, doubts: Sequence[str], is_averaged: bool = False
+    study: FittedStudy, summary: pd.DataFrame, doubts: Sequence[str], is_averaged: bool = False
 ) -> list[Block]:
     name = main_quantity(study.entry, map(variable_of, summary.index))
     rows = rows_of(summary, name)
@@ -43,39 +43,45 @@ def estimate_in_words(
         rows = rows.drop(list(study.plain.trace.unidentified), errors="ignore")
     centre = "median" if "median" in rows else "estimate"
     known, subject = rows[rows[centre].notna()], _subject(study, name)
-    opening = "averaged over the models, " * is_averaged
+    opening = "averaged over the models, " if is_averaged else ""
     if is_unbounded(doubts) or np.isinf(known[centre]).any():
-        opening = "under at least one of the models, " * is_averaged
+        if is_averaged:
+            opening = "under at least one of the models, "
         text = f"the data set no upper limit on {subject}, so they support no estimate of it"
     elif known.empty:
         text = f"{subject} is not identified: this model cannot estimate it from these data"
     else:
         text = f"{subject} {_figures(known, centre, _unit(study, name), _places(study, name))}"
-        text += "" if is_averaged else _held_at_mean(study, name)
+        if not is_averaged:
+            text += _held_at_mean(study, name)
         if left_out := len(rows_of(summary, name)) - len(known):
             text += f", leaving out {counted(left_out, 'value')} that the data cannot identify"
         if doubt := caveat(doubts):
             text += f", {doubt}"
-    opening = "in this simulated study, " * study.is_simulated + opening
+    if study.is_simulated:
+        opening = f"in this simulated study, {opening}"
     sentence = of_study(study.prefix, sentence_case(f"{opening}{text}."))
     data = study.plain.data
     notes = [
         *survival_line(data, known),
         *described(study.plain.name, data, study.plain.options)[1],
     ]
-    return [Text("answer", sentence), *[Items("lines", notes)] * bool(notes)]
+    blocks: list[Block] = [Text("answer", sentence)]
+    if notes:
+        blocks.append(Items("lines", notes))
+    return blocks
 
 
 def averaged_in_words(
-    models: Average, summary: pd.DataFrame, studies: Sequence[Study]
+    models: Average, summary: pd.DataFrame, studies: Sequence[FittedStudy]
 ) -> list[Block]:
     """`summary` is the set's, and `studies` are those of its best model."""
     blocks: list[Block] = []
     for study in studies:
-        own = summary[[split_prefix(label)[0] == study.prefix for label in summary.index]]
-        if len(own):
-            own = own.rename(index=lambda label: split_prefix(label)[1])
-            blocks += estimate_in_words(study, own, models.warnings, is_averaged=True)
+        rows = summary[[split_prefix(label)[0] == study.prefix for label in summary.index]]
+        if len(rows):
+            rows = rows.rename(index=lambda label: split_prefix(label)[1])
+            blocks += estimate_in_words(study, rows, models.warnings, is_averaged=True)
     if not blocks and len(summary):
         name = variable_of(summary.index[0])
         figures = _figures(rows_of(summary, name), "median", "", {})
@@ -87,13 +93,13 @@ def averaged_in_words(
     return [*blocks, Text("paragraph", f"{best}, with {weight:.0%} of the weight.")]
 
 
-def _subject(study: Study, name: str) -> str:
+def _subject(study: FittedStudy, name: str) -> str:
     if study.entry.quantity(name).is_size and study.entry.is_closed:
         return f"the number of {individuals(study.plain.data)}"
     return study.meaning(name) or name
 
 
-def _unit(study: Study, name: str) -> str:
+def _unit(study: FittedStudy, name: str) -> str:
     """The words that follow a figure, with a space before them."""
     quantity = study.entry.quantity(name)
     unit = f" {quantity.unit}" if quantity.unit else ""
@@ -102,7 +108,7 @@ def _unit(study: Study, name: str) -> str:
     return unit
 
 
-def _per_time(study: Study, name: str) -> str:
+def _per_time(study: FittedStudy, name: str) -> str:
     if unit := time_unit(study.plain.data):
         return f" per {unit}"
     times = clock_of(cast(Timed, study.plain.data))[1]
@@ -113,7 +119,7 @@ def _per_time(study: Study, name: str) -> str:
     return "" if name in varying(study.plain) else " per interval"
 
 
-def _places(study: Study, name: str) -> dict[str, str]:
+def _places(study: FittedStudy, name: str) -> dict[str, str]:
     """Each row's label in words, such as "sex F, session 2019"."""
     dims = labels_of(study.plain).get(name, {})
     if not dims or any(dim.endswith("_cell") for dim in dims):
@@ -130,23 +136,28 @@ def _figures(rows: pd.DataFrame, centre: str, unit: str, places: Mapping[str, st
     def figure(label: str, is_first: bool) -> str:
         value, lower, upper = shown.loc[label, [centre, "lower", "upper"]]
         where = f" for {places.get(label, label)}" if "[" in label else ""
+        if is_first:  # the unit and the kind of interval are said once
+            value += unit
         if rows.loc[label, "lower"] == rows.loc[label, "upper"]:
-            return f"{value}{unit * is_first}{where} (fixed, or certain under this model)"
+            return f"{value}{where} (fixed, or certain under this model)"
         ends = f"{lower} to {'no upper limit' if upper == 'inf' else upper}"
-        ends = "none could be found" if "nan" in (lower, upper) else ends
-        return f"{value}{unit * is_first}{where} ({f'{interval} ' * is_first}{ends})"
+        if "nan" in (lower, upper):
+            ends = "none could be found"
+        if is_first:
+            ends = f"{interval} {ends}"
+        return f"{value}{where} ({ends})"
 
     if len(rows) <= _MOST_LISTED:
-        return f"is estimated at {listed([figure(x, not i) for i, x in enumerate(rows.index)])}"
+        return f"is estimated at {listed([figure(x, i == 0) for i, x in enumerate(rows.index)])}"
     lowest, highest = rows[centre].idxmin(), rows[centre].idxmax()
     return f"is estimated to range from {figure(lowest, True)} to {figure(highest, False)}"
 
 
-def _held_at_mean(study: Study, name: str) -> str:
+def _held_at_mean(study: FittedStudy, name: str) -> str:
     """The summary has a rate at the mean of each numeric covariate of the animals."""
-    own = [x for design in study.designs if design.formula.name == name for x in design.ranges]
+    numeric = [x for design in study.designs if design.formula.name == name for x in design.ranges]
     of_animals = getattr(study.plain.data, "covariates", ())
-    held = [x for x in own if x in of_animals]
+    held = [x for x in numeric if x in of_animals]
     return f", at the mean {listed(held)}" if held else ""
 
 

@@ -31,17 +31,20 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]  # the first cell of each names the row
     kind: ClassVar[str] = "table"
 
     @classmethod
-    def of(cls, caption: str, frame: pd.DataFrame, index: str | None) -> "Table":
+    def of(cls, caption: str, frame: pd.DataFrame, index: str | None) -> "TableBlock":
         """From a frame, with its index as a first column of this name, if one is given."""
         rows = [[_cell(x) for x in row] for row in frame.itertuples(index=index is not None)]
-        return cls(caption, [*[index or ""] * (index is not None), *map(str, frame.columns)], rows)
+        header = [str(column) for column in frame.columns]
+        if index is not None:
+            header.insert(0, index)
+        return cls(caption, header, rows)
 
     @property
     def is_prose(self) -> list[bool]:
@@ -57,7 +60,7 @@ class Plot:
     kind: ClassVar[str] = "plot"
 
 
-Block: TypeAlias = Text | Items | Terms | Table | Plot
+Block: TypeAlias = Text | Items | Terms | TableBlock | Plot
 
 
 def _cell(value: Any) -> str:

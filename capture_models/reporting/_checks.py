@@ -11,9 +11,9 @@ from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT
 from capture_models.observations import _has as has
-from capture_models.reporting._blocks import Block, Table, Text, paragraph
+from capture_models.reporting._blocks import Block, TableBlock, Text, paragraph
 from capture_models.reporting._figures import drawn
-from capture_models.reporting._subject import Study
+from capture_models.reporting._subject import FittedStudy
 
 UNTESTED_MAXIMUM = (
     "This model's own assumptions were not tested, since those tests need a posterior. The same "
@@ -49,11 +49,11 @@ def convergence_blocks(fit: Any) -> list[Block]:
         allowed = "a few" if trace.sampler == "hamiltonian" else "none"
         rows.append(["divergences", f"{trace.divergences:,}", allowed])
         about.append("A divergence is a step at which the sampler lost its way.")
-    table = Table("Over the reported quantities", ["measure", "value", "should be"], rows)
+    table = TableBlock("Over the reported quantities", ["measure", "value", "should be"], rows)
     return [heading, paragraph(*about), table, drawn("trace", fit)]
 
 
-def misfit_blocks(fit: Posterior, studies: list[Study]) -> list[Block]:
+def misfit_blocks(fit: Posterior, studies: list[FittedStudy]) -> list[Block]:
     found = verdict(fit)
     blocks: list[Block] = [Text("heading", "Tests of the assumptions")]
     if found.outcomes:
@@ -66,12 +66,12 @@ def misfit_blocks(fit: Posterior, studies: list[Study]) -> list[Block]:
             "evidence of it. A test fails only at a level that allows for there being several.",
             "Passing is no proof: a small study has little power.",
         )
-        blocks += [about, Table("Tests of fit", ["test of", "p-value", "result"], rows)]
+        blocks += [about, TableBlock("Tests of fit", ["test of", "p-value", "result"], rows)]
     blocks += [paragraph(x) for x in found.note]
     return blocks + [_predictive(study) for study in studies]
 
 
-def _predictive(study: Study) -> Block:
+def _predictive(study: FittedStudy) -> Block:
     try:
         with collect():
             check = predictive_check(study.result)
@@ -83,26 +83,27 @@ def _predictive(study: Study) -> Block:
     return drawn("predictive", check, prefix=study.prefix)
 
 
-def maximum_blocks(result: Maximum, study: Study) -> list[Block]:
+def maximum_blocks(result: Maximum, study: FittedStudy) -> list[Block]:
     rows = [
         ["-2 log likelihood", f"{result.minus2loglik:.4f}"],
         ["identified parameters", str(result.n_parameters)],
         ["AIC", f"{result.aic:.2f}"],
         ["AICc", f"{result.aicc:.2f}"],
-        *[[f"QAICc, with c-hat {result.c_hat:g}", f"{result.qaicc:.2f}"]] * (result.c_hat != 1),
     ]
+    if result.c_hat != 1:
+        rows.append([f"QAICc, with c-hat {result.c_hat:g}", f"{result.qaicc:.2f}"])
     about = "A search that does not settle, or finds a rival maximum, is among the warnings."
     return [
         Text("heading", "The maximum"),
         paragraph(about),
-        Table("The likelihood at its maximum", ["measure", "value"], rows),
+        TableBlock("The likelihood at its maximum", ["measure", "value"], rows),
         Text("heading", "Tests of the assumptions"),
         paragraph(UNTESTED_MAXIMUM),
         *_release_tests(study),
     ]
 
 
-def _release_tests(study: Study) -> list[Block]:
+def _release_tests(study: FittedStudy) -> list[Block]:
     """The tests that need only the data, for an open population of live captures."""
     data = study.plain.data
     if study.entry.is_closed or not (has.plain_histories(data) or has.only_next_captures(data)):
@@ -126,4 +127,7 @@ def _release_tests(study: Study) -> list[Block]:
         "alone, for all groups together.",
         c_hat if found.c_hat >= 0 else "",
     )
-    return [about, Table("Goodness of fit", ["test", "of", "chi-squared", "df", "p-value"], rows)]
+    return [
+        about,
+        TableBlock("Goodness of fit", ["test", "of", "chi-squared", "df", "p-value"], rows),
+    ]

@@ -4,10 +4,10 @@ from capture_models._shared.doubts import of_model, of_study
 from capture_models.assessment._average import MINOR, Average, search_of, table_as_text
 from capture_models.inference._heading import stated_priors
 from capture_models.inference._posterior import Posterior
-from capture_models.reporting._blocks import Block, Items, Table, Terms, Text, paragraph
+from capture_models.reporting._blocks import Block, Items, TableBlock, Terms, Text, paragraph
 from capture_models.reporting._figures import drawn
 from capture_models.reporting._study import about_priors, assumption_blocks, model_blocks
-from capture_models.reporting._subject import Study, plain_of, ranked_members, studies_of
+from capture_models.reporting._subject import FittedStudy, plain_of, ranked_members, studies_of
 
 CRITERIA = {
     "loo": "leave-one-out cross-validation (LOO; Vehtari et al. 2017)",
@@ -47,54 +47,57 @@ _MOST_ROWS = 200
 def set_model_blocks(models: Average) -> list[Block]:
     """Each kind of model with its assumptions, and then every member with its priors."""
     members = {name: studies_of(x) for name, x in ranked_members(models).items()}
-    studies = [study for own in members.values() for study in own]
+    studies = [study for member in members.values() for study in member]
     if search := search_of(models):
         every = f"Every hierarchical model of order up to {search.arguments['order']} was weighed."
         return [paragraph(every, "The best of them follows."), *model_blocks(studies[0])]
     blocks: list[Block] = []
     for name, study in {study.plain.name: study for study in studies}.items():
         blocks += [paragraph(f'The model "{name}" is {study.title}.'), *assumption_blocks(study)]
-    rows = [_row(name, study) for name, own in members.items() for study in own]
-    has_priors = any(row[2] for row in rows)
-    header = ["name", "model", *["priors and added terms"] * has_priors]
-    blocks += [Text("heading", "The members of the set"), *[about_priors(studies)] * has_priors]
-    blocks += [Table("The models", header, [row[: len(header)] for row in rows])] * bool(rows)
+    rows = [_row(name, study) for name, member in members.items() for study in member]
+    header = ["name", "model"]
+    blocks.append(Text("heading", "The members of the set"))
+    if any(priors for _, _, priors in rows):
+        header.append("priors and added terms")
+        blocks.append(about_priors(studies))
+    if rows:
+        blocks.append(TableBlock("The models", header, [row[: len(header)] for row in rows]))
     return blocks
 
 
-def _row(name: str, study: Study) -> list[str]:
+def _row(name: str, study: FittedStudy) -> list[str]:
     plain, priors = study.plain, []
     if isinstance(plain, Posterior):
         priors = stated_priors(plain)
-        priors += plain.extension.lines if plain.extension else []
+        if plain.extension:
+            priors += plain.extension.lines
     return [str(name), of_study(study.prefix, study.call), "; ".join(priors)]
 
 
 def comparison_blocks(models: Average) -> list[Block]:
     table = models.table.head(_MOST_ROWS)
-    shown = f"The best {len(table)} of the {len(models.table):,} are shown."
-    about = paragraph(
-        f"The models are ranked by {CRITERIA[models.criterion]}, best first.",
-        shown * (len(table) < len(models.table)),
-        _STACKING * ("dse" in table),
-        "A ranking does not show that any of the models fits.",
-    )
+    sentences = [f"The models are ranked by {CRITERIA[models.criterion]}, best first."]
+    if len(table) < len(models.table):
+        sentences.append(f"The best {len(table)} of the {len(models.table):,} are shown.")
+    if "dse" in table:
+        sentences.append(_STACKING)
+    about = paragraph(*sentences, "A ranking does not show that any of the models fits.")
     meanings = {models.criterion: "the criterion; lower is better"} | _COLUMNS
     blocks: list[Block] = [
         about,
-        Table.of("The comparison", table_as_text(table), "model"),
+        TableBlock.of("The comparison", table_as_text(table), "model"),
         Terms({name: meanings[name] for name in table.columns if name in meanings}),
         drawn("comparison", models),
     ]
-    own = [
+    doubts = [
         of_model(name, doubt)
         for name, result in ranked_members(models).items()
         if models.table.loc[name, "weight"] < MINOR
         for doubt in result.warnings
     ]
-    if own:
+    if doubts:
         heading = f"Warnings of the models with under {MINOR:.0%} of the weight"
-        blocks += [Text("heading", heading), Items("bullets", own)]
+        blocks += [Text("heading", heading), Items("bullets", doubts)]
     return blocks
 
 
@@ -106,4 +109,4 @@ def set_convergence_blocks(models: Average) -> list[Block]:
             figures = f"{r_hat:.3f}", f"{ess:,.0f}", f"{trace.divergences:,}"
             rows.append([str(name), trace.sampler, *figures])
     header = ["model", "sampler", "largest R-hat", "smallest ESS", "divergences"]
-    return [Table("Convergence of every model", header, rows)] if rows else []
+    return [TableBlock("Convergence of every model", header, rows)] if rows else []

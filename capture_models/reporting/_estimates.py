@@ -6,8 +6,8 @@ import pandas as pd
 
 from capture_models._shared.labels import split_prefix, variable_of
 from capture_models.inference._summary import as_text
-from capture_models.reporting._blocks import Block, Table, Terms, Text
-from capture_models.reporting._subject import Study
+from capture_models.reporting._blocks import Block, TableBlock, Terms, Text
+from capture_models.reporting._subject import FittedStudy
 
 _OF_A_POSTERIOR = (
     "The mean, standard deviation (sd) and median are the posterior's. Given the model, the true "
@@ -22,21 +22,25 @@ _UNIDENTIFIED = "A row marked * is not identified: its figures come from the pri
 
 
 def estimate_blocks(
-    caption: str, summary: pd.DataFrame, studies: Sequence[Study], unidentified: Sequence[str] = ()
+    caption: str,
+    summary: pd.DataFrame,
+    studies: Sequence[FittedStudy],
+    unidentified: Sequence[str] = (),
 ) -> list[Block]:
     shown = as_text(summary).rename(columns={"ess": "ESS", "r_hat": "R-hat"})
     shown.index = [f"{x} *" if x in unidentified else x for x in summary.index]
     is_posterior = "median" in summary
-    notes = [
-        _OF_A_POSTERIOR if is_posterior else _OF_A_MAXIMUM,
-        _NO_MOMENT * (is_posterior and bool((shown["sd"] == "inf").any())),
-        _NO_VALUE * bool(summary.isna().any(axis=None)),
-        _UNIDENTIFIED * bool(set(unidentified) & set(summary.index)),
-    ]
+    notes = [_OF_A_POSTERIOR if is_posterior else _OF_A_MAXIMUM]
+    if is_posterior and (shown["sd"] == "inf").any():
+        notes.append(_NO_MOMENT)
+    if summary.isna().any(axis=None):
+        notes.append(_NO_VALUE)
+    if summary.index.isin(unidentified).any():
+        notes.append(_UNIDENTIFIED)
     by_prefix, meanings = {study.prefix: study for study in studies}, {}
     for variable in dict.fromkeys(map(variable_of, summary.index)):
         prefix, name = split_prefix(variable)
         if prefix in by_prefix and (meaning := by_prefix[prefix].meaning(name)):
             meanings[variable] = meaning
-    table = Table.of(caption, shown, "parameter")
-    return [table, Text("note", " ".join(filter(None, notes))), Terms(meanings)]
+    table = TableBlock.of(caption, shown, "parameter")
+    return [table, Text("note", " ".join(notes)), Terms(meanings)]

@@ -11,7 +11,7 @@ from capture_models.errors import ModelError
 from capture_models.plots._canvas import as_png
 from capture_models.plots._choosing import labels_of, main_variable, usual_plots, varying
 from capture_models.reporting._blocks import Block, Plot, Text
-from capture_models.reporting._subject import Study
+from capture_models.reporting._subject import FittedStudy
 
 _CAPTIONS = {
     "posterior": "The posterior: how probable each value is, given the data and the model.",
@@ -49,7 +49,7 @@ def drawn(kind: str, result: Any, *arguments: Any, prefix: str = "") -> Block:
     return Plot(of_study(prefix, _CAPTIONS[kind]), b64encode(as_png(figure, _DPI)).decode(), width)
 
 
-def estimate_plots(study: Study) -> list[Block]:
+def estimate_plots(study: FittedStudy) -> list[Block]:
     """The main quantity, what varies over time, the model's own plots, and covariates' effects."""
     plain = study.plain
     first, *others = usual_plots(plain)

@@ -14,7 +14,7 @@ from capture_models.reporting._blocks import Block, Items, Text, listed, sentenc
 from capture_models.reporting._comparison import CRITERIA
 from capture_models.reporting._literature import cited_in
 from capture_models.reporting._subject import (
-    Study,
+    FittedStudy,
     member_studies,
     plain_of,
     rank_in_words,
@@ -32,7 +32,9 @@ _FORMULAS |= dict.fromkeys(("~time", "time"), "varied with time")
 _POSTERIOR_SUMMARY = "We report posterior medians and equal-tailed 95% credible intervals."
 
 
-def methods_of_one(plain: Posterior | Maximum, studies: Sequence[Study], c_hat: float) -> list[str]:
+def methods_of_one(
+    plain: Posterior | Maximum, studies: Sequence[FittedStudy], c_hat: float
+) -> list[str]:
     sentences = []
     for study in studies:
         named = f"For the study {study.prefix}, we" if study.prefix else "We"
@@ -41,7 +43,8 @@ def methods_of_one(plain: Posterior | Maximum, studies: Sequence[Study], c_hat: 
         return [*sentences, *_maximising(plain), _widening(c_hat)]
     if plain.extension and plain.extension.lines:
         sentences.append(f"The model also held {listed(plain.extension.lines)}.")
-    sentences += ["The studies were fitted jointly."] * (len(studies) > 1)
+    if len(studies) > 1:
+        sentences.append("The studies were fitted jointly.")
     return [*sentences, *_sampling(plain), _POSTERIOR_SUMMARY, _widening(c_hat), _testing(plain)]
 
 
@@ -62,7 +65,8 @@ def methods_of_set(models: Average) -> list[str]:
             "equally likely beforehand (Madigan and York 1997), and each posterior was found by "
             "importance sampling."
         )
-    sentences += ["Each was fitted by maximum likelihood."] * isinstance(best, Maximum)
+    if isinstance(best, Maximum):
+        sentences.append("Each was fitted by maximum likelihood.")
     weights = "stacking weights" if "dse" in models.table else "the weights that this gives"
     sentences.append(
         f"We compared them by {CRITERIA[models.criterion]}, and averaged their estimates with "
@@ -81,31 +85,40 @@ def methods_of_set(models: Average) -> list[str]:
         sentences.append(f"The {rank_in_words(models, name)} was {name}, as follows.")
         sentences += [x for study in studies_of(members[name]) for x in _structure(study)]
     if isinstance(best, Posterior):
-        sentences += [*([] if search else _sampling(best)), _testing(best)]
+        if not search:
+            sentences += _sampling(best)
+        sentences.append(_testing(best))
     return sentences
 
 
 def methods_blocks(
-    sentences: Sequence[str], studies: Sequence[Study], versions: Mapping[str, str], doubts: int
+    sentences: Sequence[str],
+    studies: Sequence[FittedStudy],
+    versions: Mapping[str, str],
+    doubts: int,
 ) -> list[Block]:
     software = (
         f"The analysis used capture_models {versions['capture_models']}, which is built on PyMC "
         "(Abril-Pla et al. 2023)."
     )
-    warned = f"It raised {counted(doubts, 'warning')}, which this report gives in full."
-    text = " ".join(filter(None, [*sentences, software, warned * bool(doubts)]))
-    own = [x for study in studies for x in study.entry.description.references]
-    references = sorted({*cited_in(text), *own}, key=str.lower)
+    sentences = [*sentences, software]
+    if doubts:
+        sentences.append(
+            f"It raised {counted(doubts, 'warning')}, which this report gives in full."
+        )
+    text = " ".join(filter(None, sentences))
+    of_models = [x for study in studies for x in study.entry.description.references]
+    references = sorted({*cited_in(text), *of_models}, key=str.lower)
     return [Text("paragraph", text), Text("heading", "References"), Items("references", references)]
 
 
-def _data(study: Study) -> str:
+def _data(study: FittedStudy) -> str:
     return (
         f"{'simulated' if study.is_simulated else 'the'} data ({outline_of(study.plain.data)[0]})"
     )
 
 
-def _structure(study: Study) -> list[str]:
+def _structure(study: FittedStudy) -> list[str]:
     """The formulas, the other options and the priors."""
     rates, others = [], []
     formulas = [parameter.name for parameter in formula_parameters(study.entry)]
@@ -115,11 +128,13 @@ def _structure(study: Study) -> list[str]:
             rates.append(f"{rate} {_FORMULAS.get(value, f'followed the formula {value}')}")
         elif value is not None:
             others.append(f"{name} = {value}")
-    sentences = [sentence_case(f"{listed(rates)}.")] * bool(rates)
-    sentences += [f"We set {listed(others)}."] * bool(others)
-    if isinstance(study.plain, Posterior):
-        priors = stated_priors(study.plain)
-        sentences += [f"The priors were: {'; '.join(priors)}."] * bool(priors)
+    sentences = []
+    if rates:
+        sentences.append(sentence_case(f"{listed(rates)}."))
+    if others:
+        sentences.append(f"We set {listed(others)}.")
+    if isinstance(study.plain, Posterior) and (priors := stated_priors(study.plain)):
+        sentences.append(f"The priors were: {'; '.join(priors)}.")
     return sentences
 
 
@@ -145,8 +160,9 @@ def _sampling(fit: Posterior) -> list[str]:
 def _maximising(result: Maximum) -> list[str]:
     intervals = "Wald intervals on a transformed scale"
     if peak_of(result).profiled:
-        every = len(peak_of(result).profiled) == len(peak_of(result).rows)
-        intervals = "by profile likelihood" + ", or Wald's where that was not needed" * (not every)
+        intervals = "by profile likelihood"
+        if len(peak_of(result).profiled) != len(peak_of(result).rows):
+            intervals += ", or Wald's where that was not needed"
     return [
         "We maximised the likelihood, and took standard errors from the observed information.",
         f"The 95% confidence intervals are {intervals}.",
@@ -154,7 +170,9 @@ def _maximising(result: Maximum) -> list[str]:
 
 
 def _widening(c_hat: float) -> str:
-    return f"Intervals were widened for overdispersion, with c-hat = {c_hat:g}." * (c_hat != 1)
+    if c_hat == 1:
+        return ""
+    return f"Intervals were widened for overdispersion, with c-hat = {c_hat:g}."
 
 
 def _testing(fit: Posterior) -> str:

@@ -20,12 +20,12 @@ from capture_models.inference._posterior import Posterior
 from capture_models.inference._widening import checked_c_hat, widened
 from capture_models.observations._provenance import doubts_of
 from capture_models.reporting import _answer, _checks, _comparison, _methods, _study
-from capture_models.reporting._blocks import Block, Table, Text, listed, paragraph
+from capture_models.reporting._blocks import Block, TableBlock, Text, listed, paragraph
 from capture_models.reporting._estimates import estimate_blocks
 from capture_models.reporting._figures import drawn, estimate_plots
 from capture_models.reporting._repeating import Script, repeating_blocks, versions_of
 from capture_models.reporting._subject import (
-    Study,
+    FittedStudy,
     member_studies,
     plain_of,
     rank_in_words,
@@ -40,8 +40,8 @@ Tables: TypeAlias = Mapping[str, pd.DataFrame] | None
 class _Parts:
     """What differs between the report of one result and that of a set."""
 
-    studies: list[Study]  # of the result, or of the set's best model
-    every_study: list[Study]
+    studies: list[FittedStudy]  # of the result, or of the set's best model
+    every_study: list[FittedStudy]
     answer: list[Block]
     doubts: list[str]
     untested: list[str]
@@ -112,7 +112,7 @@ def _template() -> Any:
     return environment.get_template("report.html")
 
 
-def _title(studies: Sequence[Study]) -> str:
+def _title(studies: Sequence[FittedStudy]) -> str:
     if len(studies) != 1:
         return "Capture-recapture analysis"
     study = studies[0]
@@ -127,7 +127,7 @@ def _extra_tables(tables: Tables) -> list[Block]:
     ):
         raise ModelError('tables takes DataFrames by title, as in {"By sex": fit.predict("phi")}.')
     return [
-        Table.of(str(caption), x, None if isinstance(x.index, pd.RangeIndex) else "")
+        TableBlock.of(str(caption), x, None if isinstance(x.index, pd.RangeIndex) else "")
         for caption, x in (tables or {}).items()
     ]
 
@@ -171,7 +171,8 @@ def _of_set(models: Average) -> _Parts:
     estimates: list[Block] = []
     if not summary.empty:
         estimates += estimate_blocks("Estimates averaged over the models", summary, studies)
-        estimates += [drawn("estimates", models)] * ("[" in summary.index[0])
+        if "[" in summary.index[0]:  # one row would make a poor plot
+            estimates.append(drawn("estimates", models))
     checks = _comparison.set_convergence_blocks(models)
     doubts, untested = list(models.warnings), []
     if best is not None:
@@ -179,13 +180,13 @@ def _of_set(models: Average) -> _Parts:
         if not is_search:
             estimates += [Text("heading", f"The {rank}: {name}")]
             estimates += _estimates(best, f"Estimates of {name}", models.c_hat)
-        with collect() as own:
+        with collect() as of_best:
             checks += [paragraph(f"The checks that follow are of the {rank}, {name}.")]
             checks += _checks_of(best, has_chains=not is_search)
         if not is_search:
             # Stacking may give it no weight, and then the set has not repeated its warnings.
-            own = [*_warnings_of(best), *own]
-        doubts += [of_model(name, doubt) for doubt in own]
+            of_best = [*_warnings_of(best), *of_best]
+        doubts += [of_model(name, doubt) for doubt in of_best]
         untested = _untested(plain_of(best))
     if bare := [str(x) for x in models.fits if x not in members]:
         untested.append(

@@ -14,7 +14,7 @@ from capture_models.observations._provenance import origin_of
 from capture_models.observations._space.mask import Mask
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed
-from capture_models.reporting._blocks import Block, Table, Text, paragraph
+from capture_models.reporting._blocks import Block, TableBlock, Text, paragraph
 from capture_models.reporting._subject import plain_of, studies_of
 from capture_models.storage._netcdf import library_versions
 
@@ -53,8 +53,9 @@ class Script:
             given = {k: self._value(k, x) for k, x in search.arguments.items() if x is not None}
             call = call_as_code("cm.average_loglinear", [self._data(search.best.data)], given)
         else:
-            for study in (x for own in models.fits.values() for x in studies_of(own)):
-                self._data(study.plain.data)  # so that the data come first
+            for result in models.fits.values():
+                for study in studies_of(result):
+                    self._data(study.plain.data)  # so that the data come first
             self.lines.append("fits = {}")
             for name, result in models.fits.items():
                 self.add_result(f"fits[{as_code(name)}]", result)
@@ -65,25 +66,28 @@ class Script:
     def _add_own_model(self, target: str, fit: Posterior) -> None:
         added = fit.extension.lines if fit.extension else ()
         # Split again, so that no line break in a name can end a comment.
-        own = [f"# {line}" for text in added for line in text.splitlines()]
-        if own:
+        body = [f"# {line}" for text in added for line in text.splitlines()]
+        if body:
             self._gap("")
-            own = ['raise NotImplementedError("Write your own terms here, as you had them")', *own]
+            body = [
+                'raise NotImplementedError("Write your own terms here, as you had them")',
+                *body,
+            ]
         if fit.studies:
             opening = "with pm.Model():"
-            own += [self._call("cm.build_model", x, {"prefix": k}) for k, x in fit.studies.items()]
+            body += [self._call("cm.build_model", x, {"prefix": k}) for k, x in fit.studies.items()]
         else:
             opening = f"with {self._call('cm.build_model', fit, {})} as model:"
         if fit.seed is None:
             chains, draws = fit.trace.shape
-            own.append(f"{target} = cm.as_fit(pm.sample({draws}, chains={chains}))")
+            body.append(f"{target} = cm.as_fit(pm.sample({draws}, chains={chains}))")
             self.caveats[
                 "The draws came from PyMC or another sampler, whose seed and settings were not "
                 "recorded. A new run agrees only within its Monte Carlo error."
             ] = None
         else:
-            own.append(f"{target} = {call_as_code('cm.sample', [], self._sampling(fit))}")
-        self.lines += [opening, textwrap.indent("\n".join(own), "    ")]
+            body.append(f"{target} = {call_as_code('cm.sample', [], self._sampling(fit))}")
+        self.lines += [opening, textwrap.indent("\n".join(body), "    ")]
 
     def _call(self, function: str, study: Posterior | Maximum, more: Mapping[str, Any]) -> Code:
         arguments, options = [study.name, self._data(study.data)], dict(study.options)
@@ -91,7 +95,8 @@ class Script:
             # An older file may have been fitted under defaults that have changed.
             is_old = study.versions is not None and not study.sampling
             priors = study.all_priors if is_old else study.priors
-            options |= {"priors": priors} if priors else {}
+            if priors:
+                options["priors"] = priors
         given = {key: self._value(key, value) for key, value in options.items()}
         return call_as_code(function, arguments, {**given, **more})
 
@@ -177,8 +182,12 @@ def repeating_blocks(script: Script, results: Sequence[Any], command: str) -> li
         about = paragraph("This Python outlines the analysis.", *script.caveats)
     used = [dict(x) for x in dict.fromkeys(tuple(versions_of(x).items()) for x in results)]
     here = versions_of(None)
-    columns = {"fitted with" + f" ({i})" * (len(used) > 1): x for i, x in enumerate(used, 1)}
-    columns |= {} if here in used else {"reported with": here}
+    if len(used) == 1:
+        columns = {"fitted with": used[0]}
+    else:
+        columns = {f"fitted with ({i})": versions for i, versions in enumerate(used, 1)}
+    if here not in used:
+        columns["reported with"] = here
     rows = [[name, *(x.get(name, "") for x in columns.values())] for name in here]
-    table = Table("Versions", ["software", *columns], rows)
+    table = TableBlock("Versions", ["software", *columns], rows)
     return [*blocks, about, Text("code", script.text), table]

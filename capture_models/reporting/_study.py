@@ -8,8 +8,15 @@ from capture_models.inference._heading import priors_in_words
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import _has as has
 from capture_models.observations._provenance import notes_of, outline_of
-from capture_models.reporting._blocks import Block, Items, Table, Text, paragraph, sentence_case
-from capture_models.reporting._subject import Study
+from capture_models.reporting._blocks import (
+    Block,
+    Items,
+    TableBlock,
+    Text,
+    paragraph,
+    sentence_case,
+)
+from capture_models.reporting._subject import FittedStudy
 
 _PRIORS = (
     "A prior says which values were plausible before these data. These are all of them, defaults "
@@ -19,19 +26,20 @@ _JEFFREYS = "Jeffreys' prior is proportional to 1/N, and so favours no order of 
 _STANDARDISED = "A prior on a formula's coefficients is for standardised covariates."
 
 
-def data_blocks(study: Study) -> list[Block]:
+def data_blocks(study: FittedStudy) -> list[Block]:
     data = study.plain.data
     title, tables, lines = outline_of(data)
     source = f"Source: {data.source}." if data.source else ""
     blocks: list[Block] = [paragraph(of_study(study.prefix, sentence_case(f"{title}.")), source)]
     for table in tables:
         rows = [list(map(str, row)) for row in zip(*table.values())]
-        blocks.append(Table(f"Totals by {next(iter(table))}", list(table), rows))
-    more = [*lines, *notes_of(data)]
-    return blocks + [Items("bullets", more)] * bool(more)
+        blocks.append(TableBlock(f"Totals by {next(iter(table))}", list(table), rows))
+    if more := [*lines, *notes_of(data)]:
+        blocks.append(Items("bullets", more))
+    return blocks
 
 
-def model_blocks(study: Study) -> list[Block]:
+def model_blocks(study: FittedStudy) -> list[Block]:
     blocks: list[Block] = [
         paragraph(of_study(study.prefix, f"The model is {study.title}.")),
         Text("code", study.call),
@@ -42,11 +50,13 @@ def model_blocks(study: Study) -> list[Block]:
         return [*blocks, paragraph("Maximum likelihood uses no priors.")]
     priors = priors_in_words(study.plain)
     rows = [[key, words, study.meaning(key)] for key, words in priors.items()]
-    table = Table("Each parameter's prior", ["parameter", "prior", "meaning"], rows)
-    return [*blocks, about_priors([study]), *[table] * bool(rows)]
+    blocks.append(about_priors([study]))
+    if rows:
+        blocks.append(TableBlock("Each parameter's prior", ["parameter", "prior", "meaning"], rows))
+    return blocks
 
 
-def assumption_blocks(study: Study) -> list[Block]:
+def assumption_blocks(study: FittedStudy) -> list[Block]:
     heading, assumptions = Text("heading", "Assumptions"), study.entry.description.assumptions
     if not assumptions:
         return [heading, paragraph("The model's registry entry states none.")]
@@ -55,11 +65,14 @@ def assumption_blocks(study: Study) -> list[Block]:
     return [heading, Items("bullets", assumptions)]
 
 
-def about_priors(studies: Sequence[Study]) -> Text:
+def about_priors(studies: Sequence[FittedStudy]) -> Text:
     used = [priors_in_words(x.plain) for x in studies if isinstance(x.plain, Posterior)]
-    is_jeffreys = any("Jeffreys" in own.values() for own in used)
-    has_formula = any(key.endswith("_coef") for own in used for key in own)
-    return paragraph(_PRIORS, _JEFFREYS * is_jeffreys, _STANDARDISED * has_formula)
+    sentences = [_PRIORS]
+    if any("Jeffreys" in priors.values() for priors in used):
+        sentences.append(_JEFFREYS)
+    if any(key.endswith("_coef") for priors in used for key in priors):
+        sentences.append(_STANDARDISED)
+    return paragraph(*sentences)
 
 
 def added_blocks(fit: Posterior) -> list[Block]:

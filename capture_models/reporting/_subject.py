@@ -13,7 +13,7 @@ from capture_models.inference._summary import call
 
 
 @dataclass(frozen=True)
-class Study:
+class FittedStudy:
     """One model of one data set."""
 
     prefix: str  # in a joined model
@@ -59,12 +59,12 @@ def plain_of(result: Any) -> Posterior | Maximum | None:
     return result if isinstance(result, Maximum) else None
 
 
-def studies_of(result: Any) -> list[Study]:
+def studies_of(result: Any) -> list[FittedStudy]:
     if (plain := plain_of(result)) is None:
         return []
     if isinstance(plain, Posterior) and plain.studies:
-        return [Study(key, result.studies[key], part) for key, part in plain.studies.items()]
-    return [Study("", result, plain)]
+        return [FittedStudy(key, result.studies[key], part) for key, part in plain.studies.items()]
+    return [FittedStudy("", result, plain)]
 
 
 def ranked_members(models: Average) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def ranked_members(models: Average) -> dict[str, Any]:
     return {x: models.fits[x] for x in models.table.index if plain_of(models.fits[x]) is not None}
 
 
-def member_studies(models: Average) -> list[Study]:
+def member_studies(models: Average) -> list[FittedStudy]:
     return [study for result in ranked_members(models).values() for study in studies_of(result)]
 
 
