@@ -10,12 +10,6 @@ from typing import Any, TypeVar, cast
 
 from capture_models.errors import Doubt, InferenceWarning, Kind
 
-# The openings of some warnings.
-UNBOUNDED = "The data do not bound N"
-OTHER_FORM = "These may not be ordinary histories"
-DISAGREEING = "The chains disagree"
-MISFIT = "The model does not fit the data"
-
 Text = TypeVar("Text", bound=str)
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
