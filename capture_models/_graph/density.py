@@ -174,8 +174,8 @@ class Density:
         model = self.model
         named = {x.name: x for x in (*model.free_RVs, *model.deterministics)} | dict(also or {})
         outputs = dict(zip(named, model.replace_rvs_by_values(list(named.values()))))
-        if own := [x.name for x in model.deterministics if x in self.added]:
-            outputs |= {name: _stable_unless_drawn(outputs[name]) for name in own}
+        added = [x.name for x in model.deterministics if x in self.added]
+        outputs |= {name: _stable_unless_drawn(outputs[name]) for name in added}
         inputs = [*self.values, *self._spare_values]
         arrays = [*self._unpack(points), *(rng.standard_normal(len(points)) for _ in self.spares)]
         return dict(zip(named, Evaluator(inputs, list(outputs.values()))(arrays, len(points))))

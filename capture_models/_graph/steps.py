@@ -148,7 +148,7 @@ def _looped(program: Program, node: Any, inputs: list[Any]) -> list[Slot]:
 
     def loop(*arrays: Array) -> list[Array]:
         rows = [
-            perform(*(x[..., i].copy() if own else x for x, own in zip(arrays, varies)))
+            perform(*(x[..., i].copy() if by_draw else x for x, by_draw in zip(arrays, varies)))
             for i in range(arrays[varies.index(True)].shape[-1])
         ]
         results = [np.stack(column, -1) for column in zip(*rows)]

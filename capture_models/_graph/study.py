@@ -14,7 +14,7 @@ from capture_models._shared import Array, Tensor
 from capture_models.errors import ModelError
 
 
-class _Study(RandomVariable):
+class _AllUnits(RandomVariable):
     """All of a study's units, as a single draw."""
 
     dtype = "int64"
@@ -38,7 +38,7 @@ class _Study(RandomVariable):
         return node.inputs[-1].owner.inputs[1]
 
 
-@_logprob.register(_Study)
+@_logprob.register(_AllUnits)
 def _study_logp(op: Any, values: Any, rng: Any, size: Any, bundle: Tensor, **_: Any) -> Tensor:
     if not (isinstance(values[0], Constant) and np.array_equal(values[0].data, op.observed)):
         raise ModelError("This model holds the likelihood of its own data only. Build a new one.")
@@ -64,6 +64,6 @@ def study_variable(
         "kinds": [x.dtype for x in bundle.owner.inputs[2:]],
     }
     # PyTensor rebuilds an operation from its class, so each study needs a class of its own.
-    operation = type("Study", (_Study,), attributes)()
+    operation = type("Study", (_AllUnits,), attributes)()
     rng = pytensor.shared(np.random.default_rng())
     return operation.make_node(rng, None, bundle).outputs[1]

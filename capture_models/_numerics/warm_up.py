@@ -137,12 +137,12 @@ def _jumps(walkers: Walkers, points: Array, root: Array) -> Mixture | None:
     nearest = _clusters(np.linalg.solve(root, points.T).T, walkers.rng)
     parts, sizes = [], []
     for cluster in np.unique(nearest):
-        own = points[nearest == cluster]
+        members = points[nearest == cluster]
         # Few points say little of a shape, so lean on the metric's.
-        lean = len(root) / (len(root) + len(own) / 2)
-        covariance = (1 - lean) * np.cov(own.T, bias=True) + lean * root @ root.T
-        parts.append(Proposal.around(own.mean(0), covariance))
-        sizes.append(len(own) ** 0.5)
+        lean = len(root) / (len(root) + len(members) / 2)
+        covariance = (1 - lean) * np.cov(members.T, bias=True) + lean * root @ root.T
+        parts.append(Proposal.around(members.mean(0), covariance))
+        sizes.append(len(members) ** 0.5)
     proposal = Mixture(tuple(parts), np.array(sizes) / sum(sizes))
     return proposal if np.mean([walkers.jump(proposal) for _ in range(2)]) > _USEFUL_JUMPS else None
 

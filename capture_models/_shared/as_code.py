@@ -27,13 +27,16 @@ def call_as_code(function: str, arguments: Sequence[Any], keywords: Mapping[str,
     plain = {k: x for k, x in keywords.items() if k.isidentifier() and not keyword.iskeyword(k)}
     others = {k: x for k, x in keywords.items() if k not in plain}
     parts = [as_code(x) for x in arguments] + [f"{k}={as_code(x)}" for k, x in plain.items()]
-    parts += [f"**{as_code(others)}"] * bool(others)
+    if others:
+        parts.append(f"**{as_code(others)}")
     text = f"{function}({', '.join(parts)})"
     if len(text) > _LINE and parts:
         lines = [parts[0]]
         for part in parts[1:]:
-            fits = len(lines[-1]) + len(part) < _LINE - 6
-            lines[-1:] = [f"{lines[-1]}, {part}"] if fits else [lines[-1], part]
+            if len(lines[-1]) + len(part) < _LINE - 6:
+                lines[-1] += f", {part}"
+            else:
+                lines.append(part)
         body = "".join(f"\n{line}," for line in lines).replace("\n", "\n    ")
         text = f"{function}({body}\n)"
     return _short(text)
@@ -69,9 +72,9 @@ def as_code(value: Any) -> Code:
         )
     if isinstance(value, list | tuple) and len(value) <= _MOST_CHARACTERS:
         items = ", ".join(map(as_code, value))
-        return _short(
-            f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
-        )
+        if isinstance(value, list):
+            return _short(f"[{items}]")
+        return _short(f"({items},)" if len(value) == 1 else f"({items})")
     raise NotWritable
 
 

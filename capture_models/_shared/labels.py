@@ -24,8 +24,8 @@ def prefixed(prefix: str, name: str) -> str:
 def split_prefix(label: str) -> tuple[str, str]:
     """The inverse of `prefixed`."""
     name, bracket, rest = label.partition("[")
-    prefix, _, own = name.rpartition("::")
-    return prefix, own + bracket + rest
+    prefix, _, bare_name = name.rpartition("::")
+    return prefix, bare_name + bracket + rest
 
 
 def variable_of(label: str) -> str:

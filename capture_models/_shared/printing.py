@@ -15,7 +15,7 @@ _CALL = re.compile(rf"""cm\.\w+\((?:{_QUOTED}|[^()"']|{_INNER})*\)""")
 
 def counted(count: int, noun: str) -> str:
     """As in "1 row" and "1,200 rows"."""
-    return f"{count:,} {noun}{'s' * int(count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _wrapped(text: str) -> str:

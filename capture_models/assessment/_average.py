@@ -73,15 +73,18 @@ class Average(Predicting, Reported):
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         lines = [f"{len(self.table):,} models, weighted by {self.criterion}"]
-        lines[0] += f", with intervals widened by c-hat {self.c_hat:g}" * (self.c_hat != 1)
-        lines[0] += f"; {len(self.failed)} more failed" * bool(self.failed)
+        if self.c_hat != 1:
+            lines[0] += f", with intervals widened by c-hat {self.c_hat:g}"
+        if self.failed:
+            lines[0] += f"; {len(self.failed)} more failed"
         summary = self.summary()
         main = rows_of(summary, variable_of(summary.index[0])) if len(summary) else summary
         for label, row in as_text(main.head(_MOST_LINES)).iterrows():
             centre = "median" if "median" in row else "estimate"
             figures = f"{centre} {row[centre]}, 95% interval {row['lower']} to {row['upper']}"
-            doubt = caveat(self.warnings)
-            lines.append(f"averaged {label}: {figures}{f'; partly {doubt}' if doubt else ''}")
+            if doubt := caveat(self.warnings):
+                figures += f"; partly {doubt}"
+            lines.append(f"averaged {label}: {figures}")
         if len(main) > _MOST_LINES:
             lines.append(f"and {len(main) - _MOST_LINES:,} more, in summary()")
         if self.warnings:

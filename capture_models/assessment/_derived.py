@@ -17,7 +17,7 @@ from capture_models._registry import (
 from capture_models._shared import Array, Kind, check_choice, collect, warn
 from capture_models._shared.labels import rows_of, variable_of
 from capture_models.assessment._settings import Settings, settings
-from capture_models.assessment._weighing import Member, Members, estimates
+from capture_models.assessment._weighing import WeightedRate, WeightedRates, estimates
 from capture_models.components._parameters.declaration import Quantity
 from capture_models.components._parameters.standard import PHI, P
 from capture_models.errors import ModelError
@@ -95,9 +95,9 @@ class Predicting:
         if not members.are_maxima:
             table = estimates(members, found, level, lambda phi: phi**span)
         else:  # so that the limits are those of phi itself
-            own = estimates(members, found, level)
-            table = own**span
-            table["se"] = span * own["estimate"] ** (span - 1) * own["se"]
+            per_unit = estimates(members, found, level)
+            table = per_unit**span
+            table["se"] = span * per_unit["estimate"] ** (span - 1) * per_unit["se"]
         return pd.concat([found.table, table], axis=1)
 
     def survival_curve(
@@ -151,9 +151,9 @@ class Predicting:
         )
 
 
-def members_of(result: Predicting, parameter: str, c_hat: float | None) -> Members:
-    own = [Member.of(x, parameter, weight) for x, weight in result._members()]
-    return Members(own, checked_c_hat(c_hat, getattr(result, "c_hat", 1.0)))
+def members_of(result: Predicting, parameter: str, c_hat: float | None) -> WeightedRates:
+    each = [WeightedRate.of(x, parameter, weight) for x, weight in result._members()]
+    return WeightedRates(each, checked_c_hat(c_hat, getattr(result, "c_hat", 1.0)))
 
 
 def _rates(result: Predicting) -> list[tuple[Quantity, Design]]:
@@ -178,7 +178,7 @@ def sloping_rate(result: Predicting) -> str:
     return rates[0][0].name if rates else P.name
 
 
-def _survival_of(result: Predicting, c_hat: float | None) -> Members:
+def _survival_of(result: Predicting, c_hat: float | None) -> WeightedRates:
     return members_of(result, survival_in(result), c_hat)
 
 
@@ -196,7 +196,7 @@ def _check_span(name: str, value: Any) -> None:
 class _Cohort:
     """Animals marked together, and followed to the end of the study."""
 
-    members: Members
+    members: WeightedRates
     found: Settings
     groups: pd.DataFrame
     path: Array  # the row of the settings, by group and interval
@@ -204,7 +204,7 @@ class _Cohort:
     elapsed: Array
 
     @classmethod
-    def of(cls, members: Members, values: Any, more: dict[str, Any], start: Any) -> "_Cohort":
+    def of(cls, members: WeightedRates, values: Any, more: dict[str, Any], start: Any) -> "_Cohort":
         data, found = members.data, settings(members.designs, values, more)
         labels, times = clock_of(data)
         names = [str(label) for label in labels[:-1]]
@@ -254,7 +254,8 @@ def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:
         span, words = float(_IN_A_YEAR[unit]), "per year"
     elif usual >= 5:
         span, words = usual, f"over the usual interval of {usual:g} {unit or 'time unit'}s"
-        words += " (per year, if those are days)" * (unit is None and 360 <= usual <= 370)
+        if unit is None and 360 <= usual <= 370:
+            words += " (per year, if those are days)"
     else:
         return []
     if len(rows) > _MOST_LINES:

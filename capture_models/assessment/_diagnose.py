@@ -48,7 +48,10 @@ class Diagnosis(Reported):
             f"Largest R-hat {self.r_hat:.3f}, smallest ESS {self.ess:.0f}, {self.divergences} "
             "divergences."
         )
-        rows = {x.name: (p_in_words(x.p_value), "fails" * x.failed) for x in self._verdict.outcomes}
+        rows = {
+            x.name: (p_in_words(x.p_value), "fails" if x.failed else "")
+            for x in self._verdict.outcomes
+        }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["p-value", ""])
         return [found, figures, *self._verdict.note], table.rename_axis(columns="test of")
 

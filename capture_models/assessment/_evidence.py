@@ -45,11 +45,12 @@ def table(fits: Mapping[str, Posterior], criterion: str) -> pd.DataFrame:
             Kind.USAGE,
             remedy={"criterion": "evidence"},
         )
-    for name in (name for name, (_, error) in rows.items() if not error <= _GOOD_ERROR):
-        warn(
-            f"{name}: the Monte Carlo error of its score is {rows[name][1]:.2f}. Raise draws=.",
-            Kind.IMPRECISE,
-        )
+    for name, (_, error) in rows.items():
+        if not error <= _GOOD_ERROR:
+            warn(
+                f"{name}: the Monte Carlo error of its score is {error:.2f}. Raise draws=.",
+                Kind.IMPRECISE,
+            )
     first = "log_mean_likelihood" if criterion == "posterior_bayes_factor" else "log_evidence"
     return ranked(pd.DataFrame.from_dict(rows, orient="index", columns=[first, "mcse"]))
 
@@ -78,8 +79,10 @@ def _check_comparable(fits: Mapping[str, Posterior]) -> None:
 
 def _check_own_model(name: str, assembly: Assembly) -> None:
     flat = (pm.Flat, pm.HalfFlat)
-    for rv in (rv for rv in assembly.free if isinstance(rv.owner.op, flat)):
-        raise ModelError(f'{name}: {rv.name} has an improper prior, and so no evidence. Use "loo".')
+    if improper := [rv.name for rv in assembly.free if isinstance(rv.owner.op, flat)]:
+        raise ModelError(
+            f'{name}: {improper[0]} has an improper prior, and so no evidence. Use "loo".'
+        )
     if assembly.obstacle:
         raise ModelError(
             f'{name}: its evidence is out of reach, as {assembly.obstacle}. Use "loo".'
@@ -95,8 +98,11 @@ def _added_terms(fit: Posterior) -> frozenset[tuple[str, bytes]]:
 
 def bridge(fit: Posterior) -> tuple[float, float]:
     """Meng and Wong's (1996) estimate and its error. Half the draws shape the proposal."""
-    own = fit.extension.needing_model("The evidence") if fit.extension else None
-    density, (chains, draws) = own.density if own else Density(fit.built.model), fit.trace.shape
+    if fit.extension:
+        density = fit.extension.needing_model("The evidence").density
+    else:
+        density = Density(fit.built.model)
+    chains, draws = fit.trace.shape
     if not density.size:  # everything is fixed
         return float(density.logp(np.zeros((1, 0)))[0]), 0.0
     # A probability stored as exactly 0 or 1 lay at least this far out.

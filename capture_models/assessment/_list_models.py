@@ -51,7 +51,7 @@ def averaged_lists(
             every = [[data.labels[i] for i in t] for t in terms]
             options = {"interactions": every, "strata": strata}
             family = _Family(build_compact("loglinear", data, priors, options), terms)
-        peaks: dict[tuple[Term, ...], _Peak] = {}
+        peaks: dict[tuple[Term, ...], _Mode] = {}
         for model in progress_bar(progress, models, "log-linear models"):
             peaks[model] = family.peak(model, peaks.get(model[:-1]))
         names = [
@@ -62,8 +62,10 @@ def averaged_lists(
         fits = []
         for name in table.index[table["weight"] >= min(MAJOR, table["weight"].max())]:
             chosen = models[names.index(name)]
-            own = options | {"interactions": [tuple(data.labels[i] for i in t) for t in chosen]}
-            fits.append(_as_fit(family, peaks[chosen], data, priors, own, rng))
+            its_options = options | {
+                "interactions": [tuple(data.labels[i] for i in t) for t in chosen]
+            }
+            fits.append(_as_fit(family, peaks[chosen], data, priors, its_options, rng))
             _pass_on(name, fits[-1], order if name == table.index[0] else None, doubts)
     search = ListSearch({"order": order, "strata": strata, "priors": priors, "seed": seed}, fits[0])
     return Average(table, {}, "evidence", warn_all(doubts), averaged, _search=search)
@@ -87,7 +89,7 @@ def _candidates(order: int, size: int) -> tuple[list[Term], list[tuple[Term, ...
 
 
 @dataclass(frozen=True)
-class _Peak:
+class _Mode:
     free: Array
     point: Array  # of the largest model
     covariance: Array
@@ -112,7 +114,7 @@ class _Family:
     def logp(self, free: Array, points: Array) -> Array:
         return self._density.logp(self._whole(free, points)) - (~free).sum() * self._prior_at_zero
 
-    def peak(self, chosen: tuple[Term, ...], near: _Peak | None) -> _Peak:
+    def peak(self, chosen: tuple[Term, ...], near: _Mode | None) -> _Mode:
         free = np.ones(self._density.size, bool)
         free[self._end - len(self._terms) : self._end] = [term in chosen for term in self._terms]
         start = near.point[free] if near else np.zeros(free.sum())
@@ -120,10 +122,10 @@ class _Family:
         curvature, axes = np.linalg.eigh(-hessian)
         curvature = np.maximum(curvature, 1e-4)
         laplace = height + np.log(2 * np.pi / curvature).sum() / 2
-        return _Peak(free, self._whole(free, point[None])[0], (axes / curvature) @ axes.T, laplace)
+        return _Mode(free, self._whole(free, point[None])[0], (axes / curvature) @ axes.T, laplace)
 
     def sample(
-        self, peak: _Peak, count: int, rng: np.random.Generator
+        self, peak: _Mode, count: int, rng: np.random.Generator
     ) -> tuple[Array, dict[str, Array]]:
         """Log importance weights, and the draws that they belong to."""
         proposal = Proposal.around(peak.point[peak.free], peak.covariance)
@@ -136,7 +138,7 @@ class _Family:
 
 def _as_fit(
     family: _Family,
-    peak: _Peak,
+    peak: _Mode,
     data: Data,
     priors: Priors,
     options: dict[str, Any],
@@ -151,14 +153,15 @@ def _as_fit(
     flat["coef"] = flat["coef"][:, peak.free[: flat["coef"].shape[1]]]
     trace = from_model(built, "independence", flat, 1)
     warnings = tuple(map(as_doubt, doubts))
-    fit = Posterior("loglinear", data, dict(priors or {}), options, 0, warnings, trace)
-    vars(fit)["built"] = built
-    return fit
+    given = "loglinear", data, dict(priors or {}), options
+    return Posterior(*given, 0, warnings, trace, prebuilt=built)
 
 
 def _pass_on(name: str, fit: Posterior, order: int | None, said: list[str]) -> None:
     """A model's doubts are the average's, but only the best one is expected to fit."""
-    for doubt in (doubt for doubt in printed_warnings(fit) if doubt not in said):
+    for doubt in printed_warnings(fit):
+        if doubt in said:
+            continue
         if doubt.kind != Kind.MISFIT:
             warn(of_model(name, doubt))
         elif order is not None:
@@ -178,7 +181,7 @@ def _misfit_of_best(name: str, fit: Posterior, order: int) -> Doubt:
 
 
 def _refine(
-    family: _Family, peaks: dict[str, _Peak], rng: np.random.Generator
+    family: _Family, peaks: dict[str, _Mode], rng: np.random.Generator
 ) -> tuple[pd.DataFrame, dict[str, WeightedDraws]]:
     """The table and the average, by importance sampling of the models that matter."""
     rough = ranked(pd.DataFrame({"log_evidence": {name: x.laplace for name, x in peaks.items()}}))

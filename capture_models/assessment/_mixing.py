@@ -60,7 +60,7 @@ def _cells(
 ) -> dict[str, dict[str, int]]:
     """For each averaged row, each model's element. A constant rate stands in every cell."""
     coords: dict[str, list[Any]] = {}
-    for layout in sorted(layouts.values(), key=lambda own: -len(own)):
+    for layout in sorted(layouts.values(), key=lambda dims: -len(dims)):
         for dim, labels in layout.items():
             differs = coords.setdefault(dim, labels) != labels
             if differs or (dim.endswith("_cell") and len(coords) > 1):
@@ -83,7 +83,7 @@ def _cells(
 
     cells = product(*(range(len(labels)) for labels in coords.values()))
     return {
-        label: {name: element(own, dict(zip(coords, cell))) for name, own in layouts.items()}
+        label: {name: element(dims, dict(zip(coords, cell))) for name, dims in layouts.items()}
         for label, cell in zip(element_labels(variable, list(coords.values())), cells)
     }
 
@@ -112,11 +112,11 @@ def mix_estimates(
     layouts = {name: peak_of(result).coords[variable] for name, result in results.items()}
     used = [name for name in results if weights[name] > NEGLIGIBLE]
     rows = {name: _rows(results[name], variable) for name in used}
-    is_count = all(own[0].is_count for own in rows.values())
+    is_count = all(its_rows[0].is_count for its_rows in rows.values())
     averaged: dict[str, Averaged] = {}
     for label, at in _cells(variable, quantity, layouts, is_count).items():
-        own = [rows[name][at[name]] for name in used]
-        averaged[label] = WeightedEstimate(pooled(variable, own, weights[used].to_numpy()))
+        by_model = [rows[name][at[name]] for name in used]
+        averaged[label] = WeightedEstimate(pooled(variable, by_model, weights[used].to_numpy()))
     return averaged
 
 

@@ -36,10 +36,11 @@ def all_pointwise(results: Mapping[str, Any]) -> dict[str, Pointwise]:
     """Each result's units. Observations that the user added count if every result has them."""
     added = {name: _added(result) for name, result in results.items()}
     keys = [
-        {k: (x.shape, x.astype(float).tobytes()) for k, x in own.items()} for own in added.values()
+        {k: (x.shape, x.astype(float).tobytes()) for k, x in terms.items()}
+        for terms in added.values()
     ]
-    common = [term for term in keys[0] if all(own.get(term) == keys[0][term] for own in keys)]
-    if others := sorted({term for own in added.values() for term in own} - set(common)):
+    common = [term for term in keys[0] if all(other.get(term) == keys[0][term] for other in keys)]
+    if others := sorted({term for terms in added.values() for term in terms} - set(common)):
         warn(
             f"Not every model has the same data in {', '.join(others)}. Those are not scored, and "
             "act as prior information where they are present.",
@@ -175,13 +176,15 @@ def paired(
     plain = {k: x.groupby("observation")["cell"].nunique().max() == 1 for k, x in rows.items()}
     leader = min(rows, key=lambda name: plain[name])
     frame, columns = rows[leader], {}
-    for name, own in rows.items():
+    for name, scored in rows.items():
         keys = _KEYS[:1] if plain[name] else _KEYS
-        mine, theirs = (x.groupby(keys)["count"].sum() for x in (own, frame))
+        mine, theirs = (x.groupby(keys)["count"].sum() for x in (scored, frame))
         if mine.equals(theirs):
-            columns[name] = frame[keys].join(own.groupby(keys)["score"].first(), on=keys)["score"]
-        elif own[["observation", "count"]].equals(frame[["observation", "count"]]):
-            columns[name] = own["score"]
+            columns[name] = frame[keys].join(scored.groupby(keys)["score"].first(), on=keys)[
+                "score"
+            ]
+        elif scored[["observation", "count"]].equals(frame[["observation", "count"]]):
+            columns[name] = scored["score"]
         else:
             raise ModelError(
                 f"The animals of {leader} and {name} cannot be paired: their covariates and their "

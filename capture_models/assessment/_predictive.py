@@ -152,7 +152,9 @@ def _of_histories(fit: Posterior, likelihood: Likelihood) -> Tallies:
 
 
 def _labels(kind: str, labels: tuple[object, ...]) -> list[object]:
-    values: list[object] = list(labels[kind == "recaptures" :])
+    values: list[object] = list(labels)
+    if kind == "recaptures":
+        values = values[1:]
     if kind == "frequencies":
         values = list(range(1, len(labels) + 1))
     if kind in ("marray", "recoveries", "moves"):

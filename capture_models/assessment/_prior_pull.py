@@ -61,7 +61,7 @@ def count_pull(label: str, key: str, quantiles: tuple[float, ...], without: floa
     """From the 16%, 50% and 84% points. A move of one animal is no more than rounding."""
     low, median, high = np.maximum(quantiles, 1)
     spread = np.log((high + 0.5) / (low - 0.5)) / 2
-    size = abs(np.log(max(without, 1) / median)) / spread * (abs(without - median) > 1.5)
+    size = abs(np.log(max(without, 1) / median)) / spread if abs(without - median) > 1.5 else 0.0
     return Pull(label, key, median, np.inf if without > BOUNDLESS * median else without, size)
 
 
@@ -116,7 +116,9 @@ def pulls_in_own_model(fit: Posterior) -> list[Pull]:
         chosen = {built.model.name_for(key) for key in fit.parts[prefix].priors}
         keys = {getattr(prior, "tensor", None): key for key, prior in built.priors.items()}
         # A vector that is not used directly is taken for a hierarchy's offsets.
-        for rv in (rv for rv in assembly.free if not parents[rv] and (rv in keys or not rv.ndim)):
+        for rv in assembly.free:
+            if parents[rv] or (rv.ndim and rv not in keys):
+                continue
             is_natural = rv in keys and _is_natural(entry.quantity(keys[rv]), rv, names)
             terms[rv.name] = logp_graph(model, [rv], jacobian=not is_natural)
             chosen.add(rv.name)
@@ -178,9 +180,10 @@ def _log_priors(
 ) -> dict[str, Tensor]:
     """A study's own priors. Only the top of a hierarchy is the user's choice."""
     terms, model, priors = {}, built.model, built.priors
-    for rv in (rv for rv in model.free_RVs if split_prefix(rv.name)[0] == model.prefix):
-        key = re.sub("_(standardised|unsorted|free)$", "", split_prefix(rv.name)[1])
-        if key in priors:
+    for rv in model.free_RVs:
+        prefix, name = split_prefix(rv.name)
+        key = re.sub("_(standardised|unsorted|free)$", "", name)
+        if prefix == model.prefix and key in priors:
             natural = _is_natural(entry.quantity(key), rv, watched)
             terms[model.name_for(key)] = logp_graph(whole, [rv], jacobian=not natural)
     factor = model.named_vars.get(model.name_for(NUMBER_CAUGHT))

@@ -31,7 +31,9 @@ def settings(designs: Sequence[Design], values: Any, more: Mapping[str, Any]) ->
         raise ModelError(f"The data have no cell with these values, so {name} is unknown there.")
     table = pd.concat([part.table for part in parts], ignore_index=True)
     limits.check("That makes", len(table), "predictions", limits.PREDICTIONS, "Ask for fewer")
-    grids = [pd.concat(own, ignore_index=True) for own in zip(*(part.grids for part in parts))]
+    grids = [
+        pd.concat(pieces, ignore_index=True) for pieces in zip(*(part.grids for part in parts))
+    ]
     beyond = [
         variable
         for design, grid in zip(designs, grids)
@@ -51,16 +53,19 @@ def _joined(designs: Sequence[Design], given: Mapping[str, Any]) -> Settings:
     known = [{*design.formula.variables, *design.grid()[1]} for design in designs]
     stray = set(given).difference(*known)  # for the model with most variables to refuse
     known[np.argmax([len(names) for names in known])] |= stray
-    own = [x.grid({k: given[k] for k in given if k in names}) for x, names in zip(designs, known)]
+    by_model = [
+        x.grid({k: given[k] for k in given if k in names}) for x, names in zip(designs, known)
+    ]
     table = pd.DataFrame(index=[0])
-    for grid, axes in own:
+    for grid, axes in by_model:
         if shared := [name for name in axes if name in table]:
             table = table.merge(grid[axes].drop_duplicates(), on=shared)
         elif axes:
             table = table.merge(grid[axes], how="cross")
     axes = list(table)
-    if len(own) == 1:
-        return Settings(own[0][0][list(dict.fromkeys([*axes, *own[0][0]]))], axes, [own[0][0]])
-    grids = [grid.iloc[position(grid[x], table)].reset_index(drop=True) for grid, x in own]
+    if len(by_model) == 1:
+        grid = by_model[0][0]
+        return Settings(grid[list(dict.fromkeys([*axes, *grid]))], axes, [grid])
+    grids = [grid.iloc[position(grid[x], table)].reset_index(drop=True) for grid, x in by_model]
     whole = pd.concat([table, *grids], axis=1)
     return Settings(whole.loc[:, ~whole.columns.duplicated()], axes, grids)

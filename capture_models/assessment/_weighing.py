@@ -29,7 +29,9 @@ Combine = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class Member:
+class WeightedRate:
+    """A rate in one result, with that result's weight."""
+
     result: Posterior | Maximum
     rate: Rate
     weight: float
@@ -39,7 +41,7 @@ class Member:
         return "positive" if self.rate.is_positive else "probability"
 
     @classmethod
-    def of(cls, result: Any, name: str, weight: float) -> "Member":
+    def of(cls, result: Any, name: str, weight: float) -> "WeightedRate":
         if isinstance(result, Maximum):
             built = surface_of(result).built
         else:
@@ -53,8 +55,10 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Members:
-    each: list[Member]
+class WeightedRates:
+    """The same rate in each result of a set."""
+
+    each: list[WeightedRate]
     c_hat: float
 
     @property
@@ -79,7 +83,7 @@ class Members:
 
 
 def estimates(
-    members: Members,
+    members: WeightedRates,
     found: Settings,
     level: float,
     combine: Combine = np.asarray,
@@ -101,7 +105,7 @@ def estimates(
     )
 
 
-def _draws(member: Member, grid: pd.DataFrame, combine: Combine, c_hat: float) -> Array:
+def _draws(member: WeightedRate, grid: pd.DataFrame, combine: Combine, c_hat: float) -> Array:
     fit, values = member.result, member.rate.at(grid)
     assert isinstance(fit, Posterior)
     if c_hat != 1:
@@ -118,7 +122,7 @@ def _draws(member: Member, grid: pd.DataFrame, combine: Combine, c_hat: float) -
 
 
 def _from_maxima(
-    used: list[tuple[Member, pd.DataFrame]],
+    used: list[tuple[WeightedRate, pd.DataFrame]],
     weights: Array,
     combine: Combine,
     scale: str,
@@ -132,11 +136,14 @@ def _from_maxima(
         derived = Derived(surface_of(member.result), member.rate.at(grid), combine)
         by_model.append((derived, peak, derived.rows(peak, scale)))
     if len(used) == 1:
-        derived, peak, own = by_model[0]
-        rows, ends = [row.widened(c_hat) for row in own], derived.limits(peak, own, level, c_hat)
+        derived, peak, narrow = by_model[0]
+        rows, ends = (
+            [row.widened(c_hat) for row in narrow],
+            derived.limits(peak, narrow, level, c_hat),
+        )
     else:
         columns = [_with_errors(*model, c_hat) for model in by_model]
-        rows = [pooled("the prediction", list(own), weights) for own in zip(*columns)]
+        rows = [pooled("the prediction", list(cell), weights) for cell in zip(*columns)]
         ends = np.array([row.interval(level) for row in rows])
     if any(np.isnan(row.estimate) for row in rows):
         warn(

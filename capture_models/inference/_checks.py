@@ -114,7 +114,9 @@ def check_quadrature(errors: Array) -> None:
 
 def check_heavy_tail(trace: Trace) -> None:
     """For draws with no model to say whether N has a mean: Hill's estimate of its tail."""
-    for name in (name for name in trace.draws if quantity_in_any_model(name).is_size):
+    for name in trace.draws:
+        if not quantity_in_any_model(name).is_size:
+            continue
         ordered = np.sort(trace.draws[name].ravel())
         top = ordered[-1 - 3 * int(len(ordered) ** 0.5) :]
         if np.log(top[1:] / top[0]).mean() > 1 / 3:

@@ -16,7 +16,8 @@ def heading(fit: Posterior) -> list[str]:
     """The models with their options, the run, every prior, and whatever the user added."""
     chains, draws = fit.trace.shape
     run = f"{fit.trace.sampler} sampler, {chains} x {draws} draws"
-    run += f", seed {fit.seed}" * (fit.seed is not None)
+    if fit.seed is not None:
+        run += f", seed {fit.seed}"
     lines = [f"joined model: {run}"] if fit.studies else []
     for prefix, part in fit.parts.items():
         model, notes = described(part.name, part.data, part.options)

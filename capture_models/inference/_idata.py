@@ -63,8 +63,8 @@ def _study_groups(prefix: str, fit: Posterior) -> dict[str, Any]:
     if not likelihood or likelihood.units.count * np.prod(fit.trace.shape) > MOST_POINTWISE:
         return {}
     units = likelihood.units
-    own = (units.name, units.dim, "occasion", "unit_key", "key")
-    name, dim, occasion, unit_key, key = (prefixed(prefix, x) for x in own)
+    bare_names = (units.name, units.dim, "occasion", "unit_key", "key")
+    name, dim, occasion, unit_key, key = (prefixed(prefix, x) for x in bare_names)
     table = fit.evaluate([likelihood.table])[0][:, units.each(units.cell)]
     values, coords = {name: table.reshape(*fit.trace.shape, -1)}, {dim: range(1, units.count + 1)}
     observed, keys = units.each(units.values), units.each(units.identify())

@@ -38,6 +38,10 @@ class Posterior:
     studies: dict[str, "Posterior"] = field(default_factory=dict)  # by prefix, if they are joined
     # The sampler, draws and chains that were asked for. With the seed they give the same draws.
     sampling: dict[str, Any] = field(default_factory=dict)
+    is_widened: bool = False  # by c-hat, so that the exact posterior is not that of the draws
+    # What the sampler had already worked out, for `built` and `lattice`.
+    prebuilt: BuiltModel | None = field(default=None, repr=False)
+    presummed: Lattice | None = field(default=None, repr=False)
 
     @property
     def parts(self) -> dict[str, "Posterior"]:
@@ -55,10 +59,10 @@ class Posterior:
 
     def study_of(self, name: str | None, who: str) -> tuple["Posterior", Any]:
         """The study that a name such as "north::phi" belongs to, and the name within it."""
-        prefix, own = split_prefix(name) if isinstance(name, str) else ("", name)
+        prefix, bare_name = split_prefix(name) if isinstance(name, str) else ("", name)
         if prefix and self.studies:
             check_choice("study", prefix, self.studies)
-            return self.studies[prefix], own
+            return self.studies[prefix], bare_name
         return self.parts.get("") or self.one_study(who), name
 
     @property
@@ -69,8 +73,10 @@ class Posterior:
     @cached_property
     def lattice(self) -> Lattice | None:
         """The exact posterior of N, if that is what was sampled."""
-        if self.trace.sampler != "exact" or self.studies or self.extension:
+        if self.trace.sampler != "exact" or self.studies or self.extension or self.is_widened:
             return None
+        if self.presummed is not None:
+            return self.presummed
         with collect():
             study = exact_posterior(self.name, self.data, self.all_priors, self.options)
         return study.lattice() if study else None
@@ -79,6 +85,8 @@ class Posterior:
     def built(self) -> BuiltModel:
         """The study on its own. With an extension its likelihood holds, but not its priors."""
         assert not self.studies, "take one study first"
+        if self.prebuilt is not None:
+            return self.prebuilt
         with collect():
             return build_compact(self.name, self.data, self.all_priors, self.options)
 
@@ -99,7 +107,8 @@ class Posterior:
 
     def __getstate__(self) -> dict[str, Any]:
         # What is cached holds closures.
-        return {x.name: getattr(self, x.name) for x in fields(self)}
+        state = {x.name: getattr(self, x.name) for x in fields(self)}
+        return state | {"prebuilt": None, "presummed": None}
 
 
 def joined(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import ceil
 from typing import Any
 
@@ -63,24 +64,26 @@ class Trace:
     def within(self, prefix: str) -> "Trace":
         """One study's part of a joined trace, without the prefix."""
 
-        def own(names: Iterable[str]) -> dict[str, str]:
+        def within_study(names: Iterable[str]) -> dict[str, str]:
             return {x: split_prefix(x)[1] for x in names if split_prefix(x)[0] == prefix}
 
         def plain(dim: str) -> str:
             return dim.removeprefix(f"{prefix}::")
 
-        names = own(self.draws)
+        names = within_study(self.draws)
         used = [dim for name in names for dim in self.dims.get(name, ())]
         return replace(
             self,
             draws={new: self.draws[old] for old, new in names.items()},
             dims={new: tuple(map(plain, self.dims.get(old, ()))) for old, new in names.items()},
             coords={plain(dim): self.coords[dim] for dim in used},
-            reported=tuple(own(self.reported).values()),
-            priors={new: self.priors[old] for old, new in own(self.priors).items()},
-            unidentified=tuple(own(self.unidentified).values()),
-            label_switching=tuple(own(self.label_switching).values()),
-            group_tails={new: self.group_tails[old] for old, new in own(self.group_tails).items()},
+            reported=tuple(within_study(self.reported).values()),
+            priors={new: self.priors[old] for old, new in within_study(self.priors).items()},
+            unidentified=tuple(within_study(self.unidentified).values()),
+            label_switching=tuple(within_study(self.label_switching).values()),
+            group_tails={
+                new: self.group_tails[old] for old, new in within_study(self.group_tails).items()
+            },
         )
 
     def at(self, positions: Array) -> "Trace":
@@ -105,13 +108,19 @@ class Trace:
         """A variable as (element, chain, draw)."""
         return np.moveaxis(self.draws[name].reshape(*self.shape, -1), 2, 0)
 
+    @cached_property
+    def _convergence(self) -> dict[str, tuple[Array, Array]]:
+        """What `convergence` has found so far, by variable."""
+        return {}
+
     def convergence(self, name: str) -> tuple[Array, Array]:
         """The ESS and R-hat of each element."""
-        known = self.__dict__.setdefault("_convergence", {})
+        known = self._convergence
         if name not in known:
             x = self.elements(name)
             parts = [ess_and_r_hat(x[i : i + 32]) for i in range(0, len(x), 32)]
-            known[name] = tuple(np.concatenate(part) for part in zip(*parts))
+            ess, r_hat = (np.concatenate(part) for part in zip(*parts))
+            known[name] = ess, r_hat
         return known[name]
 
     def judged_convergence(self) -> tuple[Array, Array]:

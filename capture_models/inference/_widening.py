@@ -63,9 +63,7 @@ def widened(fit: Posterior, c_hat: float) -> Posterior:
         floor = counts[name].floor if name in counts else 0
         flat = stretched(fit.trace.flat[name], scale_of(name, fit.built), c_hat, floor)
         draws[name] = flat.reshape(fit.trace.draws[name].shape)
-    wider = replace(fit, trace=replace(fit.trace, draws=draws))
-    vars(wider)["lattice"] = None  # the exact posterior is the narrow one
-    return wider
+    return replace(fit, trace=replace(fit.trace, draws=draws), is_widened=True)
 
 
 def check_alone(fit: Posterior) -> None:

@@ -26,7 +26,9 @@ def upgraded(fit: Posterior) -> Posterior:
     """The same fit, with any formula that is read otherwise today tied to its old terms."""
     options, doubts = dict(fit.options), []
     formulas = [name for name, default in in_full(fit.name, {}).items() if str(default)[:1] == "~"]
-    for name in (name for name in formulas if name in options):
+    for name in formulas:
+        if name not in options:
+            continue
         saved = saved_formula(options[name])
         if (same := _reads_the_same(name, saved)) is not True:
             options[name] = saved
@@ -91,5 +93,6 @@ def _reads_the_same(name: str, saved: SavedFormula) -> bool | None:
 
 def _written(saved: SavedFormula) -> str:
     terms = [":".join(part.name for part in term) or "1" for term in saved.terms]
-    random = [f"(1|{':'.join(part.name for part in saved.random)})"] * bool(saved.random)
-    return "~" + " + ".join(terms + random)
+    if saved.random:
+        terms.append(f"(1|{':'.join(part.name for part in saved.random)})")
+    return "~" + " + ".join(terms)

@@ -51,7 +51,7 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
     text = json.dumps(to_json({"fit": record, "trace": about}))
     # A slash would start a group, and a dimension may bear the name of a user's column.
     safe = {dim: dim.replace("/", "|").strip(". ") or "level" for dim in trace.coords}
-    dims = {name: tuple(safe[dim] for dim in own) for name, own in trace.dims.items()}
+    dims = {name: tuple(safe[dim] for dim in axes) for name, axes in trace.dims.items()}
     coords: dict[str, Any] = {safe[dim]: np.array(labels) for dim, labels in trace.coords.items()}
     groups = sampler_groups(replace(trace, dims=dims, coords=coords))
     if added and added.observed:
@@ -64,8 +64,9 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
     content = np.frombuffer(text.encode(), np.uint8)
     groups[_GROUP] = xarray.Dataset({"record": ("byte", content)}, attrs=attributes)
     for group in groups.values():
-        for variable in (x for x in group.data_vars.values() if x.ndim):
-            variable.encoding = {"zlib": True, "complevel": 1, "fletcher32": True}
+        for variable in group.data_vars.values():
+            if variable.ndim:
+                variable.encoding = {"zlib": True, "complevel": 1, "fletcher32": True}
     # In memory first, because HDF5 does not survive a failed write.
     buffer = io.BytesIO()
     with held_interrupt():
@@ -75,8 +76,8 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
 
 
 def library_versions() -> dict[str, str]:
-    own = {"capture_models_version": __version__, "python_version": platform.python_version()}
-    return own | {f"{name}_version": version(name) for name in _LIBRARIES}
+    ours = {"capture_models_version": __version__, "python_version": platform.python_version()}
+    return ours | {f"{name}_version": version(name) for name in _LIBRARIES}
 
 
 def load_posterior(path: str | Path) -> Posterior:
@@ -113,10 +114,10 @@ def _from_tree(tree: Any, path: str | Path) -> Posterior:
     # Before format 3 there was one study, written beside the seed.
     studies = saved.get("studies") or {"": {key: saved[key] for key in _CALL_KEYS}}
     calls = {prefix: Call(**call) for prefix, call in studies.items()}
-    for name in (call.name for call in calls.values() if call.name not in registered()):
+    if unknown := [call.name for call in calls.values() if call.name not in registered()]:
         raise DataError(
-            f"{path} is a fit of the model {name!r}, which is not registered. Run the code that "
-            "registers it first, or upgrade capture-models."
+            f"{path} is a fit of the model {unknown[0]!r}, which is not registered. Run the code "
+            "that registers it first, or upgrade capture-models."
         )
     names = {stored: name for name, stored in _STORED_AS.items()}
     about = {names.get(key, key): value for key, value in record["trace"].items()}

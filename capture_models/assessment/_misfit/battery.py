@@ -85,11 +85,13 @@ def in_blocks(by_occasion: Array) -> Array:
 
 def run(battery: Battery) -> list[Outcome]:
     """The outcome of each test that the data allow. A close call gets more replicates."""
+    if not battery.checks:
+        return []
     rng = np.random.default_rng(0)
     most = int(np.clip(_BUDGET // battery.cells, _FEWEST, _MOST))
     parts: list[Statistics] = []
     outcomes: list[Outcome] = []
-    for count in (min(_FIRST, most), most - _FIRST) if battery.checks else ():
+    for count in (min(_FIRST, most), most - _FIRST):
         step = max(_BUDGET // 4 // battery.cells, 1)
         parts += [battery.replicate(rng, min(step, count - i)) for i in range(0, count, step)]
         table = {

@@ -30,7 +30,7 @@ def of_removals(fit: Posterior, allowed: RemovalChecks) -> list[Outcome]:
 
     def replicate(rng: np.random.Generator, count: int) -> Statistics:
         (chances,) = fit.evaluate(likelihood.parameters, replicates.some_draws(fit, rng, count))
-        return statistics(np.array([draw(rng, own) for own in chances]))
+        return statistics(np.array([draw(rng, by_pass) for by_pass in chances]))
 
     def cause(z: Array) -> Cause:
         if z[0] < 0.95 * np.abs(z).max() or "trend" in p.variables:

@@ -38,7 +38,7 @@ _OF_LISTS = {
 
 
 @dataclass(frozen=True)
-class _Study:
+class _ClosedFit:
     """A fit of any closed model, seen as one of `closed`."""
 
     fit: Posterior
@@ -59,15 +59,15 @@ class _Study:
     def closed(self, text: str, **changes: Any) -> Cause:
         """A cause whose remedy is `closed`, with these changes to what this model allows."""
         nearest = {"p": self.allowed.p, "heterogeneity": self.allowed.heterogeneity}
-        own = self.fit.options if self.allowed.takes_formula else nearest
-        return Cause(text, "closed", {**own, **changes})
+        options = self.fit.options if self.allowed.takes_formula else nearest
+        return Cause(text, "closed", {**options, **changes})
 
 
 def outcomes(fit: Posterior, allowed: ClosedChecks) -> list[Outcome]:
-    study = _Study(fit, closed_data(fit.name, fit.data), parse("p", allowed.p), allowed)
+    study = _ClosedFit(fit, closed_data(fit.name, fit.data), parse("p", allowed.p), allowed)
     found = run(_battery(study))
     if study.by_time and study.alike:
-        found = _with_rival(study, found)
+        found = _with_hidden_response(study, found)
     if are_lists(study.data):
         return [replace(x, cause=_cause_in_lists(x)) for x in found]
     named = all(isinstance(x, str) and not any(map(str.isdigit, x)) for x in study.data.labels)
@@ -87,7 +87,7 @@ def _cause_in_lists(outcome: Outcome) -> Cause:
     return Cause(text, advice="Try cm.average_loglinear(data).")
 
 
-def _battery(study: _Study) -> Battery:
+def _battery(study: _ClosedFit) -> Battery:
     fit, data, counts = study.fit, study.data, study.data.to_counts()
     # A mark at large counts for as much as its chance of being caught.
     weights = counts.caught if study.by_time else np.ones(counts.n_occasions)
@@ -113,8 +113,10 @@ def _battery(study: _Study) -> Battery:
         histories = np.repeat(data.histories == 1, np.abs(data.freq), axis=0)
         observed, cells = of_histories(histories[None], weights), histories.size
     fitted = ["catches" if study.by_time else "captures"]
-    fitted += ["exposure"] * ("b" in study.p.variables)
-    fitted += ["pairs"] * bool(study.allowed.heterogeneity)
+    if "b" in study.p.variables:
+        fitted.append("exposure")
+    if study.allowed.heterogeneity:
+        fitted.append("pairs")
     checks = [x for x in _checks(study) if x.statistic in observed and x.statistic not in fitted]
     return Battery(checks, fitted, observed, replicate, cells)
 
@@ -151,7 +153,7 @@ def of_histories(y: Array, weights: Array) -> dict[str, Array]:
     return found | {"catches": in_blocks(y.sum(1))}
 
 
-def _checks(study: _Study) -> list[Check]:
+def _checks(study: _ClosedFit) -> list[Check]:
     checks = [
         Check(_TIME, "catches", "together", lambda _: _time(study)),
         Check(_RESPONSE, "exposure", "worst", lambda z: _response(study, z[0] > 0)),
@@ -180,14 +182,14 @@ _UNEVEN = Cause(
 )
 
 
-def _time(study: _Study) -> Cause:
+def _time(study: _ClosedFit) -> Cause:
     text = "capture varies over time, more than this model allows"
     if study.allowed.by_time:
         return Cause(text, study.allowed.by_time, {"p": "time"})
     return study.closed(text, p=formulas.with_time(study.p, study.data))
 
 
-def _response(study: _Study, shy: bool) -> Cause:
+def _response(study: _ClosedFit, shy: bool) -> Cause:
     text = (
         "a response to capture. Marked animals are caught less often than unmarked ones "
         "(trap-shy), which makes N too high"
@@ -200,14 +202,14 @@ def _response(study: _Study, shy: bool) -> Cause:
     return study.closed(text, p=formulas.extended(study.p, "b"))
 
 
-def _heterogeneity(study: _Study) -> Cause:
+def _heterogeneity(study: _ClosedFit) -> Cause:
     return study.closed(
         "heterogeneity. Some animals are caught far more often than others, which makes N too low",
         heterogeneity="normal",
     )
 
 
-def _dependence(study: _Study, z: Array) -> Cause:
+def _dependence(study: _ClosedFit, z: Array) -> Cause:
     at = int(np.abs(z).argmax())
     pair = list(combinations(study.data.labels, 2))[at]
     text = (
@@ -217,7 +219,7 @@ def _dependence(study: _Study, z: Array) -> Cause:
     return Cause(text, "loglinear", {"interactions": [pair]})
 
 
-def _with_rival(study: _Study, found: list[Outcome]) -> list[Outcome]:
+def _with_hidden_response(study: _ClosedFit, found: list[Outcome]) -> list[Outcome]:
     """A p for each occasion soaks up a response to capture, so the test above may not see one."""
     if (response := totals.response(study.data.to_counts())) is None:
         return found

@@ -25,8 +25,7 @@ def outcomes(fit: Posterior, allowed: DeathChecks) -> list[Outcome]:
 
     rates = [lookup(fit.name).quantity(name) for name in given]
     steady = [x for x in rates if not formulas.is_free_by_time(given[x.name])]
-    ages = set(survival.ages(fit))
-    ageless = [x for x in rates if not ages & set(given[x.name].variables)]
+    ageless = [x for x in rates if not survival.follows_age(fit, given[x.name])]
     of_death = [x.name for x in rates if x.is_survival or x.about not in ("population", "capture")]
     fitted = ["deaths"] if is_known else ["deaths", "lag", "recaptures", "span"]
     checks = []

@@ -13,7 +13,7 @@ from capture_models.observations._schedule import covariates_by_occasion
 def extended(formula: Formula, term: str) -> str:
     """The formula's text with one more term."""
     if formula.terms == ((),) and not (formula.random or formula.offsets):
-        return f"~{'1 + ' * term.startswith('(')}{term}"
+        return f"~1 + {term}" if term.startswith("(") else f"~{term}"
     return f"~{formula.text.strip().removeprefix('~').strip()} + {term}"
 
 

@@ -19,28 +19,30 @@ _MOST_FOR_TRIPLES = 8
 
 def outcomes(fit: Posterior, allowed: ListChecks) -> list[Outcome]:
     labels, equal = fit.likelihood().units.occasions, is_equal(allowed.interactions)
-    size, own = len(labels), [] if equal else read_terms(allowed.interactions, labels)
+    size, modelled = len(labels), [] if equal else read_terms(allowed.interactions, labels)
     candidates: dict[str, list[Term]] = {"pairs": list(combinations(range(size), 2))}
     if 3 < size <= _MOST_FOR_TRIPLES:
         candidates["triples"] = list(combinations(range(size), 3))
-    left_out = {name: [t for t in terms if t not in own] for name, terms in candidates.items()}
+    left_out = {name: [t for t in terms if t not in modelled] for name, terms in candidates.items()}
 
     def statistics(y: Array) -> dict[str, Array]:
         y = np.ascontiguousarray(np.moveaxis(y == 1, 2, 0))
         found = {name: _overlaps(y, terms) for name, terms in left_out.items() if terms}
         times = y.sum(0)
         found["all pairs"] = (times * (times - 1)).sum(1, keepdims=True)
-        return found | {"own": _overlaps(y, [*combinations(range(size), 1), *own])}
+        return found | {"modelled": _overlaps(y, [*combinations(range(size), 1), *modelled])}
 
     def check(name: str, title: str) -> Check:
-        return Check(title, name, "worst", lambda z: _cause(fit, allowed, own, left_out[name], z))
+        return Check(
+            title, name, "worst", lambda z: _cause(fit, allowed, modelled, left_out[name], z)
+        )
 
     titles = {"pairs": "dependence between lists", "triples": "dependence among three lists"}
     checks = [check(name, titles[name]) for name, terms in left_out.items() if terms]
-    if allowed.takes_interactions and not own and not equal:
+    if allowed.takes_interactions and not modelled and not equal:
         cause = Cause.mended_by(fit, HETEROGENEITY, interactions="equal")
         checks.append(Check("heterogeneity", "all pairs", "high", lambda _: cause))
-    fitted = ["own", *["all pairs"] * equal]
+    fitted = ["modelled", "all pairs"] if equal else ["modelled"]
     return run(replicates.battery_of(fit, checks, fitted, statistics))
 
 
@@ -50,7 +52,7 @@ def _overlaps(y: Array, terms: Sequence[Term]) -> Array:
 
 
 def _cause(
-    fit: Posterior, allowed: ListChecks, own: list[Term], terms: list[Term], z: Array
+    fit: Posterior, allowed: ListChecks, modelled: list[Term], terms: list[Term], z: Array
 ) -> Cause:
     at, labels = int(np.abs(z).argmax()), fit.likelihood().units.occasions
     *most, last = (str(labels[i]) for i in terms[at])
@@ -59,9 +61,11 @@ def _cause(
         f"{'more' if z[at] > 0 else 'fewer'} cases than this model allows, which biases N"
     )
     order = len(terms[at])
-    average = f"cm.average_loglinear(data{f', order={order}' * (order > 2)})"
+    average = "cm.average_loglinear(data)"
+    if order > 2:
+        average = f"cm.average_loglinear(data, order={order})"
     if not allowed.takes_interactions:
         return Cause(text, advice=f"Try {average}.")
-    interactions = [tuple(labels[i] for i in term) for term in [*own, terms[at]]]
+    interactions = [tuple(labels[i] for i in term) for term in [*modelled, terms[at]]]
     options = fit.options | {"interactions": interactions}
     return Cause(text, fit.name, options, f"{average} weighs every such model.")

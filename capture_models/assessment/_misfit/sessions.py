@@ -67,9 +67,11 @@ def _within(fit: Posterior, allowed: SessionChecks) -> Battery:
 
     p = parse("p", allowed.p)
     by_time = formulas.is_free_by_time(p)
-    by_session, responds = by_time or "session" in p.variables, "b" in p.variables
-    fitted = ["by session" if by_session else "captures", *["chances"] * responds]
-    fitted += ["squares"] * bool(allowed.heterogeneity)
+    fitted = ["by session" if by_time or "session" in p.variables else "captures"]
+    if "b" in p.variables:
+        fitted.append("chances")
+    if allowed.heterogeneity:
+        fitted.append("squares")
     wider = {term: formulas.extended(p, term) for term in ("session", "b")}
     causes = {
         "by session": _try(fit, "capture differs between sessions", p=wider["session"]),
@@ -77,9 +79,10 @@ def _within(fit: Posterior, allowed: SessionChecks) -> Battery:
         "chances": _try(fit, "a response to capture, which biases N", p=wider["b"]),
         "squares": _try(fit, "heterogeneity, which makes N too low", heterogeneity="normal"),
     }
-    checks = [
-        Check("capture by session", "by session", "together", causes["by session"]),
-        *[Check("capture over time", "uneven", "high", causes["uneven"])] * (not by_time),
+    checks = [Check("capture by session", "by session", "together", causes["by session"])]
+    if not by_time:
+        checks.append(Check("capture over time", "uneven", "high", causes["uneven"]))
+    checks += [
         Check("response to capture", "chances", "worst", causes["chances"]),
         Check("heterogeneity", "squares", "high", causes["squares"]),
         Check("closure", "span", "low", lambda _: _CLOSURE),
@@ -140,9 +143,11 @@ def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
     fitted = [
         "phi by time" if formulas.is_free_by_time(phi) or "session" in phi.variables else "phi"
     ]
-    fitted += ["new"] * bool(set(survival.ages(fit)) & set(phi.variables))
-    fitted += ["p" if allowed.emigration else "capture"]
-    fitted += ["after capture"] * (allowed.emigration == "markov")
+    if survival.follows_age(fit, phi):
+        fitted.append("new")
+    fitted.append("p" if allowed.emigration else "capture")
+    if allowed.emigration == "markov":
+        fitted.append("after capture")
     varies = _try(fit, "survival varies over time", phi=formulas.with_time(phi, fit.data))
     away = "temporary emigration. Marked animals miss whole sessions more often than p explains"
     stays = "animals that are away tend to stay away"

@@ -49,7 +49,7 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
 
     def changed(text: str, **changes: Any) -> Cause:
         options = {key: x for key, x in fit.options.items() if key != "mask"}
-        keeping = "Keep your mask=." * (fit.options.get("mask") is not None)
+        keeping = "" if fit.options.get("mask") is None else "Keep your mask=."
         return Cause(text, fit.name, options | changes, keeping)
 
     def curve(z: Array) -> Cause:
@@ -84,8 +84,11 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
         Check("closure", "span", "low", lambda _: _OPEN),
     ]
     variables = {*g0.variables, *parse("sigma", allowed.sigma).variables}
-    fitted = ["detections", "spread", *["exposure"] * ("b" in variables)]
-    fitted += ["catches"] * formulas.is_free_by_time(g0)
+    fitted = ["detections", "spread"]
+    if "b" in variables:
+        fitted.append("exposure")
+    if formulas.is_free_by_time(g0):
+        fitted.append("catches")
     checks = [check for check in checks if check.statistic not in fitted]
     observed = statistics(fit.data.counts)
     return run(Battery(checks, fitted, observed, replicate, fit.data.counts.size // 8 + 1))
@@ -113,11 +116,11 @@ def _statistics(data: SpatialCaptures, regions: Array, power: int, counts: Array
     visits, by_occasion = counts.sum(1), counts.sum(2)
     times, moves = visits.sum(1), Moves.of(counts, data.locations)
     found = closed.of_histories(by_occasion[None] > 0, data.usage.sum(0))
-    own = {
+    spatial = {
         "detections": times.sum(),
         "pairs": times @ np.log(times),
         "spread": moves.weights @ moves.lengths**power,
         "shape": moves.weights @ moves.lengths ** (3 - power),
         "regions": (visits / times[:, None]).sum(0) @ regions,
     }
-    return found | {name: np.reshape(x, (1, -1)) for name, x in own.items()}
+    return found | {name: np.reshape(x, (1, -1)) for name, x in spatial.items()}

@@ -92,10 +92,14 @@ def battery(
     given = {name: parse(name, getattr(allowed, name)) for name in ("phi", "p", "entry")}
     fitted = [f"{x} by time" if formulas.is_free_by_time(given[x]) else x for x in ("phi", "p")]
     has_free_entry = formulas.is_free_by_time(given["entry"])
-    fitted += ["entry"] * (not has_free_entry)
-    fitted += ["new"] * bool(set(ages(fit)) & set(given["phi"].variables))
+    if not has_free_entry:
+        fitted.append("entry")
+    if follows_age(fit, given["phi"]):
+        fitted.append("new")
     untested = replicates.battery_of(fit, [], fitted, statistics)
-    testable = set(untested.observed) - {*fitted, *["entry by time"] * has_free_entry}
+    testable = set(untested.observed) - set(fitted)
+    if has_free_entry:
+        testable.discard("entry by time")
     checks = [x for x in _checks(fit, given, allowed) if x.statistic in testable]
     return replace(untested, checks=checks)
 
@@ -107,7 +111,13 @@ def survival_option(fit: Posterior) -> str:
 
 def ages(fit: Posterior) -> list[str]:
     """The names for time since marking. A column of the data may hide the first."""
-    return ["age"] * ("age" not in covariate_table(fit.data)) + ["time_since_marking"]
+    if "age" in covariate_table(fit.data):
+        return ["time_since_marking"]
+    return ["age", "time_since_marking"]
+
+
+def follows_age(fit: Posterior, formula: Formula) -> bool:
+    return any(name in formula.variables for name in ages(fit))
 
 
 def _scores(
@@ -208,10 +218,16 @@ def transients(fit: Posterior, survival: Formula, fewer: bool, model: str) -> Ca
 
 def _response(happy: bool, model: str, has_states: bool) -> Cause:
     caught = "data.pool_states().histories" if has_states else "data.histories"
+    text = "a response to capture. An animal just caught is "
+    if happy:
+        text += (
+            "more likely (trap-happy) to be caught the next time. Animals that differ, or are "
+            "away for a while, look the same"
+        )
+    else:
+        text += "less likely (trap-shy) to be caught the next time"
     return Cause(
-        "a response to capture. An animal just caught is "
-        f"{'more likely (trap-happy)' if happy else 'less likely (trap-shy)'} to be caught the "
-        f"next time{'. Animals that differ, or are away for a while, look the same' * happy}",
+        text,
         advice=f"Give the histories covariates={{'just_caught': np.roll({caught}, 1, axis=1)}}, "
         f'and try cm.fit("{model}", data, p="~just_caught").',
     )

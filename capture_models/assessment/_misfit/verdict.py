@@ -58,8 +58,8 @@ class Verdict:
     def joining(cls, studies: Mapping[str, "Verdict"]) -> "Verdict":
         outcomes = [
             replace(x, name=of_study(prefix, x.name))
-            for prefix, own in studies.items()
-            for x in own.outcomes
+            for prefix, study in studies.items()
+            for x in study.outcomes
         ]
         return cls(tuple(outcomes), studies=studies)
 
@@ -72,8 +72,12 @@ class Verdict:
     def note(self) -> list[str]:
         """A line to print if nothing was tested."""
         if self.studies:
-            return [of_study(prefix, x) for prefix, own in self.studies.items() for x in own.note]
-        return [f"The model's assumptions were not tested: {self.untested}."] * bool(self.untested)
+            return [
+                of_study(prefix, x) for prefix, study in self.studies.items() for x in study.note
+            ]
+        if not self.untested:
+            return []
+        return [f"The model's assumptions were not tested: {self.untested}."]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -83,7 +87,9 @@ class Verdict:
     @property
     def warnings(self) -> list[Doubt]:
         if self.studies:
-            return [of_study(k, doubt) for k, own in self.studies.items() for doubt in own.warnings]
+            return [
+                of_study(k, doubt) for k, study in self.studies.items() for doubt in study.warnings
+            ]
         if not self.failed:
             return []
         worst, *rest = self.failed

@@ -67,8 +67,8 @@ class Derived:
         """Wald's limits; or the profile's, where the summary has those or Wald's would fail."""
         ends = np.array([row.widened(c_hat).interval(level) for row in rows])
         if wanted := to_profile(rows, len(peak.point), bool(peak.profiled)):
-            own = replace(peak, rows=rows, profiled=wanted)
-            ends[wanted] = profile_limits(self.surface, own, level, c_hat, self._function)
+            with_rows = replace(peak, rows=rows, profiled=wanted)
+            ends[wanted] = profile_limits(self.surface, with_rows, level, c_hat, self._function)
         return ends
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from capture_models._building import build_compact
 from capture_models._registry import lookup, own_name, own_options
-from capture_models._shared import check_choice, collect, limits, warn_all
+from capture_models._shared import Array, check_choice, collect, limits, warn_all
 from capture_models._shared.doubts import as_doubt
 from capture_models._shared.labels import variable_of
 from capture_models.components._guards.identification import LikelihoodSurface
@@ -80,7 +81,7 @@ class Maximum:
         c_hat, peak = checked_c_hat(c_hat, self.c_hat), self._peak
         summary = table([row.widened(c_hat) for row in peak.rows], level)
         if peak.profiled:
-            known = vars(self).setdefault("_profiles", {})
+            known = self._profiles
             if (level, c_hat) not in known:
                 reported = ReportedValues(surface := surface_of(self))
                 known[level, c_hat] = profile_limits(surface, peak, level, c_hat, reported)
@@ -98,6 +99,18 @@ class Maximum:
         labels, wanted = self._labels(None), self._labels(var_names)
         return pd.DataFrame(matrix, labels, labels).loc[wanted, wanted]
 
+    @cached_property
+    def _surface(self) -> LikelihoodSurface:
+        """Built again when it is first needed."""
+        with collect():
+            built = build_compact(self.name, self.data, None, self.options, to_maximise=True)
+        return LikelihoodSurface(built)
+
+    @cached_property
+    def _profiles(self) -> dict[tuple[float, float], Array]:
+        """The profile limits found so far, by level and c-hat."""
+        return {}
+
     def _labels(self, var_names: str | Sequence[str] | None) -> list[str]:
         labels = [row.label for row in self._peak.rows]
         if var_names is None:
@@ -113,12 +126,7 @@ class Maximum:
 
 
 def surface_of(result: Maximum) -> LikelihoodSurface:
-    """Built again when it is first needed."""
-    if "_surface" not in vars(result):
-        with collect():
-            built = build_compact(result.name, result.data, None, result.options, to_maximise=True)
-        vars(result)["_surface"] = LikelihoodSurface(built)
-    return vars(result)["_surface"]
+    return result._surface
 
 
 def built_for(result: Maximum | Posterior) -> BuiltModel:

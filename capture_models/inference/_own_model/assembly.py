@@ -66,12 +66,14 @@ class Assembly:
         """Why the density is not a smooth function of continuous variables, if it is not."""
         if discrete := [rv.name for rv in self.free if not rv.dtype.startswith("float")]:
             return f"{discrete[0]} is discrete"
-        return "a term of yours depends on an exact draw, such as N" * self.density.uses_spares
+        if self.density.uses_spares:
+            return "a term of yours depends on an exact draw, such as N"
+        return ""
 
     @property
     def start(self) -> Array:
         values = [starting_values(study.built) for study in self.studies.values()]
-        return self.density.point({name: x for own in values for name, x in own.items()})
+        return self.density.point({name: x for start in values for name, x in start.items()})
 
     @property
     def unnamed(self) -> dict[str, Tensor]:
@@ -125,9 +127,9 @@ class Assembly:
             unjudged += [prefixed(prefix, name) for name in alone.caveats.label_switching]
             priors |= {prefixed(prefix, k): without_tensor(x) for k, x in alone.priors.items()}
             if abundance:
-                own = {name: [abundance.tail] for name in abundance.counts}
-                own |= abundance.group_tails
-                tails |= {prefixed(prefix, name): x for name, x in own.items()}
+                by_count = {name: [abundance.tail] for name in abundance.counts}
+                by_count |= abundance.group_tails
+                tails |= {prefixed(prefix, name): x for name, x in by_count.items()}
         reported = [*reported, *shared] if self.is_single else [*shared, *reported]
         return Trace(
             sampler=sampler,
@@ -148,7 +150,7 @@ class Assembly:
     ) -> tuple[dict[str, tuple[str, ...]], dict[str, list[Any]]]:
         """Each variable's dimensions, and their labels. Those not given are named as ArviZ does."""
         declared = dict(self.model.named_vars_to_dims)
-        declared |= {name: own for name, (_, own) in self._unnamed.items()}
+        declared |= {name: axes for name, (_, axes) in self._unnamed.items()}
         dims, coords = {}, {}
         for name, values in flat.items():
             given = declared.get(name) or [None] * (values.ndim - 1)

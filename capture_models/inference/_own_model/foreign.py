@@ -53,7 +53,7 @@ def bare_trace(idata: Any) -> Trace:
     dims = {
         name: tuple(d for d in posterior[name].dims if d not in ("chain", "draw")) for name in draws
     }
-    coords = {dim: posterior[dim].values.tolist() for own in dims.values() for dim in own}
+    coords = {dim: posterior[dim].values.tolist() for axes in dims.values() for dim in axes}
     reported = tuple(x for x in draws if split_prefix(x)[1] != SPARE and not x.endswith("__"))
     stats = _statistics(idata, next(iter(draws.values())).shape[:2])
     return Trace(_sampler(idata), draws, dims, coords, reported, {}, np.inf, stats)
@@ -102,7 +102,8 @@ def _check_data(idata: Any, assembly: Assembly) -> None:
     if not (theirs := dict(getattr(getattr(idata, "observed_data", None), "data_vars", {}))):
         return
     ours = assembly.observed_values(assembly.model.observed_RVs)
-    for name in sorted(set(ours) ^ set(theirs)):
+    if unmatched := set(ours) ^ set(theirs):
+        name = min(unmatched)
         has, lacks = ("model", "draws") if name in ours else ("draws", "model")
         raise ModelError(f"The term {name} is in the {has}, but not in the {lacks}. {_REMEDY}")
     for name, values in ours.items():

@@ -41,13 +41,13 @@ def judged(assembly: Assembly, trace: Trace, seed: int | None, doubts: list[str]
     unchecked = joined(calls, seed, (), trace, extension, assembly.is_extended)
     with collect() as found:
         check_convergence(trace)
-    kept = [of_study(prefix, doubt) for prefix, own in said.items() for doubt in own]
+    kept = [of_study(prefix, doubt) for prefix, of_builder in said.items() for doubt in of_builder]
     for prefix, part in unchecked.parts.items():
-        with collect() as own:
+        with collect() as of_draws:
             check_sizes(part.trace, lookup(part.name))
             if _is_approximate(assembly.studies[prefix].alone):
                 check_approximations(part.built, part.trace, lookup(part.name))
-        found += [of_study(prefix, doubt) for doubt in own]
+        found += [of_study(prefix, doubt) for doubt in of_draws]
     warnings = (*kept, *warn_all([*doubts, *found]))
     return joined(calls, seed, warnings, trace, extension, assembly.is_extended)
 
@@ -59,11 +59,13 @@ def _is_approximate(built: BuiltModel) -> bool:
 
 def _reconsidered(assembly: Assembly, prefix: str, trace: Trace) -> tuple[Trace, list[str]]:
     """A study's doubts and tails, which its builder found before the rest of the model existed."""
-    study, own = assembly.studies[prefix], trace.within(prefix)
+    study, its_trace = assembly.studies[prefix], trace.within(prefix)
     with collect() as doubts:
-        warn_unidentified(list(own.unidentified), FROM_THE_PRIOR)
+        warn_unidentified(list(its_trace.unidentified), FROM_THE_PRIOR)
     settled = [Kind.UNIDENTIFIED]
-    heavy = [prefixed(prefix, name) for name, tails in own.group_tails.items() if min(tails) <= 3]
+    heavy = [
+        prefixed(prefix, name) for name, tails in its_trace.group_tails.items() if min(tails) <= 3
+    ]
     if heavy or is_unbounded(study.doubts):
         drop, power = fall_with_size(assembly, prefix)
         if drop >= DROP:

@@ -84,14 +84,14 @@ def _sample(
     if obstacle or sampler == "pymc":
         return by_pymc()
     is_mixture = any(study.alone.caveats.multimodal for study in assembly.studies.values())
-    rivals = not is_mixture and _has_rival_peaks(assembly)
+    has_other_peaks = not is_mixture and _has_rival_peaks(assembly)
     target = Target(
         assembly.density,
         assembly.start,
-        multimodal=is_mixture or rivals,
+        multimodal=is_mixture or has_other_peaks,
         labelled=assembly.trace,
         also=assembly.unnamed,
-        has_rival_peaks=rivals,
+        has_rival_peaks=has_other_peaks,
         relabellings=[x for s in assembly.studies.values() if (x := s.built.caveats.relabel)],
         too_slow=max(study.alone.caveats.too_slow for study in assembly.studies.values()),
     )

@@ -25,13 +25,15 @@ def exact_posterior(
     entry = lookup(name)
     if entry.exact is None:
         return None
-    own, values = split_fixed(name, options)
-    check_options(name, entry.builder, own)
+    builder_options, values = split_fixed(name, options)
+    check_options(name, entry.builder, builder_options)
     refuse_variables(priors)
     if (fixed := Fixed(values)).mentions("N") and entry.size_prior:
         return None
     with requesting(Request(name, fixed)):
-        study = entry.exact(data, with_fixed_size(name, priors, fixed), **in_full(name, own))
+        study = entry.exact(
+            data, with_fixed_size(name, priors, fixed), **in_full(name, builder_options)
+        )
     # A fixed value that the sum did not take up is left to the PyMC model.
     return study if study.is_conjugate and not fixed.unused else None
 

@@ -15,7 +15,7 @@ from capture_models._numerics.walkers import Travel, Tuning, Walkers
 from capture_models._numerics.warm_up import scattered, warm_up
 from capture_models._shared import Array, Generator
 from capture_models._shared.arguments import progress_bar
-from capture_models.inference._samplers.target import Outcome, Target
+from capture_models.inference._samplers.target import Attempt, Target
 from capture_models.inference._trace import GOOD_R_HAT, KEPT, WANTED_ESS, Trace, draws_to_judge
 
 MOST_PARAMETERS = 400
@@ -29,7 +29,7 @@ _MANY = 5_000_000  # values to keep, above which fewer spare ones are held
 
 def sample(
     target: Target, draws: int | None, chains: int, rng: Generator, progress: bool
-) -> Outcome:
+) -> Attempt:
     density = target.density
     logp = partial(density.logp, batches_only=True)
     kept = draws_to_judge(draws, chains)
@@ -41,12 +41,12 @@ def sample(
                 points = scattered(logp, target.start, count, rng)
                 swaps = [partial(density.changed, move) for move in target.relabellings]
                 walkers = Walkers(logp, density.gradient, points, rng, bar.update, swaps)
-                outcome = _run(target, walkers, warm_up(walkers), kept, chains)
+                attempt = _run(target, walkers, warm_up(walkers), kept, chains)
         except CannotBatch as error:
-            return Outcome(None, f"it cannot follow this model's slope in batches ({error})")
+            return Attempt(None, f"it cannot follow this model's slope in batches ({error})")
         except np.linalg.LinAlgError:
-            return Outcome(None, "it found no slope to follow")
-    return outcome.shortened(draws or kept)
+            return Attempt(None, "it found no slope to follow")
+    return attempt.shortened(draws or kept)
 
 
 def _walkers_for(work: int) -> int:
@@ -91,7 +91,7 @@ class _Run:
         return [np.stack(x, 1) for x in zip(*(self._states[i] for i in chosen))]
 
 
-def _run(target: Target, walkers: Walkers, tuning: Tuning, kept: int, chains: int) -> Outcome:
+def _run(target: Target, walkers: Walkers, tuning: Tuning, kept: int, chains: int) -> Attempt:
     """Go on until the draws pass every check, or clearly will not in time."""
     steps = ceil(kept * chains / len(walkers.points))
     wanted = WANTED_ESS * kept * chains / KEPT
@@ -105,19 +105,19 @@ def _run(target: Target, walkers: Walkers, tuning: Tuning, kept: int, chains: in
         ess = min(float(x.min()) for x in bulk_and_tail_ess(by_walker))
         fault = _fault(run, trace, ess, wanted)
         if not fault:
-            return Outcome(trace)
+            return Attempt(trace)
         if run.diverges:
             halvings += 1
             if halvings > _MOST_HALVINGS:
-                return Outcome(trace, fault)
+                return Attempt(trace, fault)
             run = _Run(walkers, replace(run.tuning, step=run.tuning.step / 2), steps)
             more = ceil(1.25 * steps) + 1
             continue
         needed = run.iterations * max(1.15 * wanted / ess - 1, 0.3)
         if needed > affordable:
             if _are_apart(by_walker):
-                return Outcome(trace, "its walkers stay on separate peaks", saw_several_peaks=True)
-            return Outcome(trace, fault)
+                return Attempt(trace, "its walkers stay on separate peaks", saw_several_peaks=True)
+            return Attempt(trace, fault)
         more = ceil(min(needed, 2 * run.iterations))
 
 

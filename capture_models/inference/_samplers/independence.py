@@ -10,13 +10,13 @@ from tqdm import tqdm
 
 from capture_models._graph.density import Density
 from capture_models._graph.evaluator import CannotBatch
-from capture_models._numerics import scouts
+from capture_models._numerics import tail_search
 from capture_models._numerics.proposal import Mixture, Weighted
 from capture_models._shared import Array, stack
 from capture_models._shared.arguments import progress_bar
 from capture_models.inference._samplers import proposals as _proposals
 from capture_models.inference._samplers.proposals import LONGEST_STAY
-from capture_models.inference._samplers.target import Outcome, Target
+from capture_models.inference._samplers.target import Attempt, Target
 from capture_models.inference._trace import GOOD_R_HAT, WANTED_ESS, draws_to_judge
 
 GOOD_PARETO_K = 0.7
@@ -55,34 +55,34 @@ def sample(
     rng: np.random.Generator,
     progress: bool,
     insist: bool,
-) -> Outcome:
+) -> Attempt:
     """Unless told to `insist`, give up as soon as the Hamiltonian sampler would be quicker."""
     if target.multimodal:
-        return Outcome(None, "it cannot see a mixture's other modes")
+        return Attempt(None, "it cannot see a mixture's other modes")
     kept = draws_to_judge(draws, chains)
     with progress_bar(progress, desc="independence", unit=" proposals") as bar:
         try:
-            outcome = _run(target, _Counted(target.density, bar), kept, chains, rng, insist)
+            attempt = _run(target, _Counted(target.density, bar), kept, chains, rng, insist)
         except CannotBatch as error:
-            return Outcome(None, f"it cannot score this model in batches ({error})")
+            return Attempt(None, f"it cannot score this model in batches ({error})")
         except np.linalg.LinAlgError:
-            return Outcome(None, "it found no peak to centre its proposals on")
-    return outcome.shortened(draws or kept)
+            return Attempt(None, "it found no peak to centre its proposals on")
+    return attempt.shortened(draws or kept)
 
 
 def _run(
     target: Target, logp: _Counted, kept: int, chains: int, rng: np.random.Generator, insist: bool
-) -> Outcome:
+) -> Attempt:
     """Fit a proposal, then run the chains, again with more thinning if they fail a check."""
     first, pilot = _proposals.for_bulk(logp, target.start, rng, insist)
     most = _MOST_THINNING if insist else _PATIENCE
     allowed = 2 * most
     if not insist and _proposals.bulk_thinning(pilot) > most:
-        return Outcome(None, _OUT_OF_REACH)
+        return Attempt(None, _OUT_OF_REACH)
     patch = insist or target.density.work > _WORTH_PATCHING
     proposal, bulk, tails = _proposals.for_tails(logp, Mixture.of(first), pilot, rng, patch)
     if bulk > most or (tails > (most if patch else _proposals.UNPATCHED) and not insist):
-        return Outcome(None, _OUT_OF_REACH)
+        return Attempt(None, _OUT_OF_REACH)
     thinning = min(max(bulk, tails), most)
     for _ in range(3):
         runs = [_chain(logp, proposal, kept, thinning, stream) for stream in rng.spawn(chains)]
@@ -92,13 +92,14 @@ def _run(
         if len(proposal.parts) > 1 and not fault:
             # A patch may cover only the start of a ridge, so look again from where it leads.
             first_block = Weighted(offers, log_weights.reshape(chains, -1)[:, :_BLOCK].ravel())
-            tails = _proposals.thinning_for(scouts.survey(logp, proposal, first_block, rng))
-        fault = fault or _OUT_OF_REACH * (tails > 3 * thinning)
+            tails = _proposals.thinning_for(tail_search.find_gaps(logp, proposal, first_block, rng))
+        if not fault and tails > 3 * thinning:
+            fault = _OUT_OF_REACH
         allowed -= thinning
         thinning = max(thinning * int(np.clip(2 * WANTED_ESS / trace.worst()[0], 2, 4)), tails)
         if not fault or thinning > min(allowed, most) or tails > 2 * _MOST_FOR_TAILS:
             break
-    return Outcome(trace, fault)
+    return Attempt(trace, fault)
 
 
 def _fault(points: Array, log_weights: Array, ess: float, r_hat: float) -> str:

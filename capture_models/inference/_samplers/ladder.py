@@ -27,7 +27,7 @@ from capture_models.inference._samplers import hamiltonian as _hamiltonian
 from capture_models.inference._samplers import independence as _independence
 from capture_models.inference._samplers import nuts as _nuts
 from capture_models.inference._samplers.exact import exact_posterior
-from capture_models.inference._samplers.target import Outcome, Target
+from capture_models.inference._samplers.target import Attempt, Target
 from capture_models.inference._trace import KEPT, Trace, draws_to_judge
 from capture_models.observations import Data
 from capture_models.priors import Priors
@@ -53,15 +53,15 @@ def sample_posterior(
     options = own_options(name, options)
     seed = chosen_seed(seed)
     rng = np.random.default_rng(seed)
-    known: dict[str, Any] = {}  # what the result need not work out again
+    built, lattice = None, None
     with collect() as doubts:
         study = None
         if sampler in ("auto", "exact"):
             study = exact_posterior(name, data, priors, options)
         if study is not None:
-            known["lattice"] = study.lattice()
-            _check_values(_exact.values_in_a_draw(study, known["lattice"]), draws, chains)
-            trace = _exact.sample(study, known["lattice"], draws or 1000, chains, rng)
+            lattice = study.lattice()
+            _check_values(_exact.values_in_a_draw(study, lattice), draws, chains)
+            trace = _exact.sample(study, lattice, draws or 1000, chains, rng)
         elif sampler == "exact":
             covered = ", ".join(key for key, entry in registered().items() if entry.exact)
             raise ModelError(
@@ -71,7 +71,7 @@ def sample_posterior(
         else:
             # PyTensor notes the line that made each variable, which is a tenth of a small fit.
             with pytensor.config.change_flags(traceback__limit=0):
-                built = known["built"] = build_compact(name, data, priors, options)
+                built = build_compact(name, data, priors, options)
                 target = Target.of(built)
                 remedy = "Merge levels or occasions, or sample cm.build_model's model yourself"
                 size = target.density.size
@@ -82,9 +82,9 @@ def sample_posterior(
         check_sizes(trace, lookup(name))
     given = name, data, dict(priors or {}), options, seed
     sampling = {"sampler": sampler, "draws": draws, "chains": chains}
-    result = Posterior(*given, warn_all(doubts), trace, sampling=sampling)
-    vars(result).update(known)
-    return result
+    return Posterior(
+        *given, warn_all(doubts), trace, sampling=sampling, prebuilt=built, presummed=lattice
+    )
 
 
 def check_sampling(sampler: str, draws: int | None, chains: int, also: Sequence[str] = ()) -> None:
@@ -120,20 +120,20 @@ def sample_target(
         raise ModelError(f'{target.too_slow} Or pass sampler="{named}", and expect many minutes.')
     if not size:  # every parameter is fixed, so only exact draws are left
         return target.trace("exact", np.zeros((chains * (draws or 1000), 0)), rng, chains)
-    outcome = Outcome(None, "it was not tried")
+    attempt = Attempt(None, "it was not tried")
     with one_blas_thread():
         if sampler == "independence":
             return _as_asked(sampler, _independence.sample(*run, insist=True))
         if sampler == "hamiltonian":
             return _as_asked(sampler, _hamiltonian.sample(*run))
         if sampler == "auto" and size <= _independence.MOST_PARAMETERS:
-            outcome = _independence.sample(*run, insist=otherwise is not None)
+            attempt = _independence.sample(*run, insist=otherwise is not None)
         can_walk = sampler == "auto" and size <= _hamiltonian.MOST_PARAMETERS and not otherwise
-        if outcome.fault and can_walk:
-            outcome = _hamiltonian.sample(*run)
-    if outcome.trace is not None and not outcome.fault:
-        return outcome.trace
-    if outcome.saw_several_peaks or target.has_rival_peaks:
+        if attempt.fault and can_walk:
+            attempt = _hamiltonian.sample(*run)
+    if attempt.trace is not None and not attempt.fault:
+        return attempt.trace
+    if attempt.saw_several_peaks or target.has_rival_peaks:
         warn(
             "The posterior seems to have more than one peak, and chains that stay near one give "
             "each the wrong weight. Rule the others out with a prior, or pass pm.sample_smc's "
@@ -143,12 +143,12 @@ def sample_target(
     return otherwise() if otherwise else _nuts.sample(*run)
 
 
-def _as_asked(sampler: str, outcome: Outcome) -> Trace:
+def _as_asked(sampler: str, attempt: Attempt) -> Trace:
     """The draws of a sampler that the user named, with a warning if it would have stepped aside."""
-    message = f'The {sampler} sampler does not suit this model: {outcome.fault}. Use "auto".'
-    if outcome.trace is None:
+    message = f'The {sampler} sampler does not suit this model: {attempt.fault}. Use "auto".'
+    if attempt.trace is None:
         raise ModelError(message)
-    if outcome.fault:
-        kind = Kind.RIVAL_PEAK if outcome.saw_several_peaks else Kind.IMPRECISE
+    if attempt.fault:
+        kind = Kind.RIVAL_PEAK if attempt.saw_several_peaks else Kind.IMPRECISE
         warn(message, kind, remedy={"sampler": "auto"})
-    return outcome.trace
+    return attempt.trace

@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from capture_models._numerics import scouts
+from capture_models._numerics import tail_search
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Mixture, Proposal, Weighted
 from capture_models._shared import Array
 from capture_models.inference._trace import KEPT, WANTED_ESS
 
-Target: TypeAlias = Callable[[Array], Array]
+LogDensity: TypeAlias = Callable[[Array], Array]
 
 # The share of all draws for which one point may hold a chain. Tails are no more exact than this.
 LONGEST_STAY = 0.003
@@ -24,7 +24,7 @@ _HOPELESS = (np.inf, np.inf, 1000, 200, 0)
 
 
 def weighted(
-    target: Target, proposal: Proposal | Mixture, count: int, rng: np.random.Generator
+    target: LogDensity, proposal: Proposal | Mixture, count: int, rng: np.random.Generator
 ) -> Weighted:
     """Draws from the proposal, with their importance weights."""
     points = proposal.draw(rng, count)
@@ -35,7 +35,7 @@ def weighted(
 
 
 def for_bulk(
-    target: Target, start: Array, rng: np.random.Generator, insist: bool
+    target: LogDensity, start: Array, rng: np.random.Generator, insist: bool
 ) -> tuple[Proposal, Weighted]:
     """Start at the mode, then match moments. Returns the proposal and some of its draws."""
     mode, _, hessian, _ = maximise(target, start, 0.01, 40)
@@ -62,15 +62,15 @@ def for_bulk(
 
 
 def for_tails(
-    target: Target, proposal: Mixture, sample: Weighted, rng: np.random.Generator, patch: bool
+    target: LogDensity, proposal: Mixture, sample: Weighted, rng: np.random.Generator, patch: bool
 ) -> tuple[Mixture, int, int]:
-    """The proposal, patched where scouts find it thin; and the thinning for its bulk and tails."""
+    """The proposal, patched where it is found thin; and the thinning for its bulk and tails."""
     for patchings, hopeless in enumerate(_HOPELESS):
-        found = scouts.survey(target, proposal, sample, rng)
+        found = tail_search.find_gaps(target, proposal, sample, rng)
         bulk, tails = bulk_thinning(sample), thinning_for(found)
         if not patch or tails <= UNPATCHED + 2 * patchings or tails > hopeless:
             break
-        proposal = scouts.patched(proposal, found, rng)
+        proposal = tail_search.patched(proposal, found, rng)
         sample = weighted(target, proposal, 1500 + 100 * sample.points.shape[1], rng)
     return proposal, bulk, tails
 
@@ -79,6 +79,6 @@ def bulk_thinning(sample: Weighted) -> int:
     return ceil(1.5 * WANTED_ESS * (2.5 / sample.efficiency - 1.5) / KEPT)
 
 
-def thinning_for(found: scouts.Survey) -> int:
+def thinning_for(found: tail_search.Gaps) -> int:
     """A point holds a chain for about as many proposals as its weight is times the mean."""
     return ceil(found.gap / (LONGEST_STAY * KEPT))

@@ -11,7 +11,7 @@ import numpy as np
 from capture_models._graph.density import Density
 from capture_models._graph.evaluator import CannotBatch
 from capture_models._numerics.newton import maximise
-from capture_models._numerics.rivals import other_peaks
+from capture_models._numerics.other_peaks import other_peaks
 from capture_models._shared import Array, Generator, Tensor
 from capture_models.components._model.built import BuiltModel, starting_point
 from capture_models.inference._trace import Trace, from_model
@@ -50,10 +50,10 @@ class Target:
         logp = partial(self.density.logp, batches_only=True)
         try:
             peak, _, hessian, _ = maximise(logp, self.start, 0.01, 40)
-            rivals = other_peaks(logp, self.start, peak, hessian, 8, _VALLEY)
+            others = other_peaks(logp, self.start, peak, hessian, 8, _VALLEY)
         except CannotBatch:
             return self
-        if rivals:
+        if others:
             return replace(self, multimodal=True, has_rival_peaks=True)
         return replace(self, start=peak)
 
@@ -62,7 +62,7 @@ class Target:
         """Going by the dimensions that have names."""
         model = self.density.model
         dims = (model.named_vars_to_dims.get(x.name, ()) for x in model.deterministics)
-        sizes = (prod(len(model.coords.get(dim) or [0]) for dim in own) for own in dims)
+        sizes = (prod(len(model.coords.get(dim) or [0]) for dim in axes) for axes in dims)
         return self.density.size + sum(sizes)
 
     def trace(
@@ -73,14 +73,14 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Attempt:
     """What a sampler that may step aside hands back."""
 
     trace: Trace | None
     fault: str = ""  # why the draws, if any, cannot be trusted
     saw_several_peaks: bool = False
 
-    def shortened(self, draws: int) -> "Outcome":
+    def shortened(self, draws: int) -> "Attempt":
         """With this many draws of each chain, evenly spaced."""
         if self.trace is None or draws >= self.trace.shape[1]:
             return self
