@@ -18,7 +18,7 @@ from capture_models.assessment import (
     predictive_check,
     sensitivity,
 )
-from capture_models.errors import DataError, InferenceWarning, ModelError
+from capture_models.errors import DataError, Doubt, InferenceWarning, ModelError
 from capture_models.models import build_model
 from capture_models.observations import (
     CaptureFrequencies,
@@ -40,6 +40,7 @@ __all__ = [
     "CaptureHistories",
     "DataError",
     "Diagnosis",
+    "Doubt",
     "Fit",
     "GoodnessOfFit",
     "InferenceWarning",

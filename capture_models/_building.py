@@ -21,9 +21,16 @@ from capture_models._shared import Array, Kind, collect, pm, warn, warn_all
 from capture_models._shared.doubts import of_study
 from capture_models.components._model.borrow import check_in_model
 from capture_models.components._model.built import BuiltModel, built_of, starting_point
+from capture_models.components._model.notes import notes_on
 from capture_models.components._model.printout import show_size_prior
-from capture_models.components._model.request import SIZES, Fixed, Request, is_requested, requesting
-from capture_models.components._model.variables import NUMBER_CAUGHT, compact
+from capture_models.components._model.request import (
+    Fixed,
+    Request,
+    compact,
+    is_requested,
+    requesting,
+)
+from capture_models.components._model.variables import NUMBER_CAUGHT
 from capture_models.errors import ModelError
 from capture_models.observations import Data
 from capture_models.priors import Prior, Priors
@@ -43,7 +50,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Study:
+class BuiltStudy:
     """One call of `build_model`, as the PyMC model that holds it remembers it."""
 
     call: Call
@@ -53,9 +60,9 @@ class Study:
     variables: frozenset[Any]  # those that the builder added
 
 
-def studies_in(model: Any) -> dict[str, Study]:
+def studies_in(model: Any) -> dict[str, BuiltStudy]:
     """By prefix."""
-    return getattr(model.root, "_studies", {})
+    return notes_on(model.root).studies
 
 
 def build_model(
@@ -126,8 +133,8 @@ def build_model(
         for key, prior in (priors or {}).items()
     }
     variables = frozenset(model.named_vars.values())
-    study = Study(Call(name, data, given, options), built, alone, tuple(doubts), variables)
-    model.root._studies = {**studies_in(model), model.prefix: study}
+    study = BuiltStudy(Call(name, data, given, options), built, alone, tuple(doubts), variables)
+    notes_on(model.root).studies = {**studies_in(model), model.prefix: study}
     for size, prior in size_priors(name, built.priors).items():
         show_size_prior(model, model.name_for(size), prior)
     return model
@@ -146,13 +153,15 @@ def size_priors(name: str, priors: Mapping[str, Prior]) -> dict[str, str]:
     """The prior on the population's size in words, if the model has a size."""
     if words := lookup(name).size_prior:
         return {"N": words}
-    return {size: brief(priors[size]) for size in SIZES if size in priors}
+    return {size: brief(priors[size]) for size in priors if lookup(name).quantity(size).is_size}
 
 
 def with_fixed_size(name: str, priors: Priors, fixed: Fixed) -> Priors:
     """A size that is fixed becomes a prior with one value."""
     size = lookup(name).headline
-    if size not in SIZES or np.isnan(value := fixed.take(size, [size], "positive")[0]):
+    if not lookup(name).quantity(size).is_size:
+        return priors
+    if np.isnan(value := fixed.take(size, [size], "positive")[0]):
         return priors
     if value % 1:
         raise ModelError(f"{size} must be fixed at a whole number, not {value:g}.")
@@ -176,10 +185,10 @@ def _build(
 
     def build(fixed: Fixed) -> BuiltModel:
         try:
-            with requesting(Request(name, fixed, prefix, to_maximise)):
+            with requesting(Request(name, fixed, prefix, to_maximise, entry.declared)):
                 return built_of(entry.builder(data, with_fixed_size(name, priors, fixed), **own))
         except UnknownPrior as error:
-            if error.key not in SIZES or error.key not in fixed.rows:
+            if not entry.quantity(error.key).is_size or error.key not in fixed.rows:
                 raise
             raise ModelError(f'{name} cannot fix {error.key}. Use "castledine".') from None
 

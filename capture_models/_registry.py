@@ -54,8 +54,9 @@ class RegistryEntry:
         The distribution of N in words, if the model has no prior of that key.
     aliases
         Other names that lead to it, in any letter case and with any punctuation.
-    takes_sessions
-        Whether it takes the histories of a robust design, which are otherwise refused.
+    takes_sessions, takes_states
+        Whether it takes the histories of a robust design, and live-dead histories that have
+        states. Both are otherwise refused.
     main_plot
         The name in ``cm.plots`` of what ``plot()`` draws, if not the headline.
     more_plots
@@ -93,25 +94,33 @@ class RegistryEntry:
     notes: Callable[..., list[str]] = lambda data, **_: []
     in_force: Callable[[Any, dict[str, Any]], dict[str, Any]] = lambda data, options: options
     takes_sessions: bool = False
+    takes_states: bool = False
     settled: Callable[[Mapping[str, Any]], dict[str, Any]] = dict
     area: Callable[..., float] | None = None
     exact: Callable[..., ExactPosterior] | None = None
     reduces_to: Callable[..., tuple[str, dict[str, Any]] | None] = lambda priors, dims: None
 
     @cached_property
-    def _declared(self) -> dict[str, Quantity]:
+    def declared(self) -> dict[str, Quantity]:
+        """Its `parameters` by name, with those that their formulas add."""
         return by_name(self.parameters)
 
     def quantity(self, name: str) -> Quantity:
         """What is declared of one of the model's variables."""
-        found = self._declared.get(name) or standard_quantity(name)
+        found = self.declared.get(name) or standard_quantity(name)
         if name in self.description.meanings:
             return replace(found, meaning=self.description.meanings[name], label="")
         return found
 
     def checked(self, data: Any) -> Any:
         """The data, if this model takes them."""
-        return require(self.builder.__name__, data, *self.data, sessions=self.takes_sessions)
+        return require(
+            self.builder.__name__,
+            data,
+            *self.data,
+            sessions=self.takes_sessions,
+            states=self.takes_states,
+        )
 
 
 ZOO: dict[str, RegistryEntry] = {}
@@ -146,7 +155,7 @@ def formula_parameters(entry: RegistryEntry) -> list[Parameter]:
 
 def quantity_in_any_model(name: str) -> Quantity:
     """For draws that come with no model: what the first model to declare this name says of it."""
-    declaring = (entry for entry in registered().values() if name in entry._declared)
+    declaring = (entry for entry in registered().values() if name in entry.declared)
     entry = next(declaring, None)
     return entry.quantity(name) if entry else undeclared(name)
 

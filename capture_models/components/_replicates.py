@@ -11,6 +11,15 @@ def choose(rng: np.random.Generator, weights: Array) -> Array:
     return (rng.random((len(weights), 1)) * cumulative[:, -1:] > cumulative).sum(-1)
 
 
+def choose_by_kind(rng: np.random.Generator, weights: Array, kind: Array) -> Array:
+    """The same for animals that share a few rows, however long those are."""
+    cumulative = np.cumsum(np.nan_to_num(weights) + 1e-300, axis=1)
+    # Row k then runs from k to k + 1, so that one search serves them all.
+    bounds = cumulative / cumulative[:, -1:] + np.arange(len(weights))[:, None]
+    found = np.searchsorted(bounds.ravel(), kind + rng.random(len(kind)), side="right")
+    return np.minimum(found - kind * weights.shape[1], weights.shape[1] - 1)
+
+
 def probability(values: Array) -> Array:
     """Values that only rounding or underflow has taken outside 0 to 1."""
     return np.nan_to_num(values).clip(0, 1)
@@ -35,13 +44,25 @@ def follow(
     loss: Array,
     survival: Array | None = None,
     released_at_first: bool = False,
+    report: Array | None = None,
 ) -> Array:
-    """Histories from first capture on. A capture ends in loss at the occasion's observed rate."""
+    """Histories from first capture on. A capture ends in loss at the occasion's observed rate.
+
+    With the chance that a death is reported, the occasion that follows a reported one holds 2.
+    """
     shape = (len(first), len(loss))
     later = np.arange(shape[1]) > first[:, None]
     caught = (later & (rng.random(shape) < p)) | (np.arange(shape[1]) == first[:, None])
-    gone = (caught & (later | (not released_at_first)) & (rng.random(shape) < loss))[:, :-1]
+    lost = (caught & (later | (not released_at_first)) & (rng.random(shape) < loss))[:, :-1]
+    ends = lost
     if survival is not None:
-        gone |= later[:, 1:] & (rng.random(gone.shape) >= survival)
-    caught[:, 1:] &= ~np.logical_or.accumulate(gone, axis=1)
-    return caught
+        ends = lost | (later[:, 1:] & (rng.random(lost.shape) >= survival))
+    gone = np.logical_or.accumulate(ends, axis=1)
+    caught[:, 1:] &= ~gone
+    if report is None:
+        return caught
+    dies = gone & ~lost
+    dies[:, 1:] &= ~gone[:, :-1]
+    codes = caught.astype(np.int8)
+    codes[:, 1:][dies & (rng.random(dies.shape) < report)] = 2
+    return codes

@@ -24,6 +24,7 @@ from capture_models.components._model.variables import (
     variable,
 )
 from capture_models.components._parameters import standard
+from capture_models.components._parameters.priors import settle_priors
 from capture_models.components._replicates import choose
 from capture_models.components._size import prior as size_prior
 from capture_models.components._size.conjugate import BetaBinomial, NoPyMCForm, fixed_p
@@ -34,7 +35,7 @@ from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.priors import Priors
 from capture_models.priors._borrowed import Borrowed
 from capture_models.priors._prior import beta_shapes
-from capture_models.priors._resolve import JEFFREYS, UNIFORM, check_length, resolve_priors
+from capture_models.priors._resolve import check_length
 from capture_models.priors._shapes import power_at_zero
 
 _MOST_TERMS = 5_000_000
@@ -80,7 +81,7 @@ def binomial(data: Data, priors: Priors = None) -> "pm.Model":
 
 
 def _prepare(data: Data, priors: Priors) -> BetaBinomial:
-    priors = resolve_priors(priors, N=JEFFREYS, p=UNIFORM)
+    priors = settle_priors(priors, standard.N, P)
     if isinstance(priors["p"], Borrowed):
         if priors["N"].name != "DiscreteUniform":
             raise ModelError(

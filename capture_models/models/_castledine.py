@@ -11,12 +11,12 @@ from capture_models.components._model.built import BuiltModel, finish
 from capture_models.components._model.checks import like_animals
 from capture_models.components._model.variables import axis, logs, new_model, variable
 from capture_models.components._parameters import standard
+from capture_models.components._parameters.priors import settle_priors
 from capture_models.components._size.conjugate import BetaBinomial
 from capture_models.components._size.sum_out import sum_out
 from capture_models.observations import Data
 from capture_models.observations._needs import CLOSED_DATA
 from capture_models.priors import Priors
-from capture_models.priors._resolve import JEFFREYS, UNIFORM, resolve_priors
 
 
 def castledine(
@@ -43,7 +43,7 @@ def castledine(
 
 
 def _prepare(data: Data, priors: Priors, *, p: str) -> BetaBinomial:
-    priors = resolve_priors(priors, N=JEFFREYS, p=UNIFORM)
+    priors = settle_priors(priors, standard.N, standard.PLAIN_P)
     return BetaBinomial.of_marked("castledine", data, priors, p)
 
 

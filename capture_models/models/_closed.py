@@ -2,34 +2,49 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from capture_models._formulas.parse import parse
+from capture_models._formulas.parse import Formula, parse
+from capture_models._formulas.scope import Profiles
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Generator, check_choice, pm
+from capture_models._shared import Array, Generator, check_choice, limits, pm
 from capture_models.components import _simulating as sim
-from capture_models.components._classes.heterogeneity import animal_effect, heterogeneity_priors
-from capture_models.components._classes.imputation import Impute, share_priors
-from capture_models.components._detection.session import Trials, observe_trials, prepare_trials
+from capture_models.components._classes.heterogeneity import animal_effect, heterogeneity_parameters
+from capture_models.components._classes.imputation import Impute, imputation
+from capture_models.components._compose import compose
+from capture_models.components._condition.animals import Animals
+from capture_models.components._condition.capture import seen_animals
+from capture_models.components._detection.alike import observe_events
+from capture_models.components._detection.session import Session, Visits, before_and_after
 from capture_models.components._guards.identification import check_bounded, check_identified
-from capture_models.components._guards.sparse import warn_if_no_recaptures
+from capture_models.components._guards.sparse import warn_if_no_recaptures, warn_if_unsampled
 from capture_models.components._model import description as words
-from capture_models.components._model.built import Abundance, BuiltModel, Caveats, finish
+from capture_models.components._model.built import (
+    BuiltModel,
+    finish,
+    rate_named,
+)
 from capture_models.components._model.checks import ClosedChecks
 from capture_models.components._model.variables import new_model
 from capture_models.components._parameters import standard
-from capture_models.components._parameters.rate import rate, rate_priors, used_priors
-from capture_models.components._size.sum_out import sum_out_classes, with_tails
+from capture_models.components._parameters.priors import Modelled, settle_priors
+from capture_models.components._parameters.rate import rate
+from capture_models.components._process.process import Process
+from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
 from capture_models.components._size.tails import profile_tails
-from capture_models.observations import Data
+from capture_models.components._study import study_of
+from capture_models.observations import Data, OccasionCounts
+from capture_models.observations import _has as has
+from capture_models.observations._histories.animals import complete_covariates
 from capture_models.observations._needs import CLOSED_DATA, closed_data, histories
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import JEFFREYS, resolve_priors
 
-COEFFICIENTS = Prior("Normal", mu=0, sigma=1.5)
+COEFFICIENTS = Prior("Normal", mu=0, sigma=standard.CLOSED_P.coefficient_sd)
 
 
 def closed(
@@ -65,43 +80,85 @@ def closed(
         Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
         Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
     """
-    formula = parse("p", p)
-    defaults = rate_priors("p", COEFFICIENTS.parameters["sigma"]) | share_priors(impute)
-    resolved = resolve_priors(priors, N=JEFFREYS, **defaults, **heterogeneity_priors(heterogeneity))
-    data = closed_data("closed", data)
+    data, formula = closed_data("closed", data), parse("p", p)
+    of_effect = heterogeneity_parameters(heterogeneity)
     if heterogeneity or by:
         histories("closed with heterogeneity or groups", data)
-    trials = prepare_trials(data, formula, by, impute)
-    resolved = trials.missing.used_priors(resolved, priors)
-    priors = used_priors(resolved, priors, trials.design, on_coefficients=bool(heterogeneity))
+    if has.only_totals(data) and not impute:
+        return _from_totals(data, formula, priors, nodes)
+    animals = _animals(data, formula, by, impute)
+    visits = Visits.of(animals.profiles, formula)
+    capturing = Modelled(standard.CLOSED_P, visits.design, on_coefficients=bool(heterogeneity))
+    study = study_of(animals, priors, standard.N, capturing, *of_effect)
+    seen = animals.profiles.total(animals.counted()).astype(np.int64)
+    groups = groups_of(animals.data.covariates, animals.profiles.covariates, visits.design, by)
+    groups = groups.iloc[animals.profiles.leaders]
 
-    with new_model(reserved=["p", *priors]) as model:
+    with study.model():
         # logit p = the formula's terms + the animal's effect
-        capture = rate(trials.design, priors)
-        effect = animal_effect(heterogeneity, priors, nodes, data.n_occasions)
-        likelihood, log_q, members = observe_trials(trials, priors, capture, effect)
-        abundance = sum_out_classes(priors["N"], trials.seen, log_q, trials.groups, members)
+        (capture,) = study.rates()
+        effect = animal_effect(heterogeneity, study.priors, nodes, data.n_occasions)
+        built = compose(study, Process(), Session(visits, capture), effect)
+        abundance = sum_out_classes(study.priors["N"], seen, built.log_q, groups, built.members)
 
-    reported = [*abundance.counts, "p", *capture.reported, *effect.reported]
-    reported += trials.missing.reported
-    caveats = Caveats(multimodal=heterogeneity == "mixture")
-    built = BuiltModel(model, priors, reported, likelihood, abundance, [capture], caveats)
-    return finish(_check_size(check_identified(built), abundance, trials))
-
-
-def _check_size(built: BuiltModel, abundance: Abundance, trials: Trials) -> BuiltModel:
-    """Warn if the data do not bound N, and add its tail and each group's."""
-    drop = check_bounded(built)
-    warn_if_no_recaptures(trials.missing.data.to_counts(), drop)
     # An animal whose profile is not sure may belong elsewhere, and so holds no tail down.
-    is_sure = trials.missing.counted(trials.profiles.index, is_sure=True)
-    by_slot = trials.profiles.total(trials.caught * is_sure[:, None])
-    seen = abundance.members.sure if abundance.members else trials.seen
-    caught = np.bincount(trials.index.ravel(), by_slot.ravel(), len(trials.design.rows))
-    first = trials.index[:, trials.unmarked > 0]
-    known = built.rates[0].known
-    tails = profile_tails("N", built.priors, first, caught, seen, drop, known)
-    return replace(built, abundance=with_tails(abundance, tails, trials.groups))
+    caught = animals.profiles.total(visits.caught * animals.counted(only_sure=True)[:, None])
+    first = visits.index[:, visits.unmarked[0] > 0]
+    check = partial(_check_size, data, groups, first, visits.index, caught)
+    return finish(built.with_abundance(abundance).guarded_by(check))
+
+
+def _animals(
+    data: Any, formula: Formula, by: str | Sequence[str] | None, impute: Impute
+) -> Animals:
+    categories = imputation(data, impute, [formula])
+    whole = categories.completions.whole if categories else data
+    cells, remedy = len(whole.freq) * data.n_occasions, "Merge like rows, or give data.to_counts()"
+    limits.check("The study has", cells, "rows times occasions", limits.CLOSED_CELLS, remedy)
+    table = whole.covariates
+    apart = [pd.factorize(table[name])[0] for name in complete_covariates(whole, by)]
+    return seen_animals(data, [formula], categories, apart)
+
+
+def _from_totals(
+    data: OccasionCounts, formula: Formula, priors: Priors, nodes: int | None
+) -> "pm.Model":
+    """Totals have no animals to follow. Their units are first captures, and later trials."""
+    size, profiles = data.n_occasions, Profiles(data, [formula], np.arange(1), np.ones(1))
+    design = before_and_after(profiles, formula, np.ones(size, bool), np.arange(size) > 0, {})
+    priors = settle_priors(priors, standard.N, Modelled(standard.CLOSED_P, design))
+    if not profiles.follows_occasions(formula):
+        warn_if_unsampled(data)
+    seen, groups = np.array([data.n_individuals]), pd.DataFrame(index=[0])
+
+    with new_model(["p", *priors]) as model:
+        capture = rate(standard.CLOSED_P, design, priors)
+        animal_effect(None, priors, nodes, size)  # which refuses nodes=
+        first = [logs[0, :size] for logs in capture.by_cell()]
+        again = [logs[0, size:] for logs in capture.by_cell()]
+        likelihood, log_q = observe_events(data, first, again)
+        abundance = sum_out_classes(priors["N"], seen, log_q[None], groups)
+
+    caught = np.append(data.first_caught, data.caught - data.first_caught)
+    check = partial(_check_size, data, groups, design.index[:, :size], design.index, caught)
+    built = BuiltModel(model, priors, ["p", *capture.reported], likelihood, rates=[capture])
+    return finish(built.with_abundance(abundance).guarded_by(check_identified, check))
+
+
+def _check_size(
+    data: Any, groups: pd.DataFrame, first: Array, rows: Array, caught: Array, built: BuiltModel
+) -> BuiltModel:
+    """Warn if the data do not bound N, and add its tail and each group's.
+
+    `caught` are the captures in these `rows` of p's design, and `first` are the unmarked's rows.
+    """
+    abundance, capture, drop = built.abundance, rate_named(built, "p"), check_bounded(built)
+    assert abundance is not None
+    warn_if_no_recaptures(data.to_counts(), drop)
+    seen = abundance.members.sure if abundance.members else abundance.seen
+    by_row = np.bincount(rows.ravel(), caught.ravel(), len(capture.design.rows))
+    tails = profile_tails("N", built.priors, first, by_row, seen, drop, capture.known)
+    return replace(built, abundance=with_tails(abundance, tails, groups))
 
 
 def _simulate(

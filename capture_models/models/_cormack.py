@@ -4,30 +4,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, pm
 from capture_models.components import _simulating as sim
-from capture_models.components._classes.imputation import Impute, share_priors
-from capture_models.components._guards.identification import check_identified
+from capture_models.components._classes.imputation import Impute
+from capture_models.components._compose import compose
+from capture_models.components._condition.release import count_releases
+from capture_models.components._detection.visit import Visit
 from capture_models.components._model import description as words
-from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.built import finish
 from capture_models.components._model.checks import SurvivalChecks
-from capture_models.components._model.variables import as_data, new_model
 from capture_models.components._parameters import standard
-from capture_models.components._parameters.rate import rate, used_priors
-from capture_models.components._releases import count_releases, observe_releases, prepare_releases
-from capture_models.components._solvers.single_state import (
-    Fates,
-    log_chi,
-    open_priors,
-    survival_rate,
-    where_sampled,
-)
+from capture_models.components._parameters.rate import with_link
+from capture_models.components._process.process import Process
+from capture_models.components._study import given_release
 from capture_models.observations import Timed
-from capture_models.observations._needs import OPEN_DATA
+from capture_models.observations._needs import OPEN_DATA, require
 from capture_models.priors import Priors
-from capture_models.priors._resolve import resolve_priors
 
 
 def cormack(
@@ -58,29 +51,13 @@ def cormack(
         Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
         Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
     """
-    formulas = parse("phi", phi), parse("p", p)
-    resolved = resolve_priors(priors, **open_priors(link), **share_priors(impute))
-    study = prepare_releases(data, *formulas, impute)
-    priors = used_priors(study.missing.used_priors(resolved, priors), priors, study.phi, study.p)
-    intervals = np.diff(data.times)
-
-    with new_model(reserved=["phi", "p"]) as model:
-        survival = survival_rate(study.phi, priors, link, data.times)
-        capture = rate(study.p, priors, link)
-
-        log_survive = survival.by_cell()[0] * as_data(intervals)  # S = phi ** D
-        log_p, log_miss = where_sampled(capture, study.sampled)
-        fates = Fates(
-            missed=log_survive + log_miss,  # S (1 - p)
-            caught=log_survive + log_p,  # S p
-            never_again=log_chi(log_survive, log_miss, len(intervals)),
-        )
-        likelihood = observe_releases(study, priors, fates, log_survive, log_p)
-
-    reported = ["phi", "p", *survival.reported, *capture.reported, *study.missing.reported]
-    caveats = Caveats(all_certain=study.all_certain, too_slow=study.too_slow)
-    built = BuiltModel(model, priors, reported, likelihood, None, [survival, capture], caveats)
-    return finish(check_identified(built))
+    data = require("cormack", data, *OPEN_DATA)
+    formulas = {with_link(standard.PHI, link): phi, with_link(standard.P, link): p}
+    study = given_release(data, formulas, priors, impute=impute)
+    with study.model():
+        survival, capture = study.rates()
+        built = compose(study, Process(survive=survival), Visit(capture))
+    return finish(built)
 
 
 def _simulate(

@@ -21,6 +21,7 @@ from capture_models.components._model.units import animals, distinct
 from capture_models.components._model.variables import axis, logs, new_model, record, variable
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Parameter, Quantity
+from capture_models.components._parameters.priors import settle_priors
 from capture_models.components._size import prior as size_prior
 from capture_models.components._size.conjugate import Drawn
 from capture_models.components._size.sum_out import sum_out
@@ -28,10 +29,11 @@ from capture_models.components._size.tails import size_tail
 from capture_models.errors import ModelError
 from capture_models.models._loglinear.interactions import binary
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
+from capture_models.observations import _has as has
+from capture_models.observations._histories.animals import codes_of
 from capture_models.observations._histories.encoding import encode
 from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import JEFFREYS, resolve_priors
 
 _PRIOR_DECIDES = (
     "Under dirichlet the posterior of N depends on the data only through the number seen: the "
@@ -62,7 +64,7 @@ def dirichlet(
     with new_model() as model:
         unseen = Prior("Beta", alpha=cells.unseen_alpha, beta=cells.seen_alpha)
         log_q, log_found = logs(variable("p_unseen", unseen))
-        if isinstance(cells.data, CaptureHistories) and cells.cell.size:
+        if has.histories(cells.data) and cells.cell.size:
             log_share = _break_stick(cells)
             record("cell", pt.exp(log_found + log_share), [axis("pattern", cells.labels)])
             units, table = animals(cells.data, cells.cell), log_share[: len(cells.patterns)]
@@ -104,7 +106,7 @@ class _Cells:
     def given_size(self, n: Array, rng: Generator) -> dict[str, Drawn]:
         seen = self.data.n_individuals
         unseen = rng.beta(n - seen + self.unseen_alpha, seen + self.seen_alpha)
-        if not (isinstance(self.data, CaptureHistories) and self.cell.size):
+        if not (has.histories(self.data) and self.cell.size):
             return {"p_unseen": Drawn(unseen)}
         alpha = self.cell_alpha
         alpha = alpha + np.bincount(self.cell, np.abs(self.data.freq), len(alpha))
@@ -120,7 +122,7 @@ class _Cells:
 
 
 def _prepare(data: Any, priors: Priors, *, alpha: Any) -> _Cells:
-    resolved = resolve_priors(priors, N=JEFFREYS)
+    resolved = settle_priors(priors, standard.N)
     data = closed_data("dirichlet", data)
     size, counts = data.n_occasions, data.to_counts()
     alpha = _checked_alpha(alpha, size)
@@ -132,14 +134,14 @@ def _prepare(data: Any, priors: Priors, *, alpha: Any) -> _Cells:
         warn(_PRIOR_DECIDES, Kind.PRIOR)
         warn_if_no_recaptures(counts)
     patterns, cell, cell_alpha = np.zeros((0, size), np.int8), np.zeros(0, int), np.zeros(0)
-    if isinstance(data, OccasionCounts) or counts.removed.any():
+    if not has.histories(data) or counts.removed.any():
         warn(
             "cell is not reported: it needs whole histories, with no losses on capture.",
             Kind.LEFT_OUT,
         )
     else:
-        rows, cell = distinct(data.histories)
-        patterns = data.histories[rows]
+        rows, cell = distinct(codes_of(data))
+        patterns = codes_of(data)[rows]
         cell_alpha = alpha[binary(patterns)] if alpha.ndim else np.full(len(rows), alpha)
         if len(rows) < 2**size - 1:
             cell_alpha = np.append(cell_alpha, seen - cell_alpha.sum())

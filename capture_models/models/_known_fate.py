@@ -1,30 +1,33 @@
 """Survival of animals whose fates are all seen, as by radio (Pollock et al. 1989)."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from capture_models._formulas.parse import parse
+from capture_models._formulas.parse import Formula, parse
+from capture_models._formulas.paths import cohort_paths
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, pm, pt
+from capture_models._shared import Array, Generator, Kind, collect, pm, pt, warn
 from capture_models.components import _simulating as sim
-from capture_models.components._deaths import Released, count_at_risk, record_survival
-from capture_models.components._guards.identification import check_identified
+from capture_models.components._compose import compose
+from capture_models.components._condition.release import released_animals, uses_age
+from capture_models.components._detection.visit import Tracked
 from capture_models.components._model import description as words
-from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.built import finish
 from capture_models.components._model.checks import DeathChecks
-from capture_models.components._model.variables import as_data, new_model
+from capture_models.components._model.variables import as_data, axis, record
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Quantity
-from capture_models.components._parameters.rate import rate_priors, used_priors
-from capture_models.components._solvers.single_state import Fates, survival_rate
+from capture_models.components._parameters.priors import Modelled
+from capture_models.components._parameters.rate import Rate, grid_dims
+from capture_models.components._process.process import Process
+from capture_models.components._study import Study, study_of
 from capture_models.errors import DataError
 from capture_models.observations import Data, LiveDeadHistories
-from capture_models.observations._histories.animals import animal_name
+from capture_models.observations._histories.animals import animal_name, lost_on
 from capture_models.observations._needs import clock_of, require
 from capture_models.priors import Priors
-from capture_models.priors._resolve import resolve_priors
 
 # A prior that is mild for each interval adds up in their product, so that is watched.
 SURVIVAL = Quantity(
@@ -49,50 +52,61 @@ def known_fate(data: Data, priors: Priors = None, *, S: str = "~1") -> "pm.Model
         A formula for survival per unit of time. It sees what those of `cormack` do.
     """
     data = require("known_fate", data, LiveDeadHistories)
-    for row, pair in np.argwhere(data.dead > data.alive)[:1]:
+    study, tracked = _prepare(data, parse("S", S), priors)
+    with study.model(SURVIVAL.name):
+        (survival,) = study.rates()
+        built = compose(study, Process(survive=survival), tracked)
+        so_far = _record_survival(data, survival)
+    return finish(replace(built, reported=["S", *so_far, *survival.reported]))
+
+
+def _prepare(data: LiveDeadHistories, formula: Formula, priors: Priors) -> tuple[Study, Tracked]:
+    is_unfollowed = data.dead > data.alive
+    if is_unfollowed.any():
+        row, pair = np.argwhere(is_unfollowed)[0]
         raise DataError(
             f"Pair {pair + 1} of {animal_name(data, row)} is 01: a death while it was not "
             "followed. Counting such deaths, but not those that lived unseen, would bias survival. "
             'Write 00, or 11 if it was followed; or use "live_dead" or "recovery".'
         )
-    study = Released(data, [formula := parse("S", S)])
-    at_risk = study.alive & (study.step < study.end[:, None])
+    animals = released_animals(data, [formula], name="fate")
+    at_risk = _at_risk(data)[animals.rows]
     # An interval with nobody at risk keeps its S, which is then named as not identified.
-    needed = study.at_large if study.marked.ages else np.ones_like(at_risk)
-    design = study.design(formula, at_risk if study.changes_by_animal(formula) else needed)
-    priors = used_priors(resolve_priors(priors, **rate_priors("S", 2.5)), priors, design)
+    needed = None if uses_age(data, [formula]) else np.ones_like(at_risk)
+    if animals.profiles.changing:
+        needed = at_risk
+    survival = Modelled(standard.S, animals.design(standard.S, formula, needed))
+    return study_of(animals, priors, survival), Tracked(at_risk, data.dead[animals.rows] == 1)
 
-    with new_model(reserved=["S", "survival"]) as model:
-        survival = survival_rate(design, priors, "logit", clock_of(data)[1])
 
-        log_survive = survival.by_cell()[0] * as_data(data.intervals)
-        log_die = pt.log(pt.maximum(-pt.expm1(log_survive), 1e-300))
-        events = np.stack([at_risk & ~study.dead, study.dead, 0 * at_risk], 1)
-        fates = Fates(missed=log_survive, caught=log_die, never_again=pt.zeros_like(log_die))
-        likelihood = study.observe(
-            "fate",
-            events,
-            fates,
-            partial(_replicate, study, at_risk),
-            [pt.exp(log_survive)],
-            lambda: log_survive[np.nonzero(study.marked.profiles.total(at_risk))],
+def _at_risk(data: LiveDeadHistories) -> Array:
+    """By row and interval: where an animal was followed."""
+    return (data.alive == 1) & ~lost_on(data)
+
+
+def _count_at_risk(data: LiveDeadHistories) -> Array:
+    return np.abs(data.freq) @ _at_risk(data)
+
+
+def _record_survival(data: LiveDeadHistories, survival: Rate) -> list[str]:
+    """Add `survival`: of the animals there at the start, the share alive on each later occasion."""
+    grid, axes = survival.design.grid()
+    with collect() as doubts:
+        groups, path = cohort_paths(grid, axes, data, 0, refuse=False)
+    if doubts:
+        warn(
+            "survival leaves out any group that lacks S for some interval from the first on. "
+            "fit.survival_curve(start=...) follows animals from a later occasion.",
+            Kind.LEFT_OUT,
         )
-        reported = ["S", *record_survival(data, survival), *survival.reported]
-
-    caveats = Caveats(too_slow=study.too_slow)
-    built = BuiltModel(model, priors, reported, likelihood, None, [survival], caveats)
-    return finish(check_identified(built))
-
-
-def _replicate(study: Released, at_risk: Array, rng: Generator, survive: Array) -> Array:
-    """Each animal is followed as it was. Past its real death, it drops out as the others did."""
-    lived = at_risk[:, :-1] & ~study.dead[:, :-1]
-    dropping = study.weights @ (lived & ~at_risk[:, 1:]) / (study.weights @ lived).clip(1)
-    beyond = study.each(study.dead.cumsum(1) > study.dead)
-    dropped = beyond & (rng.random(beyond.shape) < np.append(0, dropping))
-    followed = study.each(at_risk) | beyond & (dropped.cumsum(1) == 0)
-    dies = followed & (rng.random(followed.shape) >= study.each(survive[study.profile]))
-    return (followed + 2 * dies) * (dies.cumsum(1) <= dies)
+    if not len(path):
+        return []
+    dims, shape = grid_dims(SURVIVAL, groups, list(groups))
+    logs = pt.log(pt.maximum(survival.at(grid), 1e-300))[as_data(path, "int64")]
+    so_far = pt.exp((logs * as_data(data.intervals)).cumsum(1))
+    dim = axis("occasion", clock_of(data)[0][1:], SURVIVAL.name)
+    record(SURVIVAL.name, so_far.reshape((*shape, data.n_occasions)), [*dims, dim])
+    return [SURVIVAL.name]
 
 
 def _simulate(
@@ -129,10 +143,10 @@ KNOWN_FATE = RegistryEntry(
     aliases=("known",),
     headline="S",
     is_closed=False,
-    sample_size=lambda data: int(count_at_risk(data).sum()),
+    sample_size=lambda data: int(_count_at_risk(data).sum()),
     main_plot="survival",
     notes=lambda data, **_: [
-        f"at risk in each interval: {', '.join(map(str, count_at_risk(data)))}",
+        f"at risk in each interval: {', '.join(map(str, _count_at_risk(data)))}",
         f"deaths: {', '.join(map(str, data.found_dead))}",
     ],
     description=words.Description(

@@ -26,12 +26,12 @@ from capture_models.components._model.variables import (
     variable,
 )
 from capture_models.components._parameters import standard
+from capture_models.components._parameters.priors import settle_priors
 from capture_models.components._size.sum_out import sum_out
 from capture_models.components._size.tails import recapture_tail
 from capture_models.observations import Data
 from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import HYPERPRIORS, JEFFREYS, resolve_priors
 from capture_models.priors._shapes import normal_moments
 
 MU = replace(standard.MU, meaning="the mean of logit p")
@@ -53,7 +53,7 @@ def logit(
         One eta for each occasion, or one for all.
     """
     check_choice("value of p", p, ("time", "constant"))
-    priors = resolve_priors(priors, N=JEFFREYS, **HYPERPRIORS)
+    priors = settle_priors(priors, standard.N, MU, SIGMA2)
     data = closed_data("logit", data)
     tail = recapture_tail(priors["N"], data.to_counts(), p == "constant")
     with new_model() as model:

@@ -24,6 +24,7 @@ from capture_models.components._model.variables import (
 )
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Parameter
+from capture_models.components._parameters.priors import settle_priors
 from capture_models.components._size import prior as size_prior
 from capture_models.components._size.conjugate import BetaBinomial, Drawn
 from capture_models.components._size.sum_out import poisson_factor
@@ -31,7 +32,7 @@ from capture_models.errors import ModelError
 from capture_models.observations import Data
 from capture_models.observations._needs import CLOSED_DATA
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import UNIFORM, check_length, resolve_priors
+from capture_models.priors._resolve import check_length
 from capture_models.priors._shapes import gamma_shapes
 
 LAM = Parameter(
@@ -39,6 +40,7 @@ LAM = Parameter(
     "the mean of the Poisson prior on N",
     "positive",
     about="model",
+    sets_size=True,
     prior=Prior("Gamma", alpha=0.001, beta=0.001),
 )
 
@@ -78,7 +80,7 @@ def poisson_gamma(
 
 
 def _prepare(data: Data, priors: Priors, *, p: str) -> BetaBinomial:
-    priors = resolve_priors(priors, lam=Prior("Gamma", alpha=0.001, beta=0.001), p=UNIFORM)
+    priors = settle_priors(priors, LAM, standard.PLAIN_P)
     check_length("lam", priors["lam"], 1)
     return _PoissonGamma.of_marked("poisson_gamma", data, priors, p)
 

@@ -22,7 +22,8 @@ from capture_models.components._model.units import Units, distinct, fingerprint
 from capture_models.components._model.variables import as_data, new_model, record
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Option, Quantity
-from capture_models.components._parameters.rate import rate, rate_design, rate_priors, used_priors
+from capture_models.components._parameters.priors import Modelled, settle_priors
+from capture_models.components._parameters.rate import rate, rate_design
 from capture_models.components._replicates import choose, split
 from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
 from capture_models.components._size.tails import profile_tails
@@ -31,7 +32,6 @@ from capture_models.observations import CaptureHistories, Data, OccasionCounts
 from capture_models.observations._needs import CLOSED_DATA, covariate_table
 from capture_models.observations._removals import Removals
 from capture_models.priors import Priors
-from capture_models.priors._resolve import JEFFREYS, resolve_priors
 
 _MORE_PASSES = "make more passes: the catches do not fall clearly enough"
 
@@ -75,13 +75,12 @@ def removal(
     data, step = study.data, np.arange(study.data.n_occasions)
     profiles = Profiles(data, [formula], study.row, study.freq, study.splits(by))
     design = rate_design(formula, profiles.scope(formula, step, study.is_fished, {}))
-    resolved = resolve_priors(priors, N=JEFFREYS, **rate_priors("p", 1.5))
-    priors = used_priors(resolved, priors, design)
+    priors = settle_priors(priors, standard.N, Modelled(P, design))
     rows, cell = distinct(profiles.index, study.when)
     seen, relative = np.bincount(profiles.index, study.freq).astype(np.int64), study.relative_effort
 
     with new_model(reserved=["p", "catchability", *priors]) as model:
-        capture = rate(design, priors)
+        capture = rate(P, design, priors)
         # By class and pass. A pass of no effort catches nobody.
         log_miss = pt.minimum(capture.by_cell()[1] * as_data(relative), -1e-300)
         log_q = log_miss.sum(1)

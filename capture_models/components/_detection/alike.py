@@ -21,18 +21,17 @@ from capture_models.components._model.variables import (
 from capture_models.components._replicates import first_capture_weights, follow
 from capture_models.components._size.conjugate import fixed_p
 from capture_models.errors import ModelError
-from capture_models.observations import CaptureHistories, OccasionCounts
+from capture_models.observations import OccasionCounts
+from capture_models.observations import _has as has
 
 
-def observe_captures(
-    data: CaptureHistories | OccasionCounts, log_p: Tensor, log_miss: Tensor
-) -> tuple[Likelihood, Tensor]:
+def observe_captures(data: Any, log_p: Tensor, log_miss: Tensor) -> tuple[Likelihood, Tensor]:
     """Add the likelihood of animals that are all alike, and return it with log q.
 
     log p and log(1 - p) are by occasion, or scalar.
     """
     log_p, log_miss = (x + np.zeros(data.n_occasions) for x in (log_p, log_miss))
-    if isinstance(data, OccasionCounts):
+    if has.only_totals(data):
         return observe_events(data, (log_p, log_miss), (log_p, log_miss))
     counts, log_q = data.to_counts(), log_miss.sum()
     seen, loss, log_found = counts.n_individuals, loss_rate(counts), pt.log1mexp(log_q)
@@ -110,5 +109,5 @@ def logistic_p(eta: Tensor, known: Array) -> tuple[Tensor, Tensor]:
     """Record p, from logit p on the `free_occasions`. Returns log p and log(1 - p)."""
     if not np.isnan(known).all():
         eta = spliced(eta, known * 0)
-    record("p", overridden(pt.sigmoid(eta), known), ["occasion"] * known.ndim)
+    record("p", overridden(pt.sigmoid(eta), known), ["occasion"] if known.ndim else [])
     return overridden_logs(*logistic_logs(eta), known)

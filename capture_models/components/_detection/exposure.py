@@ -32,12 +32,13 @@ class Exposure:
     round: Array
 
     @classmethod
-    def of(cls, data: SpatialCaptures, g0: Formula, sigma: Formula) -> "Exposure":
-        count = data.n_individuals
-        profiles = Profiles(data, [g0, sigma], np.arange(count), np.ones(count))
+    def of(
+        cls, data: SpatialCaptures, profiles: Profiles, g0: Formula, sigma: Formula
+    ) -> "Exposure":
         remedy = "Cut the covariate into a few groups"
         limits.check("There are", len(profiles), "kinds of animal", limits.SPATIAL_CLASSES, remedy)
-        for name in profiles.changing:
+        if profiles.changing:
+            name = profiles.changing[0]
             raise ModelError(f"{name} changes over time, which spatial cannot take. Leave it out.")
         designs, rows = zip(*(_design(profiles, data, formula) for formula in (g0, sigma)))
         is_open = data.usage.T > 0
@@ -69,11 +70,11 @@ class Exposure:
         traps, occasions = self.data.usage.shape
         leaders = np.unique(self.round, return_index=True)[1]
         effort = self.data.usage.T[leaders % occasions]
-        own, trap = np.nonzero(effort)
-        codes = self.setting.reshape(-1, traps)[leaders[own], trap] * traps + trap
+        in_round, trap = np.nonzero(effort)
+        codes = self.setting.reshape(-1, traps)[leaders[in_round], trap] * traps + trap
         pairs, pair = np.unique(codes, return_inverse=True)
         matrix = np.zeros((len(leaders), len(pairs)))
-        matrix[own, pair] = effort[own, trap]
+        matrix[in_round, pair] = effort[in_round, trap]
         setting, trap = np.divmod(pairs, traps)
         return setting, trap, matrix
 
@@ -85,10 +86,10 @@ class Exposure:
         """By animal, how often it went through each round, and how often it was caught in it."""
         data, step = self.data, np.arange(self.data.n_occasions)
         marked = step > first_capture(data)[:, None]
-        own = self.round[self.profiles.index[:, None], marked.astype(int), step]
-        cell = (np.arange(len(own))[:, None] * self.n_rounds + own).ravel()
+        rounds = self.round[self.profiles.index[:, None], marked.astype(int), step]
+        cell = (np.arange(len(rounds))[:, None] * self.n_rounds + rounds).ravel()
         lived, caught = (
-            np.bincount(cell, x.ravel(), len(own) * self.n_rounds).reshape(len(own), -1)
+            np.bincount(cell, x.ravel(), len(rounds) * self.n_rounds).reshape(len(rounds), -1)
             for x in (not_yet_lost(data), data.counts.any(2))
         )
         return lived, caught

@@ -1,182 +1,181 @@
-"""A closed population's chances of capture, before and after marking, and their likelihood."""
+"""Detection in a session of visits, through which an animal stays. A closed study has one."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
-from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, limits, pt
-from capture_models.components._classes.heterogeneity import AnimalEffect
-from capture_models.components._classes.imputation import Imputation, Impute, imputation
-from capture_models.components._detection.alike import observe_events
-from capture_models.components._guards.sparse import warn_if_unsampled
-from capture_models.components._model.built import Likelihood, Members
-from capture_models.components._model.units import MOST_POSSIBLE, animals, distinct, loss_rate
-from capture_models.components._model.variables import as_data, log_sum_exp, logistic_logs
+from capture_models._formulas.scope import Levels, Profiles
+from capture_models._shared import Array, Generator, limits, pt
+from capture_models.components._classes.classes import Classes
+from capture_models.components._detection.records import Records
+from capture_models.components._model.units import MOST_POSSIBLE, distinct
+from capture_models.components._model.variables import as_data, logistic_logs
 from capture_models.components._parameters.rate import Rate, rate_design
-from capture_models.components._replicates import choose, first_capture_weights, follow
-from capture_models.components._size.sum_out import groups_of
-from capture_models.observations import CaptureHistories, OccasionCounts
-from capture_models.observations._histories.animals import (
-    complete_covariates,
-    first_capture,
-    not_yet_lost,
-)
-from capture_models.observations._needs import covariate_table
-from capture_models.priors import Prior
+from capture_models.observations import CaptureHistories
+from capture_models.observations import _has as has
+from capture_models.observations._histories.animals import not_yet_lost
+from capture_models.observations._histories.captures import sessions_of
 
 
 @dataclass(frozen=True)
-class Slots:
-    """By class of animal and merged slot: p's row, and the chances of an animal never caught."""
+class Visits:
+    """The captures within each session. A kind is a profile in a session.
 
-    index: Array
-    unmarked: Array  # which may have one row for all the classes
-
-    def integrate(
-        self, capture: Rate, effects: AnimalEffect, cells: Sequence[Array]
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """The log probability of each cell given capture, log q and p, with the effect summed out.
-
-        `cells` are their classes, captures and misses.
-        """
-        kind, caught, missed = as_data(cells[0], "int64", False), *cells[1:]
-        index = as_data(self.index, "int64")
-
-        def over_slots(counts: Array, logs: Tensor) -> Tensor:
-            if len(self.index) == 1:
-                return as_data(counts, fixed_shape=False) @ logs[0]
-            return (as_data(counts[..., None], fixed_shape=False) * logs[kind]).sum(1)
-
-        # Axes: class or cell, merged slot, and value of the animal's effect.
-        log_p, log_miss = (x[index][..., None] for x in (capture.log, capture.log_not))
-        if effects.offset is not None:
-            log_p, log_miss = logistic_logs(log_p - log_miss + effects.offset)
-        log_never = pt.minimum((log_miss * as_data(self.unmarked[..., None])).sum(1), -1e-300)
-        log_found = log_sum_exp(effects.log_weight + pt.log1mexp(log_never), 1)
-        joint = effects.log_weight + over_slots(caught, log_p) + over_slots(missed, log_miss)
-        log_q = pt.log1mexp(pt.minimum(log_found, -1e-300))
-        return log_sum_exp(joint, 1) - log_found[kind], log_q, pt.exp(log_p)
-
-
-def check_nodes(slots: Slots, effect: AnimalEffect) -> None:
-    size = slots.index.size * (effect.log_weight.type.shape[0] or 1) * (effect.offset is not None)
-    what, remedy = "kinds of animal times rates times nodes", "Round the covariate, or drop a term"
-    limits.check("With heterogeneity it has", size, what, limits.NODE_CELLS, remedy)
-
-
-@dataclass(frozen=True)
-class Trials:
-    """Each row's captures and chances of capture, by slot.
-
-    A slot is an occasion before first capture, or after it. Slots that the formula cannot tell
-    apart are merged, so that M_h costs the same for any number of occasions.
+    A slot is a visit before an animal's first capture in the session, or after it. Slots that the
+    formula cannot tell apart are merged, so that M_h costs the same for any number of visits.
     """
 
-    missing: Imputation
-    data: CaptureHistories | OccasionCounts  # with no category missing
+    data: CaptureHistories
     profiles: Profiles
     design: Design
-    index: Array  # the design's row, by profile and merged slot
-    slot: Array  # the merged slot of each occasion before first capture, then of each after it
-    caught: Array
-    chances: Array
-    seen: Array  # by profile
-    groups: pd.DataFrame  # by profile
+    occasion: Array  # by session and visit; -1 where none was made
+    slot: Array  # that of each visit before first capture, and then of each after it
+    index: Array  # the design's row, by kind and slot
+    # For each row of the data and session in which it was caught:
+    row: Array
+    kind: Array
+    caught: Array  # by slot
+    missed: Array
+
+    @classmethod
+    def of(cls, profiles: Profiles, formula: Formula, lost_at_once: bool = True) -> "Visits":
+        """Unless `lost_at_once`, one lost on capture is missed until its session ends."""
+        data = profiles.data
+        assert isinstance(data, CaptureHistories)
+        session, visit = _places(data)
+        occasion = np.full((session.max() + 1, visit.max() + 1), -1)
+        occasion[session, visit] = np.where(data.sampled[0], np.arange(data.n_occasions), -1)
+        is_made = occasion >= 0
+        factors = {}
+        if has.sessions(data):
+            factors["session"] = Levels(np.tile(session, 2), sessions_of(data).labels)
+            factors["visit"] = Levels(np.tile(visit, 2), range(1, occasion.shape[1] + 1))
+        is_repeat = (is_made.cumsum(1) > 1)[session, visit] & data.sampled[0]
+        design = before_and_after(profiles, formula, data.sampled[0], is_repeat, factors)
+
+        by_visit = design.index[:, np.hstack([occasion, occasion + data.n_occasions])]
+        index, slot = np.unique(
+            by_visit.reshape(-1, 2 * occasion.shape[1]), axis=1, return_inverse=True
+        )
+        captures = (data.histories[:, occasion] == 1) & is_made
+        row, caught_in = np.nonzero(captures.any(2))
+        chances = is_made[caught_in]
+        if lost_at_once:
+            chances &= not_yet_lost(data)[:, occasion][row, caught_in]
+        caught, missed = _by_slot(captures[row, caught_in], chances, slot.ravel())
+        kind = profiles.index[row] * len(occasion) + caught_in
+        return cls(data, profiles, design, occasion, slot.ravel(), index, row, kind, caught, missed)
+
+    @property
+    def n_sessions(self) -> int:
+        return len(self.occasion)
+
+    @property
+    def weights(self) -> Array:
+        """The animals in each of `row`."""
+        return np.abs(self.data.freq[self.row])
 
     @property
     def unmarked(self) -> Array:
-        """The chances that an animal never caught has had in each merged slot."""
-        return np.bincount(np.split(self.slot, 2)[0], minlength=self.index.shape[1])
+        """By kind and slot, the chances that an animal never caught has had."""
+        is_made = self.occasion >= 0
+        by_session = _by_slot(np.zeros_like(is_made), is_made, self.slot)[1]
+        return np.tile(by_session, (len(self.profiles), 1))
 
 
-def prepare_trials(
-    data: CaptureHistories | OccasionCounts,
-    formula: Formula,
-    by: str | Sequence[str] | None,
-    impute: Impute,
-) -> Trials:
-    missing = imputation(data, impute, [formula])
-    data = missing.whole
-    size, table = data.n_occasions, covariate_table(data)
-    if isinstance(data, CaptureHistories):
-        cells, remedy = len(table) * size, "Merge like rows, or give data.to_counts()"
-        limits.check("The study has", cells, "rows times occasions", limits.CLOSED_CELLS, remedy)
-        names, weights = complete_covariates(data, by), np.abs(data.freq)
-        marked = np.arange(size) > first_capture(data)[:, None]
-        chances = np.hstack([~marked, marked & not_yet_lost(data)])
-        caught = chances * np.tile(data.histories, 2)
-    else:
-        names, weights = [], np.ones(1)
-        caught = chances = np.append(data.first_caught, data.caught - data.first_caught)[None]
-    also = [pd.factorize(table[name])[0] for name in names]
-    profiles = Profiles(data, [formula], np.arange(len(weights)), weights, also, missing.copies)
-    # Nobody is marked on the first occasion.
-    needed = np.broadcast_to(np.arange(2 * size) != size, chances.shape)
-    built_in = {"b": np.repeat([0, 1], size)}
+def before_and_after(
+    profiles: Profiles, formula: Formula, before: Array, after: Array, factors: dict[str, Levels]
+) -> Design:
+    """p on each occasion for the unmarked and then for the marked, where each is needed."""
+    size = len(before)
+    needed = np.broadcast_to(np.append(before, after), (len(profiles.index), 2 * size))
+    built_in = {"b": np.repeat([0, 1], size), **factors}
     scope = profiles.scope(formula, np.tile(np.arange(size), 2), needed, built_in)
-    design = rate_design(formula, scope)
-    index, slot = np.unique(design.index, axis=1, return_inverse=True)
-    merge = np.eye(index.shape[1])[slot.ravel()]
-    seen = profiles.total(caught[:, :size].sum(1) * missing.counted(profiles.index)).astype(
-        np.int64
-    )
-    groups = groups_of(table, profiles.covariates, design, by).iloc[profiles.leaders]
-    if not profiles.follows_occasions(formula):
-        warn_if_unsampled(missing.data)
-    merged = caught @ merge, chances @ merge
-    return Trials(missing, data, profiles, design, index, slot.ravel(), *merged, seen, groups)
+    return rate_design(formula, scope)
 
 
-def observe_trials(
-    trials: Trials, priors: Mapping[str, Prior], capture: Rate, effect: AnimalEffect
-) -> tuple[Likelihood, Tensor, Members | None]:
-    """Add the likelihood given capture, and return it with each profile's log q and members."""
-    data, profile = trials.data, trials.profiles.index
-    if isinstance(data, OccasionCounts):
-        halves = slice(data.n_occasions), slice(data.n_occasions, None)
-        first, again = ([x[0, at] for x in capture.by_cell()] for at in halves)
-        likelihood, log_q = observe_events(data, first, again)
-        return likelihood, log_q[None], None
-    slots = Slots(trials.index, trials.unmarked[None])
-    check_nodes(slots, effect)
-    kinds, cell = distinct(profile, trials.caught, trials.chances)
-    observed = profile[kinds], trials.caught[kinds], (trials.chances - trials.caught)[kinds]
-    integrate = partial(slots.integrate, capture)
-
-    def replicate(rng: np.random.Generator, p: Array, weight: Array) -> Array:
-        before, after = np.split(p[:, trials.slot].swapaxes(1, 2), 2, axis=2)
-        first = weight[:, None] * first_capture_weights(np.maximum(before, 1e-300))
-        who = np.repeat(profile, np.abs(data.freq))
-        point = choose(rng, first.sum(2)[who])
-        return follow(rng, choose(rng, first[who, point]), after[who, point], loss)
-
-    def possible() -> Tensor:
-        return integrate(effect, _possible(trials, data.to_counts()))[0]
-
-    loss, units = loss_rate(data.to_counts()), animals(data, cell)
-    table, log_q, p = integrate(effect, observed)
-    own = Likelihood(units, table, None, replicate, [p, pt.exp(effect.log_weight)], possible)
-    likelihood, members = trials.missing.observe(priors, own, np.arange(len(cell)), profile)
-    if effect.finer is None:
-        return likelihood, log_q, members
-    change = abs(integrate(effect.finer, observed)[0] - table)
-    error = (as_data(units.weights / trials.missing.copies) * change).sum()
-    return replace(likelihood, quadrature_error=error), log_q, members
+def _places(data: CaptureHistories) -> tuple[Array, Array]:
+    """Each occasion's session, and its place in that."""
+    step = np.arange(data.n_occasions)
+    if not has.sessions(data):
+        return np.zeros_like(step), step
+    sessions = sessions_of(data)
+    return sessions.of, step - sessions.starts[sessions.of]
 
 
-def _possible(trials: Trials, counts: OccasionCounts) -> tuple[Array, Array, Array]:
-    """Random histories that the study could have seen: their profiles, captures and misses."""
-    rng, step = np.random.default_rng(0), np.arange(counts.n_occasions)
-    size = min(50 * len(trials.seen) * len(step), MOST_POSSIBLE)
-    first = rng.choice(step, (size, 1))
-    again = (step > first) & (counts.marked > 0)
-    chances = np.hstack([step <= first, again])
-    caught = np.hstack([step == first, again & (rng.random(again.shape) < rng.random((size, 1)))])
-    merge = np.eye(trials.index.shape[1])[trials.slot]
-    return rng.integers(len(trials.seen), size=size), caught @ merge, (chances & ~caught) @ merge
+def _by_slot(captures: Array, chances: Array, slot: Array) -> tuple[Array, Array]:
+    """Captures and misses by slot. The response to capture starts anew in each session."""
+    merge = np.eye(slot.max() + 1)[slot]
+    marked = np.zeros_like(captures)
+    marked[:, 1:] = np.logical_or.accumulate(captures[:, :-1], axis=1)
+    trials = np.hstack([chances & ~marked, chances & marked])
+    is_capture = np.tile(captures, 2)
+    return (trials & is_capture) @ merge, (trials & ~is_capture) @ merge
+
+
+@dataclass(frozen=True)
+class Session:
+    """Several visits, on each of which an animal may be caught."""
+
+    visits: Visits
+    capture: Rate
+    effect: Classes | None = None  # of each animal, drawn anew in every session
+
+    @property
+    def rates(self) -> list[Rate]:
+        return [self.capture]
+
+    def records(self, classes: Classes) -> Records:
+        visits = self.visits
+        index = as_data(visits.index, "int64")
+        log_p, log_miss = (x[index][..., None] for x in (self.capture.log, self.capture.log_not))
+        if classes.offset is not None:
+            log_p, log_miss = logistic_logs(log_p - log_miss + classes.offset)
+        log_never = (log_miss * as_data(visits.unmarked[..., None])).sum(1)
+        log_seen, p = pt.log1mexp(pt.minimum(log_never, -1e-300)), pt.exp(log_p)
+        if len(visits.index) == 1:
+            log_p, log_miss = log_p[0], log_miss[0]
+
+        def of(kind: Array, caught: Array, missed: Array) -> Records:
+            leaders, cell = distinct(kind, caught, missed)
+            terms = [(caught[leaders], log_p), (missed[leaders], log_miss)]
+            return Records(cell, kind[leaders], terms, log_seen, p, lambda: of(*_possible(visits)))
+
+        return of(visits.kind, visits.caught, visits.missed)
+
+    def check_size(self, classes: Classes) -> None:
+        if classes.offset is not None:
+            size = self.visits.index.size * (classes.log_weight.type.shape[0] or 1)
+            what = "kinds of animal times rates times nodes"
+            remedy = "Round the covariate, or drop a term"
+            limits.check("With heterogeneity it has", size, what, limits.NODE_CELLS, remedy)
+
+    def chances(self, p: Array, kind: Array, of_class: Array) -> tuple[Array, Array]:
+        """For a replicate: each animal's p on each visit, before its first capture and after."""
+        is_made = (self.visits.occasion >= 0)[kind % self.visits.n_sessions]
+        by_slot = np.maximum(p[kind, :, of_class], 1e-300)
+        before, after = np.split(by_slot[:, self.visits.slot], 2, axis=1)
+        return before * is_made, after * is_made
+
+    def recorded(
+        self, rng: Generator, p: Array, kind: Array, of_class: Array, caught: Array
+    ) -> Array:
+        """Nothing is recorded but the captures."""
+        return caught
+
+
+def _possible(visits: Visits) -> tuple[Array, Array, Array]:
+    """Random records that a session could have made: their kinds, captures and misses."""
+    rng, kinds, size = np.random.default_rng(0), np.unique(visits.kind), visits.occasion.shape[1]
+    kind = rng.choice(kinds, min(50 * len(kinds) * size, MOST_POSSIBLE))
+    is_made = visits.occasion[kind % visits.n_sessions] >= 0
+    first = (rng.random(is_made.shape) * is_made).argmax(1)[:, None]
+    again = is_made & (np.arange(size) > first)
+    if visits.n_sessions == 1:  # in a removal study nobody can be caught again
+        again &= visits.data.to_counts().marked > 0
+    is_recapture = again & (rng.random(again.shape) < rng.random((len(kind), 1)))
+    captures = (np.arange(size) == first) | is_recapture
+    chances = again | (is_made & (np.arange(size) <= first))
+    return kind, *_by_slot(captures, chances, visits.slot)

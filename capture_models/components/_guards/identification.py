@@ -14,12 +14,14 @@ from capture_models._shared.labels import model_labels
 from capture_models.components._guards.sparse import DROP
 from capture_models.components._model.built import (
     BuiltModel,
+    Guard,
     expected_counts,
     latent_variables,
     starting_point,
 )
-from capture_models.components._model.request import SIZES, request
+from capture_models.components._model.request import request
 from capture_models.components._model.variables import NUMBER_CAUGHT
+from capture_models.components._parameters.standard import standard_quantity
 
 FROM_THE_PRIOR = "take their separate values from the prior"
 FAR = 30
@@ -154,8 +156,15 @@ class LikelihoodSurface:
         near, beyond = np.hstack([x.reshape(2, -1) for x in values])
         grows = (beyond > 3 * near + seen) | (near > 1e4 * seen)
         grows[0] |= labels[0] == self.built.abundance.name  # the total
-        densities = [x for x in ("D", "D_mean") if x in self.reported and self.built.surface]
+        # A size that is Poisson about a density takes that density with it.
+        densities = [name for name in self.reported if self._is_density(name)]
         return height - lower, np.array(labels)[grows].tolist() + densities
+
+    def _is_density(self, name: str) -> bool:
+        declared = self.built.declared.get(name)
+        if declared and declared.mean_of:
+            return self._is_density(declared.mean_of)
+        return declared is not None and "cell" in declared.varies_over
 
     def _slopes(self, outputs: list[Tensor]) -> list[Array]:
         return slopes_near(self.function(outputs), self.start)
@@ -237,6 +246,7 @@ def warn_unidentified(names: list[str], consequence: str) -> None:
             f"they {consequence}. Do not interpret them, or use a formula that ties them to other "
             "parameters.",
             Kind.UNIDENTIFIED,
+            rows=names,
         )
 
 
@@ -266,15 +276,31 @@ def check_bounded(built: BuiltModel, remedy: str = "give N a prior that you can 
     return drop
 
 
+def at_peak(check: Callable[[LikelihoodSurface, Array, Array], None]) -> Guard:
+    """A guard that gives `check` the surface, its peak and the Hessian there, if N is bounded."""
+
+    def guard(built: BuiltModel) -> BuiltModel:
+        if request().prefix or built.caveats.is_unbounded:
+            return built
+        surface = LikelihoodSurface(built)
+        if 0 < len(surface.start) <= MOST_PROFILED:
+            peak, _, hessian, _ = surface.peak(1e-6)
+            check(surface, peak, hessian)
+        return built
+
+    return guard
+
+
 def warn_unbounded(growing: list[str], consequence: str) -> None:
     groups = [x for x in growing if x.startswith("N_super_group[")]
     groups = groups or [x for x in growing if x.startswith("N_group[")]
     where = f" because of {listed(groups)}; any other group is not affected" if groups else ""
-    if growing and not groups and not set(growing) & set(SIZES):
+    if growing and not groups and not any(standard_quantity(row).is_size for row in growing):
         sessions = [x for x in growing if x.startswith("N[")]
-        where = f" because of {listed(sessions)}" * bool(sessions)
+        where = f" because of {listed(sessions)}" if sessions else ""
     warn(
         f"The data do not bound N{where}. Under this model a population {FAR} times larger fits "
         f"them about as well, {consequence}.",
         Kind.UNBOUNDED,
+        rows=growing,
     )

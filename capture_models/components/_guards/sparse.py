@@ -1,11 +1,15 @@
 """What a lack of captures or recaptures means for a model."""
 
+from typing import Any
+
 import numpy as np
 
 from capture_models._numerics.special import log1mexp, softplus
 from capture_models._shared import Array, Kind, warn
 from capture_models.components._model.request import request
-from capture_models.observations import CaptureHistories, Captures, MArray, OccasionCounts
+from capture_models.observations import OccasionCounts
+from capture_models.observations import _has as has
+from capture_models.observations._histories.animals import last_capture
 from capture_models.observations._marray import group_arrays
 
 # Half the 95% point of chi-squared on one degree of freedom.
@@ -30,7 +34,7 @@ def warn_if_no_recaptures(counts: OccasionCounts, drop: float = 0.0) -> None:
     """`drop` is how firmly the model bounds N in some other way, as falling catches can."""
     if counts.recaptured is None or counts.recaptured.any() or drop >= DROP:
         return
-    if request().fixed.anchors_size:
+    if request().anchors_size:
         return
     if counts.marked.any():
         warn(
@@ -62,29 +66,30 @@ def check_captures(counts: OccasionCounts, one_p: bool) -> float:
     return drop
 
 
-def warn_if_never_again(caught: Array, consequence: str) -> None:
+def warn_if_never_again(caught: Array, capture: str, consequence: str) -> None:
     """For an open population whose animals were all caught just once."""
-    if caught.sum(1).max() == 1 and not request().fixed.mentions("p"):
+    if caught.sum(1).max() == 1 and not request().fixed.mentions(capture):
         warn(f"Nobody was caught a second time, so {consequence}.", Kind.NEVER_AGAIN)
 
 
-def warn_if_unsampled(data: Captures, start: int = 0, asked: Array | bool = True) -> None:
+def warn_if_unsampled(data: Any, start: int = 0, asked: Array | bool = True) -> None:
     """For a model whose p cannot fall to 0 on one occasion: ask about empty ones from `start`.
 
     Of those, only the occasions that are `asked` count.
     """
-    if isinstance(data, MArray):
+    if has.only_next_captures(data):
         # Releases show that an occasion was sampled, even if none of them was a recapture.
         released, recaptures, sampled_by_group = group_arrays(data)
         again = np.append(0, recaptures.sum((0, 1)))
         caught = np.where(again, again, np.append(released.sum(0), 0))
         sampled = sampled_by_group.any(0)
-    else:
-        counts = data.to_counts()
+    elif has.histories(data):
+        caught, is_lost = data.caught, data.freq < 0
         # The last catches of a removal study may well be empty.
-        caught, sampled = counts.caught, counts.removed < counts.n_individuals
-        if isinstance(data, CaptureHistories):
-            sampled = sampled & data.sampled.any(0)
+        end = last_capture(data).max() + 1 if is_lost.all() else data.n_occasions
+        sampled = data.sampled.any(0) & (np.arange(data.n_occasions) < end)
+    else:
+        caught, sampled = data.caught, data.removed < data.n_individuals
     sampled = sampled & asked & (np.arange(len(caught)) >= start)
     busy = sampled & (caught > 0)
     if not busy.any():

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from capture_models._graph.density import Density
 from capture_models._shared import Array, Tensor, check_choice, pm, pt
 from capture_models._shared.labels import model_labels
-from capture_models.components._model.request import SIZES, request
+from capture_models.components._model.notes import notes_on
+from capture_models.components._model.request import request
 from capture_models.components._model.tallies import Tallies
 from capture_models.components._model.units import Units
+from capture_models.components._parameters.declaration import Quantity
 from capture_models.components._parameters.rate import Rate
+from capture_models.components._parameters.standard import standard_quantity
 from capture_models.components._replicates import split
 from capture_models.errors import ModelError
 from capture_models.observations._space.mask import Mask
@@ -158,6 +161,7 @@ class Caveats:
     # by name, unconstrained, and returns those that it changes and the log of its Jacobian.
     relabel: Callable[..., tuple[dict[str, Array], Array]] | None = None
     unidentified: tuple[str, ...] = ()  # rows of the summary
+    is_unbounded: bool = False  # whether a guard found that the data set no upper limit on N
     all_certain: bool = False  # whether the data put every probability at 1
     empty_terms: Mapping[str, str] = field(default_factory=dict)  # coefficients with no data; why
     summed_to: float = np.inf  # the N at which a sum with no natural end was stopped
@@ -192,6 +196,10 @@ class BuiltModel:
         The value of each row that the user fixed; `finish` fills it in.
     surface
         For a spatial model, what its map shows.
+    guards
+        Checks for `finish` to run in turn. Each may warn, and returns this with what it found.
+    declared
+        What the model's registry entry declares; `finish` fills it in.
     """
 
     model: Any
@@ -203,45 +211,61 @@ class BuiltModel:
     caveats: Caveats = field(default_factory=Caveats)
     fixed: Mapping[str, float] = field(default_factory=dict)
     surface: Surface | None = None
+    guards: Sequence["Guard"] = ()
+    declared: Mapping[str, Quantity] = field(default_factory=dict)
+
+    def guarded_by(self, *guards: "Guard") -> Self:
+        """With these checks after those that it has."""
+        return replace(self, guards=(*self.guards, *guards))
+
+    def with_abundance(self, abundance: Abundance) -> Self:
+        """With the counts first in the summary."""
+        return replace(self, abundance=abundance, reported=[*abundance.counts, *self.reported])
+
+
+Guard: TypeAlias = Callable[[BuiltModel], BuiltModel]
 
 
 def finish(built: BuiltModel) -> "pm.Model":
     """What a builder returns: the PyMC model, carrying the rest."""
+    built = replace(built, declared=request().declared)
+    for guard in built.guards:
+        built = guard(built)
     rows = dict(request().fixed.rows)
     priors = {key: prior for key, prior in built.priors.items() if not _is_idle(key, built, rows)}
-    built.model._built = replace(built, fixed=rows, priors=priors)
+    notes_on(built.model).built = replace(built, fixed=rows, priors=priors)
     return built.model
 
 
 def _is_idle(key: str, built: BuiltModel, fixed: Mapping[str, float]) -> bool:
     """Whether a prior has nothing left to act on."""
-    is_variable = key not in SIZES and built.model.name_for(key) in built.model.named_vars
+    is_variable = (
+        not request().quantity(key).is_size and built.model.name_for(key) in built.model.named_vars
+    )
     return bool(fixed) and is_variable and set(model_labels(built.model, key)) <= set(fixed)
 
 
 def built_of(model: Any) -> BuiltModel:
     """What `finish` attached to the model."""
-    if not hasattr(model, "_built"):
+    if not isinstance(model, pm.Model) or notes_on(model).built is None:
         raise ModelError("A builder must end with return finish(BuiltModel(model, ...)).")
-    return model._built
+    return notes_on(model).built
 
 
 def rate_named(built: BuiltModel, name: str) -> Rate:
-    rates = {rate.design.formula.name: rate for rate in built.rates}
+    rates = {rate.name: rate for rate in built.rates}
     check_choice("parameter with a formula", name, rates)
     return rates[name]
 
 
 def scale_of(name: str, built: BuiltModel) -> str:
-    """A parameter's range, which its formula's link or its prior shows."""
-    if name in ("D_mean", "catchability"):
-        return "positive"
-    if any(rate.design.formula.name == name and rate.is_positive for rate in built.rates):
-        return "positive"
-    with_formulas = (rate.design.formula.name for rate in built.rates)
-    if name in ("p", "entry", "share", "initial", "survival", *with_formulas):
-        return "probability"
-    return supports(built.priors[name])[0] if name in built.priors else "real"
+    """A variable's range: as it was declared, or else as its prior or its name shows."""
+    declared = {**built.declared, **{rate.name: rate.parameter for rate in built.rates}}
+    if name in declared:
+        return declared[name].scale
+    if name in built.priors and supports(built.priors[name]) != ["shares"]:
+        return supports(built.priors[name])[0]
+    return standard_quantity(name).scale
 
 
 def latent_variables(built: BuiltModel) -> list[str]:

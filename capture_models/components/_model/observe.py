@@ -7,9 +7,9 @@ import numpy as np
 
 from capture_models._shared import Array, Kind, Tensor, pm, warn
 from capture_models.components._model.built import Likelihood
-from capture_models.components._model.request import request
+from capture_models.components._model.request import is_compact, request
 from capture_models.components._model.units import Units
-from capture_models.components._model.variables import as_data, axis, is_compact
+from capture_models.components._model.variables import as_data, axis
 
 MOST_UNITS = 5_000_000
 

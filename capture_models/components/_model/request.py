@@ -1,6 +1,7 @@
-"""What `build_model` was asked beyond a builder's own arguments: a prefix, and fixed values.
+"""What a model was asked for beyond its builder's arguments, such as a prefix and fixed values.
 
-The components read these from the context, so every builder has them without passing them on.
+A builder's signature is its user's, and released ones have no place for these. So they are the one
+thing that the components read from the context, and every builder has them without passing them on.
 """
 
 import re
@@ -14,6 +15,8 @@ import numpy as np
 
 from capture_models._shared import Array, counted, unknown
 from capture_models._shared.labels import variable_of
+from capture_models.components._parameters.declaration import Parameter, Quantity
+from capture_models.components._parameters.standard import standard_quantity
 from capture_models.errors import ModelError
 
 SIZES = ("N", "N_super")
@@ -35,14 +38,6 @@ class Fixed:
 
     def mentions(self, name: str) -> bool:
         return any(_variable_of(key) == name for key in self.given)
-
-    @property
-    def anchors_size(self) -> bool:
-        """Whether N, its mean or a chance of capture is known, so that no recapture is needed."""
-        return any(
-            _variable_of(key) in (*SIZES, "lam", "p") and (value > 0).any()
-            for key, value in self.given.items()
-        )
 
     def value_of(self, label: str) -> float:
         """The number given for this one row, or NaN."""
@@ -84,7 +79,8 @@ class Fixed:
         return [key for key in self.given if key not in self._used]
 
     def refuse_unused(self, reported: Sequence[str]) -> None:
-        for key in self.unused:
+        if self.unused:
+            key = self.unused[0]
             name = _variable_of(key)
             if name in reported and name not in self._offered:
                 raise ModelError(
@@ -134,6 +130,20 @@ class Request:
     # With a prefix the model joins the one in context. It has been checked on its own by then.
     prefix: str = ""
     to_maximise: bool = False  # then no prior may limit the range of a parameter
+    declared: Mapping[str, Quantity] = field(default_factory=dict)  # by the model's entry
+
+    def quantity(self, name: str) -> Quantity:
+        return self.declared.get(name) or standard_quantity(name)
+
+    @property
+    def anchors_size(self) -> bool:
+        """Whether N, its mean or a chance of capture is known, so that no recapture is needed."""
+        for key, value in self.fixed.given.items():
+            quantity = self.quantity(_variable_of(key))
+            sets_size = isinstance(quantity, Parameter) and quantity.sets_size
+            if (quantity.is_size or sets_size or quantity.about == "capture") and (value > 0).any():
+                return True
+        return False
 
 
 _current: ContextVar[Request | None] = ContextVar("request", default=None)
@@ -155,3 +165,20 @@ def request() -> Request:
 def is_requested() -> bool:
     """Whether a builder is running under `build_model`."""
     return _current.get() is not None
+
+
+_compact: ContextVar[bool] = ContextVar("compact", default=False)
+
+
+@contextmanager
+def compact() -> Iterator[None]:
+    """Build models for `fit`: no array by animal, and data that a compiled model can swap."""
+    token = _compact.set(True)
+    try:
+        yield
+    finally:
+        _compact.reset(token)
+
+
+def is_compact() -> bool:
+    return _compact.get()

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Array
-from capture_models.observations import CaptureHistories, LiveDeadHistories, OccasionCounts
+from capture_models.observations import CaptureHistories, OccasionCounts
+from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import (
     Histories,
     codes_of,
@@ -76,14 +77,19 @@ def animals(
     """One unit an animal. `cell` is each history's place in the likelihood's table."""
     rows = np.arange(len(data.freq)) if rows is None else rows
     lost, codes = (data.freq < 0) & (last_capture(data) < data.n_occasions - 1), codes_of(data)
-    if isinstance(data, LiveDeadHistories):
-        lost, codes = data.freq < 0, np.where(data.dead, 2 + data.alive, codes)
+    if has.deaths(data):
+        lost, codes = data.freq < 0, np.where(data.dead, death_code(data) + codes.clip(0), codes)
 
     def identify() -> Array:
         return fingerprint(name, np.column_stack([codes, lost]), data.covariates)[rows]
 
     values, repeats = codes[rows].clip(0), np.abs(data.freq[rows])
     return Units(name, "animal", values, repeats, cell, identify, data.labels)
+
+
+def death_code(data: Histories) -> int:
+    """The code that follows those of the live captures."""
+    return len(data.states or ()) + 1 if has.states(data) else 2
 
 
 def distinct_histories(data: CaptureHistories) -> tuple[Array, Array, Units]:

@@ -1,8 +1,6 @@
 """Adding variables, dimensions and data to the PyMC model in context."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
@@ -12,29 +10,14 @@ from capture_models._graph.density import SPARE
 from capture_models._shared import Array, Tensor, pm, pt, pytensor
 from capture_models._shared.labels import element_labels
 from capture_models.components._model.borrow import borrowed_value, check_borrowed
-from capture_models.components._model.request import request
+from capture_models.components._model.notes import notes_on
+from capture_models.components._model.request import is_compact, request
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed
 from capture_models.priors._resolve import check_length, supports
 
 NUMBER_CAUGHT = "number_caught"
-
-_compact: ContextVar[bool] = ContextVar("compact", default=False)
-
-
-@contextmanager
-def compact() -> Iterator[None]:
-    """Build models for `fit`: no array by animal, and data that a compiled model can swap."""
-    token = _compact.set(True)
-    try:
-        yield
-    finally:
-        _compact.reset(token)
-
-
-def is_compact() -> bool:
-    return _compact.get()
 
 
 def new_model(reserved: Sequence[str] = ()) -> Any:
@@ -44,7 +27,7 @@ def new_model(reserved: Sequence[str] = ()) -> Any:
     """
     prefix = request().prefix
     model = pm.Model(prefix) if prefix else pm.Model(model=None)
-    model._reserved_names, model._unnamed = tuple(reserved), {}
+    notes_on(model).reserved_names = tuple(reserved)
     return model
 
 
@@ -62,7 +45,7 @@ def axis(name: str, labels: Sequence[Any], owner: str = "") -> str:
     That name begins with the `owner`, if one is given.
     """
     model = pm.modelcontext(None)
-    reserved = getattr(model, "_reserved_names", ())  # a user's own model has none
+    reserved = notes_on(model).reserved_names
     taken = {*model.named_vars, *map(_prefixed, (*reserved, "chain", "draw", SPARE))}
     dim = _prefixed(name)
     while dim in taken or tuple(model.coords.get(dim, labels)) != tuple(labels):
@@ -98,8 +81,9 @@ def variable(name: str, prior: Prior, dims: Sequence[str] = (), kind: str = "") 
     Any elements that the user fixed are constants, and a PyMC variable may stand in for it all.
     """
     shape, kind = shape_of(dims), kind or supports(prior)[0]
-    # A standard deviation may be 0.
-    values = fixed_values(name, dims, "spread" if name.endswith("sigma") else kind)
+    if kind == "positive" and request().quantity(name).range != "positive":
+        kind = "spread"  # which may be 0
+    values = fixed_values(name, dims, kind)
     if not np.isnan(values).all():
         refuse_if_borrowed(name, prior)
         return record(name, _with_fixed(name, prior, dims, values), dims)
@@ -175,12 +159,12 @@ def record(name: str, value: Tensor, dims: Sequence[str] = ()) -> Tensor:
 
 def keep_unnamed(name: str, value: Tensor, dims: Sequence[str]) -> None:
     """Keep a quantity for a `Fit`, but out of PyMC's own draws and printouts."""
-    pm.modelcontext(None)._unnamed[_prefixed(name)] = value, _dims(dims)
+    notes_on(pm.modelcontext(None)).unnamed[_prefixed(name)] = value, _dims(dims)
 
 
 def unnamed(model: Any) -> dict[str, tuple[Tensor, tuple[str, ...]]]:
     """What `keep_unnamed` kept, with its dimensions."""
-    return getattr(model, "_unnamed", {})
+    return notes_on(model).unnamed
 
 
 def spare_of(model: Any) -> Tensor | None:
@@ -234,6 +218,16 @@ def logistic_logs(eta: Tensor) -> tuple[Tensor, Tensor]:
     """log p and log(1 - p), from logit p."""
     log_miss = -pt.softplus(eta)
     return eta + log_miss, log_miss
+
+
+def counted_sum(counts: Array, table: Tensor, fixed_shape: bool = True) -> Tensor:
+    """counts @ table, but with no outer product in its gradient.
+
+    PyTensor may give those to SciPy's BLAS and the rest to NumPy's, and their threads then compete.
+    """
+    if is_compact() or min(counts.shape) > 1:
+        return as_data(counts, fixed_shape=fixed_shape) @ table
+    return (as_data(counts[..., None]) * table[None]).sum(1)
 
 
 def log_sum_exp(x: Tensor, axis: int) -> Tensor:

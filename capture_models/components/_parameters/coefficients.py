@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from capture_models._shared import Array, Tensor, pm
+from capture_models.components._model.request import is_compact
 from capture_models.components._model.variables import (
     as_data,
     borrow,
     fixed_values,
     free_elements,
-    is_compact,
     keep_unnamed,
     overridden,
     prior_parameters,

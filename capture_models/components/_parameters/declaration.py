@@ -104,6 +104,10 @@ class Parameter(Quantity):
         A value near which searches start. If `per_time`, it is over the average interval.
     spreads_effects
         Whether it is the spread of effects that are sampled, as in a hierarchy.
+    sets_size
+        Whether fixing it bounds N, as fixing a chance of capture does.
+    delay
+        The intervals after an animal's marking that pass before it can act.
     """
 
     link: Literal["logit", "probit", "log"] | None = None
@@ -111,6 +115,8 @@ class Parameter(Quantity):
     coefficient_sd: float | None = 2.5
     typical: float = 0.5
     spreads_effects: bool = False
+    sets_size: bool = False
+    delay: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,7 +1,7 @@
-"""A probability that follows a formula: its variables, its priors and its reported values."""
+"""A parameter that follows a formula: its variables and its reported values."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import special
 from capture_models._formulas.design import Design, distinct_rows, position
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Scope
-from capture_models._shared import Array, Tensor, pm, pt
+from capture_models._shared import Array, Tensor, check_choice, pm, pt
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import (
     as_data,
@@ -25,82 +25,45 @@ from capture_models.components._model.variables import (
     variable,
 )
 from capture_models.components._parameters.coefficients import coefficients
-from capture_models.errors import ModelError
-from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import HALF_NORMAL, UNIFORM
-
-# The other rates belong to the interval after an occasion.
-_ON_OCCASIONS = ("p", "recognised", "g0", "sigma")
-_SLOPE_SD = 1.5
+from capture_models.components._parameters.declaration import Parameter, Quantity
+from capture_models.priors import Prior
 
 
 @dataclass(frozen=True)
 class Rate:
-    """A probability that follows a formula."""
+    """A parameter that follows a formula, as tensors. `Study.rates` makes them for the parts."""
 
+    parameter: Quantity
     design: Design
-    log: Tensor  # log p for each of the design's rows
-    log_not: Tensor  # log(1 - p)
-    at: Callable[[pd.DataFrame], Tensor]  # p at any settings of the formula's variables
-    start: Mapping[str, Any]  # for its free variables, on the unconstrained scale
-    reported: tuple[str, ...] = ()  # beside p itself
+    at: Callable[[pd.DataFrame], Tensor]  # its value at any settings of the formula's variables
+    log: Tensor = None  # for each of the design's rows
+    log_not: Tensor = None  # of 1 minus it, if it is a probability
+    start: Mapping[str, Any] = field(default_factory=dict)  # of its free variables, unconstrained
+    reported: tuple[str, ...] = ()  # beside the parameter itself
     latent: tuple[str, ...] = ()  # the variables of its random effect
     known: Array | float = np.nan  # each row's fixed value; NaN where it is free
-    is_positive: bool = False  # whether it is no probability, as with the log link
+    matrices: Tensor = None  # of a move: by profile, interval, state and destination
+    derived: tuple["Rate", ...] = ()  # others that follow from it, and can be predicted too
+
+    @property
+    def name(self) -> str:
+        return self.parameter.name
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether it is no probability, as with the log link."""
+        return self.parameter.scale == "positive"
 
     def by_cell(self) -> tuple[Tensor, Tensor]:
         """log p and log(1 - p) for each profile and slot."""
         index = as_data(self.design.index, "int64")
         return self.log[index], self.log_not[index]
 
-
-def rate_priors(name: str, sigma: float) -> dict[str, Prior]:
-    """Every prior that a rate might need. `used_priors` picks those that its formula does."""
-    coefficients = Prior("Normal", mu=0, sigma=sigma)
-    return {name: UNIFORM, f"{name}_coef": coefficients, f"{name}_sigma": HALF_NORMAL}
-
-
-def log_rate_priors(design: Design, centre: float, spread: float) -> dict[str, Prior]:
-    """The same for the log link. Whichever terms set the level are as free as the rate itself."""
-    name, matrix = design.formula.name, design.matrix(design.rows)
-    level = np.linalg.lstsq(matrix, np.ones(len(matrix)))[0].round(6) == 1
-    by_term = {"mu": np.where(level, centre, 0), "sigma": np.where(level, spread, _SLOPE_SD)}
-    shortest = {key: x.tolist() if np.ptp(x) else x[0].item() for key, x in by_term.items()}
-    own = {
-        name: Prior("LogNormal", mu=centre, sigma=spread),
-        f"{name}_coef": Prior("Normal", **shortest),
-    }
-    return rate_priors(name, spread) | own
-
-
-def used_priors(
-    priors: dict[str, Prior], given: Priors, *designs: Design, on_coefficients: bool = False
-) -> dict[str, Prior]:
-    """Where every cell has its own probability the prior is on that, unless `on_coefficients`."""
-    for design in designs:
-        name = design.formula.name
-        keys = [name, f"{name}_coef", f"{name}_sigma"]
-        direct = design.is_saturated and not on_coefficients and keys[1] not in (given or {})
-        wanted = keys[:1] if direct else keys[1:] if design.formula.random else keys[1:2]
-        priors = keep_only(priors, given, design.formula, keys, wanted)
-    return priors
-
-
-def keep_only(
-    priors: dict[str, Prior],
-    given: Priors,
-    formula: Formula,
-    keys: Iterable[str],
-    wanted: list[str],
-) -> dict[str, Prior]:
-    """The priors without those `keys` that are not wanted. Refuses any that the user gave."""
-    unused = [key for key in keys if key not in wanted]
-    for key in (key for key in unused if key in (given or {})):
-        raise ModelError(
-            f"{formula} has no use for a prior on {key}. This model puts its priors "
-            f"on {' and '.join(wanted)}: set those."
-        )
-    return {key: prior for key, prior in priors.items() if key not in unused}
+    def log_by_state(self, states: int) -> Tensor:
+        """log p by profile, time and state. The last axis has a length of 1 if states are alike."""
+        index = self.design.index
+        size = states if "state" in self.parameter.varies_over else 1
+        return self.log[as_data(index.reshape(len(index), -1, size), "int64")]
 
 
 @dataclass(frozen=True)
@@ -132,37 +95,42 @@ def predictor(design: Design, priors: Mapping[str, Prior], intercept: float) -> 
 
 
 def rate(
+    parameter: Parameter,
     design: Design,
     priors: Mapping[str, Prior],
-    link: str = "logit",
-    typical: float = 0.5,
+    typical: float | None = None,
     span: float = 1.0,
 ) -> Rate:
-    """Add the formula's variables. `typical` is a value near which searches should start.
+    """Add the formula's variables. Searches start near `typical`, or else the parameter's own.
 
-    With the log link it is no probability, and `log_not` means nothing. `span` divides the sum of
-    the terms, so that coefficients can be per interval while the rate is per unit of time.
+    `span` divides the sum of the terms, so that coefficients can be per interval while the rate is
+    per unit of time.
     """
-    name, kind = design.formula.name, "rate" if link == "log" else "probability"
+    name, link = parameter.name, parameter.link or "logit"
+    kind = "rate" if link == "log" else "probability"
+    typical = parameter.typical if typical is None else typical
     grid, axes = design.grid()
-    dims, shape = grid_dims(name, grid, axes)
+    dims, shape = grid_dims(parameter, grid, axes)
     forward, inverse, both_logs = _LINKS[link]
     if name in priors:
-        p = variable(name, priors[name], dims, kind).reshape((len(grid),))
+        values = variable(name, priors[name], dims, kind).reshape((len(grid),))
         at_start = np.log(typical) if link == "log" else special.logit(typical)
-        start = dict.fromkeys([name, f"{name}_free"], at_start)
-        known = fixed_values(name, dims, kind).ravel()
+        log, log_not = logs(values)
+        return Rate(
+            parameter,
+            design,
+            at=lambda frame: values[position(design.rows, frame)],
+            log=log,
+            log_not=log if link == "log" else log_not,
+            start=dict.fromkeys([name, f"{name}_free"], at_start),
+            known=fixed_values(name, dims, kind).ravel(),
+        )
 
-        def cell(frame: pd.DataFrame) -> Tensor:
-            return p[position(design.rows, frame)]
-
-        own = (pt.maximum(pt.log(p), -1e6),) * 2 if link == "log" else logs(p)
-        return Rate(design, *own, cell, start, known=known, is_positive=link == "log")
-
-    eta = whole = predictor(design, priors, forward(typical) * span)
-    if span != 1:
-        eta = replace(whole, at=lambda frame: whole.at(frame) / span)
+    linear = predictor(design, priors, forward(typical) * span)
     fixed = fixed_values(name, dims, kind).ravel()
+
+    def eta(frame: pd.DataFrame) -> Tensor:
+        return linear.at(frame) if span == 1 else linear.at(frame) / span
 
     def known_at(frame: pd.DataFrame) -> Array:
         """The fixed value at each setting, which overrides the formula; NaN if there is none."""
@@ -171,21 +139,23 @@ def rate(
         return np.append(fixed, np.nan)[position(grid[axes], frame)]
 
     def at(frame: pd.DataFrame) -> Tensor:
-        return overridden(inverse(eta.at(frame)), known_at(frame))
+        return overridden(inverse(eta(frame)), known_at(frame))
 
     record(name, at(grid).reshape(shape), dims)
     known = known_at(design.rows)
-    log_p, log_not = both_logs(eta.at(design.rows))
+    log, log_not = both_logs(eta(design.rows))
+    log, log_not = overridden_logs(log, log_not, known)
     return Rate(
-        design,
-        *overridden_logs(log_p, log_not, known),
-        at,
-        eta.start,
-        eta.reported,
-        eta.latent,
-        known,
-        link == "log",
+        parameter, design, at, log, log_not, linear.start, linear.reported, linear.latent, known
     )
+
+
+def with_link(parameter: Parameter, link: Any) -> Parameter:
+    """A probability on the scale that the user chose, with as wide a prior on its coefficients."""
+    check_choice("link", link, ("logit", "probit"))
+    if link == "probit":
+        return replace(parameter, link=link, coefficient_sd=1.5)
+    return parameter
 
 
 def rate_design(formula: Formula, scope: Scope) -> Design:
@@ -210,8 +180,11 @@ def _random_effect(
     return effects, (f"{name}_sigma", f"{name}_offset")
 
 
-def grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str], tuple[int, ...]]:
+def grid_dims(
+    quantity: Quantity, grid: pd.DataFrame, axes: list[str]
+) -> tuple[list[str], tuple[int, ...]]:
     """A dimension for each axis; or one for them all, where some combinations do not occur."""
+    name = quantity.name
     levels = [grid[column].drop_duplicates().sort_values().tolist() for column in axes]
     for i, column in enumerate(axes):
         # A bare 1 would pass for an occasion.
@@ -221,7 +194,7 @@ def grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str]
             grid = grid.assign(**{column: [f"{column}={x}" for x in grid[column]]})
     if np.prod([len(values) for values in levels]) != len(grid):
         return [axis(f"{name}_cell", joined(grid[axes]))], (len(grid),)
-    time = "occasion" if name in _ON_OCCASIONS else "interval"
+    time = "occasion" if "occasion" in quantity.varies_over else "interval"
     dims = [axis(time, x, name) if c == "time" else axis(c, x) for c, x in zip(axes, levels)]
     return dims, tuple(len(values) for values in levels)
 
@@ -229,6 +202,12 @@ def grid_dims(name: str, grid: pd.DataFrame, axes: list[str]) -> tuple[list[str]
 def joined(frame: pd.DataFrame) -> list[str]:
     """Each row as one label."""
     return [", ".join(map(str, row)) for row in frame.itertuples(index=False)]
+
+
+def group_axis(levels: pd.DataFrame) -> str:
+    """A dimension with a place for each row of covariates."""
+    labels = levels.iloc[:, 0].tolist() if levels.shape[1] == 1 else joined(levels)
+    return axis(", ".join(levels), labels)
 
 
 def _probit_logs(eta: Tensor) -> tuple[Tensor, Tensor]:

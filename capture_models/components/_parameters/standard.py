@@ -56,7 +56,10 @@ LEAVE = Parameter(
     typical=0.2,
     label="chance of leaving",
 )
-STAY_AWAY = replace(LEAVE, name="stay_away", meaning="the chance of staying away", label="")
+# Nobody can be away in the session in which it is marked.
+STAY_AWAY = replace(
+    LEAVE, name="stay_away", meaning="the chance of staying away", label="", delay=1
+)
 R = Parameter(
     "r",
     "the chance that a dead animal is found and reported",
@@ -95,6 +98,7 @@ SHARE_COEF = Parameter(
     about="model",
     prior=Prior("Normal", mu=0, sigma=1.5),
 )
+# The second class is the rarer, which keeps the two from changing places.
 MIXTURE_SHARE = Parameter(
     "mixture_share", "the share of the second class", prior=Prior("Uniform", lower=0, upper=0.5)
 )

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,98 +13,138 @@ from capture_models._shared import Array, Tensor, pt
 from capture_models._shared.labels import element_labels
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import as_data, axis, coords_of, record
+from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.components._parameters.rate import Rate, grid_dims, predictor, rate
 from capture_models.components._parameters.shares import beside_fixed, implied, shares_beside
+from capture_models.components._parameters.standard import PSI
 from capture_models.components._process.transitions import at_rates
 from capture_models.priors import Prior
 
 PAIR = ("state", "to")
+# The log odds of a move, against staying, at which searches start.
+_TYPICAL = -1.5
+
+# From settings of a formula's variables to a tensor with a first axis for those.
+_AtSettings: TypeAlias = Callable[[pd.DataFrame], Tensor]
 
 
-@dataclass(frozen=True)
-class Movement:
-    by_cell: Tensor  # a matrix for each profile and interval: chances, or else rates
-    rates: Sequence[Rate] = ()
-
-
-def free_moves(name: str, states: Sequence[str]) -> Array:
+def free_moves(parameter: Parameter, states: Sequence[str]) -> Array:
     """The moves that a formula decides: all but staying, and those that are fixed for good."""
-    size, fixed = len(states), request().fixed
-    values = np.array([fixed.value_of(x) for x in element_labels(name, [states] * 2)])
-    values = values.reshape(size, size)
-    # A rate keeps its row of the summary, and so its place in the design.
-    is_free = np.isnan(implied(values)) if name == "psi" else np.ones((size, size), bool)
-    moves = ~np.eye(size, dtype=bool)
-    return is_free & moves if (is_free & moves).any() else moves
+    size, moves = len(states), ~np.eye(len(states), dtype=bool)
+    if parameter.link == "log":  # a rate keeps its row of the summary, and so its place here
+        return moves
+    labels = element_labels(parameter.name, [states] * 2)
+    fixed = np.array([request().fixed.value_of(label) for label in labels]).reshape(size, size)
+    is_free = moves & np.isnan(implied(fixed))
+    return is_free if is_free.any() else moves
 
 
 def movement(
-    design: Design, priors: Mapping[str, Prior], states: Sequence[str], moves: Array, step: float
-) -> Movement:
-    """Add psi. `moves` are those in the design, and `step` is the shortest interval."""
-    design, size = design.by_reported_row(), len(states)
-    grid, axes = design.grid()
-    axes = [name for name in axes if name not in PAIR]
-    grid = grid.iloc[np.unique(distinct_rows(grid, axes)[1], return_index=True)[1]]
-    grid = grid.drop(columns=list(PAIR)).reset_index(drop=True)
-    dims, shape = grid_dims("psi", grid, axes)
-    dims += [axis(name, states) for name in PAIR]
-
-    def each_move(of: Callable[[pd.DataFrame], Tensor], settings: pd.DataFrame) -> Tensor:
-        """A matrix for each setting, with 0 for what is not one of the moves."""
-        pairs = pd.DataFrame(np.array(states, object)[np.argwhere(moves)], columns=PAIR)
-        values = of(settings.merge(pairs, how="cross")).reshape((len(settings), len(pairs)))
-        return (values @ np.eye(size * size)[moves.ravel()]).reshape((len(settings), size, size))
-
-    used: Callable[[pd.DataFrame], Tensor]
-    if design.formula.name == "psi_rate":
-        moving = rate(design, priors, "log", 0.2 / step)
-        used, others = partial(each_move, moving.at), [moving]
-
-        def matrices(settings: pd.DataFrame) -> Tensor:
-            return at_rates(used(settings), pt.zeros(()), np.ones(1), step)
-
-        own = Rate(design.named("psi"), None, None, _picking(matrices, states), {})
-    else:
-        pairs = element_labels("psi", [states] * 2) * len(grid)
-        fixed = request().fixed.take(
-            "psi", element_labels("psi", coords_of(dims)), "probability", pairs
-        )
-        fixed = implied(fixed.reshape(len(grid), size, size))
-        linear = None if "psi" in priors else predictor(design, priors, -1.5)
-        if linear is None:
-            whole = shares_beside("psi", priors["psi"], dims, fixed.reshape(*shape, size, size))
-
-        def matrices(settings: pd.DataFrame) -> Tensor:
-            at = (
-                position(grid[axes], settings)
-                if set(axes) <= set(settings)
-                else [0] * len(settings)
-            )
-            if linear is None:
-                return whole.reshape(fixed.shape)[as_data(at, "int64")]
-            odds = pt.exp(pt.clip(each_move(linear.at, settings), -300, 300))  # against staying
-            return beside_fixed("psi", odds / odds.sum(-1, keepdims=True), fixed[at])
-
-        used, others = matrices, []
-        own = Rate(design, None, None, _picking(matrices, states), {})
-        if linear:
-            own = replace(own, start=linear.start, reported=linear.reported, latent=linear.latent)
-    if "psi" not in priors:
-        record("psi", matrices(grid).reshape((*shape, size, size)), dims)
-    settings, setting = distinct_rows(design.rows, [x for x in design.rows if x not in PAIR])
-    index = setting[design.index.reshape(len(design.index), -1, size * size)[..., moves.argmax()]]
-    by_cell = pt.specify_shape(used(settings)[as_data(index, "int64")], (*index.shape, size, size))
-    return Movement(by_cell, [own, *others])
+    parameter: Parameter,
+    design: Design,
+    priors: Mapping[str, Prior],
+    states: Sequence[str],
+    step: float,
+) -> Rate:
+    """Add the chances of moving; or with the log link, the rates. `step` is the least interval."""
+    moves = _Moves(design.by_reported_row(), states, free_moves(parameter, states))
+    if parameter.link == "log":
+        return _as_rates(parameter, moves, priors, step)
+    return _as_chances(parameter, moves, priors)
 
 
-def _picking(
-    matrices: Callable[[pd.DataFrame], Tensor], states: Sequence[str]
-) -> Callable[[pd.DataFrame], Tensor]:
-    """psi for rows that each name a state and a destination."""
+@dataclass(frozen=True)
+class _Moves:
+    design: Design
+    states: Sequence[str]
+    is_free: Array  # the pairs of states that are in the design
 
-    def at(frame: pd.DataFrame) -> Tensor:
-        state, to = (pd.Index(states).get_indexer(frame[name]) for name in PAIR)
+    @cached_property
+    def grid(self) -> tuple[pd.DataFrame, list[str]]:
+        """The settings that each have a matrix in the summary, and the columns that label them."""
+        grid, axes = self.design.grid()
+        axes = [name for name in axes if name not in PAIR]
+        grid = grid.iloc[np.unique(distinct_rows(grid, axes)[1], return_index=True)[1]]
+        return grid.drop(columns=list(PAIR)).reset_index(drop=True), axes
+
+    def dims(self, quantity: Quantity) -> tuple[list[str], tuple[int, ...]]:
+        dims, shape = grid_dims(quantity, *self.grid)
+        size = len(self.states)
+        return [*dims, *(axis(name, self.states) for name in PAIR)], (*shape, size, size)
+
+    def matrices(self, of_each_move: _AtSettings, settings: pd.DataFrame) -> Tensor:
+        """A matrix for each setting, with 0 for what is not one of the free moves."""
+        size = len(self.states)
+        pairs = pd.DataFrame(np.array(self.states, object)[np.argwhere(self.is_free)], columns=PAIR)
+        values = of_each_move(settings.merge(pairs, how="cross"))
+        spread = values.reshape((len(settings), len(pairs))) @ np.eye(size**2)[self.is_free.ravel()]
+        return spread.reshape((len(settings), size, size))
+
+    def by_cell(self, matrices: _AtSettings) -> Tensor:
+        """The matrix of each profile and interval."""
+        rows, size = self.design.rows, len(self.states)
+        settings, setting = distinct_rows(rows, [name for name in rows if name not in PAIR])
+        by_pair = self.design.index.reshape(len(self.design.index), -1, size**2)
+        index = setting[by_pair[..., self.is_free.argmax()]]
+        chosen = matrices(settings)[as_data(index, "int64")]
+        return pt.specify_shape(chosen, (*index.shape, size, size))
+
+    def pick(self, matrices: _AtSettings, frame: pd.DataFrame) -> Tensor:
+        """The entries for rows that each name a state and a destination."""
+        state, to = (pd.Index(self.states).get_indexer(frame[name]) for name in PAIR)
         return matrices(frame.drop(columns=list(PAIR)))[np.arange(len(frame)), state, to]
 
-    return at
+
+def _as_rates(
+    parameter: Parameter, moves: _Moves, priors: Mapping[str, Prior], step: float
+) -> Rate:
+    """psi, the chance of each move over one unit of time, is derived from them."""
+    dims, shape = moves.dims(PSI)
+    moving = rate(parameter, moves.design, priors, parameter.typical / step)
+    rates = partial(moves.matrices, moving.at)
+
+    def chances(settings: pd.DataFrame) -> Tensor:
+        return at_rates(rates(settings), pt.zeros(()), np.ones(1), step)
+
+    record(PSI.name, chances(moves.grid[0]).reshape(shape), dims)
+    psi = Rate(PSI, moves.design.named(PSI.name), partial(moves.pick, chances))
+    return replace(moving, matrices=moves.by_cell(rates), derived=(psi,))
+
+
+def _as_chances(parameter: Parameter, moves: _Moves, priors: Mapping[str, Prior]) -> Rate:
+    name, (grid, axes), (dims, shape) = parameter.name, moves.grid, moves.dims(parameter)
+    labels = element_labels(name, coords_of(dims))
+    pairs = element_labels(name, [moves.states] * 2) * len(grid)
+    fixed = request().fixed.take(name, labels, "probability", pairs)
+    fixed = implied(fixed.reshape(len(grid), *shape[-2:]))
+
+    def in_grid(settings: pd.DataFrame) -> Array:
+        if set(axes) <= set(settings):
+            return position(grid[axes], settings)
+        return np.zeros(len(settings), int)
+
+    if name in priors:
+        shares = shares_beside(name, priors[name], dims, fixed.reshape(shape))
+
+        def chosen(settings: pd.DataFrame) -> Tensor:
+            return shares.reshape(fixed.shape)[as_data(in_grid(settings), "int64")]
+
+        at = partial(moves.pick, chosen)
+        return Rate(parameter, moves.design, at, matrices=moves.by_cell(chosen))
+
+    linear = predictor(moves.design, priors, _TYPICAL)
+
+    def chances(settings: pd.DataFrame) -> Tensor:
+        odds = pt.exp(pt.clip(moves.matrices(linear.at, settings), -300, 300))  # against staying
+        return beside_fixed(name, odds / odds.sum(-1, keepdims=True), fixed[in_grid(settings)])
+
+    record(name, chances(grid).reshape(shape), dims)
+    return Rate(
+        parameter,
+        moves.design,
+        partial(moves.pick, chances),
+        start=linear.start,
+        reported=linear.reported,
+        latent=linear.latent,
+        matrices=moves.by_cell(chances),
+    )

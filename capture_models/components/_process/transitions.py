@@ -24,26 +24,23 @@ def is_in_steps(intervals: Array) -> bool:
     return bool((np.abs(steps - steps.round()) <= _NEARLY).all())
 
 
-def whole_steps(intervals: Array, remedy: str) -> Array:
+def whole_steps(intervals: Array, advice: str, remedy: dict[str, str] | None = None) -> Array:
     """The moves in each interval: a skipped occasion is a step on which nobody was caught."""
     if is_in_steps(intervals):
         return _in_typical_steps(intervals).round().astype(int)
     warn(
         f"The intervals are unequal, from {intervals.min():g} to {intervals.max():g}, and are not "
         "multiples of the shortest. Survival allows for that, but each has the same chance of a "
-        f"move. {remedy}.",
+        f"move. {advice}.",
         Kind.UNEQUAL_INTERVALS,
+        remedy=remedy,
     )
     return np.ones(len(intervals), int)
 
 
-def in_steps(log_phi: Tensor, move: Tensor, intervals: Array, steps: Array) -> Tensor:
-    """Survive by the state left, and then move; as often as the interval has steps.
-
-    `log_phi` is by profile, interval and state, and `move` has one more axis, for the next state.
-    """
-    power = pt.exp(log_phi * as_data(intervals / steps)[:, None])[..., None] * move
-    stay, result = np.eye(move.type.shape[-1]), None
+def repeated(one_step: Tensor, steps: Array) -> Tensor:
+    """Each interval's matrix, to the power of its steps. The first axis is the profile."""
+    power, stay, result = one_step, np.eye(one_step.type.shape[-1]), None
     for bit in range(int(steps.max()).bit_length()):
         power = _product(power, power) if bit else power
         if (is_used := (steps >> bit) % 2 == 1).any():
@@ -66,14 +63,6 @@ def at_rates(rates: Tensor, log_phi: Tensor, spans: Array, shortest: float) -> T
     for _ in range(halvings):
         result = _product(result, result)
     return result
-
-
-def with_death(alive: Tensor) -> Tensor:
-    """The matrix with one more state, for those that no other state holds."""
-    *leading, size, _ = alive.type.shape
-    died = pt.maximum(1 - alive.sum(-1, keepdims=True), 0)
-    dead = np.broadcast_to(np.eye(size + 1)[-1], (*leading, 1, size + 1))
-    return pt.concatenate([pt.concatenate([alive, died], -1), as_data(dead)], -2)
 
 
 def matrix(rows: list[list[Tensor]], shape: tuple[int, ...]) -> Tensor:

@@ -15,11 +15,10 @@ from capture_models.components._model.built import Abundance, ExpectedCount, Mem
 from capture_models.components._model.variables import (
     add_factor,
     as_data,
-    axis,
     draw_exactly,
     record,
 )
-from capture_models.components._parameters.rate import joined
+from capture_models.components._parameters.rate import group_axis
 from capture_models.components._replicates import split
 from capture_models.components._size import prior as size_prior
 from capture_models.errors import ModelError
@@ -45,7 +44,7 @@ def sum_out(prior: Prior, seen: int, log_q: Tensor, tail: float) -> Abundance:
     return Abundance("N", np.array([seen]), log_q[None], tail, known=known_size(prior))
 
 
-class Classes:
+class SizeByClass:
     """Summing out a population whose classes of animal have their own chances of being missed.
 
     The classes' shares have the Bayesian bootstrap's prior. Under Jeffreys' prior on the total,
@@ -92,15 +91,15 @@ def sum_out_classes(
     prior: Prior, seen: Array, log_q: Tensor, groups: pd.DataFrame, members: Members | None = None
 ) -> Abundance:
     """`sum_out` for several classes, with `N_group` too if their covariates `groups` differ."""
-    classes = Classes("N", prior, seen, log_q, members)
+    classes = SizeByClass("N", prior, seen, log_q, members)
     members = classes.members
     levels, group = distinct_rows(groups, list(groups))
     limits.check("There are", len(levels), "groups", limits.GROUPS, "Merge some, or pass by=[]")
     member = np.eye(len(levels), dtype=np.int64)[group]
 
     def by_group(rng: np.random.Generator, log_q: Array, share: Array) -> list[Array]:
-        own = members.total(members.draw(rng, share)) if members else seen
-        return [(own + classes.unseen(rng, own, log_q, share)) @ member]
+        caught = members.total(members.draw(rng, share)) if members else seen
+        return [(caught + classes.unseen(rng, caught, log_q, share)) @ member]
 
     def total(*arguments: Any) -> list[Array]:
         return [by_group(*arguments)[0].sum(1)]
@@ -132,12 +131,6 @@ def with_tails(abundance: Abundance, tails: Array, groups: pd.DataFrame) -> Abun
     group = distinct_rows(groups, list(groups))[1]
     by_group = dict.fromkeys(abundance.parts, pd.Series(tails).groupby(group).min().tolist())
     return replace(abundance, tail=float(tails.min()), group_tails=by_group)
-
-
-def group_axis(levels: pd.DataFrame) -> str:
-    """A dimension with a place for each row of covariates."""
-    labels = levels.iloc[:, 0].tolist() if levels.shape[1] == 1 else joined(levels)
-    return axis(", ".join(levels), labels)
 
 
 def weigh_number_caught(prior: Prior, seen: Any, log_q: Tensor) -> None:

@@ -45,7 +45,7 @@ def size_tail(
 
 def recapture_tail(prior: Prior, counts: OccasionCounts, one_p: bool = False) -> float:
     """The tail of N when the prior on logit p is too wide to add to what recaptures give."""
-    if request().fixed.anchors_size:
+    if request().anchors_size:
         return np.inf
     drop = check_captures(counts, one_p)
     recaptures = counts.caught.sum() - counts.n_individuals

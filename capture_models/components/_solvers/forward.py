@@ -4,57 +4,20 @@ A belief is the chance of each state, given the history so far. Histories that a
 one. So do all those just seen in the same state, which reduces them to the cells of an m-array.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from capture_models._shared import Array, Tensor, limits, pt
-from capture_models.components._model.units import MOST_POSSIBLE, distinct
+from capture_models.components._condition.coded import Coded
+from capture_models.components._model.units import distinct
 from capture_models.components._model.variables import as_data
 
 _TINY = 1e-300
 
 
-@dataclass(frozen=True)
-class Coded:
-    """Histories as codes from 0, with -1 where nobody looked. Each is followed to its `end`."""
-
-    codes: Array
-    start: Array
-    end: Array
-    profile: Array
-    weights: Array
-    reveals: Mapping[int, int] = field(default_factory=dict)  # the only state that gives a code
-
-    def rows(self, rows: Array) -> "Coded":
-        names = "codes", "start", "end", "profile", "weights"
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
-
-    def merged(self) -> tuple["Coded", Array]:
-        """The distinct histories, and each row's place among them."""
-        kinds, cell = distinct(self.profile, self.codes, self.start, self.end)
-        return replace(self.rows(kinds), weights=np.bincount(cell, self.weights)), cell
-
-    def possible(self, codes: list[int]) -> "Coded":
-        """Histories cut at one of their releases, and ended by any of these codes at any time."""
-        rng, step = np.random.default_rng(0), np.arange(self.codes.shape[1])
-        row, release = np.nonzero((self.codes > 0) & (step < self.end[:, None]))
-        if not row.size:
-            return self
-        # A rare kind of release is drawn as often as a common one.
-        kinds = distinct(self.profile[row], release, self.codes[row, release])[0]
-        chosen = rng.choice(kinds, MOST_POSSIBLE)
-        part, release = self.rows(row[chosen]), release[chosen]
-        again = rng.integers(release + 1, len(step))
-        new = np.where(step > release[:, None], np.minimum(part.codes, 0), part.codes)
-        at = np.arange(len(new)), again
-        new[at] = np.where(new[at] < 0, -1, rng.choice(codes, len(new)))
-        return replace(part, codes=new, end=again).merged()[0]
-
-
-class Process(NamedTuple):
+class Chain(NamedTuple):
     """Each has a profile and a time as its first two axes, which may have a length of 1."""
 
     transition: Tensor  # by interval, from and to
@@ -74,25 +37,30 @@ class _Step:
     certain: Array  # and those that reveal it
 
 
-def forward(histories: Coded, process: Process) -> tuple[Tensor, Tensor]:
+def check_occasions(count: int) -> None:
+    remedy = "Read longer occasions with by=, or pool them"
+    limits.check("The study has", count, "occasions", limits.HIDDEN_OCCASIONS, remedy)
+
+
+def forward(histories: Coded, chain: Chain) -> tuple[Tensor, Tensor]:
     """The log probability of each history, and their weighted sum."""
-    size, count = process.emission.type.shape[2:]
+    size, count = chain.emission.type.shape[2:]
     first = histories.codes[np.arange(len(histories.start)), histories.start]
     state_of = np.full(count + 1, -1)  # the last is for a dot
     state_of[list(histories.reveals)] = list(histories.reveals.values())
     certain, chances = as_data(np.eye(size)), []
-    if process.opening is None:
+    if chain.opening is None:
         beliefs, opens_as, term = certain, first - 1, np.full(len(first), -1)
     else:
         kinds, term = distinct(histories.profile, histories.start, first)
         where = histories.profile[kinds], histories.start[kinds], first[kinds]
-        joint = _by_code(process.opening, *where)
+        joint = _by_code(chain.opening, *where)
         chances.append(joint.sum(1))
         beliefs = pt.concatenate([certain, joint / pt.maximum(chances[0], _TINY)[:, None]])
         opens_as = np.where(state_of[first] < 0, size + term, state_of[first])
     steps, terms = _plan(histories, opens_as, state_of, term)
     if steps:
-        chances += _chances(steps, process, beliefs, state_of)
+        chances += _chances(steps, chain, beliefs, state_of)
     logs = pt.log(pt.maximum(pt.concatenate([*chances, pt.ones(1)]), _TINY))
     last = terms.max() + 1
     terms = np.where(terms < 0, last, terms)
@@ -116,13 +84,12 @@ def _plan(
         beliefs, belief = np.unique(keys, axis=0, return_inverse=True)
         seen = np.column_stack([belief.ravel(), codes[rows, t + 1]])
         fresh[rows], carried[rows], results = state_of[seen[:, 1]], -1, []
-        for i, (terms, own) in enumerate(
-            [(uncertain, fresh[rows] < 0), (certain, fresh[rows] >= 0)]
-        ):
-            pairs, pair = np.unique(seen[own], axis=0, return_inverse=True)
-            terms[rows[own], t + 1] = used[i] + pair.ravel()
+        is_certain = fresh[rows] >= 0
+        for i, (terms, chosen) in enumerate([(uncertain, ~is_certain), (certain, is_certain)]):
+            pairs, pair = np.unique(seen[chosen], axis=0, return_inverse=True)
+            terms[rows[chosen], t + 1] = used[i] + pair.ravel()
             if not i:
-                carried[rows[own]] = pair.ravel()
+                carried[rows[chosen]] = pair.ravel()
             used[i] += len(pairs)
             results.append(pairs)
         is_fresh = beliefs[:, 0] >= 0
@@ -130,9 +97,7 @@ def _plan(
     return steps, np.where(certain < 0, uncertain, used[0] + certain)
 
 
-def _chances(
-    steps: dict[int, _Step], process: Process, fresh: Tensor, state_of: Array
-) -> list[Tensor]:
+def _chances(steps: dict[int, _Step], chain: Chain, fresh: Tensor, state_of: Array) -> list[Tensor]:
     """The chance of each code given its belief: step by step for the uncertain, then the rest."""
     sizes = [len(step.profile) for step in steps.values()]
     work, what = (
@@ -148,9 +113,9 @@ def _chances(
         return np.vstack([getattr(x, kind) + [at, 0] for x, at in zip(steps.values(), starts)])
 
     # Gathered once and then split, so that a gradient passes through the whole arrays only once.
-    moves = _split(_at(process.transition, profile, time), sizes)
+    moves = _split(_at(chain.transition, profile, time), sizes)
     belief, code = every("uncertain").T
-    shown = _by_code(process.emission, profile[belief], time[belief], code)
+    shown = _by_code(chain.emission, profile[belief], time[belief], code)
     emissions = _split(shown, [len(step.uncertain) for step in steps.values()])
     chances, predictions, results = [], [], fresh
     for step, move, emission in zip(steps.values(), moves, emissions):
@@ -163,10 +128,10 @@ def _chances(
             results = joint / pt.maximum(chances[-1], _TINY)[:, None]
     belief, code = every("certain").T
     if belief.size:
-        state, (size, count) = state_of[code], process.emission.type.shape[2:]
+        state, (size, count) = state_of[code], chain.emission.type.shape[2:]
         there = pt.concatenate(predictions).ravel()[as_data(belief * size + state, "int64")]
-        cell = _place(process.emission, profile[belief], time[belief]) * size + state
-        chances.append(there * process.emission.ravel()[as_data(cell * count + code, "int64")])
+        cell = _place(chain.emission, profile[belief], time[belief]) * size + state
+        chances.append(there * chain.emission.ravel()[as_data(cell * count + code, "int64")])
     return chances
 
 

@@ -1,103 +1,180 @@
-"""What Cormack's and Jolly and Seber's models share: an animal's fate after its first capture."""
+"""One living state: an animal was surely alive between its records, so no path need be summed.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+A history is then a count of a few fates in each interval, and all that follows its last record is
+one more of them. The work does not grow with the square of the occasions, or with the animals.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from capture_models._formulas.design import Design
-from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Tensor, check_choice, limits, pt
-from capture_models.components._model.units import MOST_POSSIBLE
+from capture_models._shared import Array, Tensor, pt
+from capture_models.components._condition.animals import Animals
+from capture_models.components._condition.coded import Coded
+from capture_models.components._detection.visit import Chances, Tracked, at_interval_ends
+from capture_models.components._model.units import MOST_POSSIBLE, distinct
 from capture_models.components._model.variables import as_data
-from capture_models.components._parameters.rate import Rate, rate, rate_priors
-from capture_models.observations import Timed
-from capture_models.observations._histories.animals import Histories
-from capture_models.priors import Prior
+from capture_models.components._process.process import Process, log_survival
+from capture_models.components._solvers.solution import Solution
 
 # A run of this many steps, each of at least exp(_FLOOR), cannot underflow.
 _RUN, _FLOOR = 18, -35.0
 # So many counts come from a profile for each animal, which fills few of its cells.
 _MOSTLY_EMPTY = 15_000
+# Below this, the log of a chance that may go negative is replaced by one that goes on falling.
+_LEAST = 1e-4
+_CAUGHT, _FOUND_DEAD = 1, 2
 
 
 @dataclass(frozen=True)
-class FollowUp:
-    """Rows of captures, each followed from its first until its loss or the end of the study."""
+class SingleState:
+    """Tensors by profile and interval. Without `chances`, nobody looks for the living."""
 
-    caught: Array
-    released: Array  # after the last capture
+    animals: Animals
+    process: Process
+    chances: Chances | None
 
-    @property
-    def first(self) -> Array:
-        return self.caught.argmax(1)
+    @cached_property
+    def log_survive(self) -> Tensor:
+        return log_survival(self.process, self.animals.intervals)
 
-    @property
-    def last(self) -> Array:
-        return self.caught.shape[1] - 1 - self.caught[:, ::-1].argmax(1)
+    @cached_property
+    def log_die(self) -> Tensor:
+        return _log(-pt.expm1(self.log_survive))
 
-    def events(self) -> Array:
-        """By row, kind and interval: survived and missed; survived and caught; never seen again."""
-        step, last = np.arange(self.caught.shape[1] - 1), self.last[:, None]
-        alive = (step >= self.first[:, None]) & (step < last)
-        again = self.caught[:, 1:]
-        return np.stack([alive & ~again, alive & again, (step == last) & self.released[:, None]], 1)
+    @cached_property
+    def fates(self) -> dict[str, Tensor]:
+        """The log probability of each fate that an animal alive at an interval's start may have."""
+        fates = {"missed": self.log_survive}
+        if self.chances:
+            log_p, log_miss = at_interval_ends(self.chances, self.animals)
+            fates = {"missed": self.log_survive + log_miss, "caught": self.log_survive + log_p}
+        lost_for_good = -pt.expm1(self.log_survive)
+        if self.process.report:
+            fates["found"] = self.log_die + self.process.report.by_cell()[0]
+        elif self.process.recover:
+            fates["found"] = self.process.recover.by_cell()[0]
+        if "found" in fates:
+            lost_for_good -= pt.exp(fates["found"])
+        # chi[t] = 1 - S[t] - found[t] + S[t] (1 - p[t + 1]) chi[t + 1]
+        chi = sum_backwards(lost_for_good, fates["missed"], 1.0, len(self.animals.intervals))
+        fates["never_again"] = _falling_log(chi) if self.process.recover else _log(chi)
+        return fates
 
-
-class Fates(NamedTuple):
-    """The log probability of each kind of `FollowUp.events`, by profile and interval."""
-
-    missed: Tensor
-    caught: Tensor
-    never_again: Tensor
-
-
-def possible_returns(
-    follow_up: FollowUp, profiles: Profiles, sampled: Array, fates: Fates
-) -> Tensor:
-    """Log probabilities of the m-array's cells, filled or not, for the releases that were made."""
-    step = np.arange(follow_up.caught.shape[1])
-    let_go = follow_up.caught & ((step < follow_up.last[:, None]) | follow_up.released[:, None])
-    could = (profiles.total(let_go) > 0)[..., None] & sampled[profiles.leaders, None]
-    cells = np.random.default_rng(0).permutation(np.argwhere(np.triu(could, 1)))
-    profile, release, again = cells[:MOST_POSSIBLE].T
-    caught = (step == release[:, None]) | (step == again[:, None])
-    return log_probability(FollowUp(caught, np.zeros(len(caught), bool)).events(), fates, profile)
-
-
-def check_open_size(data: Timed) -> None:
-    size, subject = data.n_occasions, "The study has"
-    longer = "Read longer occasions with by=, or use data.pool"
-    limits.check(subject, size, "occasions", limits.OPEN_OCCASIONS, longer)
-    if isinstance(data, Histories):
-        cells, remedy = len(data.freq) * size, f"{longer}; or merge like rows, or use an m-array"
-        limits.check(subject, cells, "rows times occasions", limits.OPEN_CELLS, remedy)
+    @cached_property
+    def unmarked(self) -> Tensor:
+        """By occasion, being there and not yet caught: w[t + 1] = enter[t + 1] + w[t] (1 - p) S."""
+        assert self.chances is not None and self.process.enter is not None
+        enter, size = self.process.enter.shares, len(self.animals.intervals)
+        log_stay_unseen = self.chances.log_miss[:, :-1] + self.log_survive
+        later = sum_backwards(enter[:, :0:-1], log_stay_unseen[:, ::-1], enter[:, :1], size)
+        return pt.maximum(pt.concatenate([enter[:, :1], later[:, ::-1]], axis=1), 1e-300)
 
 
-def open_priors(link: str) -> dict[str, Prior]:
-    check_choice("link", link, ("logit", "probit"))
-    sigma = 2.5 if link == "logit" else 1.5
-    return rate_priors("phi", sigma) | rate_priors("p", sigma)
+def solve(model: SingleState) -> Solution:
+    animals, fates = model.animals, model.fates
+    drawn_from = {"survive": pt.exp(model.log_survive)}
+    if model.chances:
+        drawn_from["capture"] = pt.exp(at_interval_ends(model.chances, animals)[0])
+    if "found" in fates:
+        drawn_from["report"] = pt.exp(fates["found"] - model.log_die)
+    events, log_seen = fates_in(animals.histories), None
+    possible = [lambda: _possible(animals, model.fates)]
+    if model.process.enter is not None:
+        assert model.chances is not None
+        log_first = pt.log(model.unmarked) + model.chances.log_p
+        log_seen = _log(pt.exp(log_first).sum(1))
+        fates = {**fates, "first": log_first}
+        events["first"] = np.eye(animals.data.n_occasions, dtype=bool)[animals.histories.start]
+        given_seen = log_first - log_seen[:, None]
+        drawn_from["first"] = pt.exp(given_seen)
+        possible.append(given_seen[:, np.flatnonzero(animals.sampled[0])].flatten)
+    counted = _counted(animals, events, fates)
+    return replace(
+        counted,
+        log_seen=log_seen,
+        possible=lambda: pt.concatenate([part() for part in possible]),
+        drawn_from=drawn_from,
+    )
 
 
-def survival_rate(design: Design, priors: Mapping[str, Prior], link: str, times: Array) -> Rate:
-    """Add phi, per unit of time. Searches start where most survive a typical interval."""
-    return rate(design, priors, link, max(0.6 ** (1 / np.diff(times).mean()), 0.01))
+def solve_tracked(model: SingleState, tracked: Tracked) -> Solution:
+    """Every interval in which an animal is followed shows its fate."""
+    events = {"lived": tracked.at_risk & ~tracked.died, "died": tracked.died}
+    counted = _counted(model.animals, events, {"lived": model.log_survive, "died": model.log_die})
+    followed = np.nonzero(model.animals.profiles.total(tracked.at_risk))
+    return replace(
+        counted,
+        possible=lambda: model.log_survive[followed],
+        drawn_from={"survive": pt.exp(model.log_survive)},
+    )
 
 
-def where_sampled(capture: Rate, sampled: Array) -> tuple[Tensor, Tensor]:
-    """log p and log(1 - p) by profile and occasion. Where nobody looked, p is 0."""
-    log_p, log_miss = capture.by_cell()
-    if sampled.all():
-        return log_p, log_miss
-    return log_p + as_data(np.where(sampled, 0, -1e6)), log_miss * as_data(sampled)
+def fates_in(histories: Coded) -> dict[str, Array]:
+    """Whether each row had each fate in each interval."""
+    step, last = np.arange(histories.codes.shape[1] - 1), histories.last[:, None]
+    at_end, is_known = histories.codes[:, 1:], (step >= histories.start[:, None]) & (step < last)
+    found = at_end == _FOUND_DEAD
+    is_let_go = (histories.end > histories.last) & ~found.any(1)
+    return {
+        "missed": is_known & (at_end == 0),
+        "caught": is_known & (at_end == _CAUGHT),
+        "found": found,
+        "never_again": (step == last) & is_let_go[:, None],
+    }
 
 
-def log_chi(log_survive: Tensor, log_miss: Tensor, size: int) -> Tensor:
-    """Never being seen again: chi[t] = 1 - S[t] + S[t] (1 - p[t + 1]) chi[t + 1]."""
-    chi = sum_backwards(-pt.expm1(log_survive), log_survive + log_miss, 1.0, size)
-    return pt.log(pt.maximum(chi, 1e-300))
+def _counted(
+    animals: Animals, events: Mapping[str, Array], fates: Mapping[str, Tensor]
+) -> Solution:
+    profile = animals.profiles.index
+    apart = [] if animals.constant is None else [animals.constant]
+    leaders, cell = distinct(profile, *(events[fate] for fate in fates), *apart)
+    totals = [_total(animals.profiles.total(events[fate]), logs) for fate, logs in fates.items()]
+    return Solution(
+        cell=cell,
+        kind=profile[leaders],
+        log_joint=_by_row({fate: events[fate][leaders] for fate in fates}, fates, profile[leaders]),
+        total=pt.add(*totals),
+        possible=lambda: pt.zeros(0),
+        drawn_from={},
+        constant=None if animals.constant is None else animals.constant[leaders],
+    )
+
+
+def _by_row(events: Mapping[str, Array], fates: Mapping[str, Tensor], profile: Array) -> Tensor:
+    index = as_data(profile, "int64", fixed_shape=False)
+    terms = (as_data(events[fate], fixed_shape=False) * logs[index] for fate, logs in fates.items())
+    return pt.add(*(term.sum(1) for term in terms))
+
+
+def _total(counts: Array, logs: Tensor) -> Tensor:
+    """From the animals that had a fate, by profile and interval."""
+    if 3 * counts.size < _MOSTLY_EMPTY:
+        return (as_data(counts) * logs).sum()
+    filled = np.flatnonzero(counts)
+    weights = as_data(counts.ravel()[filled], fixed_shape=False)
+    return (weights * logs.ravel()[as_data(filled, "int64", fixed_shape=False)]).sum()
+
+
+def _possible(animals: Animals, fates: Mapping[str, Tensor]) -> Tensor:
+    """Cells of the m-array and of the table of recoveries, filled or not, for the releases made."""
+    histories, step = animals.histories, np.arange(animals.histories.codes.shape[1])
+    let_go = (histories.codes == _CAUGHT) & (step < histories.end[:, None])
+    is_release = (animals.profiles.total(let_go) > 0)[..., None]
+    looked = np.zeros((len(is_release), 1, len(step)), bool)
+    looked[:, 0, : animals.data.n_occasions] = animals.sampled[animals.profiles.leaders]
+    could = {"caught": (_CAUGHT, looked), "found": (_FOUND_DEAD, np.ones_like(looked))}
+    rng, parts = np.random.default_rng(0), []
+    for code, is_open in (could[fate] for fate in could if fate in fates):
+        cells = rng.permutation(np.argwhere(np.triu(is_release & is_open, 1)))
+        profile, release, again = cells[:MOST_POSSIBLE].T
+        codes = (step == release[:, None]) + code * (step == again[:, None])
+        others = Coded(codes, release, again, profile, np.ones(len(codes)))
+        parts.append(_by_row(fates_in(others), fates, profile))
+    return pt.concatenate(parts)
 
 
 def sum_backwards(now: Tensor, log_carry: Tensor, end: Tensor, size: int) -> Tensor:
@@ -113,23 +190,11 @@ def sum_backwards(now: Tensor, log_carry: Tensor, end: Tensor, size: int) -> Ten
     return runs[0] if len(runs) == 1 else pt.concatenate(runs, axis=1)
 
 
-def log_probability(counts: Array, fates: Fates, profile: Array | None = None) -> Tensor:
-    """The log probability of each row of counts. Rows are profiles unless `profile` maps them."""
-    rows: Sequence[Tensor] = fates
-    if profile is not None:
-        index = as_data(profile, "int64", fixed_shape=False)
-        rows = [x[index] for x in fates]
-    weights = [as_data(x, fixed_shape=profile is None) for x in counts.swapaxes(0, 1)]
-    return pt.add(*(weight * x for weight, x in zip(weights, rows))).sum(1)
+def _log(chance: Tensor) -> Tensor:
+    return pt.log(pt.maximum(chance, 1e-300))
 
 
-def total_log_probability(counts: Array, fates: Fates) -> Tensor:
-    """The sum of `log_probability` over the profiles."""
-    if counts.size < _MOSTLY_EMPTY:
-        return log_probability(counts, fates).sum()
-    terms = []
-    for by_cell, x in zip(counts.swapaxes(0, 1), fates):
-        filled = np.flatnonzero(by_cell)
-        weights = as_data(by_cell.ravel()[filled], fixed_shape=False)
-        terms.append((weights * x.ravel()[as_data(filled, "int64", fixed_shape=False)]).sum())
-    return pt.add(*terms)
+def _falling_log(chance: Tensor) -> Tensor:
+    """Too high a recovery rate makes chi negative. This log then leads a search back."""
+    below = 2 * np.log(_LEAST) - pt.log(2 * _LEAST - pt.minimum(chance, _LEAST))
+    return pt.switch(chance > _LEAST, pt.log(pt.maximum(chance, _LEAST)), below)

@@ -41,17 +41,18 @@ from capture_models.components._model.variables import (
 from capture_models.components._parameters import coefficients as _coefficients
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Parameter
+from capture_models.components._parameters.priors import settle_priors
 from capture_models.components._size.sum_out import sum_out
 from capture_models.components._size.tails import recapture_tail
 from capture_models.errors import DataError, ModelError
 from capture_models.models._covariate.factor_normal import factor_normal
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
-from capture_models.observations._histories.animals import complete_covariates
+from capture_models.observations import _has as has
+from capture_models.observations._histories.animals import codes_of, complete_covariates
 from capture_models.observations._needs import CLOSED_DATA, closed_data
 from capture_models.observations._schedule import covariates_by_occasion
 from capture_models.priors import Prior, Priors
 from capture_models.priors._borrowed import Borrowed
-from capture_models.priors._resolve import HYPERPRIORS, JEFFREYS, resolve_priors
 from capture_models.priors._shapes import normal_moments
 
 BETA = Parameter(
@@ -105,14 +106,15 @@ def covariate(
 def _priors(given: Priors, coefficients: str) -> dict[str, Prior]:
     """Either the hierarchy's priors or one on beta, never both."""
     check_choice("value of coefficients", coefficients, ("occasion", "shared"))
-    priors = resolve_priors(given, N=JEFFREYS, **HYPERPRIORS, beta=Prior("Normal", mu=0, sigma=2.5))
+    priors = settle_priors(given, standard.N, MU, SIGMA2, BETA)
+    hierarchy = [MU.name, SIGMA2.name]
     hierarchical = coefficients == "occasion" and "beta" not in (given or {})
-    if not hierarchical and set(given or {}) & set(HYPERPRIORS):
+    if not hierarchical and set(given or {}) & set(hierarchy):
         raise ModelError(
             'mu and sigma2 exist only with coefficients="occasion" and no prior on beta. '
             "Remove their priors."
         )
-    return {key: priors[key] for key in ["N", *(HYPERPRIORS if hierarchical else ["beta"])]}
+    return {key: priors[key] for key in ["N", *(hierarchy if hierarchical else ["beta"])]}
 
 
 def _shared(x: pd.DataFrame, priors: dict[str, Prior], occasion: str) -> Tensor:
@@ -187,7 +189,7 @@ def _occasion_means(
 ) -> pd.DataFrame:
     """Each covariate on each occasion: its own value, or its mean over the animals caught."""
     by_occasion = pd.DataFrame() if covariates_by_occasion(data)[1] else data.occasion_covariates
-    by_animal = data.covariates if isinstance(data, CaptureHistories) else pd.DataFrame()
+    by_animal = data.covariates if has.histories(data) else pd.DataFrame()
     numeric = [n for f in (by_occasion, by_animal) for n in f.select_dtypes(["number", "bool"])]
     chosen = numeric if names is None else [names] if isinstance(names, str) else list(names)
     if not chosen:
@@ -201,9 +203,9 @@ def _occasion_means(
             raise ModelError(unknown("numeric covariate", name, numeric))
         if name in by_occasion:
             means[name] = by_occasion[name].to_numpy(float, na_value=np.nan)
-        elif isinstance(data, CaptureHistories):
+        elif has.histories(data):
             values = by_animal[complete_covariates(data, name)[0]].to_numpy(float)
-            totals = (np.abs(data.freq) * values) @ data.histories
+            totals = (np.abs(data.freq) * values) @ codes_of(data)
             # An occasion with no captures has no mean of its own.
             overall = np.average(values, weights=np.abs(data.freq))
             means[name] = np.where(data.caught, totals / np.maximum(data.caught, 1), overall)

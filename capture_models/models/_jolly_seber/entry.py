@@ -1,6 +1,7 @@
 """The share of a superpopulation that is first present on each occasion."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,34 +16,58 @@ from capture_models.components._model.variables import (
     variable,
 )
 from capture_models.components._parameters.coefficients import coefficients
-from capture_models.components._parameters.rate import joined, keep_only
+from capture_models.components._parameters.declaration import Parameter, coefficients_of
+from capture_models.components._parameters.priors import refuse_unused
+from capture_models.components._parameters.rate import joined
 from capture_models.components._parameters.shares import beside_fixed, dirichlet
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import UNIFORM, check_length
+from capture_models.priors._resolve import check_length
 
-ENTRY_PRIORS = {
-    "entry_initial": UNIFORM,
-    "entry_sigma2": Prior("InverseGamma", alpha=2, beta=0.4),
-    "entry_coef": Prior("Normal", mu=0, sigma=1.5),
-    "entry": Prior("Dirichlet", a=1),  # used only if the user gives one
-}
+ENTRY = Parameter(
+    "entry",
+    "entry to the population",
+    "shares",
+    link="log",
+    varies_over=("occasion",),
+    coefficient_sd=1.5,
+    is_plotted=False,
+)
+ENTRY_INITIAL = Parameter("entry_initial", "the share present at the start")
+ENTRY_SIGMA2 = Parameter(
+    "entry_sigma2",
+    "the variance of log entry rates",
+    "positive",
+    about="model",
+    prior=Prior("InverseGamma", alpha=2, beta=0.4),
+)
+ENTRY_COEF = replace(
+    coefficients_of(ENTRY), prior=Prior("Normal", mu=0, sigma=ENTRY.coefficient_sd)
+)
 
 
-def used_entry_priors(priors: dict[str, Prior], given: Priors, design: Design) -> dict[str, Prior]:
-    """The priors, without those of `ENTRY_PRIORS` that this formula has no use for."""
-    formula, given = design.formula, given or {}
+def entry_parameters(design: Design, given: Priors) -> list[Parameter]:
+    """Those that this formula has. ENTRY itself is one only if the user gives it a prior."""
+    formula, keys = design.formula, given if isinstance(given, Mapping) else {}
     if formula.random:
         raise ModelError(f'{formula}: entry takes no random effect. Use "~time".')
-    free = design.is_saturated and "time" in formula.variables and "entry_coef" not in given
-    # A single interval takes all the later entries.
-    rates = "entry_sigma2" if free and len(design.index.T) > 1 else "entry_coef"
-    wanted = ["entry"] if free and "entry" in given else ["entry_initial", rates]
-    priors = keep_only(priors, given, formula, ENTRY_PRIORS, wanted)
-    if not _varying_terms(design).any():
-        priors.pop("entry_coef", None)
-    return priors
+    is_free = design.is_saturated and "time" in formula.variables and ENTRY_COEF.name not in keys
+    if is_free and ENTRY.name in keys:
+        needed = [ENTRY]
+    elif is_free and len(design.index.T) > 1:  # a single interval takes all the later entries
+        needed = [ENTRY_INITIAL, ENTRY_SIGMA2]
+    else:
+        needed = [ENTRY_INITIAL, ENTRY_COEF]
+    possible = [x.name for x in (ENTRY_INITIAL, ENTRY_SIGMA2, ENTRY_COEF, ENTRY)]
+    refuse_unused(keys, formula, possible, [x.name for x in needed])
+    return needed
+
+
+def without_idle_coefficients(priors: dict[str, Prior], design: Design) -> dict[str, Prior]:
+    if _varying_terms(design).any():
+        return priors
+    return {key: prior for key, prior in priors.items() if key != ENTRY_COEF.name}
 
 
 def too_many_entries(design: Design, data: CaptureHistories) -> str:

@@ -1,68 +1,57 @@
 """The Jolly-Seber model in Schwarz and Arnason's (1996) superpopulation form."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from capture_models._formulas.parse import parse
+from capture_models._formulas.design import Design
+from capture_models._formulas.parse import Formula, parse
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Generator, pm, pt
+from capture_models._shared import Generator, limits, pm
 from capture_models.components import _simulating as sim
-from capture_models.components._classes.imputation import Impute, share_priors
-from capture_models.components._guards.identification import check_bounded, check_identified
+from capture_models.components._classes.imputation import Impute, imputation
+from capture_models.components._compose import compose
+from capture_models.components._condition.animals import Animals, check_open_size
+from capture_models.components._condition.capture import seen_animals
+from capture_models.components._condition.release import count_releases
+from capture_models.components._detection.visit import Visit, visit_chances
+from capture_models.components._guards.identification import check_bounded
+from capture_models.components._guards.sparse import warn_if_no_recaptures
 from capture_models.components._model import description as words
-from capture_models.components._model.built import Abundance, BuiltModel, Caveats, finish
+from capture_models.components._model.built import (
+    BuiltModel,
+    finish,
+    rate_named,
+)
 from capture_models.components._model.checks import SurvivalChecks
-from capture_models.components._model.variables import as_data, axis, new_model
+from capture_models.components._model.variables import axis
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Parameter, Quantity
-from capture_models.components._parameters.rate import rate, used_priors
-from capture_models.components._releases import count_releases
+from capture_models.components._parameters.rate import with_link
+from capture_models.components._process.process import Entry, Process
 from capture_models.components._size.tails import profile_tails
-from capture_models.components._solvers.single_state import (
-    Fates,
-    log_chi,
-    open_priors,
-    survival_rate,
-    where_sampled,
-)
-from capture_models.components._superpopulation import (
-    Superpopulation,
-    observe_superpopulation,
-    prepare_superpopulation,
-    present_unmarked,
-)
+from capture_models.components._solvers.single_state import SingleState
+from capture_models.components._study import Study, read_formulas, study_of
+from capture_models.errors import ModelError
 from capture_models.models._jolly_seber.census import take_census
 from capture_models.models._jolly_seber.entry import (
-    ENTRY_PRIORS,
+    ENTRY,
+    ENTRY_INITIAL,
+    ENTRY_SIGMA2,
+    entry_parameters,
     entry_shares,
     too_many_entries,
-    used_entry_priors,
+    without_idle_coefficients,
 )
 from capture_models.observations import CaptureHistories, Data
-from capture_models.observations._needs import histories
-from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import JEFFREYS, resolve_priors
+from capture_models.observations._needs import check_shared_dots, histories
+from capture_models.priors import Priors
 
 N = Quantity("N", "abundance", "count", varies_over=("occasion",), is_watched=True)
-ENTRY = Parameter(
-    "entry",
-    "entry to the population",
-    "shares",
-    link="log",
-    varies_over=("occasion",),
-    coefficient_sd=1.5,
-    is_plotted=False,
-)
-ENTRY_INITIAL = Parameter("entry_initial", "the share present at the start")
-ENTRY_SIGMA2 = Parameter(
-    "entry_sigma2",
-    "the variance of log entry rates",
-    "positive",
-    about="model",
-    prior=Prior("InverseGamma", alpha=2, beta=0.4),
-)
+_MAIN = ("N_super", "N", "B", "phi", "p", "entry")
+_MOST_GROUPS = 50
 
 
 def jolly_seber(
@@ -95,62 +84,74 @@ def jolly_seber(
         Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
         Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
     """
-    formulas = parse("phi", phi), parse("p", p), parse("entry", entry)
     data = histories("jolly_seber", data)
-    defaults = open_priors(link) | ENTRY_PRIORS | share_priors(impute)
-    resolved = resolve_priors(priors, N_super=JEFFREYS, **defaults)
-    study = prepare_superpopulation(data, *formulas, impute)
-    resolved = used_priors(study.missing.used_priors(resolved, priors), priors, study.phi, study.p)
-    priors = used_entry_priors(resolved, priors, study.entry)
-    intervals, main = np.diff(data.times), ["N_super", "N", "B", "phi", "p", "entry"]
-
-    with new_model(reserved=main) as model:
+    rates = {with_link(standard.PHI, link): phi, with_link(standard.P, link): p}
+    study, animals, by_entry = _prepare(data, read_formulas(rates), entry, priors, impute)
+    with study.model(*_MAIN):
         axis("occasion", data.labels)
         axis("interval", data.labels[:-1])
-        survival = survival_rate(study.phi, priors, link, data.times)
-        capture = rate(study.p, priors, link)
-        enter = entry_shares(study.entry, priors, data)
+        survival, capture = study.rates()
+        enter = Entry(entry_shares(by_entry, study.priors, data))
+        process, visit = Process(survive=survival, enter=enter), Visit(capture)
+        built = compose(study, process, visit)
+        abundance = take_census(built, SingleState(animals, process, visit_chances(visit, animals)))
 
-        log_survive = survival.by_cell()[0] * as_data(intervals)  # S = phi ** D
-        log_p, log_miss = where_sampled(capture, study.data.sampled[study.profiles.leaders])
-        # Up to an animal's first capture.
-        unmarked = present_unmarked(enter, log_miss[:, :-1] + log_survive, len(intervals))
-        log_first = pt.log(unmarked) + log_p
-        log_found = pt.log(pt.clip(pt.exp(log_first).sum(1), 1e-300, 1 - 1e-15))
-        log_first, log_q = log_first - log_found[:, None], pt.log1mexp(log_found)
-        # After it, as in `cormack`.
-        fates = Fates(
-            missed=log_survive + log_miss[:, 1:],
-            caught=log_survive + log_p[:, 1:],
-            never_again=log_chi(log_survive, log_miss[:, 1:], len(intervals)),
-        )
-        likelihood, members = observe_superpopulation(
-            study, priors, log_first, fates, log_survive, log_p
-        )
-        abundance = take_census(
-            study, priors["N_super"], members, log_q, enter, unmarked, log_survive, log_miss, fates
-        )
-
-    reported = [*main, *survival.reported, *capture.reported, *{"entry_coef"} & set(priors)]
-    reported += [name for name in abundance.parts if name not in main] + study.missing.reported
-    caveats = Caveats(too_slow=too_many_entries(study.entry, data))
-    built = BuiltModel(model, priors, reported, likelihood, abundance, [survival, capture], caveats)
-    return finish(_check_size(check_identified(built), abundance, study))
+    reported = [*_MAIN, *survival.reported, *capture.reported]
+    if "entry_coef" in study.priors:
+        reported.append("entry_coef")
+    reported += [name for name in (*abundance.parts, *built.reported) if name not in reported]
+    caveats = replace(built.caveats, too_slow=too_many_entries(by_entry, data))
+    built = replace(built, reported=reported, abundance=abundance, caveats=caveats)
+    return finish(built.guarded_by(partial(_check_size, animals)))
 
 
-def _check_size(built: BuiltModel, abundance: Abundance, study: Superpopulation) -> BuiltModel:
+def _prepare(
+    data: CaptureHistories,
+    rates: dict[Parameter, Formula],
+    entry: str,
+    priors: Priors,
+    impute: Impute,
+) -> tuple[Study, Animals, Design]:
+    """With the design of entry, by profile and the end of each interval."""
+    arrival = parse(ENTRY.name, entry)
+    formulas = [*rates.values(), arrival]
+    check_shared_dots("jolly_seber", data)
+    categories = imputation(data, impute, formulas)
+    check_open_size(categories.completions.whole if categories else data)
+    animals = seen_animals(data, formulas, categories)
+    profiles, later = animals.profiles, np.arange(1, data.n_occasions)
+    for name in profiles.covariates:
+        if name in profiles.changing or len(profiles) > _MOST_GROUPS:
+            raise ModelError(
+                f"jolly_seber takes up to {_MOST_GROUPS} fixed groups, and {name} is not one: it "
+                'is unknown for animals never caught. Cut it into classes, or use "cormack".'
+            )
+    cells, what = len(profiles) * data.n_occasions**2, "groups times occasions squared"
+    remedy = 'Read longer occasions with by=, or use "cormack"'
+    limits.check("jolly_seber has", cells, what, limits.CENSUS_CELLS, remedy)
+
+    modelled = animals.modelled(rates)
+    always = np.ones((len(animals.rows), len(later)), bool)
+    design = Design(arrival, profiles.scope(arrival, later, always, {}))
+    of_entry = entry_parameters(design, priors)
+    study = study_of(animals, priors, standard.N_SUPER, *modelled, *of_entry)
+    warn_if_no_recaptures(data.to_counts())
+    return replace(study, priors=without_idle_coefficients(study.priors, design)), animals, design
+
+
+def _check_size(animals: Animals, built: BuiltModel) -> BuiltModel:
     """Warn if a group has no recaptures to bound its counts, and add their tails."""
-    data, sampled = study.data, study.data.sampled[0]
-    is_sure = study.missing.counted(study.profiles.index, is_sure=True)
-    rows, seen = study.p.index[:, sampled], study.profiles.total(is_sure)
-    caught = study.profiles.total(data.histories * is_sure[:, None])[:, sampled]
+    capture, sampled = rate_named(built, "p"), animals.sampled[0]
+    is_sure = animals.counted(only_sure=True)
+    rows, seen = capture.design.index[:, sampled], animals.profiles.total(is_sure)
+    caught = animals.profiles.total(animals.histories.codes * is_sure[:, None])[:, sampled]
     if (caught.sum(1) == seen).any():
         check_bounded(built)
-    by_row = np.bincount(rows.ravel(), caught.ravel(), len(study.p.rows))
-    known = built.rates[1].known
-    tails = profile_tails("N_super", built.priors, rows, by_row, seen, 0.0, known)
-    by_group = {name: tails.tolist() for name in abundance.parts if name.endswith("_group")}
-    abundance = replace(abundance, tail=float(tails.min()), group_tails=by_group)
+    by_row = np.bincount(rows.ravel(), caught.ravel(), len(capture.design.rows))
+    tails = profile_tails("N_super", built.priors, rows, by_row, seen, 0.0, capture.known)
+    assert built.abundance is not None
+    by_group = {name: tails.tolist() for name in built.abundance.parts if name not in _MAIN}
+    abundance = replace(built.abundance, tail=float(tails.min()), group_tails=by_group)
     return replace(built, abundance=abundance)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, Kind, check_whole, limits, pm, pt, warn
 from capture_models.components import _simulating as sim
+from capture_models.components._classes.classes import sum_over_classes
 from capture_models.components._model import description as words
 from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import ListChecks
@@ -18,7 +19,6 @@ from capture_models.components._model.variables import (
     as_data,
     axis,
     draw_exactly,
-    log_sum_exp,
     logs,
     new_model,
     record,
@@ -27,6 +27,7 @@ from capture_models.components._model.variables import (
 )
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Parameter, Quantity
+from capture_models.components._parameters.priors import settle_priors
 from capture_models.components._replicates import first_capture_weights, follow
 from capture_models.components._size.sum_out import sum_out
 from capture_models.components._size.tails import size_tail
@@ -35,7 +36,6 @@ from capture_models.models._latent_class.stick import break_stick, class_swap
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._needs import lists
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import JEFFREYS, UNIFORM, resolve_priors
 from capture_models.priors._shapes import power_at_zero
 
 N = replace(standard.N, meaning="the total")
@@ -66,8 +66,7 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm
         The most classes there may be. Those that the data do not need get little weight.
     """
     check_whole("classes", classes, 2, most=limits.CLASSES)
-    vague = Prior("Gamma", alpha=0.25, beta=0.25)
-    priors = resolve_priors(priors, N=JEFFREYS, p=UNIFORM, concentration=vague)
+    priors = settle_priors(priors, N, P, CONCENTRATION)
     data = lists("latent_class", data)
     tail = _tail(priors, data.n_occasions)
     caught, missed, units = distinct_histories(data)
@@ -79,10 +78,11 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm
         p = variable("p_unsorted", priors["p"], dims)
 
         weight, (log_p, log_miss) = pt.exp(log_weight), logs(p)
-        log_found = log_sum_exp(log_weight + pt.log1mexp(pt.minimum(log_miss.sum(1), -1e-300)), 0)
+        log_seen = pt.log1mexp(pt.minimum(log_miss.sum(1), -1e-300))
+        log_found = sum_over_classes((log_weight + log_seen)[None])[0]
         joint = as_data(caught, fixed_shape=False) @ log_p.T
         joint += as_data(missed, fixed_shape=False) @ log_miss.T + log_weight
-        table = log_sum_exp(joint, 1) - log_found
+        table = sum_over_classes(joint) - log_found
         likelihood = observe(units, table, _replicator(data), [weight, p])
         log_q = pt.log1mexp(pt.minimum(log_found, -1e-300))
         abundance = sum_out(priors["N"], data.n_individuals, log_q, tail)

@@ -28,6 +28,7 @@ from capture_models.components._model.variables import (
 )
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Option, Parameter
+from capture_models.components._parameters.priors import settle_priors
 from capture_models.components._parameters.rate import joined
 from capture_models.components._size.sum_out import sum_out_classes
 from capture_models.components._size.tails import recapture_tail
@@ -45,7 +46,6 @@ from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._histories.animals import complete_covariates
 from capture_models.observations._needs import lists
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import JEFFREYS, resolve_priors
 from capture_models.priors._shapes import is_light_tailed
 
 _CELLS = "strata times possible histories times terms"
@@ -86,7 +86,7 @@ def loglinear(
         Covariates whose groups each have their own main effects and abundance, ``N_group``.
         They share the interactions.
     """
-    priors = resolve_priors(priors, N=JEFFREYS, coef=Prior("Normal", mu=0, sigma=2.5))
+    priors = settle_priors(priors, N, COEF)
     study = _prepare(_checked(data), interactions, strata)
     light = is_light_tailed(priors["coef"])
     tail = np.inf if light else recapture_tail(priors["N"], study.data.to_counts())
@@ -110,7 +110,7 @@ def loglinear(
 
 
 @dataclass(frozen=True)
-class _Study:
+class _Table:
     """A table with a row for each stratum and history, and its design."""
 
     data: CaptureHistories
@@ -132,7 +132,7 @@ class _Study:
         return self.cells[chosen]
 
 
-def _prepare(data: CaptureHistories, interactions: Any, strata: Any) -> _Study:
+def _prepare(data: CaptureHistories, interactions: Any, strata: Any) -> _Table:
     groups, group = distinct_rows(data.covariates, complete_covariates(data, strata))
     terms, cells = read_terms(interactions, data.labels), every_history(data.n_occasions)
     size = len(groups) * len(cells) * (len(groups) * data.n_occasions + len(terms))
@@ -141,7 +141,7 @@ def _prepare(data: CaptureHistories, interactions: Any, strata: Any) -> _Study:
     seen = np.bincount(group, np.abs(data.freq)).astype(np.int64)
     used, cell = np.unique(group * len(cells) + binary(data.histories) - 1, return_inverse=True)
     _check_complete_lists(data, groups, group)
-    return _Study(data, groups, group, seen, cells, terms, *design, used, animals(data, cell))
+    return _Table(data, groups, group, seen, cells, terms, *design, used, animals(data, cell))
 
 
 def _checked(data: Data) -> CaptureHistories:
@@ -186,7 +186,7 @@ def _design(
     return np.hstack([main, np.tile(shared, (len(groups), 1))]), labels
 
 
-def _check_terms(built: BuiltModel, study: _Study) -> BuiltModel:
+def _check_terms(built: BuiltModel, study: _Table) -> BuiltModel:
     """Warn if the terms leave N unidentified, unbounded or untestable."""
     empty = [term for term in study.terms if not study.data.histories[:, term].all(1).any()]
     labels = [f"coef[{term_label(term, study.data.labels)}]" for term in empty]

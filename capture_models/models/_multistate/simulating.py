@@ -10,7 +10,7 @@ from capture_models.errors import ModelError
 from capture_models.observations import StateHistories
 
 
-def wandering(
+def simulate_multistate(
     rng: Generator,
     *,
     released: Any,

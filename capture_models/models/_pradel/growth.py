@@ -1,159 +1,167 @@
 """Pradel's rates of change: the one with a formula, and the two that follow from it."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, xlogy
 
-from capture_models._formulas.design import Design, position
-from capture_models._formulas.parse import Formula
-from capture_models._formulas.scope import Profiles
-from capture_models._shared import Array, Kind, Tensor, pm, pt, warn
-from capture_models.components._classes.imputation import Imputation
-from capture_models.components._guards.contingency import transients_test
-from capture_models.components._guards.sparse import warn_if_never_again, warn_if_unsampled
+from capture_models._formulas.design import position
+from capture_models._shared import Array, Tensor, pm, pt
+from capture_models.components._condition.animals import Animals
+from capture_models.components._detection.visit import Visit, visit_chances
 from capture_models.components._model.request import request
-from capture_models.components._model.units import loss_rate
 from capture_models.components._model.variables import (
     as_data,
     fixed_values,
     prior_parameters,
     record,
 )
-from capture_models.components._parameters.rate import Rate, grid_dims, rate, rate_design
-from capture_models.components._solvers.single_state import FollowUp, check_open_size
-from capture_models.components._superpopulation import Superpopulation
-from capture_models.errors import ModelError
-from capture_models.observations import CaptureHistories
-from capture_models.observations._histories.animals import lost_on
-from capture_models.observations._needs import check_shared_dots
+from capture_models.components._parameters import standard
+from capture_models.components._parameters.declaration import Parameter, coefficients_of
+from capture_models.components._parameters.priors import Modelled
+from capture_models.components._parameters.rate import Rate, grid_dims, rate
+from capture_models.components._study import typical_value
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed
 
-FORMS = ("growth", "recruitment", "seniority")
+GROWTH = Parameter(
+    "growth",
+    "population growth",
+    "rate",
+    link="log",
+    varies_over=("interval",),
+    per_time=True,
+    coefficient_sd=1.0,
+    typical=1.0,
+)
+RECRUITMENT = Parameter(
+    "recruitment",
+    "recruitment for each animal present",
+    "rate",
+    link="log",
+    varies_over=("interval",),
+    per_time=True,
+    is_plotted=False,
+    if_negative="As in MARK, nothing holds growth above survival. Give recruitment= the formula in "
+    "its place, or use cm.fit.",
+)
+SENIORITY = Parameter(
+    "seniority",
+    "the share of those present that were there before",
+    link="logit",
+    varies_over=("interval",),
+    per_time=True,
+    typical=0.6,
+    is_plotted=False,
+)
+FORMS = {form.name: form for form in (GROWTH, RECRUITMENT, SENIORITY)}
 # The width of the wall, on the log scale and over one interval.
 _SOFTNESS = 0.002
-_ALARM = 0.01
 
 
-@dataclass(frozen=True)
-class Growing:
-    population: Superpopulation  # whose `entry` is the design of the rate that was chosen
-    both: Design  # the variables of that rate and of phi together
+def with_default_prior(form: Parameter, interval: float) -> Parameter:
+    """The priors of the two rates are over the average interval."""
+    if form == GROWTH:
+        return replace(form, prior=Prior("LogNormal", mu=0, sigma=0.5 / interval))
+    if form == RECRUITMENT:
+        return replace(form, prior=Prior("Exponential", lam=interval))
+    return form
 
 
-def prepare_growth(data: CaptureHistories, phi: Formula, p: Formula, change: Formula) -> Growing:
-    check_shared_dots("pradel", data)
-    check_open_size(data)
-    rows, step = np.arange(len(data.freq)), np.arange(data.n_occasions)
-    profiles = Profiles(data, [phi, p, change], rows, np.abs(data.freq))
-    for name in profiles.changing:
-        raise ModelError(
-            f'{name} changes over time, so it is unknown before first capture. Use "cormack".'
-        )
-    always = np.ones((len(rows), len(step) - 1), bool)
-    terms = tuple(dict.fromkeys([*phi.terms, *change.terms]))
-    both = replace(
-        change, terms=terms, random=phi.random + change.random, labelled_by=tuple(phi.variables)
-    )
-    designs = [
-        rate_design(formula, profiles.scope(formula, at, needed, {}))
-        for formula, at, needed in [
-            (phi, step[:-1], always),
-            (p, step, data.sampled),
-            (change, step[:-1], always),
-            (both, step[:-1], always),
-        ]
-    ]
-    if not profiles.follows_occasions(p):
-        warn_if_unsampled(data)
-    warn_if_never_again(data.histories, "the data cannot tell low survival from low capture")
-    statistic, freedom = transients_test(data, profiles.index)
-    if freedom and (p_value := chdtrc(freedom, statistic)) < _ALARM:
-        warn(
-            f"Test 3.SR fails (p = {p_value:.2g}): new animals are seen again at another rate than "
-            "marked ones, as when some only pass through. That biases survival, recruitment and "
-            'seniority, and growth too if their share changed. Use "cormack" with '
-            'phi="~I(age == 0)" for survival.',
-            Kind.TRANSIENTS,
-        )
-    follow_up = FollowUp(data.histories == 1, data.freq > 0)
-    return Growing(
-        Superpopulation(Imputation(data), data, follow_up, profiles, *designs[:3]), designs[3]
-    )
+def rate_of_change(
+    change: Modelled, priors: Mapping[str, Prior], survival: Rate, animals: Animals
+) -> Rate:
+    """Add the one that has a formula. Searches start at a steady population."""
+    form, kept = change.parameter, typical_value(standard.PHI, animals)
+    if form.name == GROWTH.name:
+        return _growth(change, priors, survival, animals.intervals)
+    return rate(form, change.design, priors, kept if form == SENIORITY else 1 - kept)
 
 
-def log_growth(form: str, log_phi: Tensor, log_given: Tensor) -> Tensor:
+def recruits(animals: Animals, survival: Rate, visit: Visit, given: Rate) -> Tensor:
+    """The animals first present on each occasion, for one on the first."""
+    log_phi, intervals = survival.by_cell()[0], as_data(animals.intervals)
+    log_grow = _log_growth(given.name, log_phi, given.by_cell()[0]) * intervals
+    # The population on each later occasion, after the losses on capture.
+    removed = pt.exp(visit_chances(visit, animals).log_p[:, :-1]) * animals.loss[:-1]
+    log_change = pt.log(pt.maximum(1 - removed, 1e-300)) + log_grow
+    size = pt.exp(pt.clip(log_change.cumsum(1), -300, 300))
+    new = size * -pt.expm1(log_phi * intervals - log_grow)
+    return pt.concatenate([pt.ones_like(size[:, :1]), new], axis=1)
+
+
+def _log_growth(form: str, log_phi: Tensor, log_given: Tensor) -> Tensor:
     """growth = phi + recruitment = phi / seniority"""
-    if form == "recruitment":
+    if form == RECRUITMENT.name:
         return pt.log(pt.maximum(pt.exp(log_phi) + pt.exp(log_given), 1e-300))
-    return log_given if form == "growth" else log_phi - pt.maximum(log_given, -300)
+    if form == SENIORITY.name:
+        return log_phi - pt.maximum(log_given, -300)
+    return log_given
 
 
-def other_rates(study: Growing, survival: Rate, given: Rate) -> list[Rate]:
+def other_rates(animals: Animals, survival: Rate, given: Rate) -> list[Rate]:
     """Add the two rates of change that have no formula of their own."""
-    form, (grid, axes) = given.design.formula.name, study.both.grid()
+    of_phi, of_change = survival.design.formula, given.design.formula
+    both = replace(
+        of_change,
+        terms=tuple(dict.fromkeys([*of_phi.terms, *of_change.terms])),
+        random=of_phi.random + of_change.random,
+        labelled_by=tuple(of_phi.variables),
+    )
+    design = animals.design(FORMS[given.name], both)
+    grid, axes = design.grid()
 
-    def derived(name: str) -> Callable[[pd.DataFrame], Tensor]:
-        def at(frame: pd.DataFrame) -> Tensor:
-            phi, own = survival.at(frame), given.at(frame)
-            growth = {"growth": own, "recruitment": phi + own, "seniority": phi / own}[form]
-            return {"growth": growth, "recruitment": growth - phi, "seniority": phi / growth}[name]
+    def derived(name: str, frame: pd.DataFrame) -> Tensor:
+        phi, value = survival.at(frame), given.at(frame)
+        growth = {"growth": value, "recruitment": phi + value, "seniority": phi / value}[given.name]
+        return {"growth": growth, "recruitment": growth - phi, "seniority": phi / growth}[name]
 
-        return at
-
-    rates = [
-        Rate(study.both.named(x), None, None, derived(x), {}, is_positive=x != "seniority")
-        for x in FORMS
-        if x != form
-    ]
-    for own in rates:
-        dims, shape = grid_dims(own.design.formula.name, grid, axes)
-        record(own.design.formula.name, own.at(grid).reshape(shape), dims)
+    rates = []
+    for name, form in FORMS.items():
+        if name != given.name:
+            dims, shape = grid_dims(form, grid, axes)
+            record(name, derived(name, grid).reshape(shape), dims)
+            rates.append(Rate(form, design.named(name), partial(derived, name)))
     return rates
 
 
-def growth_rate(
-    design: Design, priors: Mapping[str, Prior], survival: Rate, intervals: Array
+def _growth(
+    change: Modelled, priors: Mapping[str, Prior], survival: Rate, intervals: Array
 ) -> Rate:
     """Add growth, with its prior cut off where it would be below survival."""
-    prior, log_phi = priors.get("growth"), survival.by_cell()[0]
-    span = float(intervals.mean())
-    if request().to_maximise and prior is None:
-        return rate(design, priors, "log", 1.0, span)
+    form, design, prior = change.parameter, change.design, priors.get(GROWTH.name)
+    span, is_fixed = float(intervals.mean()), request().fixed.mentions(GROWTH.name)
     if request().to_maximise:
-        if span == 1 or request().fixed.mentions("growth"):
-            return rate(design, priors, "log", 1.0)
+        if prior is None or span == 1 or is_fixed:
+            return rate(form, design, priors, span=span)
         # Growth by the day is so near 1 that a search needs it by the interval.
-        any_prior = {"growth_coef": Prior("Normal")}
-        return replace(rate(design, any_prior, "log", 1.0, span), reported=())
-    if prior is None or isinstance(prior, Borrowed) or request().fixed.mentions("growth"):
-        own = rate(design, priors, "log", 1.0, span)
+        any_prior = {coefficients_of(form).name: Prior("Normal")}
+        return replace(rate(form, design, any_prior, span=span), reported=())
+    if prior is None or isinstance(prior, Borrowed) or is_fixed:
+        growth = rate(form, design, priors, span=span)
         # A hard wall would make samplers diverge.
-        excess = (log_phi - own.by_cell()[0]) * as_data(intervals) / _SOFTNESS + 2
+        excess = (survival.by_cell()[0] - growth.by_cell()[0]) * as_data(intervals) / _SOFTNESS + 2
         pm.Potential("recruits_positive", -(pt.maximum(excess, 0) ** 2).max(0).sum() / 2)
-        return own
-    dims, shape = grid_dims("growth", *design.grid())
-    fixed_values("growth", dims, "rate")  # so that a message offers it
+        return growth
+    return _truncated(change, prior, survival, span)
+
+
+def _truncated(change: Modelled, prior: Prior, survival: Rate, span: float) -> Rate:
+    name, design = change.parameter.name, change.design
+    dims, shape = grid_dims(change.parameter, *design.grid())
+    fixed_values(name, dims, "rate")  # so that a message offers it
     # For each growth, the rows of phi that go with it, repeated to one length.
     pairs = np.unique([design.index.ravel(), survival.design.index.ravel()], axis=1)
     rows = np.split(pairs[1], np.flatnonzero(np.diff(pairs[0])) + 1)
     table = np.array([np.resize(x, max(map(len, rows))) for x in rows])
     floor = pt.exp(survival.log[as_data(table, "int64")].max(1)).reshape(shape)
-    whole = getattr(pm, prior.name).dist(**prior_parameters("growth", prior, shape))
-    growth = pm.Truncated("growth", whole, floor, shape=shape, dims=tuple(dims) or None)
-    flat, start = growth.reshape((len(rows),)), np.log(1 - 0.6 ** (1 / span))
+    whole = getattr(pm, prior.name).dist(**prior_parameters(name, prior, shape))
+    growth = pm.Truncated(name, whole, floor, shape=shape, dims=tuple(dims) or None)
+    flat, start = growth.reshape((len(rows),)), np.log(1 - standard.PHI.typical ** (1 / span))
 
     def at(frame: pd.DataFrame) -> Tensor:
         return flat[position(design.rows, frame)]
 
-    return Rate(design, pt.log(flat), flat, at, {"growth": start}, is_positive=True)
-
-
-def loss_terms(data: CaptureHistories) -> Array:
-    """For each row, the log probability of its releases and any loss, at the shares seen."""
-    lost, is_lost = loss_rate(data.to_counts()), lost_on(data)
-    terms = xlogy(is_lost, lost) + xlogy(data.histories - is_lost, 1 - lost)
-    return terms[:, :-1].sum(1)  # what follows the last occasion is no part of the study
+    return Rate(change.parameter, design, at, pt.log(flat), flat, {name: start})

@@ -1,74 +1,44 @@
 """Pradel's (1996) model: how fast an open population grows, with no estimate of its size."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc, xlogy
 
-from capture_models._formulas.parse import parse
+from capture_models._formulas.parse import Formula
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Generator, check_whole, pm, pt
+from capture_models._shared import Array, Generator, Kind, check_whole, pm, warn
 from capture_models.components import _simulating as sim
-from capture_models.components._guards.identification import check_identified
+from capture_models.components._compose import compose
+from capture_models.components._condition.animals import Animals, check_open_size, one_unit_each
+from capture_models.components._condition.capture import seen_animals
+from capture_models.components._detection.visit import Visit
+from capture_models.components._guards.contingency import transients_test
+from capture_models.components._guards.sparse import warn_if_never_again
 from capture_models.components._model import description as words
-from capture_models.components._model.built import BuiltModel, finish
+from capture_models.components._model.built import finish
 from capture_models.components._model.checks import GrowthChecks
-from capture_models.components._model.units import loss_rate
-from capture_models.components._model.variables import as_data, new_model
 from capture_models.components._parameters import standard
-from capture_models.components._parameters.declaration import Parameter
-from capture_models.components._parameters.rate import rate, rate_priors, used_priors
-from capture_models.components._solvers.single_state import (
-    Fates,
-    log_chi,
-    open_priors,
-    survival_rate,
-    where_sampled,
-)
-from capture_models.components._superpopulation import observe_superpopulation, present_unmarked
+from capture_models.components._process.process import Entry, Process
+from capture_models.components._study import read_formulas, study_of
 from capture_models.errors import ModelError
 from capture_models.models._pradel.growth import (
     FORMS,
-    growth_rate,
-    log_growth,
-    loss_terms,
+    GROWTH,
+    RECRUITMENT,
+    SENIORITY,
     other_rates,
-    prepare_growth,
+    rate_of_change,
+    recruits,
+    with_default_prior,
 )
 from capture_models.observations import CaptureHistories, Data
-from capture_models.observations._needs import histories
-from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import resolve_priors
+from capture_models.observations._histories.animals import lost_on
+from capture_models.observations._needs import check_shared_dots, histories
+from capture_models.priors import Priors
 
-GROWTH = Parameter(
-    "growth",
-    "population growth",
-    "rate",
-    link="log",
-    varies_over=("interval",),
-    per_time=True,
-    coefficient_sd=1.0,
-    typical=1.0,
-)
-RECRUITMENT = Parameter(
-    "recruitment",
-    "recruitment for each animal present",
-    "rate",
-    link="log",
-    varies_over=("interval",),
-    per_time=True,
-    is_plotted=False,
-    if_negative="As in MARK, nothing holds growth above survival. Give recruitment= the formula in "
-    "its place, or use cm.fit.",
-)
-SENIORITY = Parameter(
-    "seniority",
-    "the share of those present that were there before",
-    link="logit",
-    varies_over=("interval",),
-    per_time=True,
-    typical=0.6,
-    is_plotted=False,
-)
+_ALARM = 0.01
 
 
 def pradel(
@@ -101,51 +71,51 @@ def pradel(
     """
     data = histories("pradel", data)
     form, text = _chosen(growth=growth, recruitment=recruitment, seniority=seniority)
-    study = prepare_growth(data, parse("phi", phi), parse("p", p), parse(form, text))
-    population, intervals = study.population, np.diff(data.times)
-    defaults = open_priors("logit") | _priors(form, intervals.mean())
-    priors = used_priors(
-        resolve_priors(priors, **defaults), priors, population.phi, population.p, population.entry
-    )
+    chosen = with_default_prior(FORMS[form], np.diff(data.times).mean())
+    formulas = read_formulas({standard.PHI: phi, standard.P: p, chosen: text})
+    animals = _animals(data, list(formulas.values()))
+    *others, change = animals.modelled(formulas)
+    study = study_of(animals, priors, *others, change)
+    with study.model(*FORMS):
+        survival, capture = study.rate("phi"), study.rate("p")
+        given = rate_of_change(change, study.priors, survival, animals)
+        implied = other_rates(animals, survival, given)
+        enter = Entry(recruits(animals, survival, Visit(capture), given), [given, *implied])
+        built = compose(study, Process(survive=survival, enter=enter), Visit(capture))
+    return finish(replace(built, reported=list(dict.fromkeys([*FORMS, *built.reported]))))
 
-    with new_model(reserved=["phi", "p", *FORMS]) as model:
-        survival = survival_rate(population.phi, priors, "logit", data.times)
-        capture = rate(population.p, priors)
-        kept = max(0.6 ** (1 / intervals.mean()), 0.01)  # where searches start
-        if form == "growth":
-            given = growth_rate(population.entry, priors, survival, intervals)
-        elif form == "recruitment":
-            given = rate(population.entry, priors, "log", 1 - kept)
-        else:
-            given = rate(population.entry, priors, "logit", kept)
-        rates = [survival, capture, given, *other_rates(study, survival, given)]
 
-        log_phi = survival.by_cell()[0]
-        log_survive = log_phi * as_data(intervals)
-        log_grow = log_growth(form, log_phi, given.by_cell()[0]) * as_data(intervals)
-        log_p, log_miss = where_sampled(capture, data.sampled[population.profiles.leaders])
-        # The population on each occasion, to scale, after the losses on capture.
-        removed = pt.exp(log_p[:, :-1]) * loss_rate(data.to_counts())[:-1]
-        log_change = pt.log(pt.maximum(1 - removed, 1e-300)) + log_grow
-        size = pt.exp(pt.clip(log_change.cumsum(1), -300, 300))
-        recruits = size * -pt.expm1(log_survive - log_grow)
-        enter = pt.concatenate([pt.ones_like(size[:, :1]), recruits], axis=1)
-        # Up to an animal's first capture, given that it has one.
-        unmarked = present_unmarked(enter, log_miss[:, :-1] + log_survive, len(intervals))
-        log_first = pt.log(unmarked) + log_p
-        log_first -= pt.log(pt.maximum(pt.exp(log_first).sum(1, keepdims=True), 1e-300))
-        # After it, as in `cormack`.
-        fates = Fates(
-            missed=log_survive + log_miss[:, 1:],
-            caught=log_survive + log_p[:, 1:],
-            never_again=log_chi(log_survive, log_miss[:, 1:], len(intervals)),
+def _animals(data: CaptureHistories, formulas: list[Formula]) -> Animals:
+    """Whose releases and losses on capture are data too."""
+    check_shared_dots("pradel", data)
+    check_open_size(data)
+    animals = seen_animals(data, formulas)
+    if animals.profiles.changing:
+        raise ModelError(
+            f"{animals.profiles.changing[0]} changes over time, so it is unknown before first "
+            'capture. Use "cormack".'
         )
-        likelihood, _ = observe_superpopulation(
-            population, priors, log_first, fates, log_survive, log_p, loss_terms(data)
-        )
+    warn_if_never_again(data.histories, "p", "the data cannot tell low survival from low capture")
+    _warn_of_transients(data, animals.profiles.index)
+    is_lost = lost_on(data)
+    terms = xlogy(is_lost, animals.loss) + xlogy(data.histories - is_lost, 1 - animals.loss)
+    constant = terms[:, :-1].sum(1)  # what follows the last occasion is no part of the study
+    if not constant.any():
+        return animals
+    units = one_unit_each(data, animals.rows, "history_and_losses", None)
+    return replace(animals, constant=constant, units=units)
 
-    reported = [*FORMS, "phi", "p", *(name for own in rates for name in own.reported)]
-    return finish(check_identified(BuiltModel(model, priors, reported, likelihood, None, rates)))
+
+def _warn_of_transients(data: CaptureHistories, group: Array) -> None:
+    statistic, freedom = transients_test(data, group)
+    if freedom and (p_value := chdtrc(freedom, statistic)) < _ALARM:
+        warn(
+            f"Test 3.SR fails (p = {p_value:.2g}): new animals are seen again at another rate than "
+            "marked ones, as when some only pass through. That biases survival, recruitment and "
+            'seniority, and growth too if their share changed. Use "cormack" with '
+            'phi="~I(age == 0)" for survival.',
+            Kind.TRANSIENTS,
+        )
 
 
 def _chosen(default: Any = "~1", **forms: Any) -> tuple[str, Any]:
@@ -156,14 +126,6 @@ def _chosen(default: Any = "~1", **forms: Any) -> tuple[str, Any]:
             "Give one of growth, recruitment and seniority. With phi, it settles the other two."
         )
     return given[0] if given else ("growth", default)
-
-
-def _priors(form: str, interval: float) -> dict[str, Prior]:
-    if form == "growth":
-        own = Prior("LogNormal", mu=0, sigma=0.5 / interval)
-        return rate_priors(form, 1.0) | {form: own}
-    own = Prior("Exponential", lam=interval)
-    return rate_priors(form, 2.5) | ({form: own} if form == "recruitment" else {})
 
 
 def _simulate(

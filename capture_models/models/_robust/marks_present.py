@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from capture_models._shared import Array, Generator
+from capture_models.components._condition.coded import Coded
 from capture_models.components._model.units import distinct
 from capture_models.components._replicates import split
-from capture_models.components._solvers.forward import Coded
 
 
 @dataclass(frozen=True)
@@ -35,21 +35,23 @@ class Absences:
 
         The chance of the rest of each run is worked backwards, and its states are drawn forwards.
         """
-        draws, sessions = len(transition), transition.shape[2] + 1
-        ahead = np.ones((draws, len(self.counts), 3))
+        draws, sessions, living = len(transition), transition.shape[2] + 1, transition.shape[3] - 1
+        ahead = np.ones((draws, len(self.counts), living + 1))
         ahead[:, self.again < sessions, 1:] = 0
         steps = {}
         for t in reversed(range(1, sessions)):
-            own = np.flatnonzero((self.release < t) & (t <= self.again))
-            is_missed = (t < self.again[own])[:, None]
-            unseen = np.where(is_missed, emission[..., 0][:, self.profile[own], t - 1], 1)
-            weights = transition[:, self.profile[own], t - 1] * (unseen * ahead[:, own])[:, :, None]
-            ahead[:, own] = weights.sum(3) / np.maximum(weights.max((2, 3)), 1e-300)[..., None]
-            steps[t] = own[is_missed[:, 0]], weights[:, is_missed[:, 0], :2]
-        # The dead stay dead, so only the first two states are followed.
-        alive = np.tile(np.outer(self.counts, [1, 0]), (draws, 1, 1))
+            runs = np.flatnonzero((self.release < t) & (t <= self.again))
+            is_missed = (t < self.again[runs])[:, None]
+            unseen = np.where(is_missed, emission[..., 0][:, self.profile[runs], t - 1], 1)
+            weights = (
+                transition[:, self.profile[runs], t - 1] * (unseen * ahead[:, runs])[:, :, None]
+            )
+            ahead[:, runs] = weights.sum(3) / np.maximum(weights.max((2, 3)), 1e-300)[..., None]
+            steps[t] = runs[is_missed[:, 0]], weights[:, is_missed[:, 0], :living]
+        # The dead stay dead, so only the others are followed.
+        alive = np.tile(np.outer(self.counts, np.eye(living, dtype=int)[0]), (draws, 1, 1))
         found = np.zeros((draws, group.shape[1], sessions))
-        for t, (own, weights) in reversed(steps.items()):
-            alive[:, own] = split(rng, alive[:, own], weights).sum(2)[..., :2]
-            found[..., t] = alive[:, own, 0] @ group[self.profile[own]]
+        for t, (runs, weights) in reversed(steps.items()):
+            alive[:, runs] = split(rng, alive[:, runs], weights).sum(2)[..., :living]
+            found[..., t] = alive[:, runs, 0] @ group[self.profile[runs]]
         return found

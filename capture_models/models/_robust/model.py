@@ -1,39 +1,33 @@
 """Pollock's (1982) robust design, with temporary emigration (Kendall et al. 1997)."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from scipy import special
 
-from capture_models._formulas.parse import parse
+from capture_models._formulas.parse import Formula, parse
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, check_choice, check_whole, pm, pt
+from capture_models._shared import Array, Generator, check_choice, check_whole, pm
 from capture_models.components import _simulating as sim
-from capture_models.components._classes.heterogeneity import animal_effect, heterogeneity_priors
-from capture_models.components._guards.identification import check_identified
+from capture_models.components._classes.heterogeneity import animal_effect, heterogeneity_parameters
+from capture_models.components._compose import compose
+from capture_models.components._detection.session import Session
 from capture_models.components._model import description as words
-from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.built import finish
 from capture_models.components._model.checks import SessionChecks
-from capture_models.components._model.variables import new_model
 from capture_models.components._parameters import standard
-from capture_models.components._parameters.declaration import Option
-from capture_models.components._parameters.rate import rate, rate_priors, used_priors
-from capture_models.components._process.transitions import in_steps, matrix, whole_steps, with_death
-from capture_models.components._sessions import (
-    chance_of_capture,
-    observe_sessions,
-    prepare_between,
-    prepare_within,
-)
-from capture_models.components._solvers.forward import Process
-from capture_models.components._solvers.single_state import survival_rate
+from capture_models.components._parameters.declaration import Option, Parameter
+from capture_models.components._parameters.priors import Modelled
+from capture_models.components._process.process import Process
+from capture_models.components._study import read_formulas, study_of
 from capture_models.errors import ModelError
-from capture_models.models._robust.session_sizes import session_sizes, with_tails
+from capture_models.models._robust.session_sizes import check_sizes, session_sizes
+from capture_models.models._robust.sessions import between_sessions, within_sessions
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._needs import require
 from capture_models.priors import Priors
-from capture_models.priors._resolve import JEFFREYS, resolve_priors
 
 _AWAY = {None: [], "random": ["leave"], "markov": ["leave", "stay_away"]}
 
@@ -81,60 +75,45 @@ def robust(
         or at once, which is exact. With one session it leaves at once, as in `closed`.
     """
     data = require("robust", data, CaptureHistories, sessions=True)
-    check_choice("emigration", emigration, _AWAY)
     check_choice("value of losses", losses, ("session", "occasion"))
-    within = prepare_within(data, parse("p", p), losses == "occasion")
-    texts = {"phi": phi, "leave": leave, "stay_away": stay_away}
-    formulas = [parse(name, texts[name]) for name in _open_rates(texts, emigration, data)]
-    between = prepare_between(within, formulas) if formulas else None
-    designs = between.designs if between else {}
-    defaults = rate_priors("p", 1.5) | heterogeneity_priors(heterogeneity)
-    defaults |= {key: x for name in designs for key, x in rate_priors(name, 2.5).items()}
-    resolved = used_priors(
-        resolve_priors(priors, N=JEFFREYS, **defaults), priors, *designs.values()
-    )
-    priors = used_priors(resolved, priors, within.p, on_coefficients=bool(heterogeneity))
+    within, visits = within_sessions(data, parse("p", p), lost_at_once=losses == "occasion")
+    texts = {standard.PHI: phi, standard.LEAVE: leave, standard.STAY_AWAY: stay_away}
+    animals, between = between_sessions(within, _open_rates(texts, emigration, visits.n_sessions))
+    capturing = Modelled(standard.CLOSED_P, visits.design, on_coefficients=bool(heterogeneity))
+    of_effect = heterogeneity_parameters(heterogeneity)
+    study = study_of(animals, priors, N, capturing, *of_effect, *between)
 
-    with new_model(reserved=["N", "p", *texts, *priors]) as model:
+    with study.model(*(rate.name for rate in texts)):
         # Within a session, as in `closed`.
-        rates, process = [rate(within.p, priors)], None
-        effect = animal_effect(heterogeneity, priors, nodes, within.visits.shape[1])
-        log_q = chance_of_capture(within, rates[0], effect)
+        capture = study.rate("p")
+        effect = animal_effect(heterogeneity, study.priors, nodes, visits.occasion.shape[1])
         # Between sessions an animal is here, away or dead.
-        if between:
-            rates.append(survival_rate(designs["phi"], priors, "logit", data.session_times))
-            rates += [rate(designs[name], priors, typical=0.2) for name in _AWAY[emigration]]
-            log_phi, *away = (own.by_cell()[0] for own in rates[1:])
-            goes, stays = (pt.exp(away[0]), pt.exp(away[-1])) if away else (0, 0)
-            shape, intervals = designs["phi"].index.shape, between.intervals
-            move = matrix([[1 - goes, goes], [1 - stays, stays]], shape)
-            steps = np.ones(len(intervals), int)
-            if emigration == "markov":
-                steps = whole_steps(intervals, 'Let leave and stay_away vary, as with "~time"')
-            missed = pt.exp(log_q[between.within, 1:])  # 1 - p*
-            process = Process(
-                with_death(in_steps(log_phi[..., None], move, intervals, steps)),
-                matrix([[missed, -pt.expm1(log_q[between.within, 1:])], [1, 0], [1, 0]], shape),
-            )
-        likelihood = observe_sessions(within, rates[0], effect, between, process)
-        abundance = session_sizes(within, priors["N"], log_q, between, process)
+        rates = {x.parameter.name: study.rate(x.parameter.name) for x in between}
+        process = Process(
+            survive=rates.get("phi"), leave=rates.get("leave"), stay_away=rates.get("stay_away")
+        )
+        built = compose(study, process, Session(visits, capture, effect))
+        abundance = session_sizes(built, animals, visits, process)
 
-    reported = [*abundance.counts, *[*designs][:1], "p", *_AWAY[emigration], *effect.reported]
-    reported += [name for own in rates for name in own.reported]
-    caveats = Caveats(multimodal=heterogeneity == "mixture", may_have_rivals=len(designs) > 2)
-    built = BuiltModel(model, priors, reported, likelihood, abundance, rates, caveats)
-    return finish(with_tails(check_identified(built), within, priors))
+    names = list(rates)
+    reported = dict.fromkeys([*names[:1], "p", *names[1:], *effect.reported, *built.reported])
+    built = replace(built, reported=list(reported)).with_abundance(abundance)
+    return finish(built.guarded_by(partial(check_sizes, visits)))
 
 
-def _open_rates(texts: dict[str, str], emigration: str | None, data: CaptureHistories) -> list[str]:
+def _open_rates(
+    texts: dict[Parameter, str], emigration: str | None, sessions: int
+) -> dict[Parameter, Formula]:
     """The rates between sessions that this model has."""
-    if len(data.sessions or ()) == 1 and (emigration or texts["phi"] != "~1"):
+    check_choice("emigration", emigration, _AWAY)
+    if sessions == 1 and (emigration or texts[standard.PHI] != "~1"):
         raise ModelError("With one session there is no survival or emigration. Leave them out.")
-    names = ["phi", *_AWAY[emigration]] if len(data.sessions or ()) > 1 else []
-    for name in (name for name, text in texts.items() if text != "~1" and name not in names):
-        needs = '"markov"' if name == "stay_away" else '"random" or "markov"'
-        raise ModelError(f"{name}= needs emigration={needs}.")
-    return names
+    names = ["phi", *_AWAY[emigration]] if sessions > 1 else []
+    for rate, text in texts.items():
+        if text != "~1" and rate.name not in names:
+            needs = '"markov"' if rate == standard.STAY_AWAY else '"random" or "markov"'
+            raise ModelError(f"{rate.name}= needs emigration={needs}.")
+    return read_formulas({rate: text for rate, text in texts.items() if rate.name in names})
 
 
 def _simulate(

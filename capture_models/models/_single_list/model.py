@@ -41,6 +41,7 @@ from capture_models.components._model.variables import new_model, variable
 from capture_models.components._parameters import rate as _rate
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Option, Parameter
+from capture_models.components._parameters.priors import Modelled, settle_priors
 from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
 from capture_models.components._size.tails import size_tail
 from capture_models.errors import DataError, ModelError
@@ -48,7 +49,7 @@ from capture_models.models._single_list.families import FAMILIES, Family, draw_l
 from capture_models.observations import CaptureFrequencies, Data
 from capture_models.observations._needs import require
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import JEFFREYS, resolve_priors
+from capture_models.priors._resolve import JEFFREYS
 from capture_models.priors._shapes import gamma_shapes, is_light_tailed
 
 N = replace(standard.N, meaning="the total")
@@ -102,20 +103,15 @@ def single_list(
     check_choice("family", family, FAMILIES)
     table, names = data.covariates, _named(data, by)
     design = _rate.rate_design(formula, table_scope(formula, table, data.freq, _row))
-    defaults = _rate.log_rate_priors(design, 0, 2.5)
-    if family == "negative_binomial":
-        defaults["dispersion"] = Prior("Exponential", lam=1)
-    resolved = resolve_priors(priors, N=JEFFREYS, **defaults)
-    priors = _rate.used_priors(
-        resolved, priors, design, on_coefficients="rate" not in (priors or {})
-    )
-
+    entering = Modelled(RATE, design, on_coefficients="rate" not in (priors or {}))
+    of_family = [DISPERSION] if family == "negative_binomial" else []
+    priors = settle_priors(priors, N, entering, *of_family)
     kind = distinct_rows(table, list(dict.fromkeys([*formula.variables, *names])))[1]
     leaders, (rows, cell) = np.unique(kind, return_index=True)[1], distinct(kind, data.times_caught)
     seen, mean = np.bincount(kind, data.freq).astype(np.int64), data.times_caught @ data.freq
 
     with new_model(reserved=["rate", *priors]) as model:
-        entries = _rate.rate(design, priors, "log", max(mean / seen.sum() - 1, 0.05))
+        entries = _rate.rate(RATE, design, priors, max(mean / seen.sum() - 1, 0.05))
         dispersion: Any = float(family == "geometric")
         if "dispersion" in priors:
             dispersion = variable("dispersion", priors["dispersion"])

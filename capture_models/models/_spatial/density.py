@@ -11,7 +11,9 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.tables import table_scope
 from capture_models._shared import Array, Generator, Tensor, pt
-from capture_models.components._classes.centres import Centres, Sums
+from capture_models.components._classes.classes import Classes, chance_of_class
+from capture_models.components._compose import Composed
+from capture_models.components._detection.exposure import Exposure
 from capture_models.components._model.built import Abundance, ExpectedCount, Surface
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import (
@@ -21,10 +23,9 @@ from capture_models.components._model.variables import (
     fixed_values,
     record,
 )
-from capture_models.components._parameters.rate import Rate, rate_design
+from capture_models.components._parameters.rate import Rate, group_axis, rate_design
 from capture_models.components._parameters.shares import implied, shares_beside
 from capture_models.components._size import prior as size_prior
-from capture_models.components._size.sum_out import group_axis
 from capture_models.errors import DataError
 from capture_models.observations import SpatialCaptures
 from capture_models.observations._space.captures import moves_in
@@ -83,13 +84,16 @@ def log_number_caught(seen: Array, log_expected: Tensor) -> Tensor:
     return poisson - as_data(gammaln(seen.sum() + 1) + classes)
 
 
-def animals_in_mask(habitat: Habitat, centres: Centres, sums: Sums, share: Tensor) -> Abundance:
+def animals_in_mask(
+    built: Composed, habitat: Habitat, exposure: Exposure, centres: Classes, share: Tensor
+) -> Abundance:
     """Add the Poisson probability of the catch, and record N: those caught, and Poisson more."""
-    seen, groups = centres.exposure.seen, centres.exposure.groups
-    total = pt.exp(sums.log_density).sum()
-    add_factor(log_number_caught(seen, pt.log(as_data(habitat.hectares) * share * sums.catch)))
+    seen, groups = exposure.seen, exposure.groups
+    # The animals expected in the mask, and to be caught, if a cell were one hectare.
+    total, catch = pt.exp(centres.log_weight).sum(), pt.exp(built.log_seen)
+    add_factor(log_number_caught(seen, pt.log(as_data(habitat.hectares) * share * catch)))
     mean = as_data(habitat.hectares) * total * share
-    log_q = pt.log1p(-pt.minimum(sums.catch / total, 1 - 1e-15))
+    log_q = pt.log1p(-pt.minimum(catch / total, 1 - 1e-15))
     if len(habitat.design.rows) > 1:
         record("D_mean", total / len(habitat.mask.cells))
 
@@ -111,10 +115,10 @@ def animals_in_mask(habitat: Habitat, centres: Centres, sums: Sums, share: Tenso
     return Abundance("N", seen, log_q, parts=parts, mean=mean)
 
 
-def surface(habitat: Habitat, centres: Centres, sums: Sums, share: Tensor) -> Surface:
+def surface(built: Composed, habitat: Habitat, centres: Classes, share: Tensor) -> Surface:
     """The expected density in each cell, and that of the animals actually there."""
-    density, weights = pt.exp(sums.log_density), np.bincount(centres.terms.cell)
-    where = pt.exp(sums.log_joint - sums.log_histories[:, None])
-    caught = (as_data(weights[None]) @ where)[0] / habitat.hectares
-    missed = density * (1 - (share[:, None] * sums.found).sum(0))
+    solution, density = built.solution, pt.exp(centres.log_weight)
+    weights = as_data(np.bincount(solution.cell)[None])
+    caught = (weights @ chance_of_class(solution.log_joint))[0] / habitat.hectares
+    missed = pt.maximum(density - (share[:, None] * pt.exp(solution.log_seen)).sum(0), 0)
     return Surface(habitat.mask, density, caught + missed)

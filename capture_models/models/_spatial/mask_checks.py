@@ -1,15 +1,17 @@
 """Whether D would move with a wider mask, or with smaller cells."""
 
+import itertools
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.special import logsumexp
 
 from capture_models._shared import Array, Kind, Tensor, pt, warn
-from capture_models.components._classes.centres import Centres
+from capture_models.components._classes.classes import Classes, sum_over_classes
+from capture_models.components._detection.traps import Traps
 from capture_models.components._guards.identification import LikelihoodSurface
 from capture_models.components._parameters.rate import Rate
+from capture_models.components._solvers import product
 from capture_models.errors import ModelError
 from capture_models.models._spatial.density import Habitat
 from capture_models.observations._space.captures import moves_in
@@ -37,37 +39,39 @@ class _Piece:
 class MaskCheck:
     """The likelihood is climbed again on other masks, from its peak on this one."""
 
-    surface: LikelihoodSurface
-    centres: Centres
+    traps: Traps
     habitat: Habitat
     D: Rate
     share: Tensor
+    is_users: bool  # whether the mask is
 
-    def run(self, peak: Array, hessian: Array, is_users: bool) -> None:
-        (log_sigma,) = self.surface.function([self.centres.log_sigma])(peak[None])
-        sigmas, mask, units = np.exp(log_sigma), self.habitat.mask, self.centres.exposure.data.units
-        reach = self.centres.shape.reach * sigmas.max()
-        if abs(change := self._change(self._wider(reach), peak, hessian)) >= _MATTERS:
+    def __call__(self, surface: LikelihoodSurface, peak: Array, hessian: Array) -> None:
+        (log_sigma,) = surface.function([self.traps.log_sigma])(peak[None])
+        sigmas, mask, units = np.exp(log_sigma), self.habitat.mask, self.traps.exposure.data.units
+        reach = self.traps.shape.reach * sigmas.max()
+        if abs(change := self._change(surface, self._wider(reach), peak, hessian)) >= _MATTERS:
             enough = f"{rounded(0.8 * reach):g}"
             remedy = f"Pass buffer={enough}"
-            if sigmas.max() > np.ptp(self.centres.exposure.data.locations, axis=0).max():
+            if sigmas.max() > np.ptp(self.traps.exposure.data.locations, axis=0).max():
                 remedy = (
                     "Their ranges exceed the array, so D rests on the mask. Spread the traps out"
                 )
-            elif is_users:
+            elif self.is_users:
                 remedy = f"Unless the habitat ends there, reach {enough} {units} beyond the traps"
             warn(
                 "The mask is too small. Animals from beyond it could have been caught, and with "
                 f"them D would be about {_in_words(change)}. {remedy}.",
                 Kind.MASK,
             )
-        counts = self.centres.exposure.data.counts.sum((1, 2))
+        counts = self.traps.exposure.data.counts.sum((1, 2))
         spread = sigmas.min() / counts.max() ** 0.5
         if mask.spacing < _FINE * spread:
             return
-        if abs(change := self._change(self._finer(), peak, hessian)) >= _MATTERS:
+        if abs(change := self._change(surface, self._finer(), peak, hessian)) >= _MATTERS:
             side = f"{rounded(min(sigmas.min(), mask.spacing) / 2):g}"
-            remedy = f"Give cells of side {side} {units}" if is_users else f"Pass spacing={side}"
+            remedy = (
+                f"Give cells of side {side} {units}" if self.is_users else f"Pass spacing={side}"
+            )
             warn(
                 f"The mask is too coarse. With cells half as wide, D would be about "
                 f"{_in_words(change)}. {remedy}.",
@@ -78,7 +82,7 @@ class MaskCheck:
         """The mask and the cells beyond its buffer, which take the density of the nearest."""
         from scipy.spatial import KDTree
 
-        data, mask = self.centres.exposure.data, self.habitat.mask
+        data, mask = self.traps.exposure.data, self.habitat.mask
         points, traps = mask.points, data.locations
         # Nearer than its widest margin, a cell that is left out is taken to be no habitat.
         margins = [*(traps.min(0) - points.min(0)), *(points.max(0) - traps.max(0))]
@@ -102,20 +106,25 @@ class MaskCheck:
         """Each cell in quarters."""
         points, step = self.habitat.mask.points, self.habitat.mask.spacing / 4
         every = np.arange(len(points))
-        return [_Piece(points + shift, every, 0.25) for shift in product([-step, step], repeat=2)]
+        return [
+            _Piece(points + shift, every, 0.25)
+            for shift in itertools.product([-step, step], repeat=2)
+        ]
 
-    def _change(self, pieces: list[_Piece], peak: Array, hessian: Array) -> float:
+    def _change(
+        self, surface: LikelihoodSurface, pieces: list[_Piece], peak: Array, hessian: Array
+    ) -> float:
         """The share by which the mean density moves, by Newton's steps with the old curvature."""
         if not pieces:
             return 0.0
         log_mean = pt.log(pt.exp(self.habitat.log_density(self.D)).sum())
-        size = self.surface.function([log_mean])
+        size = surface.function([log_mean])
         # Along a level direction a step would be huge, and would crowd out the others.
         curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
         inverse, point, change = axes / np.maximum(curvature, 1) @ axes.T, peak, 0.0
         for _ in range(6):
             steps = _STEP * np.eye(len(peak))
-            heights = self._heights(pieces, point + np.vstack([steps, -steps]))
+            heights = self._heights(surface, pieces, point + np.vstack([steps, -steps]))
             move = inverse @ np.subtract(*np.split(heights, 2)) / (2 * _STEP)
             point = point + move / max(np.abs(move).max() / 0.3, 1)
             before, change = change, float(np.expm1(np.diff(size(np.array([peak, point]))[0])[0]))
@@ -123,19 +132,19 @@ class MaskCheck:
                 break
         return change
 
-    def _heights(self, pieces: list[_Piece], points: Array) -> Array:
+    def _heights(self, surface: LikelihoodSurface, pieces: list[_Piece], points: Array) -> Array:
         """The log-likelihood, up to a constant. Piece by piece, so that memory stays as it was."""
         logs, catch = [], np.zeros(1)
         for piece in pieces:
             log_density = self.habitat.log_density(self.D, piece.like) + np.log(piece.weight)
-            sums = self.centres.over(piece.points, log_density)
-            own, caught, share = self.surface.function(
-                [sums.log_histories, sums.catch, self.share]
-            )(points)
-            logs.append(own)
-            catch = catch + caught
-        histories = logsumexp(logs, axis=0) @ np.bincount(self.centres.terms.cell)
-        classes = np.log(share) @ self.centres.exposure.seen
+            centres = Classes(log_density, centres=piece.points)
+            solution = product.solve(self.traps, centres)
+            sums = [sum_over_classes(x) for x in (solution.log_joint, solution.log_seen)]
+            log_histories, log_caught, share = surface.function([*sums, self.share])(points)
+            logs.append(log_histories)
+            catch = catch + np.exp(log_caught)
+        histories = logsumexp(logs, axis=0) @ np.bincount(solution.cell)
+        classes = np.log(share) @ self.traps.exposure.seen
         return histories + classes - self.habitat.hectares * (share * catch).sum(1)
 
 

@@ -2,39 +2,37 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from capture_models._formulas.design import Design
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Kind, pm, warn
-from capture_models.components._classes.centres import Centres
+from capture_models._shared.labels import variable_of
+from capture_models.components._classes.classes import Classes
+from capture_models.components._compose import compose
 from capture_models.components._detection.curves import Shape, shape_named
 from capture_models.components._detection.exposure import Exposure
+from capture_models.components._detection.traps import Traps
 from capture_models.components._guards.identification import (
-    MOST_PROFILED,
-    LikelihoodSurface,
+    at_peak,
     check_bounded,
-    check_identified,
 )
 from capture_models.components._guards.sparse import DROP
 from capture_models.components._model import description as words
-from capture_models.components._model.built import BuiltModel, Caveats, finish
+from capture_models.components._model.built import Abundance, BuiltModel, finish
 from capture_models.components._model.checks import SpatialChecks
 from capture_models.components._model.request import request
-from capture_models.components._model.variables import new_model
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Option, Parameter, Quantity
-from capture_models.components._parameters.rate import (
-    log_rate_priors,
-    rate,
-    rate_priors,
-    used_priors,
-)
+from capture_models.components._parameters.priors import Modelled
+from capture_models.components._process.process import Process
+from capture_models.components._study import study_of
 from capture_models.errors import ModelError
+from capture_models.models._spatial.animals import trapped_animals
 from capture_models.models._spatial.density import Habitat, animals_in_mask, class_shares, surface
 from capture_models.models._spatial.mask_checks import MaskCheck
 from capture_models.models._spatial.simulating import simulate_spatial
@@ -44,7 +42,6 @@ from capture_models.observations._space.captures import moves_in
 from capture_models.observations._space.mask import Mask
 from capture_models.observations._space.traps import HECTARES, nearest_gap
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import resolve_priors
 from capture_models.readers import read_mask
 
 # With so many animals caught in two places, one value each of D, g0 and sigma is surely bounded.
@@ -72,6 +69,9 @@ G0 = Parameter(
     about="capture",
     link="logit",
     varies_over=("occasion",),
+)
+HAZARD = replace(
+    G0, range="rate", link="log", prior=Prior("LogNormal", mu=-2, sigma=2.5), coefficient_sd=None
 )
 SIGMA = Parameter(
     "sigma",
@@ -127,38 +127,64 @@ def spatial(
     """
     data, shape = require("spatial", data, SpatialCaptures), shape_named(detection)
     habitat = Habitat.of(data, _mask(data, buffer, mask, spacing), parse("D", D))
-    exposure = Exposure.of(data, parse("g0", g0), parse("sigma", sigma))
-    priors = _priors(priors, habitat.design, exposure, shape)
-    typical = _typical(data)
+    formulas = parse("g0", g0), parse("sigma", sigma)
+    animals = trapped_animals(data, formulas)
+    exposure = Exposure.of(data, animals.profiles, *formulas)
+    study = study_of(animals, priors, *_parameters(habitat, exposure, shape))
 
-    with new_model(reserved=["D", "D_mean", "g0", "sigma", "N", *priors]) as model:
-        density = rate(habitat.design, priors, "log", typical["D"])
-        link = "log" if shape.is_hazard else "logit"
-        at_centre = rate(exposure.designs[0], priors, link, typical["g0"])
-        scale = rate(exposure.designs[1], priors, "log", typical["sigma"])
-        share = class_shares(exposure.groups, priors)
-
+    with study.model(MEAN_DENSITY.name, N.name):
+        density, at_centre, scale = study.rates()
+        share = class_shares(exposure.groups, study.priors)
         # Each animal's centre is summed over the cells, in proportion to their density.
-        centres = Centres(exposure, shape, at_centre, scale)
-        sums = centres.over(habitat.mask.points, habitat.log_density(density))
-        likelihood = centres.observe(sums)
-        abundance = animals_in_mask(habitat, centres, sums, share)
+        centres = Classes(
+            habitat.log_density(density), centres=habitat.mask.points, rates=(density,)
+        )
+        traps = Traps(exposure, shape, at_centre, scale, habitat.mask.points)
+        built = compose(study, Process(), traps, centres)
+        abundance = animals_in_mask(built, habitat, exposure, centres, share)
 
-    rates, classes = [density, at_centre, scale], len(exposure.seen)
     if np.any(density.known == 0) or np.any(scale.known == 0):
         raise ModelError("D and sigma must be fixed above 0. Leave empty cells out of the mask.")
-    reported = ["D", *["D_mean"] * (len(habitat.design.rows) > 1), *abundance.counts, "g0", "sigma"]
-    reported += [*["share"] * (classes > 1), *(name for x in rates for name in x.reported)]
-    is_fixed = [label.startswith("share") for label in request().fixed.rows]
-    caveats = Caveats(uncounted=max(classes - 1 - sum(is_fixed), 0))
-    built = BuiltModel(model, priors, reported, likelihood, abundance, rates, caveats)
-    built = check_identified(replace(built, surface=surface(habitat, centres, sums, share)))
-    if not request().prefix and _is_bounded(built, data):
-        search = LikelihoodSurface(built)
-        if 0 < len(search.start) <= MOST_PROFILED:
-            peak, _, hessian, _ = search.peak(1e-6)
-            MaskCheck(search, centres, habitat, density, share).run(peak, hessian, mask is not None)
-    return finish(built)
+    built = replace(
+        built,
+        abundance=abundance,
+        reported=_reported(built, abundance, habitat),
+        caveats=replace(built.caveats, uncounted=_free_shares(exposure)),
+        surface=surface(built, habitat, centres, share),
+    )
+    mask_check = MaskCheck(traps, habitat, density, share, is_users=mask is not None)
+    return finish(built.guarded_by(partial(_check_bounded, data), at_peak(mask_check)))
+
+
+def _parameters(habitat: Habitat, exposure: Exposure, shape: Shape) -> list[Parameter | Modelled]:
+    """With the priors and starting values that suit these traps and catches."""
+    typical, at_centre = _typical(exposure.data), HAZARD if shape.is_hazard else G0
+    log_gap = round(float(np.log(nearest_gap(exposure.data.locations))), 2)
+    scale = replace(SIGMA, prior=Prior("LogNormal", mu=log_gap, sigma=2))
+    designs = habitat.design, *exposure.designs
+    parameters: list[Parameter | Modelled] = [
+        Modelled(replace(rate, typical=typical[rate.name]), design)
+        for rate, design in zip((DENSITY, at_centre, scale), designs)
+    ]
+    if len(exposure.seen) > 1:
+        parameters.append(standard.SHARE)
+    return parameters
+
+
+def _reported(built: BuiltModel, abundance: Abundance, habitat: Habitat) -> list[str]:
+    names = [DENSITY.name]
+    if len(habitat.design.rows) > 1:
+        names.append(MEAN_DENSITY.name)
+    names += [*abundance.counts, G0.name, SIGMA.name]
+    if standard.SHARE.name in built.priors:
+        names.append(standard.SHARE.name)
+    return list(dict.fromkeys([*names, *built.reported]))
+
+
+def _free_shares(exposure: Exposure) -> int:
+    """A model with one kind of animal has these too, and leaves them unsaid."""
+    fixed = [row for row in request().fixed.rows if variable_of(row) == standard.SHARE.name]
+    return max(len(exposure.seen) - 1 - len(fixed), 0)
 
 
 def _mask(data: SpatialCaptures, buffer: float | None, mask: Any, spacing: float | None) -> Mask:
@@ -182,16 +208,6 @@ def _settled(options: Mapping[str, Any]) -> dict[str, Any]:
     return {**options, "mask": _given_mask(mask, options.get("spacing"))}
 
 
-def _priors(given: Priors, D: Design, exposure: Exposure, shape: Shape) -> dict[str, Prior]:
-    g0, sigma = exposure.designs
-    gap = round(float(np.log(nearest_gap(exposure.data.locations))), 2)
-    defaults = log_rate_priors(D, 0, 10) | log_rate_priors(sigma, gap, 2)
-    defaults |= log_rate_priors(g0, -2, 2.5) if shape.is_hazard else rate_priors("g0", 2.5)
-    if len(exposure.seen) > 1:
-        defaults["share"] = Prior("Dirichlet", a=1)
-    return used_priors(resolve_priors(given, **defaults), given, D, g0, sigma)
-
-
 def _typical(data: SpatialCaptures) -> dict[str, float]:
     """Rough values, from which searches start."""
     sigma = moves_in(data).scale
@@ -201,6 +217,12 @@ def _typical(data: SpatialCaptures) -> dict[str, float]:
     effort = data.usage.sum() / area * 2 * np.pi * sigma**2
     g0 = float(np.clip(data.counts.sum() / data.n_individuals / effort, 1e-6, 0.5))
     return {"D": data.n_individuals / area / HECTARES[data.units], "g0": g0, "sigma": sigma}
+
+
+def _check_bounded(data: SpatialCaptures, built: BuiltModel) -> BuiltModel:
+    if request().prefix or _is_bounded(built, data):
+        return built
+    return replace(built, caveats=replace(built.caveats, is_unbounded=True))
 
 
 def _is_bounded(built: BuiltModel, data: SpatialCaptures) -> bool:

@@ -1,0 +1,65 @@
+"""Two hidden classes, for life: the factor `mixture` in a model's formulas."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from capture_models._formulas.parse import Formula
+from capture_models.components._classes.categories import Categories
+from capture_models.components._model.request import request
+from capture_models.components._parameters.standard import MIXTURE_SHARE
+from capture_models.errors import DataError, ModelError
+from capture_models.observations import _has as has
+from capture_models.observations._histories.animals import with_rows
+from capture_models.observations._histories.completions import Completions
+from capture_models.priors import Priors
+from capture_models.priors._borrowed import is_tensor
+from capture_models.priors._resolve import UNIFORM
+
+_FACTOR = "mixture"
+_LEVELS = ["1", "2"]
+
+
+def two_classes(data: Any, formulas: Sequence[Formula], priors: Priors) -> Categories | None:
+    """None if no formula tells the classes apart."""
+    using = [formula for formula in formulas if _FACTOR in formula.variables]
+    if not using:
+        return None
+    if not has.histories(data):
+        raise DataError(f"{using[0]}: a class lasts for life, so it needs each animal's history.")
+    if _FACTOR in data.covariates:
+        raise ModelError(
+            f"{using[0]}: this model has its own {_FACTOR}, and so do the data's covariates. "
+            "Rename that covariate, or leave it out."
+        )
+    size = len(data.freq)
+    rows = np.repeat(np.arange(size), 2)
+    covariates = data.covariates.iloc[rows].reset_index(drop=True)
+    covariates[_FACTOR] = pd.Categorical(_LEVELS * size)
+    whole: Any = with_rows(data, rows, covariates)
+    completions = Completions(
+        whole=whole,
+        levels=pd.DataFrame({_FACTOR: _LEVELS}),
+        allowed=np.ones((size, 2), bool),
+    )
+    share = MIXTURE_SHARE
+    if any(_tells_labels_apart(formula, priors) for formula in using):
+        share = replace(share, prior=UNIFORM)
+    return Categories(data, completions, share, is_mixture=True)
+
+
+def _tells_labels_apart(formula: Formula, priors: Priors) -> bool:
+    """Whether swapping the classes would change the model. If not, the second is the rarer."""
+    names = formula.name, f"{formula.name}_coef"
+    if any(request().fixed.mentions(name) for name in names):
+        return True
+    for name in names:
+        prior = (priors or {}).get(name)
+        is_by_row = any(isinstance(x, tuple) for x in getattr(prior, "parameters", {}).values())
+        if is_by_row or is_tensor(prior):
+            return True
+    parts = [part for term in (*formula.terms, formula.offsets) for part in term]
+    return any(_FACTOR in part.variables and not part.is_plain for part in parts)

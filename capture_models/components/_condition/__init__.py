@@ -1,0 +1,1 @@
+"""Which animals a likelihood follows, and what it takes as given of them."""

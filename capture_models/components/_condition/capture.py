@@ -1,0 +1,46 @@
+"""The condition that an animal was seen at all. The chance of that is what gives N."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from capture_models._formulas.parse import Formula
+from capture_models._formulas.scope import Profiles
+from capture_models._shared import Array
+from capture_models.components._classes.categories import Categories
+from capture_models.components._condition.animals import Animals, one_unit_each
+from capture_models.components._condition.coded import Coded
+from capture_models.observations._histories.animals import (
+    codes_of,
+    first_capture,
+    last_capture,
+)
+
+
+def seen_animals(
+    data: Any,
+    formulas: Sequence[Formula],
+    categories: Categories | None = None,
+    also: Sequence[Array] = (),
+) -> Animals:
+    """Every animal in the data. `also` is anything more, by row, that sets profiles apart."""
+    copies = 1
+    if categories:
+        data, copies = categories.completions.whole, categories.count
+    rows, weights = np.arange(len(data.freq)), np.abs(data.freq)
+    profiles = Profiles(data, formulas, rows, weights, also, copies)
+    last, is_lost = last_capture(data), data.freq < 0
+    end = np.where(is_lost, last, data.n_occasions - 1)
+    lost = np.bincount(last, weights * is_lost, data.n_occasions)
+    return Animals(
+        data=data,
+        rows=rows,
+        histories=Coded(codes_of(data).clip(0), first_capture(data), end, profiles.index, weights),
+        profiles=profiles,
+        is_given_release=False,
+        sampled=data.sampled,
+        loss=lost / np.maximum(data.caught, 1),
+        units=one_unit_each(data, rows, "history", categories),
+        categories=categories,
+    )

@@ -1,0 +1,134 @@
+"""Drawing a study again from the parts of its likelihood, for the checks of fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from capture_models._shared import Array, Generator
+from capture_models.components._condition.animals import Animals
+from capture_models.components._condition.coded import Coded
+from capture_models.components._detection.session import Session
+from capture_models.components._detection.traps import Traps
+from capture_models.components._detection.visit import Tracked, Visit
+from capture_models.components._replicates import (
+    choose,
+    choose_by_kind,
+    first_capture_weights,
+    follow,
+)
+
+
+@dataclass(frozen=True)
+class Replicator:
+    """Each animal takes a class, a first capture, a life and a record, as far as none is given."""
+
+    animals: Animals
+    detection: Visit | Session | Traps | Tracked | None
+    names: Sequence[str]  # of the values that it is called with
+
+    def __call__(self, rng: Generator, *arrays: Array) -> Array:
+        """The values of every unit."""
+        return self.animals.recorded(self.records(rng, *arrays))
+
+    def records(self, rng: Generator, *arrays: Array) -> Array:
+        """All that the detector records, by animal."""
+        values, detection = dict(zip(self.names, arrays)), self.detection
+        rows = self._rows(rng, values)
+        profile = self.animals.profiles.index[rows]
+        if "transition" in values:
+            codes = follow_chain(rng, self.animals.histories.rows(rows), values, self.animals.loss)
+        elif "survive" in values:
+            codes = self._follow_one_state(rng, values, rows)
+        else:
+            assert isinstance(detection, Session | Traps)
+            return _staying(rng, detection, values, profile, self.animals.loss)
+        if isinstance(detection, Session):
+            return self._within_sessions(rng, detection, values, rows, codes)
+        return codes
+
+    def _rows(self, rng: Generator, values: Mapping[str, Array]) -> Array:
+        """Each animal's row. It takes a new category, since the known are no fair sample."""
+        weights, categories = self.animals.histories.weights.astype(int), self.animals.categories
+        if categories is None:
+            return np.repeat(np.arange(len(weights)), weights)
+        first_copies = np.arange(0, len(weights), categories.count)
+        rows = np.repeat(first_copies, weights[first_copies])
+        setting = categories.settings(self.animals.rows[rows])
+        return rows + choose_by_kind(rng, values["shares"], setting)
+
+    def _follow_one_state(self, rng: Generator, values: Mapping[str, Array], rows: Array) -> Array:
+        animals = self.animals
+        profile, first = animals.profiles.index[rows], animals.histories.start[rows]
+        survive = values["survive"][profile]
+        if isinstance(self.detection, Tracked):
+            # Nothing is known of a gap, so an animal that is seen again is not put at risk in it.
+            followed, certain = self.detection.followed_again(rng, rows), np.ones(1)
+            survive = np.where(followed, survive, 1)
+            codes = follow(rng, first, certain, 0 * animals.loss, survive, True, certain)
+            codes[:, :-1][(codes[:, :-1] == 1) & ~followed] = 0
+            return codes
+        if "first" in values:
+            first = choose_by_kind(rng, values["first"], profile)
+        p = np.zeros((len(values["survive"]), len(animals.loss)))
+        p[:, 1:] = values.get("capture", 0)
+        report = values["report"][profile] if "report" in values else None
+        is_released = animals.is_given_release
+        return follow(rng, first, p[profile], animals.loss, survive, is_released, report)
+
+    def _within_sessions(
+        self,
+        rng: Generator,
+        session: Session,
+        values: Mapping[str, Array],
+        rows: Array,
+        codes: Array,
+    ) -> Array:
+        """Whole histories, from the sessions in which each animal is caught."""
+        visits, (animal, caught_in) = session.visits, np.nonzero(codes)
+        kind = visits.profiles.index[rows[animal]] * visits.n_sessions + caught_in
+        caught = _staying(rng, session, values, kind, np.zeros(visits.occasion.shape[1]))
+        which, visit = np.nonzero(caught)
+        whole = np.zeros((len(codes), visits.data.n_occasions), bool)
+        whole[animal[which], visits.occasion[caught_in[which], visit]] = True
+        return whole
+
+
+def _staying(
+    rng: Generator,
+    detection: Session | Traps,
+    values: Mapping[str, Array],
+    kind: Array,
+    loss: Array,
+) -> Array:
+    """The records of animals that stay as they are, given that each has one."""
+    log_class, table = values["log_class"], values["detection"]
+    of_class = choose_by_kind(rng, np.exp(log_class - log_class.max(1, keepdims=True)), kind)
+    before, after = detection.chances(table, kind, of_class)
+    first = choose(rng, first_capture_weights(before))
+    return detection.recorded(rng, table, kind, of_class, follow(rng, first, after, loss))
+
+
+def follow_chain(rng: Generator, old: Coded, chain: Mapping[str, Array], loss: Array) -> Array:
+    """New codes for each row. A recapture ends in loss at the occasion's observed rate."""
+    codes, first = np.zeros_like(old.codes), (np.arange(len(old.start)), old.start)
+
+    def next_of(cumulative: Array, rows: Array, time: Array | int, state: Array | int) -> Array:
+        bounds = cumulative[old.profile[rows] % len(cumulative), time % cumulative.shape[1], state]
+        return (rng.random((len(bounds), 1)) * bounds[:, -1:] > bounds[:, :-1]).sum(1)
+
+    if "opening" in chain:
+        opening = chain["opening"]
+        joint = opening.reshape(*opening.shape[:2], 1, -1).cumsum(3)
+        state, codes[first] = np.divmod(next_of(joint, *first, 0), opening.shape[3])
+    else:
+        state, codes[first] = old.codes[first].astype(int) - 1, old.codes[first]
+    transition, emission = chain["transition"].cumsum(3), chain["emission"].cumsum(3)
+    is_free = old.end > old.start
+    for t in range(codes.shape[1] - 1):
+        rows = np.flatnonzero(is_free & (old.start <= t))
+        state[rows] = next_of(transition, rows, t, state[rows])
+        codes[rows, t + 1] = next_of(emission, rows, t, state[rows]) * (old.codes[rows, t + 1] >= 0)
+        if loss[t + 1]:
+            is_free[rows] = (codes[rows, t + 1] == 0) | (rng.random(len(rows)) >= loss[t + 1])
+    return codes

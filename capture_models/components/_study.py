@@ -1,0 +1,159 @@
+"""A study: its animals under one condition, the designs of its rates, and its priors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from capture_models._formulas.parse import Formula, parse
+from capture_models._shared import check_choice, pm
+from capture_models.components._classes.imputation import Impute, imputation
+from capture_models.components._classes.mixture import two_classes
+from capture_models.components._condition.animals import Animals
+from capture_models.components._condition.release import check_releases, released_animals
+from capture_models.components._model.variables import new_model
+from capture_models.components._parameters.declaration import Parameter
+from capture_models.components._parameters.priors import Modelled, refuse_unused, settle_priors
+from capture_models.components._parameters.rate import Rate, rate
+from capture_models.components._parameters.standard import INITIAL, SHARE, SHARE_COEF
+from capture_models.components._process.movement import PAIR, movement
+from capture_models.errors import DataError, ModelError
+from capture_models.observations import Data
+from capture_models.observations import _has as has
+from capture_models.priors import Prior, Priors
+
+
+@dataclass(frozen=True)
+class Study:
+    """Data that are ready for `compose`, as `given_release` makes them.
+
+    Attributes
+    ----------
+    priors
+        Every prior in use, by key.
+    """
+
+    _animals: Animals
+    _modelled: Mapping[str, Modelled | None]  # None for a rate that these data have no use for
+    priors: dict[str, Prior]
+
+    def model(self, *reserved: str) -> "pm.Model":
+        """An empty PyMC model. A dimension will take no parameter's name, nor one `reserved`."""
+        return new_model([*self._modelled, *self.priors, *reserved])
+
+    def rates(self) -> list[Any]:
+        """Add each formula's variables to the model in context, and return the rates in order.
+
+        One that these data have no use for is ``None``, as movement is with one state.
+        """
+        return [self.rate(name) if x else None for name, x in self._modelled.items()]
+
+    def rate(self, name: str) -> Rate:
+        """The same for one of them."""
+        check_choice("parameter with a formula", name, [k for k, x in self._modelled.items() if x])
+        modelled = self._modelled[name]
+        assert modelled is not None
+        parameter, design = modelled.parameter, modelled.design
+        if "to" in parameter.varies_over:
+            states, shortest = self._animals.states, self._animals.intervals.min()
+            return movement(parameter, design, self.priors, states, shortest)
+        return rate(parameter, design, self.priors, typical_value(parameter, self._animals))
+
+
+def typical_value(parameter: Parameter, animals: Animals) -> float:
+    """Where searches start. For a chance per unit of time, that depends on the unit."""
+    if parameter.per_time and parameter.range == "probability":
+        return max(parameter.typical ** (1 / animals.intervals.mean()), 0.01)
+    return parameter.typical
+
+
+def study_of(animals: Animals, priors: Priors, *parameters: Parameter | Modelled) -> Study:
+    """With the priors of these parameters, and of the shares of any categories."""
+    categories = animals.categories
+    shares = [categories.parameter] if categories else []
+    if categories and not categories.is_mixture:
+        formula = categories.design.formula if categories.design else parse(SHARE.name, "~1")
+        refuse_unused(priors, formula, [SHARE.name, SHARE_COEF.name], [categories.parameter.name])
+    modelled = {x.parameter.name: x for x in parameters if isinstance(x, Modelled)}
+    return Study(animals, modelled, settle_priors(priors, *parameters, *shares))
+
+
+def read_formulas(texts: Mapping[Parameter, Any]) -> dict[Parameter, Formula]:
+    formulas = {}
+    for parameter, text in texts.items():
+        if not (isinstance(parameter, Parameter) and parameter.link):
+            raise ModelError(
+                f"{getattr(parameter, 'name', parameter)!r} takes no formula. Give each formula "
+                'under a Parameter that has a link, as in {parts.PHI: "~1"}.'
+            )
+        formula = parse(parameter.name, text)
+        if "to" in parameter.varies_over:
+            formula = replace(formula, labelled_by=PAIR)
+        formulas[parameter] = formula
+    return formulas
+
+
+def given_release(
+    data: Data,
+    formulas: Mapping[Parameter, str],
+    priors: Priors = None,
+    *,
+    mixture: bool = False,
+    impute: Impute = None,
+    unobservable: Sequence[str] | None = None,
+    name: str = "",
+) -> Study:
+    """Prepare a study in which each animal's first release is given, and all later is modelled.
+
+    Parameters
+    ----------
+    data
+        Histories, with states, deaths, both or neither; or an m-array.
+    formulas
+        A formula for each `Parameter`. All see ``time``, ``trend``, ``age``, ``cohort`` and the
+        data's covariates; and ``state`` and ``to``, if the parameter varies over those.
+    priors
+        The user's, to set over the parameters' defaults.
+    mixture
+        Whether formulas may use ``mixture``, a factor with two hidden levels that last for life.
+        ``mixture_share`` is the share of the second. That is the rarer, unless a fixed value, a
+        prior or a formula tells the two apart.
+    impute, unobservable
+        As for ``cormack`` and ``multistate``.
+    name
+        That of the observed variable, if not the usual one for these data.
+    """
+    if not (has.histories(data) or has.only_next_captures(data)) or has.places(data):
+        raise DataError("A model given first release needs histories with no places, or an MArray.")
+    every = read_formulas(formulas)
+    used = {x: formula for x, formula in every.items() if _is_of_use(x, data, unobservable)}
+    categories = imputation(data, impute, list(used.values()))
+    if mixture and (classes := two_classes(data, list(used.values()), priors)):
+        if categories:
+            raise ModelError("impute= and a mixture cannot be used together. Leave one out.")
+        categories = classes
+    animals = released_animals(
+        data, list(used.values()), categories=categories, unobservable=unobservable, name=name
+    )
+    if has.deaths(data) and any(x.about == "capture" for x in used):
+        later = np.arange(data.n_occasions) > animals.histories.start[:, None]
+        check_releases(later & animals.sampled)
+    parameters: list[Parameter | Modelled] = [*animals.modelled(used)]
+    if _has_unknown(data) and animals.observable.sum() > 1:
+        parameters.append(INITIAL)
+    study = study_of(animals, priors, *parameters)
+    return replace(study, _modelled={x.name: study._modelled.get(x.name) for x in every})
+
+
+def _has_unknown(data: Any) -> bool:
+    return has.states(data) and data.unknown is not None
+
+
+def _is_of_use(parameter: Parameter, data: Any, unobservable: Any) -> bool:
+    """One state allows no move, and states that are all known need no chance of being so."""
+    if "to" in parameter.varies_over:
+        return has.states(data) and bool(len(data.states) > 1 or unobservable)
+    if parameter.about == "records" and "occasion" in parameter.varies_over:
+        return _has_unknown(data)
+    return True
