@@ -8,6 +8,7 @@ import numpy as np
 
 from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components._classes.classes import Classes, one_class, sum_over_classes
+from capture_models.components._classes.mixture import disorder
 from capture_models.components._condition.animals import Animals
 from capture_models.components._detection.session import Session, Visits
 from capture_models.components._detection.traps import Traps
@@ -23,6 +24,7 @@ from capture_models.components._guards.identification import check_identified
 from capture_models.components._guards.parts import caveats_of, check_parts, warn_of_sparse_data
 from capture_models.components._model.built import BuiltModel, Members
 from capture_models.components._model.observe import observe
+from capture_models.components._model.request import request
 from capture_models.components._model.units import distinct
 from capture_models.components._model.variables import as_data, axis, fixed_values
 from capture_models.components._parameters.rate import Rate
@@ -111,8 +113,13 @@ def compose(
         profile = animals.profiles.index
         summed = categories.sum_over(study.priors, table.logs, table.cell, animals.rows, profile)
         drawn_from, members = {**table.drawn_from, "shares": summed.shares}, summed.members
-        table = replace(table, cell=summed.cell, logs=summed.table, total=None)
-        table = replace(table, drawn_from=drawn_from)
+        total = (as_data(members.counts, fixed_shape=False) * summed.table).sum()
+        for rate in rates:
+            if rate.name == categories.ordered_by:
+                total = _in_order(total, rate)
+        table = replace(
+            table, cell=summed.cell, logs=summed.table, total=total, drawn_from=drawn_from
+        )
 
     replicator = Replicator(animals, detection, list(table.drawn_from))
     units, parameters = animals.units(table.cell), list(table.drawn_from.values())
@@ -225,6 +232,15 @@ def _conditioned(solution: Solution, weights: Array | None = None) -> _Table:
         return _conditioned(others).logs if isinstance(others, Solution) else others
 
     return _Table(solution.cell, logs, total, possible, solution.drawn_from, solution, log_seen)
+
+
+def _in_order(total: Tensor, rate: Rate) -> Tensor:
+    """Keep a mixture's classes from changing places. Returns the log-likelihood to use."""
+    if request().to_maximise:  # the penalty is 0 at one of each two twin maxima
+        return total - disorder(rate)
+    # The half of the prior that is left is doubled, so that the evidence stays as it was.
+    pm.Potential("classes_in_order", np.log(2) - disorder(rate))
+    return total
 
 
 def _complement(log_chance: Tensor) -> Tensor:

@@ -117,8 +117,8 @@ def given_release(
         The user's, to set over the parameters' defaults.
     mixture
         Whether formulas may use ``mixture``, a factor with two hidden levels that last for life.
-        ``mixture_share`` is the share of the second. That is the rarer, unless a fixed value, a
-        prior or a formula tells the two apart.
+        ``mixture_share`` is the share of the second. That class is the higher in the first rate
+        that uses it, unless a fixed value, a prior or a formula tells the two apart.
     impute, unobservable
         As for ``cormack`` and ``multistate``.
     name

@@ -50,6 +50,7 @@ class Categories:
     completions: Completions
     parameter: Parameter  # of the levels' shares
     is_mixture: bool = False
+    ordered_by: str = ""  # the rate that is higher in a mixture's second class
     design: Design | None = None  # of the shares, if they follow a formula
     setting: Array | None = None  # each row's, in that design
 

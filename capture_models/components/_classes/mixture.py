@@ -1,15 +1,17 @@
 """Two hidden classes, for life: the factor `mixture` in a model's formulas."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula
+from capture_models._shared import Tensor, pt
 from capture_models.components._classes.categories import Categories
 from capture_models.components._model.request import request
+from capture_models.components._model.variables import as_data, logs
+from capture_models.components._parameters.rate import Rate
 from capture_models.components._parameters.standard import MIXTURE_SHARE
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import _has as has
@@ -17,10 +19,11 @@ from capture_models.observations._histories.animals import with_rows
 from capture_models.observations._histories.completions import Completions
 from capture_models.priors import Priors
 from capture_models.priors._borrowed import is_tensor
-from capture_models.priors._resolve import UNIFORM
 
 _FACTOR = "mixture"
 _LEVELS = ["1", "2"]
+# The width of the wall between the two labellings, on the scale of the link.
+_SOFTNESS = 0.05
 
 
 def two_classes(data: Any, formulas: Sequence[Formula], priors: Priors) -> Categories | None:
@@ -45,14 +48,23 @@ def two_classes(data: Any, formulas: Sequence[Formula], priors: Priors) -> Categ
         levels=pd.DataFrame({_FACTOR: _LEVELS}),
         allowed=np.ones((size, 2), bool),
     )
-    share = MIXTURE_SHARE
-    if any(_tells_labels_apart(formula, priors) for formula in using):
-        share = replace(share, prior=UNIFORM)
-    return Categories(data, completions, share, is_mixture=True)
+    is_symmetric = not any(_tells_labels_apart(formula, priors) for formula in using)
+    ordered_by = using[0].name if is_symmetric else ""
+    return Categories(data, completions, MIXTURE_SHARE, is_mixture=True, ordered_by=ordered_by)
+
+
+def disorder(rate: Rate) -> Tensor:
+    """A penalty where this rate is higher in the first class, which keeps the labels in place."""
+    rows, values = rate.design.rows, rate.at(rate.design.rows)
+    log_value, log_rest = logs(values)
+    linked = log_value if rate.is_positive else log_value - log_rest
+    contrast = np.where(rows[_FACTOR] == _LEVELS[0], 2, -2) / len(rows)
+    # A hard wall would make samplers diverge.
+    return pt.maximum((as_data(contrast) * linked).sum() / _SOFTNESS, 0) ** 2 / 2
 
 
 def _tells_labels_apart(formula: Formula, priors: Priors) -> bool:
-    """Whether swapping the classes would change the model. If not, the second is the rarer."""
+    """Whether swapping the classes would change the model."""
     names = formula.name, f"{formula.name}_coef"
     if any(request().fixed.mentions(name) for name in names):
         return True

@@ -98,10 +98,7 @@ SHARE_COEF = Parameter(
     about="model",
     prior=Prior("Normal", mu=0, sigma=1.5),
 )
-# The second class is the rarer, which keeps the two from changing places.
-MIXTURE_SHARE = Parameter(
-    "mixture_share", "the share of the second class", prior=Prior("Uniform", lower=0, upper=0.5)
-)
+MIXTURE_SHARE = Parameter("mixture_share", "the share of the second class")
 
 # De Paula's (2006) hierarchy on logit p.
 ETA = Quantity(
