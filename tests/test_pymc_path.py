@@ -11,22 +11,13 @@ from helpers import ROOT, Z, assert_mean, assert_quantile, assert_same_posterior
 from scipy import stats
 
 import capture_models as cm
+from capture_models._registry import ZOO
 from capture_models._shared import stack
 
 SUNFISH, HARE = cm.datasets.load("sunfish"), cm.datasets.load("hare")
+CASES = cm.datasets.load("spina_bifida")
 BOUNDED = {"priors": {"N": cm.Prior("DiscreteUniform", upper=200)}}
-
-
 POISSON = {"N": cm.Prior("Poisson", mu=150)}
-
-
-def slow(*case):
-    return pytest.param(*case, marks=pytest.mark.slow)
-
-
-def long(*case):
-    """For the models that the notebooks also sample."""
-    return pytest.param(*case, marks=[pytest.mark.slow, pytest.mark.long])
 
 
 def sample(name, data, **options):
@@ -34,7 +25,8 @@ def sample(name, data, **options):
         idata = pm.sample(chains=2, cores=1, random_seed=1, progressbar=False)
         pm.compute_log_likelihood(idata, progressbar=False)
         thinned = idata.sel(draw=slice(None, None, 10))
-        return idata, pm.sample_posterior_predictive(thinned, random_seed=1, progressbar=False)
+        predicted = pm.sample_posterior_predictive(thinned, random_seed=1, progressbar=False)
+        return idata, predicted, cm.as_fit(idata)
 
 
 def elpd(idata):
@@ -48,7 +40,7 @@ def hare_sample():
 
 
 def test_hare_by_hand(hare_sample):
-    idata, predicted = hare_sample
+    idata, predicted, _ = hare_sample
     draws = idata.posterior["N"].values
     assert (draws % 1 == 0).all()
     exact = cm.fit("castledine", HARE, p="constant").summary().loc["N"]
@@ -63,29 +55,51 @@ def test_hare_by_hand(hare_sample):
     assert totals.mean() == pytest.approx(expected, abs=Z * totals.std() / len(totals) ** 0.5)
 
 
-@pytest.mark.parametrize(
-    ("name", "data", "options", "variable"),
-    [
-        long("castledine", SUNFISH, {}, "N"),
-        long("poisson_gamma", SUNFISH, {}, "N"),
-        long("logit", SUNFISH, {}, "N"),
-        long("covariate", cm.datasets.load("simulated_covariate_2_3"), {}, "N"),
-        long("dirichlet", cm.datasets.load("spina_bifida"), {}, "N"),
-        slow("binomial", cm.OccasionCounts([47, 37, 42, 41]), BOUNDED, "N"),
-        long("cormack", cm.datasets.load("bowhead"), {"p": "~time"}, "phi"),
-        slow("jolly_seber", HARE, {}, "N_super"),
-        slow("closed", HARE, {"p": "~b", "heterogeneity": "normal"}, "N"),
-        long("jolly_seber", HARE, {"p": "~trend", "fixed": {"phi": 1, "entry[3]": 0}}, "N_super"),
-        slow("loglinear", cm.datasets.load("spina_bifida"), {"interactions": [(2, 3)]}, "N"),
-    ],
-)
-def test_a_bare_sample_agrees_with_fit(name, data, options, variable):
-    idata, predicted = sample(name, data, **options)
+def simulated(name, **truth):
+    return lambda: cm.simulate(name, seed=1, **truth)
+
+
+# For each model of the zoo: a small study, and the options to fit it with.
+SMALL_STUDIES = {
+    "castledine": (lambda: SUNFISH, {}),
+    "poisson_gamma": (lambda: SUNFISH, {}),
+    "logit": (lambda: SUNFISH, {}),
+    "covariate": (lambda: cm.datasets.load("simulated_covariate_2_3"), {}),
+    "dirichlet": (lambda: CASES, {}),
+    "binomial": (lambda: cm.OccasionCounts([47, 37, 42, 41]), BOUNDED),
+    "closed": (lambda: HARE, {"p": "~b", "heterogeneity": "normal"}),
+    "loglinear": (lambda: CASES, {"interactions": [(2, 3)]}),
+    "latent_class": (lambda: HARE, {"classes": 2}),
+    "cormack": (lambda: cm.datasets.load("bowhead"), {"p": "~time"}),
+    "jolly_seber": (lambda: HARE, {}),
+    "multistate": (
+        simulated(
+            "multistate", released=25, phi=0.8, p=0.5, psi=[[0.8, 0.2], [0.3, 0.7]], occasions=4
+        ),
+        {},
+    ),
+    "robust": (simulated("robust", N=80, sessions=[3, 2, 3, 3], phi=0.8, p=0.4), {}),
+    "pradel": (simulated("pradel", N=100, phi=0.8, p=0.5, growth=1.1, occasions=4), {}),
+    "recovery": (simulated("recovery", released=200, S=0.6, r=0.3, occasions=4), {}),
+    "live_dead": (simulated("live_dead", released=60, S=0.8, p=0.5, r=0.3, F=0.9, occasions=4), {}),
+    "known_fate": (simulated("known_fate", released=20, S=0.8, occasions=4), {}),
+    "removal": (simulated("removal", N=300, p=0.4, occasions=4), {}),
+    "single_list": (simulated("single_list", N=300, rate=1.2), {}),
+    "spatial": (
+        simulated("spatial", D=15, g0=0.3, sigma=20, traps=cm.trap_grid(4, 4, 30), occasions=4),
+        {},
+    ),
+}
+
+
+def test_every_model_has_a_study_for_a_bare_sample():
+    assert set(SMALL_STUDIES) == set(ZOO)
+
+
+def assert_a_bare_sample_agrees(name, data, options):
+    idata, predicted, bare = sample(name, data, **options)
     fit = quiet_fit(name, data, **options)
-    draws, row = idata.posterior[variable].values, fit.summary().loc[variable]
-    ess = 1 / (1 / float(az.ess(draws)) + 1 / row["ess"])
-    for level, column in ((0.025, "lower"), (0.5, "median"), (0.975, "upper")):
-        assert_quantile(draws, ess, level, row[column])
+    assert_same_posterior(bare, fit)
     (observed,) = idata.observed_data.data_vars
     assert predicted.posterior_predictive[observed].shape[2:] == idata.observed_data[observed].shape
     assert np.isfinite(elpd(idata))
@@ -93,6 +107,20 @@ def test_a_bare_sample_agrees_with_fit(name, data, options, variable):
         totals = [x.log_likelihood[observed].values.sum(2) for x in (idata, fit.idata)]
         error = np.sqrt(sum(x.var() / az.ess(x) for x in totals))
         assert totals[0].mean() == pytest.approx(totals[1].mean(), abs=Z * error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ZOO)
+def test_a_bare_sample_agrees_with_fit(name):
+    study, options = SMALL_STUDIES[name]
+    assert_a_bare_sample_agrees(name, study(), options)
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_a_bare_sample_heeds_fixed_values():
+    options = {"p": "~trend", "fixed": {"phi": 1, "entry[3]": 0}}
+    assert_a_bare_sample_agrees("jolly_seber", HARE, options)
 
 
 def test_compare_takes_a_users_own_sample(hare_sample):
@@ -221,9 +249,8 @@ def test_do_holds_a_free_variable():
 
 
 @pytest.mark.slow
-@pytest.mark.long
 def test_numpyro_samples_a_closed_model():
-    pytest.importorskip("numpyro")
+    pytest.importorskip("numpyro")  # .ci/run checks that it is there
     with cm.build_model("closed", HARE, POISSON, p="~trend"):
         idata = pm.sample(chains=2, nuts_sampler="numpyro", random_seed=1, progressbar=False)
         assert_same_posterior(cm.as_fit(idata), cm.sample(seed=1))
