@@ -1,20 +1,22 @@
 """Abundance from catches that fall as animals are taken out (Moran 1951; Zippin 1956)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from capture_models._formulas.parse import parse
+from capture_models._formulas.design import Design
+from capture_models._formulas.parse import Formula, parse
 from capture_models._formulas.scope import Profiles
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, pm, pt
+from capture_models._shared import Array, Generator, Tensor, pm, pt
 from capture_models.components import _simulating as sim
 from capture_models.components._guards.identification import check_bounded, check_identified
 from capture_models.components._model import description as words
-from capture_models.components._model.built import BuiltModel, finish
+from capture_models.components._model.built import BuiltModel, Likelihood, finish
 from capture_models.components._model.checks import RemovalChecks
 from capture_models.components._model.observe import observe
 from capture_models.components._model.tallies import Tallies, Tally
@@ -71,47 +73,76 @@ def removal(
     by
         Covariates whose groups each get an ``N_group``; by default the formula's factors.
     """
-    study, formula = Removals.of("removal", data, effort), parse("p", p)
-    data, step = study.data, np.arange(study.data.n_occasions)
-    profiles = Profiles(data, [formula], study.row, study.freq, study.splits(by))
-    design = rate_design(formula, profiles.scope(formula, step, study.is_fished, {}))
-    priors = settle_priors(priors, standard.N, Modelled(P, design))
-    rows, cell = distinct(profiles.index, study.when)
-    seen, relative = np.bincount(profiles.index, study.freq).astype(np.int64), study.relative_effort
-
-    with new_model(reserved=["p", "catchability", *priors]) as model:
-        capture = rate(P, design, priors)
-        # By class and pass. A pass of no effort catches nobody.
-        log_miss = pt.minimum(capture.by_cell()[1] * as_data(relative), -1e-300)
-        log_q = log_miss.sum(1)
+    passes = _Passes.of(Removals.of("removal", data, effort), parse("p", p), by)
+    priors = settle_priors(priors, standard.N, Modelled(P, passes.design))
+    with new_model(["p", CATCHABILITY.name, *priors]) as model:
+        capture = rate(P, passes.design, priors)
+        # By kind of animal and pass. A pass of no effort catches nobody.
+        relative_effort = as_data(passes.removals.relative_effort)
+        log_miss = pt.minimum(capture.by_cell()[1] * relative_effort, -1e-300)
         log_first = log_miss.cumsum(1) - log_miss + pt.log1mexp(log_miss)
-        given_capture = log_first - pt.log1mexp(log_q)[:, None]
+        log_q = log_miss.sum(1)
+        likelihood = passes.observe(log_first - pt.log1mexp(log_q)[:, None])
+        abundance = sum_out_classes(priors["N"], passes.seen, log_q, passes.groups)
+        per_effort = [] if effort is None else _record_catchability(model, passes.removals)
 
-        table = given_capture[profiles.index[rows], study.when[rows]]
-        replicate = partial(_replicate, profiles.index, study.freq)
-        units, possible = _units(study, cell), given_capture[:, np.flatnonzero(relative)].ravel
-        likelihood = observe(units, table, replicate, [pt.exp(given_capture)], None, possible)
+    reported = ["p", *per_effort, *capture.reported]
+    built = BuiltModel(model, priors, reported, likelihood, rates=[capture])
+    return finish(built.with_abundance(abundance).guarded_by(check_identified, passes.check_size))
+
+
+@dataclass(frozen=True)
+class _Passes:
+    """The catches, by kind of animal."""
+
+    removals: Removals
+    profiles: Profiles
+    design: Design
+    groups: pd.DataFrame  # by kind
+
+    @classmethod
+    def of(cls, removals: Removals, formula: Formula, by: str | Sequence[str] | None) -> "_Passes":
+        data, step = removals.data, np.arange(removals.data.n_occasions)
+        profiles = Profiles(data, [formula], removals.row, removals.freq, removals.splits(by))
+        design = rate_design(formula, profiles.scope(formula, step, removals.is_fished, {}))
         groups = groups_of(covariate_table(data), profiles.covariates, design, by)
-        groups = groups.iloc[study.row[profiles.leaders]]
-        abundance = sum_out_classes(priors["N"], seen, log_q, groups)
-        if effort is not None:
-            dims = model.named_vars_to_dims.get(model.name_for("p"), ())
-            per_effort = -pt.log1p(-model[model.name_for("p")]) / study.mean_effort
-            record("catchability", per_effort, dims)
+        return cls(removals, profiles, design, groups.iloc[removals.row[profiles.leaders]])
 
-    catches = Tally("pass", lambda: data.labels, np.asarray)
-    tallies = Tallies({"occasions": catches}, study.catches.copy, partial(_catches, seen))
-    reported = [*abundance.counts, "p", *["catchability"] * (effort is not None), *capture.reported]
-    built = BuiltModel(
-        model, priors, reported, likelihood.with_tallies(tallies), abundance, [capture]
-    )
-    built = check_identified(built)
+    @property
+    def seen(self) -> Array:
+        return np.bincount(self.profiles.index, self.removals.freq).astype(np.int64)
 
-    drop = check_bounded(built, _MORE_PASSES)
-    fished = design.index[:, relative > 0]
-    caught = np.bincount(design.index[profiles.index, study.when], study.freq, len(design.rows))
-    tails = profile_tails("N", priors, fished, caught, seen, drop, capture.known)
-    return finish(replace(built, abundance=with_tails(abundance, tails, groups)))
+    def observe(self, log_taken: Tensor) -> Likelihood:
+        """From the log chance that each pass takes an animal, given that one of them does."""
+        removals, kind = self.removals, self.profiles.index
+        leaders, cell = distinct(kind, removals.when)
+        likelihood = observe(
+            _units(removals, cell),
+            log_taken[kind[leaders], removals.when[leaders]],
+            partial(_replicate, kind, removals.freq),
+            [pt.exp(log_taken)],
+            possible=log_taken[:, np.flatnonzero(removals.relative_effort)].ravel,
+        )
+        catches = {"occasions": Tally("pass", lambda: removals.data.labels, np.asarray)}
+        tallies = Tallies(catches, removals.catches.copy, partial(_catches, self.seen))
+        return likelihood.with_tallies(tallies)
+
+    def check_size(self, built: BuiltModel) -> BuiltModel:
+        """Warn if the data do not bound N, and add its tail and each group's."""
+        removals, design, drop = self.removals, self.design, check_bounded(built, _MORE_PASSES)
+        fished = design.index[:, removals.relative_effort > 0]
+        rows = design.index[self.profiles.index, removals.when]
+        caught, known = np.bincount(rows, removals.freq, len(design.rows)), built.rates[0].known
+        tails = profile_tails("N", built.priors, fished, caught, self.seen, drop, known)
+        assert built.abundance is not None
+        return replace(built, abundance=with_tails(built.abundance, tails, self.groups))
+
+
+def _record_catchability(model: Any, removals: Removals) -> list[str]:
+    name = model.name_for("p")
+    per_effort = -pt.log1p(-model[name]) / removals.mean_effort
+    record(CATCHABILITY.name, per_effort, model.named_vars_to_dims.get(name, ()))
+    return [CATCHABILITY.name]
 
 
 def _units(study: Removals, cell: Array) -> Units:

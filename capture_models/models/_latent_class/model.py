@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Array, Generator, Kind, check_whole, limits, pm, pt, warn
+from capture_models._shared import Array, Generator, Kind, Tensor, check_whole, limits, pm, pt, warn
 from capture_models.components import _simulating as sim
 from capture_models.components._classes.classes import sum_over_classes
 from capture_models.components._model import description as words
@@ -88,9 +88,7 @@ def latent_class(data: Data, priors: Priors = None, *, classes: int = 10) -> "pm
         abundance = sum_out(priors["N"], data.n_individuals, log_q, tail)
 
         record("coverage", weight @ p, dims[1:])
-        in_order = draw_exactly("classes", _sorted, [weight, p], [(classes,), shape_of(dims)])
-        record("weight", in_order[0], dims[:1])
-        record("p", in_order[1], dims)
+        _record_in_order(weight, p, dims)
 
     by_class, swap = ("weight", "p", "concentration"), class_swap(model, concentration, p)
     rates, what = classes * data.n_occasions, "classes times lists"
@@ -109,6 +107,13 @@ def _tail(priors: Mapping[str, Prior], size: int) -> float:
             Kind.UNBOUNDED,
         )
     return size_tail(priors["N"], np.full(size, np.min(power_at_zero(priors["p"]))).sum())
+
+
+def _record_in_order(weight: Tensor, p: Tensor, dims: list[str]) -> None:
+    shape = shape_of(dims)
+    sorted_weight, sorted_p = draw_exactly("classes", _sorted, [weight, p], [shape[:1], shape])
+    record("weight", sorted_weight, dims[:1])
+    record("p", sorted_p, dims)
 
 
 def _sorted(_: np.random.Generator, weight: Array, p: Array) -> list[Array]:

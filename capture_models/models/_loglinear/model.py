@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,9 @@ def loglinear(
     reported = [*abundance.counts, "coef"]
     built = BuiltModel(model, priors, reported, likelihood, replace(abundance, tail=tail))
     slow = limits.message("loglinear has", study.matrix.size, _CELLS, limits.LIST_WORK, _SMALLER)
-    return finish(_check_terms(replace(built, caveats=Caveats(too_slow=slow)), study))
+    caveats = Caveats(too_slow=slow, empty_terms=_empty_terms(study))
+    built = replace(built, caveats=caveats)
+    return finish(built.guarded_by(check_identified, partial(_check_size, study)))
 
 
 @dataclass(frozen=True)
@@ -186,12 +189,14 @@ def _design(
     return np.hstack([main, np.tile(shared, (len(groups), 1))]), labels
 
 
-def _check_terms(built: BuiltModel, study: _Table) -> BuiltModel:
-    """Warn if the terms leave N unidentified, unbounded or untestable."""
+def _empty_terms(study: _Table) -> dict[str, str]:
     empty = [term for term in study.terms if not study.data.histories[:, term].all(1).any()]
     labels = [f"coef[{term_label(term, study.data.labels)}]" for term in empty]
-    caveats = replace(built.caveats, empty_terms=dict.fromkeys(labels, "these lists share nobody"))
-    built = check_identified(replace(built, caveats=caveats))
+    return dict.fromkeys(labels, "these lists share nobody")
+
+
+def _check_size(study: _Table, built: BuiltModel) -> BuiltModel:
+    """Warn if the terms leave N unbounded or untestable."""
     saturated = len(study.labels) >= len(study.strata) * (len(study.cells) - 1)
     if not check_bounded(built) < DROP and saturated and study.terms:
         warn(

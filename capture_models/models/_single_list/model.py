@@ -1,15 +1,16 @@
 """Cases a register missed, from how often it lists the others (van der Heijden et al. 2003)."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from capture_models._building import build_compact
-from capture_models._formulas.design import distinct_rows
-from capture_models._formulas.parse import parse
+from capture_models._formulas.design import Design, distinct_rows
+from capture_models._formulas.parse import Formula, parse
 from capture_models._formulas.tables import check_complete, table_scope
 from capture_models._registry import RegistryEntry
 from capture_models._shared import (
@@ -31,17 +32,18 @@ from capture_models.components._guards.identification import (
     check_identified,
 )
 from capture_models.components._model import description as words
-from capture_models.components._model.built import BuiltModel, finish, latent_variables
+from capture_models.components._model.built import BuiltModel, Likelihood, finish, latent_variables
 from capture_models.components._model.checks import FrequencyChecks
 from capture_models.components._model.observe import observe
 from capture_models.components._model.request import request
 from capture_models.components._model.tallies import Tallies, Tally
 from capture_models.components._model.units import Units, distinct, fingerprint
 from capture_models.components._model.variables import new_model, variable
-from capture_models.components._parameters import rate as _rate
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Option, Parameter
 from capture_models.components._parameters.priors import Modelled, settle_priors
+from capture_models.components._parameters.rate import rate as add_rate
+from capture_models.components._parameters.rate import rate_design
 from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
 from capture_models.components._size.tails import size_tail
 from capture_models.errors import DataError, ModelError
@@ -49,7 +51,6 @@ from capture_models.models._single_list.families import FAMILIES, Family, draw_l
 from capture_models.observations import CaptureFrequencies, Data
 from capture_models.observations._needs import require
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import JEFFREYS
 from capture_models.priors._shapes import gamma_shapes, is_light_tailed
 
 N = replace(standard.N, meaning="the total")
@@ -99,57 +100,89 @@ def single_list(
     by
         Covariates whose groups each get an ``N_group``; by default the formula's factors.
     """
-    data, formula = require("single_list", data, CaptureFrequencies), parse("rate", rate)
+    data = require("single_list", data, CaptureFrequencies)
     check_choice("family", family, FAMILIES)
-    table, names = data.covariates, _named(data, by)
-    design = _rate.rate_design(formula, table_scope(formula, table, data.freq, _row))
-    entering = Modelled(RATE, design, on_coefficients="rate" not in (priors or {}))
+    cases = _Cases.of(data, parse("rate", rate), by)
+    entering = Modelled(RATE, cases.design, on_coefficients="rate" not in (priors or {}))
     of_family = [DISPERSION] if family == "negative_binomial" else []
     priors = settle_priors(priors, N, entering, *of_family)
-    kind = distinct_rows(table, list(dict.fromkeys([*formula.variables, *names])))[1]
-    leaders, (rows, cell) = np.unique(kind, return_index=True)[1], distinct(kind, data.times_caught)
-    seen, mean = np.bincount(kind, data.freq).astype(np.int64), data.times_caught @ data.freq
 
-    with new_model(reserved=["rate", *priors]) as model:
-        entries = _rate.rate(RATE, design, priors, max(mean / seen.sum() - 1, 0.05))
+    with new_model(["rate", *priors]) as model:
+        entries = add_rate(RATE, cases.design, priors, cases.typical_rate)
         dispersion: Any = float(family == "geometric")
-        if "dispersion" in priors:
-            dispersion = variable("dispersion", priors["dispersion"])
-        counts = Family(entries.log[design.index[leaders, 0]], dispersion)
+        if of_family:
+            dispersion = variable(DISPERSION.name, priors[DISPERSION.name])
+        counts = Family(entries.log[cases.design.index[cases.leaders, 0]], dispersion)
+        likelihood = cases.observe(counts)
+        abundance = sum_out_classes(priors["N"], cases.seen, counts.log_never(), cases.groups)
 
-        replicate = partial(_replicate, kind, data.freq)
-        parameters = [pt.exp(counts.log_rate), pt.as_tensor(dispersion, dtype="float64")]
-        logs = counts.given_listed(kind[rows], data.times_caught[rows])
-        possible = partial(
-            counts.given_listed, *np.indices((len(seen), 3)).reshape(2, -1) + [[0], [1]]
-        )
-        likelihood = observe(_units(data, cell), logs, replicate, parameters, None, possible)
+    reported = ["rate", *entries.reported, *(x.name for x in of_family)]
+    built = BuiltModel(model, priors, reported, likelihood, rates=[entries])
+    return finish(built.with_abundance(abundance).guarded_by(check_identified, cases.check_size))
+
+
+@dataclass(frozen=True)
+class _Cases:
+    """The cases that were listed. Those of a kind have the same covariates."""
+
+    data: CaptureFrequencies
+    design: Design
+    kind: Array  # of each row
+    leaders: Array  # a row of each kind
+    groups: pd.DataFrame  # by kind
+
+    @classmethod
+    def of(
+        cls, data: CaptureFrequencies, formula: Formula, by: str | Sequence[str] | None
+    ) -> "_Cases":
+        table, names = data.covariates, _named(data, by)
+        design = rate_design(formula, table_scope(formula, table, data.freq, _row))
+        kind = distinct_rows(table, list(dict.fromkeys([*formula.variables, *names])))[1]
+        leaders = np.unique(kind, return_index=True)[1]
         groups = groups_of(table, formula.variables, design, by).iloc[leaders]
-        abundance = sum_out_classes(priors["N"], seen, counts.log_never(), groups)
+        return cls(data, design, kind, leaders, groups)
 
-    tally = Tally.up_to("times caught", int(data.times_caught.max()), np.asarray)
-    tallies = Tallies(
-        {"frequencies": tally}, partial(np.repeat, data.times_caught, data.freq), replicate
-    )
-    reported = [*abundance.counts, "rate", *entries.reported, *{"dispersion"} & set(priors)]
-    built = BuiltModel(
-        model, priors, reported, likelihood.with_tallies(tallies), abundance, [entries]
-    )
-    built = check_identified(built)
-    if data.times_caught.max() == 1 and not request().fixed.mentions("rate"):
-        warn(
-            "There are no recaptures: no case is listed twice, so the data set no upper limit on "
-            "N and the prior decides the answer. Check the record linkage, or take a longer "
-            "period.",
-            Kind.NO_RECAPTURES,
+    @property
+    def seen(self) -> Array:
+        return np.bincount(self.kind, self.data.freq).astype(np.int64)
+
+    @property
+    def typical_rate(self) -> float:
+        return max(self.data.times_caught @ self.data.freq / self.seen.sum() - 1, 0.05)
+
+    def observe(self, counts: Family) -> Likelihood:
+        times, freq = self.data.times_caught, self.data.freq
+        rows, cell = distinct(self.kind, times)
+        replicate = partial(_replicate, self.kind, freq)
+        kinds, repeats = np.indices((len(self.leaders), 3)).reshape(2, -1)
+        likelihood = observe(
+            _units(self.data, cell),
+            counts.given_listed(self.kind[rows], times[rows]),
+            replicate,
+            [pt.exp(counts.log_rate), pt.as_tensor(counts.dispersion, dtype="float64")],
+            possible=partial(counts.given_listed, kinds, repeats + 1),
         )
-    elif not request().to_maximise:  # which checks this itself
-        check_bounded(built)
-    repeats = np.bincount(kind, data.freq * (data.times_caught - 1))
-    return finish(replace(built, abundance=with_tails(abundance, _tails(priors, repeats), groups)))
+        tally = {"frequencies": Tally.up_to("times caught", int(times.max()), np.asarray)}
+        return likelihood.with_tallies(Tallies(tally, partial(np.repeat, times, freq), replicate))
+
+    def check_size(self, built: BuiltModel) -> BuiltModel:
+        """Warn if the data do not bound N, and add its tail and each group's."""
+        if self.data.times_caught.max() == 1 and not request().fixed.mentions("rate"):
+            warn(
+                "There are no recaptures: no case is listed twice, so the data set no upper limit "
+                "on N and the prior decides the answer. Check the record linkage, or take a longer "
+                "period.",
+                Kind.NO_RECAPTURES,
+            )
+        elif not request().to_maximise:  # which checks this itself
+            check_bounded(built)
+        repeats = np.bincount(self.kind, self.data.freq * (self.data.times_caught - 1))
+        assert built.abundance is not None
+        tails = _tails(built.priors, repeats)
+        return replace(built, abundance=with_tails(built.abundance, tails, self.groups))
 
 
-def _tails(priors: dict[str, Prior], repeats: Array) -> Array:
+def _tails(priors: Mapping[str, Prior], repeats: Array) -> Array:
     """By class: N grows as its rate falls, against the repeat entries and the prior on the rate."""
     prior = priors.get("rate") or priors["rate_coef"]
     is_light = prior.name == "LogNormal" if "rate" in priors else is_light_tailed(prior)
@@ -157,7 +190,7 @@ def _tails(priors: dict[str, Prior], repeats: Array) -> Array:
         return np.full(len(repeats), np.inf)
     powers = repeats if "rate" in priors else np.full(len(repeats), repeats.sum())
     powers = powers + np.min((gamma_shapes(prior) or [0])[0])
-    return size_tail(priors["N"], powers.min(), priors["N"] == JEFFREYS) + powers - powers.min()
+    return size_tail(priors["N"], powers.min(), priors["N"] == N.prior) + powers - powers.min()
 
 
 def _row(row: int) -> str:
