@@ -179,14 +179,16 @@ def _build(
     prefix: str = "",
     to_maximise: bool = False,
 ) -> BuiltModel:
-    entry, (own, values) = lookup(name), split_fixed(name, options)
-    check_options(name, entry.builder, own)
+    entry, (of_builder, values) = lookup(name), split_fixed(name, options)
+    check_options(name, entry.builder, of_builder)
     data = entry.checked(data)
 
     def build(fixed: Fixed) -> BuiltModel:
         try:
             with requesting(Request(name, fixed, prefix, to_maximise, entry.declared)):
-                return built_of(entry.builder(data, with_fixed_size(name, priors, fixed), **own))
+                return built_of(
+                    entry.builder(data, with_fixed_size(name, priors, fixed), **of_builder)
+                )
         except UnknownPrior as error:
             if not entry.quantity(error.key).is_size or error.key not in fixed.rows:
                 raise
@@ -236,7 +238,8 @@ def _variables(priors: Priors) -> dict[str, Any]:
 
 
 def refuse_variables(priors: Priors) -> None:
-    for key in _variables(priors):
+    if variables := _variables(priors):
+        key = next(iter(variables))
         raise ModelError(
             f"The prior on {key} is a PyMC variable. To share it, call cm.build_model with "
             'prefix="a name" inside the model that holds it, and then cm.sample. For a '
@@ -263,8 +266,8 @@ def with_prefix_and_fixed(builder: Callable[..., Any]) -> Callable[..., "pm.Mode
     def build(data: Data, priors: Priors = None, **options: Any) -> "pm.Model":
         return build_model(builder.__name__, data, priors, **options)
 
-    own, added = inspect.signature(builder), inspect.signature(build_model).parameters
-    parameters = [*own.parameters.values(), added["prefix"], added["fixed"]]
-    build.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    signature, added = inspect.signature(builder), inspect.signature(build_model).parameters
+    parameters = [*signature.parameters.values(), added["prefix"], added["fixed"]]
+    build.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     build.__module__ = "capture_models.models"
     return build

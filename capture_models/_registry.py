@@ -164,9 +164,9 @@ def own_name(name: Any) -> Any:
     """The name under which a model is registered, given that or an alias such as "CJS"."""
     if not isinstance(name, str) or name in registered():
         return name
-    for own, entry in registered().items():
+    for proper_name, entry in registered().items():
         if _letters(name) in map(_letters, entry.aliases):
-            return own
+            return proper_name
     return name
 
 
@@ -197,10 +197,10 @@ def check_options(name: str, function: Callable[..., Any], options: Mapping[str,
 
 def own_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """A copy for a result to keep, since the user may go on to change theirs."""
-    own = lookup(name).settled(options)
-    if isinstance(own.get("fixed"), Mapping):
-        own["fixed"] = dict(own["fixed"])
-    return own
+    kept = lookup(name).settled(options)
+    if isinstance(kept.get("fixed"), Mapping):
+        kept["fixed"] = dict(kept["fixed"])
+    return kept
 
 
 def in_full(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -215,5 +215,7 @@ def builder_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def split_fixed(name: str, options: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
     """The builder's own options, and what `fixed` holds unless the builder has such an option."""
-    own = dict(options)
-    return own, None if "fixed" in default_options(lookup(name).builder) else own.pop("fixed", None)
+    of_builder = dict(options)
+    if "fixed" in default_options(lookup(name).builder):
+        return of_builder, None
+    return of_builder, of_builder.pop("fixed", None)

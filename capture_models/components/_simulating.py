@@ -33,7 +33,7 @@ def positive(name: str, value: Any, size: int) -> Array:
     values = np.asarray(value)
     is_sound = values.dtype.kind in "iuf" and values.shape in ((), (size,))
     if not (is_sound and (np.isfinite(values) & (values > 0)).all()):
-        several = f", or a list of {size}" * (size > 1)
+        several = f", or a list of {size}" if size > 1 else ""
         raise ModelError(f"{name} must be a number above 0{several}.")
     return values + np.zeros(size)
 

@@ -1,6 +1,7 @@
 """Detection in a session of visits, through which an animal stays. A closed study has one."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -42,8 +43,7 @@ class Visits:
     @classmethod
     def of(cls, profiles: Profiles, formula: Formula, lost_at_once: bool = True) -> "Visits":
         """Unless `lost_at_once`, one lost on capture is missed until its session ends."""
-        data = profiles.data
-        assert isinstance(data, CaptureHistories)
+        data = cast(CaptureHistories, profiles.data)
         session, visit = _places(data)
         occasion = np.full((session.max() + 1, visit.max() + 1), -1)
         occasion[session, visit] = np.where(data.sampled[0], np.arange(data.n_occasions), -1)

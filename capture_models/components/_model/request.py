@@ -19,7 +19,6 @@ from capture_models.components._parameters.declaration import Parameter, Quantit
 from capture_models.components._parameters.standard import standard_quantity
 from capture_models.errors import ModelError
 
-SIZES = ("N", "N_super")
 _RANGES = {"probability": "from 0 to 1", "positive": "above 0", "spread": "0 or above"}
 _RANGES["rate"] = _RANGES["spread"]
 

@@ -38,7 +38,7 @@ from capture_models.components._model.variables import (
     record,
     variable,
 )
-from capture_models.components._parameters import coefficients as _coefficients
+from capture_models.components._parameters import coefficients as regression
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._parameters.priors import settle_priors
@@ -120,7 +120,9 @@ def _priors(given: Priors, coefficients: str) -> dict[str, Prior]:
 def _shared(x: pd.DataFrame, priors: dict[str, Prior], occasion: str) -> Tensor:
     """An ordinary regression of eta on standardised covariates."""
     centre, scale = x.mean().to_numpy(), x.std().to_numpy()
-    for name in x.columns[x.nunique() == 1]:
+    is_constant = x.nunique() == 1
+    if is_constant.any():
+        name = is_constant.idxmax()
         raise DataError(f"{name} is the same on every occasion, so it has no slope. Leave it out.")
     design = np.column_stack([np.ones(len(x)), (x - centre) / scale])
     if np.linalg.matrix_rank(design) < design.shape[1]:
@@ -132,7 +134,7 @@ def _shared(x: pd.DataFrame, priors: dict[str, Prior], occasion: str) -> Tensor:
     term = axis("term", ["Intercept", *x])
     to_user = np.diag(np.append(1, 1 / scale))
     to_user[0, 1:] = -centre / scale
-    standard = _coefficients.coefficients("beta", priors["beta"], to_user, [term]).standard
+    standard = regression.coefficients("beta", priors["beta"], to_user, [term]).standard
     return record("eta", as_data(design) @ standard, [occasion])
 
 
@@ -140,7 +142,8 @@ def _by_occasion(frame: pd.DataFrame, priors: dict[str, Prior], occasion: str) -
     """Sample eta, which the data identify, and draw beta and mu given it."""
     x = frame.to_numpy().T
     count, size = x.shape
-    for label in frame.index[~x.any(0)]:
+    if not x.any(0).all():
+        label = frame.index[x.any(0).argmin()]
         raise DataError(
             f"Occasion {label}: every covariate is 0, which fixes p at 0.5 in a model with no "
             'intercept. Use uncentred covariates, or coefficients="shared".'
@@ -215,7 +218,9 @@ def _occasion_means(
                     "animals stands in.",
                     Kind.EMPTY_OCCASION,
                 )
-        for label in means.index[~np.isfinite(means[name])]:
+        is_missing = ~np.isfinite(means[name])
+        if is_missing.any():
+            label = is_missing.idxmax()
             raise DataError(
                 f"Occasion {label}: {name} is missing. Fill it in, or leave {name} out."
             )

@@ -163,8 +163,10 @@ def _checked(data: Data) -> CaptureHistories:
 
 def _check_complete_lists(data: CaptureHistories, groups: pd.DataFrame, group: Array) -> None:
     for i, stratum in enumerate(joined(groups) if len(groups) > 1 else [""]):
-        for at in np.flatnonzero(data.histories[group == i].all(0))[:1]:
-            whose = f" of the stratum {stratum}" * (len(groups) > 1)
+        is_complete = data.histories[group == i].all(0)
+        if is_complete.any():
+            at = int(is_complete.argmax())
+            whose = f" of the stratum {stratum}" if len(groups) > 1 else ""
             warn(
                 f"N rests on an assumption that the data cannot check. Every case{whose} is on "
                 f"list {data.labels[at]}, so nothing shows that this list missed any. The data do "

@@ -29,7 +29,9 @@ def simulate_multistate(
     """A list goes by state. A table has a row for each state and a column for each time."""
     moves = _moves(psi, psi_rate)
     size, tables = moves.shape[-1], [x for x in (released, phi, p) if np.ndim(x) > 1]
-    lengths = [np.shape(x)[-1] + 1 for x in tables] + [len(moves) + 1] * (len(moves) > 1)
+    lengths = [np.shape(x)[-1] + 1 for x in tables]
+    if len(moves) > 1:
+        lengths.append(len(moves) + 1)
     count = sim.count_occasions(occasions, times, *map(range, lengths))
     names = [str(i + 1) for i in range(size)] if states is None else list(map(str, states))
     if len(names) != size or len(moves) not in (1, count - 1):
@@ -43,11 +45,13 @@ def simulate_multistate(
     path[caught] = state
     for t, span in enumerate(np.diff(times)):
         who = np.flatnonzero(path[:, t] >= 0)
-        own = path[who, t], survive[who, :, t], moves[t % len(moves)]
+        now = path[who, t], survive[who, :, t], moves[t % len(moves)]
         if psi is None:
-            path[who, t + 1] = _roam(rng, *own, span)
+            path[who, t + 1] = _move_at_any_time(rng, *now, span)
         else:
-            path[who, t + 1] = _hop(rng, *own, span, max(round(span / np.diff(times).min()), 1))
+            path[who, t + 1] = _move_in_steps(
+                rng, *now, span, max(round(span / np.diff(times).min()), 1)
+            )
         who = who[path[who, t + 1] >= 0]
         caught[who, t + 1] = rng.random(len(who)) < catch[who, path[who, t + 1], t]
     cells = np.where(caught, np.array(names, object)[path], "0")
@@ -118,7 +122,9 @@ def _pick(rng: Generator, weights: Array) -> Array:
     return (rng.random((len(weights), 1)) * bounds[:, -1:] > bounds).sum(1)
 
 
-def _hop(rng: Generator, state: Array, phi: Array, psi: Array, span: float, steps: int) -> Array:
+def _move_in_steps(
+    rng: Generator, state: Array, phi: Array, psi: Array, span: float, steps: int
+) -> Array:
     """The state after an interval, or -1 for dead: survive and then move, in each step."""
     for _ in range(steps):
         lives = rng.random(len(state)) < phi[np.arange(len(state)), state] ** (span / steps)
@@ -126,7 +132,7 @@ def _hop(rng: Generator, state: Array, phi: Array, psi: Array, span: float, step
     return state
 
 
-def _roam(rng: Generator, state: Array, phi: Array, rates: Array, span: float) -> Array:
+def _move_at_any_time(rng: Generator, state: Array, phi: Array, rates: Array, span: float) -> Array:
     """The same, by waiting for each move or death in turn."""
     state, left, who = state.copy(), np.full(len(state), float(span)), np.arange(len(state))
     while who.size:

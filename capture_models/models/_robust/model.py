@@ -161,8 +161,8 @@ def _simulate(
     labels = list(data.sessions or ())
     truth: dict[str, Any] = {"N": here.sum(0), **sim.rows("N", here.sum(0), labels)}
     for name, value in {"phi": phi, "p": p, "leave": leave, "stay_away": stay_away}.items():
-        own = labels if name == "p" else labels[:-1]
-        truth |= sim.rows(name, value, own) if np.shape(value) == (len(own),) else {}
+        axis = labels if name == "p" else labels[:-1]
+        truth |= sim.rows(name, value, axis) if np.shape(value) == (len(axis),) else {}
     return data, truth
 
 

@@ -40,7 +40,7 @@ class Family:
         log_odds = self.log_rate if self._is_poisson else self.log_rate - self._log_widening()
         logs = as_data(times) * log_odds[at] + (log_q - pt.log1mexp(log_q))[at]
         if isinstance(self.dispersion, float):
-            return logs - as_data(gammaln(times + 1) * self._is_poisson)
+            return logs - as_data(gammaln(times + 1)) if self._is_poisson else logs
         most = int(times.max())
         limits.check("A case has", most, "entries", limits.TIMES_CAUGHT, "Check that count")
         # A sum, since a difference of gamma functions has no digits left near the Poisson.
@@ -53,5 +53,5 @@ def draw_listed(rng: Generator, rate: Array, dispersion: float) -> Array:
     spread = max(float(dispersion), 1e-12)
     found = -np.expm1(-np.log1p(spread * rate) / spread)
     used = np.expm1(-spread * np.log1p(-rng.random(len(rate)) * found)) / spread
-    own = rng.gamma(1 / spread + 1, 1 / (1 / spread + used))
-    return 1 + rng.poisson(np.nan_to_num(own * (rate - used)).clip(0, 1e15))
+    frailty = rng.gamma(1 / spread + 1, 1 / (1 / spread + used))
+    return 1 + rng.poisson(np.nan_to_num(frailty * (rate - used)).clip(0, 1e15))

@@ -199,8 +199,9 @@ def _row(row: int) -> str:
 
 def _named(data: CaptureFrequencies, by: str | Sequence[str] | None) -> list[str]:
     names, table = [by] if isinstance(by, str) else list(by or []), data.covariates
-    for name in (name for name in names if name not in table):
-        raise DataError(unknown("covariate", name, table))
+    for name in names:
+        if name not in table:
+            raise DataError(unknown("covariate", name, table))
     check_complete(table[names], _row)
     return names
 

@@ -261,14 +261,17 @@ def _area(data: SpatialCaptures, **options: Any) -> float:
 def _notes(data: SpatialCaptures, **options: Any) -> list[str]:
     mask, units = _mask_in(data, options), data.units
     buffer = options["buffer"] or moves_in(data).buffer
-    within = f"within {buffer:g} {units} of a trap, " * (options["mask"] is None)
+    within = f"within {buffer:g} {units} of a trap, " if options["mask"] is None else ""
     lines = [
         f"mask: {within}{mask.hectares(units):,.6g} ha in {len(mask.cells):,} cells of side "
         f"{mask.spacing:.4g} {units}",
         f"D is per hectare (a km2 has 100), sigma is in {units}, and N counts the whole mask",
     ]
-    varies = "D is at the mean of any numeric covariate, and D_mean is its average over the mask"
-    return lines + [varies] * bool(parse("D", options["D"]).variables)
+    if parse("D", options["D"]).variables:
+        lines.append(
+            "D is at the mean of any numeric covariate, and D_mean is its average over the mask"
+        )
+    return lines
 
 
 def _checks(D: str, g0: str, sigma: str, detection: str, **_: Any) -> SpatialChecks:

@@ -54,13 +54,13 @@ def simulate_spatial(
     scaled = cdist(centres, places) / sigma[group, None]
     curve = np.exp(-scaled) if detection == "exponential" else np.exp(-(scaled**2) / 2)
     rows, marked = [], np.zeros(len(centres), bool)
-    for t, own in enumerate(effort.T, 1):
+    for t, open_for in enumerate(effort.T, 1):
         peak, change = g0[group], np.exp(b * marked)
         if shape.is_hazard:
             hazard = (peak * change)[:, None] * curve
         else:
             hazard = -np.log1p(-(peak * change / (1 - peak + peak * change))[:, None] * curve)
-        counts = _detected(rng, hazard * own, detector)
+        counts = _detected(rng, hazard * open_for, detector)
         marked |= counts.any(1)
         animal, trap = np.nonzero(counts)
         columns = {"id": animal + 1, "occasion": t, "trap": traps["id"].to_numpy()[trap]}
