@@ -10,7 +10,7 @@ import capture_models as cm
 from capture_models._building import build_compact
 from capture_models._registry import ADDED, ZOO, formula_parameters
 from capture_models.cli import main
-from capture_models.components._parameters.declaration import Option, Parameter
+from capture_models.components import Option, Parameter
 
 TRUTHS = {
     "closed": {"N": 60, "p": 0.4, "occasions": 4},
