@@ -4,12 +4,13 @@ from typing import Any
 
 from capture_models._registry import lookup
 from capture_models._shared.labels import split_prefix
+from capture_models.inference._declared import quantity_of
 from capture_models.inference._maximum.result import Maximum, peak_of
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import time_of
 from capture_models.observations import _has as has
 from capture_models.observations._needs import clock_of
-from capture_models.plots._declared import main_quantity, quantity_of
+from capture_models.plots._declared import main_quantity
 
 # Plots that need no draws, and that only some models have.
 OF_ONE_MODEL = ("transitions", "depletion", "density", "detection", "traps")

@@ -4,10 +4,9 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any
 
-from capture_models._registry import RegistryEntry, lookup, quantity_in_any_model
-from capture_models._shared.labels import split_prefix
+from capture_models._registry import RegistryEntry, quantity_in_any_model
 from capture_models.assessment._average import Average, search_of
-from capture_models.components._parameters.declaration import Quantity, undeclared
+from capture_models.inference._declared import quantity_of
 from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.plots._canvas import text
@@ -36,28 +35,10 @@ def named_model(result: Any) -> Posterior | Maximum | None:
     return result if isinstance(result, Maximum) else None
 
 
-def study_with(result: Any, name: str) -> Posterior | Maximum | None:
-    """The study that a variable such as "north::phi" belongs to, if it belongs to any."""
-    plain = named_model(result)
-    if not (isinstance(plain, Posterior) and plain.studies):
-        return plain
-    prefix = split_prefix(name)[0]
-    if not prefix and len(plain.studies) == 1:
-        return plain.one_study("This plot")
-    return plain.studies.get(prefix)
-
-
-def quantity_of(result: Any, name: str) -> Quantity:
-    unprefixed = split_prefix(name)[1]
-    if named_model(result) is None:
-        return quantity_in_any_model(unprefixed)
-    study = study_with(result, name)
-    return undeclared(name) if study is None else lookup(study.name).quantity(unprefixed)
-
-
 def in_words(result: Any, name: str) -> str:
     """A variable as an axis names it, such as "survival, phi"."""
-    quantity = quantity_of(result, name)
+    plain = named_model(result)
+    quantity = quantity_in_any_model(name) if plain is None else quantity_of(plain, name)
     words = quantity.label or quantity.meaning
     if not words:
         words = name

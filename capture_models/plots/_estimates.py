@@ -12,13 +12,14 @@ from capture_models.assessment._average import Average
 from capture_models.assessment._derived import Predicting, members_of, sloping_rate
 from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.errors import ModelError
+from capture_models.inference._declared import quantity_of
 from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._trace import time_of
 from capture_models.observations import _has as has
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 from capture_models.plots._choosing import main_variable, timeline, varying
-from capture_models.plots._declared import in_words, named_model, quantity_of, vertical_label
+from capture_models.plots._declared import in_words, named_model, vertical_label
 from capture_models.plots._tables import intervals, label_rows
 
 

@@ -1,6 +1,6 @@
 """The posterior of one quantity."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from capture_models._shared.doubts import caveat
 from capture_models._shared.labels import split_prefix
 from capture_models.components._size import prior as size_prior
 from capture_models.errors import ModelError
+from capture_models.inference._declared import quantity_of
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import as_text
 from capture_models.plots._canvas import colour, legend, panels, text
 from capture_models.plots._choosing import main_variable
-from capture_models.plots._declared import quantity_of, study_with
 from capture_models.priors import Prior
 from capture_models.priors._shapes import gamma_shapes
 
@@ -33,8 +33,9 @@ def posterior(
     variable, element = rows[name]
     draws = trace.elements(variable)[element].ravel()
     draws = draws.astype(int) if draws.dtype == bool else draws
-    is_size = name == variable and quantity_of(plain, variable).is_size
-    study = cast(Posterior, study_with(plain, variable))
+    prefix, unprefixed = split_prefix(name)
+    study = plain.parts.get(prefix, plain)
+    is_size = prefix in plain.parts and name == variable and quantity_of(plain, name).is_size
     if not np.ptp(draws) and not is_size:
         raise ModelError(f"{name} is {draws[0]:g} in every draw, so there is no posterior to plot.")
     summary = plain.summary(variable, level=level).loc[[name]]
@@ -61,7 +62,7 @@ def posterior(
     ax.stairs(height * scale, inside, fill=True, color=colour(0), alpha=0.25, label=label)
     median = summary["median"].iloc[0]
     ax.axvline(median, color=colour(0), ls=":", label=f"median {shown['median']}")
-    if is_size and (prior := _prior_on_size(study, split_prefix(name)[1])):
+    if is_size and (prior := _prior_on_size(study, unprefixed)):
         log_mass = size_prior.log_mass(prior, np.maximum(centres, 1))
         mass = np.exp(log_mass - log_mass.max())
         mass *= height @ np.diff(edges) / (mass @ np.diff(edges))

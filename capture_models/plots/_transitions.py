@@ -8,11 +8,11 @@ import pandas as pd
 
 from capture_models._shared import Figure, check_choice
 from capture_models.errors import ModelError
+from capture_models.inference._declared import quantity_of
 from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
 from capture_models.plots._choosing import labels_of, moves
-from capture_models.plots._declared import quantity_of
 
 _MOST_WITH_INTERVALS = 7
 
