@@ -3,34 +3,26 @@
 from dataclasses import replace
 
 import numpy as np
-import pytensor.tensor as pt
 import pytest
 from helpers import quiet, quiet_fit
+from own_model import SHORT_MEMORY
 
 import capture_models as cm
 from capture_models import _registry
 from capture_models import components as parts
-from capture_models._formulas.design import Design
-from capture_models._formulas.parse import parse
-from capture_models._formulas.scope import Profiles
-from capture_models.components._model.checks import DeathChecks
-from capture_models.components._parameters.declaration import Parameter
-from capture_models.components._parameters.rate import rate, rate_priors, used_priors
-from capture_models.observations._histories.animals import codes_of
 
 HARE = cm.datasets.load("hare")
-UNIFORM = cm.Prior("Beta", alpha=1, beta=1)
 OCCASIONS = 5
 
 
-def follow(rng, first, surv, seen, found, mixture_share):
+def follow(rng, first, surv, seen, found, second_coat):
     """Values of 1 or 2 for the coat in which an animal was seen, plus 3 for found dead."""
     values, alive = np.zeros((len(first), OCCASIONS), int), np.zeros(len(first), bool)
     for t, chance in enumerate(np.broadcast_to(surv, OCCASIONS)):
         draws = rng.random((4, len(first)))
         alive |= first == t
         is_seen, dies = alive & ((first == t) | (draws[0] < seen)), alive & (draws[1] > chance)
-        values[:, t] = is_seen * (1 + (draws[2] < mixture_share)) + 3 * (dies & (draws[3] < found))
+        values[:, t] = is_seen * (1 + (draws[2] < second_coat)) + 3 * (dies & (draws[3] < found))
         alive &= ~dies
     return values
 
@@ -41,59 +33,28 @@ def as_data(values):
     )
 
 
-def coats(data, priors=None, *, surv="~1"):
-    """Live and dead records. Each sighting is in the second coat with chance mixture_share."""
-    names = ("seen", "found", "mixture_share")
-    resolved = parts.resolve_priors(
-        priors, **rate_priors("surv", 2.5), **dict.fromkeys(names, UNIFORM)
-    )
-    formula, rows, step = parse("surv", surv), np.arange(len(data.freq)), np.arange(OCCASIONS)
-    needed = np.ones((len(rows), OCCASIONS), bool)
-    scope = Profiles(data, [formula], rows, data.freq).scope(formula, step, needed, {})
-    design = Design(formula, scope)
-    priors = used_priors(resolved, priors, design)
-    coat, dead = codes_of(data), data.dead == 1
-    first, last = (coat > 0).argmax(1), OCCASIONS - 1 - (coat > 0)[:, ::-1].argmax(1)
-
-    with parts.new_model(reserved=["surv"]) as model:
-        survival = rate(design, priors)
-        lives = pt.exp(survival.by_cell()[0][0])
-        seen, found, share = (parts.variable(name, priors[name]) for name in names)
-        chance = pt.ones(len(rows))  # of the records from t on, for an animal alive at t
-        for t in reversed(step):
-            ends = np.where(dead[:, t], 1, 0) * found
-            ends += (~dead.any(1) & (last <= t)).astype(int) * (1 - found)
-            onward = lives[t] * chance * (~dead[:, t]).astype(int) + (1 - lives[t]) * ends
-            record = pt.stack([1 - seen, seen * (1 - share), seen * share])[coat[:, t]]
-            record = pt.switch(first == t, record / seen, record)
-            chance = pt.switch(first <= t, record * onward, chance)
-        units = replace(parts.animals(data, rows), values=coat + 3 * dead)
-        starts = units.each(first)
-        likelihood = parts.observe(
-            units,
-            pt.log(chance),
-            lambda rng, *values: follow(rng, starts, *values),
-            [lives, seen, found, share],
-        )
-    reported = ["seen", "found", "mixture_share", "surv", *survival.reported]
-    return parts.finish(parts.BuiltModel(model, priors, reported, likelihood, None, [survival]))
+SURV = parts.Parameter(
+    "surv", link="logit", varies_over=("interval",), per_time=True, is_survival=True
+)
+SEEN = parts.Parameter("seen", about="capture", link="logit", varies_over=("occasion",))
+FOUND = parts.Parameter("found", about="records", link="logit", varies_over=("interval",))
 
 
-class TakingAnyData(cm.RegistryEntry):
-    def checked(self, data):
-        return data
+def coats(data, priors=None, *, surv="~1", seen="~1", found="~1"):
+    formulas = {SEEN: seen, FOUND: found, parts.PSI: "~state:to", SURV: surv}
+    study = parts.given_release(data, formulas, priors, mixture=True)
+    with study.model():
+        capture, report, move, survive = study.rates()
+        process = parts.Process(survive=survive, move=move, report=report)
+        return parts.finish(parts.compose(study, process, parts.Visit(capture)))
 
 
-COATS = TakingAnyData(
+COATS = cm.RegistryEntry(
     builder=coats,
     data=(cm.LiveDeadHistories,),
-    parameters=(
-        Parameter("surv", link="logit", varies_over=("interval",), per_time=True, is_survival=True),
-        Parameter("mixture_share"),
-        Parameter("seen", about="capture"),
-        Parameter("found", about="records"),
-    ),
-    checks=lambda surv: DeathChecks({"surv": surv, "seen": "~time", "found": "~time"}),
+    takes_states=True,
+    parameters=(SEEN, FOUND, parts.MIXTURE_SHARE, parts.PSI, SURV),
+    checks=lambda **formulas: parts.DeathChecks(formulas),
     headline="surv",
     is_closed=False,
 )
@@ -132,8 +93,19 @@ def test_an_average_of_pradel_keeps_seniority():
 def test_what_is_about_the_population_is_averaged_with_the_headline_first(fit):
     with quiet():
         models = cm.average({"steady": fit, "trend": quiet_fit("coats", DATA, surv="~trend")})
-    assert variables(models.summary()) == ["surv", "mixture_share"]
+    assert variables(models.summary()) == ["surv", "psi"]
     assert "averaged surv[1]" in repr(models)
+
+
+def test_the_share_of_a_mixture_is_averaged():
+    rng = np.random.default_rng(1)
+    easy = follow(rng, FIRST, 0.9, 0.9, 0.4, 0.3)
+    data = as_data(np.vstack([easy, follow(rng, np.tile(FIRST, 2), 0.9, 0.2, 0.4, 0.3)]))
+    with quiet():
+        results = {x: cm.mle("coats", data, surv=x, seen="~mixture") for x in ("~1", "~trend")}
+        summary = cm.average(results).summary()
+    assert variables(summary) == ["surv", "mixture_share", "psi"]
+    assert summary.loc["mixture_share", "lower"] < 1 / 3 < summary.loc["mixture_share", "upper"]
 
 
 def test_survival_is_found_under_any_name(fit):
@@ -146,7 +118,7 @@ def test_survival_is_found_under_any_name(fit):
 
 def test_c_hat_widens_it_on_the_logit_scale(fit):
     def width(table):
-        lower, upper = table.loc[["surv", "mixture_share"], ["lower", "upper"]].to_numpy().T
+        lower, upper = table.loc[["surv", "psi[A, B]"], ["lower", "upper"]].to_numpy().T
         return np.log(upper / (1 - upper)) - np.log(lower / (1 - lower))
 
     with quiet():
@@ -182,7 +154,13 @@ def test_the_tests_of_deaths_see_through_states(fit):
     assert fit.diagnose().ok
     values = follow(np.random.default_rng(1), FIRST, [0.9, 0.3, 0.9, 0.3, 0.9], 0.5, 0.4, 0.3)
     (doubt,) = quiet_fit("coats", as_data(values)).diagnose().warnings
-    assert (doubt.kind, doubt.remedy) == ("misfit", {"surv": "~time"})
+    assert (doubt.kind, doubt.remedy) == ("misfit", {"surv": "~time", "found": "~time"})
+
+
+def test_checks_that_a_likelihood_cannot_serve_are_said_not_to_have_run(monkeypatch):
+    entry = replace(SHORT_MEMORY, checks=lambda: parts.SurvivalChecks("~1", "~1"))
+    monkeypatch.setitem(_registry.ADDED, "short_memory", entry)
+    assert "were not tested: the tests of survival need" in repr(quiet_fit("short_memory", HARE))
 
 
 def test_a_fit_to_states_and_deaths_is_saved(fit, tmp_path):

@@ -109,21 +109,8 @@ def _of_session(y: Array) -> Array:
     return np.array([*((x * is_seen).sum(1) for x in by_animal), np.sqrt(uneven)])
 
 
-def _rates(fit: Posterior) -> survival.Rates:
-    if fit.likelihood().typical is not None:
-        return survival.Rates.of(fit)
-    rows = replicates.some_draws(fit, np.random.default_rng(0), 50)
-    transition, emission = (
-        x.mean((0, 1)) for x in fit.evaluate(fit.likelihood().parameters[-2:], rows)
-    )
-    survive = transition[:, 0, :2].sum(1).clip(1e-6, 1 - 1e-6)
-    return survival.Rates(
-        survive, (emission[:, 0, 1] * transition[:, 0, 0] / survive).clip(0, 1 - 1e-6)
-    )
-
-
 def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
-    rates = _rates(fit)
+    rates = survival.Rates.of(fit)
     starts = sessions_of(fit.data).starts
 
     def times_caught(y: Array) -> Array:

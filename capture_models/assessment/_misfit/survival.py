@@ -40,10 +40,10 @@ class Rates:
     @classmethod
     def of(cls, fit: Posterior) -> "Rates":
         rows = replicates.some_draws(fit, np.random.default_rng(0), 50)
-        likelihood = fit.likelihood()
-        typical = likelihood.typical or likelihood.parameters[-2:]
+        typical = fit.likelihood().typical
+        assert typical is not None
         phi, p = (x.mean((0, 1)) for x in fit.evaluate(typical, rows))
-        return cls(phi.clip(1e-6, 1 - 1e-6), p[-len(phi) :].clip(0, 1 - 1e-6))
+        return cls(phi.clip(1e-6, 1 - 1e-6), p.clip(0, 1 - 1e-6))
 
     @property
     def never(self) -> Array:

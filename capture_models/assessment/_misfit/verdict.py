@@ -196,6 +196,8 @@ def _test(fit: Posterior, allowed: Checks) -> Verdict:
         return Verdict(untested=allowed)
     if formulas.uses_past_captures(parse("p", getattr(allowed, "p", "~1")), fit.data):
         return Verdict(untested="p depends on a covariate that copies the histories")
+    if isinstance(allowed, SurvivalChecks | SessionChecks) and fit.likelihood().typical is None:
+        return Verdict(untested="the tests of survival need a likelihood from components.compose")
     if outcomes := _TESTS[type(allowed)](fit, allowed):
         return Verdict(tuple(outcomes), model=fit.name)
     outside = "the priors"
