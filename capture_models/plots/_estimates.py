@@ -1,5 +1,6 @@
 """Estimates with their intervals, against time or a covariate."""
 
+import textwrap
 from itertools import product
 from typing import Any
 
@@ -162,7 +163,8 @@ def estimates(
     notes = np.where(rows["median"].isna(), " (not identified)", "")
     notes = np.where(np.isinf(rows[["lower", "upper"]]).any(axis=1), " (no limit)", notes)
     label_rows(ax, pd.Index([label + note for label, note in zip(rows.index, notes)]))
-    ax.set_xlabel(text(f"{in_words(plain, name)}, with {100 * level:g}% interval"))
+    label = f"{in_words(plain, name)}, with {100 * level:g}% interval"
+    ax.set_xlabel(text(textwrap.fill(label, 60, break_long_words=False)))
     return figure
 
 
