@@ -12,9 +12,9 @@ from capture_models._graph.density import Density
 from capture_models._registry import (
     check_options,
     default_options,
+    kept_options,
     lookup,
-    own_name,
-    own_options,
+    registered_name,
     split_fixed,
 )
 from capture_models._shared import Array, Kind, collect, pm, warn, warn_all
@@ -100,8 +100,8 @@ def build_model(
     >>> [variable.name for variable in model.deterministics]
     ['N']
     """
-    name = own_name(name)
-    options = own_options(name, options if fixed is None else options | {"fixed": fixed})
+    name = registered_name(name)
+    options = kept_options(name, options if fixed is None else options | {"fixed": fixed})
     if prefix is not None and "prefix" in default_options(lookup(name).builder):
         options["prefix"], prefix = prefix, None
     if is_requested() and prefix is None and fixed is None:

@@ -149,8 +149,10 @@ def registered() -> dict[str, RegistryEntry]:
 
 def formula_parameters(entry: RegistryEntry) -> list[Parameter]:
     """Those whose formula is an option of the builder."""
-    declared = map(entry.quantity, default_options(entry.builder))
-    return [x for x in declared if isinstance(x, Parameter) and x.link]
+    options = default_options(entry.builder)
+    # An option that was not declared may only share its name with a parameter of the zoo's.
+    names = [name for name in options if name in entry.declared or isinstance(options[name], str)]
+    return [x for x in map(entry.quantity, names) if isinstance(x, Parameter) and x.link]
 
 
 def quantity_in_any_model(name: str) -> Quantity:
@@ -160,7 +162,7 @@ def quantity_in_any_model(name: str) -> Quantity:
     return entry.quantity(name) if entry else undeclared(name)
 
 
-def own_name(name: Any) -> Any:
+def registered_name(name: Any) -> Any:
     """The name under which a model is registered, given that or an alias such as "CJS"."""
     if not isinstance(name, str) or name in registered():
         return name
@@ -175,7 +177,7 @@ def _letters(name: str) -> str:
 
 
 def lookup(name: str) -> RegistryEntry:
-    name = own_name(name)
+    name = registered_name(name)
     check_choice("model", name, registered())
     return registered()[name]
 
@@ -195,7 +197,7 @@ def check_options(name: str, function: Callable[..., Any], options: Mapping[str,
             raise ModelError(unknown(f"{name} option", option, valid))
 
 
-def own_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def kept_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """A copy for a result to keep, since the user may go on to change theirs."""
     kept = lookup(name).settled(options)
     if isinstance(kept.get("fixed"), Mapping):

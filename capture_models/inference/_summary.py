@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from capture_models._numerics.lattice import Lattice
+from capture_models._registry import lookup
 from capture_models._shared import Array, interval_levels
 from capture_models.inference._trace import Trace
 
 COLUMNS = ["mean", "sd", "median", "lower", "upper"]
-# Options that are stated only when used. Any other None is a choice, such as no heterogeneity.
-_EXTRAS = ("by", "impute", "nodes", "strata")
 
 
 def describe(draws: Array, level: float) -> Array:
@@ -72,6 +71,7 @@ def _cell(value: float, column: str, size: float, counted: bool, decimals: int) 
 
 def call(name: str, options: Mapping[str, Any]) -> str:
     """The model as a user would call it."""
-    stated = {key: x for key, x in options.items() if x is not None or key not in _EXTRAS}
+    extras = [option.name for option in lookup(name).options if option.is_extra]
+    stated = {key: x for key, x in options.items() if x is not None or key not in extras}
     listed = ", ".join(f"{key}={value!r}" for key, value in stated.items())
     return f"{name}({listed})" if stated else name

@@ -3,7 +3,7 @@
 from typing import Any
 
 from capture_models._building import build_model, with_prefix_and_fixed
-from capture_models._registry import ZOO, RegistryEntry, add_to_zoo, own_name
+from capture_models._registry import ZOO, RegistryEntry, add_to_zoo, registered_name
 from capture_models.models._binomial import BINOMIAL
 from capture_models.models._castledine import CASTLEDINE
 from capture_models.models._closed import CLOSED
@@ -78,8 +78,8 @@ spatial = _listed(SPATIAL)
 
 
 def __getattr__(name: str) -> Any:
-    if own_name(name) in ZOO:
-        return globals()[own_name(name)]
+    if registered_name(name) in ZOO:
+        return globals()[registered_name(name)]
     raise AttributeError(f"There is no model {name!r}. Choose from: {', '.join(ZOO)}.")
 
 

@@ -213,6 +213,8 @@ CLOSED = RegistryEntry(
     options=(
         standard.HETEROGENEITY,
         standard.IMPUTE,
+        standard.BY,
+        standard.NODES,
     ),
     simulator=_simulate,
     checks=_checks,

@@ -18,9 +18,9 @@ from capture_models.components._model.built import finish
 from capture_models.components._model.checks import DeathChecks
 from capture_models.components._model.variables import as_data, axis, record
 from capture_models.components._parameters import standard
-from capture_models.components._parameters.declaration import Quantity
 from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import Rate, grid_dims
+from capture_models.components._parameters.standard import SURVIVAL
 from capture_models.components._process.process import Process
 from capture_models.components._study import Study, study_of
 from capture_models.errors import DataError
@@ -28,15 +28,6 @@ from capture_models.observations import Data, LiveDeadHistories
 from capture_models.observations._histories.animals import animal_name, lost_on
 from capture_models.observations._needs import clock_of, require
 from capture_models.priors import Priors
-
-# A prior that is mild for each interval adds up in their product, so that is watched.
-SURVIVAL = Quantity(
-    "survival",
-    "the share still alive",
-    varies_over=("occasion",),
-    is_watched=True,
-    is_plotted=False,
-)
 
 
 def known_fate(data: Data, priors: Priors = None, *, S: str = "~1") -> "pm.Model":

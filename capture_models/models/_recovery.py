@@ -13,6 +13,7 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import finish
 from capture_models.components._model.checks import DeathChecks
 from capture_models.components._parameters import standard
+from capture_models.components._parameters.standard import RECOVERY_RATE
 from capture_models.components._process.process import Process
 from capture_models.components._study import given_release
 from capture_models.errors import ModelError
@@ -26,7 +27,6 @@ _MEANING = {
 }
 
 R = replace(standard.R, typical=0.2)
-F = replace(standard.R, name="f", meaning="recovery rate", typical=0.05, label="")
 
 
 def recovery(
@@ -49,7 +49,7 @@ def recovery(
     """
     data = require("recovery", data, LiveDeadHistories)
     form, text = _chosen(r, f)
-    formulas = {standard.S: S, {"r": R, "f": F}[form]: text}
+    formulas = {standard.S: S, {"r": R, "f": RECOVERY_RATE}[form]: text}
     study = given_release(data, formulas, priors, name="recovery")
     with study.model():
         survival, finding = study.rates()
@@ -104,7 +104,7 @@ RECOVERY = RegistryEntry(
     parameters=(
         standard.S,
         R,
-        F,
+        RECOVERY_RATE,
     ),
     simulator=_simulate,
     checks=lambda S, r, f: DeathChecks(dict([("S", S), _chosen(r, f)])),

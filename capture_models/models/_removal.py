@@ -211,7 +211,7 @@ REMOVAL = RegistryEntry(
         P,
         CATCHABILITY,
     ),
-    options=(EFFORT,),
+    options=(EFFORT, standard.BY),
     simulator=_simulate,
     checks=lambda p, **_: RemovalChecks(p),
     aliases=("depletion", "Zippin"),

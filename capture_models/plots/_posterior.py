@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from capture_models._registry import lookup
 from capture_models._shared import Array, Figure, check_choice
 from capture_models._shared.doubts import caveat
 from capture_models._shared.labels import split_prefix
+from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._size import prior as size_prior
 from capture_models.errors import ModelError
 from capture_models.inference._declared import quantity_of
@@ -97,6 +99,12 @@ def _prior_on_size(study: Posterior, name: str) -> Prior | None:
     priors = study.trace.priors
     if name in priors:
         return priors[name]
-    if "lam" in priors and (shapes := gamma_shapes(priors["lam"])):
-        return Prior("NegativeBinomial", mu=shapes[0] / shapes[1], alpha=shapes[0])
+    for key, prior in priors.items():
+        declared = lookup(study.name).quantity(key)
+        if (
+            isinstance(declared, Parameter)
+            and declared.sets_size
+            and (shapes := gamma_shapes(prior))
+        ):
+            return Prior("NegativeBinomial", mu=shapes[0] / shapes[1], alpha=shapes[0])
     return None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from capture_models import classical
-from capture_models._registry import ADDED, RegistryEntry, own_name, registered
+from capture_models._registry import ADDED, RegistryEntry, registered, registered_name
 from capture_models._shared import check_choice, collect, unknown
 from capture_models.assessment._diagnose import printed_warnings
 from capture_models.classical._likelihoods import LIKELIHOODS
@@ -24,9 +24,13 @@ _CLASSICAL = (*_RATIOS, "chao", "jackknife", "carle_strub", "zippin", "leslie")
 
 def check_estimator(estimator: Any) -> None:
     if isinstance(estimator, Mapping):
-        check_choice('"model" of an estimator', own_name(estimator.get("model")), registered())
+        check_choice(
+            '"model" of an estimator', registered_name(estimator.get("model")), registered()
+        )
     elif not callable(estimator):
-        check_choice("estimator", own_name(estimator), (*registered(), *_CLASSICAL, *LIKELIHOODS))
+        check_choice(
+            "estimator", registered_name(estimator), (*registered(), *_CLASSICAL, *LIKELIHOODS)
+        )
 
 
 def replicates(

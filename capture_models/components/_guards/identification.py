@@ -8,7 +8,7 @@ import numpy as np
 
 from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
-from capture_models._numerics.rivals import other_peaks
+from capture_models._numerics.other_peaks import other_peaks
 from capture_models._shared import Array, Kind, Tensor, limits, pt, pytensor, warn
 from capture_models._shared.labels import model_labels
 from capture_models.components._guards.sparse import DROP

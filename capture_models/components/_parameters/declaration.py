@@ -101,11 +101,12 @@ class Parameter(Quantity):
         That of the default normal prior on a formula's coefficients. With ``None``, the terms that
         set the level are as free as a LogNormal `prior` leaves the parameter itself.
     typical
-        A value near which searches start. If `per_time`, it is over the average interval.
+        A value near which searches start. If `per_time`, it is over the average interval; and
+        if it is then 1, as for growth, plots draw a line there.
     spreads_effects
         Whether it is the spread of effects that are sampled, as in a hierarchy.
     sets_size
-        Whether fixing it bounds N, as fixing a chance of capture does.
+        Whether it is the mean about which N is Poisson, so that fixing it bounds N.
     delay
         The intervals after an animal's marking that pass before it can act.
     """
@@ -144,11 +145,14 @@ class Option:
     form
         How what is typed is read: as a number or other Python ``"value"``, if it is one; as
         ``"text"``, always; as a ``"list"`` with commas; or as ``"terms"``, such as ``1:2,2:3``.
+    is_extra
+        Whether a printout leaves it out when it is ``None``. Otherwise that is a choice to state.
     """
 
     name: str
     help: str
     form: Literal["value", "text", "list", "terms"] = "value"
+    is_extra: bool = False
 
 
 def coefficients_of(rate: Quantity) -> Parameter:

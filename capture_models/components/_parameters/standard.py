@@ -1,4 +1,4 @@
-"""The parameters and derived quantities that several models share."""
+"""The parameters and derived quantities that have the field's own symbols and names."""
 
 from dataclasses import replace
 
@@ -15,10 +15,34 @@ from capture_models.priors import Prior
 # The size of a population.
 N = Parameter("N", "abundance", "count", is_size=True, is_watched=True)
 N_GROUP = by_group(N, "abundance by group")
-N_SUPER = replace(N, name="N_super", meaning="the number present on at least one occasion")
+N_SUPER = replace(
+    N,
+    name="N_super",
+    meaning="the number present on at least one occasion",
+    label="number ever present",
+)
 N_SUPER_GROUP = by_group(N_SUPER, "the number ever present, by group")
 RECRUITS = Quantity("B", "recruits", "count", varies_over=("interval",), is_plotted=False)
 RECRUITS_GROUP = by_group(RECRUITS, "recruits by group")
+DENSITY = Parameter(
+    "D",
+    "density",
+    "rate",
+    link="log",
+    varies_over=("cell",),
+    prior=Prior("LogNormal", mu=0, sigma=10),
+    coefficient_sd=None,
+    unit="animals per hectare",
+    label="animals per hectare",
+)
+MEAN_DENSITY = Quantity(
+    "D_mean",
+    "average density over the mask",
+    "positive",
+    unit=DENSITY.unit,
+    label="mean density",
+    mean_of="D",
+)
 
 # The process.
 PHI = Parameter(
@@ -68,6 +92,74 @@ R = Parameter(
     varies_over=("interval", "state"),
     typical=0.3,
     label="dead found and reported",
+)
+RECOVERY_RATE = replace(R, name="f", meaning="recovery rate", typical=0.05, label="")
+PSI_RATE = replace(
+    PSI,
+    name="psi_rate",
+    meaning="moves per unit of time",
+    range="rate",
+    link="log",
+    per_time=True,
+    typical=0.2,
+)
+# A prior that is mild for each interval adds up in their product, so that is watched.
+SURVIVAL = Quantity(
+    "survival",
+    "the share still alive",
+    varies_over=("occasion",),
+    is_watched=True,
+    is_plotted=False,
+)
+
+# Arrivals.
+ENTRY = Parameter(
+    "entry",
+    "entry to the population",
+    "shares",
+    link="log",
+    varies_over=("occasion",),
+    coefficient_sd=1.5,
+    is_plotted=False,
+)
+ENTRY_INITIAL = Parameter("entry_initial", "the share present at the start")
+ENTRY_SIGMA2 = Parameter(
+    "entry_sigma2",
+    "the variance of log entry rates",
+    "positive",
+    about="model",
+    prior=Prior("InverseGamma", alpha=2, beta=0.4),
+)
+GROWTH = Parameter(
+    "growth",
+    "population growth",
+    "rate",
+    link="log",
+    varies_over=("interval",),
+    per_time=True,
+    coefficient_sd=1.0,
+    typical=1.0,
+)
+RECRUITMENT = Parameter(
+    "recruitment",
+    "recruitment for each animal present",
+    "rate",
+    link="log",
+    varies_over=("interval",),
+    per_time=True,
+    is_plotted=False,
+    if_negative="As in MARK, nothing holds growth above survival. Give recruitment= the formula in "
+    "its place, or use cm.fit.",
+)
+SENIORITY = Parameter(
+    "seniority",
+    "the share of those present that were there before",
+    label="share there before",
+    link="logit",
+    varies_over=("interval",),
+    per_time=True,
+    typical=0.6,
+    is_plotted=False,
 )
 
 # Detection.
@@ -128,13 +220,17 @@ SIGMA2 = Parameter(
 TIME_OR_CONSTANT = Option("p", "time or constant", "text")
 LINK = Option("link", "logit or probit")
 HETEROGENEITY = Option("heterogeneity", "normal or mixture")
-IMPUTE = Option("impute", "categories that some animals lack, such as sex", "list")
+IMPUTE = Option("impute", "categories that some animals lack, such as sex", "list", is_extra=True)
+BY = Option("by", "covariates whose groups each get an N_group", is_extra=True)
+NODES = Option("nodes", "quadrature points for normal heterogeneity", is_extra=True)
 
 # A model that declares nothing is taken to use the field's symbols as the zoo does.
 STANDARD = by_name(
     [
         *(N, N_GROUP, N_SUPER, N_SUPER_GROUP, RECRUITS, RECRUITS_GROUP),
         *(PHI, S, PSI, FIDELITY, LEAVE, STAY_AWAY, R, P, RECOGNISED, INITIAL),
+        *(DENSITY, MEAN_DENSITY, RECOVERY_RATE, PSI_RATE, SURVIVAL),
+        *(ENTRY, ENTRY_INITIAL, ENTRY_SIGMA2, GROWTH, RECRUITMENT, SENIORITY),
         *(SIGMA, WEIGHT, SHARE, SHARE_COEF, MIXTURE_SHARE, ETA, MU, SIGMA2),
     ]
 )

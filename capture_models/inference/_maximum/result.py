@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._building import build_compact
-from capture_models._registry import lookup, own_name, own_options
+from capture_models._registry import kept_options, lookup, registered_name
 from capture_models._shared import Array, check_choice, collect, limits, warn_all
 from capture_models._shared.doubts import as_doubt
 from capture_models._shared.labels import variable_of
@@ -140,7 +140,7 @@ def with_c_hat(result: Maximum, c_hat: float) -> Maximum:
 
 def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) -> Maximum:
     """`mle`, with a plain result."""
-    entry, name, options = lookup(name), own_name(name), own_options(name, options)
+    entry, name, options = lookup(name), registered_name(name), kept_options(name, options)
     if "priors" in options:
         raise ModelError("Maximum likelihood takes no priors. Leave them out, or use cm.fit.")
     if entry.no_mle:

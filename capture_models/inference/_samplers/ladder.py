@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._building import build_compact
-from capture_models._registry import lookup, own_options, registered
+from capture_models._registry import kept_options, lookup, registered
 from capture_models._shared import (
     Kind,
     check_choice,
@@ -50,7 +50,7 @@ def sample_posterior(
     """`fit`, with a plain result."""
     name = lookup(name).builder.__name__
     check_sampling(sampler, draws, chains)
-    options = own_options(name, options)
+    options = kept_options(name, options)
     seed = chosen_seed(seed)
     rng = np.random.default_rng(seed)
     built, lattice = None, None

@@ -20,28 +20,12 @@ from capture_models.components._parameters.declaration import Parameter, coeffic
 from capture_models.components._parameters.priors import refuse_unused
 from capture_models.components._parameters.rate import joined
 from capture_models.components._parameters.shares import beside_fixed, dirichlet
+from capture_models.components._parameters.standard import ENTRY, ENTRY_INITIAL, ENTRY_SIGMA2
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import check_length
 
-ENTRY = Parameter(
-    "entry",
-    "entry to the population",
-    "shares",
-    link="log",
-    varies_over=("occasion",),
-    coefficient_sd=1.5,
-    is_plotted=False,
-)
-ENTRY_INITIAL = Parameter("entry_initial", "the share present at the start")
-ENTRY_SIGMA2 = Parameter(
-    "entry_sigma2",
-    "the variance of log entry rates",
-    "positive",
-    about="model",
-    prior=Prior("InverseGamma", alpha=2, beta=0.4),
-)
 ENTRY_COEF = replace(
     coefficients_of(ENTRY), prior=Prior("Normal", mu=0, sigma=ENTRY.coefficient_sd)
 )

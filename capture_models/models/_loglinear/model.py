@@ -62,7 +62,9 @@ COEF = Parameter(
     prior=Prior("Normal", mu=0, sigma=2.5),
 )
 INTERACTIONS = Option("interactions", "such as 1:2,2:3; or pairs or equal", "terms")
-STRATA = Option("strata", "covariates whose groups each have their own total", "list")
+STRATA = Option(
+    "strata", "covariates whose groups each have their own total", "list", is_extra=True
+)
 
 
 def loglinear(

@@ -17,6 +17,7 @@ from capture_models.components._model.built import finish
 from capture_models.components._model.checks import StateChecks
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Option
+from capture_models.components._parameters.standard import PSI_RATE
 from capture_models.components._process.process import Process
 from capture_models.components._process.transitions import is_in_steps
 from capture_models.components._study import given_release
@@ -26,15 +27,6 @@ from capture_models.observations import Data, StateHistories
 from capture_models.observations._needs import require
 from capture_models.priors import Prior, Priors
 
-PSI_RATE = replace(
-    standard.PSI,
-    name="psi_rate",
-    meaning="moves per unit of time",
-    range="rate",
-    link="log",
-    per_time=True,
-    typical=0.2,
-)
 UNOBSERVABLE = Option("unobservable", "states in which no animal can be seen", "list")
 TRANSITIONS = Option("transitions", "steps or rates")
 

@@ -22,40 +22,11 @@ from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Parameter, coefficients_of
 from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import Rate, grid_dims, rate
+from capture_models.components._parameters.standard import GROWTH, RECRUITMENT, SENIORITY
 from capture_models.components._study import typical_value
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed
 
-GROWTH = Parameter(
-    "growth",
-    "population growth",
-    "rate",
-    link="log",
-    varies_over=("interval",),
-    per_time=True,
-    coefficient_sd=1.0,
-    typical=1.0,
-)
-RECRUITMENT = Parameter(
-    "recruitment",
-    "recruitment for each animal present",
-    "rate",
-    link="log",
-    varies_over=("interval",),
-    per_time=True,
-    is_plotted=False,
-    if_negative="As in MARK, nothing holds growth above survival. Give recruitment= the formula in "
-    "its place, or use cm.fit.",
-)
-SENIORITY = Parameter(
-    "seniority",
-    "the share of those present that were there before",
-    link="logit",
-    varies_over=("interval",),
-    per_time=True,
-    typical=0.6,
-    is_plotted=False,
-)
 FORMS = {form.name: form for form in (GROWTH, RECRUITMENT, SENIORITY)}
 # The width of the wall, on the log scale and over one interval.
 _SOFTNESS = 0.002

@@ -214,6 +214,7 @@ ROBUST = RegistryEntry(
     options=(
         EMIGRATION,
         standard.HETEROGENEITY,
+        standard.NODES,
     ),
     simulator=_simulate,
     checks=_checks,

@@ -284,7 +284,7 @@ SINGLE_LIST = RegistryEntry(
         RATE,
         DISPERSION,
     ),
-    options=(FAMILY,),
+    options=(FAMILY, standard.BY),
     simulator=_simulate,
     checks=lambda family, **_: FrequencyChecks(family),
     aliases=("zero-truncated", "truncated Poisson"),

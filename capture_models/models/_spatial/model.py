@@ -29,6 +29,7 @@ from capture_models.components._model.request import request
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Option, Parameter, Quantity
 from capture_models.components._parameters.priors import Modelled
+from capture_models.components._parameters.standard import DENSITY, MEAN_DENSITY
 from capture_models.components._process.process import Process
 from capture_models.components._study import study_of
 from capture_models.errors import ModelError
@@ -47,20 +48,6 @@ from capture_models.readers import read_mask
 # With so many animals caught in two places, one value each of D, g0 and sigma is surely bounded.
 _PLENTY = 20
 
-DENSITY = Parameter(
-    "D",
-    "density",
-    "rate",
-    link="log",
-    varies_over=("cell",),
-    prior=Prior("LogNormal", mu=0, sigma=10),
-    coefficient_sd=None,
-    unit="animals per hectare",
-    label="animals per hectare",
-)
-MEAN_DENSITY = Quantity(
-    "D_mean", "average density over the mask", "positive", unit=DENSITY.unit, mean_of="D"
-)
 # It grows with the mask, so a prior's pull is judged on D.
 N = Quantity("N", "the number of activity centres in the mask", "count", is_size=True)
 G0 = Parameter(
