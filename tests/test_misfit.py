@@ -236,14 +236,14 @@ def test_draws_show_the_same_pull_as_the_exact_sum():
 
 def test_a_prior_too_tight_to_give_way_is_still_seen():
     data = releases(RNG(1), 30, 5, 0.5, 0.5)[0]
-    own = cm.mle("cormack", data).summary().loc["phi"]
+    best = cm.mle("cormack", data).summary().loc["phi"]
 
     def fit(mean):
         tight = cm.Prior("Beta", alpha=3000 * mean, beta=3000 * (1 - mean))
         return cm.fit("cormack", data, priors={"phi": tight}, seed=1)
 
-    assert "phi depends on the prior on phi" in repr(fit(own["estimate"] + 3 * own["se"]))
-    assert "depends on the prior" not in repr(fit(own["estimate"]))
+    assert "phi depends on the prior on phi" in repr(fit(best["estimate"] + 3 * best["se"]))
+    assert "depends on the prior" not in repr(fit(best["estimate"]))
 
 
 def test_many_sparse_occasions_pull_survival():
