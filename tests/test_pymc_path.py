@@ -155,7 +155,7 @@ def test_average_takes_maximum_likelihood_estimates():
 
 
 def test_arviz_s_comparison_is_drawn_with_the_worse_model_behind():
-    fits = {p: cm.fit("castledine", SUNFISH, p=p, seed=1) for p in ("constant", "time")}
+    fits = {p: cm.fit("castledine", SUNFISH, p=p, draws=250, seed=1) for p in ("constant", "time")}
     table = az.compare({name: fit.idata for name, fit in fits.items()})
     behind = cm.plots.comparison(table).axes[0].lines[-1].get_xdata()
     assert list(table.index) == ["time", "constant"]
