@@ -116,7 +116,7 @@ def jolly_seber():
     priors = {"N_super": cm.Prior("Poisson", mu=90), "entry": cm.Prior("Dirichlet", a=1)}
     counts = {"100": 12, "010": 11, "001": 14, "110": 6, "101": 3, "011": 8, "111": 4}
     # `first` enter at once, and `second` of the rest next. Their joint prior is 2 (1 - first).
-    phi, p, first, second = np.ix_(*(midpoints(0, 1, count) for count in (40, 40, 25, 25)))
+    phi, p, first, second = np.ix_(*(midpoints(0, 1, count) for count in (120, 120, 14, 14)))
     missed, seen = phi * (1 - p), phi * p
     waiting = [first, first * missed + (1 - first) * second]
     waiting.append(waiting[1] * missed + (1 - first) * (1 - second))

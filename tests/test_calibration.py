@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from calibration import CASES, calibrate, planted_fault
 from helpers import Z, draws_of, quiet_fit
+from scipy import stats
 from scipy.special import softmax
 
 LEVELS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
@@ -41,7 +42,7 @@ def fitted(study, sampler):
 
 
 def errors(quantiles, ess, values, log_weights):
-    """How far the exact mass below each quantile is from its level, in binomial errors."""
+    """How far the exact mass below each quantile is from its level, as a normal deviate."""
     weights = softmax(log_weights)
     if values.dtype.kind == "i":
         # A whole number is the right quantile for any level that its own mass spans.
@@ -49,7 +50,9 @@ def errors(quantiles, ess, values, log_weights):
         mass = np.clip(LEVELS, below, (values <= quantiles[:, None]) @ weights)
     else:
         mass = np.interp(quantiles, values, weights.cumsum() - weights / 2)
-    return np.abs(mass - LEVELS) / np.sqrt(LEVELS * (1 - LEVELS) / ess)
+    # The mass below a quantile of independent draws has a beta distribution, skewed in the tails.
+    expected = stats.beta(LEVELS * ess, (1 - LEVELS) * ess)
+    return stats.norm.isf(np.minimum(expected.cdf(mass), expected.sf(mass)))
 
 
 @pytest.mark.parametrize(("study", "sampler"), RUNS)
