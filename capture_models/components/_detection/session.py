@@ -15,9 +15,8 @@ from capture_models.components._model.units import MOST_POSSIBLE, distinct
 from capture_models.components._model.variables import as_data, logistic_logs
 from capture_models.components._parameters.rate import Rate, rate_design
 from capture_models.observations import CaptureHistories
-from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import not_yet_lost
-from capture_models.observations._histories.captures import sessions_of
+from capture_models.observations._histories.sessions import Sessions
 
 
 @dataclass(frozen=True)
@@ -41,16 +40,22 @@ class Visits:
     missed: Array
 
     @classmethod
-    def of(cls, profiles: Profiles, formula: Formula, lost_at_once: bool = True) -> "Visits":
+    def of(
+        cls,
+        profiles: Profiles,
+        formula: Formula,
+        sessions: Sessions | None = None,
+        lost_at_once: bool = True,
+    ) -> "Visits":
         """Unless `lost_at_once`, one lost on capture is missed until its session ends."""
         data = cast(CaptureHistories, profiles.data)
-        session, visit = _places(data)
+        session, visit = _places(data.n_occasions, sessions)
         occasion = np.full((session.max() + 1, visit.max() + 1), -1)
         occasion[session, visit] = np.where(data.sampled[0], np.arange(data.n_occasions), -1)
         is_made = occasion >= 0
         factors = {}
-        if has.sessions(data):
-            factors["session"] = Levels(np.tile(session, 2), sessions_of(data).labels)
+        if sessions:
+            factors["session"] = Levels(np.tile(session, 2), sessions.labels)
             factors["visit"] = Levels(np.tile(visit, 2), range(1, occasion.shape[1] + 1))
         is_repeat = (is_made.cumsum(1) > 1)[session, visit] & data.sampled[0]
         design = before_and_after(profiles, formula, data.sampled[0], is_repeat, factors)
@@ -96,12 +101,11 @@ def before_and_after(
     return rate_design(formula, scope)
 
 
-def _places(data: CaptureHistories) -> tuple[Array, Array]:
+def _places(size: int, sessions: Sessions | None) -> tuple[Array, Array]:
     """Each occasion's session, and its place in that."""
-    step = np.arange(data.n_occasions)
-    if not has.sessions(data):
+    step = np.arange(size)
+    if sessions is None:
         return np.zeros_like(step), step
-    sessions = sessions_of(data)
     return sessions.of, step - sessions.starts[sessions.of]
 
 

@@ -24,7 +24,7 @@ def within_sessions(
     data: CaptureHistories, capture: Formula, lost_at_once: bool
 ) -> tuple[Animals, Visits]:
     """With one session, an animal that is lost on capture always leaves at once."""
-    is_single = len(sessions_of(data).sizes) == 1
+    sessions = sessions_of(data)
     check_shared_dots("robust", data)
     cells, remedy = len(data.freq) * data.n_occasions, "Merge like rows"
     limits.check("The study has", cells, "rows times occasions", limits.OPEN_CELLS, remedy)
@@ -32,7 +32,9 @@ def within_sessions(
     if animals.profiles.changing:
         name = animals.profiles.changing[0]
         raise ModelError(f"{capture}: {name} changes over time, so it is unknown for the uncaught.")
-    return animals, Visits.of(animals.profiles, capture, lost_at_once or is_single)
+    return animals, Visits.of(
+        animals.profiles, capture, sessions, lost_at_once or len(sessions.sizes) == 1
+    )
 
 
 def between_sessions(
