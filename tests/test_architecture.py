@@ -89,6 +89,20 @@ def test_models_holds_the_zoo_and_nothing_else():
     assert found == {f"_{name}" for name in ZOO}
 
 
+def test_no_folder_but_the_zoo_holds_over_twenty_files():
+    for folder in {path.parent for path in PACKAGE.rglob("*.py")} - {PACKAGE / "models"}:
+        assert sum(path.is_file() for path in folder.iterdir()) <= 20, folder
+
+
+def test_nothing_branches_on_the_class_of_data():
+    classes = {"Histories", *cm.observations.__all__}
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":
+                named = set(re.findall(r"\w+", ast.unparse(node.args[1])))
+                assert not named & classes, f"{module}, line {node.lineno}"
+
+
 def test_nothing_branches_on_a_model_s_name():
     for module, tree in TREES.items():
         for node in ast.walk(tree):

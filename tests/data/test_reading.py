@@ -339,6 +339,7 @@ def fuzz(rng):
     return text, hints
 
 
+@pytest.mark.slow
 def test_damaged_files_raise_only_data_errors():
     rng = np.random.default_rng(1)
     for text, hints in (fuzz(rng) for _ in range(1200)):

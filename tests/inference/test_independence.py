@@ -102,7 +102,10 @@ def test_it_agrees_with_nuts(name, data, options):
     assert_same_posterior(*fits)
 
 
-@pytest.mark.parametrize("sampler", ["exact", "independence", "hamiltonian", "nuts"])
+@pytest.mark.parametrize(
+    "sampler",
+    ["exact", "independence", "hamiltonian", pytest.param("nuts", marks=pytest.mark.slow)],
+)
 def test_the_same_seed_gives_the_same_draws(sampler):
     fits = [cm.fit("castledine", HARE, p="constant", sampler=sampler, seed=s) for s in (5, 5, 6)]
     one, same, other = (trace_of(fit).draws["N"] for fit in fits)
@@ -111,6 +114,7 @@ def test_the_same_seed_gives_the_same_draws(sampler):
     assert (one != other).any()
 
 
+@pytest.mark.slow
 def test_a_compiled_model_is_reused_on_new_data(monkeypatch):
     cm.fit("castledine", HARE, p="constant", sampler="nuts", seed=1)
     monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("compiled again"))

@@ -29,6 +29,7 @@ TABLES = {
 
 
 @pytest.mark.parametrize(("name", "p", "occasions"), TABLES)
+@pytest.mark.slow
 def test_festucci_s_tables(name, p, occasions):
     truth = {"N": 100, "p": p, "occasions": occasions}
     with quiet():
@@ -56,6 +57,7 @@ def test_failed_and_infinite_replicates_are_counted():
     assert len(study.replicates) == 200
 
 
+@pytest.mark.slow
 def test_the_numbers_are_the_same_wherever_they_run():
     from distributed import Client
 

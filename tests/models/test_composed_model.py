@@ -22,12 +22,16 @@ TRUTH |= {"seen[1]": 0.25, "seen[2]": 0.8, "mixture_share": 0.7}
 
 @pytest.fixture(scope="module")
 def page():
-    """What the page's code leaves behind: the simulated data and their fit."""
+    """What the page's code leaves behind, up to its fit."""
     variables = {}
-    with quiet():
-        exec(MODEL + SIMULATOR, variables)
+    exec(MODEL + SIMULATOR.partition("fit = ")[0], variables)
     yield variables
     del ADDED["two_sites"]
+
+
+@pytest.fixture(scope="module")
+def fit(page):
+    return cm.fit("two_sites", page["data"], seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -85,14 +89,15 @@ def test_it_matches_a_brute_force_sum_with_a_formula_on_each_rate(page):
     np.testing.assert_allclose(found, expected)
 
 
-def test_fit_and_mle_find_the_truth(page, maximum):
-    for summary in (page["fit"].summary(), maximum.summary()):
+@pytest.mark.slow
+def test_fit_and_mle_find_the_truth(fit, maximum):
+    for summary in (fit.summary(), maximum.summary()):
         estimate, error = summary.loc[list(TRUTH)].to_numpy().T[:2]
         assert (np.abs(estimate - list(TRUTH.values())) < Z * error).all()
         assert (error < 0.15).all()
     assert maximum.n_parameters == 8
-    assert page["fit"].diagnose().ok
-    assert len(page["fit"].diagnose().tests)
+    assert fit.diagnose().ok
+    assert len(fit.diagnose().tests)
 
 
 def test_its_formulas_are_flags(page, tmp_path, capsys):
@@ -122,8 +127,8 @@ def test_a_prior_s_pull_is_found(page):
     assert any(x.kind == "prior" and "S" in x for x in fit.diagnose().warnings)
 
 
-def test_it_is_plotted_saved_and_reported(page, tmp_path):
-    fit = page["fit"]
+@pytest.mark.slow
+def test_it_is_plotted_saved_and_reported(fit, tmp_path):
     for kind in (None, "transitions", "predictive"):
         assert fit.plot(kind).axes
     with pytest.warns(cm.InferenceWarning, match="stays in its state"):

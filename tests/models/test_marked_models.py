@@ -74,10 +74,9 @@ def test_a_full_member_of_the_zoo(name, tmp_path, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", ["multistate", *(pytest.param(x, marks=pytest.mark.long) for x in list(TRUTHS)[1:])]
-)
-def test_a_bare_sample(name):
+@pytest.mark.long
+@pytest.mark.parametrize("name", TRUTHS)
+def test_a_bare_sample_is_compared_like_a_fit(name):
     data = simulated(name)
     with cm.build_model(name, data), quiet():
         idata = pm.sample(random_seed=1, chains=2, cores=1, progressbar=False)

@@ -87,6 +87,7 @@ def test_model_five_recovers_the_simulated_truth():
 
 @pytest.mark.parametrize("phi", ["~1", "~group", "~time", "~group*time"])
 @pytest.mark.parametrize("p", ["~effort", "~group*effort", "~group+effort"])
+@pytest.mark.slow
 def test_the_twelve_bowhead_models_converge(phi, p):
     summary = cm.fit("cormack", SIMULATED, phi=phi, p=p, seed=1).summary()
     assert summary["r_hat"].max() <= 1.01

@@ -49,7 +49,9 @@ def as_flags(data, folder):
     return [str(path), "--effort", "hours"]
 
 
-@pytest.mark.parametrize("name", TRUTHS)
+@pytest.mark.parametrize(
+    "name", [*list(TRUTHS)[:2], pytest.param("spatial", marks=pytest.mark.slow)]
+)
 def test_a_full_member_of_the_zoo(name, tmp_path, capsys):
     data = simulated(name)
     fit, best = quiet_fit(name, data, draws=100), maximum(name, data)
@@ -82,10 +84,9 @@ def test_chains_start_at_the_median_of_a_vague_prior(options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", ["spatial", *(pytest.param(x, marks=pytest.mark.long) for x in list(TRUTHS)[:2])]
-)
-def test_a_bare_sample(name):
+@pytest.mark.long
+@pytest.mark.parametrize("name", TRUTHS)
+def test_a_bare_sample_is_compared_like_a_fit(name):
     data = simulated(name)
     with cm.build_model(name, data), quiet():
         idata = pm.sample(random_seed=1, chains=2, cores=1, progressbar=False)

@@ -195,6 +195,7 @@ def test_secr_on_the_black_bears():
         ({}, ""),
     ],
 )
+@pytest.mark.slow
 def test_a_mask_is_doubted_if_it_moves_density(options, fault):
     data = simulated()
     result, best = maximum(data, **options), maximum(data, buffer=120, spacing=10)
@@ -206,6 +207,7 @@ def test_a_mask_is_doubted_if_it_moves_density(options, fault):
 
 
 @pytest.mark.parametrize(("key", "median"), [("D", 5), ("sigma", 34), ("sigma", 20)])
+@pytest.mark.slow
 def test_a_prior_that_moves_density_is_named(key, median):
     data, prior = simulated(), cm.Prior("LogNormal", mu=np.log(median), sigma=0.05)
     fit = quiet_fit("spatial", data, priors={key: prior})
@@ -264,6 +266,7 @@ def test_n_is_averaged_only_over_one_mask():
     assert models.table.loc["wide", "D"] == wide.summary().loc["D", "estimate"]
 
 
+@pytest.mark.slow
 def test_two_arrays_share_sigma():
     with pm.Model(), quiet():
         sigma = pm.LogNormal("sigma", 3, 1)
