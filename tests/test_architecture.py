@@ -95,7 +95,7 @@ def test_no_folder_but_the_zoo_holds_over_twenty_files():
 
 
 def test_nothing_branches_on_the_class_of_data():
-    classes = {"Histories", *cm.observations.__all__}
+    classes = {"Histories", *cm.observations.__all__} - {"Data"}  # which asks if it is data at all
     for module, tree in TREES.items():
         for node in ast.walk(tree):
             if isinstance(node, ast.Call) and ast.unparse(node.func) == "isinstance":

@@ -11,6 +11,7 @@ from helpers import ROOT, Z, assert_mean, assert_quantile, assert_same_posterior
 from scipy import stats
 
 import capture_models as cm
+from capture_models._building import build_compact
 from capture_models._registry import ZOO
 from capture_models._shared import stack
 
@@ -94,6 +95,15 @@ SMALL_STUDIES = {
 
 def test_every_model_has_a_study_for_a_bare_sample():
     assert set(SMALL_STUDIES) == set(ZOO)
+
+
+@pytest.mark.parametrize("name", ZOO)
+def test_every_reported_variable_and_prior_is_declared(name):
+    study, options = SMALL_STUDIES[name]
+    options = dict(options)
+    with quiet():
+        built = build_compact(name, study(), options.pop("priors", None), options)
+    assert {*built.reported, *built.priors} <= set(ZOO[name].declared)
 
 
 def assert_a_bare_sample_agrees(name, data, options):
