@@ -23,6 +23,10 @@ from capture_models.errors import ModelError
 from capture_models.observations._needs import require
 
 
+def no_checks(**_: Any) -> Checks:
+    return "its registry entry names no checks"
+
+
 @dataclass(frozen=True, kw_only=True)
 class RegistryEntry:
     """A model, as `register` takes it.
@@ -41,7 +45,8 @@ class RegistryEntry:
     simulator
         ``f(rng, *, true values)``, which returns data and a dict of any true values that it drew.
     checks
-        ``f(**options)``, which returns the tests of fit, such as a ``ClosedChecks``.
+        ``f(**options)``, which returns the tests of fit, such as a ``ClosedChecks``. A model
+        that ``compose`` made needs none, since its parts say which suit it.
     headline
         The variable that a user wants most.
     is_closed
@@ -81,7 +86,7 @@ class RegistryEntry:
     parameters: Sequence[Quantity] = ()
     options: Sequence[Option] = ()
     simulator: Callable[..., Simulated] | None = None
-    checks: Callable[..., Checks] = lambda **_: "its registry entry names no checks"
+    checks: Callable[..., Checks] = no_checks
     headline: str = "N"
     is_closed: bool = True
     sample_size: Callable[[Any], int] = lambda data: data.n_individuals * data.n_occasions
@@ -138,6 +143,8 @@ def register(entry: RegistryEntry) -> None:
     """
     if not isinstance(entry, RegistryEntry):
         raise ModelError("register takes a cm.RegistryEntry(builder=..., data=...).")
+    if isinstance(entry.data, type):
+        raise ModelError(f"Give the types of data as a tuple: data=(cm.{entry.data.__name__},).")
     if (name := entry.builder.__name__) in ZOO:
         raise ModelError(f"The zoo has a model named {name}. Give your builder another name.")
     ADDED[name] = entry

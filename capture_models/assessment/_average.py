@@ -10,7 +10,7 @@ from capture_models._registry import quantity_in_any_model
 from capture_models._shared import Kind, Reported, collect, warn, warn_all
 from capture_models._shared.doubts import caveat, of_model
 from capture_models._shared.labels import rows_of, split_prefix, variable_of
-from capture_models.assessment._averaged_variables import averaged_variables
+from capture_models.assessment._averaged_variables import averaged_variables, labelled_differently
 from capture_models.assessment._compare import (
     checked_criterion,
     compare,
@@ -135,7 +135,15 @@ def averaged(fits: Any, criterion: str | None, c_hat: float | None) -> Average:
             name: x.trace if isinstance(x, Posterior) else x for name, x in results.items()
         }
         first = next(iter(results.values()))
+        unaligned = labelled_differently(results.values())
         for variable in averaged_variables(results.values()):
+            if variable in unaligned:
+                warn(
+                    f"{variable} is not averaged, because the models order their hidden classes by "
+                    "different rates. Read it in each model's own summary.",
+                    Kind.LEFT_OUT,
+                )
+                continue
             quantity = quantity_of(first, variable)
             if quantity.range == "count" and count_in_different_areas(results):
                 warn(

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 
 from capture_models._registry import RegistryEntry, lookup, registered
-from capture_models._shared.labels import split_prefix
+from capture_models._shared.labels import prefixed, split_prefix
+from capture_models.components._classes.mixture import MIXTURE
+from capture_models.components._parameters.standard import MIXTURE_SHARE
 from capture_models.inference._declared import quantity_of
-from capture_models.inference._maximum.result import Maximum, peak_of
+from capture_models.inference._maximum.result import Maximum, built_for, peak_of
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import Trace
 
@@ -49,3 +51,29 @@ def _entries(result: Posterior | Maximum | Trace) -> list[RegistryEntry]:
         return sum(quantity.name in names for quantity in entry.parameters)
 
     return [max(registered().values(), key=declared_by)]
+
+
+def labelled_differently(results: Collection[Posterior | Maximum | Trace]) -> set[str]:
+    """What goes by a mixture's class, if "the second class" is not the same in every model."""
+    studies = [
+        (prefix, study)
+        for result in results
+        if not isinstance(result, Trace)
+        for prefix, study in (
+            result.parts if isinstance(result, Posterior) else {"": result}
+        ).items()
+        if MIXTURE_SHARE.name in _reported(study)
+    ]
+    orders: dict[str, set[str | None]] = {}
+    by_class: dict[str, set[str]] = {}
+    for prefix, study in studies:
+        built = built_for(study)
+        orders.setdefault(prefix, set()).add(built.caveats.classes_ordered_by)
+        names = [rate.name for rate in built.rates if MIXTURE in rate.design.formula.variables]
+        by_class.setdefault(prefix, {MIXTURE_SHARE.name}).update(names)
+    return {
+        prefixed(prefix, name)
+        for prefix, names in by_class.items()
+        if len(orders[prefix]) > 1
+        for name in names
+    }

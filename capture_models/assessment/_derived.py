@@ -16,6 +16,7 @@ from capture_models._registry import (
 )
 from capture_models._shared import Array, Kind, check_choice, collect, warn
 from capture_models._shared.labels import rows_of, variable_of
+from capture_models.assessment._averaged_variables import labelled_differently
 from capture_models.assessment._settings import Settings, settings
 from capture_models.assessment._weighing import WeightedRate, WeightedRates, estimates
 from capture_models.components._parameters.declaration import Quantity
@@ -153,6 +154,11 @@ class Predicting:
 
 def members_of(result: Predicting, parameter: str, c_hat: float | None) -> WeightedRates:
     each = [WeightedRate.of(x, parameter, weight) for x, weight in result._members()]
+    if each[0].rate.name in labelled_differently([member.result for member in each]):
+        raise ModelError(
+            f"These models order their hidden classes by different rates, so {parameter} cannot be "
+            "averaged by class. Predict it from each model."
+        )
     return WeightedRates(each, checked_c_hat(c_hat, getattr(result, "c_hat", 1.0)))
 
 

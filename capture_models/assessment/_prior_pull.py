@@ -137,7 +137,8 @@ def _watched(fit: Posterior) -> list[str]:
     reported = [entry.quantity(name) for name in fit.trace.reported]
     if watched := [quantity for quantity in reported if quantity.is_watched]:
         return [quantity.name for quantity in sorted(watched, key=lambda x: not x.is_size)]
-    return [x.name for x in reported if x.mean_of == entry.headline] or [entry.headline]
+    headline = entry.headline if entry.headline in fit.trace.reported else fit.trace.reported[0]
+    return [x.name for x in reported if x.mean_of == headline] or [headline]
 
 
 def _pulls(case: _Case) -> list[Pull]:

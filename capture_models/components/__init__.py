@@ -6,7 +6,7 @@ from capture_models.components._detection.alike import observe_captures
 from capture_models.components._detection.visit import Visit
 from capture_models.components._hidden_states import hidden_states
 from capture_models.components._model.built import BuiltModel, finish
-from capture_models.components._model.checks import ClosedChecks, DeathChecks, SurvivalChecks
+from capture_models.components._model.checks import ClosedChecks
 from capture_models.components._model.description import Description
 from capture_models.components._model.observe import observe
 from capture_models.components._model.units import animals
@@ -18,6 +18,7 @@ from capture_models.components._parameters.standard import (
     MIXTURE_SHARE,
     PHI,
     PSI,
+    PSI_RATE,
     RECOGNISED,
     STAY_AWAY,
     P,
@@ -38,11 +39,11 @@ __all__ = [
     "MIXTURE_SHARE",
     "PHI",
     "PSI",
+    "PSI_RATE",
     "RECOGNISED",
     "STAY_AWAY",
     "BuiltModel",
     "ClosedChecks",
-    "DeathChecks",
     "Description",
     "Option",
     "P",
@@ -52,7 +53,6 @@ __all__ = [
     "R",
     "S",
     "Study",
-    "SurvivalChecks",
     "Visit",
     "animals",
     "axis",

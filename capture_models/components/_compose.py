@@ -21,7 +21,12 @@ from capture_models.components._detection.visit import (
     visit_chances,
 )
 from capture_models.components._guards.identification import check_identified
-from capture_models.components._guards.parts import caveats_of, check_parts, warn_of_sparse_data
+from capture_models.components._guards.parts import (
+    caveats_of,
+    check_parts,
+    checks_of,
+    warn_of_sparse_data,
+)
 from capture_models.components._model.built import BuiltModel, Members
 from capture_models.components._model.observe import observe
 from capture_models.components._model.request import request
@@ -90,6 +95,10 @@ def compose(
     classes
         For the zoo's closed populations: an effect of each animal, or its activity centre.
     """
+    if not (isinstance(study, Study) and isinstance(process, Process)):
+        raise ModelError("compose takes a study, a Process and then any Visit, in that order.")
+    if not isinstance(detection, Detection):
+        raise ModelError("Give the chance of capture to compose as Visit(rate).")
     animals, categories = study._animals, study._animals.categories
     check_parts(animals, process, detection)
     warn_of_sparse_data(animals, process, detection)
@@ -136,6 +145,7 @@ def compose(
         likelihood=likelihood,
         rates=rates,
         caveats=caveats_of(animals, process, detection, classes),
+        checks=checks_of(animals, process, detection),
         guards=(check_identified,),
         log_seen=table.log_seen,
         members=members,
@@ -180,7 +190,7 @@ def _open(
     survive = pt.exp(process.survive.log_by_state(animals.n_states).mean(2) * animals.intervals)
     capture = capture_by_state(chances, animals).mean(2)
     if process.has_away_state:
-        capture *= presence(process, animals.intervals)[:, :, 0, 0]
+        capture *= presence(process, animals.clock)[:, :, 0, 0]
     return replace(_conditioned(many_states.solve(animals, chain)), typical=(survive, capture))
 
 

@@ -13,7 +13,7 @@ from capture_models.components._classes.mixture import two_classes
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.release import check_releases, released_animals
 from capture_models.components._model.variables import new_model
-from capture_models.components._parameters.declaration import Parameter
+from capture_models.components._parameters.declaration import Parameter, check_names_differ
 from capture_models.components._parameters.priors import Modelled, refuse_unused, settle_priors
 from capture_models.components._parameters.rate import Rate, rate
 from capture_models.components._parameters.standard import INITIAL, SHARE, SHARE_COEF
@@ -56,7 +56,7 @@ class Study:
         assert modelled is not None
         parameter, design = modelled.parameter, modelled.design
         if "to" in parameter.varies_over:
-            states, shortest = self._animals.states, self._animals.intervals.min()
+            states, shortest = self._animals.states, self._animals.clock.between.min()
             return movement(parameter, design, self.priors, states, shortest)
         return rate(parameter, design, self.priors, typical_value(parameter, self._animals))
 
@@ -91,6 +91,7 @@ def read_formulas(texts: Mapping[Parameter, Any]) -> dict[Parameter, Formula]:
         if "to" in parameter.varies_over:
             formula = replace(formula, labelled_by=PAIR)
         formulas[parameter] = formula
+    check_names_differ(formulas)
     return formulas
 
 
@@ -118,7 +119,8 @@ def given_release(
     mixture
         Whether formulas may use ``mixture``, a factor with two hidden levels that last for life.
         ``mixture_share`` is the share of the second. That class is the higher in the first rate
-        that uses it, unless a fixed value, a prior or a formula tells the two apart.
+        that uses it, unless a formula, or fixed values or priors by row of such a rate, tell the
+        two apart.
     impute, unobservable
         As for ``cormack`` and ``multistate``.
     name
@@ -126,6 +128,8 @@ def given_release(
     """
     if not (has.histories(data) or has.only_next_captures(data)) or has.places(data):
         raise DataError("A model given first release needs histories with no places, or an MArray.")
+    if not isinstance(mixture, bool):
+        raise ModelError(f"mixture is True, for two classes, or False; got {mixture!r}.")
     every = read_formulas(formulas)
     used = {x: formula for x, formula in every.items() if _is_of_use(x, data, unobservable)}
     categories = imputation(data, impute, list(used.values()))

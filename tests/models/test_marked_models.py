@@ -330,3 +330,16 @@ def test_an_interval_with_nobody_at_risk():
 def test_refusals(name, data, options, message):
     with pytest.raises((cm.DataError, cm.ModelError), match=message):
         cm.fit(name, data, **options)
+
+
+def test_growth_beside_a_survival_of_1_is_not_taken_for_infinite():
+    histories = (
+        "11111 10111 00100 01101 01110 00001 11000 10100 10001 10000 11101 11011 11110 11010 "
+        "11100 01000 00111 00110 01010 01011 10011 00010 00101 01001 10101 01100 10010 11001"
+    )
+    freq = list(map(int, "1242323434242221313313422211"))
+    data = cm.CaptureHistories(histories.split(), freq, times=[0, 0.5, 2, 3, 7])
+    best = maximum("pradel", data, growth="~time")
+    growth = best.summary().loc["growth[0.5]", "estimate"]
+    at_that = maximum("pradel", data, growth="~time", fixed={"growth[0.5]": growth})
+    assert at_that.minus2loglik == pytest.approx(best.minus2loglik, abs=0.01)

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from helpers import Z, quiet
+from scipy.linalg import expm
 
 import capture_models as cm
 from capture_models import components as parts
@@ -56,9 +57,13 @@ def build(data, **formulas):
 
 
 def next_places(place, span, kind, sites, leaving):
-    """Where an animal at (site, is away) may be after an interval, with the chance of each."""
-    at = {place[0]: 1.0}
+    """Where an animal at (site, is away) may be after an interval, with the chance of each.
+
+    Also the chance that it dies on the way and is found.
+    """
+    at, found = {place[0]: 1.0}, 0
     for _ in range(span):
+        found += sum(x * (1 - SURVIVE[kind, a]) * REPORT[a] for a, x in at.items())
         moves = MOVE if sites == 2 else np.eye(1)
         at = {
             b: sum(x * SURVIVE[kind, a] * moves[a, b] for a, x in at.items()) for b in range(sites)
@@ -68,7 +73,8 @@ def next_places(place, span, kind, sites, leaving):
         goes = leaving.get("leave", 1 - leaving.get("F", 1))
         stays = 1 if "F" in leaving else leaving.get("stay_away", goes)
         away = (1 - away) * goes + away * stays
-    return {(b, gone): x * (away if gone else 1 - away) for b, x in at.items() for gone in (0, 1)}
+    places = {(b, gone): x * (away if gone else 1 - away) for b, x in at.items() for gone in (0, 1)}
+    return places, found
 
 
 def outcomes(history, place, kind, sites, leaving, has_deaths):
@@ -77,10 +83,10 @@ def outcomes(history, place, kind, sites, leaving, has_deaths):
     if t == len(TIMES) - 1:
         yield history.ljust(2 * count, "0")[: 2 * count], 1.0
         return
-    places = next_places(place, TIMES[t + 1] - TIMES[t], kind, sites, leaving)
-    dies, report = 1 - sum(places.values()), REPORT[place[0]] if has_deaths else 0
-    yield (history + "1").ljust(2 * count, "0"), dies * report
-    yield history.ljust(2 * count, "0"), dies * (1 - report)
+    places, found = next_places(place, TIMES[t + 1] - TIMES[t], kind, sites, leaving)
+    found = found if has_deaths else 0
+    yield (history + "1").ljust(2 * count, "0"), found
+    yield history.ljust(2 * count, "0"), 1 - sum(places.values()) - found
     for new, chance in places.items():
         p = 0 if new[1] else CAPTURE[kind, new[0]]
         for record, seen in (("AB"[new[0]], p), ("0", 1 - p)):
@@ -247,3 +253,95 @@ def test_the_second_class_is_the_higher_unless_the_labels_have_a_meaning():
     mirrored = maximum(**{"p[1]": high})
     assert mirrored.minus2loglik == pytest.approx(free.minus2loglik, abs=1e-6)
     assert mirrored.summary().loc["mixture_share", "estimate"] == pytest.approx(1 - share, abs=1e-4)
+
+
+def at_truth(histories, times, moving, truth):
+    data = cm.LiveDeadHistories(histories, times=times, states=["A", "B"])
+    by_site = {"survive": (parts.S, "~state"), "report": (parts.R, "~state")}
+    built = build(data, **by_site, move=(moving, "~state:to"), capture=P)
+    truth = {"S": SURVIVE[0], "r": REPORT, "p": 0.5, **truth}
+    draws = {x.name: np.reshape(truth[x.name], (1, *x.type.shape)) for x in built.model.free_RVs}
+    (table,) = at_draws(built.model, [built.likelihood.table], draws)
+    return np.exp(table[0][built.likelihood.units.cell])
+
+
+@pytest.mark.parametrize("last", [0.25, 0.7, 2])
+def test_the_time_after_the_last_occasion_does_not_set_the_step(last):
+    found = at_truth(["A0B1", "B0A1", "00A1"], [0, 1, 1 + last], parts.PSI, {"psi": MOVE})
+    S = SURVIVE[0]
+    dies = (1 - S**last) * REPORT
+    if last == 2:
+        dies = (1 - S) * REPORT + S * (MOVE @ ((1 - S) * REPORT))
+    moved = [S[0] * MOVE[0, 1] * 0.5 * dies[1], S[1] * MOVE[1, 0] * 0.5 * dies[0]]
+    np.testing.assert_allclose(found, [*moved, dies[0]])
+
+
+def test_an_animal_that_moves_at_any_time_is_found_where_it_dies():
+    hazard, rates = -np.log(SURVIVE[0]), np.array([[0, 0.9], [0.3, 0]])
+    generator = np.zeros((3, 3))
+    generator[:2] = np.column_stack([rates - np.diag(hazard + rates.sum(1)), hazard * REPORT])
+    first, second = expm(1.5 * generator), expm(0.4 * generator)
+    found = at_truth(["A100", "B0A1"], [0, 1.5, 1.9], parts.PSI_RATE, {"psi_rate": [0.9, 0.3]})
+    np.testing.assert_allclose(found, [first[0, 2], first[1, 0] * 0.5 * second[0, 2]], rtol=1e-6)
+
+
+def test_classes_that_are_ordered_by_different_rates_are_not_averaged():
+    p = np.where(np.arange(700) % 3, 0.2, 0.8)[:, None]
+    data = cm.simulate("cormack", released=100, phi=0.85, p=p, occasions=8, seed=1)
+    with quiet():
+        fits = {
+            text: cm.mle(
+                "any_parts",
+                data,
+                formulas=[(parts.S, text), (parts.P, "~mixture")],
+                roles=["survive", "capture"],
+            )
+            for text in ("~1", "~mixture")
+        }
+        models = cm.average(fits)
+    assert "mixture_share" not in models.summary().index
+    assert any("order their hidden classes" in doubt for doubt in models.warnings)
+    with pytest.raises(cm.ModelError, match="order their hidden classes"):
+        models.predict("p")
+
+
+def test_the_parts_choose_the_tests_of_fit_and_name_their_own_options():
+    truth = {"phi": [0.9, 0.5], "p": [0.8, 0.3], "psi": MOVE}
+    data = cm.simulate("multistate", released=100, occasions=6, seed=1, **truth)
+    formulas = [S, (replace(parts.P, name="seen"), "~1"), (parts.PSI, "~state:to")]
+    roles = ["survive", "capture", "move"]
+    fit = cm.fit("any_parts", data, formulas=formulas, roles=roles, seed=1)
+    (doubt,) = [x for x in fit.diagnose().warnings if x.kind == "misfit"]
+    assert doubt.remedy == fit.options | {"S": "~state", "seen": "~state"}
+
+
+SAME_NAME = replace(parts.P, name="S")
+
+
+@pytest.mark.parametrize(
+    ("mistake", "problem"),
+    [
+        (lambda: parts.Parameter("x", link="log"), "does not keep to"),
+        (lambda: parts.Parameter("x", varies_over="occasion"), "as a tuple"),
+        (lambda: parts.Parameter("x", prior=cm.Prior("Normal")), "does not suit"),
+        (lambda: replace(parts.P, varies_over=("interval", "state", "to")), 'range="shares"'),
+        (lambda: parts.Process(survive=0.8), r"study.rates\(\)"),
+        (lambda: parts.Visit(parts.P), r"study.rates\(\)"),
+        (lambda: parts.compose(parts.given_release(HARE, dict([S])), None), "in that order"),
+        (lambda: parts.given_release(HARE, dict([S]), mixture=3), "two classes"),
+        (
+            lambda: parts.given_release(HARE, dict([S, (SAME_NAME, "~1")])),
+            "named S",
+        ),
+        (lambda: cm.register(cm.RegistryEntry(builder=any_parts, data=cm.MArray)), "as a tuple"),
+    ],
+)
+def test_a_newcomer_s_mistakes_get_messages(mistake, problem):
+    with pytest.raises(cm.ModelError, match=problem):
+        mistake()
+
+
+def test_a_headline_that_the_model_lacks_gives_way_to_its_first_row(monkeypatch):
+    monkeypatch.setitem(ADDED, "any_parts", replace(ADDED["any_parts"], headline="N"))
+    fit = cm.fit("any_parts", HARE, formulas=[S, P], roles=["survive", "capture"], seed=1)
+    assert "\nS " in repr(fit)

@@ -1,11 +1,8 @@
 """Averages, checks and predictions go by what a model declares, and not by its names."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from helpers import quiet, quiet_fit
-from own_model import SHORT_MEMORY
 
 import capture_models as cm
 from capture_models import _registry
@@ -54,7 +51,6 @@ COATS = cm.RegistryEntry(
     data=(cm.LiveDeadHistories,),
     takes_states=True,
     parameters=(SEEN, FOUND, parts.MIXTURE_SHARE, parts.PSI, SURV),
-    checks=lambda **formulas: parts.DeathChecks(formulas),
     headline="surv",
     is_closed=False,
 )
@@ -155,12 +151,6 @@ def test_the_tests_of_deaths_see_through_states(fit):
     values = follow(np.random.default_rng(1), FIRST, [0.9, 0.3, 0.9, 0.3, 0.9], 0.5, 0.4, 0.3)
     (doubt,) = quiet_fit("coats", as_data(values)).diagnose().warnings
     assert (doubt.kind, doubt.remedy) == ("misfit", {"surv": "~time", "found": "~time"})
-
-
-def test_checks_that_a_likelihood_cannot_serve_are_said_not_to_have_run(monkeypatch):
-    entry = replace(SHORT_MEMORY, checks=lambda: parts.SurvivalChecks("~1", "~1"))
-    monkeypatch.setitem(_registry.ADDED, "short_memory", entry)
-    assert "were not tested: the tests of survival need" in repr(quiet_fit("short_memory", HARE))
 
 
 def test_a_fit_to_states_and_deaths_is_saved(fit, tmp_path):

@@ -7,7 +7,7 @@ from capture_models._registry import (
     lookup,
 )
 from capture_models._shared import Array
-from capture_models.assessment._misfit import formulas, replicates, survival
+from capture_models.assessment._misfit import formulas, replicates, states, survival
 from capture_models.assessment._misfit.battery import Cause, Check, Outcome, in_blocks, run
 from capture_models.assessment._records import found_dead, live_records
 from capture_models.components._model.checks import DeathChecks
@@ -19,16 +19,22 @@ def outcomes(fit: Posterior, allowed: DeathChecks) -> list[Outcome]:
     study, is_known = replicates.observed_units(fit), len(given) == 1
     hazard = found_dead(fit.data, study).sum() / (study > 0).sum()
 
+    checks: list[Check] = []
+    of_moves = None
+    if allowed.of_states:
+        checks, of_moves = states.of_states(fit, allowed.of_states)
+
     def statistics(y: Array) -> dict[str, Array]:
-        alive, dead = live_records(fit.data, y) > 0, found_dead(fit.data, y)
-        return _of_fates(alive, dead, hazard) if is_known else _of_recoveries(alive, dead)
+        seen, dead = live_records(fit.data, y), found_dead(fit.data, y)
+        if is_known:
+            return _of_fates(seen > 0, dead, hazard)
+        return _of_recoveries(seen > 0, dead) | (of_moves(seen) if of_moves else {})
 
     rates = [lookup(fit.name).quantity(name) for name in given]
     steady = [x for x in rates if not formulas.is_free_by_time(given[x.name])]
     ageless = [x for x in rates if not survival.follows_age(fit, given[x.name])]
     of_death = [x.name for x in rates if x.is_survival or x.about not in ("population", "capture")]
     fitted = ["deaths"] if is_known else ["deaths", "lag", "recaptures", "span"]
-    checks = []
     if wider := [x.name for x in steady if x.name in of_death]:
         words = "survival" if is_known else "survival or recovery"
         checks.append(_by_time(fit, given, wider, "deaths", words))

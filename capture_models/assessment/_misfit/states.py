@@ -1,10 +1,11 @@
 """Tests for a multistate model: those of any open population, and more of the states."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from capture_models._formulas.parse import Formula, parse
+from capture_models._formulas.parse import Formula
 from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates, survival
 from capture_models.assessment._misfit.battery import Cause, Check, Outcome, in_blocks, run
@@ -21,12 +22,22 @@ _MEMORY = Cause(
 
 
 def outcomes(fit: Posterior, allowed: StateChecks) -> list[Outcome]:
+    checks, statistics = of_states(fit, allowed)
+    battery = survival.battery(fit, allowed, statistics)
+    return run(
+        replace(battery, checks=[*battery.checks, *checks], insists=replicates.is_plain(fit))
+    )
+
+
+def of_states(
+    fit: Posterior, allowed: StateChecks
+) -> tuple[list[Check], Callable[[Array], dict[str, Array]]]:
+    """The tests that states add, and their statistics of the live records."""
     size, study = len(fit.data.states), live_records(fit.data, replicates.observed_units(fit))
-    given = {name: parse(name, getattr(allowed, name)) for name in ("phi", "p", "psi")}
+    given = {name: allowed.formula(name) for name in ("phi", "p", "psi")}
     usual = _shares(_pairs(study, size)[..., 1:].sum(1))
-    battery = survival.battery(fit, allowed, lambda y: _statistics(y, size, usual))
-    checks = [*battery.checks, *(_checks(fit, given) if size > 1 else ())]
-    return run(replace(battery, checks=checks, insists=replicates.is_plain(fit)))
+    checks = _checks(fit, given) if size > 1 else []
+    return checks, lambda y: _statistics(y, size, usual)
 
 
 def _shares(counts: Array) -> Array:
@@ -72,15 +83,16 @@ def _checks(fit: Posterior, given: dict[str, Formula]) -> list[Check]:
 
     checks, psi = [Check("memory", "memory", "worst", lambda _: _MEMORY)], given["psi"]
     if alike := [x for x in ("phi", "p") if "state" not in given[x].variables]:
-        option = {"phi": survival.survival_option(fit), "p": "p"}
-        wider = {option[name]: formulas.extended(given[name], "state") for name in alike}
+        wider = {given[name].name: formulas.extended(given[name], "state") for name in alike}
         text = "survival or capture differs between the states"
         checks.append(check("differences between states", "states", text, **wider))
     is_whole = any({"state", "to"} <= {part.name for part in term} for term in psi.terms)
     if not is_whole:
         text = "some moves are commoner than the formula for psi allows"
-        checks.append(check("moves", "moves", text, psi=formulas.extended(psi, "state:to")))
+        checks.append(
+            check("moves", "moves", text, **{psi.name: formulas.extended(psi, "state:to")})
+        )
     if not formulas.is_free_by_time(psi):
         text, by_time = "movement varies over time", formulas.with_time(psi, fit.data)
-        checks.append(check("movement over time", "moves by time", text, psi=by_time))
+        checks.append(check("movement over time", "moves by time", text, **{psi.name: by_time}))
     return checks

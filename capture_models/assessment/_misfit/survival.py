@@ -8,10 +8,6 @@ from scipy.special import chdtrc
 
 from capture_models._formulas.parse import Formula, parse
 from capture_models._formulas.scope import Profiles
-from capture_models._registry import (
-    formula_parameters,
-    lookup,
-)
 from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas, replicates
 from capture_models.assessment._misfit.battery import (
@@ -89,7 +85,7 @@ def battery(
         seen = live_records(fit.data, y)
         return of_histories(seen > 0, rates) | more(seen)
 
-    given = {name: parse(name, getattr(allowed, name)) for name in ("phi", "p", "entry")}
+    given = {name: allowed.formula(name) for name in ("phi", "p", "entry")}
     fitted = [f"{x} by time" if formulas.is_free_by_time(given[x]) else x for x in ("phi", "p")]
     has_free_entry = formulas.is_free_by_time(given["entry"])
     if not has_free_entry:
@@ -102,11 +98,6 @@ def battery(
         testable.discard("entry by time")
     checks = [x for x in _checks(fit, given, allowed) if x.statistic in testable]
     return replace(untested, checks=checks)
-
-
-def survival_option(fit: Posterior) -> str:
-    """The option that holds the formula which its checks call phi."""
-    return next((x.name for x in formula_parameters(lookup(fit.name)) if x.is_survival), "phi")
 
 
 def ages(fit: Posterior) -> list[str]:
@@ -176,8 +167,8 @@ def of_histories(y: Array, rates: Rates) -> dict[str, Array]:
 def _checks(fit: Posterior, given: dict[str, Formula], allowed: SurvivalChecks) -> list[Check]:
     entry = allowed.form if isinstance(allowed, GrowthChecks) else "entry"
     has_states = isinstance(allowed, StateChecks)
-    option = {"p": "p", "phi": survival_option(fit), "entry": entry}
-    marked = fit.name if has_states or option["phi"] != "phi" else "cormack"
+    option = {"p": given["p"].name, "phi": given["phi"].name, "entry": entry}
+    marked = fit.name if has_states or allowed.options else "cormack"
 
     def by_time(name: str, words: str) -> Check:
         def cause(_: Array) -> Cause:
@@ -198,7 +189,7 @@ def _checks(fit: Posterior, given: dict[str, Formula], allowed: SurvivalChecks) 
             "response to capture",
             "after capture",
             "worst",
-            lambda z: _response(bool(z[0] > 0), marked, has_states),
+            lambda z: _response(bool(z[0] > 0), marked, option["p"], has_states),
         ),
         Check("heterogeneity", "uneven", "high", lambda _: _HETEROGENEITY),
     ]
@@ -213,10 +204,10 @@ def transients(fit: Posterior, survival: Formula, fewer: bool, model: str) -> Ca
     )
     options = {name: x for name, x in fit.options.items() if name != "entry"}
     phi = formulas.extended(survival, f"I({ages(fit)[0]} == 0)")
-    return Cause(text, model, options | {survival_option(fit): phi})
+    return Cause(text, model, options | {survival.name: phi})
 
 
-def _response(happy: bool, model: str, has_states: bool) -> Cause:
+def _response(happy: bool, model: str, capture: str, has_states: bool) -> Cause:
     caught = "data.pool_states().histories" if has_states else "data.histories"
     text = "a response to capture. An animal just caught is "
     if happy:
@@ -229,7 +220,7 @@ def _response(happy: bool, model: str, has_states: bool) -> Cause:
     return Cause(
         text,
         advice=f"Give the histories covariates={{'just_caught': np.roll({caught}, 1, axis=1)}}, "
-        f'and try cm.fit("{model}", data, p="~just_caught").',
+        f'and try cm.fit("{model}", data, {capture}="~just_caught").',
     )
 
 

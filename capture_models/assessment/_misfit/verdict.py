@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from capture_models._formulas.parse import parse
-from capture_models._registry import builder_options, lookup
+from capture_models._registry import builder_options, lookup, no_checks
 from capture_models._shared import Doubt, Kind
 from capture_models._shared.doubts import of_study
 from capture_models.assessment._misfit import (
@@ -172,9 +172,15 @@ def verdict(fit: Posterior) -> Verdict:
     if fit.studies:
         return Verdict.joining({prefix: verdict(x) for prefix, x in fit.studies.items()})
     if fit not in _KNOWN:
-        options = builder_options(fit.name, fit.options)
-        _KNOWN[fit] = _test(fit, lookup(fit.name).checks(**options))
+        _KNOWN[fit] = _test(fit, _checks_for(fit))
     return _KNOWN[fit]
+
+
+def _checks_for(fit: Posterior) -> Checks:
+    entry = lookup(fit.name)
+    if entry.checks is no_checks and fit.built.checks:
+        return fit.built.checks
+    return entry.checks(**builder_options(fit.name, fit.options))
 
 
 def quick_verdict(fit: Posterior) -> Verdict:
@@ -196,8 +202,6 @@ def _test(fit: Posterior, allowed: Checks) -> Verdict:
         return Verdict(untested=allowed)
     if formulas.uses_past_captures(parse("p", getattr(allowed, "p", "~1")), fit.data):
         return Verdict(untested="p depends on a covariate that copies the histories")
-    if isinstance(allowed, SurvivalChecks | SessionChecks) and fit.likelihood().typical is None:
-        return Verdict(untested="the tests of survival need a likelihood from components.compose")
     if outcomes := _TESTS[type(allowed)](fit, allowed):
         return Verdict(tuple(outcomes), model=fit.name)
     outside = "the priors"

@@ -20,7 +20,7 @@ from capture_models.observations._histories.completions import Completions
 from capture_models.priors import Priors
 from capture_models.priors._borrowed import is_tensor
 
-_FACTOR = "mixture"
+MIXTURE = "mixture"
 _LEVELS = ["1", "2"]
 # The width of the wall between the two labellings, on the scale of the link.
 _SOFTNESS = 0.05
@@ -28,24 +28,29 @@ _SOFTNESS = 0.05
 
 def two_classes(data: Any, formulas: Sequence[Formula], priors: Priors) -> Categories | None:
     """None if no formula tells the classes apart."""
-    using = [formula for formula in formulas if _FACTOR in formula.variables]
+    using = [formula for formula in formulas if MIXTURE in formula.variables]
     if not using:
         return None
     if not has.histories(data):
         raise DataError(f"{using[0]}: a class lasts for life, so it needs each animal's history.")
-    if _FACTOR in data.covariates:
+    if MIXTURE in data.covariates:
         raise ModelError(
-            f"{using[0]}: this model has its own {_FACTOR}, and so do the data's covariates. "
+            f"{using[0]}: this model has its own {MIXTURE}, and so do the data's covariates. "
             "Rename that covariate, or leave it out."
+        )
+    if request().fixed.value_of(MIXTURE_SHARE.name) in (0, 1):
+        raise ModelError(
+            f"With {MIXTURE_SHARE.name} at 0 or 1 there is one class. Leave {MIXTURE} out of the "
+            "formulas."
         )
     size = len(data.freq)
     rows = np.repeat(np.arange(size), 2)
     covariates = data.covariates.iloc[rows].reset_index(drop=True)
-    covariates[_FACTOR] = pd.Categorical(_LEVELS * size)
+    covariates[MIXTURE] = pd.Categorical(_LEVELS * size)
     whole: Any = with_rows(data, rows, covariates)
     completions = Completions(
         whole=whole,
-        levels=pd.DataFrame({_FACTOR: _LEVELS}),
+        levels=pd.DataFrame({MIXTURE: _LEVELS}),
         allowed=np.ones((size, 2), bool),
     )
     is_symmetric = not any(_tells_labels_apart(formula, priors) for formula in using)
@@ -58,7 +63,7 @@ def disorder(rate: Rate) -> Tensor:
     rows, values = rate.design.rows, rate.at(rate.design.rows)
     log_value, log_rest = logs(values)
     linked = log_value if rate.is_positive else log_value - log_rest
-    contrast = np.where(rows[_FACTOR] == _LEVELS[0], 2, -2) / len(rows)
+    contrast = np.where(rows[MIXTURE] == _LEVELS[0], 2, -2) / len(rows)
     # A hard wall would make samplers diverge.
     return pt.maximum((as_data(contrast) * linked).sum() / _SOFTNESS, 0) ** 2 / 2
 
@@ -74,4 +79,4 @@ def _tells_labels_apart(formula: Formula, priors: Priors) -> bool:
         if is_by_row or is_tensor(prior):
             return True
     parts = [part for term in (*formula.terms, formula.offsets) for part in term]
-    return any(_FACTOR in part.variables and not part.is_plain for part in parts)
+    return any(MIXTURE in part.variables and not part.is_plain for part in parts)

@@ -20,6 +20,7 @@ from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import rate_design
 from capture_models.components._process.movement import PAIR, free_moves
+from capture_models.components._process.transitions import Clock
 from capture_models.errors import ModelError
 from capture_models.observations import _has as has
 from capture_models.observations._needs import clock_of
@@ -55,6 +56,10 @@ class Animals:
     @property
     def intervals(self) -> Array:
         return np.diff(clock_of(self.data)[1])
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.intervals, self.data.n_occasions - 1)
 
     @property
     def has_dots(self) -> bool:
@@ -134,15 +139,17 @@ class Animals:
                 'add "state" if it may differ between states.'
             )
         count = self.data.n_occasions - 1
-        if has.deaths(self.data) and _bears_on_deaths(parameter):
+        if has.deaths(self.data) and _bears_on_deaths(parameter, self.clock):
             count += 1
         occasion = np.arange(count)
         return occasion, occasion >= first + parameter.delay
 
 
-def _bears_on_deaths(parameter: Parameter) -> bool:
+def _bears_on_deaths(parameter: Parameter, clock: Clock) -> bool:
     """No capture follows the last interval, so a rate such as fidelity has no value there."""
-    return parameter.is_survival or parameter.about == "records" or "to" in parameter.varies_over
+    if "to" in parameter.varies_over:  # a move counts only if a death can follow it
+        return parameter.scale == "positive" or bool(clock.steps[-1] > 1)
+    return parameter.is_survival or parameter.about == "records"
 
 
 def one_unit_each(

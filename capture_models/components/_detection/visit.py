@@ -7,7 +7,7 @@ import numpy as np
 from capture_models._shared import Array, Generator, Tensor, pt
 from capture_models.components._condition.animals import Animals
 from capture_models.components._model.variables import as_data
-from capture_models.components._parameters.rate import Rate
+from capture_models.components._parameters.rate import Rate, check_is_rate
 from capture_models.components._process.process import to_the_end
 from capture_models.observations import _has as has
 
@@ -40,6 +40,10 @@ class Visit:
 
     capture: Rate
     recognised: Rate | None = None
+
+    def __post_init__(self) -> None:
+        check_is_rate("capture", self.capture)
+        check_is_rate("recognised", self.recognised)
 
     @property
     def rates(self) -> list[Rate]:

@@ -11,6 +11,7 @@ from capture_models.components._detection.session import Session
 from capture_models.components._detection.visit import Tracked, Visit
 from capture_models.components._guards.sparse import warn_if_never_again, warn_if_unsampled
 from capture_models.components._model.built import Caveats
+from capture_models.components._model.checks import Checks, DeathChecks, StateChecks, SurvivalChecks
 from capture_models.components._model.request import request
 from capture_models.components._model.units import death_code
 from capture_models.components._parameters import standard
@@ -88,8 +89,9 @@ def _check_roles(process: Process, detection: Any) -> None:
         if rate and not _can_stand_for(rate.parameter, usual):
             raise ModelError(
                 f"{part}= needs a parameter that is declared as {usual.name} is, and {rate.name} "
-                f"is not. Give it about={usual.about!r}, varies_over={usual.varies_over}, "
-                f"per_time={usual.per_time} and is_survival={usual.is_survival}."
+                f"is not. If the rates are in their right places, give it about={usual.about!r}, "
+                f"varies_over={usual.varies_over}, per_time={usual.per_time} and "
+                f"is_survival={usual.is_survival}."
             )
 
 
@@ -145,10 +147,31 @@ def _warn_of_no_recaptures(animals: Animals, process: Process, capture: str) -> 
         )
 
 
+def checks_of(animals: Animals, process: Process, detection: Any) -> Checks | None:
+    """The tests of fit for the public parts. A remedy takes each option to have its rate's name."""
+    if not (animals.is_given_release and isinstance(detection, Visit | None)):
+        return None
+    rates, of_living = list(process.rates), None
+    if detection:
+        rates.append(detection.capture)
+        roles = {"phi": process.survive, "p": detection.capture, "psi": process.move}
+        formulas = {role: rate.design.formula for role, rate in roles.items() if rate}
+        texts = {role: formula.text for role, formula in formulas.items()}
+        options = {role: formula.name for role, formula in formulas.items()}
+        of_living = (StateChecks if process.move else SurvivalChecks)(**texts, options=options)
+    if not has.deaths(animals.data):
+        return of_living
+    of_states = of_living if isinstance(of_living, StateChecks) else None
+    return DeathChecks({rate.name: rate.design.formula.text for rate in rates}, of_states)
+
+
 def caveats_of(animals: Animals, process: Process, detection: Any, classes: Classes) -> Caveats:
-    is_mixture = classes.is_mixture or bool(animals.categories and animals.categories.is_mixture)
+    ordered_by = None
+    if animals.categories and animals.categories.is_mixture:
+        ordered_by = animals.categories.ordered_by
     return Caveats(
-        multimodal=is_mixture,
+        multimodal=classes.is_mixture or ordered_by is not None,
+        classes_ordered_by=ordered_by,
         may_have_rivals=animals.n_states > 1 or process.stay_away is not None,
         all_certain=_is_all_certain(animals, process, detection),
         too_slow=_too_slow(animals, detection),

@@ -9,6 +9,7 @@ import numpy as np
 from capture_models._graph.density import Density
 from capture_models._shared import Array, Tensor, check_choice, pm, pt
 from capture_models._shared.labels import model_labels
+from capture_models.components._model.checks import Checks
 from capture_models.components._model.notes import notes_on
 from capture_models.components._model.request import request
 from capture_models.components._model.tallies import Tallies
@@ -162,6 +163,7 @@ class Caveats:
     relabel: Callable[..., tuple[dict[str, Array], Array]] | None = None
     unidentified: tuple[str, ...] = ()  # rows of the summary
     is_unbounded: bool = False  # whether a guard found that the data set no upper limit on N
+    classes_ordered_by: str | None = None  # the rate that labels a mixture; "" if the user does
     all_certain: bool = False  # whether the data put every probability at 1
     empty_terms: Mapping[str, str] = field(default_factory=dict)  # coefficients with no data; why
     summed_to: float = np.inf  # the N at which a sum with no natural end was stopped
@@ -196,6 +198,8 @@ class BuiltModel:
         The value of each row that the user fixed; `finish` fills it in.
     surface
         For a spatial model, what its map shows.
+    checks
+        The tests of fit that its parts call for, unless its registry entry names others.
     guards
         Checks for `finish` to run in turn. Each may warn, and returns this with what it found.
     declared
@@ -211,6 +215,7 @@ class BuiltModel:
     caveats: Caveats = field(default_factory=Caveats)
     fixed: Mapping[str, float] = field(default_factory=dict)
     surface: Surface | None = None
+    checks: Checks | None = None
     guards: Sequence["Guard"] = ()
     declared: Mapping[str, Quantity] = field(default_factory=dict)
 

@@ -1,8 +1,10 @@
 """What a model already allows for. `diagnose` picks its tests of fit by the type of this value."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
+
+from capture_models._formulas.parse import Formula, parse
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +50,11 @@ class SurvivalChecks:
     phi: str
     p: str
     entry: str = "~time"
+    # The option that holds each of these formulas, where that has another name.
+    options: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+
+    def formula(self, name: str) -> Formula:
+        return parse(self.options.get(name, name), getattr(self, name))
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,7 @@ class DeathChecks:
     """Test for time and for age since marking, beyond these formulas."""
 
     formulas: Mapping[str, str]
+    of_states: StateChecks | None = None
 
 
 @dataclass(frozen=True)

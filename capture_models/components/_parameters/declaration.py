@@ -5,7 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal, TypeAlias, get_args
 
 from capture_models._shared import check_choice
+from capture_models.errors import ModelError
 from capture_models.priors import Prior
+from capture_models.priors._resolve import supports
 
 Range: TypeAlias = Literal["probability", "shares", "positive", "rate", "spread", "real", "count"]
 Subject: TypeAlias = Literal["population", "capture", "records", "model"]
@@ -77,6 +79,8 @@ class Quantity:
     def __post_init__(self) -> None:
         check_choice(f"range of {self.name}", self.range, _SCALES)
         check_choice(f"subject of {self.name}", self.about, get_args(Subject))
+        if not isinstance(self.varies_over, tuple):
+            raise ModelError(f'Give varies_over of {self.name} as a tuple, such as ("occasion",).')
         for axis in self.varies_over:
             check_choice(f"thing for {self.name} to vary over", axis, _AXES)
 
@@ -124,8 +128,29 @@ class Parameter(Quantity):
         check_choice(f"link of {self.name}", self.link, (None, "logit", "probit", "log"))
         if self.prior is None:
             object.__setattr__(self, "prior", _DEFAULT_PRIORS.get(self.range))
+        if self.link and self.range not in _LINKED[self.link]:
+            raise ModelError(
+                f"{self.name} has range={self.range!r}, which the {self.link} link does not keep "
+                f"to. That link is for: {', '.join(_LINKED[self.link])}."
+            )
+        if self.link and "to" in self.varies_over and self.range not in ("shares", "rate"):
+            raise ModelError(
+                f'{self.name} varies over "to", so give it range="shares" for the chances of a '
+                'move, or range="rate" and link="log" for their rates.'
+            )
+        support = "positive" if self.range in ("rate", "spread") else self.range
+        if self.prior is not None and support not in supports(self.prior):
+            raise ModelError(
+                f"{self.prior} does not suit {self.name}, whose range is {self.range}."
+            )
 
 
+# The ranges that each link keeps to.
+_LINKED = dict(
+    logit=("probability", "shares"),
+    probit=("probability",),
+    log=("positive", "rate", "spread", "shares"),
+)
 _DEFAULT_PRIORS = {
     "probability": Prior("Beta", alpha=1, beta=1),
     "shares": Prior("Dirichlet", a=1),
@@ -179,6 +204,14 @@ def by_name(declared: Iterable[Quantity]) -> dict[str, Quantity]:
             for added in (coefficients_of(quantity), spread_of(quantity)):
                 found.setdefault(added.name, added)
     return found
+
+
+def check_names_differ(rates: Iterable[Quantity]) -> None:
+    """Among rates with formulas, and the variables that those add."""
+    names = [x.name for rate in rates for x in (rate, coefficients_of(rate), spread_of(rate))]
+    for name in names:
+        if names.count(name) > 1:
+            raise ModelError(f"Two of this model's variables would be named {name}. Rename one.")
 
 
 def undeclared(name: str) -> Quantity:

@@ -26,6 +26,7 @@ from capture_models.components._model.variables import (
 )
 from capture_models.components._parameters.coefficients import coefficients
 from capture_models.components._parameters.declaration import Parameter, Quantity
+from capture_models.errors import ModelError
 from capture_models.priors import Prior
 
 
@@ -64,6 +65,14 @@ class Rate:
         index = self.design.index
         size = states if "state" in self.parameter.varies_over else 1
         return self.log[as_data(index.reshape(len(index), -1, size), "int64")]
+
+
+def check_is_rate(part: str, value: Any) -> None:
+    if not (value is None or isinstance(value, Rate)):
+        raise ModelError(
+            f"{part}= takes one of the rates that study.rates() returns, not a "
+            f"{type(value).__name__}. To hold a rate at a value, fit the model with fixed=."
+        )
 
 
 @dataclass(frozen=True)

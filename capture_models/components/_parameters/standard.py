@@ -102,6 +102,7 @@ PSI_RATE = replace(
     link="log",
     per_time=True,
     typical=0.2,
+    prior=Prior("Exponential", lam=1),
 )
 # A prior that is mild for each interval adds up in their product, so that is watched.
 SURVIVAL = Quantity(

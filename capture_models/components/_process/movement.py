@@ -31,7 +31,7 @@ _AtSettings: TypeAlias = Callable[[pd.DataFrame], Tensor]
 def free_moves(parameter: Parameter, states: Sequence[str]) -> Array:
     """The moves that a formula decides: all but staying, and those that are fixed for good."""
     size, moves = len(states), ~np.eye(len(states), dtype=bool)
-    if parameter.link == "log":  # a rate keeps its row of the summary, and so its place here
+    if parameter.scale == "positive":  # a rate keeps its row of the summary, and so its place here
         return moves
     labels = element_labels(parameter.name, [states] * 2)
     fixed = np.array([request().fixed.value_of(label) for label in labels]).reshape(size, size)
@@ -48,7 +48,7 @@ def movement(
 ) -> Rate:
     """Add the chances of moving; or with the log link, the rates. `step` is the least interval."""
     moves = _Moves(design.by_reported_row(), states, free_moves(parameter, states))
-    if parameter.link == "log":
+    if parameter.scale == "positive":
         return _as_rates(parameter, moves, priors, step)
     return _as_chances(parameter, moves, priors)
 

@@ -6,13 +6,16 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from capture_models._shared import Array, Tensor, pt
+from capture_models.components._model.request import request
 from capture_models.components._model.variables import as_data
-from capture_models.components._parameters.rate import Rate
+from capture_models.components._parameters.rate import Rate, check_is_rate
+from capture_models.components._parameters.standard import PSI_RATE
 from capture_models.components._process.transitions import (
+    Clock,
     at_rates,
     matrix,
     repeated,
-    whole_steps,
+    warn_if_unequal,
 )
 
 
@@ -41,8 +44,8 @@ class Process:
     fidelity
         In their place: staying per unit of time, where those that leave never come back.
     report
-        The chance that one that dies is found and reported, by the state that it last had on an
-        occasion. It is the same for those that are away.
+        The chance that one that dies is found and reported, by the state in which it died. It is
+        the same for those that are away.
     recover
         In its place, with one state: the chance that a live animal dies and is reported.
     enter
@@ -57,6 +60,11 @@ class Process:
     report: Rate | None = None
     recover: Rate | None = None
     enter: Entry | None = None
+
+    def __post_init__(self) -> None:
+        for part in fields(self):
+            if part.name != "enter":
+                check_is_rate(part.name, getattr(self, part.name))
 
     @property
     def rates(self) -> list[Rate]:
@@ -77,23 +85,28 @@ def log_survival(process: Process, intervals: Array) -> Tensor:
     return process.survive.by_cell()[0] * as_data(intervals)
 
 
-def transition(process: Process, intervals: Array, states: int) -> Tensor:
+def transition(process: Process, clock: Clock, states: int) -> Tensor:
     """By profile, interval, from and to.
 
     The states are those of the living; the same for those away, if any can be; just found dead, if
     any can be; and gone.
     """
-    alive = _among_states(process, intervals, states)
-    died = pt.maximum(1 - alive.sum(-1, keepdims=True), 0)
-    if process.report:
-        found = died * pt.exp(process.report.log_by_state(states))[..., None]
-        dead = pt.concatenate([found, died - found], -1)
+    if process.move:
+        reached = _with_moves(process, clock, states)
     else:
-        dead = died
-    profiles, count = _shape(process, intervals)
+        assert process.survive is not None
+        log_survive = process.survive.log_by_state(states) * as_data(clock.intervals[:, None])
+        reached = pt.exp(log_survive)[..., None]
+        if process.report:
+            reached = pt.concatenate([reached, (1 - reached) * _reported(process, states)], -1)
+    dead = pt.maximum(1 - reached.sum(-1, keepdims=True), 0)
+    alive = reached
+    if process.report:
+        alive, dead = reached[..., :states], pt.concatenate([reached[..., states:], dead], -1)
+    profiles, count = _shape(process, clock)
     if process.has_away_state:
         # Being away has no bearing on survival, or on moves.
-        both = presence(process, intervals)[:, :, :, None, :, None] * alive[:, :, None, :, None, :]
+        both = presence(process, clock)[:, :, :, None, :, None] * alive[:, :, None, :, None, :]
         states *= 2
         alive = both.reshape((profiles, count, states, states))
         dead = pt.concatenate([dead, dead], -2)
@@ -103,12 +116,11 @@ def transition(process: Process, intervals: Array, states: int) -> Tensor:
     return pt.specify_shape(whole, (profiles, count, size, size))
 
 
-def presence(process: Process, intervals: Array) -> Tensor:
+def presence(process: Process, clock: Clock) -> Tensor:
     """The same between two states, here and away."""
-    shape = _shape(process, intervals)
+    shape = _shape(process, clock)
     if process.fidelity:
-        log_stay = process.fidelity.by_cell()[0]
-        stays = to_the_end(pt.exp(log_stay * as_data(intervals[: _times(process.fidelity)])), shape)
+        stays = to_the_end(pt.exp(process.fidelity.by_cell()[0] * as_data(clock.between)), shape)
         return matrix([[stays, 1 - stays], [0, 1]], shape)
     assert process.leave is not None
     goes = to_the_end(pt.exp(process.leave.by_cell()[0]), shape)
@@ -116,35 +128,66 @@ def presence(process: Process, intervals: Array) -> Tensor:
         return matrix([[1 - goes, goes], [1 - goes, goes]], shape)
     stays_away = to_the_end(pt.exp(process.stay_away.by_cell()[0]), shape)
     names = f"{process.leave.name} and {process.stay_away.name}"
-    steps = whole_steps(intervals, f'Let {names} vary, as with "~time"')
-    return repeated(matrix([[1 - goes, goes], [1 - stays_away, stays_away]], shape), steps)
+    warn_if_unequal(clock.between, f'Let {names} vary, as with "~time"')
+    return repeated(matrix([[1 - goes, goes], [1 - stays_away, stays_away]], shape), clock.steps)
 
 
-def to_the_end(values: Tensor, shape: tuple[int, ...], last: float = 0.0) -> Tensor:
+def to_the_end(values: Tensor, shape: tuple[int, ...], last: Array | float = 0.0) -> Tensor:
     """Values by profile and interval, with a `last` one if they stop at the last live capture."""
     if values.type.shape[1] == shape[1]:
         return values
     return pt.concatenate([values, as_data(np.full((shape[0], 1, *shape[2:]), last))], 1)
 
 
-def _among_states(process: Process, intervals: Array, states: int) -> Tensor:
-    """Surviving each interval and being in each state at its end."""
-    assert process.survive is not None
-    log_phi = process.survive.log_by_state(states)
-    if process.move is None:
-        return pt.exp(log_phi * as_data(intervals[:, None]))[..., None]
+def _with_moves(process: Process, clock: Clock, states: int) -> Tensor:
+    """Being in each state at an interval's end; and last, if any are, having been found dead.
+
+    An animal is found at the rate of the state in which it dies, which may be one that it reached
+    within the interval. So being found is one more state, which is never left.
+    """
+    assert process.survive is not None and process.move is not None
+    shape = (*_shape(process, clock), states, states)
+    log_phi, moves = process.survive.log_by_state(states), process.move.matrices
     if process.move.is_positive:
-        return at_rates(process.move.matrices, log_phi, intervals, intervals.min())
-    # Survive by the state left, and then move; as often as the interval has steps.
-    steps = whole_steps(intervals, 'Pass transitions="rates"', {"transitions": "rates"})
-    survive = pt.exp(log_phi * as_data(intervals / steps)[:, None])
-    return repeated(survive[..., None] * process.move.matrices, steps)
+        if process.report:
+            found = -log_phi[..., None] * _reported(process, states)
+            moves = _with_found(moves, found, shape, stays=0)
+            log_rest = (log_phi + found[..., 0]) * np.ones(states)
+            log_phi = pt.concatenate([log_rest, as_data(np.zeros((*shape[:2], 1)))], -1)
+        whole = at_rates(moves, log_phi, clock.intervals, clock.between.min())
+    else:
+        # Survive by the state left, and then move; as often as the interval has steps.
+        _warn_if_unequal(clock)
+        survive = pt.exp(log_phi * as_data(clock.intervals / clock.steps)[:, None])[..., None]
+        one_step = survive * to_the_end(moves, shape, np.eye(states))
+        if process.report:
+            found = (1 - survive) * _reported(process, states)
+            one_step = _with_found(one_step, found, shape, stays=1)
+        whole = repeated(one_step, clock.steps)
+    return whole[:, :, :states] if process.report else whole
 
 
-def _shape(process: Process, intervals: Array) -> tuple[int, int]:
+def _with_found(among_living: Tensor, found: Tensor, shape: tuple[int, ...], stays: int) -> Tensor:
+    profiles, count, states, _ = shape
+    living = pt.concatenate([among_living, found * np.ones((states, 1))], -1)
+    last_row = np.broadcast_to(stays * np.eye(states + 1)[-1], (profiles, count, 1, states + 1))
+    whole = pt.concatenate([living, as_data(last_row)], -2)
+    return pt.specify_shape(whole, (profiles, count, states + 1, states + 1))
+
+
+def _reported(process: Process, states: int) -> Tensor:
+    """A column, by state, of the chance that a dead animal is found."""
+    assert process.report is not None
+    return pt.exp(process.report.log_by_state(states))[..., None]
+
+
+def _warn_if_unequal(clock: Clock) -> None:
+    if PSI_RATE.name in request().declared:
+        warn_if_unequal(clock.between, 'Pass transitions="rates"', {"transitions": "rates"})
+    else:
+        warn_if_unequal(clock.between, "Build the model with components.PSI_RATE in place of PSI")
+
+
+def _shape(process: Process, clock: Clock) -> tuple[int, int]:
     assert process.survive is not None
-    return len(process.survive.design.index), len(intervals)
-
-
-def _times(rate: Rate) -> int:
-    return len(rate.design.index.T)
+    return len(process.survive.design.index), len(clock.intervals)

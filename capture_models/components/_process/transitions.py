@@ -1,5 +1,6 @@
 """Surviving an interval and moving within it, as one matrix, whatever the interval's length."""
 
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
@@ -13,29 +14,45 @@ _NEARLY = 0.12
 _FASTEST = 30
 
 
-def _in_typical_steps(intervals: Array) -> Array:
+def _typical_step(intervals: Array) -> float:
     # Not the very shortest, whose small differences would add up over a long gap.
-    return intervals / np.mean(intervals[intervals < 1.5 * intervals.min()])
+    return float(np.mean(intervals[intervals < 1.5 * intervals.min()]))
 
 
 def is_in_steps(intervals: Array) -> bool:
     """Whether every interval is a multiple of the shortest, or nearly."""
-    steps = _in_typical_steps(intervals)
+    steps = intervals / _typical_step(intervals)
     return bool((np.abs(steps - steps.round()) <= _NEARLY).all())
 
 
-def whole_steps(intervals: Array, advice: str, remedy: dict[str, str] | None = None) -> Array:
-    """The moves in each interval: a skipped occasion is a step on which nobody was caught."""
-    if is_in_steps(intervals):
-        return _in_typical_steps(intervals).round().astype(int)
-    warn(
-        f"The intervals are unequal, from {intervals.min():g} to {intervals.max():g}, and are not "
-        "multiples of the shortest. Survival allows for that, but each has the same chance of a "
-        f"move. {advice}.",
-        Kind.UNEQUAL_INTERVALS,
-        remedy=remedy,
-    )
-    return np.ones(len(intervals), int)
+@dataclass(frozen=True)
+class Clock:
+    """A study's intervals. With deaths the last has no occasion at its end."""
+
+    intervals: Array
+    n_between: int  # those that lie between two occasions
+
+    @property
+    def between(self) -> Array:
+        return self.intervals[: self.n_between]
+
+    @property
+    def steps(self) -> Array:
+        """The moves in each interval: a skipped occasion is a step on which nobody was caught."""
+        if not is_in_steps(self.between):
+            return np.ones(len(self.intervals), int)
+        return (self.intervals / _typical_step(self.between)).round().astype(int).clip(1)
+
+
+def warn_if_unequal(intervals: Array, advice: str, remedy: dict[str, str] | None = None) -> None:
+    if not is_in_steps(intervals):
+        warn(
+            f"The intervals are unequal, from {intervals.min():g} to {intervals.max():g}, and are "
+            "not multiples of the shortest. Survival allows for that, but each has the same "
+            f"chance of a move. {advice}.",
+            Kind.UNEQUAL_INTERVALS,
+            remedy=remedy,
+        )
 
 
 def repeated(one_step: Tensor, steps: Array) -> Tensor:

@@ -19,7 +19,7 @@ def chain_of(
     animals: Animals, process: Process, chances: Chances, initial: Tensor | None = None
 ) -> Chain:
     """`initial` holds the states' shares at first capture, if that may not show the state."""
-    moves = transition(process, animals.intervals, animals.n_states)
+    moves = transition(process, animals.clock, animals.n_states)
     size, p, shown = moves.type.shape[-1], capture_by_state(chances, animals), chances.recognised
     if shown is None:
         return Chain(moves, emission(p, None, animals, size))

@@ -19,6 +19,7 @@ from capture_models.components._guards.identification import (
 )
 from capture_models.components._guards.sparse import DROP
 from capture_models.components._model.built import Caveats, scale_of
+from capture_models.components._parameters.standard import standard_quantity
 from capture_models.inference._checks import check_quadrature
 from capture_models.inference._maximum.wald import Wald
 
@@ -162,6 +163,9 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
     for name in reporter.names:
         labels, count = model_labels(built.model, name), counts.get(name)
         scale = "positive" if count else scale_of(name, built)
+        # A spread or a scale can, but the data hold a rate of the population itself.
+        about = built.declared.get(name, standard_quantity(name)).about
+        may_run_off = scale == "positive" and not count and about != "population"
         floors = np.broadcast_to(np.ravel(count.floor if count else 0.0), len(labels))
         for i, (label, floor) in enumerate(zip(labels, floors), len(rows)):
             if label in built.fixed or (built.fixed and is_constant[i]):
@@ -170,7 +174,9 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
                 continue
             unit = seen if count else np.linalg.norm(slopes[:, i]) if scale == "real" else 1.0
             figures = label, values[i], errors[i], scale, floor
-            rows.append(Wald(*figures, unit=float(unit), is_count=bool(count)))
+            rows.append(
+                Wald(*figures, unit=float(unit), is_count=bool(count), may_run_off=may_run_off)
+            )
     return rows
 
 
@@ -200,7 +206,7 @@ def settled(row: Wald, is_unidentified: bool) -> Wald:
         return replace(row, estimate=float(round(row.estimate)), se=np.nan)
     if row.scale == "real" and row.se > 100 * row.unit:
         return replace(row, estimate=np.sign(row.estimate) * np.inf, se=np.nan)
-    if _is_positive_parameter(row) and row.se > 30 * row.estimate > 30:
+    if row.may_run_off and row.se > 30 * row.estimate > 30:
         return replace(row, estimate=np.inf, se=np.nan)
     if row.scale == "positive" and row.estimate < 1e-3 and not row.se < 30 * row.estimate:
         return replace(row, estimate=0.0, se=np.nan)

@@ -23,6 +23,7 @@ class Wald:
     unit: float = 1.0  # a typical size, beside which a value is huge or tiny
     is_fixed: bool = False
     is_count: bool = False
+    may_run_off: bool = False  # whether a likelihood can go on rising as it grows for ever
 
     @property
     def is_on_boundary(self) -> bool:
