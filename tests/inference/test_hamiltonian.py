@@ -57,6 +57,7 @@ def test_it_steps_aside_on_what_it_cannot_follow(shape, arguments):
     assert run(shape, *arguments)[0].fault
 
 
+@pytest.mark.slow
 def test_walkers_stuck_on_their_own_peaks_do_not_pass(monkeypatch):
     """Each chain then holds both peaks, in about the same wrong shares."""
     monkeypatch.setattr(Walkers, "jump", lambda *_: 0.0)
@@ -111,6 +112,7 @@ def test_swaps_alone_keep_the_prior_of_the_classes():
         assert found == pytest.approx(mean, abs=Z * (mean / count) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_mixture_with_an_added_term_needs_no_compiler(monkeypatch, tmp_path):
     monkeypatch.setattr(_nuts, "sample", lambda *_: pytest.fail("went to NUTS"))
     with quiet(), cm.build_model("closed", HARE, heterogeneity="mixture") as model:

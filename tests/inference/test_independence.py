@@ -79,6 +79,7 @@ def test_what_it_keeps_has_the_right_tail(shape):
     assert_quantile(np.concatenate(kept), 1000 * len(kept), 0.975, upper)
 
 
+@pytest.mark.slow
 def test_the_upper_limit_of_the_dipper_s_random_years():
     fits = [cm.fit("cormack", outside("dipper"), phi="~1+(1|time)", seed=s) for s in (1, 2, 3)]
     draws = np.concatenate([trace_of(fit).flat["phi_sigma"] for fit in fits])

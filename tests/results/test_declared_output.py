@@ -100,6 +100,7 @@ def test_plots_and_the_report_use_the_declared_names(fitter, tmp_path):
     assert "There is no plot" not in page.text["estimates"] + page.text["checks"]
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_file(tmp_path, monkeypatch):
     monkeypatch.setattr(cm, "read", lambda path: DATA)
     words = ["--endure", "1", "--found", "~trend", "--survival", "2", "--seed", "1"]

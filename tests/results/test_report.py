@@ -84,6 +84,7 @@ def test_an_older_file_gives_its_own_versions_and_promises_less(tmp_path):
     assert "Monte Carlo error" in page.text["repeating-it"]
 
 
+@pytest.mark.slow
 def test_names_and_large_data_stay_out(tmp_path):
     small = cm.CaptureHistories(HARE.histories, HARE.freq, ids=[f"Patient {i}" for i in range(33)])
     page = written(fit := cm.fit("castledine", small, seed=1), tmp_path)

@@ -197,6 +197,7 @@ def test_damaged_and_future_files_are_refused(tmp_path):
         cm.load_fit(path)
 
 
+@pytest.mark.slow
 def test_fit_then_compare_and_describe(tmp_path, capsys):
     for p in ("time", "constant"):
         prior = "p=Beta(alpha=0.5, beta=0.5)"
