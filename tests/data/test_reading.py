@@ -265,6 +265,7 @@ def assert_holds(data, frame):
     st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
     st.booleans(),
 )
+@pytest.mark.medium
 def test_tables_survive_a_round_trip(frame, marks, encoding, wide):
     saved = frame
     if wide:
@@ -349,6 +350,7 @@ def test_damaged_files_raise_only_data_errors():
 
 @settings(max_examples=200)
 @given(st.binary(max_size=60) | st.text(max_size=60))
+@pytest.mark.medium
 def test_noise_raises_only_data_errors(content):
     with contextlib.suppress(cm.DataError):
         assert read(content).n_occasions > 1

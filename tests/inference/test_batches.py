@@ -151,6 +151,7 @@ def test_a_reused_graph_takes_the_new_data_and_priors(monkeypatch):
     assert len(set(reused)) == len(cases)
 
 
+@pytest.mark.medium
 def test_a_fit_with_cold_caches_compiles_nothing(tmp_path):
     program = (
         "import capture_models as cm; hare = cm.datasets.load('hare');"

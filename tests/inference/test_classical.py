@@ -101,7 +101,7 @@ def test_capsids_match_seber_and_flag_survival_above_one():
     assert list(result.estimate) == pytest.approx(printed, rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_jolly_seber_s_errors_are_the_spread_of_its_estimates():
     from capture_models.simulation._simulate import run
 

@@ -53,11 +53,12 @@ def test_it_gets_the_tails_and_the_weights_right(shape):
 
 
 @pytest.mark.parametrize(("shape", "arguments"), [(funnel, [3.0]), (ridge, [45.0, 0.02])])
+@pytest.mark.medium
 def test_it_steps_aside_on_what_it_cannot_follow(shape, arguments):
     assert run(shape, *arguments)[0].fault
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_walkers_stuck_on_their_own_peaks_do_not_pass(monkeypatch):
     """Each chain then holds both peaks, in about the same wrong shares."""
     monkeypatch.setattr(Walkers, "jump", lambda *_: 0.0)
@@ -112,7 +113,7 @@ def test_swaps_alone_keep_the_prior_of_the_classes():
         assert found == pytest.approx(mean, abs=Z * (mean / count) ** 0.5)
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_a_mixture_with_an_added_term_needs_no_compiler(monkeypatch, tmp_path):
     monkeypatch.setattr(_nuts, "sample", lambda *_: pytest.fail("went to NUTS"))
     with quiet(), cm.build_model("closed", HARE, heterogeneity="mixture") as model:
@@ -128,6 +129,7 @@ def test_a_mixture_with_an_added_term_needs_no_compiler(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(("means", "followers"), [((-10, 10), 0), ((-10, 10), 3), ((0, 25), 1)])
+@pytest.mark.medium
 def test_a_user_s_second_peak_is_found_and_weighed(means, followers):
     with quiet(), cm.build_model("cormack", HARE):
         x = pm.NormalMixture("x", w=[0.2, 0.8], mu=means, sigma=1)

@@ -68,6 +68,7 @@ def gentle_ridge():
 
 
 @pytest.mark.parametrize("shape", [gentle_funnel, gentle_ridge])
+@pytest.mark.medium
 def test_what_it_keeps_has_the_right_tail(shape):
     with new_model() as model:
         upper = shape()
@@ -79,7 +80,7 @@ def test_what_it_keeps_has_the_right_tail(shape):
     assert_quantile(np.concatenate(kept), 1000 * len(kept), 0.975, upper)
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_the_upper_limit_of_the_dipper_s_random_years():
     fits = [cm.fit("cormack", outside("dipper"), phi="~1+(1|time)", seed=s) for s in (1, 2, 3)]
     draws = np.concatenate([trace_of(fit).flat["phi_sigma"] for fit in fits])
@@ -105,7 +106,7 @@ def test_it_agrees_with_nuts(name, data, options):
 
 @pytest.mark.parametrize(
     "sampler",
-    ["exact", "independence", "hamiltonian", pytest.param("nuts", marks=pytest.mark.slow)],
+    ["exact", "independence", "hamiltonian", pytest.param("nuts", marks=pytest.mark.medium)],
 )
 def test_the_same_seed_gives_the_same_draws(sampler):
     fits = [cm.fit("castledine", HARE, p="constant", sampler=sampler, seed=s) for s in (5, 5, 6)]
@@ -115,7 +116,7 @@ def test_the_same_seed_gives_the_same_draws(sampler):
     assert (one != other).any()
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_a_compiled_model_is_reused_on_new_data(monkeypatch):
     cm.fit("castledine", HARE, p="constant", sampler="nuts", seed=1)
     monkeypatch.setattr(compiled, "_compile", lambda *_: pytest.fail("compiled again"))

@@ -89,7 +89,7 @@ def test_it_matches_a_brute_force_sum_with_a_formula_on_each_rate(page):
     np.testing.assert_allclose(found, expected)
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_fit_and_mle_find_the_truth(fit, maximum):
     for summary in (fit.summary(), maximum.summary()):
         estimate, error = summary.loc[list(TRUTH)].to_numpy().T[:2]
@@ -127,7 +127,7 @@ def test_a_prior_s_pull_is_found(page):
     assert any(x.kind == "prior" and "S" in x for x in fit.diagnose().warnings)
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_it_is_plotted_saved_and_reported(fit, tmp_path):
     for kind in (None, "transitions", "predictive"):
         assert fit.plot(kind).axes

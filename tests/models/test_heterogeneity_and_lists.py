@@ -177,7 +177,7 @@ def test_classes_of_identical_animals_leave_a_proper_prior_unchanged():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_otis_fits_eight():
     with quiet():
         result = cm.otis(HARE, seed=1)

@@ -22,6 +22,7 @@ def by_death(history, phi, p):
     )
 
 
+@pytest.mark.medium
 def test_the_maximum_is_that_of_a_sum_written_by_hand():
     data = open_study(1, 300)
     rows = list(zip(data.histories, data.covariates["sex"]))

@@ -54,6 +54,7 @@ def test_other_programs(study):
 
 
 @pytest.mark.parametrize("name", TRUTHS)
+@pytest.mark.medium
 def test_a_full_member_of_the_zoo(name, tmp_path, capsys):
     data = simulated(name)
     fit, best = quiet_fit(name, data), maximum(name, data).summary()
@@ -164,6 +165,7 @@ def test_a_state_that_cannot_be_seen_names_what_is_lost():
         cm.build_model("multistate", data, **options)
 
 
+@pytest.mark.medium
 def test_rival_maxima_are_reported_and_weighed():
     data = cm.StateHistories(TWO_PEAKS, [4] * 8)
     with pytest.warns(cm.InferenceWarning, match=r"rival maximum.*psi\[2, 1\]"):

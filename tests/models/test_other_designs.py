@@ -52,6 +52,7 @@ def as_flags(data, folder):
 @pytest.mark.parametrize(
     "name", [*list(TRUTHS)[:2], pytest.param("spatial", marks=pytest.mark.slow)]
 )
+@pytest.mark.medium
 def test_a_full_member_of_the_zoo(name, tmp_path, capsys):
     data = simulated(name)
     fit, best = quiet_fit(name, data, draws=100), maximum(name, data)

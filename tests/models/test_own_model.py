@@ -75,7 +75,7 @@ def test_diagnose_runs_the_checks_that_the_entry_names(fit):
     assert quiet_fit("short_memory", by_time).diagnose().tests.loc["variation over time", "failed"]
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_other_processes_simulate_and_fit_it():
     with quiet():
         study = cm.simulation_study("short_memory", TRUTH, replicates=6, seed=1, workers=2)

@@ -172,6 +172,7 @@ def test_secr_on_captdata():
         assert (rows["se"] / rows["estimate"])["D"] == pytest.approx(0.11761, rel=error)
 
 
+@pytest.mark.medium
 def test_secr_on_the_black_bears():
     data, mask = read("blackbear", "proximity")
     # The habitat ends at the park's edge, which only secr's cells show.
@@ -195,7 +196,7 @@ def test_secr_on_the_black_bears():
         ({}, ""),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.medium
 def test_a_mask_is_doubted_if_it_moves_density(options, fault):
     data = simulated()
     result, best = maximum(data, **options), maximum(data, buffer=120, spacing=10)
@@ -254,6 +255,7 @@ def test_classes_cost_nothing_when_they_are_alike():
     assert share == pytest.approx((data.covariates["group"] == "F").mean(), abs=1e-4)
 
 
+@pytest.mark.medium
 def test_n_is_averaged_only_over_one_mask():
     data = simulated()
     narrow, wide, other = (
@@ -266,7 +268,7 @@ def test_n_is_averaged_only_over_one_mask():
     assert models.table.loc["wide", "D"] == wide.summary().loc["D", "estimate"]
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_two_arrays_share_sigma():
     with pm.Model(), quiet():
         sigma = pm.LogNormal("sigma", 3, 1)

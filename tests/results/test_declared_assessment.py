@@ -93,6 +93,7 @@ def test_what_is_about_the_population_is_averaged_with_the_headline_first(fit):
     assert "averaged surv[1]" in repr(models)
 
 
+@pytest.mark.medium
 def test_the_share_of_a_mixture_is_averaged():
     rng = np.random.default_rng(1)
     easy = follow(rng, FIRST, 0.9, 0.9, 0.4, 0.3)

@@ -79,6 +79,7 @@ def maximum(name, data, **options):
 
 
 @pytest.mark.parametrize("fitter", [quiet_fit, maximum])
+@pytest.mark.medium
 def test_plots_and_the_report_use_the_declared_names(fitter, tmp_path):
     result = fitter("two_sites", DATA, endure="~trend", sighted="~mass", found="~trend")
     assert [ax.get_ylabel() for ax in result.plot().axes] == [r"\$ left, endure"]
@@ -100,7 +101,7 @@ def test_plots_and_the_report_use_the_declared_names(fitter, tmp_path):
     assert "There is no plot" not in page.text["estimates"] + page.text["checks"]
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_the_command_writes_every_file(tmp_path, monkeypatch):
     monkeypatch.setattr(cm, "read", lambda path: DATA)
     words = ["--endure", "1", "--found", "~trend", "--survival", "2", "--seed", "1"]

@@ -54,6 +54,7 @@ def causes_named(*cases):
     return (found.cause == case.cause for case, found in studies(*cases))
 
 
+@pytest.mark.medium
 def test_the_causes_of_misfit_in_a_closed_study_are_named_three_times_in_four():
     cases = [case for case in WRONG_MODELS if case.model == "castledine"]
     assert is_above(0.75, 0.9, causes_named(*cases))
@@ -75,6 +76,7 @@ def test_misfit_is_found_and_named(case):
 
 
 @pytest.mark.parametrize("truth", ["p 0.3", pytest.param("phi 0.8, p 0.5", marks=pytest.mark.slow)])
+@pytest.mark.medium
 def test_sound_studies_are_left_alone(truth):
     (case,) = (x for x in RIGHT_MODELS if x.truth == truth)
     assert is_above(0.85, 0.95, (not found.warned for _, found in studies(case)))
@@ -105,6 +107,7 @@ RNG = np.random.default_rng
         ("loglinear", cm.datasets.load("spina_bifida"), {}, "death_certificate and medical_record"),
     ],
 )
+@pytest.mark.medium
 def test_the_call_that_is_named_runs_and_mends_the_fault(name, data, options, words):
     diagnosis = quiet_fit(name, data, **options).diagnose()
     (warning,) = (x for x in diagnosis.warnings if x.startswith(MISFIT))

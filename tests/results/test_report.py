@@ -38,6 +38,7 @@ def test_a_fit_s_report_has_its_answer_and_every_warning(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["castledine", "closed", "dirichlet"])
+@pytest.mark.medium
 def test_cases_are_not_reported_as_animals(name, tmp_path):
     page = written(quiet_fit(name, LISTS), tmp_path)
     assert "linked to the right case" in page.text["model"]
@@ -84,7 +85,7 @@ def test_an_older_file_gives_its_own_versions_and_promises_less(tmp_path):
     assert "Monte Carlo error" in page.text["repeating-it"]
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_names_and_large_data_stay_out(tmp_path):
     small = cm.CaptureHistories(HARE.histories, HARE.freq, ids=[f"Patient {i}" for i in range(33)])
     page = written(fit := cm.fit("castledine", small, seed=1), tmp_path)
@@ -165,6 +166,7 @@ def test_a_warning_from_reading_is_beside_the_answer(tmp_path, capsys):
     assert str(raised[0].message) in Page(tmp_path / "a.html").text["answer"]
 
 
+@pytest.mark.medium
 def test_the_command_in_a_report_repeats_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["fit", "hare", "--phi", "~1", "--survival", "3", "--report"]) == 0

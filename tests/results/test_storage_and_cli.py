@@ -46,6 +46,7 @@ ODD = cm.CaptureHistories(
         ("closed", ODD, {"by": "a/b"}),
     ],
 )
+@pytest.mark.medium
 def test_a_loaded_fit_is_the_fit(name, data, options, tmp_path):
     fit, path = quiet_fit(name, data, **options), tmp_path / "fit.nc"
     fit.save(path)
@@ -115,6 +116,7 @@ def test_format_6_still_opens(stack):
 
 
 @pytest.mark.parametrize("stack", ["pymc5", pytest.param("pymc6", marks=pytest.mark.slow)])
+@pytest.mark.medium
 def test_format_7_still_opens(stack, tmp_path):
     fit = opened_as_printed(7, stack)
     assert_draws_belong_to_the_model(fit, ["D_mean"])
@@ -153,6 +155,7 @@ def assert_draws_belong_to_the_model(fit, names):
         assert values == pytest.approx(trace_of(fit).flat[name])
 
 
+@pytest.mark.medium
 def test_an_old_fit_keeps_its_old_default_prior(tmp_path):
     cm.load_fit(SAVED / "format_1_entry.nc").save(tmp_path / "again.nc")
     for path in (SAVED / "format_1_entry.nc", tmp_path / "again.nc"):
@@ -172,6 +175,7 @@ def test_an_old_fit_keeps_the_formulas_as_they_were_read(tmp_path):
 
 
 @pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+@pytest.mark.medium
 def test_a_failed_write_leaves_the_old_file(fault, tmp_path, monkeypatch):
     def fail(_):
         raise fault
@@ -197,7 +201,7 @@ def test_damaged_and_future_files_are_refused(tmp_path):
         cm.load_fit(path)
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_fit_then_compare_and_describe(tmp_path, capsys):
     for p in ("time", "constant"):
         prior = "p=Beta(alpha=0.5, beta=0.5)"
