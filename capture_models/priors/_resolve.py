@@ -12,13 +12,7 @@ from capture_models.priors._borrowed import Borrowed, borrowed, is_tensor
 from capture_models.priors._prior import FAMILIES, bounds
 
 JEFFREYS = Prior("Jeffreys")
-UNIFORM = Prior("Beta", alpha=1, beta=1)
 HALF_NORMAL = Prior("HalfNormal", sigma=1)
-# De Paula's (2006), for the mean and variance of logit p or of its coefficients.
-HYPERPRIORS = {
-    "mu": Prior("Normal", mu=0, sigma=1000**0.5),
-    "sigma2": Prior("InverseGamma", alpha=1, beta=1),
-}
 _RANGES = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
 
