@@ -105,7 +105,7 @@ def checked_store(
                 f"{name} has {size} rows for {len(codes)} histories. Give one for each."
             )
     counts = whole(counts, "freq", place, signed=True)
-    keep, seen = counts != 0, (codes > 0).any(1)
+    keep, seen = counts != 0, np.asarray((codes > 0).any(1))
     if not seen[keep].any():
         raise DataError("Nobody was caught on any occasion, so there is nothing to estimate.")
     if (unseen := keep & ~seen).any():
