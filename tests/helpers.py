@@ -74,8 +74,19 @@ def assert_matches(fit, name, mean, lower, upper, rounding=0.0):
         assert_quantile(draws_of(fit, name), row["ess"], level, expected, rounding)
 
 
-def assert_same_posterior(one, other, names=None):
-    """Means and 2.5% and 97.5% points agree, within the two runs' joint error."""
+def ess_below(draws, point):
+    """That of the share of draws below a point, where they lie on both sides of it."""
+    import arviz as az
+
+    below = draws < point
+    return float(az.ess(below.astype(float), method="mean")) if 0 < below.mean() < 1 else np.inf
+
+
+def assert_same_posterior(one, other, names=None, by_tails=False):
+    """Means and 2.5% and 97.5% points agree, within the two runs' joint error.
+
+    NUTS lingers in a tail, so with `by_tails` a point's error goes by the ESS there, if lower.
+    """
     for name in names or trace_of(one).reported:
         a, b = one.summary(name), other.summary(name)
         ess = 1 / (1 / a["ess"].to_numpy() + 1 / b["ess"].to_numpy())
@@ -86,7 +97,12 @@ def assert_same_posterior(one, other, names=None):
                     name
                 )
             for level, column in ((0.025, "lower"), (0.975, "upper")):
-                assert_quantile(draws, ess[i], level, b[column].iloc[i], 1e-12)
+                point, size = b[column].iloc[i], ess[i]
+                if by_tails:
+                    size = 1 / (
+                        1 / min(a["ess"].iloc[i], ess_below(draws, point)) + 1 / b["ess"].iloc[i]
+                    )
+                assert_quantile(draws, size, level, point, 1e-12)
 
 
 def row_probabilities(name, data, point, **options):

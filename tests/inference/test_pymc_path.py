@@ -109,7 +109,7 @@ def test_every_reported_variable_and_prior_is_declared(name):
 def assert_a_bare_sample_agrees(name, data, options):
     idata, predicted, bare = sample(name, data, **options)
     fit = quiet_fit(name, data, **options)
-    assert_same_posterior(bare, fit)
+    assert_same_posterior(bare, fit, by_tails=True)
     (observed,) = idata.observed_data.data_vars
     assert predicted.posterior_predictive[observed].shape[2:] == idata.observed_data[observed].shape
     assert np.isfinite(elpd(idata))
