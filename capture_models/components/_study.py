@@ -144,14 +144,10 @@ def given_release(
         later = np.arange(data.n_occasions) > animals.histories.start[:, None]
         check_releases(later & animals.sampled)
     parameters: list[Parameter | Modelled] = [*animals.modelled(used)]
-    if _has_unknown(data) and animals.observable.sum() > 1:
+    if has.unknown_states(data) and animals.observable.sum() > 1:
         parameters.append(INITIAL)
     study = study_of(animals, priors, *parameters)
     return replace(study, _modelled={x.name: study._modelled.get(x.name) for x in every})
-
-
-def _has_unknown(data: Any) -> bool:
-    return has.states(data) and data.unknown is not None
 
 
 def _is_of_use(parameter: Parameter, data: Any, unobservable: Any) -> bool:
@@ -159,5 +155,5 @@ def _is_of_use(parameter: Parameter, data: Any, unobservable: Any) -> bool:
     if "to" in parameter.varies_over:
         return has.states(data) and bool(len(data.states) > 1 or unobservable)
     if parameter.about == "records" and "occasion" in parameter.varies_over:
-        return _has_unknown(data)
+        return has.unknown_states(data)
     return True

@@ -31,6 +31,11 @@ def states(data: Any) -> TypeGuard[StateHistories]:
     return histories(data) and data._store.states is not None
 
 
+def unknown_states(data: Any) -> bool:
+    """Captures whose state was not seen."""
+    return states(data) and data.unknown is not None
+
+
 def deaths(data: Any) -> TypeGuard[LiveDeadHistories]:
     """The interval in which an animal was found dead."""
     return histories(data) and data._store.deaths is not None

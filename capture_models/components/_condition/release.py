@@ -47,7 +47,7 @@ def released_animals(
     if categories:
         data, copies = categories.completions.whole, categories.count
     states, observable = _states(data, unobservable)
-    has_unknown = has.states(data) and data.unknown is not None
+    has_unknown = has.unknown_states(data)
     codes, end = _codes(data)
     rows = np.arange(len(codes))
     if not keeps_all:

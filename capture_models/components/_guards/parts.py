@@ -28,7 +28,7 @@ def check_parts(animals: Animals, process: Process, detection: Any) -> None:
     data = animals.data
     finding = process.report or process.recover
     has_one_state = animals.n_states == 1 and not process.has_away_state
-    has_unknown = has.states(data) and data.unknown is not None
+    has_unknown = has.unknown_states(data)
     faults = {
         "An open population needs survive=.": animals.is_given_release and not process.survive,
         "These data have states, so the process needs move=.": (
