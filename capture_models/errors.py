@@ -35,6 +35,7 @@ class Kind(StrEnum):
     HEAVY_TAIL = auto()
     PRIOR = auto()
     MISFIT = auto()
+    UNTESTED = auto()
     NOT_REPRODUCED = auto()
     RELEASE_TEST = auto()
     TRANSIENTS = auto()
@@ -47,6 +48,7 @@ class Kind(StrEnum):
     # The computation.
     NOT_CONVERGED = auto()
     UNSETTLED = auto()
+    NO_INTERVAL = auto()
     IMPRECISE = auto()
     DIVERGENCES = auto()
     RIVAL_PEAK = auto()
