@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from helpers import ROOT, Z, assert_mean, assert_quantile, assert_same_posterior, quiet, quiet_fit
+from properties.studies import draw, variants_of
 from scipy import stats
 
 import capture_models as cm
@@ -56,54 +57,14 @@ def test_hare_by_hand(hare_sample):
     assert totals.mean() == pytest.approx(expected, abs=Z * totals.std() / len(totals) ** 0.5)
 
 
-def simulated(name, **truth):
-    return lambda: cm.simulate(name, seed=1, **truth)
-
-
-# For each model of the zoo: a small study, and the options to fit it with.
-SMALL_STUDIES = {
-    "castledine": (lambda: SUNFISH, {}),
-    "poisson_gamma": (lambda: SUNFISH, {}),
-    "logit": (lambda: SUNFISH, {}),
-    "covariate": (lambda: cm.datasets.load("simulated_covariate_2_3"), {}),
-    "dirichlet": (lambda: CASES, {}),
-    "binomial": (lambda: cm.OccasionCounts([47, 37, 42, 41]), BOUNDED),
-    "closed": (lambda: HARE, {"p": "~b", "heterogeneity": "normal"}),
-    "loglinear": (lambda: CASES, {"interactions": [(2, 3)]}),
-    "latent_class": (lambda: HARE, {"classes": 2}),
-    "cormack": (lambda: cm.datasets.load("bowhead"), {"p": "~time"}),
-    "jolly_seber": (lambda: HARE, {}),
-    "multistate": (
-        simulated(
-            "multistate", released=25, phi=0.8, p=0.5, psi=[[0.8, 0.2], [0.3, 0.7]], occasions=4
-        ),
-        {},
-    ),
-    "robust": (simulated("robust", N=80, sessions=[3, 2, 3, 3], phi=0.8, p=0.4), {}),
-    "pradel": (simulated("pradel", N=100, phi=0.8, p=0.5, growth=1.1, occasions=4), {}),
-    "recovery": (simulated("recovery", released=200, S=0.6, r=0.3, occasions=4), {}),
-    "live_dead": (simulated("live_dead", released=60, S=0.8, p=0.5, r=0.3, F=0.9, occasions=4), {}),
-    "known_fate": (simulated("known_fate", released=20, S=0.8, occasions=4), {}),
-    "removal": (simulated("removal", N=300, p=0.4, occasions=4), {}),
-    "single_list": (simulated("single_list", N=300, rate=1.2), {}),
-    "spatial": (
-        simulated("spatial", D=15, g0=0.3, sigma=20, traps=cm.trap_grid(4, 4, 30), occasions=4),
-        {},
-    ),
-}
-
-
-def test_every_model_has_a_study_for_a_bare_sample():
-    assert set(SMALL_STUDIES) == set(ZOO)
-
-
 @pytest.mark.parametrize("name", ZOO)
 def test_every_reported_variable_and_prior_is_declared(name):
-    study, options = SMALL_STUDIES[name]
-    options = dict(options)
-    with quiet():
-        built = build_compact(name, study(), options.pop("priors", None), options)
-    assert {*built.reported, *built.priors} <= set(ZOO[name].declared)
+    for variant in variants_of(name):
+        study = draw(name, variant=variant)
+        options = dict(study.options)
+        with quiet():
+            built = build_compact(name, study.data, options.pop("priors", None), options)
+        assert {*built.reported, *built.priors} <= set(ZOO[name].declared)
 
 
 def assert_a_bare_sample_agrees(name, data, options):
@@ -122,8 +83,13 @@ def assert_a_bare_sample_agrees(name, data, options):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ZOO)
 def test_a_bare_sample_agrees_with_fit(name):
-    study, options = SMALL_STUDIES[name]
-    assert_a_bare_sample_agrees(name, study(), options)
+    study = draw(name)
+    assert_a_bare_sample_agrees(name, study.data, study.options)
+
+
+@pytest.mark.slow
+def test_a_bare_sample_agrees_where_animals_differ():
+    assert_a_bare_sample_agrees("closed", HARE, {"p": "~b", "heterogeneity": "normal"})
 
 
 @pytest.mark.slow
