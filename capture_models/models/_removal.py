@@ -150,7 +150,7 @@ def _units(study: Removals, cell: Array) -> Units:
         covariates = covariate_table(study.data).iloc[study.row]
         return fingerprint("removal", study.when[:, None], covariates)
 
-    return Units("removal", "animal", study.when + 1, study.freq, cell, identify)
+    return Units("removal", "animal", study.when + 1, study.freq, cell, identify, rows=study.row)
 
 
 def _replicate(profile: Array, freq: Array, rng: Generator, chances: Array) -> Array:

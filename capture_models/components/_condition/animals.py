@@ -1,7 +1,7 @@
 """The animals that a likelihood follows, and the designs of their rates."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -165,6 +165,7 @@ def one_unit_each(
 
     def with_category(cell: Array) -> Units:
         plain = units.animals(data, cell, name, first_copies)
+        plain = replace(plain, rows=first_copies // categories.count)
         return categories.with_recorded_level(plain, first_copies)
 
     return with_category

@@ -1,6 +1,7 @@
 """The condition that an animal's first release is given. Nothing is then said of N."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -192,7 +193,8 @@ def _from_marray(data: Any, formulas: Sequence[Formula]) -> Animals:
     when = np.indices(counts.shape)[1].ravel()
 
     def units(cell: Array) -> Units:
-        return counted_units("next_capture", "release", values, counts.ravel(), when, cell)[0]
+        releases, _ = counted_units("next_capture", "release", values, counts.ravel(), when, cell)
+        return replace(releases, rows=group)
 
     def next_capture(codes: Array) -> Array:
         return np.where(codes.sum(1) > 1, size - codes[:, ::-1].argmax(1), 0)

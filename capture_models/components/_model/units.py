@@ -34,6 +34,7 @@ class Units:
     identify: Callable[[], Array]
     occasions: tuple[object, ...] = ()
     when: Array | None = None  # the occasion of each row's release or trial; -1 for a first capture
+    rows: Array | None = None  # of the data's table of covariates, if the units have any
 
     @cached_property
     def weights(self) -> Array:
@@ -84,7 +85,7 @@ def animals(
         return fingerprint(name, np.column_stack([codes, lost]), data.covariates)[rows]
 
     values, repeats = codes[rows].clip(0), np.abs(data.freq[rows])
-    return Units(name, "animal", values, repeats, cell, identify, data.labels)
+    return Units(name, "animal", values, repeats, cell, identify, data.labels, rows=rows)
 
 
 def death_code(data: Histories) -> int:

@@ -210,7 +210,8 @@ def _units(data: CaptureFrequencies, cell: Array) -> Units:
     def identify() -> Array:
         return fingerprint("times_caught", data.times_caught[:, None], data.covariates)
 
-    return Units("times_caught", "animal", data.times_caught, data.freq, cell, identify)
+    rows = np.arange(len(data.freq))
+    return Units("times_caught", "animal", data.times_caught, data.freq, cell, identify, rows=rows)
 
 
 def _replicate(kind: Array, freq: Array, rng: Generator, rate: Array, dispersion: Array) -> Array:

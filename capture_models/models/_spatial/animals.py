@@ -39,7 +39,8 @@ def _units(data: SpatialCaptures, cell: Array) -> Units:
         return fingerprint("detections", keys[:, None], data.covariates)
 
     values, each = data.counts.sum(2), np.ones(data.n_individuals, np.int64)
-    return Units("detections", "animal", values, each, cell, identify, data.labels)
+    rows = np.arange(data.n_individuals)
+    return Units("detections", "animal", values, each, cell, identify, data.labels, rows=rows)
 
 
 def _tallies(data: SpatialCaptures, replicate: Callable[..., Array]) -> Tallies:
