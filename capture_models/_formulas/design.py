@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
+from functools import cached_property
 from itertools import product
 from math import prod
 from typing import Any, TypeAlias
@@ -9,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from capture_models._formulas.balance import balance
 from capture_models._formulas.parse import Formula, Term
 from capture_models._formulas.parts import Learnt, Part
 from capture_models._formulas.scope import Scope
@@ -48,7 +50,8 @@ class Design:
             raise ModelError(f"{formula}: {name} never varies, so it has no slope. Leave it out.")
         self._scale = {name: values.std() for name, values in numbers.items()}
         self._centre = {name: 0.0 for name in numbers}
-        self._columns = self._choose_columns(terms)
+        self._terms, self._own_rows = self._with_margins(terms), self.rows
+        self._columns = self._choose_columns(self._terms)
         uncentred = self.matrix(self.rows)
         self._centre = {name: values.mean() for name, values in numbers.items()}
         change = np.linalg.lstsq(uncentred, self.matrix(self.rows))[0] if numbers else None
@@ -63,6 +66,18 @@ class Design:
             and set(formula.variables) <= set(self._levels)
             and np.linalg.matrix_rank(uncentred) == len(self.rows)
         )
+
+    @cached_property
+    def balance(self) -> Array | None:
+        """From balanced coefficients to those of `matrix`; None where they are the same."""
+        rows, parts = self._own_rows, dict.fromkeys(x for term in self._terms for x in term)
+        factors = {x: self.codes(x.variables[0], rows) for x in parts if self._is_factor(x)}
+        numbers = {
+            x: x.numbers(rows, self._learnt) / self._scale[x.name]
+            for x in parts
+            if x not in factors
+        }
+        return balance(self.matrix(rows), self._terms, factors, numbers)
 
     def by_reported_row(self) -> "Design":
         """The same design, with rows split by whatever else labels the reported values."""
@@ -125,7 +140,6 @@ class Design:
         kept: list[Column] = []
         basis = np.zeros((0, len(self.rows)))
         known: dict[str, Array] = {}
-        terms = self._with_margins(terms)
         # Counted first, since the choice below takes long for a large formula.
         sizes = [[len(levels) for levels in self._choices(term)] for term in terms]
         contrasts = sum(prod(max(size - 1, 1) for size in of_term) for of_term in sizes)

@@ -57,8 +57,8 @@ class Study:
         parameter, design = modelled.parameter, modelled.design
         if "to" in parameter.varies_over:
             states, shortest = self._animals.states, self._animals.clock.between.min()
-            return movement(parameter, design, self.priors, states, shortest)
-        return rate(parameter, design, self.priors, typical_value(parameter, self._animals))
+            return movement(parameter, design, self.priors, states, shortest, modelled.usual)
+        return rate(parameter, design, self.priors, usual=modelled.usual)
 
 
 def typical_value(parameter: Parameter, animals: Animals) -> float:

@@ -18,7 +18,6 @@ from capture_models.components._model.built import finish
 from capture_models.components._model.checks import DeathChecks
 from capture_models.components._model.variables import as_data, axis, record
 from capture_models.components._parameters import standard
-from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import Rate, grid_dims
 from capture_models.components._parameters.standard import SURVIVAL
 from capture_models.components._process.process import Process
@@ -66,7 +65,7 @@ def _prepare(data: LiveDeadHistories, formula: Formula, priors: Priors) -> tuple
     needed = None if uses_age(data, [formula]) else np.ones_like(at_risk)
     if animals.profiles.changing:
         needed = at_risk
-    survival = Modelled(standard.S, animals.design(standard.S, formula, needed))
+    survival = animals.with_design(standard.S, animals.design(standard.S, formula, needed))
     return study_of(animals, priors, survival), Tracked(at_risk, data.dead[animals.rows] == 1)
 
 

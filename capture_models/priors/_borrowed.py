@@ -56,6 +56,11 @@ def _bound(tensor: Tensor) -> Prior | None:
     return Prior("Normal", sigma=second.max())
 
 
+def settings_of(prior: Prior) -> dict[str, Any]:
+    """For the user's variable, those of the prior that stands in for it."""
+    return prior.stand_in.settings if isinstance(prior, Borrowed) else prior.settings
+
+
 def borrowed_keys(priors: Mapping[str, Prior]) -> list[str]:
     return [key for key, prior in priors.items() if isinstance(prior, Borrowed)]
 

@@ -36,6 +36,8 @@ FAMILIES = {
     "TruncatedNormal": ("bounded", ["mu? sigma? lower? upper?"]),
 }
 _POSITIVE_MEAN = {"Poisson", "NegativeBinomial", "Beta", "Gamma", "InverseGamma"}
+# What says where a prior applies, beside its distribution; and the supports that each suits.
+_SETTINGS = {"per": ("probability", "real"), "balanced": ("real",), "stay": ("shares",)}
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -49,6 +51,14 @@ class Prior:
         ``"Poisson"``, ``"NegativeBinomial"`` or ``"DiscreteUniform"``.
     **parameters
         PyMC's parameters for it. A list gives each element of a vector its own value.
+    per
+        For a chance per unit of time, such as survival, or for its coefficients: the prior is on
+        the chance over this span of time.
+    balanced
+        For a formula's coefficients: the prior is on each level less the mean of the levels, and
+        on each power of a covariate less what its lower powers explain.
+    stay
+        For moves between states: the Dirichlet's weight for staying. ``a`` is then each move's.
 
     Examples
     --------
@@ -59,18 +69,31 @@ class Prior:
     name: str
     _items: tuple[tuple[str, Any], ...]
 
-    def __init__(self, name: str, **parameters: Any) -> None:
+    def __init__(
+        self,
+        name: str,
+        *,
+        per: float = 1,
+        balanced: bool = False,
+        stay: float | None = None,
+        **parameters: Any,
+    ) -> None:
         check_choice("prior distribution", name, FAMILIES)
         _check_parameter_names(name, set(parameters))
         items = tuple((key, _number(name, key, parameters[key])) for key in sorted(parameters))
         object.__setattr__(self, "name", name)
-        object.__setattr__(self, "_items", items)
+        object.__setattr__(self, "_items", items + _settings(name, per, balanced, stay))
         _check_parameter_values(self)
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The parameters, by name."""
-        return dict(self._items)
+        """The distribution's parameters, by name."""
+        return {key: value for key, value in self._items if key not in _SETTINGS}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Whichever of ``per``, ``balanced`` and ``stay`` apply."""
+        return {key: value for key, value in self._items if key in _SETTINGS}
 
     def __repr__(self) -> str:
         parts = [repr(self.name), *(f"{key}={value!r}" for key, value in self._items)]
@@ -86,8 +109,35 @@ def brief(prior: Prior) -> str:
         return repr(prior)
     if (size := known_size(prior)) is not None:
         return f"fixed at {size}"
-    values = ", ".join(f"{key}={value}" for key, value in prior._items)
+    values = ", ".join(f"{key}={_rounded(value)}" for key, value in prior._items)
     return f"{prior.name}({values})" if values else prior.name
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_rounded, value))
+    return float(f"{value:.4g}") if isinstance(value, float) and abs(value) < 1e3 else value
+
+
+def _settings(name: str, per: Any, balanced: Any, stay: Any) -> tuple[tuple[str, Any], ...]:
+    """Those that are not at their defaults."""
+    settings: dict[str, Any] = {}
+    for key, value in {"per": per, "stay": stay}.items():
+        if np.ndim(value):
+            raise ModelError(f"{name} prior: {key} must be one number, not {value!r}.")
+    if per != 1:
+        settings["per"] = _number(name, "per", per)
+    if not isinstance(balanced, bool):
+        raise ModelError(f"{name} prior: balanced is True or False, not {balanced!r}.")
+    if balanced:
+        settings["balanced"] = True
+    if stay is not None:
+        settings["stay"] = _number(name, "stay", stay)
+    support = FAMILIES[name][0]
+    for key in settings:
+        if support not in _SETTINGS[key] and (support != "bounded" or key == "stay"):
+            raise ModelError(f"A {name} prior takes no {key}=. Leave that out.")
+    return tuple(settings.items())
 
 
 def known_size(prior: Prior) -> int | None:

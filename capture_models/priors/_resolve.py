@@ -14,6 +14,11 @@ from capture_models.priors._prior import FAMILIES, bounds
 JEFFREYS = Prior("Jeffreys")
 HALF_NORMAL = Prior("HalfNormal", sigma=1)
 _RANGES = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
+_USES = {
+    "per": "a chance per unit of time, such as survival, or its coefficients",
+    "balanced": "the coefficients of a rate's formula",
+    "stay": "the chances of moving between states",
+}
 
 
 class UnknownPrior(ModelError):
@@ -29,6 +34,13 @@ class UnknownPrior(ModelError):
 
 def resolve_priors(priors: Priors, /, **defaults: Prior) -> dict[str, Prior]:
     """The user's priors over a model's defaults. Each must lie in its default's range."""
+    return set_over(priors, defaults, {})
+
+
+def set_over(
+    priors: Priors, defaults: Mapping[str, Prior], settings: Mapping[str, Iterable[str]]
+) -> dict[str, Prior]:
+    """The same, given by key the settings that the model heeds, such as ``per``."""
     if priors is not None and not isinstance(priors, Mapping):
         raise ModelError('priors must be a dict, such as {"p": cm.Prior("Beta", alpha=1, beta=1)}.')
     given = dict(priors or {})
@@ -52,7 +64,12 @@ def resolve_priors(priors: Priors, /, **defaults: Prior) -> dict[str, Prior]:
                 f"{prior} does not suit {key}, which needs a distribution on {needed} values. "
                 f"Choose from: {', '.join(suitable)}."
             )
-    return defaults | given
+        if unheeded := [x for x in prior.settings if x not in settings.get(key, ())]:
+            raise ModelError(
+                f"The prior on {key} has {unheeded[0]}=, which is only for "
+                f"{_USES[unheeded[0]]}. Leave it out."
+            )
+    return {**defaults, **given}
 
 
 def _borrow(key: str, tensor: Tensor, default: Prior) -> Borrowed:

@@ -28,7 +28,7 @@ def to_json(value: Any) -> Any:
     if isinstance(value, Borrowed):
         return {"variable": to_json([value.label, value.stand_in, value.bound])}
     if isinstance(value, Prior):
-        return {"prior": [value.name, value.parameters]}
+        return {"prior": [value.name, value.parameters | value.settings]}
     if isinstance(value, pd.DataFrame):
         return {"table": [[name, *_column(column)] for name, column in value.items()]}
     if isinstance(value, Mask):

@@ -17,6 +17,7 @@ from capture_models.components._model import units
 from capture_models.components._model.tallies import Tallies
 from capture_models.components._model.units import Units
 from capture_models.components._parameters.declaration import Parameter
+from capture_models.components._parameters.intervals import usual_interval
 from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import rate_design
 from capture_models.components._process.movement import PAIR, free_moves
@@ -105,7 +106,15 @@ class Animals:
         return self._design_at(formula, np.repeat(occasion, used.size), by_state, levels)
 
     def modelled(self, formulas: Mapping[Parameter, Formula]) -> list[Modelled]:
-        return [Modelled(x, self.design(x, formula)) for x, formula in formulas.items()]
+        return [self.with_design(x, self.design(x, formula)) for x, formula in formulas.items()]
+
+    def with_design(self, parameter: Parameter, design: Design) -> Modelled:
+        """With what else its default priors depend on."""
+        moves = 1
+        if "to" in parameter.varies_over:
+            moves = int(free_moves(parameter, self.states).sum(1).max())
+        usual = usual_interval(self.intervals) if parameter.per_time else 1.0
+        return Modelled(parameter, design, usual=usual, moves=moves)
 
     def _design_at(
         self,

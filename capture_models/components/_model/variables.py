@@ -80,7 +80,7 @@ def variable(name: str, prior: Prior, dims: Sequence[str] = (), kind: str = "") 
 
     Any elements that the user fixed are constants, and a PyMC variable may stand in for it all.
     """
-    shape, kind = shape_of(dims), kind or supports(prior)[0]
+    kind = kind or supports(prior)[0]
     if kind == "positive" and request().quantity(name).range != "positive":
         kind = "spread"  # which may be 0
     values = fixed_values(name, dims, kind)
@@ -90,8 +90,13 @@ def variable(name: str, prior: Prior, dims: Sequence[str] = (), kind: str = "") 
     if isinstance(prior, Borrowed):
         theirs = borrow(name, prior, dims)
         return variable(name, prior.stand_in, dims, kind) if theirs is None else theirs
-    parameters = prior_parameters(name, prior, shape)
-    return _family(prior)(name, **parameters, shape=shape, dims=_dims(dims))
+    return free_variable(name, prior, dims, name)
+
+
+def free_variable(name: str, prior: Prior, dims: Sequence[str], key: str) -> Tensor:
+    """A variable with the prior that has this `key`, and nothing fixed."""
+    parameters = prior_parameters(key, prior, shape_of(dims))
+    return _family(prior)(name, **parameters, shape=shape_of(dims), dims=_dims(dims))
 
 
 def _family(prior: Prior) -> Any:

@@ -1,12 +1,13 @@
 """A regression's coefficients: sampled on standardised covariates, shown in the user's units."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from capture_models._formulas.design import Design
 from capture_models._shared import Array, Tensor, pm
-from capture_models.components._model.request import is_compact
+from capture_models.components._model.request import is_compact, request
 from capture_models.components._model.variables import (
     as_data,
     borrow,
@@ -19,8 +20,10 @@ from capture_models.components._model.variables import (
     refuse_if_borrowed,
     variable,
 )
+from capture_models.components._parameters.intervals import link_per_unit
+from capture_models.errors import ModelError
 from capture_models.priors import Prior
-from capture_models.priors._borrowed import Borrowed
+from capture_models.priors._borrowed import Borrowed, settings_of
 from capture_models.priors._prior import FAMILIES
 
 
@@ -31,7 +34,59 @@ class Coefficients:
     is_free: Array  # by term
 
 
-def coefficients(name: str, prior: Prior, to_user: Array, dims: Sequence[str]) -> Coefficients:
+def level_of(design: Design, is_balanced: bool) -> Array:
+    """The coefficients that add 1 to every row; or all 0, if none do."""
+    matrix = design.matrix(design.rows)
+    if is_balanced and design.balance is not None:
+        matrix = matrix @ design.balance
+    if (matrix[:, 0] == matrix[0, 0]).all() and matrix[0, 0]:
+        return np.eye(matrix.shape[1])[0] / matrix[0, 0].round(9)
+    level = np.linalg.lstsq(matrix, np.ones(len(matrix)))[0].round(9)
+    return level if np.allclose(matrix @ level, 1) else np.zeros(len(level))
+
+
+def of_design(
+    name: str, prior: Prior, design: Design, link: str, dims: Sequence[str]
+) -> Coefficients:
+    """`coefficients` for the columns of `design.matrix`, heeding the prior's settings."""
+    settings = settings_of(prior)
+    root = design.balance if settings.get("balanced") else None
+    to_user = design.to_user if root is None else design.to_user @ root
+    per_unit = _per_unit(name, design, root, link, settings["per"]) if "per" in settings else None
+    coef = coefficients(name, prior, to_user, dims, per_unit)
+    return coef if root is None else replace(coef, standard=as_data(root) @ coef.standard)
+
+
+def _per_unit(
+    name: str, design: Design, root: Array | None, link: str, usual: float
+) -> Callable[[Tensor], Tensor]:
+    """From coefficients for the usual interval to those for a unit of time.
+
+    The mean level is converted exactly, and the effects about it by the slope there.
+    """
+    level, mean = level_of(design, root is not None), design.matrix(design.rows).mean(0)
+    if not level.any() or request().fixed.mentions(name):
+        raise ModelError(
+            f"The prior on {name} has per=, which needs a formula with an intercept and no fixed "
+            "coefficient. Leave per= out, and give the prior for one unit of time."
+        )
+    mean = mean if root is None else mean @ root
+
+    def per_unit(standard: Tensor) -> Tensor:
+        centre = (as_data(mean) * standard).sum()
+        converted, slope = link_per_unit(link, centre, usual)
+        return as_data(level) * (converted - slope * centre) + slope * standard
+
+    return per_unit
+
+
+def coefficients(
+    name: str,
+    prior: Prior,
+    to_user: Array,
+    dims: Sequence[str],
+    per_unit: Callable[[Tensor], Tensor] | None = None,
+) -> Coefficients:
     """Add `name`. The prior is on the standardised scale; fixed and borrowed values are not."""
     values, standard_name = fixed_values(name, dims, "real"), f"{name}_standardised"
     is_free = np.isnan(values)
@@ -44,11 +99,12 @@ def coefficients(name: str, prior: Prior, to_user: Array, dims: Sequence[str]) -
     theirs = None
     if isinstance(prior, Borrowed):
         theirs, prior = borrow(name, prior, dims), prior.stand_in
+    is_direct = not is_compact() and per_unit is None
     if theirs is not None:
         standard = as_data(np.linalg.inv(to_user)) @ theirs
-    elif not is_compact() and np.array_equal(to_user, np.eye(len(to_user))):
+    elif is_direct and np.array_equal(to_user, np.eye(len(to_user))):
         standard = variable(name, prior, dims)
-    elif not is_compact() and FAMILIES[prior.name][0] == "real" and prior.parameters:
+    elif is_direct and _can_be_mapped(prior, to_user):
         from capture_models._graph.linear import mapped_variable  # which loads PyMC
 
         parameters = prior_parameters(name, prior, values.shape)
@@ -57,10 +113,17 @@ def coefficients(name: str, prior: Prior, to_user: Array, dims: Sequence[str]) -
         parameters = prior_parameters(name, prior, values.shape)
         distribution = getattr(pm, prior.name)
         standard = distribution(standard_name, **parameters, shape=values.shape, dims=tuple(dims))
+        standard = standard if per_unit is None else per_unit(standard)
         record(name, as_data(to_user) @ standard, dims)
         return Coefficients(standard, standard_name, is_free)
     keep_unnamed(standard_name, standard, dims)  # which the compact form samples
     return Coefficients(standard, name, is_free)
+
+
+def _can_be_mapped(prior: Prior, to_user: Array) -> bool:
+    """Far from a covariate's origin, the way to the user's units and back loses too many digits."""
+    is_exact = (np.abs(np.linalg.inv(to_user)) @ np.abs(to_user)).max() < 1e7
+    return FAMILIES[prior.name][0] == "real" and bool(prior.parameters) and bool(is_exact)
 
 
 def _partly_fixed(

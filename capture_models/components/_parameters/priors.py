@@ -8,10 +8,15 @@ import numpy as np
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
+from capture_models._shared import Array
+from capture_models.components._model.request import request
+from capture_models.components._parameters.coefficients import level_of
 from capture_models.components._parameters.declaration import Parameter, coefficients_of, spread_of
+from capture_models.components._parameters.intervals import link_at_half
 from capture_models.errors import ModelError
 from capture_models.priors import Prior, Priors
-from capture_models.priors._resolve import HALF_NORMAL, resolve_priors
+from capture_models.priors._resolve import set_over
+from capture_models.priors._shapes import gamma_shapes
 
 _SLOPE_SD = 1.5
 
@@ -23,15 +28,26 @@ class Modelled:
     parameter: Parameter
     design: Design
     on_coefficients: bool = False  # whether the prior is on those even if every cell is free
+    usual: float = 1.0  # the study's usual interval
+    moves: int = 1  # the most free moves out of any one state
 
     @cached_property
     def default_priors(self) -> dict[str, Prior]:
         """Every prior that some formula for it would need."""
+        _, slope = self._link_per_unit()
         return {
-            self.parameter.name: default_prior(self.parameter),
+            self.parameter.name: self._own_prior(),
             coefficients_of(self.parameter).name: self._coefficients_prior(),
-            spread_of(self.parameter).name: HALF_NORMAL,
+            spread_of(self.parameter).name: Prior("HalfNormal", sigma=slope),
         }
+
+    @property
+    def settings(self) -> dict[str, list[str]]:
+        """By key, those that its priors may have."""
+        name, coefficients = self.parameter.name, coefficients_of(self.parameter).name
+        if self._is_chance_per_time:
+            return {name: ["per"], coefficients: ["per", "balanced"]}
+        return {name: ["stay"] if self._is_move else [], coefficients: ["balanced"]}
 
     def needed_priors(self, given: Priors) -> list[str]:
         """Where every cell has its own value the prior is on that, and else on the coefficients."""
@@ -41,19 +57,55 @@ class Modelled:
             return [itself]
         return [coefficients, spread] if self.design.formula.random else [coefficients]
 
+    @property
+    def _is_chance_per_time(self) -> bool:
+        return self.parameter.per_time and self.parameter.range == "probability"
+
+    @property
+    def _is_move(self) -> bool:
+        return "to" in self.parameter.varies_over
+
+    def _own_prior(self) -> Prior:
+        """A move shares its prior with the others out of its state, so that more add no pull."""
+        prior = default_prior(self.parameter)
+        if self._is_chance_per_time:
+            return Prior(prior.name, **prior.parameters, per=self.usual)
+        if self._is_move and prior == Prior("Dirichlet", a=1) and self.moves > 1:
+            return Prior("Dirichlet", a=1 / self.moves, stay=1)
+        shapes = gamma_shapes(prior)
+        if self._is_move and shapes and (self.moves, self.usual) != (1, 1):
+            return Prior("Gamma", alpha=shapes[0] / self.moves, beta=shapes[1] * self.usual)
+        return prior
+
+    def _link_per_unit(self) -> tuple[float, float]:
+        """What 0 on the link's scale over the usual interval is per unit of time; and the slope."""
+        if self._is_chance_per_time and self.usual != 1:
+            return link_at_half(self.parameter.link or "logit", self.usual)
+        # Growth, whose typical value is 1, is a factor and not a count of events.
+        counts_events = self.parameter.per_time and self.parameter.typical != 1
+        return -np.log(self.moves * (self.usual if counts_events else 1)), 1
+
     def _coefficients_prior(self) -> Prior:
-        if self.parameter.coefficient_sd is not None:
-            return Prior("Normal", mu=0, sigma=self.parameter.coefficient_sd)
-        # Whichever terms set the level are as free as the rate itself.
-        lognormal = default_prior(self.parameter).parameters
-        matrix = self.design.matrix(self.design.rows)
-        sets_level = np.linalg.lstsq(matrix, np.ones(len(matrix)))[0].round(6) == 1
-        by_term = {
-            "mu": np.where(sets_level, lognormal["mu"], 0),
-            "sigma": np.where(sets_level, lognormal["sigma"], _SLOPE_SD),
-        }
-        shortest = {key: x.tolist() if np.ptp(x) else x[0].item() for key, x in by_term.items()}
-        return Prior("Normal", **shortest)
+        is_balanced = self.design.balance is not None
+        level = level_of(self.design, is_balanced)
+        sets_level = level != 0
+        sd, (centre, slope) = self.parameter.coefficient_sd, self._link_per_unit()
+        if sd is None:
+            # Whichever terms set the level are as free as the rate itself.
+            lognormal = default_prior(self.parameter).parameters
+            sigma = np.where(sets_level, lognormal["sigma"], _SLOPE_SD)
+            return _normal(level * lognormal["mu"], sigma, is_balanced)
+        is_held = request().fixed.mentions(coefficients_of(self.parameter).name)
+        if self._is_chance_per_time and self.usual != 1 and sets_level.any() and not is_held:
+            return Prior("Normal", mu=0, sigma=sd, per=self.usual, balanced=is_balanced)
+        return _normal(level * centre, np.array([sd * slope]), is_balanced)
+
+
+def _normal(mu: Array, sigma: Array, is_balanced: bool) -> Prior:
+    """With one number for all the terms, where they agree."""
+    by_term = {"mu": mu + 0.0 if mu.any() else np.zeros(1, int), "sigma": sigma}
+    shortest = {key: x.tolist() if np.ptp(x) else x[0].item() for key, x in by_term.items()}
+    return Prior("Normal", **shortest, balanced=is_balanced)
 
 
 def default_prior(parameter: Parameter) -> Prior:
@@ -65,12 +117,14 @@ def default_prior(parameter: Parameter) -> Prior:
 def settle_priors(given: Priors, *parameters: Parameter | Modelled) -> dict[str, Prior]:
     """The priors that these parameters use, in their order."""
     defaults: dict[str, Prior] = {}
+    settings: dict[str, list[str]] = {}
     for parameter in parameters:
         if isinstance(parameter, Modelled):
             defaults |= parameter.default_priors
+            settings |= parameter.settings
         else:
             defaults[parameter.name] = default_prior(parameter)
-    priors = resolve_priors(given, **defaults)
+    priors = set_over(given, defaults, settings)
     for rate in parameters:
         if isinstance(rate, Modelled):
             needed = rate.needed_priors(given)

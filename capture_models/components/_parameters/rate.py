@@ -16,18 +16,24 @@ from capture_models.components._model.request import request
 from capture_models.components._model.variables import (
     as_data,
     axis,
+    borrow,
     fixed_values,
+    free_elements,
+    free_variable,
     logistic_logs,
     logs,
     overridden,
     overridden_logs,
     record,
+    refuse_if_borrowed,
+    spliced,
     variable,
 )
-from capture_models.components._parameters.coefficients import coefficients
+from capture_models.components._parameters.coefficients import level_of, of_design
 from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
+from capture_models.priors._borrowed import Borrowed, settings_of
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class Rate:
     known: Array | float = np.nan  # each row's fixed value; NaN where it is free
     matrices: Tensor = None  # of a move: by profile, interval, state and destination
     derived: tuple["Rate", ...] = ()  # others that follow from it, and can be predicted too
+    usual: float = 1.0  # if it is per unit of time, the study's usual interval
 
     @property
     def name(self) -> str:
@@ -85,11 +92,13 @@ class Predictor:
     latent: tuple[str, ...]
 
 
-def predictor(design: Design, priors: Mapping[str, Prior], intercept: float) -> Predictor:
+def predictor(
+    design: Design, priors: Mapping[str, Prior], intercept: float, link: str = "logit"
+) -> Predictor:
     """Add the coefficients and any random effect. Searches start at this `intercept`."""
     name = design.formula.name
-    term = [axis(f"{name}_term", design.labels)]
-    coef = coefficients(f"{name}_coef", priors[f"{name}_coef"], design.to_user, term)
+    prior, term = priors[f"{name}_coef"], [axis(f"{name}_term", design.labels)]
+    coef = of_design(f"{name}_coef", prior, design, link, term)
     effects, latent = _random_effect(design, priors) if design.formula.random else (None, ())
 
     def eta(frame: pd.DataFrame) -> Tensor:
@@ -99,7 +108,8 @@ def predictor(design: Design, priors: Mapping[str, Prior], intercept: float) -> 
         return terms if effects is None else terms + effects(frame)
 
     intercept -= design.offset(design.rows).mean()
-    start = {coef.free: (intercept * (np.array(design.labels) == "Intercept"))[coef.is_free]}
+    level = level_of(design, "balanced" in settings_of(prior))
+    start = {coef.free: (intercept * level)[coef.is_free]}
     return Predictor(eta, start, (f"{name}_coef", *latent[:1]), latent)
 
 
@@ -109,33 +119,44 @@ def rate(
     priors: Mapping[str, Prior],
     typical: float | None = None,
     span: float = 1.0,
+    usual: float = 1.0,
 ) -> Rate:
     """Add the formula's variables. Searches start near `typical`, or else the parameter's own.
 
     `span` divides the sum of the terms, so that coefficients can be per interval while the rate is
-    per unit of time.
+    per unit of time. For a chance per unit of time, `typical` is over the `usual` interval.
     """
     name, link = parameter.name, parameter.link or "logit"
     kind = "rate" if link == "log" else "probability"
+    usual = usual if parameter.per_time else 1.0
+    prior = priors[name] if name in priors else priors[f"{name}_coef"]
+    per = settings_of(prior).get("per", 1)
     typical = parameter.typical if typical is None else typical
+    if kind == "probability":
+        typical = max(typical ** (per / usual), min(typical, 0.01))
     grid, axes = design.grid()
     dims, shape = grid_dims(parameter, grid, axes)
     forward, inverse, both_logs = _LINKS[link]
     if name in priors:
-        values = variable(name, priors[name], dims, kind).reshape((len(grid),))
+        if per == 1 or (isinstance(prior, Borrowed) and request().prefix):
+            values = variable(name, prior, dims, kind).reshape((len(grid),))
+            log, log_not = logs(values)
+        else:
+            log = _log_per_unit(name, prior, dims).reshape((len(grid),))
+            values, log_not = pt.exp(log), pt.maximum(pt.log(-pt.expm1(log)), -1e6)
         at_start = np.log(typical) if link == "log" else special.logit(typical)
-        log, log_not = logs(values)
         return Rate(
             parameter,
             design,
             at=lambda frame: values[position(design.rows, frame)],
             log=log,
             log_not=log if link == "log" else log_not,
-            start=dict.fromkeys([name, f"{name}_free"], at_start),
+            start=dict.fromkeys([name, f"{name}_free", f"{name}_standardised"], at_start),
             known=fixed_values(name, dims, kind).ravel(),
+            usual=usual,
         )
 
-    linear = predictor(design, priors, forward(typical) * span)
+    linear = predictor(design, priors, forward(typical) * span, link)
     fixed = fixed_values(name, dims, kind).ravel()
 
     def eta(frame: pd.DataFrame) -> Tensor:
@@ -154,9 +175,31 @@ def rate(
     known = known_at(design.rows)
     log, log_not = both_logs(eta(design.rows))
     log, log_not = overridden_logs(log, log_not, known)
-    return Rate(
-        parameter, design, at, log, log_not, linear.start, linear.reported, linear.latent, known
-    )
+    start, reported, latent = linear.start, linear.reported, linear.latent
+    return Rate(parameter, design, at, log, log_not, start, reported, latent, known, usual=usual)
+
+
+def _log_per_unit(name: str, prior: Prior, dims: list[str]) -> Tensor:
+    """Add a chance per unit of time whose prior is over another span. Returns its log."""
+    fixed = fixed_values(name, dims, "probability")
+    is_free = np.isnan(fixed)
+    if not is_free.all():
+        refuse_if_borrowed(name, prior)
+    if isinstance(prior, Borrowed):
+        borrow(name, prior, dims)  # which checks it, while the study is built on its own
+        prior = prior.stand_in
+    with np.errstate(divide="ignore"):
+        log_fixed = np.maximum(np.log(fixed), -1e6)
+    if is_free.all():
+        log = logs(free_variable(f"{name}_standardised", prior, dims, name))[0]
+        log = log / prior.settings["per"]
+    elif is_free.any():
+        free = logs(free_elements(name, prior, dims, is_free))[0]
+        log = spliced(free / prior.settings["per"], log_fixed)
+    else:
+        log = as_data(log_fixed)
+    record(name, overridden(pt.exp(log), fixed), dims)
+    return log
 
 
 def with_link(parameter: Parameter, link: Any) -> Parameter:

@@ -73,6 +73,8 @@ def _weights(name: str, prior: Prior, dims: list[str]) -> Array:
     if weights.shape not in ((), (size,)):
         each = "states" if dims[-1].endswith("to") else f"{dims[-1]}s"
         raise ModelError(f"The prior on {name} needs one weight, or one for each of {size} {each}.")
+    if "stay" in prior.settings:
+        return np.where(np.eye(size), prior.settings["stay"], weights)
     return weights + np.zeros(size)
 
 

@@ -45,11 +45,15 @@ def movement(
     priors: Mapping[str, Prior],
     states: Sequence[str],
     step: float,
+    usual: float,
 ) -> Rate:
-    """Add the chances of moving; or with the log link, the rates. `step` is the least interval."""
+    """Add the chances of moving; or with the log link, the rates.
+
+    `step` is the least interval, and `usual` the median.
+    """
     moves = _Moves(design.by_reported_row(), states, free_moves(parameter, states))
     if parameter.scale == "positive":
-        return _as_rates(parameter, moves, priors, step)
+        return replace(_as_rates(parameter, moves, priors, step), usual=usual)
     return _as_chances(parameter, moves, priors)
 
 

@@ -48,7 +48,8 @@ def rate_of_change(
     form, kept = change.parameter, typical_value(standard.PHI, animals)
     if form.name == GROWTH.name:
         return _growth(change, priors, survival, animals.intervals)
-    return rate(form, change.design, priors, kept if form == SENIORITY else 1 - kept)
+    typical = None if form == SENIORITY else 1 - kept
+    return rate(form, change.design, priors, typical, usual=change.usual)
 
 
 def recruits(animals: Animals, survival: Rate, visit: Visit, given: Rate) -> Tensor:

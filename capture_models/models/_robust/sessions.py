@@ -49,7 +49,7 @@ def between_sessions(
     animals = released_animals(pooled, list(formulas.values()), also=apart, keeps_all=True)
     factors = {"session": Levels(np.arange(pooled.n_occasions - 1), pooled.labels)}
     modelled = [
-        Modelled(rate, animals.design(rate, formula, factors=factors))
+        animals.with_design(rate, animals.design(rate, formula, factors=factors))
         for rate, formula in formulas.items()
     ]
     units = one_unit_each(within.data, within.rows, "history_in_sessions", None)
