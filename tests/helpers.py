@@ -105,10 +105,18 @@ def assert_same_posterior(one, other, names=None, by_tails=False):
                 assert_quantile(draws, size, level, point, 1e-12)
 
 
+def with_plain_priors(name, data, priors, options):
+    """A compact model whose free variables are per unit of time, and under treatment contrasts."""
+    with quiet():
+        built = build_compact(name, data, priors, options)
+        plain = {key: cm.Prior(x.name, **x.parameters) for key, x in built.priors.items()}
+        plain = {key: x for key, x in plain.items() if x != built.priors[key]}
+        return build_compact(name, data, (priors or {}) | plain, options) if plain else built
+
+
 def row_probabilities(name, data, point, **options):
     """The model's probability for each row of the data that it uses, and its log q."""
-    with quiet():
-        built = build_compact(name, data, options.pop("priors", None), options)
+    built = with_plain_priors(name, data, options.pop("priors", None), options)
     model, likelihood = built.model, built.likelihood
     draws = {rv.name: np.asarray(point.get(rv.name, 0.0), float)[None] for rv in model.free_RVs}
     outputs = [likelihood.table, likelihood.total]

@@ -51,12 +51,17 @@ def balance(
         return None  # as when a function lacks a margin that its name implies
     if balanced.shape[1] < rank:
         return None
-    # There are more levels than coefficients. This root has the same covariance.
+    root = square_root(weights)  # there are more levels than coefficients
+    is_same = np.allclose(root, np.eye(rank), atol=1e-6)
+    return None if is_same or (np.diag(root) < 1e-9).any() else root
+
+
+def square_root(weights: Array) -> Array:
+    """An upper triangular map that gives independent normals the covariance that `weights` does."""
     root = np.linalg.qr(weights[::-1].T, mode="r").T[::-1, ::-1]
     root = root * np.sign(np.diag(root))
     root[np.abs(root) < 1e-12 * np.abs(root).max(0)] = 0
-    is_same = np.allclose(root, np.eye(rank), atol=1e-6)
-    return None if is_same or (np.diag(root) < 1e-9).any() else root
+    return root
 
 
 def _columns(

@@ -132,7 +132,7 @@ class Script:
             self._gap("")
             return Code("...")
         if isinstance(value, Prior):
-            return call_as_code("cm.Prior", [value.name], value.parameters)
+            return call_as_code("cm.Prior", [value.name], value.parameters | value.settings)
         if isinstance(value, Mask):
             return value.path or value.cells
         if isinstance(value, Mapping):

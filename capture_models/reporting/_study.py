@@ -8,6 +8,7 @@ from capture_models.inference._heading import priors_in_words
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import _has as has
 from capture_models.observations._provenance import notes_of, outline_of
+from capture_models.priors._borrowed import settings_of
 from capture_models.reporting._blocks import (
     Block,
     Items,
@@ -24,6 +25,11 @@ _PRIORS = (
 )
 _JEFFREYS = "Jeffreys' prior is proportional to 1/N, and so favours no order of magnitude."
 _STANDARDISED = "A prior on a formula's coefficients is for standardised covariates."
+_SETTINGS = {
+    "balanced": "A balanced one favours no level of a factor, and no origin of a covariate.",
+    "per": "One with per= is for the chance over that span of time.",
+    "stay": "A Dirichlet prior with stay= gives that weight to staying, and a to each move.",
+}
 
 
 def data_blocks(study: FittedStudy) -> list[Block]:
@@ -72,6 +78,9 @@ def about_priors(studies: Sequence[FittedStudy]) -> Text:
         sentences.append(_JEFFREYS)
     if any(key.endswith("_coef") for priors in used for key in priors):
         sentences.append(_STANDARDISED)
+    fits = [x.plain for x in studies if isinstance(x.plain, Posterior)]
+    settings = {key for fit in fits for x in fit.trace.priors.values() for key in settings_of(x)}
+    sentences += [words for key, words in _SETTINGS.items() if key in settings]
     return paragraph(*sentences)
 
 

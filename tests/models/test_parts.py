@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import Z, quiet
+from helpers import Z, quiet, with_plain_priors
 from scipy.linalg import expm
 
 import capture_models as cm
@@ -52,8 +52,7 @@ def registered():
 def build(data, **formulas):
     """`formulas` gives each role a parameter and its formula."""
     options = {"formulas": list(formulas.values()), "roles": list(formulas)}
-    with quiet():
-        return build_compact("any_parts", data, None, options)
+    return with_plain_priors("any_parts", data, None, options)
 
 
 def next_places(place, span, kind, sites, leaving):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from capture_models._formulas.balance import square_root
 from capture_models._formulas.design import Design
 from capture_models._shared import Array, Tensor, pt
 from capture_models.components._classes.classes import chance_of_class, sum_over_classes
@@ -24,12 +25,13 @@ from capture_models.components._model.variables import (
     logs,
     variable,
 )
-from capture_models.components._parameters.coefficients import coefficients
+from capture_models.components._parameters.coefficients import balanced_map, coefficients
 from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._parameters.rate import group_axis, joined
 from capture_models.components._parameters.shares import dirichlet
 from capture_models.observations._histories.completions import Completions
 from capture_models.priors import Prior
+from capture_models.priors._borrowed import settings_of
 
 _RULED_OUT = -1e30
 
@@ -122,8 +124,12 @@ class Categories:
             return pt.log(pt.maximum(shares, 1e-300))[None]
         # Log odds against the first level.
         terms = [f"{level}: {term}" for level in joined(levels)[1:] for term in design.labels]
-        to_user = np.kron(np.eye(self.count - 1), design.to_user)
+        by_term, by_level = balanced_map(design, prior), np.eye(self.count - 1)
+        if settings_of(prior).get("balanced"):
+            # So that any two levels differ by as much as the first does from another.
+            by_level = square_root(np.column_stack([-np.ones(self.count - 1), by_level]) / 2**0.5)
+        to_user = np.kron(by_level, design.to_user @ by_term)
         coef = coefficients(name, prior, to_user, [axis("share_term", terms)])
-        matrix = np.kron(np.eye(self.count)[:, 1:], design.matrix(design.rows))
+        matrix = np.kron(np.eye(self.count)[:, 1:] @ by_level, design.matrix(design.rows) @ by_term)
         eta = (as_data(matrix) @ coef.standard).reshape((self.count, len(design.rows))).T
         return eta - log_sum_exp(eta, 1)[:, None]

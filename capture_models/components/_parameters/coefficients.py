@@ -1,7 +1,7 @@
 """A regression's coefficients: sampled on standardised covariates, shown in the user's units."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,12 +34,16 @@ class Coefficients:
     is_free: Array  # by term
 
 
-def level_of(design: Design, is_balanced: bool) -> Array:
+def balanced_map(design: Design, prior: Prior) -> Array:
+    """From the coefficients that this prior is on, to those of `design.matrix`."""
+    if settings_of(prior).get("balanced") and design.balance is not None:
+        return design.balance
+    return np.eye(len(design.to_user))
+
+
+def level_of(matrix: Array) -> Array:
     """The coefficients that add 1 to every row; or all 0, if none do."""
-    matrix = design.matrix(design.rows)
-    if is_balanced and design.balance is not None:
-        matrix = matrix @ design.balance
-    if (matrix[:, 0] == matrix[0, 0]).all() and matrix[0, 0]:
+    if np.allclose(matrix[:, 0], matrix[0, 0], rtol=1e-12, atol=0) and matrix[0, 0]:
         return np.eye(matrix.shape[1])[0] / matrix[0, 0].round(9)
     level = np.linalg.lstsq(matrix, np.ones(len(matrix)))[0].round(9)
     return level if np.allclose(matrix @ level, 1) else np.zeros(len(level))
@@ -48,29 +52,24 @@ def level_of(design: Design, is_balanced: bool) -> Array:
 def of_design(
     name: str, prior: Prior, design: Design, link: str, dims: Sequence[str]
 ) -> Coefficients:
-    """`coefficients` for the columns of `design.matrix`, heeding the prior's settings."""
-    settings = settings_of(prior)
-    root = design.balance if settings.get("balanced") else None
-    to_user = design.to_user if root is None else design.to_user @ root
-    per_unit = _per_unit(name, design, root, link, settings["per"]) if "per" in settings else None
-    coef = coefficients(name, prior, to_user, dims, per_unit)
-    return coef if root is None else replace(coef, standard=as_data(root) @ coef.standard)
+    """`coefficients` for the columns of `design.matrix` times `balanced_map`."""
+    balanced, per_unit = balanced_map(design, prior), None
+    if usual := settings_of(prior).get("per"):
+        per_unit = _per_unit(name, design.matrix(design.rows) @ balanced, link, usual)
+    return coefficients(name, prior, design.to_user @ balanced, dims, per_unit)
 
 
-def _per_unit(
-    name: str, design: Design, root: Array | None, link: str, usual: float
-) -> Callable[[Tensor], Tensor]:
+def _per_unit(name: str, matrix: Array, link: str, usual: float) -> Callable[[Tensor], Tensor]:
     """From coefficients for the usual interval to those for a unit of time.
 
     The mean level is converted exactly, and the effects about it by the slope there.
     """
-    level, mean = level_of(design, root is not None), design.matrix(design.rows).mean(0)
+    level, mean = level_of(matrix), matrix.mean(0)
     if not level.any() or request().fixed.mentions(name):
         raise ModelError(
             f"The prior on {name} has per=, which needs a formula with an intercept and no fixed "
             "coefficient. Leave per= out, and give the prior for one unit of time."
         )
-    mean = mean if root is None else mean @ root
 
     def per_unit(standard: Tensor) -> Tensor:
         centre = (as_data(mean) * standard).sum()

@@ -86,8 +86,11 @@ class Modelled:
         return -np.log(self.moves * (self.usual if counts_events else 1)), 1
 
     def _coefficients_prior(self) -> Prior:
-        is_balanced = self.design.balance is not None
-        level = level_of(self.design, is_balanced)
+        matrix, balance = self.design.matrix(self.design.rows), self.design.balance
+        if request().to_maximise and not self.design.ranges:
+            balance = None  # a search finds a level's boundary best along that level's own axis
+        is_balanced = balance is not None
+        level = level_of(matrix if balance is None else matrix @ balance)
         sets_level = level != 0
         sd, (centre, slope) = self.parameter.coefficient_sd, self._link_per_unit()
         if sd is None:
@@ -124,6 +127,7 @@ def settle_priors(given: Priors, *parameters: Parameter | Modelled) -> dict[str,
             settings |= parameter.settings
         else:
             defaults[parameter.name] = default_prior(parameter)
+            settings[parameter.name] = list(defaults[parameter.name].settings)
     priors = set_over(given, defaults, settings)
     for rate in parameters:
         if isinstance(rate, Modelled):

@@ -29,7 +29,7 @@ from capture_models.components._model.variables import (
     spliced,
     variable,
 )
-from capture_models.components._parameters.coefficients import level_of, of_design
+from capture_models.components._parameters.coefficients import balanced_map, level_of, of_design
 from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
@@ -99,16 +99,17 @@ def predictor(
     name = design.formula.name
     prior, term = priors[f"{name}_coef"], [axis(f"{name}_term", design.labels)]
     coef = of_design(f"{name}_coef", prior, design, link, term)
+    balanced = balanced_map(design, prior)
     effects, latent = _random_effect(design, priors) if design.formula.random else (None, ())
 
     def eta(frame: pd.DataFrame) -> Tensor:
-        terms = as_data(design.matrix(frame)) @ coef.standard
+        terms = as_data(design.matrix(frame) @ balanced) @ coef.standard
         if design.formula.offsets:
             terms += as_data(design.offset(frame))
         return terms if effects is None else terms + effects(frame)
 
     intercept -= design.offset(design.rows).mean()
-    level = level_of(design, "balanced" in settings_of(prior))
+    level = level_of(design.matrix(design.rows) @ balanced)
     start = {coef.free: (intercept * level)[coef.is_free]}
     return Predictor(eta, start, (f"{name}_coef", *latent[:1]), latent)
 

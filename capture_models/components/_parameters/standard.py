@@ -189,7 +189,7 @@ SHARE_COEF = Parameter(
     "coefficients of the formula for share",
     "real",
     about="model",
-    prior=Prior("Normal", mu=0, sigma=1.5),
+    prior=Prior("Normal", mu=0, sigma=1.5, balanced=True),
 )
 MIXTURE_SHARE = Parameter("mixture_share", "the share of the second class")
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from capture_models._formulas.balance import square_root
 from capture_models._formulas.design import Design
 from capture_models._shared import Array, Tensor, limits, pm, pt
 from capture_models.components._model.variables import (
@@ -15,7 +16,7 @@ from capture_models.components._model.variables import (
     shape_of,
     variable,
 )
-from capture_models.components._parameters.coefficients import coefficients
+from capture_models.components._parameters.coefficients import balanced_map, coefficients
 from capture_models.components._parameters.declaration import Parameter, coefficients_of
 from capture_models.components._parameters.priors import refuse_unused
 from capture_models.components._parameters.rate import joined
@@ -27,7 +28,7 @@ from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import check_length
 
 ENTRY_COEF = replace(
-    coefficients_of(ENTRY), prior=Prior("Normal", mu=0, sigma=ENTRY.coefficient_sd)
+    coefficients_of(ENTRY), prior=Prior("Normal", mu=0, sigma=ENTRY.coefficient_sd, balanced=True)
 )
 
 
@@ -127,5 +128,8 @@ def _log_rates(prior: Prior, design: Design, index: Array) -> Tensor:
     """Log rates of entry that follow a formula."""
     matrix, varies = design.matrix(design.rows)[index], _varying_terms(design)
     term = [axis("entry_term", np.array(design.labels)[varies].tolist())]
-    standard = coefficients("entry_coef", prior, design.to_user[varies][:, varies], term).standard
-    return (as_data(matrix[..., varies].reshape(index.size, -1)) @ standard).reshape(index.shape)
+    balanced = square_root(balanced_map(design, prior)[varies])
+    to_user = design.to_user[varies][:, varies] @ balanced
+    standard = coefficients("entry_coef", prior, to_user, term).standard
+    columns = matrix[..., varies].reshape(index.size, -1) @ balanced
+    return (as_data(columns) @ standard).reshape(index.shape)
