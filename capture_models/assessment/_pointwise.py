@@ -153,12 +153,8 @@ def check_same_data(models: Mapping[str, Pointwise]) -> None:
         if one.unit != other.unit:
             raise ModelError(
                 f"{first} predicts each {one.unit} and {name} each {other.unit}, so their scores "
-                "are not comparable. Fit models of one kind to the same form of the data"
-                + (
-                    ", and give all the same impute=."
-                    if "category" in one.unit + other.unit
-                    else "."
-                )
+                "are not comparable. Fit models of one kind to the same form of the data, and give "
+                "all the same impute= and losses=, if they take those."
             )
         totals = [x.rows.groupby("observation")["count"].sum() for x in (one, other)]
         if not totals[0].equals(totals[1]):

@@ -48,9 +48,10 @@ def follow(
 ) -> Array:
     """Histories from first capture on. A capture ends in loss at the occasion's observed rate.
 
-    With the chance that a death is reported, the occasion that follows a reported one holds 2.
+    That rate may also go by animal. With the chance that a death is reported, the occasion that
+    follows a reported one holds 2.
     """
-    shape = (len(first), len(loss))
+    shape = (len(first), loss.shape[-1])
     later = np.arange(shape[1]) > first[:, None]
     caught = (later & (rng.random(shape) < p)) | (np.arange(shape[1]) == first[:, None])
     lost = (caught & (later | (not released_at_first)) & (rng.random(shape) < loss))[:, :-1]

@@ -1,7 +1,7 @@
 """Drawing a study again from the parts of its likelihood, for the checks of fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,16 +36,15 @@ class Replicator:
         values, detection = dict(zip(self.names, arrays)), self.detection
         rows = self._rows(rng, values)
         profile = self.animals.profiles.index[rows]
-        if "transition" in values:
-            codes = follow_chain(rng, self.animals.histories.rows(rows), values, self.animals.loss)
-        elif "survive" in values:
-            codes = self._follow_one_state(rng, values, rows)
-        else:
+        loss = self.animals.loss if self.animals.loss.ndim == 1 else self.animals.loss[rows]
+        if "transition" not in values and "survive" not in values:
             assert isinstance(detection, Session | Traps)
-            return _staying(rng, detection, values, profile, self.animals.loss)
+            return _staying(rng, detection, values, profile, loss)
         if isinstance(detection, Session):
-            return self._within_sessions(rng, detection, values, rows, codes)
-        return codes
+            return self._in_sessions(rng, detection, values, rows, loss)
+        if "transition" in values:
+            return follow_chain(rng, self.animals.histories.rows(rows), values, loss)
+        return self._follow_one_state(rng, values, rows, loss)
 
     def _rows(self, rng: Generator, values: Mapping[str, Array]) -> Array:
         """Each animal's row. It takes a new category, since the known are no fair sample."""
@@ -57,7 +56,9 @@ class Replicator:
         setting = categories.settings(self.animals.rows[rows])
         return rows + choose_by_kind(rng, values["shares"], setting)
 
-    def _follow_one_state(self, rng: Generator, values: Mapping[str, Array], rows: Array) -> Array:
+    def _follow_one_state(
+        self, rng: Generator, values: Mapping[str, Array], rows: Array, loss: Array
+    ) -> Array:
         animals = self.animals
         profile, first = animals.profiles.index[rows], animals.histories.start[rows]
         survive = values["survive"][profile]
@@ -65,32 +66,42 @@ class Replicator:
             # Nothing is known of a gap, so an animal that is seen again is not put at risk in it.
             followed, certain = self.detection.followed_again(rng, rows), np.ones(1)
             survive = np.where(followed, survive, 1)
-            codes = follow(rng, first, certain, 0 * animals.loss, survive, True, certain)
+            codes = follow(rng, first, certain, 0 * loss, survive, True, certain)
             codes[:, :-1][(codes[:, :-1] == 1) & ~followed] = 0
             return codes
         if "first" in values:
             first = choose_by_kind(rng, values["first"], profile)
-        p = np.zeros((len(values["survive"]), len(animals.loss)))
+        p = np.zeros((len(values["survive"]), loss.shape[-1]))
         p[:, 1:] = values.get("capture", 0)
         report = values["report"][profile] if "report" in values else None
         is_released = animals.is_given_release
-        return follow(rng, first, p[profile], animals.loss, survive, is_released, report)
+        return follow(rng, first, p[profile], loss, survive, is_released, report)
 
-    def _within_sessions(
+    def _in_sessions(
         self,
         rng: Generator,
         session: Session,
         values: Mapping[str, Array],
         rows: Array,
-        codes: Array,
+        loss: Array,
     ) -> Array:
-        """Whole histories, from the sessions in which each animal is caught."""
+        """Whole histories, as if nobody were lost; then each is cut at a capture that is a loss."""
+        no_loss = np.zeros(session.visits.n_sessions)
+        if "transition" in values:
+            to_the_end = np.full(len(rows), len(no_loss) - 1)
+            followed = replace(self.animals.histories.rows(rows), end=to_the_end)
+            codes = follow_chain(rng, followed, values, no_loss)
+        else:
+            codes = self._follow_one_state(rng, values, rows, no_loss)
         visits, (animal, caught_in) = session.visits, np.nonzero(codes)
         kind = visits.profiles.index[rows[animal]] * visits.n_sessions + caught_in
         caught = _staying(rng, session, values, kind, np.zeros(visits.occasion.shape[1]))
         which, visit = np.nonzero(caught)
         whole = np.zeros((len(codes), visits.data.n_occasions), bool)
         whole[animal[which], visits.occasion[caught_in[which], visit]] = True
+        if loss.any():
+            is_lost = whole & (rng.random(whole.shape) < loss)
+            whole[:, 1:] &= ~np.logical_or.accumulate(is_lost[:, :-1], axis=1)
         return whole
 
 
@@ -129,6 +140,7 @@ def follow_chain(rng: Generator, old: Coded, chain: Mapping[str, Array], loss: A
         rows = np.flatnonzero(is_free & (old.start <= t))
         state[rows] = next_of(transition, rows, t, state[rows])
         codes[rows, t + 1] = next_of(emission, rows, t, state[rows]) * (old.codes[rows, t + 1] >= 0)
-        if loss[t + 1]:
-            is_free[rows] = (codes[rows, t + 1] == 0) | (rng.random(len(rows)) >= loss[t + 1])
+        if loss[..., t + 1].any():
+            chance = np.broadcast_to(loss, codes.shape)[rows, t + 1]
+            is_free[rows] = (codes[rows, t + 1] == 0) | (rng.random(len(rows)) >= chance)
     return codes

@@ -11,10 +11,12 @@ from capture_models._shared import Array
 from capture_models.components._classes.categories import Categories
 from capture_models.components._condition.animals import Animals, one_unit_each
 from capture_models.components._condition.coded import Coded
+from capture_models.components._condition.losses import loss_by_row
 from capture_models.observations._histories.animals import (
     codes_of,
     first_capture,
     last_capture,
+    lost_on,
 )
 
 
@@ -30,17 +32,16 @@ def seen_animals(
         data, copies = categories.completions.whole, categories.count
     rows, weights = np.arange(len(data.freq)), np.abs(data.freq)
     profiles = Profiles(data, formulas, rows, weights, also, copies)
-    last, is_lost = last_capture(data), data.freq < 0
-    end = np.where(is_lost, last, data.n_occasions - 1)
-    lost = np.bincount(last, weights * is_lost, data.n_occasions)
+    codes = codes_of(data).clip(0)
+    end = np.where(data.freq < 0, last_capture(data), data.n_occasions - 1)
     return Animals(
         data=data,
         rows=rows,
-        histories=Coded(codes_of(data).clip(0), first_capture(data), end, profiles.index, weights),
+        histories=Coded(codes, first_capture(data), end, profiles.index, weights),
         profiles=profiles,
         is_given_release=False,
         sampled=data.sampled,
-        loss=lost / np.maximum(data.caught, 1),
+        loss=loss_by_row(data, rows, codes > 0, lost_on(data)),
         units=one_unit_each(data, rows, "history", categories),
         categories=categories,
     )

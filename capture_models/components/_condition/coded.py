@@ -29,12 +29,16 @@ class Coded:
         """The occasion of each history's last record."""
         return self.codes.shape[1] - 1 - (self.codes[:, ::-1] > 0).argmax(1)
 
-    def share_lost(self, is_capture: Array) -> Array:
-        """The share of each occasion's recaptures with which a history ends."""
+    def recaptures(self, is_capture: Array) -> tuple[Array, Array]:
+        """By row and occasion: the recaptures, and those with which a history ends."""
         step = np.arange(self.codes.shape[1])
         again = is_capture & (step > self.start[:, None])
-        lost = self.weights @ (again & (step == self.end[:, None]))
-        return lost / (self.weights @ again).clip(1)
+        return again, again & (step == self.end[:, None])
+
+    def share_lost(self, is_capture: Array) -> Array:
+        """The share of each occasion's recaptures with which a history ends."""
+        again, ending = self.recaptures(is_capture)
+        return (self.weights @ ending) / (self.weights @ again).clip(1)
 
     def merged(self) -> tuple["Coded", Array]:
         """The distinct histories, and each row's place among them."""

@@ -13,6 +13,7 @@ from capture_models._shared import Array, limits
 from capture_models.components._classes.categories import Categories
 from capture_models.components._condition.animals import Animals, check_open_size, one_unit_each
 from capture_models.components._condition.coded import Coded
+from capture_models.components._condition.losses import loss_by_row
 from capture_models.components._model.units import Units, counted_units, death_code
 from capture_models.components._solvers.forward import check_occasions
 from capture_models.errors import DataError, ModelError
@@ -74,6 +75,7 @@ def released_animals(
     if has.deaths(data):
         is_capture &= codes != death_code(data)
         recorded, default_name = partial(_in_pairs, death_code(data)), "live_and_dead"
+    again, ending = histories.recaptures(is_capture)
     return Animals(
         data=data,
         rows=rows,
@@ -81,7 +83,7 @@ def released_animals(
         profiles=profiles,
         is_given_release=True,
         sampled=sampled,
-        loss=histories.share_lost(is_capture),
+        loss=loss_by_row(data, rows, again, ending & (data.freq[rows, None] < 0)),
         units=one_unit_each(data, rows, name or default_name, categories),
         recorded=recorded,
         categories=categories,

@@ -45,6 +45,7 @@ class Clock:
 
 
 def warn_if_unequal(intervals: Array, advice: str, remedy: dict[str, str] | None = None) -> None:
+    """Where the intervals are no whole numbers of steps, or a few short ones set the step."""
     if not is_in_steps(intervals):
         warn(
             f"The intervals are unequal, from {intervals.min():g} to {intervals.max():g}, and are "
@@ -52,6 +53,18 @@ def warn_if_unequal(intervals: Array, advice: str, remedy: dict[str, str] | None
             f"chance of a move. {advice}.",
             Kind.UNEQUAL_INTERVALS,
             remedy=remedy,
+        )
+        return
+    steps = Clock(intervals, len(intervals)).steps
+    if (steps > 1).sum() >= max((steps == 1).sum(), 2):
+        usual = np.argsort(intervals)[len(intervals) // 2]
+        warn(
+            f"The shortest interval, {intervals.min():g}, is taken as one step, so the usual "
+            f"interval, {intervals[usual]:g}, counts as {steps[usual]} steps with a move in each. "
+            "The chances of moving are for one step. That is wrong if animals move once in the "
+            "usual interval, as when they breed in alternate years. If they do, leave out the "
+            "occasions that make the short intervals.",
+            Kind.UNEQUAL_INTERVALS,
         )
 
 
@@ -72,7 +85,7 @@ def at_rates(rates: Tensor, log_phi: Tensor, spans: Array, shortest: float) -> T
     stay, rates = np.eye(size), pt.minimum(rates, most)
     leave = rates.sum(-1) + pt.minimum(-log_phi, most)
     # With no state left more than once in a piece, the series has no negative entry.
-    halvings = ceil(np.log2(2 * size * most * spans.max()))
+    halvings = max(ceil(np.log2(2 * size * most * spans.max())), 0)
     piece = (rates - leave[..., None] * stay) * as_data(spans / 2**halvings)[..., None, None]
     result = stay + piece / 4
     for order in (3, 2, 1):

@@ -15,7 +15,6 @@ from capture_models.components._classes.imputation import Impute, imputation
 from capture_models.components._compose import compose
 from capture_models.components._condition.animals import Animals, check_open_size
 from capture_models.components._condition.capture import seen_animals
-from capture_models.components._condition.release import count_releases
 from capture_models.components._detection.visit import Visit, visit_chances
 from capture_models.components._guards.identification import check_bounded
 from capture_models.components._guards.sparse import warn_if_no_recaptures
@@ -204,7 +203,7 @@ JOLLY_SEBER = RegistryEntry(
     aliases=("POPAN", "JS", "Jolly-Seber"),
     headline="N_super",
     is_closed=False,
-    sample_size=count_releases,
+    sample_size=lambda data: int(data.caught.sum()),
     description=words.Description(
         title=(
             "the Jolly-Seber model in its superpopulation form (Jolly 1965; Seber 1965; "

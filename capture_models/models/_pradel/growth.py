@@ -24,6 +24,7 @@ from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import Rate, grid_dims, rate
 from capture_models.components._parameters.standard import GROWTH, RECRUITMENT, SENIORITY
 from capture_models.components._study import typical_value
+from capture_models.models._pradel.losses import loss_by_profile
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed
 
@@ -57,7 +58,8 @@ def recruits(animals: Animals, survival: Rate, visit: Visit, given: Rate) -> Ten
     log_phi, intervals = survival.by_cell()[0], as_data(animals.intervals)
     log_grow = _log_growth(given.name, log_phi, given.by_cell()[0]) * intervals
     # The population on each later occasion, after the losses on capture.
-    removed = pt.exp(visit_chances(visit, animals).log_p[:, :-1]) * animals.loss[:-1]
+    loss = loss_by_profile(animals, [survival.design, visit.capture.design, given.design])
+    removed = pt.exp(visit_chances(visit, animals).log_p[:, :-1]) * as_data(loss[:, :-1])
     log_change = pt.log(pt.maximum(1 - removed, 1e-300)) + log_grow
     size = pt.exp(pt.clip(log_change.cumsum(1), -300, 300))
     new = size * -pt.expm1(log_phi * intervals - log_grow)

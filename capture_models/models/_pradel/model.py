@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
+from scipy.special import chdtrc
 
 from capture_models._formulas.parse import Formula
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, Kind, check_whole, pm, warn
 from capture_models.components import _simulating as sim
 from capture_models.components._compose import compose
-from capture_models.components._condition.animals import Animals, check_open_size, one_unit_each
+from capture_models.components._condition.animals import Animals, check_open_size
 from capture_models.components._condition.capture import seen_animals
 from capture_models.components._detection.visit import Visit
 from capture_models.components._guards.contingency import transients_test
@@ -33,6 +33,7 @@ from capture_models.models._pradel.growth import (
     recruits,
     with_default_prior,
 )
+from capture_models.models._pradel.losses import with_losses_as_data
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._histories.animals import lost_on
 from capture_models.observations._needs import check_shared_dots, histories
@@ -97,13 +98,7 @@ def _animals(data: CaptureHistories, formulas: list[Formula]) -> Animals:
         )
     warn_if_never_again(data.histories, "p", "the data cannot tell low survival from low capture")
     _warn_of_transients(data, animals.profiles.index)
-    is_lost = lost_on(data)
-    terms = xlogy(is_lost, animals.loss) + xlogy(data.histories - is_lost, 1 - animals.loss)
-    constant = terms[:, :-1].sum(1)  # what follows the last occasion is no part of the study
-    if not constant.any():
-        return animals
-    units = one_unit_each(data, animals.rows, "history_and_losses", None)
-    return replace(animals, constant=constant, units=units)
+    return with_losses_as_data(animals)
 
 
 def _warn_of_transients(data: CaptureHistories, group: Array) -> None:
@@ -170,6 +165,18 @@ def _checks(phi: str, p: str, **forms: str | None) -> GrowthChecks:
     return GrowthChecks(phi, p, text, form)
 
 
+def _notes(data: CaptureHistories, **_: Any) -> list[str]:
+    lines = [
+        "growth is of the animals within reach: it assumes the same area and methods throughout"
+    ]
+    if lost := int(np.abs(data.freq) @ lost_on(data)[:, :-1].any(1)):
+        lines.append(
+            f"growth and phi leave out the {lost:,} lost on capture, so the population itself grew "
+            "less, and may have shrunk"
+        )
+    return lines
+
+
 def _in_force(data: Data, options: dict[str, Any]) -> dict[str, Any]:
     given = {name: x for name, x in options.items() if x is not None}
     return given | dict([_chosen(**{name: options[name] for name in FORMS})])
@@ -191,9 +198,7 @@ PRADEL = RegistryEntry(
     headline="growth",
     is_closed=False,
     sample_size=lambda data: int(data.caught.sum()),
-    notes=lambda data, **_: [
-        "growth is of the animals within reach: it assumes the same area and methods throughout"
-    ],
+    notes=_notes,
     in_force=_in_force,
     description=words.Description(
         title="Pradel's model of survival and population growth (Pradel 1996)",

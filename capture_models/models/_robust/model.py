@@ -24,7 +24,7 @@ from capture_models.components._process.process import Process
 from capture_models.components._study import read_formulas, study_of
 from capture_models.errors import ModelError
 from capture_models.models._robust.session_sizes import check_sizes, session_sizes
-from capture_models.models._robust.sessions import between_sessions, within_sessions
+from capture_models.models._robust.sessions import between_sessions, is_lost_early, within_sessions
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._needs import require
 from capture_models.priors import Priors
@@ -46,7 +46,7 @@ def robust(
     stay_away: str = "~1",
     heterogeneity: Literal["normal", "mixture"] | None = None,
     nodes: int | None = None,
-    losses: Literal["session", "occasion"] = "session",
+    losses: Literal["occasion", "session"] = "occasion",
 ) -> "pm.Model":
     """Abundance in each session, and survival and temporary emigration between sessions.
 
@@ -71,14 +71,16 @@ def robust(
     heterogeneity, nodes
         As for `closed`. An animal's effect is drawn anew in each session.
     losses
-        Whether an animal lost on capture leaves at the end of its session, as in other programs;
-        or at once, which is exact. With one session it leaves at once, as in `closed`.
+        Whether an animal lost on capture leaves at once, which is exact; or counts as missed until
+        its session ends, as in wiqid, which makes N too high. With one session it leaves at once.
     """
     data = require("robust", data, CaptureHistories, sessions=True)
-    check_choice("value of losses", losses, ("session", "occasion"))
-    within, visits = within_sessions(data, parse("p", p), lost_at_once=losses == "occasion")
+    check_choice("value of losses", losses, ("occasion", "session"))
+    lost_at_once = losses == "occasion" or not is_lost_early(data)
+    within, visits = within_sessions(data, parse("p", p), lost_at_once)
     texts = {standard.PHI: phi, standard.LEAVE: leave, standard.STAY_AWAY: stay_away}
-    animals, between = between_sessions(within, _open_rates(texts, emigration, visits.n_sessions))
+    formulas = _open_rates(texts, emigration, visits.n_sessions)
+    animals, between = between_sessions(within, formulas, lost_at_once)
     capturing = Modelled(standard.CLOSED_P, visits.design, on_coefficients=bool(heterogeneity))
     of_effect = heterogeneity_parameters(heterogeneity)
     study = study_of(animals, priors, N, capturing, *of_effect, *between)
@@ -190,10 +192,10 @@ def _notes(data: CaptureHistories, emigration: str | None, losses: str, **_: Any
     sizes = ", ".join(map(str, (data.sessions or {}).values()))
     meanings = ["leave is gamma''", "stay_away is gamma'"][: len(_AWAY[emigration])]
     lines = ["; ".join([f"sessions of {sizes} occasions", "N counts those present", *meanings])]
-    if losses == "session" and (data.freq < 0).any() and len(data.sessions or ()) > 1:
+    if losses == "session" and is_lost_early(data):
         lines.append(
-            'the lost count as missed until their session ends, which lowers p; losses="occasion" '
-            "does not"
+            "the lost count as missed until their session ends, which lowers p and raises N; "
+            'losses="occasion" does not'
         )
     return lines
 

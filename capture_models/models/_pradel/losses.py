@@ -1,0 +1,61 @@
+"""Losses on capture, which Pradel's model takes out of the population before it grows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from capture_models._formulas.design import Design, distinct_rows
+from capture_models._shared import Array
+from capture_models.components._condition.animals import Animals, one_unit_each
+from capture_models.components._condition.losses import share_lost
+from capture_models.components._model.units import Units, distinct, fingerprint
+from capture_models.observations._histories.animals import lost_on
+
+
+def with_losses_as_data(animals: Animals) -> Animals:
+    """Add the binomial term of who was released.
+
+    It goes by the data's groups and not by a formula's, so that it is the same in every model of
+    these data and favours none.
+    """
+    data, is_lost = animals.data, lost_on(animals.data)
+    terms = xlogy(is_lost, animals.loss) + xlogy(data.histories - is_lost, 1 - animals.loss)
+    constant = terms[:, :-1].sum(1)  # what follows the last occasion is no part of the study
+    if not is_lost[:, :-1].any():
+        return animals
+    total = np.full(len(constant), round(1e3 * constant @ animals.histories.weights))
+
+    def units(cell: Array) -> Units:
+        plain = one_unit_each(data, animals.rows, "history_and_losses", None)(cell)
+
+        def identify() -> Array:
+            # The same histories in other groups have another term, and so are other data.
+            keys = plain.identify()
+            seen = fingerprint(plain.name, np.column_stack([keys[:, 0], total]))[:, 0]
+            return np.column_stack([seen, keys[:, 1]])
+
+        return replace(plain, identify=identify)
+
+    return replace(animals, constant=constant, units=units)
+
+
+def loss_by_profile(animals: Animals, designs: Sequence[Design]) -> Array:
+    """The share of each occasion's catch that was lost, in each group that has rates of its own.
+
+    Animals that differ only in a measurement share it, since few have any one value.
+    """
+    is_lost, profiles = lost_on(animals.data), animals.profiles
+    if not is_lost.any():
+        return np.zeros((len(profiles), animals.data.n_occasions))
+    group = distinct(*(_grouping(design)[design.index] for design in designs))[1]
+    is_capture, weights = animals.histories.codes > 0, animals.histories.weights
+    return share_lost(is_capture, is_lost, weights, group[profiles.index])[group]
+
+
+def _grouping(design: Design) -> Array:
+    """A number for each of the design's rows, which only factors and tests set apart."""
+    factors = [name for name in design.rows if design.is_axis(name)]
+    tests = [x for x in design.matrix(design.rows).T if len(np.unique(x)) == 2]
+    return distinct(distinct_rows(design.rows, factors)[1], *tests)[1]
