@@ -10,6 +10,7 @@ from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components._classes.classes import Classes, one_class, sum_over_classes
 from capture_models.components._classes.mixture import disorder
 from capture_models.components._condition.animals import Animals
+from capture_models.components._detection.first_state import first_state
 from capture_models.components._detection.session import Session, Visits
 from capture_models.components._detection.traps import Traps
 from capture_models.components._detection.visit import (
@@ -31,10 +32,8 @@ from capture_models.components._model.built import BuiltModel, Members
 from capture_models.components._model.observe import observe
 from capture_models.components._model.request import request
 from capture_models.components._model.units import distinct
-from capture_models.components._model.variables import as_data, axis, fixed_values
+from capture_models.components._model.variables import as_data
 from capture_models.components._parameters.rate import Rate
-from capture_models.components._parameters.shares import dirichlet
-from capture_models.components._parameters.standard import INITIAL
 from capture_models.components._process.process import Process, presence
 from capture_models.components._replicator import Replicator
 from capture_models.components._solvers import many_states, product, single_state
@@ -42,7 +41,6 @@ from capture_models.components._solvers.single_state import SingleState
 from capture_models.components._solvers.solution import Solution
 from capture_models.components._study import Study
 from capture_models.errors import ModelError
-from capture_models.priors import Prior
 
 Detection: TypeAlias = Visit | Session | Traps | Tracked | None
 
@@ -106,6 +104,10 @@ def compose(
         classes = detection.effect
     classes = classes or one_class()
     rates = _rates_in_order(study, [part for part in (process, detection, classes) if part])
+    initial = None
+    if study._initial:
+        initial = first_state(animals, study._initial.design, study.priors)
+        rates.append(initial)
 
     if process.survive is None:
         assert isinstance(detection, Session | Traps)
@@ -115,7 +117,7 @@ def compose(
         table = _in_sessions(animals, process, detection, classes)
     else:
         assert not isinstance(detection, Traps)
-        table = _open(animals, process, detection, study.priors)
+        table = _open(animals, process, detection, initial)
 
     members = None
     if categories:
@@ -145,7 +147,7 @@ def compose(
         likelihood=likelihood,
         rates=rates,
         caveats=caveats_of(animals, process, detection, classes),
-        checks=checks_of(animals, process, detection),
+        checks=checks_of(animals, process, detection, initial),
         guards=(check_identified,),
         log_seen=table.log_seen,
         members=members,
@@ -168,7 +170,7 @@ def _open(
     animals: Animals,
     process: Process,
     detection: Visit | Tracked | Chances | None,
-    priors: Mapping[str, Prior],
+    initial: Rate | None = None,
 ) -> _Table:
     """By the closed form if the living have one state, and otherwise by the forward algorithm."""
     if isinstance(detection, Tracked):
@@ -185,7 +187,6 @@ def _open(
         return replace(table, typical=typical)
 
     assert chances is not None and process.survive is not None
-    initial = None if shows_state else _initial(animals, priors)
     chain = many_states.chain_of(animals, process, chances, initial)
     survive = pt.exp(process.survive.log_by_state(animals.n_states).mean(2) * animals.intervals)
     capture = capture_by_state(chances, animals).mean(2)
@@ -198,7 +199,7 @@ def _in_sessions(animals: Animals, process: Process, session: Session, classes: 
     """The sessions in which each animal was caught; and given those, its captures in each."""
     visits = session.visits
     within = _staying(session, classes, visits.weights)
-    between = _open(animals, process, session_chances(animals, visits, within.log_seen), {})
+    between = _open(animals, process, session_chances(animals, visits, within.log_seen))
     # One more cell, whose log is 0, is for a session in which the animal was not caught.
     by_session = np.full((len(animals.rows), visits.n_sessions), within.cell.max() + 1)
     by_session[visits.row, visits.kind % visits.n_sessions] = within.cell
@@ -257,17 +258,6 @@ def _complement(log_chance: Tensor) -> Tensor:
     return pt.log1mexp(pt.minimum(log_chance, -1e-300))
 
 
-def _initial(animals: Animals, priors: Mapping[str, Prior]) -> Tensor:
-    """Add `initial`. Returns each state's share among animals newly caught."""
-    every = np.eye(animals.n_states)[animals.observable]
-    if len(every) == 1:
-        return as_data(every[0])
-    names = np.array(animals.states, object)[animals.observable].tolist()
-    dims = [axis("state", names, INITIAL.name)]
-    fixed = fixed_values(INITIAL.name, dims, "probability")
-    return (dirichlet(INITIAL.name, priors[INITIAL.name], dims, fixed)[:, None] * every).sum(0)
-
-
 def _rates_in_order(study: Study, parts: Sequence[Any]) -> list[Rate]:
     """The parts' rates, in the order of the study's formulas. What one derives comes before it."""
     used = {rate.name: rate for part in parts for rate in part.rates}
@@ -283,8 +273,6 @@ def _rates_in_order(study: Study, parts: Sequence[Any]) -> list[Rate]:
 
 def _reported(study: Study, rates: list[Rate], classes: Classes) -> list[str]:
     names = [rate.name for rate in rates]
-    if INITIAL.name in study.priors:
-        names.append(INITIAL.name)
     names += [name for rate in rates for name in rate.reported]
     names += classes.reported
     if study._animals.categories:

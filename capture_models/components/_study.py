@@ -12,11 +12,15 @@ from capture_models.components._classes.imputation import Impute, imputation
 from capture_models.components._classes.mixture import two_classes
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.release import check_releases, released_animals
+from capture_models.components._detection.first_state import (
+    first_state_modelled,
+    read_first_state,
+)
 from capture_models.components._model.variables import new_model
 from capture_models.components._parameters.declaration import Parameter, check_names_differ
 from capture_models.components._parameters.priors import Modelled, refuse_unused, settle_priors
 from capture_models.components._parameters.rate import Rate, rate
-from capture_models.components._parameters.standard import INITIAL, SHARE, SHARE_COEF
+from capture_models.components._parameters.standard import SHARE, SHARE_COEF
 from capture_models.components._process.movement import PAIR, movement
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import Data
@@ -37,6 +41,7 @@ class Study:
     _animals: Animals
     _modelled: Mapping[str, Modelled | None]  # None for a rate that these data have no use for
     priors: dict[str, Prior]
+    _initial: Modelled | None = None  # where a first capture may leave the state in doubt
 
     def model(self, *reserved: str) -> "pm.Model":
         """An empty PyMC model. A dimension will take no parameter's name, nor one `reserved`."""
@@ -103,6 +108,7 @@ def given_release(
     mixture: bool = False,
     impute: Impute = None,
     unobservable: Sequence[str] | None = None,
+    initial: str = "~state",
     name: str = "",
 ) -> Study:
     """Prepare a study in which each animal's first release is given, and all later is modelled.
@@ -121,7 +127,7 @@ def given_release(
         ``mixture_share`` is the share of the second. That class is the higher in the first rate
         that uses it, unless a formula, or fixed values or priors by row of such a rate, tell the
         two apart.
-    impute, unobservable
+    impute, unobservable, initial
         As for ``cormack`` and ``multistate``.
     name
         That of the observed variable, if not the usual one for these data.
@@ -132,22 +138,31 @@ def given_release(
         raise ModelError(f"mixture is True, for two classes, or False; got {mixture!r}.")
     every = read_formulas(formulas)
     used = {x: formula for x, formula in every.items() if _is_of_use(x, data, unobservable)}
-    categories = imputation(data, impute, list(used.values()))
+    of_first_state = read_first_state(initial)
+    in_use = [*used.values(), of_first_state] if has.unknown_states(data) else [*used.values()]
+    categories = imputation(data, impute, in_use)
     if mixture and (classes := two_classes(data, list(used.values()), priors)):
         if categories:
             raise ModelError("impute= and a mixture cannot be used together. Leave one out.")
         categories = classes
     animals = released_animals(
-        data, list(used.values()), categories=categories, unobservable=unobservable, name=name
+        data, in_use, categories=categories, unobservable=unobservable, name=name
     )
     if has.deaths(data) and any(x.about == "capture" for x in used):
         later = np.arange(data.n_occasions) > animals.histories.start[:, None]
         check_releases(later & animals.sampled)
-    parameters: list[Parameter | Modelled] = [*animals.modelled(used)]
+    parameters, first_state = animals.modelled(used), None
     if has.unknown_states(data) and animals.observable.sum() > 1:
-        parameters.append(INITIAL)
+        first_state = first_state_modelled(animals, of_first_state)
+        parameters.append(first_state)
+    elif of_first_state.variables:
+        raise ModelError(
+            "initial= needs unknown states, and two or more that can be seen. Read the data with "
+            'unknown="a code", or leave it out.'
+        )
     study = study_of(animals, priors, *parameters)
-    return replace(study, _modelled={x.name: study._modelled.get(x.name) for x in every})
+    modelled = {x.name: study._modelled.get(x.name) for x in every}
+    return replace(study, _modelled=modelled, _initial=first_state)
 
 
 def _is_of_use(parameter: Parameter, data: Any, unobservable: Any) -> bool:

@@ -6,7 +6,7 @@ import pytest
 import capture_models as cm
 from capture_models.assessment._misfit.replicates import from_likelihood
 from capture_models.inference._posterior import posterior_of
-from tests.helpers import Z, quiet, quiet_fit
+from helpers import Z, quiet, quiet_fit
 
 
 def population(rng, size, sessions, visits, p, loss):

@@ -7,11 +7,12 @@ import numpy as np
 
 from capture_models._formulas.parse import Formula
 from capture_models._shared import Array
-from capture_models.assessment._misfit import formulas, replicates, survival
+from capture_models.assessment._misfit import first_states, formulas, replicates, survival
 from capture_models.assessment._misfit.battery import Cause, Check, Outcome, in_blocks, run
 from capture_models.assessment._records import live_records
 from capture_models.components._model.checks import StateChecks
 from capture_models.inference._posterior import Posterior
+from capture_models.observations import _has as has
 
 _MEMORY = Cause(
     "memory. Where an animal goes depends on where it was before, and not only on where it is, as "
@@ -37,7 +38,10 @@ def of_states(
     given = {name: allowed.formula(name) for name in ("phi", "p", "psi")}
     usual = _shares(_pairs(study, size)[..., 1:].sum(1))
     checks = _checks(fit, given) if size > 1 else []
-    return checks, lambda y: _statistics(y, size, usual)
+    if size == 1 or not has.unknown_states(fit.data):
+        return checks, lambda y: _statistics(y, size, usual)
+    more, of_first = first_states.tests(fit, allowed.formula("initial"), study)
+    return [*checks, *more], lambda y: _statistics(y, size, usual) | of_first(y)
 
 
 def _shares(counts: Array) -> Array:

@@ -16,6 +16,7 @@ from capture_models.components._model.request import request
 from capture_models.components._model.units import death_code
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Quantity
+from capture_models.components._parameters.rate import Rate
 from capture_models.components._process.process import Process
 from capture_models.components._solvers.single_state import fates_in
 from capture_models.errors import DataError, ModelError
@@ -147,7 +148,9 @@ def _warn_of_no_recaptures(animals: Animals, process: Process, capture: str) -> 
         )
 
 
-def checks_of(animals: Animals, process: Process, detection: Any) -> Checks | None:
+def checks_of(
+    animals: Animals, process: Process, detection: Any, initial: Rate | None
+) -> Checks | None:
     """The tests of fit for the public parts. A remedy takes each option to have its rate's name."""
     if not (animals.is_given_release and isinstance(detection, Visit | None)):
         return None
@@ -155,6 +158,8 @@ def checks_of(animals: Animals, process: Process, detection: Any) -> Checks | No
     if detection:
         rates.append(detection.capture)
         roles = {"phi": process.survive, "p": detection.capture, "psi": process.move}
+        if process.move:
+            roles["initial"] = initial
         formulas = {role: rate.design.formula for role, rate in roles.items() if rate}
         texts = {role: formula.text for role, formula in formulas.items()}
         options = {role: formula.name for role, formula in formulas.items()}

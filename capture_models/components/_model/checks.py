@@ -62,6 +62,7 @@ class StateChecks(SurvivalChecks):
     """The same, and for differences between states and a memory of them."""
 
     psi: str = "~state:to"
+    initial: str = "~state"
 
 
 @dataclass(frozen=True)

@@ -178,7 +178,15 @@ RECOGNISED = Parameter(
     link="logit",
     varies_over=("occasion", "state"),
 )
-INITIAL = Parameter("initial", "the states' shares at first capture", "shares", about="records")
+INITIAL = Parameter(
+    "initial",
+    "the states' shares at first capture",
+    "shares",
+    about="records",
+    link="logit",
+    varies_over=("occasion", "state"),
+    is_plotted=False,
+)
 
 # Classes of animal.
 SIGMA = Parameter("sigma", "the spread between animals in logit p", "spread", about="model")

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from capture_models._shared import Tensor, pt
+from capture_models._shared import pt
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.coded import Coded
 from capture_models.components._detection.visit import Chances, capture_by_state, emission
 from capture_models.components._model.units import death_code
+from capture_models.components._model.variables import as_data
+from capture_models.components._parameters.rate import Rate
 from capture_models.components._process.process import Process, transition
 from capture_models.components._solvers.forward import Chain, check_occasions, forward
 from capture_models.components._solvers.solution import Solution
@@ -16,17 +18,18 @@ from capture_models.observations import _has as has
 
 
 def chain_of(
-    animals: Animals, process: Process, chances: Chances, initial: Tensor | None = None
+    animals: Animals, process: Process, chances: Chances, initial: Rate | None = None
 ) -> Chain:
     """`initial` holds the states' shares at first capture, if that may not show the state."""
     moves = transition(process, animals.clock, animals.n_states)
     size, p, shown = moves.type.shape[-1], capture_by_state(chances, animals), chances.recognised
     if shown is None:
         return Chain(moves, emission(p, None, animals, size))
-    assert initial is not None
     shown = shown * np.ones(animals.n_states)
-    in_chain = (initial[:, None] * np.eye(animals.n_states, size)).sum(0)
-    opening = in_chain[:, None] * emission(pt.ones_like(shown), shown, animals, size)
+    # With no such shares, only one state can be seen.
+    shares = initial.matrices if initial else as_data(animals.observable.astype(float))
+    in_chain = (shares[..., None] * np.eye(animals.n_states, size)).sum(-2)
+    opening = in_chain[..., None] * emission(pt.ones_like(shown), shown, animals, size)
     return Chain(moves, emission(p, shown[:, 1:], animals, size), opening)
 
 

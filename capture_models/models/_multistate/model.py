@@ -39,6 +39,7 @@ def multistate(
     p: str = "~1",
     psi: str = "~state:to",
     recognised: str = "~state",
+    initial: str = "~state",
     unobservable: Sequence[str] | None = None,
     transitions: Literal["steps", "rates"] = "steps",
 ) -> "pm.Model":
@@ -52,7 +53,7 @@ def multistate(
         Those of `cormack`, and the like for ``recognised``. ``psi`` (Dirichlet(1), for each row)
         where the formula gives every move its own probability, and otherwise ``psi_coef``. With
         rates, ``psi_rate`` (Exponential, with a mean of one move in the shortest interval) or
-        ``psi_rate_coef``. With unknown states, ``initial`` (Dirichlet(1)).
+        ``psi_rate_coef``. With unknown states, ``initial`` (Dirichlet(1)) or ``initial_coef``.
     phi, p
         Formulas for survival per unit of time, in the state left; and for capture, in the state
         reached. They see ``state``, and all that those of `cormack` do.
@@ -60,6 +61,9 @@ def multistate(
         A formula for the log odds of moving from ``state`` to ``to``, against staying.
     recognised
         With unknown states, a formula for the chance that a capture shows the state.
+    initial
+        With unknown states, a formula for the states' shares among animals newly caught. Each
+        state has its own coefficient for every term, so ``"~sex"`` is ``"~state:sex"``.
     unobservable
         The names of further states, in which no animal can be seen.
     transitions
@@ -75,19 +79,19 @@ def multistate(
         parse("psi", psi)  # so that a message names the option that was given
         moving = replace(PSI_RATE, prior=Prior("Exponential", lam=np.diff(data.times).min()))
     formulas = {standard.PHI: phi, standard.P: p, moving: psi, standard.RECOGNISED: recognised}
-    study = given_release(data, formulas, priors, unobservable=unobservable)
+    study = given_release(data, formulas, priors, unobservable=unobservable, initial=initial)
     with study.model("psi", "initial"):
         survival, capture, move, shown = study.rates()
         built = compose(study, Process(survive=survival, move=move), Visit(capture, shown))
     return finish(built)
 
 
-def _checks(phi: str, p: str, psi: str, **_: Any) -> StateChecks:
-    return StateChecks(phi, p, psi=psi)
+def _checks(phi: str, p: str, psi: str, initial: str, **_: Any) -> StateChecks:
+    return StateChecks(phi, p, psi=psi, initial=initial)
 
 
 def _in_force(data: StateHistories, options: dict[str, Any]) -> dict[str, Any]:
-    idle = ["recognised"] if data.unknown is None else []
+    idle = ["recognised", "initial"] if data.unknown is None else []
     return {name: x for name, x in options.items() if x is not None and name not in idle}
 
 

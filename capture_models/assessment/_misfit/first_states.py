@@ -1,0 +1,63 @@
+"""Whether animals newly caught are in the states that `initial` allows, in every group and time."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from capture_models._formulas.parse import Formula
+from capture_models._registry import builder_options
+from capture_models._shared import Array
+from capture_models.assessment._misfit import formulas
+from capture_models.assessment._misfit.battery import Cause, Check, in_blocks
+from capture_models.components._condition.losses import lasting_covariates
+from capture_models.inference._posterior import Posterior
+
+_MOST_LEVELS = 20
+
+
+def tests(
+    fit: Posterior, initial: Formula, study: Array
+) -> tuple[list[Check], Callable[[Array], dict[str, Array]]]:
+    """The test, and its statistic of the live records. `study` holds the study's own."""
+    size, first = len(fit.data.states), (study[0] > 0).argmax(1)
+    columns = _covariates(fit, initial)
+    if not formulas.is_free_by_time(initial):
+        columns["time"] = in_blocks(np.eye(study.shape[2])[first])
+    if not columns:
+        return [], lambda _: {}
+    names = [name for name, values in columns.items() for _ in values.T]
+    table = np.hstack(list(columns.values()))
+
+    def statistics(y: Array) -> dict[str, Array]:
+        # Each state's surplus over its share in the whole replicate, by column of the table.
+        is_in = y[:, np.arange(len(first)), first, None] == np.arange(1, size + 1)
+        is_known = is_in.any(2, keepdims=True)
+        shares = is_in.sum(1, keepdims=True) / np.maximum(is_known.sum(1, keepdims=True), 1)
+        return {"first states": (table.T @ (is_in - is_known * shares)).reshape(len(y), -1)}
+
+    def cause(z: Array) -> Cause:
+        name = names[np.abs(z).argmax() // size]
+        text = f"the states of animals newly caught differ with {name}, which biases psi"
+        wider = formulas.extended(initial, name if name.isidentifier() else f"`{name}`")
+        if initial.name in builder_options(fit.name, fit.options):
+            return Cause.mended_by(fit, text, **{initial.name: wider})
+        return Cause(text, advice=f'Give initial="{wider}" to given_release.')
+
+    return [Check("first states", "first states", "worst", cause)], statistics
+
+
+def _covariates(fit: Posterior, initial: Formula) -> dict[str, Array]:
+    """By animal, a column for each number or level that the formula lacks and could take."""
+    columns = {}
+    for name, values in lasting_covariates(fit.data).items():
+        if name in initial.variables or values.isna().any() or values.nunique() == 1:
+            continue
+        if pd.api.types.is_numeric_dtype(values):
+            by_row = values.to_numpy(float)[:, None] - values.mean()
+        elif values.nunique() <= _MOST_LEVELS:
+            by_row = pd.get_dummies(values).to_numpy(float)
+        else:
+            continue
+        columns[str(name)] = np.repeat(by_row, np.abs(fit.data.freq), axis=0)
+    return columns
