@@ -66,13 +66,6 @@ class Study:
         return rate(parameter, design, self.priors, usual=modelled.usual)
 
 
-def typical_value(parameter: Parameter, animals: Animals) -> float:
-    """Where searches start. For a chance per unit of time, that depends on the unit."""
-    if parameter.per_time and parameter.range == "probability":
-        return max(parameter.typical ** (1 / animals.intervals.mean()), 0.01)
-    return parameter.typical
-
-
 def study_of(animals: Animals, priors: Priors, *parameters: Parameter | Modelled) -> Study:
     """With the priors of these parameters, and of the shares of any categories."""
     categories = animals.categories

@@ -37,7 +37,7 @@ FAMILIES = {
 }
 _POSITIVE_MEAN = {"Poisson", "NegativeBinomial", "Beta", "Gamma", "InverseGamma"}
 # What says where a prior applies, beside its distribution; and the supports that each suits.
-_SETTINGS = {"per": ("probability", "real"), "balanced": ("real",), "stay": ("shares",)}
+_SETTINGS = {"per": ("probability", "positive", "real"), "balanced": ("real",), "stay": ("shares",)}
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -53,7 +53,7 @@ class Prior:
         PyMC's parameters for it. A list gives each element of a vector its own value.
     per
         For a chance per unit of time, such as survival, or for its coefficients: the prior is on
-        the chance over this span of time.
+        the chance over this span of time. So too for recruitment.
     balanced
         For a formula's coefficients: the prior is on each level less the mean of the levels, and
         on each power of a covariate less what its lower powers explain.

@@ -15,7 +15,7 @@ JEFFREYS = Prior("Jeffreys")
 HALF_NORMAL = Prior("HalfNormal", sigma=1)
 _RANGES = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 _USES = {
-    "per": "a chance per unit of time, such as survival, or its coefficients",
+    "per": "recruitment or a chance per unit of time, such as survival, or their coefficients",
     "balanced": "the coefficients of a rate's formula",
     "stay": "the chances of moving between states",
 }

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from helpers import Z, quiet, quiet_fit
 
 import capture_models as cm
 from capture_models.assessment._misfit.replicates import from_likelihood
 from capture_models.inference._posterior import posterior_of
-from helpers import Z, quiet, quiet_fit
 
 
 def population(rng, size, sessions, visits, p, loss):

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
+    Z,
     assert_matches,
     assert_mean,
     assert_same_posterior,
+    draws_of,
     outside,
     quiet,
     quiet_fit,
@@ -211,3 +213,27 @@ def test_where_nobody_is_ever_missed_both_rates_are_known():
 def test_a_variable_from_elsewhere_is_explained(name, variable, advice):
     with pytest.raises(cm.ModelError, match=f'{variable}.*(called|belongs to) "?{advice}'):
         cm.fit(name, SMALL, p=f"~{variable}")
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"growth": "~1"},
+        {"seniority": "~time"},
+        {"recruitment": "~1"},
+        {"recruitment": "~time", "fixed": {"recruitment[b]": 0}},
+    ],
+)
+def test_pradel_has_one_posterior_in_weeks_and_in_years(options):
+    study = cm.simulate("pradel", N=30, phi=0.7, p=0.5, growth=1.2, occasions=4, seed=1)
+    logs, errors = [], []
+    for week in (1, 1 / 52):
+        data = cm.CaptureHistories(
+            study.histories, study.freq, times=np.arange(4) * week, labels=list("abcd")
+        )
+        fit = quiet_fit("pradel", data, **options)
+        weekly = week * np.log(draws_of(fit, "growth")).reshape(4000, -1)[:, 0]
+        logs.append(weekly.mean())
+        errors.append(weekly.std() / fit.summary(["growth"]).ess.iloc[0] ** 0.5)
+    assert logs[0] == pytest.approx(logs[1], abs=Z * np.hypot(*errors))

@@ -20,7 +20,7 @@ from capture_models.components._model.variables import (
     refuse_if_borrowed,
     variable,
 )
-from capture_models.components._parameters.intervals import link_per_unit
+from capture_models.components._parameters.intervals import Conversion
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed, settings_of
@@ -50,16 +50,18 @@ def level_of(matrix: Array) -> Array:
 
 
 def of_design(
-    name: str, prior: Prior, design: Design, link: str, dims: Sequence[str]
+    name: str, prior: Prior, design: Design, convert: Conversion, dims: Sequence[str]
 ) -> Coefficients:
     """`coefficients` for the columns of `design.matrix` times `balanced_map`."""
     balanced, per_unit = balanced_map(design, prior), None
     if usual := settings_of(prior).get("per"):
-        per_unit = _per_unit(name, design.matrix(design.rows) @ balanced, link, usual)
+        per_unit = _per_unit(name, design.matrix(design.rows) @ balanced, convert, usual)
     return coefficients(name, prior, design.to_user @ balanced, dims, per_unit)
 
 
-def _per_unit(name: str, matrix: Array, link: str, usual: float) -> Callable[[Tensor], Tensor]:
+def _per_unit(
+    name: str, matrix: Array, convert: Conversion, usual: float
+) -> Callable[[Tensor], Tensor]:
     """From coefficients for the usual interval to those for a unit of time.
 
     The mean level is converted exactly, and the effects about it by the slope there.
@@ -73,7 +75,7 @@ def _per_unit(name: str, matrix: Array, link: str, usual: float) -> Callable[[Te
 
     def per_unit(standard: Tensor) -> Tensor:
         centre = (as_data(mean) * standard).sum()
-        converted, slope = link_per_unit(link, centre, usual)
+        converted, slope = convert(centre, usual)
         return as_data(level) * (converted - slope * centre) + slope * standard
 
     return per_unit

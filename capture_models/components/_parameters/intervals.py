@@ -1,5 +1,8 @@
 """The usual interval, to which the default prior of a rate belongs whatever the unit of time."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 from scipy import special
 
@@ -7,6 +10,9 @@ from capture_models._shared import Array, Tensor, pt
 
 # Calendar years and months differ by less than this from their mean.
 _NEARLY_ONE = 0.02
+
+# From a rate's link over a span of time, and that span: its link per unit of time, and the slope.
+Conversion: TypeAlias = Callable[[Tensor, float], tuple[Tensor, Tensor]]
 
 
 def usual_interval(intervals: Array) -> float:

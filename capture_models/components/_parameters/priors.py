@@ -30,6 +30,7 @@ class Modelled:
     on_coefficients: bool = False  # whether the prior is on those even if every cell is free
     usual: float = 1.0  # the study's usual interval
     moves: int = 1  # the most free moves out of any one state
+    converts: bool = False  # whether the model can put its prior over the usual interval
 
     @cached_property
     def default_priors(self) -> dict[str, Prior]:
@@ -45,7 +46,7 @@ class Modelled:
     def settings(self) -> dict[str, list[str]]:
         """By key, those that its priors may have."""
         name, coefficients = self.parameter.name, coefficients_of(self.parameter).name
-        if self._is_chance_per_time:
+        if self._takes_per:
             return {name: ["per"], coefficients: ["per", "balanced"]}
         return {name: ["stay"] if self._is_move else [], coefficients: ["balanced"]}
 
@@ -62,13 +63,17 @@ class Modelled:
         return self.parameter.per_time and self.parameter.range == "probability"
 
     @property
+    def _takes_per(self) -> bool:
+        return self._is_chance_per_time or self.converts
+
+    @property
     def _is_move(self) -> bool:
         return "to" in self.parameter.varies_over
 
     def _own_prior(self) -> Prior:
         """A move shares its prior with the others out of its state, so that more add no pull."""
         prior = default_prior(self.parameter)
-        if self._is_chance_per_time:
+        if self._takes_per:
             return Prior(prior.name, **prior.parameters, per=self.usual)
         if self._is_move and prior == Prior("Dirichlet", a=1) and self.moves > 1:
             return Prior("Dirichlet", a=1 / self.moves, stay=1)
@@ -99,7 +104,7 @@ class Modelled:
             sigma = np.where(sets_level, lognormal["sigma"], _SLOPE_SD)
             return _normal(level * lognormal["mu"], sigma, is_balanced)
         is_held = request().fixed.mentions(coefficients_of(self.parameter).name)
-        if self._is_chance_per_time and self.usual != 1 and sets_level.any() and not is_held:
+        if self._takes_per and self.usual != 1 and sets_level.any() and not is_held:
             return Prior("Normal", mu=0, sigma=sd, per=self.usual, balanced=is_balanced)
         return _normal(level * centre, np.array([sd * slope]), is_balanced)
 

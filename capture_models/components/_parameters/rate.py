@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,12 @@ from capture_models.components._model.variables import (
 )
 from capture_models.components._parameters.coefficients import balanced_map, level_of, of_design
 from capture_models.components._parameters.declaration import Parameter, Quantity
+from capture_models.components._parameters.intervals import Conversion, link_per_unit
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed, settings_of
+
+_OF_LOGIT = partial(link_per_unit, "logit")
 
 
 @dataclass(frozen=True)
@@ -93,12 +97,12 @@ class Predictor:
 
 
 def predictor(
-    design: Design, priors: Mapping[str, Prior], intercept: float, link: str = "logit"
+    design: Design, priors: Mapping[str, Prior], intercept: float, convert: Conversion = _OF_LOGIT
 ) -> Predictor:
     """Add the coefficients and any random effect. Searches start at this `intercept`."""
     name = design.formula.name
     prior, term = priors[f"{name}_coef"], [axis(f"{name}_term", design.labels)]
-    coef = of_design(f"{name}_coef", prior, design, link, term)
+    coef = of_design(f"{name}_coef", prior, design, convert, term)
     balanced = balanced_map(design, prior)
     effects, latent = _random_effect(design, priors) if design.formula.random else (None, ())
 
@@ -121,11 +125,13 @@ def rate(
     typical: float | None = None,
     span: float = 1.0,
     usual: float = 1.0,
+    convert: Conversion | None = None,
 ) -> Rate:
     """Add the formula's variables. Searches start near `typical`, or else the parameter's own.
 
     `span` divides the sum of the terms, so that coefficients can be per interval while the rate is
     per unit of time. For a chance per unit of time, `typical` is over the `usual` interval.
+    `convert` is for a rate that is no chance, if its prior may be over another span than the unit.
     """
     name, link = parameter.name, parameter.link or "logit"
     kind = "rate" if link == "log" else "probability"
@@ -143,7 +149,7 @@ def rate(
             values = variable(name, prior, dims, kind).reshape((len(grid),))
             log, log_not = logs(values)
         else:
-            log = _log_per_unit(name, prior, dims).reshape((len(grid),))
+            log = _log_per_unit(name, prior, dims, convert).reshape((len(grid),))
             values, log_not = pt.exp(log), pt.maximum(pt.log(-pt.expm1(log)), -1e6)
         at_start = np.log(typical) if link == "log" else special.logit(typical)
         return Rate(
@@ -157,7 +163,9 @@ def rate(
             usual=usual,
         )
 
-    linear = predictor(design, priors, forward(typical) * span, link)
+    linear = predictor(
+        design, priors, forward(typical) * span, convert or partial(link_per_unit, link)
+    )
     fixed = fixed_values(name, dims, kind).ravel()
 
     def eta(frame: pd.DataFrame) -> Tensor:
@@ -180,9 +188,9 @@ def rate(
     return Rate(parameter, design, at, log, log_not, start, reported, latent, known, usual=usual)
 
 
-def _log_per_unit(name: str, prior: Prior, dims: list[str]) -> Tensor:
-    """Add a chance per unit of time whose prior is over another span. Returns its log."""
-    fixed = fixed_values(name, dims, "probability")
+def _log_per_unit(name: str, prior: Prior, dims: list[str], convert: Conversion | None) -> Tensor:
+    """Add a rate per unit of time whose prior is over another span. Returns its log."""
+    fixed = fixed_values(name, dims, "rate" if convert else "probability")
     is_free = np.isnan(fixed)
     if not is_free.all():
         refuse_if_borrowed(name, prior)
@@ -193,12 +201,13 @@ def _log_per_unit(name: str, prior: Prior, dims: list[str]) -> Tensor:
         log_fixed = np.maximum(np.log(fixed), -1e6)
     if is_free.all():
         log = logs(free_variable(f"{name}_standardised", prior, dims, name))[0]
-        log = log / prior.settings["per"]
     elif is_free.any():
-        free = logs(free_elements(name, prior, dims, is_free))[0]
-        log = spliced(free / prior.settings["per"], log_fixed)
+        log = spliced(logs(free_elements(name, prior, dims, is_free))[0], log_fixed)
     else:
         log = as_data(log_fixed)
+    per = prior.settings["per"]
+    log = convert(log.ravel(), per)[0].reshape(fixed.shape) if convert else log / per
+    log = overridden(log, log_fixed)
     record(name, overridden(pt.exp(log), fixed), dims)
     return log
 

@@ -148,6 +148,7 @@ RECRUITMENT = Parameter(
     link="log",
     varies_over=("interval",),
     per_time=True,
+    prior=Prior("Exponential", lam=1),
     is_plotted=False,
     if_negative="As in MARK, nothing holds growth above survival. Give recruitment= the formula in "
     "its place, or use cm.fit.",

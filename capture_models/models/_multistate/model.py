@@ -1,7 +1,6 @@
 """Survival and movement between states (Arnason 1973; Brownie et al. 1993; Pradel 2005)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -25,7 +24,7 @@ from capture_models.errors import ModelError
 from capture_models.models._multistate.simulating import simulate_multistate
 from capture_models.observations import Data, StateHistories
 from capture_models.observations._needs import require
-from capture_models.priors import Prior, Priors
+from capture_models.priors import Priors
 
 UNOBSERVABLE = Option("unobservable", "states in which no animal can be seen", "list")
 TRANSITIONS = Option("transitions", "steps or rates")
@@ -52,7 +51,7 @@ def multistate(
     priors
         Those of `cormack`, and the like for ``recognised``. ``psi`` (Dirichlet(1), for each row)
         where the formula gives every move its own probability, and otherwise ``psi_coef``. With
-        rates, ``psi_rate`` (Exponential, with a mean of one move in the shortest interval) or
+        rates, ``psi_rate`` (a mean of one move in the usual interval, shared among the routes) or
         ``psi_rate_coef``. With unknown states, ``initial`` (Dirichlet(1)) or ``initial_coef``.
     phi, p
         Formulas for survival per unit of time, in the state left; and for capture, in the state
@@ -77,7 +76,7 @@ def multistate(
     moving = standard.PSI
     if transitions == "rates":
         parse("psi", psi)  # so that a message names the option that was given
-        moving = replace(PSI_RATE, prior=Prior("Exponential", lam=np.diff(data.times).min()))
+        moving = PSI_RATE
     formulas = {standard.PHI: phi, standard.P: p, moving: psi, standard.RECOGNISED: recognised}
     study = given_release(data, formulas, priors, unobservable=unobservable, initial=initial)
     with study.model("psi", "initial"):

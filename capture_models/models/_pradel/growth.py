@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from capture_models._formulas.design import position
+from capture_models._formulas.design import Design, position
 from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components._condition.animals import Animals
 from capture_models.components._detection.visit import Visit, visit_chances
@@ -23,10 +23,9 @@ from capture_models.components._parameters.declaration import Parameter, coeffic
 from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import Rate, grid_dims, rate
 from capture_models.components._parameters.standard import GROWTH, RECRUITMENT, SENIORITY
-from capture_models.components._study import typical_value
 from capture_models.models._pradel.losses import loss_by_profile
 from capture_models.priors import Prior
-from capture_models.priors._borrowed import Borrowed
+from capture_models.priors._borrowed import Borrowed, settings_of
 
 FORMS = {form.name: form for form in (GROWTH, RECRUITMENT, SENIORITY)}
 # The width of the wall, on the log scale and over one interval.
@@ -34,11 +33,9 @@ _SOFTNESS = 0.002
 
 
 def with_default_prior(form: Parameter, interval: float) -> Parameter:
-    """The priors of the two rates are over the average interval."""
+    """That of growth is over this interval, the average."""
     if form == GROWTH:
         return replace(form, prior=Prior("LogNormal", mu=0, sigma=0.5 / interval))
-    if form == RECRUITMENT:
-        return replace(form, prior=Prior("Exponential", lam=interval))
     return form
 
 
@@ -46,11 +43,34 @@ def rate_of_change(
     change: Modelled, priors: Mapping[str, Prior], survival: Rate, animals: Animals
 ) -> Rate:
     """Add the one that has a formula. Searches start at a steady population."""
-    form, kept = change.parameter, typical_value(standard.PHI, animals)
+    form, design, usual = change.parameter, change.design, change.usual
     if form.name == GROWTH.name:
-        return _growth(change, priors, survival, animals.intervals)
-    typical = None if form == SENIORITY else 1 - kept
-    return rate(form, change.design, priors, typical, usual=change.usual)
+        return replace(_growth(change, priors, survival, animals.intervals), usual=usual)
+    if form.name == SENIORITY.name:
+        return rate(form, design, priors, usual=usual)
+    prior = priors[form.name] if form.name in priors else priors[coefficients_of(form).name]
+    kept = standard.PHI.typical ** (settings_of(prior).get("per", 1) / usual)
+    convert = partial(_recruits_per_unit, _log_phi_beside(design, survival))
+    return rate(form, design, priors, 1 - kept, usual=usual, convert=convert)
+
+
+def _log_phi_beside(design: Design, survival: Rate) -> Tensor:
+    """For each of the design's rows, the mean log survival in its cells."""
+    pairs = np.unique([design.index.ravel(), survival.design.index.ravel()], axis=1)
+    sums = pt.inc_subtensor(pt.zeros(len(design.rows))[pairs[0]], survival.log[pairs[1]])
+    return sums / np.bincount(pairs[0])
+
+
+def _recruits_per_unit(log_phi: Tensor, log_recruits: Tensor, span: float) -> tuple[Tensor, Tensor]:
+    """From log recruitment over a span: that per unit of time, and its slope.
+
+    Survival and growth compound with time, and recruitment is the gap between them.
+    """
+    log_phi = log_phi if log_recruits.ndim else log_phi.mean()
+    odds = log_recruits - span * log_phi
+    log_ratio = pt.maximum(pt.softplus(odds) / span, 1e-300)  # of growth to survival
+    share_new = -pt.expm1(-log_ratio)
+    return log_phi + log_ratio + pt.log(share_new), pt.sigmoid(odds) / span / share_new
 
 
 def recruits(animals: Animals, survival: Rate, visit: Visit, given: Rate) -> Tensor:
@@ -69,9 +89,9 @@ def recruits(animals: Animals, survival: Rate, visit: Visit, given: Rate) -> Ten
 def _log_growth(form: str, log_phi: Tensor, log_given: Tensor) -> Tensor:
     """growth = phi + recruitment = phi / seniority"""
     if form == RECRUITMENT.name:
-        return pt.log(pt.maximum(pt.exp(log_phi) + pt.exp(log_given), 1e-300))
+        return log_phi + pt.softplus(log_given - log_phi)
     if form == SENIORITY.name:
-        return log_phi - pt.maximum(log_given, -300)
+        return log_phi - pt.maximum(log_given, -1e6)
     return log_given
 
 
@@ -97,7 +117,7 @@ def other_rates(animals: Animals, survival: Rate, given: Rate) -> list[Rate]:
         if name != given.name:
             dims, shape = grid_dims(form, grid, axes)
             record(name, derived(name, grid).reshape(shape), dims)
-            rates.append(Rate(form, design.named(name), partial(derived, name)))
+            rates.append(Rate(form, design.named(name), partial(derived, name), usual=given.usual))
     return rates
 
 

@@ -59,9 +59,10 @@ def pradel(
     data
         Histories, in which marked and unmarked animals were equally catchable.
     priors
-        Those of `cormack`, and the like for ``seniority``. ``growth`` is LogNormal(0, 0.5) and
-        ``recruitment`` is Exponential with a mean of 1, each over the average interval. Their
-        coefficients are on the log scale: Normal(0, 1) over that interval, and Normal(0, 2.5).
+        Those of `cormack`, and the like for ``seniority``. ``growth`` is LogNormal(0, 0.5) over
+        the average interval, and ``recruitment`` is Exponential with a mean of 1 over the usual
+        one. Their coefficients are on the log scale, over the same: Normal(0, 1) and
+        Normal(0, 2.5).
     phi, p
         Formulas for survival per unit of time, and for capture. They see ``time``, ``trend`` and
         covariates that are fixed for an animal or an occasion.
@@ -76,6 +77,7 @@ def pradel(
     formulas = read_formulas({standard.PHI: phi, standard.P: p, chosen: text})
     animals = _animals(data, list(formulas.values()))
     *others, change = animals.modelled(formulas)
+    change = replace(change, converts=form == RECRUITMENT.name)
     study = study_of(animals, priors, *others, change)
     with study.model(*FORMS):
         survival, capture = study.rate("phi"), study.rate("p")
