@@ -55,6 +55,7 @@ def _fit(deviance: str, parameters: int | None = None, **rows: str) -> dict[str,
 
 _BY_TIME = dict.fromkeys(["phi", "p", "growth"], "~time")
 _VOLES = "meadow_voles_robust", "robust"
+_AS_WIQID = {"losses": "session"}
 _MALLARDS = "mallard_san_luis", "recovery"
 REFERENCES = [
     Reference(
@@ -87,24 +88,24 @@ REFERENCES = [
         "voles, phi by time",
         "wiqid",
         *_VOLES,
-        {"phi": "~time"},
+        {"phi": "~time"} | _AS_WIQID,
         _fit("2839.0604")
         | _rows("phi", "1;2;3;4;5", ".87182 .55668 .71729 .58266 .87882")
         | _rows("N", "1;2;3;4;5;6", "56.40 76.41 51.87 58.73 46.70 78.80"),
     ),
-    Reference("voles, one phi", OURS, *_VOLES, {}, _fit("2863.8740")),
+    Reference("voles, one phi", OURS, *_VOLES, _AS_WIQID, _fit("2863.8740")),
     Reference(
         "voles, random emigration",
         OURS,
         *_VOLES,
-        {"emigration": "random"},
+        {"emigration": "random"} | _AS_WIQID,
         _fit("2845.5993", leave=".07880"),
     ),
     Reference(
         "voles, Markov emigration",
         OURS,
         *_VOLES,
-        {"emigration": "markov"},
+        {"emigration": "markov"} | _AS_WIQID,
         _fit("2843.1336", leave=".08173", stay_away=".39578"),
     ),
     Reference(

@@ -1,6 +1,7 @@
 """The states of animals newly caught, where captures may not show them; and steps of movement."""
 
 import numpy as np
+import pymc as pm
 import pytest
 from helpers import Z, quiet, quiet_fit
 from scipy.special import softmax
@@ -52,9 +53,8 @@ def test_a_covariate_is_a_multinomial_regression():
     assert result.predict("initial", weight=19).estimate.tolist() == pytest.approx(at_19)
 
 
+@pytest.mark.medium
 def test_no_state_has_a_narrower_prior():
-    import pymc as pm
-
     data = study([[0.3, 0.3, 0.4]] * 3, 10, weight=[1, 2, 4])
     with quiet():
         shares = pm.draw(cm.build_model("multistate", data, initial="~weight")["initial"], 4000, 1)
@@ -71,7 +71,7 @@ def test_a_fixed_share_holds_in_every_group():
     assert estimates["initial[1.0, A]"] + estimates["initial[1.0, B]"] == pytest.approx(1)
 
 
-@pytest.mark.slow
+@pytest.mark.medium
 def test_diagnosis_finds_the_need_and_its_remedy_meets_it():
     data = study([[0.9, 0.1], [0.1, 0.9]], g=["adult", "young"])
     (misfit,) = [x for x in quiet_fit("multistate", data).diagnose().warnings if x.kind == "misfit"]

@@ -127,6 +127,7 @@ DESIGNS = {
         times=UNEVEN,
         variants={
             "recognised": Variant({"recognised": "~state"}, {"recognised": [0.8, 0.7]}),
+            "initial": Variant({"initial": "~state"}, {"recognised": 0.7, "initial": [0.6, 0.4]}),
             "rates": Variant(
                 {"transitions": "rates"}, {"psi": None, "psi_rate": [[0, 0.3], [0.4, 0]]}
             ),

@@ -64,7 +64,7 @@ def asked(monkeypatch):
 @pytest.mark.parametrize(("model", "rate"), FORMULAS)
 def test_every_formula_is_a_flag_that_takes_1(asked, model, rate):
     data, needs = data_for(model), NEEDS.get(rate, [])
-    if rate == "recognised":
+    if rate in ("recognised", "initial"):
         data = cm.StateHistories(["A0B", "0BU", "AA0", "BAB"], unknown="U")
     name, options = asked(data, "--model", model, f"--{rate}", "1", *needs)
     assert (name, options[rate]) == (model, "1")

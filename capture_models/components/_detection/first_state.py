@@ -13,7 +13,7 @@ from capture_models._shared.labels import element_labels
 from capture_models.components._condition.animals import Animals
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import as_data, axis, coords_of, record
-from capture_models.components._parameters.coefficients import coefficients
+from capture_models.components._parameters.coefficients import balanced_map, coefficients
 from capture_models.components._parameters.declaration import coefficients_of
 from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import Rate, grid_dims
@@ -21,7 +21,6 @@ from capture_models.components._parameters.shares import beside_fixed, dirichlet
 from capture_models.components._parameters.standard import INITIAL
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
-from capture_models.priors._borrowed import settings_of
 
 _COEF = coefficients_of(INITIAL).name
 
@@ -103,9 +102,7 @@ def _regression(
     later, terms = len(states) - 1, len(design.labels)
     # With this, the odds between any two states have the same prior, whichever state is first.
     among_states = np.linalg.cholesky((np.eye(later) + 1) / 2)
-    among_terms = np.eye(terms)
-    if settings_of(prior).get("balanced") and design.balance is not None:
-        among_terms = design.balance
+    among_terms = balanced_map(design, prior)
     labels = [
         f"state={state}" if term == "Intercept" else f"state={state}:{term}"
         for state in states[1:]
