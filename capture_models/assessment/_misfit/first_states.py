@@ -30,6 +30,8 @@ def tests(
     table = np.hstack(list(columns.values()))
 
     def statistics(y: Array) -> dict[str, Array]:
+        if y.shape[1] < len(first):  # it compares groups, so one alone has nothing to show
+            return {"first states": np.zeros((len(y), table.shape[1] * size))}
         # Each state's surplus over its share in the whole replicate, by column of the table.
         is_in = y[:, np.arange(len(first)), first, None] == np.arange(1, size + 1)
         is_known = is_in.any(2, keepdims=True)
@@ -49,7 +51,7 @@ def tests(
 
 def _covariates(fit: Posterior, initial: Formula) -> dict[str, Array]:
     """By animal, a column for each number or level that the formula lacks and could take."""
-    columns = {}
+    columns, units = {}, fit.likelihood().units
     for name, values in lasting_covariates(fit.data).items():
         if name in initial.variables or values.isna().any() or values.nunique() == 1:
             continue
@@ -59,5 +61,5 @@ def _covariates(fit: Posterior, initial: Formula) -> dict[str, Array]:
             by_row = pd.get_dummies(values).to_numpy(float)
         else:
             continue
-        columns[str(name)] = np.repeat(by_row, np.abs(fit.data.freq), axis=0)
+        columns[str(name)] = units.each(by_row[units.rows])
     return columns
