@@ -8,6 +8,7 @@ import pandas as pd
 
 from capture_models import plots
 from capture_models._shared import Figure, Reported, check_choice
+from capture_models.assessment import Diagnosis, diagnose
 from capture_models.assessment._derived import Predicting, survival_line
 from capture_models.assessment._maps import Mapped
 from capture_models.inference._heading import described
@@ -44,6 +45,10 @@ class MLE(Maximum, Predicting, Mapped, Reported):
     n_parameters: int
     n_observations: int
     warnings: tuple[str, ...]
+
+    def diagnose(self) -> Diagnosis:
+        """Its warnings, and tests of the model's assumptions; see ``cm.diagnose``."""
+        return diagnose(self)
 
     def plot(self, kind: str | None = None, *arguments: Any, **options: Any) -> Figure:
         """Draw one of the plots in ``cm.plots`` that need no draws; by default the main one."""

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 
 from capture_models._shared import Doubt, Reported, counted
+from capture_models._shared.doubts import as_doubt
 from capture_models.assessment._misfit.verdict import Verdict, p_in_words, quick_verdict, verdict
 from capture_models.assessment._prior_influence import prior_influence
+from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 
 _PRIOR_INFLUENCE: WeakKeyDictionary[Posterior, list[Doubt]] = WeakKeyDictionary()
@@ -22,7 +25,8 @@ class Diagnosis(Reported):
     warnings
         Each problem with its remedy, as a `Doubt`.
     r_hat, ess, divergences
-        The largest R-hat, the smallest bulk ESS, and the number of divergent transitions.
+        The largest R-hat, the smallest bulk ESS, and the number of divergent transitions. A
+        maximum has no draws, so the first two are then NaN.
     """
 
     warnings: tuple[Doubt, ...]
@@ -37,6 +41,11 @@ class Diagnosis(Reported):
         return not self.warnings
 
     @property
+    def notes(self) -> tuple[Doubt, ...]:
+        """Each misfit whose remedy cures it and moves no estimate. These leave `ok` true."""
+        return tuple(self._verdict.notes)
+
+    @property
     def tests(self) -> pd.DataFrame:
         """Each test of the model's assumptions: its ``p_value``, and whether it ``failed``."""
         return self._verdict.table
@@ -44,23 +53,26 @@ class Diagnosis(Reported):
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
         count = len(self.warnings)
         found = "No problems found." if self.ok else f"{counted(count, 'problem')} found."
-        figures = (
-            f"Largest R-hat {self.r_hat:.3f}, smallest ESS {self.ess:.0f}, {self.divergences} "
-            "divergences."
-        )
+        lines = [found]
+        if not np.isnan(self.ess):
+            lines.append(
+                f"Largest R-hat {self.r_hat:.3f}, smallest ESS {self.ess:.0f}, "
+                f"{self.divergences} divergences."
+            )
         rows = {
             x.name: (p_in_words(x.p_value), "fails" if x.failed else "")
             for x in self._verdict.outcomes
         }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["p-value", ""])
-        return [found, figures, *self._verdict.note], table.rename_axis(columns="test of")
+        return [*lines, *self._verdict.note], table.rename_axis(columns="test of")
 
 
-def diagnose(fit: Fitted) -> Diagnosis:
+def diagnose(fit: Fitted | Maximum) -> Diagnosis:
     """Check convergence, identification, the pull of the priors, and the model's assumptions.
 
     Closure, response to capture, heterogeneity, transients, variation over time and dependence
     between lists are tested wherever the model assumes them away and the data can show them.
+    A result of `mle` gets the same tests, on replicates drawn at its maximum.
 
     Examples
     --------
@@ -68,6 +80,9 @@ def diagnose(fit: Fitted) -> Diagnosis:
     >>> cm.diagnose(cm.fit("castledine", cm.datasets.load("sunfish"), seed=1)).ok
     False
     """
+    if isinstance(fit, Maximum):
+        found = verdict(fit)
+        return Diagnosis((*map(as_doubt, fit.warnings), *found.warnings), np.nan, np.nan, 0, found)
     plain = posterior_of(fit, "diagnose")
     found, (ess, r_hat) = verdict(plain), plain.trace.worst()
     return Diagnosis(printed_warnings(plain), r_hat, ess, plain.trace.divergences, found)

@@ -19,6 +19,7 @@ from capture_models.assessment._misfit import (
     deaths,
     formulas,
     lists,
+    maxima,
     sessions,
     space,
     states,
@@ -39,6 +40,7 @@ from capture_models.components._model.checks import (
     StateChecks,
     SurvivalChecks,
 )
+from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import _has as has
 from capture_models.observations._needs import closed_data
@@ -78,6 +80,11 @@ class Verdict:
         if not self.untested:
             return []
         return [f"The model's assumptions were not tested: {self.untested}."]
+
+    @property
+    def notes(self) -> list[Doubt]:
+        """Misfits that move no estimate."""
+        return []
 
     @property
     def table(self) -> pd.DataFrame:
@@ -168,7 +175,9 @@ def _size(fit: Posterior) -> int:
     return 0
 
 
-def verdict(fit: Posterior) -> Verdict:
+def verdict(fit: Posterior | Maximum) -> Verdict:
+    if isinstance(fit, Maximum):
+        fit = maxima.as_posterior(fit)
     if fit.studies:
         return Verdict.joining({prefix: verdict(x) for prefix, x in fit.studies.items()})
     if fit not in _KNOWN:
