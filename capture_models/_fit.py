@@ -164,7 +164,7 @@ class Fit(Fitted, Predicting, Mapped, Reported):
         lines = [*heading(self._posterior), *self._headline(table)]
         if not self._posterior.studies:
             lines += survival_line(self.data, summary)
-        return lines + quick_verdict(self._posterior).note, table
+        return [*lines, *quick_verdict(self._posterior).gaps], table
 
     def _headline(self, table: pd.DataFrame) -> list[str]:
         fails = bool(of_kind(self._doubts(), Kind.MISFIT))
@@ -189,6 +189,9 @@ class Fit(Fitted, Predicting, Mapped, Reported):
 
     def _doubts(self) -> tuple[str, ...]:
         return printed_warnings(self._posterior)
+
+    def _asides(self) -> tuple[str, ...]:
+        return tuple(quick_verdict(self._posterior).notes)
 
 
 def _wrapped(plain: Posterior, users_model: "pm.Model | None" = None) -> Fit:

@@ -37,10 +37,17 @@ class Reported:
     def _doubts(self) -> tuple[str, ...]:
         return self.warnings
 
+    def _asides(self) -> tuple[str, ...]:
+        """What is worth knowing, but no reason for doubt."""
+        return ()
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        return [*(("Warning", x) for x in self._doubts()), *(("Note", x) for x in self._asides())]
+
     def _report(self, most_rows: int | None = None) -> str:
         heading, table = self._sections()
         body = [] if table.empty else [table.to_string(max_rows=most_rows)]
-        doubts = [_wrapped(f"Warning: {text}") for text in self._doubts()]
+        doubts = [_wrapped(f"{label}: {text}") for label, text in self._remarks()]
         return "\n\n".join(["\n".join(heading), *body, *doubts])
 
     def __repr__(self) -> str:
@@ -48,7 +55,7 @@ class Reported:
 
     def _repr_html_(self) -> str:
         heading, table = self._sections()
-        doubts = "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self._doubts())
+        doubts = "".join(f"<p><b>{label}:</b> {html.escape(x)}</p>" for label, x in self._remarks())
         body = "" if table.empty else table.to_html(max_rows=_MOST_ROWS)
         # These classes stop a notebook from reading a label's dollar signs as mathematics.
         opening = '<div class="tex2jax_ignore mathjax_ignore">'

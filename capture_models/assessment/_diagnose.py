@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._shared import Doubt, Reported, counted
-from capture_models._shared.doubts import as_doubt
+from capture_models._shared.doubts import Kind, as_doubt, of_kind
 from capture_models.assessment._misfit.verdict import Verdict, p_in_words, quick_verdict, verdict
 from capture_models.assessment._prior_influence import prior_influence
 from capture_models.inference._maximum.result import Maximum
@@ -37,7 +37,7 @@ class Diagnosis(Reported):
 
     @property
     def ok(self) -> bool:
-        """Whether no problem was found."""
+        """Whether the checks ran, and found no problem."""
         return not self.warnings
 
     @property
@@ -51,9 +51,7 @@ class Diagnosis(Reported):
         return self._verdict.table
 
     def _sections(self) -> tuple[list[str], pd.DataFrame]:
-        count = len(self.warnings)
-        found = "No problems found." if self.ok else f"{counted(count, 'problem')} found."
-        lines = [found]
+        lines = [self._finding()]
         if not np.isnan(self.ess):
             lines.append(
                 f"Largest R-hat {self.r_hat:.3f}, smallest ESS {self.ess:.0f}, "
@@ -64,7 +62,16 @@ class Diagnosis(Reported):
             for x in self._verdict.outcomes
         }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["p-value", ""])
-        return [*lines, *self._verdict.note], table.rename_axis(columns="test of")
+        return lines, table.rename_axis(columns="test of")
+
+    def _finding(self) -> str:
+        gaps = len(of_kind(self.warnings, Kind.UNTESTED))
+        if problems := len(self.warnings) - gaps:
+            return f"{counted(problems, 'problem')} found."
+        return "Not every check could run." if gaps else "No problems found."
+
+    def _asides(self) -> tuple[str, ...]:
+        return self.notes
 
 
 def diagnose(fit: Fitted | Maximum) -> Diagnosis:
@@ -72,7 +79,9 @@ def diagnose(fit: Fitted | Maximum) -> Diagnosis:
 
     Closure, response to capture, heterogeneity, transients, variation over time and dependence
     between lists are tested wherever the model assumes them away and the data can show them.
-    A result of `mle` gets the same tests, on replicates drawn at its maximum.
+    They are repeated in each group of animals. Where a test fails and its remedy is cheap to
+    maximise, the warning says how far that moves the main estimate. A result of `mle` gets the same
+    tests, on replicates drawn at its maximum.
 
     Examples
     --------
@@ -82,10 +91,12 @@ def diagnose(fit: Fitted | Maximum) -> Diagnosis:
     """
     if isinstance(fit, Maximum):
         found = verdict(fit)
-        return Diagnosis((*map(as_doubt, fit.warnings), *found.warnings), np.nan, np.nan, 0, found)
+        doubts = *map(as_doubt, fit.warnings), *found.warnings, *found.gaps
+        return Diagnosis(doubts, np.nan, np.nan, 0, found)
     plain = posterior_of(fit, "diagnose")
     found, (ess, r_hat) = verdict(plain), plain.trace.worst()
-    return Diagnosis(printed_warnings(plain), r_hat, ess, plain.trace.divergences, found)
+    doubts = *printed_warnings(plain), *found.gaps
+    return Diagnosis(doubts, r_hat, ess, plain.trace.divergences, found)
 
 
 def printed_warnings(fit: Posterior) -> tuple[Doubt, ...]:

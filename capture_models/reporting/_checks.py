@@ -67,7 +67,7 @@ def misfit_blocks(fit: Posterior, studies: list[FittedStudy]) -> list[Block]:
             "Passing is no proof: a small study has little power.",
         )
         blocks += [about, TableBlock("Tests of fit", ["test of", "p-value", "result"], rows)]
-    blocks += [paragraph(x) for x in found.note]
+    blocks += [paragraph(x) for x in (*found.notes, *found.gaps)]
     return blocks + [_predictive(study) for study in studies]
 
 

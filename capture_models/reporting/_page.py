@@ -233,4 +233,6 @@ def _checks_of(result: Any, has_chains: bool = True) -> list[Block]:
 
 
 def _untested(plain: Posterior | Maximum | None) -> list[str]:
-    return verdict(plain).note if isinstance(plain, Posterior) else [_checks.UNTESTED_MAXIMUM]
+    if not isinstance(plain, Posterior):
+        return [_checks.UNTESTED_MAXIMUM]
+    return [*verdict(plain).notes, *verdict(plain).gaps]

@@ -15,12 +15,14 @@ from scipy.special import fdtrc, stdtr
 from capture_models._shared import Array
 from capture_models.inference._posterior import Posterior
 
-# By name, a row for each study and a column for each statistic.
-Statistics: TypeAlias = Mapping[str, Array]
+# By name, a row for each study and a column for each statistic. A group's own
+# statistics are under its `key` for that name.
+Statistics: TypeAlias = Mapping[Any, Array]
 
-# The chance that a sound model fails any of its tests.
-ALARM = 0.03
-# A squared distance beyond which a prior has dragged the replicates too far from the study.
+# The chance that a sound model fails any of its tests; and the further chance, if it has groups.
+ALARM, _GROUP_ALARM = 0.03, 0.02
+OVERALL, BETWEEN, _WITHIN = "overall fit", "differences between groups", "fit within each group"
+# A squared distance beyond which the replicates miss what the model was to reproduce.
 _FAR = 16
 _PLAIN = 1e-5  # a p-value that needs no second look
 _MOST_BLOCKS = 20
@@ -56,6 +58,20 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Group:
+    """The animals at one level of a covariate."""
+
+    covariate: str
+    level: Any
+    members: Array  # their positions in a replicate
+    difference: Callable[[], Cause]  # what it means if their totals are not the model's
+    within: Callable[[Cause], Cause]  # a check's cause, if it holds of this group
+
+    def key(self, statistic: str) -> tuple[Any, ...]:
+        return self.covariate, self.level, statistic
+
+
+@dataclass(frozen=True)
 class Battery:
     """A model's tests, with the statistics of the study and a way to replicate them."""
 
@@ -64,7 +80,8 @@ class Battery:
     observed: Statistics
     replicate: Callable[[np.random.Generator, int], Statistics]
     cells: int  # the work of one replicate
-    insists: bool = False  # whether to test even if the fit does not reproduce those statistics
+    groups: Sequence[Group] = ()
+    insists: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,7 +102,7 @@ def in_blocks(by_occasion: Array) -> Array:
 
 def run(battery: Battery) -> list[Outcome]:
     """The outcome of each test that the data allow. A close call gets more replicates."""
-    if not battery.checks:
+    if not (battery.checks or battery.groups):
         return []
     rng = np.random.default_rng(0)
     most = int(np.clip(_BUDGET // battery.cells, _FEWEST, _MOST))
@@ -105,35 +122,91 @@ def run(battery: Battery) -> list[Outcome]:
 
 
 def together(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Outcomes from several runs, judged so that a sound model fails as seldom as in one."""
-    return [replace(x, failed=x.p_value < ALARM / len(outcomes)) for x in outcomes]
+    """Outcomes from any number of runs, judged so that a sound model seldom fails."""
+    merged = []
+    for name in dict.fromkeys(x.name for x in outcomes):
+        same = [x for x in outcomes if x.name == name]
+        worst = min(same, key=lambda x: (x.p_value, -x.strength))
+        merged.append(replace(worst, p_value=min(worst.p_value * len(same), 1.0)))
+    pooled = [x for x in merged if x.name not in (BETWEEN, _WITHIN)]
+    of_groups = [x for x in merged if x.name in (BETWEEN, _WITHIN)]
+    return [
+        replace(x, failed=x.p_value < alarm / len(family))
+        for family, alarm in ((pooled, ALARM), (of_groups, _GROUP_ALARM))
+        for x in family
+    ]
+
+
+def failures(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Those that failed, the likeliest cause first."""
+    return sorted((x for x in outcomes if x.failed), key=lambda x: -x.strength)
+
+
+@dataclass(frozen=True)
+class _Result:
+    """One test, of the study in row 0 and of each replicate as if it were the study."""
+
+    p_values: Array  # as if the statistics were normal
+    strength: float
+    cause: Callable[[], Cause]
+
+
+_UNREPRODUCED = Cause(
+    "something that no test here names. The model misses even the totals that it was fitted to",
+    advice="Look for where with cm.predictive_check, and try freer formulas.",
+)
 
 
 def _judge(battery: Battery, table: Statistics) -> list[Outcome]:
     """Row 0 of the table is the study."""
-    known = _whitened(np.hstack([_centred(table[name]) for name in battery.fitted]))
-    replicates = len(known) - 1
-    freedom = replicates - 1 - known.shape[1]
-    # The regression is less sure of the study, the further that lies from the replicates.
-    leverage = 1 + 1 / replicates + known[0] @ known[0]
-    if replicates * (known[0] @ known[0]) > _FAR + known.shape[1] / 2:
-        if not battery.insists:
-            return []
-        known, freedom, leverage = known[:, :0], replicates - 1, 1 + 1 / replicates
-    tested = []
+    fitted = np.hstack([table[name] for name in battery.fitted])
+    known = _whitened(_centred(fitted))
+    results: dict[str, list[_Result | None]] = {}
+    if (len(known) - 1) * (known[0] @ known[0]) > _FAR + known.shape[1] / 2:
+        # A regression would reach too far, so the tests do without, at some cost in power.
+        known = known[:, :0]
+        overall = _test("together", fitted, known, lambda _: _UNREPRODUCED)
+        # Any cause that has a name is the more useful.
+        results[OVERALL] = [overall and replace(overall, strength=-np.inf)]
     for check in battery.checks:
-        values = _centred(table[check.statistic])
-        residual = values - known @ (known[1:].T @ values[1:])
-        residual[0] /= leverage**0.5
-        spread = np.sqrt((residual[1:] ** 2).sum(0) / freedom)
-        varies = spread > 1e-6 * values.std(0) + 1e-9
-        if varies.any():
-            z = np.where(varies, residual / np.maximum(spread, 1e-300), 0)
-            tested.append((check, *_test(check.rule, z[:, varies], freedom), z[0]))
-    return [
-        Outcome(check.name, p_value, bool(p_value < ALARM / len(tested)), strength, check.cause(z))
-        for check, p_value, strength, z in tested
-    ]
+        results[check.name] = [_test(check.rule, table[check.statistic], known, check.cause)]
+    results[BETWEEN], results[_WITHIN] = [], []
+    for group in battery.groups:
+        between, within = _of_group(battery, table, group, known)
+        results[BETWEEN] += between
+        results[_WITHIN] += within
+    ran = {name: [x for x in tests if x] for name, tests in results.items()}
+    return together([_outcome(name, tests) for name, tests in ran.items() if tests])
+
+
+def _of_group(
+    battery: Battery, table: Statistics, group: Group, known: Array
+) -> tuple[list[_Result | None], list[_Result | None]]:
+    """Tests of whether the model has the group's totals right; and its checks, given those."""
+    own = [table[group.key(name)] for name in battery.fitted]
+    views = [np.hstack(own)]
+    if views[0].shape[1] > len(own):  # a steady difference shows best in the sums
+        views.append(np.column_stack([x.sum(1) for x in own]))
+    between = [_test("together", x, known, lambda _: group.difference()) for x in views]
+    if any(x and x.p_values[0] < _PLAIN for x in between):
+        return between, []
+
+    def in_group(check: Check) -> _Result | None:
+        values = table[group.key(check.statistic)]
+        return _test(check.rule, values, given, lambda z: group.within(check.cause(z)))
+
+    given = _whitened(_centred(views[0]))
+    return between, [in_group(check) for check in battery.checks]
+
+
+def _outcome(name: str, tests: Sequence[_Result]) -> Outcome:
+    """The worst of these tests, allowing for their number. `together` says whether it fails."""
+    least = np.min([x.p_values for x in tests], axis=0)
+    # Sparse counts are far from normal, and then the replicates themselves know better.
+    p_value = max(min(len(tests) * least[0], 1), np.mean(least[1:] <= least[0] * (1 + 1e-9)))
+    worst = min(tests, key=lambda x: (x.p_values[0], -x.strength))
+    strength = worst.strength - 2 * np.log(len(tests))
+    return Outcome(name, float(p_value), False, float(strength), worst.cause())
 
 
 def _centred(values: Array) -> Array:
@@ -147,18 +220,29 @@ def _whitened(values: Array) -> Array:
     return values @ axes[kept].T / lengths[kept]
 
 
-def _test(rule: str, z: Array, freedom: int) -> tuple[float, float]:
-    """The p-value and the strength."""
+def _test(
+    rule: str, statistic: Array, known: Array, cause: Callable[[Array], Cause]
+) -> _Result | None:
+    """The test of what is left of a statistic after a regression on `known`, if anything is."""
+    values, replicates = _centred(statistic), len(known) - 1
+    freedom = replicates - 1 - known.shape[1]
+    residual = values - known @ (known[1:].T @ values[1:])
+    # The regression is less sure of the study, the further that lies from the replicates.
+    residual[0] /= (1 + 1 / replicates + known[0] @ known[0]) ** 0.5
+    spread = np.sqrt((residual[1:] ** 2).sum(0) / freedom)
+    varies = spread > 1e-6 * values.std(0) + 1e-9
+    if not varies.any():
+        return None
+    every = np.where(varies, residual / np.maximum(spread, 1e-300), 0)
+    z = every[:, varies]
     if rule == "together":
         white = _whitened(z)
         size, distance = white.shape[1], freedom * (white**2).sum(1)
         spare = freedom - size + 1
-        p_value = fdtrc(size, spare, distance[0] * spare / (freedom * size))
+        p_values = fdtrc(size, spare, distance * spare / (freedom * size))
         strength = distance[0] * spare / freedom - 2 * size
     else:
         distance = {"worst": np.abs(z), "high": z, "low": -z}[rule].max(1)
-        chances = z.shape[1] * (2 if rule == "worst" else 1)
-        p_value = min(chances * stdtr(freedom, -distance[0]), 1)
+        p_values = z.shape[1] * (2 if rule == "worst" else 1) * stdtr(freedom, -distance)
         strength = max(distance[0], 0) ** 2 - 2 - 2 * np.log(z.shape[1])
-    # Sparse counts are far from normal, and then the replicates themselves know better.
-    return float(max(p_value, np.mean(distance[1:] >= distance[0] - 1e-9))), float(strength)
+    return _Result(p_values, float(strength), lambda: cause(every[0]))

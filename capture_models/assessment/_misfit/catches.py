@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from capture_models._formulas.parse import parse
+from capture_models._formulas.parse import Formula, parse
 from capture_models._shared import Array
-from capture_models.assessment._misfit import formulas, replicates
+from capture_models.assessment._misfit import formulas, groups, replicates, survival
 from capture_models.assessment._misfit.battery import (
     Battery,
     Cause,
@@ -28,16 +28,23 @@ def of_removals(fit: Posterior, allowed: RemovalChecks) -> list[Outcome]:
         lateness = catches @ np.arange(len(observed))
         return {"lateness": lateness[:, None], "catches": in_blocks(catches)}
 
+    def of_passes(taken: Array) -> Statistics:
+        """From the pass, from 1, that took each animal."""
+        return statistics(survival.count(taken - 1, len(observed)))
+
+    of_animals = groups.of_units(fit, ignores_losses=True)
+    by_group = groups.with_groups(of_passes, of_animals)
+
     def replicate(rng: np.random.Generator, count: int) -> Statistics:
+        if of_animals:
+            return by_group(replicates.from_likelihood(fit, rng, count))
         (chances,) = fit.evaluate(likelihood.parameters, replicates.some_draws(fit, rng, count))
         return statistics(np.array([draw(rng, by_pass) for by_pass in chances]))
 
     def cause(z: Array) -> Cause:
         if z[0] < 0.95 * np.abs(z).max() or "trend" in p.variables:
             text = "the passes differ in how well they catch, so the interval for N is too narrow"
-            return Cause(
-                text, advice="Give effort=, or a covariate of the passes, if you have one."
-            )
+            return _uneven_passes(fit, p, text)
         text = (
             "the first pass takes more than its share, as when the easiest animals go first or the "
             "rest grow wary, which makes N too low"
@@ -45,12 +52,36 @@ def of_removals(fit: Posterior, allowed: RemovalChecks) -> list[Outcome]:
         return Cause.mended_by(fit, text, p=formulas.extended(p, "I(trend > 0)"))
 
     design = fit.built.rates[0].design
-    by_pass = any(name not in covariate_table(fit.data) for name in p.variables)
-    if by_pass and len(design.labels) >= len(observed) - 1:
-        return []  # the formula can reproduce any catches
+    of_pass = [
+        term
+        for term in p.terms
+        if all(name not in covariate_table(fit.data) for part in term for name in part.variables)
+    ]
     checks = [Check("equal catchability", "catches", "together", cause)]
+    if len(of_pass) > 1 and len(design.labels) >= len(observed) - 1 and not of_animals:
+        return []  # the formula can reproduce any catches
+    if of_animals:
+        study = replicates.observed_units(fit)
+        return run(
+            Battery(checks, ["lateness"], by_group(study), replicate, study.size, of_animals)
+        )
     work = design.index.size
     return run(Battery(checks, ["lateness"], statistics(observed[None]), replicate, work))
+
+
+def _uneven_passes(fit: Posterior, p: Formula, text: str) -> Cause:
+    """Offer only what the passes have, and the model does not yet use."""
+    effort, by_pass = fit.options.get("effort"), fit.data.occasion_covariates
+    unused = [x for x in by_pass if x not in (effort, *p.variables) and by_pass[x].nunique() > 1]
+    if unused and effort is None:
+        advice = f"Give effort=, or give p a covariate of the passes: {', '.join(unused)}."
+    elif unused:
+        advice = f"Give p another covariate of the passes: {', '.join(unused)}."
+    elif effort is None:
+        advice = "Give effort=, if you recorded that of each pass."
+    else:
+        advice = "Their effort does not explain it, and the data record nothing else of them."
+    return Cause(text, advice=advice)
 
 
 def of_frequencies(fit: Posterior, allowed: FrequencyChecks) -> list[Outcome]:
@@ -76,7 +107,7 @@ def of_frequencies(fit: Posterior, allowed: FrequencyChecks) -> list[Outcome]:
     once = Cause(
         "too many cases are listed exactly once. If a first entry makes a second less likely, or "
         "records failed to link, N is far too high; if cases just differ, it may be too low",
-        advice="Check the linkage, add covariates, and compare the families.",
+        advice="Check the linkage, and compare the families.",
     )
     checks = [Check("excess of singletons", "singletons", "high", lambda _: once)]
     fitted = ["entries"]

@@ -1,6 +1,6 @@
 """Tests for a closed population: time, response to capture, heterogeneity and closure."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -9,11 +9,13 @@ import numpy as np
 
 from capture_models._formulas.parse import Formula, parse
 from capture_models._shared import Array
-from capture_models.assessment._misfit import formulas, lists, replicates, totals
+from capture_models.assessment._misfit import formulas, groups, lists, replicates, totals
 from capture_models.assessment._misfit.battery import (
+    BETWEEN,
     Battery,
     Cause,
     Check,
+    Group,
     Outcome,
     Statistics,
     in_blocks,
@@ -72,13 +74,15 @@ def outcomes(fit: Posterior, allowed: ClosedChecks) -> list[Outcome]:
         return [replace(x, cause=_cause_in_lists(x)) for x in found]
     named = all(isinstance(x, str) and not any(map(str.isdigit, x)) for x in study.data.labels)
     if has.histories(study.data) and (named or study.data.n_occasions < 5):
-        return [replace(x, cause=replace(x.cause, advice=_LISTS)) for x in found]
+        return [replace(x, cause=replace(x.cause, advice=x.cause.advice or _LISTS)) for x in found]
     return found
 
 
 def _cause_in_lists(outcome: Outcome) -> Cause:
     """Lists have no order, so what looks like trap response or turnover is their dependence."""
     advice = "cm.average_loglinear(data) weighs the ways in which lists may depend on each other."
+    if outcome.name == BETWEEN:
+        return outcome.cause
     if outcome.name == _DEPENDENCE:
         return replace(outcome.cause, advice=advice)
     if outcome.name in _OF_LISTS:
@@ -93,6 +97,8 @@ def _battery(study: _ClosedFit) -> Battery:
     weights = counts.caught if study.by_time else np.ones(counts.n_occasions)
     # Like animals are replicated at the likelihood's peak, so that no prior or sampler matters.
     best = totals.best_p(counts, study.by_time)
+    of_animals = _groups(study)
+    statistics = groups.with_groups(lambda y: of_histories(y, weights), of_animals)
 
     def replicate(rng: np.random.Generator, count: int) -> Statistics:
         if study.alike:
@@ -102,8 +108,8 @@ def _battery(study: _ClosedFit) -> Battery:
         if has.only_totals(data):
             return _of_totals(replicates.like_totals(rng, both[0], both[1], counts), weights)
         if study.alike:
-            return of_histories(replicates.like_histories(rng, both[0], counts), weights)
-        return of_histories(replicates.from_likelihood(fit, rng, count), weights)
+            return statistics(replicates.like_histories(rng, both[0], counts))
+        return statistics(replicates.from_likelihood(fit, rng, count))
 
     if has.only_totals(data):
         columns = data.first_caught, data.caught - data.first_caught, data.marked
@@ -111,14 +117,29 @@ def _battery(study: _ClosedFit) -> Battery:
     else:
         assert has.plain_histories(data)
         histories = np.repeat(data.histories == 1, np.abs(data.freq), axis=0)
-        observed, cells = of_histories(histories[None], weights), histories.size
+        observed, cells = statistics(histories[None]), histories.size
     fitted = ["catches" if study.by_time else "captures"]
     if "b" in study.p.variables:
         fitted.append("exposure")
     if study.allowed.heterogeneity:
         fitted.append("pairs")
     checks = [x for x in _checks(study) if x.statistic in observed and x.statistic not in fitted]
-    return Battery(checks, fitted, observed, replicate, cells)
+    return Battery(checks, fitted, observed, replicate, cells, of_animals)
+
+
+def _groups(study: _ClosedFit) -> list[Group]:
+    if has.only_totals(study.data):
+        return []
+    freq = np.abs(study.data.freq)
+    found = groups.of_rows(study.fit, np.repeat(np.arange(len(freq)), freq))
+    if study.allowed.takes_formula:
+        return found
+
+    def by_group(group: Group) -> Callable[[], Cause]:
+        wider = formulas.with_group(study.p, group.covariate)
+        return lambda: study.closed(group.difference().text, p=wider)
+
+    return [replace(group, difference=by_group(group)) for group in found]
 
 
 def _of_totals(columns: Sequence[Array], weights: Array) -> dict[str, Array]:

@@ -45,7 +45,7 @@ def outcomes(fit: Posterior, allowed: DeathChecks) -> list[Outcome]:
     if any(x.is_survival for x in ageless):
         staying = [x.name for x in ageless if x.about == "population" and x.range == "probability"]
         checks.append(_by_age(fit, given, staying))
-    return run(replicates.battery_of(fit, checks, fitted, statistics, replicates.is_plain(fit)))
+    return run(replicates.battery_of(fit, checks, fitted, statistics))
 
 
 def _of_fates(alive: Array, dead: Array, hazard: float) -> dict[str, Array]:

@@ -1,12 +1,17 @@
 """What a fit's formulas already allow for, and the same formulas with one thing more."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from capture_models._formulas.parse import Formula
+import numpy as np
+import pandas as pd
+
+from capture_models._formulas.parse import Formula, Term
+from capture_models.inference._posterior import Posterior
 from capture_models.observations import Timed
 from capture_models.observations import _has as has
 from capture_models.observations._covariates import time_varying
 from capture_models.observations._histories.animals import codes_of, recapturable
+from capture_models.observations._needs import covariate_table
 from capture_models.observations._schedule import covariates_by_occasion
 
 
@@ -15,6 +20,61 @@ def extended(formula: Formula, term: str) -> str:
     if formula.terms == ((),) and not (formula.random or formula.offsets):
         return f"~1 + {term}" if term.startswith("(") else f"~{term}"
     return f"~{formula.text.strip().removeprefix('~').strip()} + {term}"
+
+
+def _written(name: str) -> str:
+    """A covariate's name, as a formula takes it."""
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def with_group(formula: Formula, name: str) -> str:
+    """With a shift for each group; or, for a rate of moves, with each move by group."""
+    if "to" in formula.variables:
+        return crossed(formula, name, formula.terms)
+    return extended(formula, _written(name))
+
+
+def crossed(formula: Formula, name: str, terms: Sequence[Term]) -> str:
+    """The formula's text, with these of its terms free to differ between groups."""
+    others = [term for term in terms if all(name not in part.variables for part in term)]
+    wanted = [[*(part.name for part in term), _written(name)] for term in [(), *others]]
+    present = [{part.name for part in term} for term in formula.terms]
+    added = dict.fromkeys(":".join(parts) for parts in wanted if set(parts) not in present)
+    return extended(formula, " + ".join(added)) if added else formula.text
+
+
+def covariates(fit: Posterior) -> pd.DataFrame:
+    """Those of the animals that stay the same for life."""
+    data = fit.data
+    if has.only_frequencies(data):
+        return data.covariates
+    table = covariate_table(data)
+    changing = time_varying(table, data.labels) if has.histories(data) else {}
+    return table.drop(columns=[x for columns in changing.values() for x in columns if x])
+
+
+def covariate_advice(fit: Posterior, rates: Sequence[str]) -> str:
+    """A sentence that offers these rates the covariates that they do not yet use."""
+    given = [x.design.formula for x in fit.built.rates if x.name in rates]
+    table = covariates(fit).dropna(axis=1)
+    unused = [
+        name
+        for name in table
+        if table[name].nunique() > 1 and not any(name in x.variables for x in given)
+    ]
+    if not unused:
+        return "The data have no further covariate that might explain it."
+    offered = ", ".join(unused[:4])
+    return f"Let {' or '.join(rates)} depend on what sets them apart. Not yet tried: {offered}."
+
+
+def frees_first_interval(fit: Posterior, formula: Formula, age: str) -> bool:
+    """Whether the formula can give the first interval after marking a rate of its own."""
+    design = next((x.design for x in fit.built.rates if x.name == formula.name), None)
+    if design is None or age not in design.rows or age in design.formula.levelled:
+        return age in formula.variables
+    matrix, is_first = design.matrix(design.rows), design.rows[age].astype(float).to_numpy() == 0
+    return np.allclose(matrix @ np.linalg.lstsq(matrix, 1.0 * is_first)[0], is_first, atol=1e-6)
 
 
 def is_free_by_time(formula: Formula) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from capture_models._shared import Array
+from capture_models.assessment._misfit import groups
 from capture_models.assessment._misfit.battery import Battery, Check, Statistics
 from capture_models.components._model.units import loss_rate
 from capture_models.components._replicates import choose, first_capture_weights, follow
@@ -37,11 +38,23 @@ def battery_of(
 ) -> Battery:
     """Tests by these statistics, of the study and of replicates from its likelihood."""
 
+    of_animals = groups.of_units(fit)
+    of_all = groups.with_groups(statistics, of_animals)
+
     def replicate(rng: np.random.Generator, count: int) -> Statistics:
-        return statistics(from_likelihood(fit, rng, count))
+        return of_all(_with_releases(fit, from_likelihood(fit, rng, count)))
 
     study = observed_units(fit)
-    return Battery(checks, fitted, statistics(study), replicate, study.size, insists)
+    observed = of_all(_with_releases(fit, study))
+    return Battery(checks, fitted, observed, replicate, study.size, of_animals)
+
+
+def _with_releases(fit: Posterior, y: Array) -> Array:
+    """Where a unit is one release, its occasion goes beside its value on a last axis."""
+    units = fit.likelihood().units
+    if units.when is None:
+        return y
+    return np.stack([y, np.broadcast_to(units.each(units.when), y.shape)], -1)
 
 
 def first_and_last(caught: Array) -> tuple[Array, Array]:

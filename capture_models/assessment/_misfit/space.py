@@ -1,13 +1,12 @@
 """Tests for a spatial study: the closed population's, the detection curve, and even density."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from capture_models._formulas.parse import parse
 from capture_models._shared import Array
-from capture_models.assessment._misfit import closed, formulas, replicates
+from capture_models.assessment._misfit import closed, formulas, groups, replicates
 from capture_models.assessment._misfit.battery import (
     Battery,
     Cause,
@@ -27,10 +26,9 @@ _OPEN = Cause(
     "do when animals arrive, die or leave. D is then too high for any one occasion",
     advice="Fit a shorter run of occasions.",
 )
-_UNALIKE = Cause(
+_UNALIKE = (
     "heterogeneity. Some animals are caught more often than their places explain, which makes D "
-    "too low",
-    advice="Give g0 or sigma a covariate of the animal, such as sex, or of the trap.",
+    "too low"
 )
 
 
@@ -38,7 +36,11 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
     likelihood, g0 = fit.likelihood(), parse("g0", allowed.g0)
     tallies, power = likelihood.tallies, SHAPES[allowed.detection].power
     assert tallies is not None
-    statistics = partial(_statistics, fit.data, _regions(fit.data.locations), power)
+    regions, of_animals = _regions(fit.data.locations), groups.of_units(fit)
+    by_group = groups.with_groups(lambda y: _statistics(fit.data, regions, power, y[0]), of_animals)
+
+    def statistics(counts: Array) -> Statistics:
+        return by_group(counts[None])
 
     def replicate(rng: np.random.Generator, count: int) -> Statistics:
         rows = []
@@ -59,7 +61,7 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
                 changed(text, detection="halfnormal") if power == 1 else Cause(text, advice=_MILD)
             )
         text = "there are more long moves than this curve allows, as when ranges differ or shift"
-        advice = "Give sigma a covariate such as sex, or look for animals that dispersed."
+        advice = f"Look for animals that dispersed. {formulas.covariate_advice(fit, ['sigma'])}"
         return changed(text, detection="exponential") if power == 2 else Cause(text, advice=advice)
 
     def response(z: Array) -> Cause:
@@ -73,11 +75,12 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
     patchy = changed(
         "density, or the traps' success, differs between parts of the array. D's mean there is "
         "little harmed, but not its map, nor N beyond the traps",
-        D=formulas.extended(parse("D", allowed.D), "x + y") if allowed.D == "~1" else allowed.D,
+        D=formulas.extended(parse("D", allowed.D), "x + y"),
     )
+    unalike = Cause(_UNALIKE, advice=formulas.covariate_advice(fit, ["g0", "sigma"]))
     checks = [
         Check("detection curve", "shape", "worst", curve),
-        Check("heterogeneity", "pairs", "high", lambda _: _UNALIKE),
+        Check("heterogeneity", "pairs", "high", lambda _: unalike),
         Check("even density", "regions", "together", lambda _: patchy),
         Check("variation over time", "catches", "together", lambda _: over_time),
         Check("response to capture", "exposure", "worst", response),
@@ -91,7 +94,8 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
         fitted.append("catches")
     checks = [check for check in checks if check.statistic not in fitted]
     observed = statistics(fit.data.counts)
-    return run(Battery(checks, fitted, observed, replicate, fit.data.counts.size // 8 + 1))
+    work = fit.data.counts.size // 8 + 1
+    return run(Battery(checks, fitted, observed, replicate, work, of_animals))
 
 
 _MILD = "D is seldom moved by that; compare the other curves."

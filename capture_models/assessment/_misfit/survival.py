@@ -23,6 +23,7 @@ from capture_models.assessment._records import live_records
 from capture_models.components._guards.contingency import transients_test
 from capture_models.components._model.checks import GrowthChecks, StateChecks, SurvivalChecks
 from capture_models.inference._posterior import Posterior
+from capture_models.observations import _has as has
 from capture_models.observations._needs import covariate_table
 
 
@@ -76,12 +77,11 @@ def battery(
     more: Callable[[Array], dict[str, Array]] = lambda _: {},
 ) -> Battery:
     """`more` gives further statistics of the replicates."""
-    rates, units = Rates.of(fit), fit.likelihood().units
-    release = None if units.when is None else units.each(units.when)
+    rates = Rates.of(fit)
 
     def statistics(y: Array) -> dict[str, Array]:
-        if release is not None:
-            return _of_marray(y, release, rates) | more(y)
+        if has.only_next_captures(fit.data):
+            return _of_marray(y[..., 0], y[..., 1], rates)
         seen = live_records(fit.data, y)
         return of_histories(seen > 0, rates) | more(seen)
 
@@ -108,7 +108,8 @@ def ages(fit: Posterior) -> list[str]:
 
 
 def follows_age(fit: Posterior, formula: Formula) -> bool:
-    return any(name in formula.variables for name in ages(fit))
+    """Whether it already allows for newly marked animals that fare otherwise."""
+    return any(formulas.frees_first_interval(fit, formula, name) for name in ages(fit))
 
 
 def _scores(
@@ -141,7 +142,7 @@ def count(occasion: Array, size: int, weights: Array | bool = True) -> Array:
 
 def _of_marray(y: Array, release: Array, rates: Rates) -> dict[str, Array]:
     """y is the occasion of next capture, from 1, or 0 for never."""
-    size, release = len(rates.phi), np.broadcast_to(release, y.shape)
+    size = len(rates.phi)
     again, gone, next_time = (count(release, size, x) for x in (y > 0, y == 0, y == release + 2))
     return _scores(again, gone, count(y - 2, size, y > 0), next_time, rates)
 
@@ -189,9 +190,9 @@ def _checks(fit: Posterior, given: dict[str, Formula], allowed: SurvivalChecks) 
             "response to capture",
             "after capture",
             "worst",
-            lambda z: _response(bool(z[0] > 0), marked, option["p"], has_states),
+            lambda z: _response(fit, bool(z[0] > 0), marked, given["p"]),
         ),
-        Check("heterogeneity", "uneven", "high", lambda _: _HETEROGENEITY),
+        Check("heterogeneity", "uneven", "high", lambda _: _heterogeneity(fit, option["p"])),
     ]
 
 
@@ -207,8 +208,8 @@ def transients(fit: Posterior, survival: Formula, fewer: bool, model: str) -> Ca
     return Cause(text, model, options | {survival.name: phi})
 
 
-def _response(happy: bool, model: str, capture: str, has_states: bool) -> Cause:
-    caught = "data.pool_states().histories" if has_states else "data.histories"
+def _response(fit: Posterior, happy: bool, model: str, capture: Formula) -> Cause:
+    caught = "data.pool_states().histories" if has.states(fit.data) else "data.histories"
     text = "a response to capture. An animal just caught is "
     if happy:
         text += (
@@ -217,15 +218,19 @@ def _response(happy: bool, model: str, capture: str, has_states: bool) -> Cause:
         )
     else:
         text += "less likely (trap-shy) to be caught the next time"
+    if has.only_next_captures(fit.data):
+        return Cause(text, advice="To model that, fit each animal's history if you have it.")
+    wider = formulas.extended(capture, "just_caught")
     return Cause(
         text,
         advice=f"Give the histories covariates={{'just_caught': np.roll({caught}, 1, axis=1)}}, "
-        f'and try cm.fit("{model}", data, {capture}="~just_caught").',
+        f'and try cm.fit("{model}", data, {capture.name}="{wider}").',
     )
 
 
-_HETEROGENEITY = Cause(
-    "heterogeneity. Some animals are caught far more often than others that were as surely there, "
-    "which makes survival a little too low and abundance much too low",
-    advice='Let p depend on what sets them apart, as in p="~sex" or p="~weight".',
-)
+def _heterogeneity(fit: Posterior, capture: str) -> Cause:
+    return Cause(
+        "heterogeneity. Some animals are caught far more often than others that were as surely "
+        "there, which makes survival a little too low and abundance much too low",
+        advice=formulas.covariate_advice(fit, [capture]),
+    )
