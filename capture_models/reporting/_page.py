@@ -235,4 +235,4 @@ def _checks_of(result: Any, has_chains: bool = True) -> list[Block]:
 def _untested(plain: Posterior | Maximum | None) -> list[str]:
     if not isinstance(plain, Posterior):
         return [_checks.UNTESTED_MAXIMUM]
-    return [*verdict(plain).notes, *verdict(plain).gaps]
+    return list(verdict(plain).notes)

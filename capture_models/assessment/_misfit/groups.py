@@ -139,7 +139,7 @@ def _difference(fit: Posterior, name: str) -> Cause:
     text = f"the groups of {name} differ, more than this model allows"
     apart = "Or fit each data.subset(...) alone."
     if name not in _used(fit):
-        apart = f"That is no fault if {name} only records what came of the captures."
+        apart = f"Ignore this if {name} was worked out from the captures themselves."
     given = _formulas(fit)
     if lacking := [x for x in given if name not in x.variables]:
         wider = {x.name: formulas.with_group(x, name) for x in lacking}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capture_models._building import build_compact
 from capture_models._registry import default_options, in_full, lookup
-from capture_models._shared import collect
+from capture_models._shared import Array, collect
 from capture_models._shared.doubts import Kind, of_kind
 from capture_models._shared.labels import variable_of
 from capture_models.assessment._misfit import maxima
@@ -41,13 +41,13 @@ class _Change:
     label: str
     before: float
     error: float
-    after: float
+    after: Array  # several, if the remedy lets it vary over time
     error_after: float
-    where: str = ""  # which of the remedy's rows that is, if it has several for this one
+    where: str = ""  # the group or age that this is for, if the remedy tells them apart
 
     @property
     def shift(self) -> float:
-        return abs(self.after - self.before) / self.error
+        return float(np.abs(self.after - self.before).max() / self.error)
 
     @property
     def is_wider(self) -> bool:
@@ -60,11 +60,17 @@ class _Change:
     def __str__(self) -> str:
         # To the first two figures of the standard error, or to whole numbers.
         decimals = int(np.clip(1 - np.floor(np.log10(self.error)), 0, 10))
-        before = f"{self.before:.{decimals}f}"
-        if np.isinf(self.after):
+        values = self.before, self.after.min(), np.median(self.after), self.after.max()
+        before, least, middle, most = (f"{x:.{decimals}f}" for x in values)
+        if np.isinf(self.after).any():
             return f"leaves {self.label}, now {before}, with no upper limit"
+        if len(self.after) > 1:
+            return (
+                f"moves {self.label} from {before} to between {least} and {most} over time"
+                f"{self.where}, with a median of {middle}"
+            )
         text = (
-            f"moves {self.label} from {before} to {self.after:.{decimals}f}{self.where}, "
+            f"moves {self.label} from {before} to {middle}{self.where}, "
             f"by {self.shift:.1f} standard errors"
         )
         if self.is_wider and np.isfinite(self.error_after):
@@ -179,7 +185,7 @@ def _rows(result: Maximum, name: str, c_hat: float) -> tuple[pd.DataFrame, pd.Da
 def _changes_of(
     original: tuple[pd.DataFrame, pd.DataFrame], mended: tuple[pd.DataFrame, pd.DataFrame]
 ) -> list[_Change]:
-    """A row that the remedy splits by time is set beside their mean; by anything else, each."""
+    """Each row beside those into which the remedy splits it, for one group or age at a time."""
     (before, settings), (after, settings_after) = original, mended
     shared = [x for x in settings if x in settings_after]
     if len(shared) < settings.shape[1]:
@@ -191,12 +197,12 @@ def _changes_of(
         matches = after[is_match & after["estimate"].notna()]
         keys = [settings_after.loc[matches.index, x] for x in splits] or np.zeros(len(matches))
         for _, part in matches.groupby(keys):
-            where = " on average" if len(part) > 1 else ""
+            where = ""
             if splits:
                 setting = settings_after.loc[part.index[0], splits]
-                where += " where " + " and ".join(f"{k} is {x}" for k, x in setting.items())
+                where = " where " + " and ".join(f"{k} is {x}" for k, x in setting.items())
             # A share of the data always has the wider interval, and that says nothing.
             error = part["se"].iloc[0] if len(matches) == 1 else np.nan
-            figures = row["estimate"], row["se"], part["estimate"].mean(), error
+            figures = row["estimate"], row["se"], part["estimate"].to_numpy(), error
             changes.append(_Change(str(label), *figures, where))
     return changes

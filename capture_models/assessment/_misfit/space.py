@@ -94,7 +94,8 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
         fitted.append("catches")
     checks = [check for check in checks if check.statistic not in fitted]
     observed = statistics(fit.data.counts)
-    work = fit.data.counts.size // 8 + 1
+    # Each group's statistics take a while, however few its animals.
+    work = fit.data.counts.size // 8 + 1 + 4000 * len(of_animals)
     return run(Battery(checks, fitted, observed, replicate, work, of_animals))
 
 
