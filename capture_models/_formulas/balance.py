@@ -19,6 +19,8 @@ from capture_models._shared import Array
 
 # Functions such as log come after a straight line, and before a square.
 _CURVE = 1.5
+# Of a number's 16 digits, a term that loses more than 12 leaves its effect too rough to fit.
+_MOST_LOST = 1e12
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,20 @@ def square_root(weights: Array) -> Array:
     root = root * np.sign(np.diag(root))
     root[np.abs(root) < 1e-12 * np.abs(root).max(0)] = 0
     return root
+
+
+def too_far_from_zero(terms: Sequence[Term], distances: Mapping[str, float]) -> list[str]:
+    """The variables of any term that rounding cannot tell from its lower powers.
+
+    `distances` has each variable's mean, in standard deviations from 0.
+    """
+    for term in terms:
+        powers = [x for x in term if len(x.variables) == 1 and x.variables[0] in distances]
+        degrees = [(x.variables[0], int(_degree(x.tree))) for x in powers if x.column is None]
+        lost = sum(degree * np.log(max(distances[name], 1)) for name, degree in degrees)
+        if lost > np.log(_MOST_LOST) and sum(degree for _, degree in degrees) > 1:
+            return list(dict.fromkeys(name for name, _ in degrees))
+    return []
 
 
 def _columns(

@@ -10,11 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from capture_models._formulas.balance import balance
+from capture_models._formulas.balance import balance, too_far_from_zero
+from capture_models._formulas.means import as_labels, own_means
 from capture_models._formulas.parse import Formula, Term
 from capture_models._formulas.parts import Learnt, Part
 from capture_models._formulas.scope import Scope
-from capture_models._shared import Array, limits, unknown
+from capture_models._shared import Array, Kind, limits, unknown, warn
 from capture_models.errors import ModelError
 
 # A column is a product of parts: each a number, or the indicator of one of a factor's levels.
@@ -52,6 +53,7 @@ class Design:
         self._centre = {name: 0.0 for name in numbers}
         self._terms, self._own_rows = self._with_margins(terms), self.rows
         self._columns = self._choose_columns(self._terms)
+        self._warn_of_lost_digits()
         uncentred = self.matrix(self.rows)
         self._centre = {name: values.mean() for name, values in numbers.items()}
         change = np.linalg.lstsq(uncentred, self.matrix(self.rows))[0] if numbers else None
@@ -78,6 +80,17 @@ class Design:
             if x not in factors
         }
         return balance(self.matrix(rows), self._terms, factors, numbers)
+
+    def _warn_of_lost_digits(self) -> None:
+        numeric = {x: self.rows[x] for x in self.ranges if self.rows[x].nunique() > 1}
+        distances = {name: abs(x.mean()) / x.std() for name, x in numeric.items()}
+        if names := too_far_from_zero(self._terms, distances):
+            warn(
+                f"{self.formula}: the values of {' and '.join(names)} are so far from 0, for their "
+                "spread, that rounding spoils their powers and products, and so the estimates. "
+                "Subtract a round number from them, or use poly().",
+                Kind.APPROXIMATION,
+            )
 
     def by_reported_row(self) -> "Design":
         """The same design, with rows split by whatever else labels the reported values."""
@@ -210,7 +223,7 @@ class Design:
         """Settings to report, and the columns that label them.
 
         A variable that is not `given` takes each of its levels, its value on each occasion, or
-        its mean over the animals.
+        its mean over the animals: over a group's own, if the other is outside their values.
         """
         frame, scope = self._scope.frame, self._scope
         values = {name: list(np.atleast_1d(x)) for name, x in (given or {}).items()}
@@ -226,6 +239,12 @@ class Design:
                 fixed[name] = scope.means[name]
         axes = _in_order(axes)
         grid = distinct_rows(frame, [*axes, *carried])[0].assign(**fixed)
+        groups = [name for name in axes if name in scope.of_animals]
+        for name in (name for name in fixed if groups and name in scope.of_animals):
+            means = own_means(*scope.sample([*groups, name]), name, groups)
+            if len(means):
+                row = position(means[groups], pd.DataFrame({x: as_labels(grid[x]) for x in groups}))
+                grid[name] = np.append(means[name], fixed[name])[row]
         for name, wanted in values.items():
             if name in free:
                 if np.asarray(wanted).dtype.kind not in "iuf":

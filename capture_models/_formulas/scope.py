@@ -52,6 +52,7 @@ class Scope:
     means: dict[str, float]  # of the individual covariates that are numbers
     labelled_by: dict[str, list[str]]  # for each occasion covariate, the columns it depends on
     sample: Sample  # what scale, poly and splines learn from
+    of_animals: tuple[str, ...] = ()  # the covariates that an animal has for life
 
 
 class Profiles:
@@ -187,7 +188,9 @@ class Profiles:
         means = {name: self._mean(name) for name in numeric if name in self._values}
         by_slot = {name: x for name, x in built_in.items() if isinstance(x, BySlot)}
         means |= {name: float(x.values.mean()) for name, x in by_slot.items() if name in numeric}
-        return Scope(frame, used, means, labelled_by, partial(self._sample, frame, animals[used]))
+        sample = partial(self._sample, frame, animals[used])
+        for_life = tuple(name for name in self._values if name in self._all)
+        return Scope(frame, used, means, labelled_by, sample, for_life)
 
     def _sample(self, cells: pd.DataFrame, counts: Array, names: list[str]) -> tuple[Any, Array]:
         """The table that holds these variables, so that phi and p learn the same from it."""

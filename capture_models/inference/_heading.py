@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from capture_models._building import size_priors
-from capture_models._registry import builder_options, in_full, lookup
+from capture_models._formulas.means import notes_on_means
+from capture_models._formulas.parse import parse
+from capture_models._registry import builder_options, formula_parameters, in_full, lookup
 from capture_models._shared.doubts import of_study
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._summary import call
@@ -29,8 +31,14 @@ def heading(fit: Posterior) -> list[str]:
 
 def described(name: str, data: Any, options: Mapping[str, Any]) -> tuple[str, list[str]]:
     """A model as a user would call it, and what must be said of its estimates."""
-    notes = lookup(name).notes(data, **builder_options(name, options))
-    return call(name, options_in_force(name, data, options)), notes
+    notes = list(lookup(name).notes(data, **builder_options(name, options)))
+    in_force = options_in_force(name, data, options)
+    impute = in_force.get("impute") or []
+    imputed = [impute] if isinstance(impute, str) else impute
+    for parameter in formula_parameters(lookup(name)):
+        if isinstance(text := in_force.get(parameter.name), str):
+            notes += notes_on_means(parse(parameter.name, text), data, imputed)
+    return call(name, in_force), notes
 
 
 def options_in_force(name: str, data: Any, options: Mapping[str, Any]) -> dict[str, Any]:

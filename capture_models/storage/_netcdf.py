@@ -23,10 +23,11 @@ from capture_models.inference._own_model.extension import Extension
 from capture_models.inference._posterior import Fitted, Posterior, joined, posterior_of
 from capture_models.inference._trace import Trace
 from capture_models.storage._format_1 import upgraded
+from capture_models.storage._old_losses import outdated, with_old_defaults
 from capture_models.storage._old_warnings import with_kinds
 from capture_models.storage._values import from_json, to_json
 
-FORMAT = 8
+FORMAT = 9
 _GROUP = "capture_models"
 _CALL_KEYS = ("name", "data", "priors", "options")
 _ADDED_KEYS = ("lines", "terms", "pulls")
@@ -127,6 +128,9 @@ def _from_tree(tree: Any, path: str | Path) -> Posterior:
         saved["warnings"] = with_kinds(saved["warnings"], calls)
         if "added" in saved:
             saved["added"]["pulls"] = with_kinds(saved["added"]["pulls"])
+    if found < 9:
+        calls = {prefix: with_old_defaults(call) for prefix, call in calls.items()}
+        saved["warnings"] = (*saved["warnings"], *outdated(calls))
     added = None
     if "added" in saved:
         observed, logs = (arrays.get(f"added_{x}", {}) for x in ("observed_data", "log_likelihood"))

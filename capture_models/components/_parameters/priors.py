@@ -111,9 +111,9 @@ class Modelled:
 
 def _normal(mu: Array, sigma: Array, is_balanced: bool) -> Prior:
     """With one number for all the terms, where they agree."""
-    by_term = {"mu": mu + 0.0 if mu.any() else np.zeros(1, int), "sigma": sigma}
-    shortest = {key: x.tolist() if np.ptp(x) else x[0].item() for key, x in by_term.items()}
-    return Prior("Normal", **shortest, balanced=is_balanced)
+    by_term = (mu + 0.0 if mu.any() else np.zeros(1, int), sigma)
+    means, sds = (x.tolist() if np.ptp(x) else x[0].item() for x in by_term)
+    return Prior("Normal", mu=means, sigma=sds, balanced=is_balanced)
 
 
 def default_prior(parameter: Parameter) -> Prior:
