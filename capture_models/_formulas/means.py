@@ -30,7 +30,7 @@ def own_means(table: pd.DataFrame, counts: Array, name: str, groups: list[str]) 
 def as_labels(column: pd.Series) -> Array:
     """As text, in which 1 and 1.0 are the same."""
     codes, levels = pd.factorize(column)
-    return np.array([*(str(tidy(x)) for x in levels), ""])[codes]
+    return np.array([*(str(tidy(x) if isinstance(x, float) else x) for x in levels), ""])[codes]
 
 
 def notes_on_means(formula: Formula, data: Any, imputed: Collection[str]) -> list[str]:

@@ -115,7 +115,7 @@ def test_more_sites_add_no_moves(sites):
 
 def test_a_setting_that_a_parameter_would_ignore_is_refused():
     data = cm.simulate("cormack", released=12, occasions=4, phi=0.6, p=0.5, seed=3)
-    with pytest.raises(cm.ModelError, match="only for a chance per unit of time"):
+    with pytest.raises(cm.ModelError, match="only for .*a chance per unit of time"):
         cm.build_model("cormack", data, {"p": cm.Prior("Beta", alpha=1, beta=1, per=2)})
     with pytest.raises(cm.ModelError, match="takes no stay="):
         cm.Prior("Beta", alpha=1, beta=1, stay=1)
