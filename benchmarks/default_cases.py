@@ -26,6 +26,7 @@ class Case:
     options: dict[str, Any] = field(default_factory=dict)
     replicates: int = 200
     cause: str = ""  # if the model is wrong, the test that should say why
+    derived: Callable[[cm.Fit], Any] | None = None  # a table to judge in place of the main estimate
 
 
 def simulated(name: str, more: dict[str, Any] | None = None, **truth: Any) -> Any:

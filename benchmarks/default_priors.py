@@ -11,6 +11,7 @@ from typing import Any
 
 import default_cases
 import default_designs
+import default_kinds
 import default_marked
 import joblib
 import numpy as np
@@ -22,7 +23,7 @@ import capture_models as cm
 from capture_models.inference._posterior import posterior_of
 
 # Summary rows that the headline answer is read from, in order of preference.
-MAIN = ("D", "N_super", "N", "growth", "phi", "survival", "S")
+MAIN = ("derived", "D", "N_super", "N", "growth", "phi", "survival", "S")
 
 
 @dataclass(frozen=True)
@@ -42,18 +43,17 @@ def replicate(case: Case, seed: tuple[int, int]) -> Replicate:
         fit = cm.fit(
             case.model, data, seed=int(rng.integers(2**31)), progress=False, **case.options
         )
-    diagnosis, known = fit.diagnose(), {}
-    for name in posterior_of(fit).trace.reported:
-        rows, true = fit.summary(name), truth.get(name)
-        # Under a wrong model, only what the truth has in the same shape can be judged.
-        if true is not None and np.size(true) in (1, len(rows)):
-            known[name] = rows.assign(true=np.broadcast_to(np.ravel(true), len(rows)))
-        elif (
-            name == "N" and true is not None
-        ):  # of a population that was not closed: those there at the start
-            known[name] = rows.assign(true=true[0])
-        elif name in MAIN and true is not None:  # a constant is judged by the mean of what varies
-            known[name] = rows.assign(true=np.mean(true))
+        diagnosis = fit.diagnose()
+    known = beside_the_truth(fit, truth)
+    # That a test could not run says nothing of this estimate.
+    is_warned = any(x.kind != "untested" for x in diagnosis.warnings)
+    if case.derived:
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", cm.InferenceWarning)
+            table = case.derived(fit)
+        is_warned |= any(x.category is cm.InferenceWarning for x in raised)
+        labels = [f"derived[{i + 1}]" for i in range(len(table))]
+        known["derived"] = table.assign(true=truth["derived"]).set_axis(labels)
     rows = pd.concat(known.values())
     covered = (rows["lower"] <= rows["true"]) & (rows["true"] <= rows["upper"])
     main = next(known[name] for name in MAIN if name in known)
@@ -61,9 +61,24 @@ def replicate(case: Case, seed: tuple[int, int]) -> Replicate:
     row = main.iloc[seed[1] % len(main)]
     failed = diagnosis._verdict.failed
     cause = failed[0].name if failed else ""
-    return Replicate(
-        covered, row["median"] / row["true"], covered[row.name], not diagnosis.ok, cause
-    )
+    return Replicate(covered, row["median"] / row["true"], covered[row.name], is_warned, cause)
+
+
+def beside_the_truth(fit: cm.Fit, truth: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """By variable, the rows of the summary with a column of true values."""
+    known = {}
+    for name in posterior_of(fit).trace.reported:
+        rows, true = fit.summary(name), truth.get(name)
+        if true is None:
+            continue
+        # Under a wrong model, only what the truth has in the same shape can be judged.
+        if np.size(true) in (1, len(rows)):
+            known[name] = rows.assign(true=np.broadcast_to(np.ravel(true), len(rows)))
+        elif name == "N":  # of a population that was not closed: those there at the start
+            known[name] = rows.assign(true=true[0])
+        elif name in MAIN:  # a constant is judged by the mean of what varies
+            known[name] = rows.assign(true=np.mean(true))
+    return known
 
 
 def study(case: Case, replicates: int, workers: int = -1) -> list[Replicate]:
@@ -84,12 +99,13 @@ def row(case: Case) -> list[Any]:
         f"{np.median([x.ratio for x in found]):.2f}",
         percent(right),
     ]
+    flagged = percent([bool(x.cause) for x in found])
     if case.cause:
-        cells += [percent([bool(x.cause) for x in found])]
-        cells += [percent([x.cause == case.cause for x in found]), percent(~right & ~warned)]
+        named = percent([x.cause == case.cause for x in found])
+        cells += [flagged, named, percent(~right & ~warned)]
     else:
         cells += [percent(covered), f"{percent(covered.min())} {covered.idxmin()}"]
-        cells += [percent(~right & ~warned), percent(right & warned)]
+        cells += [percent(~right & ~warned), percent(right & warned), flagged]
     print(cells, covered.round(2).to_dict(), file=sys.stderr, flush=True)
     return cells
 
@@ -100,17 +116,17 @@ def percent(shares: Any) -> str:
 
 if __name__ == "__main__":
     opening = ["Truth", "Fitted", "Studies", "Estimate / truth", "Right"]
-    header = [*opening, "All covered", "Least covered", "Wrong, unwarned", "Right, warned"]
-    cases = [
-        *default_cases.RIGHT_MODELS,
-        *default_marked.RIGHT_MODELS,
-        *default_designs.RIGHT_MODELS,
+    files = (default_cases, default_marked, default_designs, default_kinds)
+    header = [
+        *opening,
+        "All covered",
+        "Least covered",
+        "Wrong, unwarned",
+        "Right, warned",
+        "Misfit",
     ]
-    publish_rows("calibration.md", "defaults", header, [row(x) for x in cases if chosen(x.model)])
+    rows = [row(x) for file in files for x in file.RIGHT_MODELS if chosen(x.model)]
+    publish_rows("calibration-tables.md", "defaults", header, rows)
     header = [*opening, "Misfit found", "Cause named", "Wrong, unwarned"]
-    cases = [
-        *default_cases.WRONG_MODELS,
-        *default_marked.WRONG_MODELS,
-        *default_designs.WRONG_MODELS,
-    ]
-    publish_rows("calibration.md", "misfit", header, [row(x) for x in cases if chosen(x.model)])
+    rows = [row(x) for file in files for x in file.WRONG_MODELS if chosen(x.model)]
+    publish_rows("calibration-tables.md", "misfit", header, rows)

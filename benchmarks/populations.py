@@ -56,3 +56,36 @@ def releases(
         chance = np.where(caught[:, t - 1], p_after_capture or p, p)
         caught[:, t] |= (start < t) & (t < start + lives) & (rng.random(len(start)) < chance)
     return _recorded(caught), {"phi": phi, "p": p}
+
+
+def with_losses(
+    rng: np.random.Generator,
+    N: int,
+    sessions: int,
+    phi: float,
+    recruitment: float,
+    p: float,
+    lost: float,
+    visits: int = 1,
+    p_again: float | None = None,
+) -> Study:
+    """Each capture may kill. Recruits are born of the animals that a session leaves."""
+    caught = np.zeros((N, sessions, visits), bool)
+    is_alive, is_lost, sizes = np.ones(N, bool), np.zeros(N, bool), []
+    for session in range(sessions):
+        sizes.append(is_alive.sum())
+        for visit in range(visits):
+            chance = np.where(caught[:, session].any(1), p_again or p, p)
+            caught[:, session, visit] = is_alive & (rng.random(len(caught)) < chance)
+            is_lost |= caught[:, session, visit] & (rng.random(len(caught)) < lost)
+            is_alive &= ~is_lost
+        if session + 1 < sessions:
+            born = rng.poisson(recruitment * is_alive.sum())
+            is_alive = np.append(is_alive & (rng.random(len(caught)) < phi), np.ones(born, bool))
+            is_lost = np.append(is_lost, np.zeros(born, bool))
+            caught = np.concatenate([caught, np.zeros((born, sessions, visits), bool)])
+    histories = caught.reshape(len(caught), -1)
+    is_seen, design = histories.any(1), {"sessions": [visits] * sessions} if visits > 1 else {}
+    data = cm.CaptureHistories(histories[is_seen], np.where(is_lost, -1, 1)[is_seen], **design)
+    truth = {"N_super": len(caught), "N": sizes, "phi": phi, "p": p, "growth": phi + recruitment}
+    return data, truth
