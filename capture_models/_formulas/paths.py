@@ -1,5 +1,7 @@
 """The settings of a formula through which animals marked together pass, interval by interval."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,16 @@ from capture_models.errors import ModelError
 from capture_models.observations import Timed
 from capture_models.observations._needs import clock_of, covariate_table
 
+_TIMES = ("time", "session")
+_AGES = ("age", "time_since_marking")
+
+
+def _built_in(axes: list[str], data: Timed, names: Collection[str]) -> list[str]:
+    """Those of these axes that are the model's own, since a column of the data hides one."""
+    hidden = set(covariate_table(data)) - {"time"}
+    hidden |= set() if getattr(data, "sessions", None) else {"session"}
+    return [name for name in axes if name in names and name not in hidden]
+
 
 def cohort_paths(
     table: pd.DataFrame, axes: list[str], data: Timed, start: int, refuse: bool = True
@@ -16,22 +28,58 @@ def cohort_paths(
     """The groups, and for each its row of the table in every interval from `start` on."""
     labels = clock_of(data)[0]
     steps = np.arange(start, len(labels) - 1)
-    clocks = {name: [labels[t] for t in steps] for name in ("time", "session")}
+    clocks = {name: [labels[t] for t in steps] for name in _TIMES}
     clocks |= {"cohort": [labels[start]] * len(steps)}
-    clocks |= dict.fromkeys(["age", "time_since_marking"], (steps - start).tolist())
-    # A column of the data hides a built-in variable.
-    hidden = set(covariate_table(data)) - {"time"}
-    hidden |= set() if getattr(data, "sessions", None) else {"session"}
-    moving = [name for name in axes if name in clocks and name not in hidden]
+    clocks |= dict.fromkeys(_AGES, (steps - start).tolist())
+    moving = _built_in(axes, data, clocks)
     groups = distinct_rows(table, [name for name in axes if name not in moving])[0]
     path = pd.DataFrame({name: clocks[name] for name in moving}, index=steps)
     cells = groups.merge(path, how="cross")
-    known = table[axes].drop_duplicates()
-    at = position(known, cells).reshape(len(groups), len(steps))
+    at = _rows_of(table, axes, cells).reshape(len(groups), len(steps))
     if not (is_whole := (at >= 0).all(1)).all():
         problem = f"animals released on occasion {labels[start]} lack some interval's survival"
         if refuse and not is_whole.any():
             raise ModelError(f"The {problem}. Choose another start=, and give no time or age.")
         left_out = counted(int((~is_whole).sum()), "group")
         warn(f"{left_out} left out, whose {problem}. Try a later start=.", Kind.LEFT_OUT)
-    return groups[is_whole].reset_index(drop=True), known.index.to_numpy()[at[is_whole]]
+    return groups[is_whole].reset_index(drop=True), at[is_whole]
+
+
+def later_ages(
+    table: pd.DataFrame, axes: list[str], data: Timed, last: Array
+) -> tuple[Array, Array]:
+    """From each group's `last` row: its row at each later age, and whether it reaches the oldest.
+
+    Time stands still. A group that has no row for an age keeps that of the age before.
+    """
+    ages, path, is_grown = _built_in(axes, data, _AGES), [last], np.ones(len(last), bool)
+    if ages:
+        age, cells = table[ages[0]].astype(int), table[axes].iloc[last]
+        for older in range(age.iloc[last].min() + 1, age.max() + 1):
+            rows = _rows_of(table, axes, cells.assign(**dict.fromkeys(ages, older)))
+            path.append(np.where(rows >= 0, rows, path[-1]))
+            is_grown = rows >= 0
+    return np.column_stack(path)[:, 1:], is_grown
+
+
+def recent_rows(table: pd.DataFrame, axes: list[str], data: Timed, last: Array) -> Array:
+    """Rows like each group's `last`, for the intervals up to the end of the study.
+
+    If age matters they are those of the oldest animals, in the later half of the study.
+    """
+    times, ages = _built_in(axes, data, _TIMES), _built_in(axes, data, _AGES)
+    if not times:
+        return last[:, None]
+    labels, cells, columns = clock_of(data)[0][:-1], table[axes].iloc[last], []
+    first = (len(labels) - 1) // 2 if ages else 0
+    for back, label in enumerate(reversed(labels[first:])):
+        younger = {name: cells[name].astype(int) - back for name in ages}
+        rows = _rows_of(table, axes, cells.assign(**dict.fromkeys(times, label), **younger))
+        columns.append(np.where(rows >= 0, rows, last))
+    return np.column_stack(columns[::-1])
+
+
+def _rows_of(table: pd.DataFrame, axes: list[str], cells: pd.DataFrame) -> Array:
+    """The row of the table for each of these cells; or -1 if it has none."""
+    known = table[axes].drop_duplicates()
+    return np.append(known.index.to_numpy(), -1)[position(known, cells)]

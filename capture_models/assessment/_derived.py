@@ -9,18 +9,23 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.design import Design
-from capture_models._formulas.paths import cohort_paths
+from capture_models._formulas.paths import cohort_paths, later_ages, recent_rows
 from capture_models._registry import (
     lookup,
     quantity_in_any_model,
 )
-from capture_models._shared import Array, Kind, check_choice, collect, warn
+from capture_models._shared import Array, Kind, check_choice, warn
 from capture_models._shared.labels import rows_of, variable_of
 from capture_models.assessment._averaged_variables import labelled_differently
 from capture_models.assessment._settings import Settings, settings
-from capture_models.assessment._weighing import WeightedRate, WeightedRates, estimates
+from capture_models.assessment._weighing import (
+    WeightedRate,
+    WeightedRates,
+    central_values,
+    estimates,
+)
 from capture_models.components._parameters.declaration import Quantity
-from capture_models.components._parameters.standard import PHI, P
+from capture_models.components._parameters.standard import PHI, SURVIVAL, P
 from capture_models.errors import ModelError
 from capture_models.inference._maximum.result import Maximum, built_for
 from capture_models.inference._posterior import posterior_of
@@ -33,6 +38,9 @@ from capture_models.observations._provenance import time_unit
 
 _IN_A_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4}
 _MOST_LINES = 4
+_LIFE_EXPECTANCY = Quantity("life_expectancy", "the mean time left to live", "positive")
+# The share by which life expectancy may hang on which intervals stand for the future.
+_MATTERS = 0.1
 
 
 class Predicting:
@@ -67,9 +75,9 @@ class Predicting:
         """
         members = members_of(self, parameter, c_hat)
         found = settings(members.designs, values, covariates)
-        return pd.concat(
-            [found.table, estimates(members, found, level, scale=members.scale)], axis=1
-        )
+        watched = members.quantity, found.table[found.axes]
+        table = estimates(members, found, level, scale=members.scale, watched=watched)
+        return pd.concat([found.table, table], axis=1)
 
     def survival(
         self,
@@ -94,7 +102,8 @@ class Predicting:
         members = _survival_of(self, c_hat)
         found = settings(members.designs, values, covariates)
         if not members.are_maxima:
-            table = estimates(members, found, level, lambda phi: phi**span)
+            watched = members.quantity, found.table[found.axes].assign(span=span)
+            table = estimates(members, found, level, lambda phi: phi**span, watched=watched)
         else:  # so that the limits are those of phi itself
             per_unit = estimates(members, found, level)
             table = per_unit**span
@@ -117,8 +126,10 @@ class Predicting:
         """
         cohort = _Cohort.of(_survival_of(self, c_hat), values, covariates, start)
         when = pd.DataFrame({"occasion": cohort.labels, "elapsed": cohort.elapsed})
-        table = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)))
-        return pd.concat([cohort.groups.merge(when, how="cross"), table], axis=1)
+        rows = cohort.groups.merge(when, how="cross")
+        watched = SURVIVAL, rows.drop(columns="elapsed")
+        table = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)), watched=watched)
+        return pd.concat([rows, table], axis=1)
 
     def life_expectancy(
         self,
@@ -133,20 +144,16 @@ class Predicting:
     ) -> pd.DataFrame:
         """The area under `survival_curve`, with the last interval's survival holding for ever.
 
-        That is -1 / log(phi) if phi is constant. It is counted in spans of `per` units of time. A
-        posterior gives no mean, which is infinite wherever phi may be 1.
+        That is -1 / log(phi) if phi is constant. Beyond the study an animal still ages, up to the
+        oldest age that was seen. It is counted in spans of `per` units of time. A posterior gives
+        no mean, which is infinite wherever phi may be 1.
         """
         _check_span("per", per)
         cohort = _Cohort.of(_survival_of(self, c_hat), values, covariates, start)
-        with collect():
-            left = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)[..., -1]))
-        if (left["median" if "median" in left else "estimate"] > 0.5).any():
-            warn(
-                "Over half of the animals outlive the study, so life expectancy rests mostly on "
-                "survival staying as it was. Report the survival curve too.",
-                Kind.EXTRAPOLATION,
-            )
-        table = cohort.estimates(level, lambda x: cohort.area(x) / per, "positive")
+        life = _Life.of(cohort)
+        life.check_extrapolation(per)
+        watched = _LIFE_EXPECTANCY, cohort.groups
+        table = cohort.estimates(level, lambda x: life.area(x) / per, "positive", watched)
         return pd.concat(
             [cohort.groups, table.drop(columns=["mean", "sd"], errors="ignore")], axis=1
         )
@@ -225,26 +232,99 @@ class _Cohort:
         return cls(members, found, groups, path, list(labels[at:]), times[at:] - times[at])
 
     def estimates(
-        self, level: float, of_logs: Callable[[Array], Array], scale: str = "probability"
+        self,
+        level: float,
+        of_logs: Callable[[Array], Array],
+        scale: str = "probability",
+        watched: tuple[Quantity, pd.DataFrame] | None = None,
     ) -> pd.DataFrame:
-        """`of_logs` takes log phi per unit of time, by draw, group and interval."""
-        spans = 1.0 if self.members.quantity.per_time else np.diff(self.elapsed)
+        """`of_logs` takes log phi, by draw and row of the settings."""
 
         def combine(phi: Array) -> Array:
-            logs = np.log(phi.clip(1e-300, 1 - 1e-16))[:, self.path] / spans
-            return of_logs(logs).reshape(len(phi), -1)
+            return of_logs(np.log(phi.clip(1e-300, 1 - 1e-16))).reshape(len(phi), -1)
 
-        return estimates(self.members, self.found, level, combine, scale)
+        return estimates(self.members, self.found, level, combine, scale, watched)
+
+    def per_unit(self, log_phi: Array, rows: Array, lengths: Array) -> Array:
+        """Log phi per unit of time in these rows, which stand for intervals of these lengths."""
+        return log_phi[:, rows] / (1.0 if self.members.quantity.per_time else lengths)
 
     def so_far(self, log_phi: Array) -> Array:
-        """The log of survival to each occasion."""
-        steps = (log_phi * np.diff(self.elapsed)).cumsum(-1)
-        return np.concatenate([0 * steps[..., :1], steps], axis=-1)
+        """The log of survival to each occasion, by draw and group."""
+        lengths = np.diff(self.elapsed)
+        return _cumulative(self.per_unit(log_phi, self.path, lengths) * lengths)
+
+
+def _cumulative(steps: Array) -> Array:
+    return np.concatenate([0 * steps[..., :1], steps.cumsum(-1)], axis=-1)
+
+
+@dataclass(frozen=True)
+class _Life:
+    """A cohort that is followed on after the study, for as long as it still grows up."""
+
+    cohort: _Cohort
+    path: Array  # the row of the settings, by group and interval
+    lengths: Array
+    is_grown: Array  # by group, whether it has then reached the oldest age
+
+    @classmethod
+    def of(cls, cohort: _Cohort) -> "_Life":
+        found, data = cohort.found, cohort.members.data
+        later, is_grown = later_ages(found.table, found.axes, data, cohort.path[:, -1])
+        usual = np.median(np.diff(clock_of(data)[1]))
+        lengths = np.r_[np.diff(cohort.elapsed), np.full(later.shape[1], usual)]
+        return cls(cohort, np.hstack([cohort.path, later]), lengths, is_grown)
+
+    def _pieces(self, log_phi: Array, for_ever: Array | None = None) -> Array:
+        """The time lived in each interval, and then after the last; by draw and group."""
+        rates = self.cohort.per_unit(log_phi, self.path, self.lengths)
+        alive = np.exp(_cumulative(rates * self.lengths))
+        within = alive[..., :-1] * np.expm1(rates * self.lengths) / rates
+        after = -alive[..., -1] / (rates[..., -1] if for_ever is None else for_ever)
+        return np.concatenate([within, after[..., None]], axis=-1)
 
     def area(self, log_phi: Array) -> Array:
-        alive = np.exp(self.so_far(log_phi))
-        within = alive[..., :-1] * np.expm1(log_phi * np.diff(self.elapsed)) / log_phi
-        return within.sum(-1) - alive[..., -1] / log_phi[..., -1]
+        return self._pieces(log_phi).sum(-1)
+
+    def _compared(self, log_phi: Array) -> Array:
+        """The area; its part within the study; and the area if recent intervals were to recur."""
+        cohort, pieces = self.cohort, self._pieces(log_phi)
+        found, data = cohort.found, cohort.members.data
+        rows = recent_rows(found.table, found.axes, data, self.path[:, -1])
+        lengths = np.diff(clock_of(data)[1])[-rows.shape[1] :]
+        usual = np.average(cohort.per_unit(log_phi, rows, lengths), axis=-1, weights=lengths)
+        within = pieces[..., : cohort.path.shape[1]].sum(-1)
+        return np.stack([pieces.sum(-1), within, self._pieces(log_phi, usual).sum(-1)], axis=1)
+
+    def check_extrapolation(self, per: float) -> None:
+        cohort = self.cohort
+        typical = central_values(cohort.members, cohort.found)
+        whole, within, recurring = self._compared(np.log(typical.clip(1e-300, 1 - 1e-16)))[0] / per
+        problems = []
+        if (share := np.max(1 - within / whole)) > 0.5:
+            problems.append(
+                f"About {share:.0%} of life expectancy lies beyond the end of the study, where "
+                "survival is taken to stay as it was in the last interval."
+            )
+        if (change := np.abs(np.log(recurring / whole))).max() > _MATTERS:
+            at = change.argmax()
+            problems.append(
+                "Survival changes over time, so life expectancy depends on which interval came "
+                f"last. With the average survival in its place it would be about "
+                f"{recurring[at]:.3g}, and not {_in_words(whole[at])}."
+            )
+        if not self.is_grown.all():
+            problems.append(
+                "The model has no survival for these animals at the ages that they reach after "
+                "the study, so life expectancy takes them to grow no older. Try an earlier start=."
+            )
+        if problems:
+            warn(" ".join([*problems, "Report the survival curve too."]), Kind.EXTRAPOLATION)
+
+
+def _in_words(lifetime: float) -> str:
+    return f"{lifetime:.3g}" if lifetime < 1e6 else "endless"
 
 
 def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:

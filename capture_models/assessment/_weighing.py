@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from capture_models._formulas.design import Design
 from capture_models._registry import lookup
 from capture_models._shared import Array, Kind, interval_levels, warn
 from capture_models.assessment._mixing import NEGLIGIBLE, WeightedDraws, pooled
+from capture_models.assessment._prior_influence import DerivedDraws, watch_derived
 from capture_models.assessment._settings import Settings
 from capture_models.components._guards.identification import LikelihoodSurface
 from capture_models.components._model.built import rate_named
@@ -24,6 +26,7 @@ from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, describe
 from capture_models.inference._widening import check_alone, stretched
 from capture_models.observations import Timed
+from capture_models.observations._checks import tidy
 
 Combine = Callable[[Array], Array]
 
@@ -88,14 +91,21 @@ def estimates(
     level: float,
     combine: Combine = np.asarray,
     scale: str = "probability",
+    watched: tuple[Quantity, pd.DataFrame] | None = None,
 ) -> pd.DataFrame:
-    """`combine` takes the rate at each setting, in a row for each draw, to the results."""
+    """`combine` takes the rate at each setting, in a row for each draw, to the results.
+
+    `watched` says what they are, with a table that tells their rows apart, for a prior's pull.
+    """
     interval_levels(level)
     used = [(x, grid) for x, grid in zip(members.each, found.grids) if x.weight > NEGLIGIBLE]
     weights = np.array([member.weight for member, _ in used])
     if members.are_maxima:
         return _from_maxima(used, weights, combine, scale, level, members.c_hat)
-    draws = [_draws(member, grid, combine, members.c_hat) for member, grid in used]
+    derived = [_draws(member, grid, combine, members.c_hat) for member, grid in used]
+    if watched:
+        watch_derived(derived, watched[0], partial(_label, *watched))
+    draws = [x.draws for x in derived]
     if len(draws) == 1:
         return pd.DataFrame(describe(np.ascontiguousarray(draws[0].T), level), columns=COLUMNS)
     sizes = [len(x) for x in draws]
@@ -105,20 +115,42 @@ def estimates(
     )
 
 
-def _draws(member: WeightedRate, grid: pd.DataFrame, combine: Combine, c_hat: float) -> Array:
+def central_values(members: WeightedRates, found: Settings) -> Array:
+    """The rate at each setting, as a single row: its maximum or median, averaged over results."""
+    values = []
+    for member, grid in zip(members.each, found.grids):
+        result, rate = member.result, member.rate.at(grid)
+        if isinstance(result, Maximum):
+            values.append(surface_of(result).function([rate])(peak_of(result).point[None])[0][0])
+        else:
+            values.append(np.median(result.evaluate([rate])[0], axis=0))
+    return np.average(values, axis=0, weights=[x.weight for x in members.each])[None]
+
+
+def _label(quantity: Quantity, table: pd.DataFrame, row: int) -> str:
+    cells = [f"{name}={tidy(column.iloc[row])}" for name, column in table.items()]
+    return f"{quantity.name}[{', '.join(cells)}]" if cells else quantity.name
+
+
+def _draws(
+    member: WeightedRate, grid: pd.DataFrame, combine: Combine, c_hat: float
+) -> DerivedDraws:
     fit, values = member.result, member.rate.at(grid)
     assert isinstance(fit, Posterior)
     if c_hat != 1:
         check_alone(fit)
+    draws = combine(stretched(fit.evaluate([values])[0], member.scale, c_hat))
+    is_unidentified = np.zeros(draws.shape[1], bool)
     if fit.trace.unidentified and not fit.extension and member.weight >= 0.01:
-        if Derived(LikelihoodSurface(fit.built), values, combine).unidentified().any():
-            warn(
-                f"Not identified: some of these figures rest on a value of "
-                f"{member.rate.design.formula.name} that only the prior decides. Do not interpret "
-                "those, or use a formula that ties it to the others.",
-                Kind.UNIDENTIFIED,
-            )
-    return combine(stretched(fit.evaluate([values])[0], member.scale, c_hat))
+        is_unidentified = Derived(LikelihoodSurface(fit.built), values, combine).unidentified()
+    if is_unidentified.any():
+        warn(
+            f"Not identified: some of these figures rest on a value of "
+            f"{member.rate.design.formula.name} that only the prior decides. Do not interpret "
+            "those, or use a formula that ties it to the others.",
+            Kind.UNIDENTIFIED,
+        )
+    return DerivedDraws(fit, member.weight, values, combine, draws, is_unidentified)
 
 
 def _from_maxima(
