@@ -15,7 +15,7 @@ from capture_models.errors import DataError, ModelError
 from capture_models.observations import Timed
 from capture_models.observations import _has as has
 from capture_models.observations._checks import tidy
-from capture_models.observations._covariates import time_varying
+from capture_models.observations._covariates import DANGER_OF_GAPS, time_varying
 from capture_models.observations._histories.animals import animal_name, not_yet_lost
 from capture_models.observations._needs import covariate_table
 from capture_models.observations._schedule import covariates_by_occasion
@@ -27,6 +27,14 @@ _ELSEWHERE = {
     "cohort": 'cohort belongs to "cormack" and its kin. This rate includes animals never marked.',
     "age": 'The data have no column age. Only rates of marked animals, as in "cormack", count it.',
 }
+_DANGER_OF_CARRYING = (
+    "Beware of carrying the last value forward, or of filling in a mean: an animal is measured "
+    "only when it is caught, so either biases the slope, most often towards 0. Leaving such "
+    "animals out is worse, since it keeps only those that were always caught. Use the value at "
+    'first capture; or cut it into classes, and fit those as the states of "multistate".'
+)
+# For a covariate of occasions or places, which is not missing because of how animals behave.
+FILL_IN = "Fill it in, or leave {} out. A guess or a mean in its place weakens the slope."
 
 
 class Levels(NamedTuple):
@@ -225,13 +233,12 @@ class Profiles:
             when = f" on occasion {self.data.labels[occasion[slot]]}" if column.any() else ""
             is_category = name in self._all and not pd.api.types.is_numeric_dtype(self._all[name])
             is_category |= name in self._all and self._all[name].nunique() == 2
-            remedy = (
-                f"Pass impute={[name]} to sum over its values; or fill" if is_category else "Fill"
-            )
+            remedy = "Give its true value if that was recorded"
+            if is_category:
+                remedy = f"Pass impute={[name]} to sum over its values"
             raise DataError(
-                f"{name} is missing for {self._who(self._rows[row])}{when}. {remedy} it in, or "
-                f"leave {name} out of the formula. data.subset can leave such animals out, which "
-                "biases the estimates if they are those caught least."
+                f"{name} is missing for {self._who(self._rows[row])}{when}. {remedy}, or leave "
+                f"{name} out of the formula. {_DANGER_OF_CARRYING if when else DANGER_OF_GAPS}"
             )
 
     def _by_occasion(self, name: str, frame: pd.DataFrame, at: Array) -> pd.Series:
@@ -246,7 +253,7 @@ class Profiles:
             row = blanks[0]
             group = "".join(f" for {key} {frame[key].iloc[row]}" for key in keys)
             label = self.data.labels[at[row]]
-            raise DataError(f"Occasion {label}: {name} is missing{group}. Fill it in.")
+            raise DataError(f"Occasion {label}: {name} is missing{group}. {FILL_IN.format(name)}")
         return values.reset_index(drop=True)
 
 

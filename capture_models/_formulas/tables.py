@@ -6,26 +6,36 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula
-from capture_models._formulas.scope import Scope, typed
+from capture_models._formulas.scope import FILL_IN, Scope, typed
 from capture_models._shared import Array, unknown
 from capture_models.errors import DataError, ModelError
+from capture_models.observations._covariates import DANGER_OF_GAPS
 
 
-def check_complete(table: pd.DataFrame, place: Callable[[int], str]) -> None:
+def check_complete(
+    table: pd.DataFrame, place: Callable[[int], str], of_animals: bool = True
+) -> None:
     for name, column in table.items():
         if (blanks := np.flatnonzero(column.isna() | column.isin([np.inf, -np.inf]))).size:
-            row = blanks[0]
-            raise DataError(f"{name} is missing for {place(row)}. Fill it in, or leave {name} out.")
+            advice = FILL_IN.format(name)
+            if of_animals:
+                advice = f"Give its true value if that was recorded, or leave {name} out. "
+                advice += DANGER_OF_GAPS
+            raise DataError(f"{name} is missing for {place(blanks[0])}. {advice}")
 
 
 def table_scope(
-    formula: Formula, table: pd.DataFrame, weights: Array, place: Callable[[int], str]
+    formula: Formula,
+    table: pd.DataFrame,
+    weights: Array,
+    place: Callable[[int], str],
+    of_animals: bool = True,
 ) -> Scope:
     """One slot, and a profile for each row. `weights` is how much each row stands for."""
     for name in formula.variables:
         if name not in table:
             raise ModelError(f"{formula}: {unknown('variable', name, table)}")
-    check_complete(table[formula.variables], place)
+    check_complete(table[formula.variables], place, of_animals)
     frame = typed(formula, table[formula.variables])
     means = {
         k: float(np.average(x, weights=weights)) for k, x in frame.select_dtypes("number").items()

@@ -26,7 +26,6 @@ from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._summary import COLUMNS, describe
 from capture_models.inference._widening import check_alone, stretched
 from capture_models.observations import Timed
-from capture_models.observations._checks import tidy
 
 Combine = Callable[[Array], Array]
 
@@ -128,7 +127,8 @@ def central_values(members: WeightedRates, found: Settings) -> Array:
 
 
 def _label(quantity: Quantity, table: pd.DataFrame, row: int) -> str:
-    cells = [f"{name}={tidy(column.iloc[row])}" for name, column in table.items()]
+    values = {name: column.iloc[row] for name, column in table.items()}
+    cells = [f"{k}={x:g}" if isinstance(x, float) else f"{k}={x}" for k, x in values.items()]
     return f"{quantity.name}[{', '.join(cells)}]" if cells else quantity.name
 
 

@@ -17,6 +17,13 @@ _UNKNOWN = re.compile(
     re.IGNORECASE,
 )
 
+# For every message about an animal's missing covariate.
+DANGER_OF_GAPS = (
+    "Beware of leaving such animals out, or of giving them a mean or a class of their own. Values "
+    "are most often missing for those seen least, so each of these biases the estimates, and can "
+    "make a population far too small."
+)
+
 
 def says_unknown(value: Any, name: str) -> bool:
     """Whether a covariate's value is a way of writing that it was not found out."""

@@ -136,7 +136,7 @@ class Watch:
         return labels
 
     def _fall(self, scores: Array, terms: list[OfPoints]) -> float:
-        """That of the log-likelihood, as draws move one sd of an estimate in the worse direction."""
+        """That of the log-likelihood, as draws move by an estimate's sd, the worse way."""
         step = scores @ (self._points - self._points.mean(0)) / len(scores)
         probes = self._points[np.linspace(0, len(scores) - 1, _PROBES).astype(int)]
         points = np.vstack([probes, probes + step, probes - step])

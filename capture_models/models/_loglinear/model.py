@@ -19,6 +19,7 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import BuiltModel, Caveats, finish
 from capture_models.components._model.checks import ListChecks
 from capture_models.components._model.observe import observe
+from capture_models.components._model.request import request
 from capture_models.components._model.units import Units, animals
 from capture_models.components._model.variables import (
     as_data,
@@ -42,6 +43,7 @@ from capture_models.models._loglinear.interactions import (
     list_position,
     read_terms,
     term_label,
+    up_to,
 )
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._histories.animals import complete_covariates
@@ -200,17 +202,35 @@ def _empty_terms(study: _Table) -> dict[str, str]:
 
 
 def _check_size(study: _Table, built: BuiltModel) -> BuiltModel:
-    """Warn if the terms leave N unbounded or untestable."""
-    saturated = len(study.labels) >= len(study.strata) * (len(study.cells) - 1)
-    if not check_bounded(built) < DROP and saturated and study.terms:
+    """Warn if the terms leave N unbounded, or resting on the one term that no data can test."""
+    is_known = built.abundance is not None and built.abundance.known is not None
+    if not check_bounded(built) < DROP and not is_known and (assumed := _assumption(study)):
         warn(
-            "N rests on an assumption that the data cannot check. This log-linear model is "
-            "saturated, so it fits any counts exactly. It assumes no interaction between all the "
-            "lists, and any other value of that interaction gives another N. Compare simpler "
-            "models.",
+            f"N rests on an assumption that the data cannot check. {assumed}, and any other value "
+            "of that interaction gives another N. Compare simpler models, or fit that interaction "
+            "with fixed= at a range of values.",
             Kind.UNCHECKABLE,
         )
     return built
+
+
+def _assumption(study: _Table) -> str:
+    """What is assumed of all the lists at once, where the user set it or it alone is assumed."""
+    size, fixed = study.data.n_occasions, request().fixed.rows
+    shared = study.labels[len(study.strata) * size :]
+    values = [fixed.get(f"coef[{label}]") for label in shared]
+    has_all = any(len(term) == size for term in study.terms)
+    if has_all and values[-1]:
+        return f"The interaction between all the lists is fixed at {values[-1]:g}"
+    lower = values[:-1] if has_all else values
+    is_full = len(lower) == len(up_to(size - 1, size)) and all(x is None for x in lower)
+    if not (study.terms and is_full) or (has_all and values[-1] is None):
+        return ""
+    if len(study.strata) > 1:
+        state = "has every interaction that the counts can show"
+    else:
+        state = "is saturated, so it fits any counts exactly"
+    return f"This log-linear model {state}. It assumes no interaction between all the lists"
 
 
 def _simulate(

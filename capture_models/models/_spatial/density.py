@@ -43,7 +43,9 @@ class Habitat:
     def of(cls, data: SpatialCaptures, mask: Mask, formula: Formula) -> "Habitat":
         _check_covers(data, mask)
         each = np.ones(len(mask.cells))
-        scope = table_scope(formula, mask.cells, each, lambda row: f"row {row + 1} of the mask")
+        scope = table_scope(
+            formula, mask.cells, each, lambda row: f"row {row + 1} of the mask", of_animals=False
+        )
         return cls(mask, rate_design(formula, scope), mask.cell_hectares(data.units))
 
     def log_density(self, D: Rate, cells: Array | slice = slice(None)) -> Tensor:

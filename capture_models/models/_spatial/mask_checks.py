@@ -57,7 +57,10 @@ class MaskCheck:
                     "Their ranges exceed the array, so D rests on the mask. Spread the traps out"
                 )
             elif self.is_users:
-                remedy = f"Unless the habitat ends there, reach {enough} {units} beyond the traps"
+                remedy = (
+                    f"Reach {enough} {units} beyond the traps. If the habitat ends there, say so "
+                    "with data.mask(within=outline), or with a column fenced=1 in the mask"
+                )
             warn(
                 "The mask is too small. Animals from beyond it could have been caught, and with "
                 f"them D would be about {_in_words(change)}. {remedy}.",
@@ -83,7 +86,7 @@ class MaskCheck:
         from scipy.spatial import KDTree
 
         data, mask = self.traps.exposure.data, self.habitat.mask
-        points, traps = mask.points, data.locations
+        points, traps, is_open = mask.points, data.locations, ~mask.is_fenced
         # Nearer than its widest margin, a cell that is left out is taken to be no habitat.
         margins = [*(traps.min(0) - points.min(0)), *(points.max(0) - traps.max(0))]
         buffer = min(max(margins), KDTree(traps).query(points)[0].max()) - mask.spacing
@@ -95,7 +98,7 @@ class MaskCheck:
                 reach = (reach + buffer) / 2
                 continue
             (gap, like), away = KDTree(points).query(around), KDTree(traps).query(around)[0]
-            new = np.flatnonzero((gap > 0.7 * mask.spacing) & (away > buffer))
+            new = np.flatnonzero((gap > 0.7 * mask.spacing) & (away > buffer) & is_open[like])
             new = new[np.argsort(away[new])][: _MOST_ADDED * len(points)]
             parts = np.array_split(new, 1 + len(new) // len(points))
             added = [_Piece(around[x], like[x]) for x in parts if len(x)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
-from capture_models.observations._covariates import sketch
+from capture_models.observations._covariates import DANGER_OF_GAPS, sketch
 from capture_models.observations._histories.encoding import encode
 from capture_models.observations._histories.selection import chosen_rows
 from capture_models.observations._histories.store import Store
@@ -163,7 +163,7 @@ def complete_covariates(data: Histories, names: str | Sequence[str] | None) -> l
         if (blanks := np.flatnonzero(data._store.covariates[name].isna())).size:
             row = blanks[0]
             raise DataError(
-                f"{name} is missing for {animal_name(data, row)}. Fill it in, or leave such "
-                "rows out with data.subset."
+                f"{name} is missing for {animal_name(data, row)}. Give its true value if "
+                f"that was recorded, or do without {name}. {DANGER_OF_GAPS}"
             )
     return chosen

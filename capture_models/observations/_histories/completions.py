@@ -9,7 +9,7 @@ import pandas as pd
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories
-from capture_models.observations._covariates import says_unknown
+from capture_models.observations._covariates import DANGER_OF_GAPS, says_unknown
 from capture_models.observations._histories.animals import with_rows
 
 
@@ -54,6 +54,6 @@ def _recorded(frame: pd.DataFrame, name: str) -> pd.Series:
     if column.dtype.kind == "f" and column.nunique() > 2:
         raise ModelError(
             f"impute sums over categories, and {name} holds numbers. If they are codes, store them "
-            "as text. Cut a measurement into classes, or leave those animals out with data.subset."
+            f"as text. Cut a measurement into classes. {DANGER_OF_GAPS}"
         )
     return column

@@ -233,10 +233,11 @@ class SpatialCaptures(Histories):
         """The centres of the cells within `buffer` of a trap, as a table that can take covariates.
 
         `buffer` and `spacing` default to those of ``spatial``. `within` keeps only the cells inside
-        the habitat's outline, given as the x and y of its corners, in order.
+        the habitat's outline, given as the x and y of its corners, in order. A column ``fenced`` is
+        then 1 for the cells next to it, so that the check of the mask looks no further there.
         """
-        cells = moves_in(self).mask(buffer, spacing).cells
-        return cells if within is None else inside(cells, within)
+        mask = moves_in(self).mask(buffer, spacing)
+        return mask.cells if within is None else inside(mask, within)
 
     @keeps_source
     def to_histories(self) -> CaptureHistories:

@@ -10,6 +10,9 @@ from capture_models._shared import Array, limits
 from capture_models.errors import DataError
 from capture_models.observations._space.traps import HECTARES, length, nearest_gap, places
 
+# A column of the cells. Being in the table, it outlasts a merge, a file and a saved fit.
+FENCED = "fenced"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mask:
@@ -56,6 +59,13 @@ class Mask:
     def points(self) -> Array:
         return self.cells[["x", "y"]].to_numpy()
 
+    @property
+    def is_fenced(self) -> Array:
+        """For each cell, whether the user has said that no habitat lies beyond it."""
+        if FENCED not in self.cells:
+            return np.zeros(len(self.cells), bool)
+        return self.cells[FENCED].astype(str).str.lower().isin(["1", "1.0", "true"]).to_numpy()
+
     def cell_hectares(self, units: str) -> float:
         return self.spacing**2 * HECTARES[units]
 
@@ -66,14 +76,17 @@ class Mask:
         return f"<{len(self.cells):,} cells of side {self.spacing:.4g}>"
 
 
-def inside(cells: pd.DataFrame, outline: Any) -> pd.DataFrame:
+def inside(mask: Mask, outline: Any) -> pd.DataFrame:
+    """The cells within the outline, with a column that marks those next to it."""
     from matplotlib.path import Path
 
-    corners = places(outline, "within")[["x", "y"]].to_numpy()
-    keep = Path(corners).contains_points(cells[["x", "y"]].to_numpy())
-    if not keep.any():
+    habitat = Path(places(outline, "within")[["x", "y"]].to_numpy())
+    cells = mask.cells[habitat.contains_points(mask.points)].reset_index(drop=True)
+    if cells.empty:
         raise DataError("No cell lies within that outline. Give it in the traps' coordinates.")
-    return cells[keep].reset_index(drop=True)
+    steps = mask.spacing * (np.indices((3, 3)).reshape(2, -1).T - 1)
+    is_open = [habitat.contains_points(cells[["x", "y"]].to_numpy() + step) for step in steps]
+    return cells.assign(**{FENCED: (~np.all(is_open, axis=0)).astype(int)})
 
 
 def check_cells(count: int) -> None:
