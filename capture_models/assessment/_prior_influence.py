@@ -66,8 +66,8 @@ def prior_influence(fit: Posterior) -> list[Doubt]:
     uninformed: list[Doubt] = []
     for watch, watched in watches:
         pulls += watch.pulls(watched)
-        moved = {pull.label for pull in pulls if pull.is_large}
-        if rows := [row for row in watch.uninformed(watched) if row not in moved]:
+        warned_of = {pull.key for pull in pulls if pull.is_large}
+        if rows := watch.uninformed([x for x in watched if x.name not in warned_of]):
             study, bare = split_prefix(rows[0])[0], [split_prefix(row)[1] for row in rows]
             uninformed.append(Doubt(_no_say(rows), Kind.PRIOR, bare, study=study))
     return [_warning(fit, pull) for pull in _strongest(pulls)] + uninformed

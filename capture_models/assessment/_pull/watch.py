@@ -90,11 +90,13 @@ class Watch:
             limit = LARGE_PULL if estimate.is_main else LARGE_PULL_ELSEWHERE
             is_suspect = np.abs(clear) >= _SUSPECT * limit
             # A tight prior gives so little that its rate is small, however far the data disagree.
-            if prior.is_chosen and logs.std() > _TIGHT:
+            is_tight = prior.is_chosen and logs.std() > _TIGHT
+            if is_tight:
                 is_suspect = rates != 0
             if not is_suspect.any():
                 continue
-            if self.is_multimodal or prior.key in self.spreads or estimate.at is None:
+            is_spread = prior.key in self.spreads or estimate.name in self.spreads
+            if (self.is_multimodal and not is_tight) or is_spread or estimate.at is None:
                 # A peak says little of these.
                 without = np.array([np.quantile(*x) for x in zip(estimate.draws, ndtr(clear))])
             else:

@@ -107,7 +107,7 @@ def _design(profiles: Profiles, data: SpatialCaptures, formula: Formula) -> tupl
     """A formula's design, and its row by class, before or after capture, occasion and trap."""
     traps, size = data.traps.rename(columns={"id": "trap"}), data.n_occasions
     names = [name for name in formula.variables if name in traps]
-    check_complete(traps[names], lambda row: f"trap {traps['trap'].iloc[row]}")
+    check_complete(traps[names], lambda row: f"trap {traps['trap'].iloc[row]}", of_animals=False)
     kinds, kind = distinct_rows(traps, names)
     marked, occasion, which = np.indices((2, size, len(kinds))).reshape(3, -1)
     is_open = np.zeros((len(kinds), size), bool)
