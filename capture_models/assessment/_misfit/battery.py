@@ -39,6 +39,7 @@ class Cause:
     model: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     advice: str = ""
+    wants_c_hat: bool = False  # whether the next best thing to a remedy is wider intervals
 
     @classmethod
     def mended_by(cls, fit: Posterior, text: str, **changes: Any) -> "Cause":
@@ -81,7 +82,6 @@ class Battery:
     replicate: Callable[[np.random.Generator, int], Statistics]
     cells: int  # the work of one replicate
     groups: Sequence[Group] = ()
-    insists: bool = False
 
 
 @dataclass(frozen=True)

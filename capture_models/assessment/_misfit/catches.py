@@ -32,7 +32,7 @@ def of_removals(fit: Posterior, allowed: RemovalChecks) -> list[Outcome]:
         """From the pass, from 1, that took each animal."""
         return statistics(survival.count(taken - 1, len(observed)))
 
-    of_animals = groups.of_units(fit, ignores_losses=True)
+    of_animals = groups.of_units(fit)
     by_group = groups.with_groups(of_passes, of_animals)
 
     def replicate(rng: np.random.Generator, count: int) -> Statistics:

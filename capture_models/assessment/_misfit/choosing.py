@@ -13,7 +13,6 @@ from capture_models.assessment._misfit import (
     closed,
     deaths,
     formulas,
-    groups,
     lists,
     maxima,
     sessions,
@@ -47,7 +46,7 @@ CHEAP, _LARGEST = 500_000, 20_000_000
 @dataclass(frozen=True)
 class Tested:
     outcomes: tuple[Outcome, ...] = ()
-    untested: str = ""  # why there are none, or why some are missing
+    untested: str = ""  # why there are none
 
 
 def _dispersion(fit: Posterior, _: CountChecks) -> list[Outcome]:
@@ -124,9 +123,7 @@ def _test(fit: Posterior, allowed: Checks) -> Tested:
         return Tested(untested="these data cannot show any of the faults that it leaves open")
     if any(x.name == OVERALL for x in outcomes):
         return _far_from_study(fit, outcomes)
-    return Tested(
-        tuple(outcomes), "" if isinstance(allowed, RemovalChecks) else groups.untested(fit)
-    )
+    return Tested(tuple(outcomes))
 
 
 def _far_from_study(fit: Posterior, outcomes: list[Outcome]) -> Tested:

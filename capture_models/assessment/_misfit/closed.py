@@ -108,9 +108,11 @@ def _battery(study: _ClosedFit) -> Battery:
         if has.only_totals(data):
             return _of_totals(replicates.like_totals(rng, both[0], both[1], counts), weights)
         if study.alike:
-            return statistics(replicates.like_histories(rng, both[0], counts))
+            assert has.plain_histories(data)
+            return statistics(replicates.like_histories(rng, both[0], data))
         return statistics(replicates.from_likelihood(fit, rng, count))
 
+    observed: Statistics
     if has.only_totals(data):
         columns = data.first_caught, data.caught - data.first_caught, data.marked
         observed, cells = _of_totals([x[None] for x in columns], weights), data.n_occasions
@@ -128,7 +130,7 @@ def _battery(study: _ClosedFit) -> Battery:
 
 
 def _groups(study: _ClosedFit) -> list[Group]:
-    if has.only_totals(study.data):
+    if not has.histories(study.data):
         return []
     freq = np.abs(study.data.freq)
     found = groups.of_rows(study.fit, np.repeat(np.arange(len(freq)), freq))

@@ -41,7 +41,7 @@ def tests(
     def cause(z: Array) -> Cause:
         name = names[np.abs(z).argmax() // size]
         text = f"the states of animals newly caught differ with {name}, which biases psi"
-        wider = formulas.extended(initial, name if name.isidentifier() else f"`{name}`")
+        wider = formulas.extended(initial, formulas.written(name))
         if initial.name in builder_options(fit.name, fit.options):
             return Cause.mended_by(fit, text, **{initial.name: wider})
         return Cause(text, advice=f'Give initial="{wider}" to given_release.')

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula, Term
+from capture_models.components._condition.losses import lasting_covariates
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import Timed
 from capture_models.observations import _has as has
@@ -22,7 +23,7 @@ def extended(formula: Formula, term: str) -> str:
     return f"~{formula.text.strip().removeprefix('~').strip()} + {term}"
 
 
-def _written(name: str) -> str:
+def written(name: str) -> str:
     """A covariate's name, as a formula takes it."""
     return name if name.isidentifier() else f"`{name}`"
 
@@ -31,13 +32,13 @@ def with_group(formula: Formula, name: str) -> str:
     """With a shift for each group; or, for a rate of moves, with each move by group."""
     if "to" in formula.variables:
         return crossed(formula, name, formula.terms)
-    return extended(formula, _written(name))
+    return extended(formula, written(name))
 
 
 def crossed(formula: Formula, name: str, terms: Sequence[Term]) -> str:
     """The formula's text, with these of its terms free to differ between groups."""
     others = [term for term in terms if all(name not in part.variables for part in term)]
-    wanted = [[*(part.name for part in term), _written(name)] for term in [(), *others]]
+    wanted = [[*(part.name for part in term), written(name)] for term in [(), *others]]
     present = [{part.name for part in term} for term in formula.terms]
     added = dict.fromkeys(":".join(parts) for parts in wanted if set(parts) not in present)
     return extended(formula, " + ".join(added)) if added else formula.text
@@ -45,12 +46,9 @@ def crossed(formula: Formula, name: str, terms: Sequence[Term]) -> str:
 
 def covariates(fit: Posterior) -> pd.DataFrame:
     """Those of the animals that stay the same for life."""
-    data = fit.data
-    if has.only_frequencies(data):
-        return data.covariates
-    table = covariate_table(data)
-    changing = time_varying(table, data.labels) if has.histories(data) else {}
-    return table.drop(columns=[x for columns in changing.values() for x in columns if x])
+    if has.histories(fit.data):
+        return lasting_covariates(fit.data)
+    return fit.data.covariates if has.only_frequencies(fit.data) else covariate_table(fit.data)
 
 
 def covariate_advice(fit: Posterior, rates: Sequence[str]) -> str:

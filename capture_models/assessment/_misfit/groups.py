@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from capture_models._formulas.parse import Formula, parse
 from capture_models._registry import builder_options, lookup
@@ -17,28 +16,24 @@ from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas
 from capture_models.assessment._misfit.battery import Cause, Group, Statistics
 from capture_models.inference._posterior import Posterior
-from capture_models.observations import _has as has
 from capture_models.observations._covariates import says_unknown
-from capture_models.observations._histories.animals import codes_of
 
 _FEWEST_ANIMALS = 10
 _MOST_COVARIATES = 4
 _MOST_GROUPS = 12  # of one covariate; the largest are taken
-_UNEQUAL_LOSSES = 0.01  # a p-value
 
 
-def of_units(fit: Posterior, ignores_losses: bool = False) -> list[Group]:
+def of_units(fit: Posterior) -> list[Group]:
     """The groups, with their members among the likelihood's units."""
     if formulas.covariates(fit).columns.empty or (units := fit.likelihood().units).rows is None:
         return []
-    return of_rows(fit, units.each(units.rows), ignores_losses)
+    return of_rows(fit, units.each(units.rows))
 
 
-def of_rows(fit: Posterior, rows: Array, ignores_losses: bool = False) -> list[Group]:
+def of_rows(fit: Posterior, rows: Array) -> list[Group]:
     """The same, for units that come from these rows of the data."""
     table, found = formulas.covariates(fit), []
-    names = [x for x in _factors(fit) if ignores_losses or not _losses_differ(fit, x)]
-    for name in names[:_MOST_COVARIATES]:
+    for name in _factors(fit)[:_MOST_COVARIATES]:
         codes, levels = pd.factorize(table[name], sort=True)
         sizes = np.bincount(codes[rows], minlength=len(levels))
         largest = np.argsort(-sizes, kind="stable")[:_MOST_GROUPS]
@@ -62,17 +57,6 @@ def with_groups(
         return found
 
     return of_all
-
-
-def untested(fit: Posterior) -> str:
-    """Why the groups of a covariate that the model uses could not be tested, if any could not."""
-    for name in _factors(fit):
-        if name in _used(fit) and _losses_differ(fit, name):
-            return (
-                f"losses on capture differ by {name}, so its groups were tested only together. "
-                "Fit and diagnose each data.subset(...) alone"
-            )
-    return ""
 
 
 def _listed(value: Any) -> list[str]:
@@ -107,19 +91,6 @@ def _factors(fit: Posterior) -> list[str]:
         return count <= _MOST_GROUPS and not any(says_unknown(x, name) for x in column.unique())
 
     return sorted(filter(is_factor, table), key=lambda name: name not in used)
-
-
-def _losses_differ(fit: Posterior, name: str) -> bool:
-    """Replicates lose every group's animals at one rate, so they cannot stand for such groups."""
-    data = fit.data
-    if not has.histories(data) or (data.freq > 0).all() or (data.freq < 0).all():
-        return False
-    codes = pd.factorize(formulas.covariates(fit)[name])[0]
-    lost = np.bincount(codes, np.maximum(-data.freq, 0))
-    caught = np.bincount(codes, np.abs(data.freq) * (codes_of(data) > 0).sum(1))
-    share = lost.sum() / caught.sum()
-    statistic = ((lost - share * caught) ** 2 / np.maximum(caught * share * (1 - share), 1)).sum()
-    return bool(chdtrc(len(lost) - 1, statistic) < _UNEQUAL_LOSSES)
 
 
 def _formulas(fit: Posterior) -> list[Formula]:
@@ -162,4 +133,5 @@ def _within(fit: Posterior, name: str, level: Any, cause: Cause) -> Cause:
             if added := [term for term in new.terms if term not in old.terms]:
                 options[old.name] = formulas.crossed(new, name, added)
     advice = f"{cause.advice} It may be simpler to fit each data.subset(...) alone."
-    return Cause(f"where {name} is {level}, {cause.text}", cause.model, options, advice.strip())
+    text = f"where {name} is {level}, {cause.text}"
+    return replace(cause, text=text, options=options, advice=advice.strip())

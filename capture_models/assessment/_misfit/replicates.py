@@ -7,19 +7,16 @@ import numpy as np
 from capture_models._shared import Array
 from capture_models.assessment._misfit import groups
 from capture_models.assessment._misfit.battery import Battery, Check, Statistics
+from capture_models.components._condition.losses import loss_by_row
 from capture_models.components._model.units import loss_rate
 from capture_models.components._replicates import choose, first_capture_weights, follow
 from capture_models.inference._posterior import Posterior
-from capture_models.observations import OccasionCounts
+from capture_models.observations import CaptureHistories, OccasionCounts
+from capture_models.observations._histories.animals import last_capture
 
 
 def some_draws(fit: Posterior, rng: np.random.Generator, count: int) -> Array:
     return rng.integers(np.prod(fit.trace.shape), size=count)
-
-
-def is_plain(fit: Posterior) -> bool:
-    """Whether only the model, and no prior or term of the user's, can keep it from the data."""
-    return not (fit.priors or fit.extension)
 
 
 def from_likelihood(fit: Posterior, rng: np.random.Generator, count: int) -> Array:
@@ -34,7 +31,6 @@ def battery_of(
     checks: Sequence[Check],
     fitted: Sequence[str],
     statistics: Callable[[Array], Statistics],
-    insists: bool = False,
 ) -> Battery:
     """Tests by these statistics, of the study and of replicates from its likelihood."""
 
@@ -73,11 +69,16 @@ def rates_by_occasion(fit: Posterior, rng: np.random.Generator, count: int) -> l
     return fit.evaluate(fit.likelihood().parameters, some_draws(fit, rng, count))
 
 
-def like_histories(rng: np.random.Generator, p: Array, counts: OccasionCounts) -> Array:
+def like_histories(rng: np.random.Generator, p: Array, data: CaptureHistories) -> Array:
     """Histories of animals that are all alike, for each row of p. This needs no PyMC."""
-    each = np.repeat(np.maximum(p, 1e-300), counts.n_individuals, axis=0)
-    caught = follow(rng, choose(rng, first_capture_weights(each)), each, loss_rate(counts))
-    return caught.reshape(len(p), counts.n_individuals, -1)
+    is_last = np.arange(data.n_occasions) == last_capture(data)[:, None]
+    is_lost = is_last & (data.freq < 0)[:, None]
+    loss = loss_by_row(data, np.arange(len(data.freq)), data.histories == 1, is_lost)
+    if loss.ndim == 2:
+        loss = np.tile(np.repeat(loss, np.abs(data.freq), axis=0), (len(p), 1))
+    each = np.repeat(np.maximum(p, 1e-300), data.n_individuals, axis=0)
+    caught = follow(rng, choose(rng, first_capture_weights(each)), each, loss)
+    return caught.reshape(len(p), data.n_individuals, -1)
 
 
 def like_totals(

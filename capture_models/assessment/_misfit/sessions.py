@@ -25,17 +25,20 @@ _CLOSURE = Cause(
     "animals arrive or leave within the sessions, so N counts all that were there at some time",
     advice="Use shorter sessions, or pool each one's occasions into two.",
 )
-_LASTING = Cause(
-    "the same animals stay easy to catch from session to session. This model draws their effects "
-    "anew in each, so N is too low",
-    advice='Put what sets them apart in the formula for p, or take N from "closed" with '
-    "heterogeneity, fitted to each data.session(...) alone.",
-)
 
 
 def outcomes(fit: Posterior, allowed: SessionChecks) -> list[Outcome]:
     batteries = [_within, _between] if len(fit.data.sessions) > 1 else [_within]
     return together([x for battery in batteries for x in run(battery(fit, allowed))])
+
+
+def _stays_easy(fit: Posterior) -> Cause:
+    return Cause(
+        "the same animals stay easy to catch from session to session. This model draws their "
+        "effects anew in each, so N is too low",
+        advice='Take N from "closed" with heterogeneity, fitted to each data.session(...) alone. '
+        + formulas.covariate_advice(fit, ["p"]),
+    )
 
 
 def _try(fit: Posterior, text: str, **options: Any) -> Callable[[Array], Cause]:
@@ -44,7 +47,7 @@ def _try(fit: Posterior, text: str, **options: Any) -> Callable[[Array], Cause]:
 
 def _battery(fit: Posterior, checks: list[Check], fitted: list[str], statistics: Any) -> Battery:
     checks = [x for x in checks if x.statistic not in fitted]
-    return replicates.battery_of(fit, checks, fitted, statistics, replicates.is_plain(fit))
+    return replicates.battery_of(fit, checks, fitted, statistics)
 
 
 def _within(fit: Posterior, allowed: SessionChecks) -> Battery:
@@ -149,7 +152,7 @@ def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
         Check("temporary emigration", "p", "low", _try(fit, away, emigration="random")),
     ]
     if allowed.heterogeneity:
-        checks.append(Check("lasting heterogeneity", "lasting", "high", lambda _: _LASTING))
+        checks.append(Check("lasting heterogeneity", "lasting", "high", lambda _: _stays_easy(fit)))
     if allowed.emigration:
         checks.append(
             Check(

@@ -14,20 +14,11 @@ from capture_models.components._model.checks import StateChecks
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import _has as has
 
-_MEMORY = Cause(
-    "memory. Where an animal goes depends on where it was before, and not only on where it is, as "
-    "when animals return to a site of their own",
-    advice="psi is then an average over animals, and intervals are too narrow. Let psi depend on "
-    "what sets them apart, such as the state of first capture; or widen them with c_hat=.",
-)
-
 
 def outcomes(fit: Posterior, allowed: StateChecks) -> list[Outcome]:
     checks, statistics = of_states(fit, allowed)
     battery = survival.battery(fit, allowed, statistics)
-    return run(
-        replace(battery, checks=[*battery.checks, *checks], insists=replicates.is_plain(fit))
-    )
+    return run(replace(battery, checks=[*battery.checks, *checks]))
 
 
 def of_states(
@@ -81,11 +72,21 @@ def _statistics(y: Array, size: int, usual: Array) -> dict[str, Array]:
     }
 
 
+def _memory(fit: Posterior, moves: str) -> Cause:
+    return Cause(
+        "memory. Where an animal goes depends on where it was before, and not only on where it is, "
+        f"as when animals return to a site of their own. {moves} is then an average over animals",
+        advice=formulas.covariate_advice(fit, [moves]),
+        wants_c_hat=True,
+    )
+
+
 def _checks(fit: Posterior, given: dict[str, Formula]) -> list[Check]:
     def check(name: str, statistic: str, text: str, **wider: str) -> Check:
         return Check(name, statistic, "together", lambda _: Cause.mended_by(fit, text, **wider))
 
-    checks, psi = [Check("memory", "memory", "worst", lambda _: _MEMORY)], given["psi"]
+    psi = given["psi"]
+    checks = [Check("memory", "memory", "worst", lambda _: _memory(fit, psi.name))]
     if alike := [x for x in ("phi", "p") if "state" not in given[x].variables]:
         wider = {given[name].name: formulas.extended(given[name], "state") for name in alike}
         text = "survival or capture differs between the states"

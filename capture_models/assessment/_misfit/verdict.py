@@ -21,7 +21,7 @@ from capture_models.inference._posterior import Posterior
 @dataclass(frozen=True)
 class Verdict:
     outcomes: tuple[Outcome, ...] = ()
-    untested: str = ""  # why there are none, or why some are missing
+    untested: str = ""  # why there are none
     studies: Mapping[str, "Verdict"] = field(default_factory=dict)  # by prefix, if they are joined
     model: str = ""  # the one that was tested
     effect: Effect | None = None  # of the remedy for the likeliest cause
@@ -71,8 +71,7 @@ class Verdict:
             return [of_study(k, x) for k, study in self.studies.items() for x in study.gaps]
         if not self.untested:
             return []
-        how = "not all tested" if self.outcomes else "not tested"
-        return [Doubt(f"The model's assumptions were {how}: {self.untested}.", Kind.UNTESTED)]
+        return [Doubt(f"The model's assumptions were not tested: {self.untested}.", Kind.UNTESTED)]
 
     @property
     def _is_harmless(self) -> bool:
@@ -138,6 +137,9 @@ def _judged(fit: Posterior, c_hat: float) -> Verdict:
     if not (failed := failures(found.outcomes)):
         return Verdict(found.outcomes, found.untested, model=fit.name)
     cause = vetted(fit, failed[0].cause)
+    if cause.wants_c_hat and c_hat == 1:
+        widen = "Widen the intervals with c_hat=, which cm.goodness_of_fit(data) estimates."
+        cause = replace(cause, advice=f"{cause.advice} {widen}")
     outcomes = tuple(replace(x, cause=cause) if x is failed[0] else x for x in found.outcomes)
     effect = effect_of(fit, cause, c_hat)
     function = "cm.mle" if effect and maxima.is_maximum(fit) else "cm.fit"
