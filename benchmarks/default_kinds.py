@@ -21,7 +21,7 @@ WING = WEIGHT[:300].round(1)
 DAYS = np.array([180, 184, 191, 195, 202, 206, 213, 217])
 UTM = {"x": 500_000, "y": 7_000_000}
 SIX_SITES = np.full((6, 6), 0.01) + 0.94 * np.eye(6)
-EIGHT_SITES = np.full((8, 8), 0.03) + 0.76 * np.eye(8)
+FOUR_SITES = np.full((4, 4), 0.07) + 0.72 * np.eye(4)
 
 
 def wings(rng: np.random.Generator) -> Study:
@@ -148,7 +148,7 @@ RIGHT_MODELS = [
     case("p peaks on day 198 of the year", season, "closed", p="~day + I(day**2)"),
     replace(
         case("D by UTM easting: D at three", ridge, "spatial", by_easting, D="~x + I(x**2)"),
-        replicates=60,
+        replicates=40,
     ),
     case("monthly trips in years, phi 0.6 a month", timed(TRIPS, 1 / 12), "cormack", phi="~time"),
     case("yearly trips in days, phi 0.6 a year", timed(TRIPS, 365), "cormack", phi="~trend"),
@@ -167,13 +167,15 @@ RIGHT_MODELS = [
         simulated("known_fate", released=5, S=0.97 ** (1 / 7), times=np.arange(13) * 7),
         "known_fate",
     ),
-    case("6 sites, 95% stay: staying", many_sites(SIX_SITES, released=48), "multistate", staying),
     replace(
         case(
-            "8 sites, 79% stay: staying",
-            many_sites(EIGHT_SITES, released=80),
-            "multistate",
-            staying,
+            "6 sites, 95% stay: staying", many_sites(SIX_SITES, released=48), "multistate", staying
+        ),
+        replicates=30,
+    ),
+    replace(
+        case(
+            "4 sites, 79% stay: staying", many_sites(FOUR_SITES, released=80), "multistate", staying
         ),
         replicates=60,
     ),
@@ -218,11 +220,12 @@ WRONG_MODELS = [
     replace(case("phi 0.65 and 0.85 by sex", sexes, "cormack"), cause="differences between groups"),
     replace(
         case(
-            "6 sites, p 0.25 to 0.75",
-            many_sites(SIX_SITES, released=96, p=np.linspace(0.25, 0.75, 6)),
+            "4 sites, p 0.25 to 0.75",
+            many_sites(FOUR_SITES, released=80, p=np.linspace(0.25, 0.75, 4)),
             "multistate",
         ),
         cause="differences between states",
+        replicates=60,
     ),
     replace(
         case(

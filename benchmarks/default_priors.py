@@ -1,4 +1,4 @@
-"""Every model at fixed true values under its default priors. Writes tables in docs/calibration.md.
+"""Every model at fixed true values under its default priors. Writes docs/calibration-tables.md.
 
 python benchmarks/default_priors.py [MODEL ...]
 """

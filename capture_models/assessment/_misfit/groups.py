@@ -4,6 +4,7 @@ Pooled tests miss a misfit that cancels between groups, or that the pooled total
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
