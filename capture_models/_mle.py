@@ -11,7 +11,7 @@ from capture_models._shared import Figure, Reported, check_choice
 from capture_models.assessment import Diagnosis, diagnose
 from capture_models.assessment._derived import Predicting, survival_line
 from capture_models.assessment._maps import Mapped
-from capture_models.inference._heading import described
+from capture_models.inference._heading import described, notes_on_idle
 from capture_models.inference._maximum.result import Maximum, maximum, peak_of
 from capture_models.inference._summary import as_text
 from capture_models.observations import Data
@@ -75,6 +75,7 @@ class MLE(Maximum, Predicting, Mapped, Reported):
         if peak_of(self).profiled:
             method += ", with profile intervals"
         summary = self.summary()
+        notes += notes_on_idle(list(summary.index[summary["estimate"].isna()]), self.warnings)
         lines = [f"{model}: {method}", figures, *notes, *survival_line(self.data, summary)]
         return lines, as_text(summary)
 

@@ -10,7 +10,11 @@ from capture_models._registry import quantity_in_any_model
 from capture_models._shared import Kind, Reported, collect, warn, warn_all
 from capture_models._shared.doubts import caveat, of_model
 from capture_models._shared.labels import rows_of, split_prefix, variable_of
-from capture_models.assessment._averaged_variables import averaged_variables, labelled_differently
+from capture_models.assessment._averaged_variables import (
+    averaged_variables,
+    check_same_steps,
+    labelled_differently,
+)
 from capture_models.assessment._compare import (
     checked_criterion,
     compare,
@@ -125,6 +129,7 @@ def averaged(fits: Any, criterion: str | None, c_hat: float | None) -> Average:
         table = compare(given, criterion, c_hat=c_hat)
         weights = table["weight"]
         results = {name: _plain(result) for name, result in given.items()}
+        check_same_steps(results.values())
         for name in table.index[weights >= MINOR]:
             for doubt in _doubts(results[name], weights[name] >= min(MAJOR, weights.max())):
                 warn(of_model(name, doubt))

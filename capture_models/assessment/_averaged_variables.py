@@ -6,6 +6,7 @@ from capture_models._registry import RegistryEntry, lookup, registered
 from capture_models._shared.labels import prefixed, split_prefix
 from capture_models.components._classes.mixture import MIXTURE
 from capture_models.components._parameters.standard import MIXTURE_SHARE
+from capture_models.errors import ModelError
 from capture_models.inference._declared import quantity_of
 from capture_models.inference._maximum.result import Maximum, built_for, peak_of
 from capture_models.inference._posterior import Posterior
@@ -77,3 +78,26 @@ def labelled_differently(results: Collection[Posterior | Maximum | Trace]) -> se
         if len(orders[prefix]) > 1
         for name in names
     }
+
+
+def check_same_steps(results: Collection[Posterior | Maximum | Trace]) -> None:
+    """Refuse chances of moving that are over different lengths of time in different models."""
+    steps: dict[str, set[float]] = {}
+    for result in results:
+        if isinstance(result, Trace):
+            continue
+        for prefix, study in (
+            result.parts if isinstance(result, Posterior) else {"": result}
+        ).items():
+            if not any("to" in x.varies_over for x in lookup(study.name).parameters):
+                continue
+            for rate in built_for(study).rates:
+                if rate.step:
+                    steps.setdefault(prefixed(prefix, rate.name), set()).add(round(rate.step, 9))
+    for name, lengths in steps.items():
+        if len(lengths) > 1:
+            raise ModelError(
+                f"{name} is over {min(lengths):g} units of time in one of these models and "
+                f"{max(lengths):g} in another, so it cannot be averaged. Give the data times= in "
+                "which the shortest interval is 1, or rank the models with cm.compare."
+            )

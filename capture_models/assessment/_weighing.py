@@ -165,7 +165,8 @@ def _from_maxima(
     for member, grid in used:
         assert isinstance(member.result, Maximum)
         peak = peak_of(member.result)
-        derived = Derived(surface_of(member.result), member.rate.at(grid), combine)
+        span = member.rate.span if combine is np.asarray else None
+        derived = Derived(surface_of(member.result), member.rate.at(grid), combine, span)
         by_model.append((derived, peak, derived.rows(peak, scale)))
     if len(used) == 1:
         derived, peak, narrow = by_model[0]

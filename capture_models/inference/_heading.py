@@ -1,13 +1,14 @@
 """The lines that state a fit's whole model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from capture_models._building import size_priors
 from capture_models._formulas.means import notes_on_means
 from capture_models._formulas.parse import parse
 from capture_models._registry import builder_options, formula_parameters, in_full, lookup
-from capture_models._shared.doubts import of_study
+from capture_models._shared.doubts import Kind, of_kind, of_study
+from capture_models.components._guards.identification import listed
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._summary import call
 from capture_models.priors._borrowed import Borrowed
@@ -25,7 +26,7 @@ def heading(fit: Posterior) -> list[str]:
         model, notes = described(part.name, part.data, part.options)
         lines.append(of_study(prefix, model) if fit.studies else f"{model}: {run}")
         lines += _listed("priors", stated_priors(part))
-        lines += notes
+        lines += notes + notes_on_idle(part.trace.unidentified, part.warnings)
     return lines + _listed("added", list(fit.extension.lines) if fit.extension else [])
 
 
@@ -39,6 +40,13 @@ def described(name: str, data: Any, options: Mapping[str, Any]) -> tuple[str, li
         if isinstance(text := in_force.get(parameter.name), str):
             notes += notes_on_means(parse(parameter.name, text), data, imputed)
     return call(name, in_force), notes
+
+
+def notes_on_idle(unidentified: Sequence[str], warnings: Sequence[str]) -> list[str]:
+    """Coefficients that fixed cells leave open need no warning, but must not pass for findings."""
+    if not unidentified or of_kind(warnings, Kind.UNIDENTIFIED):
+        return []
+    return [f"the fixed values leave {listed(list(unidentified))} with no meaning"]
 
 
 def options_in_force(name: str, data: Any, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -53,6 +53,9 @@ EXEMPT = {
     ("single_list", "units"): NO_UNITS,
 }
 
+NO_INTERCEPT = "the thesis's hierarchy has no intercept, so its prior is on the covariates as given"
+POSTERIOR_EXEMPT = {("covariate", None, "origin"): NO_INTERCEPT}
+
 
 def models_for(kept):
     """The names of the models that must keep this property."""
@@ -63,3 +66,8 @@ def models_for(kept):
 def cases_for(kept):
     """The same, as (name, variant) for each of their studies."""
     return [(name, variant) for name in models_for(kept) for variant in variants_of(name)]
+
+
+def why_exempt(name, variant, kept):
+    """The reason why this study's posterior need not keep a property, though its maximum must."""
+    return POSTERIOR_EXEMPT.get((name, variant, kept))

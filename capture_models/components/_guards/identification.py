@@ -17,6 +17,7 @@ from capture_models.components._model.built import (
     Guard,
     expected_counts,
     latent_variables,
+    spans_of,
     starting_point,
 )
 from capture_models.components._model.request import request
@@ -197,7 +198,8 @@ class LikelihoodSurface:
         """The information matrix's rank, and what moves along the directions it cannot see."""
         names: list[str] = []
         if (flat := self.unseen_directions).size:
-            watched = self.watched
+            spans = spans_of(self.built)
+            watched = {k: x ** spans[k] if k in spans else x for k, x in self.watched.items()}
             for name, slope in zip(watched, self._slopes(list(watched.values()))):
                 labels = np.array(model_labels(self.built.model, name))
                 names += labels[moves_along(flat, slope)].tolist()
@@ -229,7 +231,7 @@ def check_identified(built: BuiltModel) -> BuiltModel:
     if request().prefix:
         return built
     names = LikelihoodSurface(built).identify()[1]
-    warn_unidentified(names, FROM_THE_PRIOR)
+    warn_unidentified(built, names, FROM_THE_PRIOR)
     return replace(built, caveats=replace(built.caveats, unidentified=tuple(names)))
 
 
@@ -239,8 +241,24 @@ def listed(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + more
 
 
-def warn_unidentified(names: list[str], consequence: str) -> None:
-    if names:
+def idle_coefficients(built: BuiltModel) -> list[str]:
+    """Those that only fixed cells could have told apart. No estimate rests on them."""
+    labels: list[str] = []
+    for rate in built.rates:
+        name, is_free = f"{rate.name}_coef", np.isnan(rate.known)
+        if name not in rate.reported or is_free.all() or not is_free.any():
+            continue
+        matrix = rate.design.matrix(rate.design.rows)
+        matrix = matrix / np.maximum(np.abs(matrix).max(0), 1e-300)
+        open_now, open_before = (
+            moves_along(flat_directions(x.T), np.eye(x.shape[1])) for x in (matrix[is_free], matrix)
+        )
+        labels += np.array(model_labels(built.model, name))[open_now & ~open_before].tolist()
+    return labels
+
+
+def warn_unidentified(built: BuiltModel, names: list[str], consequence: str) -> None:
+    if names and set(names) - set(idle_coefficients(built)):
         warn(
             f"Not identified: {listed(names)}. The data fix at most a combination of these, so "
             f"they {consequence}. Do not interpret them, or use a formula that ties them to other "

@@ -166,6 +166,8 @@ class Caveats:
     classes_ordered_by: str | None = None  # the rate that labels a mixture; "" if the user does
     all_certain: bool = False  # whether the data put every probability at 1
     empty_terms: Mapping[str, str] = field(default_factory=dict)  # coefficients with no data; why
+    # Options with which nothing derived can leave its range, if with these something can.
+    within_range: Mapping[str, Any] = field(default_factory=dict)
     summed_to: float = np.inf  # the N at which a sum with no natural end was stopped
     too_slow: str = ""  # why it is sampled only if the user names a sampler, and the remedy
     uncounted: int = 0  # parameters that a simpler model has too but leaves unsaid, for AIC
@@ -271,6 +273,11 @@ def scale_of(name: str, built: BuiltModel) -> str:
     if name in built.priors and supports(built.priors[name]) != ["shares"]:
         return supports(built.priors[name])[0]
     return standard_quantity(name).scale
+
+
+def spans_of(built: BuiltModel) -> dict[str, float]:
+    """The usual interval, for each rate that compounds with time."""
+    return {rate.name: rate.span for rate in built.rates if rate.span}
 
 
 def latent_variables(built: BuiltModel) -> list[str]:

@@ -56,6 +56,7 @@ class Rate:
     matrices: Tensor = None  # of a move: by profile, interval, state and destination
     derived: tuple["Rate", ...] = ()  # others that follow from it, and can be predicted too
     usual: float = 1.0  # if it is per unit of time, the study's usual interval
+    step: float | None = None  # if it is the chance of a move, the time over which that is
 
     @property
     def name(self) -> str:
@@ -65,6 +66,12 @@ class Rate:
     def is_positive(self) -> bool:
         """Whether it is no probability, as with the log link."""
         return self.parameter.scale == "positive"
+
+    @property
+    def span(self) -> float | None:
+        """The usual interval, if its value over that is a power of that per unit of time."""
+        compounds = not self.is_positive or getattr(self.parameter, "typical", None) == 1
+        return self.usual if self.parameter.per_time and compounds else None
 
     def by_cell(self) -> tuple[Tensor, Tensor]:
         """log p and log(1 - p) for each profile and slot."""

@@ -54,7 +54,7 @@ def movement(
     moves = _Moves(design.by_reported_row(), states, free_moves(parameter, states))
     if parameter.scale == "positive":
         return replace(_as_rates(parameter, moves, priors, step), usual=usual)
-    return _as_chances(parameter, moves, priors)
+    return replace(_as_chances(parameter, moves, priors), step=step)
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _as_rates(
         return at_rates(rates(settings), pt.zeros(()), np.ones(1), step)
 
     record(PSI.name, chances(moves.grid[0]).reshape(shape), dims)
-    psi = Rate(PSI, moves.design.named(PSI.name), partial(moves.pick, chances))
+    psi = Rate(PSI, moves.design.named(PSI.name), partial(moves.pick, chances), step=1.0)
     return replace(moving, matrices=moves.by_cell(rates), derived=(psi,))
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from capture_models._shared import Array, Tensor, pt
+from capture_models._shared import Array, Kind, Tensor, counted, pt, warn
 from capture_models._shared.labels import variable_of
 from capture_models.components._guards.identification import (
     LikelihoodSurface,
@@ -17,11 +17,14 @@ from capture_models.components._model.built import Abundance
 from capture_models.inference._maximum.peak import (
     Peak,
     ReportedValues,
+    can_profile,
+    errors_of,
+    estimated,
     linearised,
+    needs_profile,
     settled,
-    to_profile,
 )
-from capture_models.inference._maximum.profile import profile_limits
+from capture_models.inference._maximum.profile import Profile
 from capture_models.inference._maximum.wald import Wald
 
 
@@ -32,6 +35,7 @@ class Derived:
     surface: LikelihoodSurface
     values: Tensor
     combine: Callable[[Array], Array]  # from rows of those values to rows of the results
+    span: float | None = None  # the usual interval, if the results compound with time
 
     @cached_property
     def _function(self) -> Callable[[Array], tuple[Array, Array, Array]]:
@@ -49,16 +53,18 @@ class Derived:
         function, flat = self._function, self.surface.unseen_directions
         if not flat.size:
             return np.zeros(function(self.surface.start[None])[1].shape[1], bool)
-        (slopes,) = slopes_near(lambda points: [function(points)[1]], self.surface.start)
+        (slopes,) = slopes_near(
+            lambda points: [function(points)[1] ** (self.span or 1)], self.surface.start
+        )
         return moves_along(flat, slopes)
 
     def rows(self, peak: Peak, scale: str) -> list[Wald]:
         function = self._function
         values, slopes, _ = linearised(function, peak.point)
-        errors = np.linalg.norm(peak.root.T @ slopes, axis=0)
+        errors = errors_of(peak.root, slopes)
         is_constant = function(self.surface.start[None] + 0.1)[1][0] == values
         rows = [
-            Wald("", x, se, scale, unit=1.0, is_fixed=bool(same and se == 0))
+            Wald("", x, se, scale, is_fixed=bool(same and se == 0), span=self.span)
             for x, se, same in zip(values, errors, is_constant)
         ]
         return [settled(_endless(row), is_lost) for row, is_lost in zip(rows, self.unidentified())]
@@ -66,10 +72,33 @@ class Derived:
     def limits(self, peak: Peak, rows: list[Wald], level: float, c_hat: float) -> Array:
         """Wald's limits; or the profile's, where the summary has those or Wald's would fail."""
         ends = np.array([row.widened(c_hat).interval(level) for row in rows])
-        if wanted := to_profile(rows, len(peak.point), bool(peak.profiled)):
-            with_rows = replace(peak, rows=rows, profiled=wanted)
-            ends[wanted] = profile_limits(self.surface, with_rows, level, c_hat, self._function)
+        wanted = estimated(rows)
+        if peak.profiled != estimated(peak.rows) or not peak.profiled:
+            wanted = [i for i in wanted if needs_profile(rows[i])]
+        if not wanted:
+            return ends
+        if can_profile(1, len(peak.point)):
+            ends[wanted] = self._profiled(peak, rows, wanted, level, c_hat)
+        else:
+            ends[wanted] = np.nan
+        if missing := int(np.isnan(ends[wanted]).any(1).sum()):
+            warn(
+                f"A confidence limit could not be found for {counted(missing, 'figure')} on or "
+                "near a boundary, and is NaN. Use a simpler model, or cm.fit.",
+                Kind.NO_INTERVAL,
+            )
         return ends
+
+    def _profiled(
+        self, peak: Peak, rows: list[Wald], wanted: list[int], level: float, c_hat: float
+    ) -> Array:
+        """Rows that agree at an arbitrary point are one function, and share their searches."""
+        start = self.surface.start
+        anywhere = start + np.random.default_rng(0).uniform(-0.4, 0.4, len(start))
+        values = self._function(anywhere[None])[1][0, wanted]
+        _, firsts, places = np.unique(values, return_index=True, return_inverse=True)
+        profile = Profile(self.surface, peak, level, c_hat, self._function)
+        return np.array([profile.limits(rows[wanted[i]], wanted[i]) for i in firsts])[places]
 
 
 def _endless(row: Wald) -> Wald:

@@ -18,7 +18,7 @@ from capture_models.components._guards.identification import (
     warn_unidentified,
 )
 from capture_models.components._guards.sparse import DROP
-from capture_models.components._model.built import Caveats, scale_of
+from capture_models.components._model.built import Caveats, scale_of, spans_of
 from capture_models.components._parameters.standard import standard_quantity
 from capture_models.inference._checks import check_quadrature
 from capture_models.inference._maximum.wald import Wald
@@ -28,6 +28,8 @@ _STEP = 1e-5
 _MOST_PROFILED = 60
 # Rows times parameters squared. More would take minutes.
 _PROFILING = 60**3
+# A curvature below this is next to none, as on the way to a boundary.
+_FLAT = 1e-3
 # A rival maximum within this of the best log-likelihood is reported.
 _NEAR = 7
 
@@ -80,8 +82,7 @@ def estimates(surface: LikelihoodSurface, entry: RegistryEntry) -> Peak:
     if error is not None:
         check_quadrature(surface.function([error])(point[None])[0])
     rank, unidentified = surface.identify()
-    curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
-    root = axes[:, len(point) - rank :] / np.sqrt(np.maximum(curvature[len(point) - rank :], 1e-9))
+    root = _root(hessian, rank)
     rows = _rows(surface, point, root)
     is_size_fixed = abundance is not None and abundance.known is not None
     if abundance and abundance.name not in unidentified and len(point) and not is_size_fixed:
@@ -91,16 +92,34 @@ def estimates(surface: LikelihoodSurface, entry: RegistryEntry) -> Peak:
             warn_unbounded(growing, "so there is no upper limit. Use a simpler model")
     # A likelihood can be level at its top for want of data, whatever the model's structure.
     unidentified += [r.label for r in rows if _is_level(r) and r.label not in unidentified]
-    warn_unidentified(unidentified, "have no separate estimates")
+    warn_unidentified(surface.built, unidentified, "have no separate estimates")
     rows = [settled(row, row.label in unidentified) for row in rows]
     _warn_of_negatives(rows, entry)
-    profiled = to_profile(rows, len(point))
+    profiled = _to_profile(rows, len(point))
     _warn_of_boundaries(rows, profiled, surface.built.caveats)
     model, names = surface.built.model, surface.built.reported
     coords = {
         x: {d: list(model.coords[d]) for d in model.named_vars_to_dims.get(x, ())} for x in names
     }
     return Peak(height, rank, rows, profiled, coords, is_size_fixed, point, root)
+
+
+def _root(hessian: Array, rank: int) -> Array:
+    """A square root of the covariance, without the directions that are not identified.
+
+    The way to a boundary is as flat as those are. Where there is one they all stay, since dropping
+    the wrong one would leave an estimate with no error.
+    """
+    curvature, axes = np.linalg.eigh(-np.nan_to_num(hessian))
+    dropped = len(curvature) - rank
+    if rank and curvature[dropped] < _FLAT:
+        dropped = 0
+    return axes[:, dropped:] / np.sqrt(np.maximum(curvature[dropped:], 1e-9))
+
+
+def errors_of(root: Array, slopes: Array) -> Array:
+    """By the delta method. A daily chance raised to a year would underflow if it were squared."""
+    return np.hypot.reduce(root.T @ slopes, axis=0, initial=0.0)
 
 
 def _warn_of_negatives(rows: list[Wald], entry: RegistryEntry) -> None:
@@ -153,12 +172,13 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
     """Each reported value with its standard error. `root` is a square root of the covariance."""
     built, reporter = surface.built, ReportedValues(surface)
     values, slopes, chance = linearised(reporter, point)
-    errors = np.sqrt(((root.T @ slopes) ** 2).sum(0) + chance)
+    errors = np.hypot(errors_of(root, slopes), np.sqrt(np.maximum(chance, 0)))
     # What the fixed values settle, such as recruits where entry is 0, is the same at any point.
     elsewhere = reporter(surface.start[None] + 0.1)[1]
     is_constant = (elsewhere[0] == values) & (errors == 0)
     counts = built.abundance.counts if built.abundance else {}
     seen = built.abundance.seen.sum() if built.abundance else 0
+    spans, usual = spans_of(built), {rate.name: rate.usual for rate in built.rates}
     rows: list[Wald] = []
     for name in reporter.names:
         labels, count = model_labels(built.model, name), counts.get(name)
@@ -172,11 +192,12 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
                 value = built.fixed.get(label, values[i])
                 rows.append(Wald(label, value, 0.0, scale, is_fixed=True, is_count=bool(count)))
                 continue
-            unit = seen if count else np.linalg.norm(slopes[:, i]) if scale == "real" else 1.0
+            unit = 1.0 if name in spans else 1 / usual.get(name, 1.0)
+            if count or scale == "real":
+                unit = float(seen if count else np.linalg.norm(slopes[:, i]))
             figures = label, values[i], errors[i], scale, floor
-            rows.append(
-                Wald(*figures, unit=float(unit), is_count=bool(count), may_run_off=may_run_off)
-            )
+            row = Wald(*figures, unit=unit, is_count=bool(count), may_run_off=may_run_off)
+            rows.append(replace(row, span=spans.get(name)))
     return rows
 
 
@@ -191,7 +212,10 @@ def _is_level(row: Wald) -> bool:
     """Whether it could be moved far at no cost, and is not on its way to a boundary."""
     if row.scale == "real":
         return row.se > 100 * row.unit and abs(row.estimate) <= 4 * row.unit
-    return row.scale == "probability" and row.se > 30
+    row = row.over_span()
+    if row.scale == "positive":  # a population cannot shrink to nothing, nor grow without end
+        return row.span is not None and row.se > 100 * row.estimate
+    return row.se > 30
 
 
 def settled(row: Wald, is_unidentified: bool) -> Wald:
@@ -202,36 +226,46 @@ def settled(row: Wald, is_unidentified: bool) -> Wald:
         return row
     if row.estimate < -1e-6 or (row.scale == "probability" and row.estimate > 1 + 1e-6):
         row = replace(row, scale="real")  # it is derived, and nothing kept it within its range
-    if row.scale == "probability" and abs(row.estimate - 0.5) > 0.49999 and _is_near_edge(row):
-        return replace(row, estimate=float(round(row.estimate)), se=np.nan)
+    chance = row.over_span().estimate
+    if row.scale == "probability" and abs(chance - 0.5) > 0.49999 and _is_near_edge(row):
+        return replace(row, estimate=float(round(chance)), se=np.nan)
     if row.scale == "real" and row.se > 100 * row.unit:
         return replace(row, estimate=np.sign(row.estimate) * np.inf, se=np.nan)
     if row.may_run_off and row.se > 30 * row.estimate > 30:
         return replace(row, estimate=np.inf, se=np.nan)
-    if row.scale == "positive" and row.estimate < 1e-3 and not row.se < 30 * row.estimate:
+    is_slight = row.estimate < 1e-3 * (1 if row.is_count else row.unit) and row.span is None
+    if row.scale == "positive" and is_slight and not row.se < 30 * row.estimate:
         return replace(row, estimate=0.0, se=np.nan)
     return row
 
 
-def _estimated(rows: list[Wald]) -> list[int]:
+def estimated(rows: list[Wald]) -> list[int]:
     return [i for i, row in enumerate(rows) if not (np.isnan(row.estimate) or row.is_fixed)]
 
 
-def to_profile(rows: list[Wald], parameters: int, is_needed: bool = False) -> list[int]:
+def needs_profile(row: Wald) -> bool:
+    """Whether Wald's interval fails for it."""
+    return bool(np.isnan(row.se) or np.isinf(row.ceiling) or _is_near_edge(row))
+
+
+def can_profile(rows: int, parameters: int) -> bool:
+    return rows * parameters**2 <= _PROFILING
+
+
+def _to_profile(rows: list[Wald], parameters: int) -> list[int]:
     """The rows that get profile intervals: all of them, if any needs one and they are few."""
-    estimated = _estimated(rows)
-    edge = [i for i in estimated if np.isnan(rows[i].se)]
-    edge += [i for i in estimated if np.isinf(rows[i].ceiling) or _is_near_edge(rows[i])]
-    wanted = estimated if (edge or is_needed) and len(estimated) <= _MOST_PROFILED else edge
-    wanted = list(dict.fromkeys(wanted))
-    return wanted if len(wanted) * parameters**2 <= _PROFILING else []
+    wanted = [i for i in estimated(rows) if needs_profile(rows[i])]
+    if wanted and len(estimated(rows)) <= _MOST_PROFILED:
+        wanted = estimated(rows)
+    return wanted if can_profile(len(wanted), parameters) else []
 
 
 def _warn_of_boundaries(rows: list[Wald], profiled: list[int], caveats: Caveats) -> None:
-    estimated = _estimated(rows)
-    if edge := [rows[i] for i in estimated if np.isnan(rows[i].se)]:
+    if edge := [rows[i] for i in estimated(rows) if np.isnan(rows[i].se)]:
         where = listed([_at_edge(row, caveats) for row in edge])
-        which = "All intervals" if profiled == estimated else "Their intervals, but no others,"
+        which = (
+            "All intervals" if profiled == estimated(rows) else "Their intervals, but no others,"
+        )
         how = f"{which} are by profile likelihood"
         how = how if profiled else "The model is too large to profile, so they have no intervals"
         warn(
@@ -244,6 +278,7 @@ def _warn_of_boundaries(rows: list[Wald], profiled: list[int], caveats: Caveats)
 
 def _is_near_edge(row: Wald) -> bool:
     """Whether Wald's interval would span 8 on its logit or log scale, and so say nothing."""
+    row = row.over_span()
     if row.scale == "probability":
         return not row.se < 2 * row.estimate * (1 - row.estimate)
     return _is_positive_parameter(row) and row.se > 2 * row.estimate

@@ -4,72 +4,121 @@ A limit is the furthest that a quantity can go while the log-likelihood stays wi
 of its maximum. A count also varies with who was caught, which enters as one more parameter.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtri
 
 from capture_models._numerics.newton import maximise
-from capture_models._shared import Array
-from capture_models.components._guards.identification import LikelihoodSurface
+from capture_models._shared import Array, Kind, warn
+from capture_models.components._guards.identification import LikelihoodSurface, listed
 from capture_models.inference._maximum.peak import Peak, Reporter
 from capture_models.inference._maximum.wald import Wald
 
 # On a logit or log scale, this far out is the boundary.
 _EDGE = 13.0
 _STEP = 1e-5
-_SLACK = 1e-3
+# In log-likelihood: how far below the floor a point may be, and how far above it at a limit.
+_SLACK, _SPARE = 1e-3, 0.02
+_TRIES = 4
 _BOUNDS = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 
 
-def profile_limits(
-    surface: LikelihoodSurface, peak: Peak, level: float, c_hat: float, evaluate: Reporter
-) -> Array:
-    """Both limits of each row that is to be profiled. `evaluate` gives the rows' values."""
-    from scipy.optimize import minimize
+class Profile:
+    """The region in which the log-likelihood is above a floor, and how far a row can go in it.
 
-    rows, wanted = peak.rows, peak.profiled
-    centre, root = _inside(surface, peak.point)
-    floor = peak.height - c_hat * chdtri(1, 1 - level) / 2
-    steps = _STEP * np.eye(len(centre) + 1)
-    reached = [np.array([row.estimate for row in rows])]
+    `evaluate` gives the rows' values. Each row has searches of its own, so that its limits do not
+    depend on the others.
+    """
 
-    @lru_cache(1)
-    def around(key: bytes) -> tuple[Array, Array]:
+    def __init__(
+        self, surface: LikelihoodSurface, peak: Peak, level: float, c_hat: float, evaluate: Reporter
+    ) -> None:
+        self._centre, self._root = _inside(surface, peak.point)
+        self._floor = peak.height - c_hat * chdtri(1, 1 - level) / 2
+        self._evaluate = evaluate
+        self._steps = _STEP * np.eye(len(self._centre) + 1)
+        self._around = lru_cache(2)(self._at_and_around)
+
+    def limits(self, row: Wald, column: int) -> list[float]:
+        """Both limits, of which one that was not found is NaN."""
+        lower, upper = (self._limit(row, column, side) for side in (-1, 1))
+        return [np.maximum(lower, row.floor) if row.scale == "positive" else lower, upper]
+
+    def _at_and_around(self, key: bytes) -> tuple[Array, Array]:
         """The room above the floor, and every row's value, at a point and its neighbours."""
-        z = np.frombuffer(key) + np.vstack([0 * steps[0], steps, -steps])
-        points = np.clip(centre + z[:, :-1] @ root.T, -3 * _EDGE, 3 * _EDGE)
-        total, values, chance = evaluate(points)
-        room = np.fmax(total, -1e12) - z[:, -1] ** 2 / 2 - floor
+        z = np.frombuffer(key) + np.vstack([0 * self._steps[0], self._steps, -self._steps])
+        points = np.clip(self._centre + z[:, :-1] @ self._root.T, -3 * _EDGE, 3 * _EDGE)
+        total, values, chance = self._evaluate(points)
         with np.errstate(invalid="ignore"):
             values = values + z[:, -1:] * np.sqrt(chance)
-        if room[0] > -_SLACK:
-            reached.append(values[0])
-        return room, values
+        return np.fmax(total, -1e12) - z[:, -1] ** 2 / 2 - self._floor, values
 
-    def slope(values: Array) -> Array:
-        return np.nan_to_num(np.subtract(*np.split(values[1:], 2)) / (2 * _STEP))
+    def _limit(self, row: Wald, column: int, side: int) -> float:
+        bound = _BOUNDS[row.scale][side > 0]
 
-    within = {
-        "type": "ineq",
-        "fun": lambda z: around(z.tobytes())[0][0],
-        "jac": lambda z: slope(around(z.tobytes())[0]),
-    }
-    start = np.zeros(len(steps))
-    for i in wanted:
-        scale = np.linalg.norm(slope(_linked(rows[i], around(start.tobytes())[1][:, i]))) + 1e-9
-        for sign, bound in zip((1, -1), _BOUNDS[rows[i].scale]):
-            if bound in _ends(rows[i], np.array(reached)[:, i]):
-                continue
+        def reach(value: float) -> float:
+            return float(side * _linked(row, np.array(value)))
 
-            def goal(z: Array, i: int = i, weight: float = sign / scale) -> tuple[float, Array]:
-                values = weight * _linked(rows[i], around(z.tobytes())[1][:, i])
-                return values[0], slope(values)
+        if reach(row.estimate) > _EDGE - 2 or (side > 0 and np.isinf(row.ceiling)):
+            return bound
+        start, furthest = np.zeros(len(self._steps)), np.nan
+        for attempt in range(_TRIES):
+            value, point, is_limit = self._search(row, column, side, start)
+            furthest = side * np.fmax(side * furthest, side * value)
+            if not np.isnan(furthest) and reach(furthest) > _EDGE - 2:
+                return bound
+            if is_limit:
+                return side * max(side * furthest, side * row.estimate)
+            # A search stalls where some parameter has run so far out that its slope has vanished.
+            start = point * (0.5, 0.9, 0.1, 0)[attempt]
+        return np.nan
 
-            options = {"maxiter": 100, "ftol": 1e-4}
-            minimize(goal, start, jac=True, method="SLSQP", constraints=within, options=options)
-    # A point found for one row may be the furthest for another.
-    return np.array([_ends(rows[i], np.array(reached)[:, i]) for i in wanted])
+    def _search(self, row: Wald, column: int, side: int, start: Array) -> tuple[float, Array, bool]:
+        """The furthest value met within the region, where that was, and whether it is the limit."""
+        from scipy.optimize import minimize
+
+        met: list[tuple[float, float, Array]] = []
+
+        def room(z: Array) -> Array:
+            return self._around(z.tobytes())[0]
+
+        def linked(z: Array) -> Array:
+            return _linked(row, self._around(z.tobytes())[1][:, column])
+
+        weight = -side / (np.linalg.norm(_slope(linked(0 * start))) + 1e-9)
+
+        def goal(z: Array) -> tuple[float, Array]:
+            value = self._around(z.tobytes())[1][0, column]
+            if room(z)[0] > -_SLACK and not np.isnan(value):
+                met.append((value, room(z)[0], z.copy()))
+            values = weight * linked(z)
+            return values[0], _slope(values)
+
+        within = {"type": "ineq", "fun": lambda z: room(z)[0], "jac": lambda z: _slope(room(z))}
+        options = {"maxiter": 100, "ftol": 1e-4}
+        end = minimize(goal, start, jac=True, method="SLSQP", constraints=within, options=options)
+        if not met:
+            return np.nan, end.x, False
+        value, spare, point = max(met, key=lambda x: side * x[0])
+        # With room to spare, it is the limit only if the row can go no further at any cost.
+        is_spent = np.linalg.norm(_slope(weight * linked(point))) < 0.01
+        return value, point, bool(end.success and (spare < _SPARE or is_spent))
+
+
+def _slope(values: Array) -> Array:
+    return np.nan_to_num(np.subtract(*np.split(values[1:], 2)) / (2 * _STEP))
+
+
+def warn_of_missing(names: Sequence[str]) -> None:
+    if names:
+        warn(
+            f"The search for a confidence limit failed for {listed(list(names))}, so that limit is "
+            "NaN. Use a simpler model, or cm.fit.",
+            Kind.NO_INTERVAL,
+            names,
+        )
 
 
 def _inside(surface: LikelihoodSurface, top: Array) -> tuple[Array, Array]:
@@ -86,6 +135,8 @@ def _inside(surface: LikelihoodSurface, top: Array) -> tuple[Array, Array]:
 def _linked(row: Wald, values: Array) -> Array:
     """On a scale with no bounds, but level beyond the edge so that a search ends there."""
     with np.errstate(all="ignore"):
+        if row.span and row.scale != "real":
+            values = np.maximum(values, 0) ** row.span
         if row.scale == "probability":
             linked = np.log(values) - np.log1p(-np.minimum(values, 1))
         elif row.scale == "positive":
@@ -93,13 +144,3 @@ def _linked(row: Wald, values: Array) -> Array:
         else:
             linked = values / row.unit
     return np.nan_to_num(linked).clip(-_EDGE, _EDGE)
-
-
-def _ends(row: Wald, reached: Array) -> list[float]:
-    """The interval, from the values reached. One that is far enough out is the bound itself."""
-    ends = np.array([np.nanmin(reached), np.nanmax(reached)])
-    bounds = _BOUNDS[row.scale]
-    ends = np.where(_linked(row, ends) * [-1, 1] > _EDGE - 2, bounds, ends)
-    if row.scale == "positive":
-        ends = np.maximum(ends, row.floor)
-    return [ends[0], np.inf if np.isinf(row.ceiling) else ends[1]]

@@ -10,17 +10,17 @@ import pandas as pd
 
 from capture_models._building import build_compact
 from capture_models._registry import kept_options, lookup, registered_name
-from capture_models._shared import Array, check_choice, collect, limits, warn_all
-from capture_models._shared.doubts import as_doubt
+from capture_models._shared import Array, Kind, check_choice, collect, limits, warn_all
+from capture_models._shared.doubts import as_doubt, of_kind
 from capture_models._shared.labels import variable_of
 from capture_models.components._guards.identification import LikelihoodSurface
 from capture_models.components._model.built import BuiltModel, latent_variables
 from capture_models.components._model.units import Units
 from capture_models.components._model.variables import NUMBER_CAUGHT
-from capture_models.errors import ModelError
+from capture_models.errors import Doubt, ModelError
 from capture_models.inference._maximum.delta import covariance
 from capture_models.inference._maximum.peak import Peak, ReportedValues, estimates
-from capture_models.inference._maximum.profile import profile_limits
+from capture_models.inference._maximum.profile import Profile, warn_of_missing
 from capture_models.inference._maximum.wald import table
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._widening import checked_c_hat
@@ -83,10 +83,15 @@ class Maximum:
         if peak.profiled:
             known = self._profiles
             if (level, c_hat) not in known:
-                reported = ReportedValues(surface := surface_of(self))
-                known[level, c_hat] = profile_limits(surface, peak, level, c_hat, reported)
+                surface = surface_of(self)
+                profile = Profile(surface, peak, level, c_hat, ReportedValues(surface))
+                ends = [profile.limits(peak.rows[i], i) for i in peak.profiled]
+                known[level, c_hat] = np.array(ends)
             summary.iloc[peak.profiled, 2:] = known[level, c_hat]
-        return summary.loc[self._labels(var_names)]
+        wanted = self._labels(var_names)
+        searched = summary.iloc[peak.profiled, 2:]
+        warn_of_missing([x for x in searched.index[searched.isna().any(axis=1)] if x in wanted])
+        return summary.loc[wanted]
 
     def covariance(
         self, var_names: str | Sequence[str] | None = None, *, c_hat: float | None = None
@@ -160,11 +165,36 @@ def maximum(name: str, data: Data, options: dict[str, Any], c_hat: float = 1.0) 
         # The builder's other doubts are about its priors.
         doubts += [doubt for doubt in raised if as_doubt(doubt).kind.is_of_the_data]
         peak, c_hat = estimates(surface, entry), checked_c_hat(c_hat)
+    if of_kind(doubts, Kind.OUT_OF_RANGE) and (inside := built.caveats.within_range):
+        if same := _as_high(name, data, options | dict(inside), c_hat, peak.height):
+            return same
     # With its keys worked out, the result holds no closure and can be sent to another process.
     units = replace(surface.likelihood.units, identify=surface.likelihood.units.identify().copy)
     size = entry.sample_size(data)
     figures = -2 * peak.height, peak.rank - built.caveats.uncounted, size
     return Maximum(name, data, options, *figures, warn_all(doubts), peak, units, c_hat)
+
+
+def _as_high(
+    name: str, data: Data, options: dict[str, Any], c_hat: float, height: float
+) -> Maximum | None:
+    """The maximum with these options, if it is no lower.
+
+    A likelihood may be level beyond the edge of a range, and a search then stops anywhere there.
+    """
+    try:
+        with collect():
+            other = maximum(name, data, options, c_hat)
+    except ModelError:  # as when a fixed value names what these options leave out
+        return None
+    if abs(other.minus2loglik + 2 * height) > 1e-3:
+        return None
+    said = Doubt(
+        "The likelihood is level beyond the edge of what is possible, so these figures are from "
+        "the form of the model that stops at that edge. Its maximum is the same.",
+        Kind.BOUNDARY,
+    )
+    return replace(other, warnings=warn_all([said, *other.warnings]))
 
 
 def units_of(result: Maximum) -> Units:

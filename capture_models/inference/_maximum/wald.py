@@ -24,6 +24,19 @@ class Wald:
     is_fixed: bool = False
     is_count: bool = False
     may_run_off: bool = False  # whether a likelihood can go on rising as it grows for ever
+    # For what compounds with time, as survival does: the usual interval. Its boundaries and its
+    # limits are found over that, so that they do not depend on the unit of time.
+    span: float | None = None
+
+    def over_span(self) -> "Wald":
+        """The same row over the usual interval, and not per unit of time."""
+        if self.span is None or self.span == 1 or self.scale == "real":
+            return self
+        x = np.float64(max(self.estimate, 0.0))
+        with np.errstate(all="ignore"):
+            whole = x**self.span
+            error = self.span * whole * (self.se / x)
+        return replace(self, estimate=float(whole), se=float(error), span=1.0)
 
     @property
     def is_on_boundary(self) -> bool:
@@ -41,7 +54,9 @@ class Wald:
         if self.is_fixed:
             return self.estimate, self.estimate
         with np.errstate(all="ignore"):
-            if self.scale == "probability":
+            if (whole := self.over_span()) is not self and self.span:
+                lower, upper = np.power(whole.interval(level), 1 / self.span)
+            elif self.scale == "probability":
                 x = np.float64(min(max(x, 1e-15), 1 - 1e-15))
                 lower, upper = expit(logit(x) + z * self.se / (x * (1 - x)))
             elif self.scale == "real":

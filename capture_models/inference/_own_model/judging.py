@@ -61,7 +61,7 @@ def _reconsidered(assembly: Assembly, prefix: str, trace: Trace) -> tuple[Trace,
     """A study's doubts and tails, which its builder found before the rest of the model existed."""
     study, its_trace = assembly.studies[prefix], trace.within(prefix)
     with collect() as doubts:
-        warn_unidentified(list(its_trace.unidentified), FROM_THE_PRIOR)
+        warn_unidentified(study.alone, list(its_trace.unidentified), FROM_THE_PRIOR)
     settled = [Kind.UNIDENTIFIED]
     heavy = [
         prefixed(prefix, name) for name, tails in its_trace.group_tails.items() if min(tails) <= 3

@@ -85,6 +85,9 @@ def pradel(
         implied = other_rates(animals, survival, given)
         enter = Entry(recruits(animals, survival, Visit(capture), given), [given, *implied])
         built = compose(study, Process(survive=survival, enter=enter), Visit(capture))
+    if form == GROWTH.name:
+        as_recruits = {GROWTH.name: None, RECRUITMENT.name: text}
+        built = replace(built, caveats=replace(built.caveats, within_range=as_recruits))
     return finish(replace(built, reported=list(dict.fromkeys([*FORMS, *built.reported]))))
 
 
