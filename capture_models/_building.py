@@ -19,7 +19,7 @@ from capture_models._registry import (
 )
 from capture_models._shared import Array, Kind, collect, pm, warn, warn_all
 from capture_models._shared.doubts import of_study
-from capture_models.components._model.borrow import check_in_model
+from capture_models.components._model.borrow import check_in_model, labels_of
 from capture_models.components._model.built import BuiltModel, built_of, starting_point
 from capture_models.components._model.notes import notes_on
 from capture_models.components._model.printout import show_size_prior
@@ -181,11 +181,12 @@ def _build(
 ) -> BuiltModel:
     entry, (of_builder, values) = lookup(name), split_fixed(name, options)
     check_options(name, entry.builder, of_builder)
-    data = entry.checked(data)
+    data, outer = entry.checked(data), pm.Model.get_context(error_if_none=False)
+    labels = {key: labels_of(x, outer) for key, x in _variables(priors).items()}
 
     def build(fixed: Fixed) -> BuiltModel:
         try:
-            with requesting(Request(name, fixed, prefix, to_maximise, entry.declared)):
+            with requesting(Request(name, fixed, prefix, to_maximise, entry.declared, labels)):
                 return built_of(
                     entry.builder(data, with_fixed_size(name, priors, fixed), **of_builder)
                 )

@@ -93,7 +93,7 @@ class Density:
         from capture_models._graph.structure import derived  # which loads PyTensor
 
         if self.added or self.model.observed_RVs:
-            return Evaluator(self.values, derive())
+            return Evaluator(self.values, derive(), is_users=bool(self.added))
         key = what, *self._transforms
         (values, outputs), data = derived(
             key, [*self.variables, *sources], lambda: (self.values, derive())
@@ -162,7 +162,7 @@ class Density:
 
     def function_of_values(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """The same for tensors that are already in terms of `values`, as log-densities are."""
-        return self._of_points(Evaluator(self.values, outputs))
+        return self._of_points(Evaluator(self.values, outputs, is_users=bool(self.added)))
 
     def _of_points(self, evaluate: Evaluator) -> Callable[[Array], list[Array]]:
         return lambda points: evaluate(self._unpack(points), len(points))
@@ -178,7 +178,8 @@ class Density:
         outputs |= {name: _stable_unless_drawn(outputs[name]) for name in added}
         inputs = [*self.values, *self._spare_values]
         arrays = [*self._unpack(points), *(rng.standard_normal(len(points)) for _ in self.spares)]
-        return dict(zip(named, Evaluator(inputs, list(outputs.values()))(arrays, len(points))))
+        evaluate = Evaluator(inputs, list(outputs.values()), is_users=bool(self.added))
+        return dict(zip(named, evaluate(arrays, len(points))))
 
     def points(self, draws: Mapping[str, Array]) -> Array:
         """The inverse of `record`."""
@@ -197,7 +198,7 @@ class Density:
         """The log-likelihood of each element of these variables, at recorded draws."""
         inputs = [*self.values, *self._spare_values]
         arrays = [*self._unconstrained(draws), *(draws[rv.name] for rv in self.spares)]
-        evaluate = Evaluator(inputs, [self._added_terms[rv] for rv in observed])
+        evaluate = Evaluator(inputs, [self._added_terms[rv] for rv in observed], is_users=True)
         if not self.uses_spares:
             return evaluate(arrays, _count(draws))
         # One at a time, so that each N is drawn just as it was in the sampler.

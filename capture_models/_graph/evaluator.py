@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._shared import Array, Tensor, pm, pt, pytensor
+from capture_models._shared import Array, Kind, Tensor, pm, pt, pytensor, warn
+
+_CHECKED_POINTS = 3
 
 
 class CannotBatch(Exception):
@@ -16,7 +18,8 @@ class CannotBatch(Exception):
 class Evaluator:
     """A function from draws of `inputs` to draws of `outputs`, each with a leading axis.
 
-    `data` maps shared variables in the graph to others, whose values are to be used.
+    `data` maps shared variables in the graph to others, whose values are to be used. With
+    `is_users`, the graph may hold any operation, so a few draws are checked against PyTensor.
     """
 
     def __init__(
@@ -24,11 +27,14 @@ class Evaluator:
         inputs: Sequence[Tensor],
         outputs: Sequence[Tensor],
         data: Mapping[Tensor, Tensor] | None = None,
+        is_users: bool = False,
     ) -> None:
         self._data = dict(data or {})
         # Where every value is fixed, a stand-in counts the draws.
         self._inputs, self._outputs = list(inputs) or [pt.scalar()], list(outputs)
         self._batched: Any = None
+        self._unchecked = _CHECKED_POINTS if is_users else 0
+        self._disagrees = False
 
     @property
     def work(self) -> int:
@@ -43,11 +49,33 @@ class Evaluator:
             self._batched = self._batched or Batched(
                 self._inputs, self._outputs, self._data, arrays
             )
+            if self._unchecked or self._disagrees:
+                self._check(arrays)
             return self._batched(*arrays)
         except MemoryError:
             raise
         except Exception as error:  # a user's graph may hold any operation
             raise CannotBatch(str(error)) from error
+
+    def _check(self, arrays: Sequence[Array]) -> None:
+        """One draw at a time, since an exact draw of N depends on what else is in its batch."""
+        from capture_models._graph.reference import agrees
+
+        data = {theirs: ours.get_value(borrow=True) for theirs, ours in self._data.items()}
+        spread = np.linspace(0, len(arrays[0]) - 1, self._unchecked).astype(int)
+        for row in np.unique(spread):
+            self._unchecked -= 1
+            point = {x: np.asarray(y[row], x.dtype) for x, y in zip(self._inputs, arrays)}
+            found = [x[0] for x in self._batched(*(y[row : row + 1] for y in arrays))]
+            if not (self._disagrees or agrees(self._outputs, data | point, found)):
+                self._disagrees = True
+                warn(
+                    "The quick evaluator disagrees with PyTensor on a term that you added, so it "
+                    "steps aside. The results are PyTensor's own, and take longer.",
+                    Kind.USAGE,
+                )
+        if self._disagrees:
+            raise CannotBatch("it disagrees with PyTensor")
 
     def __call__(self, arrays: Sequence[Array], count: int) -> list[Array]:
         try:

@@ -48,6 +48,7 @@ class Program:
         self._calls: dict[Slot, tuple[Callable[..., Any], tuple[Any, ...]]] = {}
         self._steps: list[tuple[Callable[..., Any], list[int], int, list[int]]] = []
         self._outputs: list[int] = []
+        self._always: set[int] = set()
         self.inputs = [Slot(place, x) for place, x in enumerate(examples)]
         self.has_loops = False  # whether some operation runs draw by draw
         self.largest = 1  # elements in the largest array, for one draw
@@ -60,6 +61,10 @@ class Program:
         self._calls[result] = function, arguments
         return result
 
+    def always_run(self, slot: Slot) -> None:
+        """Keep the call that made it, though no output needs it."""
+        self._always.add(slot.place)
+
     def _place(self, value: Any) -> int:
         if isinstance(value, Slot):
             return value.place
@@ -69,7 +74,7 @@ class Program:
     def finish(self, outputs: Sequence[Any]) -> None:
         """Keep the calls that these need, and note when each array can be let go."""
         self._outputs = [self._place(with_draws(x)) for x in outputs]
-        needed = set(self._outputs)
+        needed = set(self._outputs) | self._always
         for result, (function, arguments) in reversed(self._calls.items()):
             if result.place in needed:
                 places = [self._place(x) for x in arguments]

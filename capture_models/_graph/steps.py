@@ -54,7 +54,7 @@ def record(program: Program, node: Any, inputs: list[Any]) -> list[Any]:
     if isinstance(core, HasInnerGraph | RandomVariable):
         raise NotImplementedError(f"{core} would run one draw at a time")
     if not is_varying(*inputs):
-        return _one_draw(node)(*inputs)
+        return one_draw(node)(*inputs)
     is_plain = core is op or not op.batch_ndim(node)
     found = _rearranged(program, node, name, inputs) if core is op else None
     found = found or _reduced(program, node, core, inputs, is_plain)
@@ -91,7 +91,9 @@ def _reduced(
             shape = [size for axis, size in enumerate(x.shape) if axis not in axes]
             return [moves.gather(program, x, np.arange(x.size).reshape(shape))]
         return [program.call(_REDUCTIONS[name].reduce, x, axes, dtype)]
-    if is_plain and name == "CumOp" and (op.axis is not None or len(x.shape) == 1):
+    # PyTensor's running sum of booleans or small integers does not keep to its declared type.
+    is_float = dtype.startswith("float")
+    if is_plain and is_float and name == "CumOp" and (op.axis is not None or len(x.shape) == 1):
         function = np.add if op.mode == "add" else np.multiply
         return [program.call(function.accumulate, x, _axes(op.axis, len(x.shape))[0], dtype)]
     return None
@@ -142,7 +144,7 @@ def _drawn(program: Program, op: Draw, inputs: list[Any]) -> list[Slot]:
 
 def _looped(program: Program, node: Any, inputs: list[Any]) -> list[Slot]:
     """An operation with no batched form, draw by draw."""
-    perform, varies = _one_draw(node), [isinstance(x, Slot) for x in inputs]
+    perform, varies = one_draw(node), [isinstance(x, Slot) for x in inputs]
     shapes: list[list[tuple[int, ...]]] = []
     program.has_loops = True
 
@@ -157,10 +159,13 @@ def _looped(program: Program, node: Any, inputs: list[Any]) -> list[Slot]:
             raise NotImplementedError(f"the shape of {node.op} differs between draws")
         return results
 
-    return _several(program, loop, inputs)
+    results = _several(program, loop, inputs)
+    # Even if only its shape is used, it must run to show that the shape is always the same.
+    program.always_run(results[0])
+    return results
 
 
-def _one_draw(node: Any) -> Callable[..., list[Any]]:
+def one_draw(node: Any) -> Callable[..., list[Any]]:
     """The node's own Python code. That of a `Blockwise` would compile, so we do its loop."""
     op = node.op
     if not isinstance(op, Blockwise):

@@ -29,6 +29,11 @@ def taken_apart(data: Data) -> dict[str, Any]:
 def put_together(kind: str, arguments: dict[str, Any], **about: Any) -> Data:
     if "sessions" in arguments:
         arguments = arguments | {"sessions": dict(arguments["sessions"])}
+    table = arguments.get("occasion_covariates")
+    if table is not None and len(table.columns) and "occasion" not in table:
+        # Its rows are in order, whatever a column of years in it may say.
+        in_order = table.assign(occasion=list(arguments["labels"]))
+        arguments = arguments | {"occasion_covariates": in_order}
     data = _DATA[kind](**arguments)
     if "doubt_kinds" not in about:
         about |= as_values(about.get("notes", ()), about.get("doubts", ()))

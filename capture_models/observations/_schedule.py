@@ -9,9 +9,8 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import check_occasions, numbers, table, tidy
+from capture_models.observations._matching import OCCASION_COLUMNS, by_index, naming_column
 from capture_models.observations._provenance import Immutable, Outline
-
-_OCCASION_COLUMNS = ("occasion", "time", "year")
 
 
 class Scheduled(Immutable):
@@ -122,22 +121,21 @@ def named_by(times: Array) -> list[float]:
 def _occasion_table(
     values: Any, data: Scheduled, groups: pd.DataFrame
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    count = data.n_occasions
+    count, namings = data.n_occasions, (data.labels, data.times.tolist())
+    values = by_index(values, "occasion_covariates", *namings)
     if isinstance(values, Mapping):
         values = _stack_groups(values, count, groups)
     frame = pd.DataFrame() if values is None else table(values, "occasion_covariates")
     if frame.columns.empty:
         return pd.DataFrame(index=range(count)), ()
     keys = tuple(name for name in frame if name in groups)
-    for name in _OCCASION_COLUMNS:
-        named = data._as_labels(frame.get(name, ()))
-        if set(named) == set(data.labels):
-            frame.index = pd.Index(data.labels).get_indexer(named)
-            frame = frame.drop(columns=name) if keys or name != "year" else frame
-            break
-    else:
-        if keys:
-            frame.index = frame.groupby(list(keys), dropna=False).cumcount().to_numpy()
+    if found := naming_column(frame.drop(columns=list(keys)), OCCASION_COLUMNS, *namings):
+        name, frame.index = found
+        # A year may also serve as a covariate, and so may any column of another name.
+        if name in OCCASION_COLUMNS and (keys or name != "year"):
+            frame = frame.drop(columns=name)
+    elif keys:
+        frame.index = frame.groupby(list(keys), dropna=False).cumcount().to_numpy()
     parts = frame.groupby(list(keys), dropna=False, observed=True) if keys else [((), frame)]
     for level, part in parts:
         if sorted(part.index) != list(range(count)):

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import Phase, settings
 from helpers import quiet
+from hypothesis import Phase, settings
 
 import capture_models as cm
 from capture_models._building import build_compact

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from properties.answers import OF_AN_ERROR, examples, is_coefficient, maximum
+from properties.answers import OF_AN_ERROR, examples, maximum
 from properties.studies import draw, features_of, with_losses
 from properties.table import cases_for
 
@@ -61,7 +61,7 @@ def assert_same_apart(name, variant, seed, lost):
         for sex in SEXES
     }
     total = sum(x.minus2loglik for x in apart.values())
-    assert together.minus2loglik == pytest.approx(total + left_out(study), abs=1e-4)
+    assert together.minus2loglik == pytest.approx(total, abs=1e-4)
     for sex, alone in apart.items():
         rows = {row: x for row, x in rows_of(sex, together).items() if row in alone.rows}
         assert len(rows) >= len(study.formulas)
@@ -74,10 +74,6 @@ def assert_same_apart(name, variant, seed, lost):
         if ZOO[name].quantity(row[0]).range == "count" and not set(row) & set(SEXES):
             total = sum(x.rows[row][0] for x in apart.values())
             assert value == pytest.approx(total, abs=0.01 * np.nan_to_num(error) + 1e-3), row
-
-
-def left_out(study):
-    return 0.0
 
 
 @pytest.mark.parametrize(("name", "variant"), cases_for("groups"))

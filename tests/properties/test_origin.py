@@ -11,7 +11,6 @@ from properties.answers import assert_same, examples, is_coefficient, maximum, p
 from properties.studies import draw, features_of, variant_using
 from properties.table import cases_for, models_for, why_exempt
 
-import capture_models as cm
 from capture_models._registry import ZOO, default_options, formula_parameters
 from capture_models.observations import _has as has
 
@@ -57,7 +56,9 @@ def study_with(name, parameter, covariate):
         traps = study.data.traps
         cells = pd.DataFrame(np.mgrid[-70:161:20, -70:161:20].reshape(2, -1).T, columns=["x", "y"])
         study = study.with_data(traps=traps.assign(bait=1.4 * np.sin(np.arange(len(traps)))))
-        study = study.with_options(mask=cells.assign(cover=1.4 * np.sin(cells.x / 50 + cells.y / 90)))
+        study = study.with_options(
+            mask=cells.assign(cover=1.4 * np.sin(cells.x / 50 + cells.y / 90))
+        )
     return study
 
 

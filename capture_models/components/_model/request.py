@@ -130,6 +130,8 @@ class Request:
     prefix: str = ""
     to_maximise: bool = False  # then no prior may limit the range of a parameter
     declared: Mapping[str, Quantity] = field(default_factory=dict)  # by the model's entry
+    # For each variable of the user's that stands for a prior, the labels along its axes, if any.
+    borrowed_labels: Mapping[str, list[tuple[Any, ...] | None]] = field(default_factory=dict)
 
     def quantity(self, name: str) -> Quantity:
         return self.declared.get(name) or standard_quantity(name)

@@ -9,7 +9,7 @@ import numpy as np
 from capture_models._graph.density import SPARE
 from capture_models._shared import Array, Tensor, pm, pt, pytensor
 from capture_models._shared.labels import element_labels
-from capture_models.components._model.borrow import borrowed_value, check_borrowed
+from capture_models.components._model.borrow import borrowed_value, check_borrowed, in_our_order
 from capture_models.components._model.notes import notes_on
 from capture_models.components._model.request import is_compact, request
 from capture_models.errors import ModelError
@@ -143,6 +143,9 @@ def spliced(free: Tensor, values: Array) -> Tensor:
 
 def borrow(name: str, prior: Borrowed, dims: Sequence[str]) -> Tensor | None:
     """Record the user's variable under this name. None while the study is built on its own."""
+    if prior.tensor is not None:
+        theirs = request().borrowed_labels.get(name, [])
+        prior = in_our_order(name, prior, theirs, coords_of(dims))
     if request().prefix:
         return record(name, borrowed_value(prior, shape_of(dims)), dims)
     check_borrowed(name, prior, shape_of(dims), element_labels(name, coords_of(dims)))

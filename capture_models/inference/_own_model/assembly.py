@@ -104,7 +104,7 @@ class Assembly:
         data = {rv: self.model.rvs_to_values[rv] for rv in self.model.observed_RVs}
         cut = pytensor.graph.clone_replace(list(outputs), inputs | data, rebuild_strict=False)
         arrays = [flat[x.name] for x in inputs]
-        return Evaluator(list(inputs.values()), cut)(arrays, len(arrays[0]))
+        return Evaluator(list(inputs.values()), cut, is_users=True)(arrays, len(arrays[0]))
 
     def log_likelihood(self, flat: Mapping[str, Array]) -> dict[str, Array]:
         """Of each added observation, by draw."""

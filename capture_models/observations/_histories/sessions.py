@@ -10,6 +10,7 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
+from capture_models.observations._matching import OCCASION_COLUMNS, by_index, naming_column
 from capture_models.observations._schedule import named_by
 
 
@@ -78,11 +79,12 @@ class Sessions:
         values = covariates.values() if isinstance(covariates, Mapping) else ()
         if any(isinstance(x, Mapping | pd.DataFrame) for x in values):
             return covariates
-        frame = table(covariates, "occasion_covariates")
-        if len(frame) != len(self.sizes):
-            return frame
-        if "session" in frame and set(frame["session"]) == set(self.labels):
-            frame = frame.set_index("session").loc[list(self.labels)]
+        if len(table(covariates, "occasion_covariates")) != len(self.sizes):
+            return covariates
+        namings = self.labels, self.times.tolist()
+        frame = table(by_index(covariates, "occasion_covariates", *namings), "occasion_covariates")
+        if found := naming_column(frame, ("session", *OCCASION_COLUMNS), *namings):
+            frame = frame.iloc[np.argsort(found[1])].drop(columns="session", errors="ignore")
         return frame.iloc[self.of].reset_index(drop=True)
 
     def pooled(self, position: Array) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from capture_models.observations._checks import frozen, numbers, whole
 from capture_models.observations._covariates import checked_covariates
 from capture_models.observations._histories.sessions import Sessions
 from capture_models.observations._located import error_at, row_at
+from capture_models.observations._matching import by_index
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ def checked_store(
     """The rows that hold any animal, once they make sense. `parts` are the optional fields."""
     place = row_names(codes, ids)
     counts = np.ones(len(codes)) if freq is None else numbers(freq, "freq")
+    if ids is not None:
+        covariates = by_index(covariates, "covariates", np.asarray(ids).tolist())
     frame = checked_covariates(covariates, len(codes), labels)
     for name, size in (("freq", len(counts)), ("covariates", len(frame))):
         if size != len(codes):

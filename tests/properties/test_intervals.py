@@ -1,0 +1,204 @@
+"""Every interval has width and holds its estimate, whatever else was asked for, or is missing."""
+
+import numpy as np
+import pytest
+from helpers import quiet, quiet_fit
+from hypothesis import given
+from hypothesis import strategies as st
+from properties.answers import examples
+from properties.studies import draw, features_of, remade
+from properties.table import cases_for, models_for
+from scipy.optimize import brentq, minimize
+from scipy.special import chdtri, expit
+
+import capture_models as cm
+from capture_models._registry import ZOO, formula_parameters
+from capture_models.inference._maximum import profile
+from capture_models.observations import _has as has
+
+BY_TIME = {"phi": "~time", "p": "~time"}
+# phi[2] is at 1, beside the last phi and p, of which only the product is known.
+BESIDE_A_RIDGE = cm.CaptureHistories(
+    [
+        "1010",
+        "1101",
+        "1000",
+        "1100",
+        "1001",
+        "1011",
+        "1111",
+        "0110",
+        "0100",
+        "0111",
+        "0101",
+        "0010",
+        "0011",
+    ],
+    [2, 2, 6, 2, 1, 1, 1, 2, 6, 2, 5, 10, 5],
+)
+
+
+def assert_sound(table, centre):
+    rows = table[np.isfinite(table[centre])]
+    assert (rows["lower"] <= rows[centre] + 1e-9).all(), rows
+    assert (rows[centre] <= rows["upper"] + 1e-9).all(), rows
+    if "se" in rows:  # what is known exactly has an error of 0
+        rows = rows[rows["se"] != 0]
+        assert (rows["upper"] - rows["lower"] > 1e-4 * rows[centre].abs()).all(), rows
+
+
+def maximum(study):
+    with quiet():
+        return cm.mle(study.name, study.data, **study.options)
+
+
+def is_of_histories(data):
+    return has.histories(data) and not has.places(data)
+
+
+def thinned(study, seed):
+    """A few dozen of its animals, with rates by time, so that estimates reach boundaries."""
+    data, rng = study.data, np.random.default_rng(seed)
+    kept = rng.binomial(data.freq, min(1, 45 / data.freq.sum()))
+    rates = [x for x in formula_parameters(ZOO[study.name]) if study.options.get(x.name) == "~1"]
+    by_time = {x.name: "~time" for x in rates[:2] if {"occasion", "interval"} & {*x.varies_over}}
+    histories = np.array(data._arguments()["histories"])[kept > 0]
+    return study.with_data(
+        histories=histories, freq=kept[kept > 0], ids=None, covariates=None
+    ).with_options(**by_time)
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize(("name", "variant"), cases_for("intervals"))
+def test_each_interval_holds_its_estimate(name, variant):
+    study = draw(name, variant=variant)
+    if ZOO[name].no_mle:
+        assert_sound(quiet_fit(name, study.data, **study.options).summary(), "median")
+    else:
+        assert_sound(maximum(study).summary(), "estimate")
+
+
+WITH_FORMULAS = [x for x in models_for("intervals") if formula_parameters(ZOO[x])]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [x for x in WITH_FORMULAS if is_of_histories(draw(x).data)])
+@examples(3)
+@given(seed=st.integers(0, 10**6))
+def test_so_it_does_in_a_sparse_study(name, seed):
+    assert_sound(maximum(thinned(draw(name), seed)).summary(), "estimate")
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize("name", [x for x in WITH_FORMULAS if "covariate" in features_of(x)])
+def test_a_prediction_is_the_same_alone_and_among_others(name):
+    """At a weight of 300 the rate is on its boundary, which once changed the others' method."""
+    study = draw(name, "covariate")
+    rate = next(iter(study.formulas))
+    result = maximum(study.with_options(**{rate: "~weight"}))
+    with quiet():
+        alone, among = (result.predict(rate, weight=x) for x in ([0.5], [0.5, 300]))
+    figures = ["estimate", "se", "lower", "upper"]
+    np.testing.assert_allclose(among[among["weight"] == 0.5][figures], alone[figures], rtol=1e-9)
+
+
+def test_a_profiled_prediction_is_the_same_among_many_and_in_the_summary():
+    data = draw("cormack", "covariate").data
+    data = remade(data, histories=[x[:-1] + "0" for x in data._arguments()["histories"]])
+    with quiet():
+        result = cm.mle("cormack", data, phi="~weight", p="~time")
+        few, many = (result.predict("phi", weight=np.linspace(0, 1, n)) for n in (2, 61))
+        assert result.summary().loc["p[5]", "estimate"] == 0
+        np.testing.assert_allclose(many.iloc[[0, -1]], few, rtol=1e-6)
+        np.testing.assert_allclose(
+            result.predict("p")[["lower", "upper"]],
+            result.summary("p")[["lower", "upper"]],
+            atol=1e-4,
+        )
+
+
+def cormack_loglik(data, phi, p):
+    total = 0.0
+    for history, count in zip(data.histories, data.freq):
+        caught = np.flatnonzero(history)
+        unseen = 1.0
+        for t in range(len(phi) - 1, caught[-1] - 1, -1):
+            unseen = 1 - phi[t] + phi[t] * (1 - p[t]) * unseen
+        seen = [phi[t] * (p[t] if history[t + 1] else 1 - p[t]) for t in range(*caught[[0, -1]])]
+        total += count * np.log(np.prod(seen) * unseen)
+    return total
+
+
+def test_a_boundary_beside_a_ridge_has_the_limit_that_a_plain_search_finds():
+    with quiet():
+        result = cm.mle("cormack", BESIDE_A_RIDGE, **BY_TIME)
+
+    def drop(second):
+        def loss(x):
+            phi, p = [expit(x[0]), second, expit(x[1])], [*expit(x[2:]), 1]
+            return -cormack_loglik(BESIDE_A_RIDGE, phi, p)
+
+        return 2 * minimize(loss, np.zeros(4)).fun - result.minus2loglik - chdtri(1, 0.05)
+
+    row = result.summary().loc["phi[2]"]
+    assert (row["estimate"], row["upper"]) == (1, 1)
+    assert row["lower"] == pytest.approx(brentq(drop, 0.3, 0.99), abs=1e-3)
+
+
+def test_a_limit_that_is_not_found_is_missing_and_says_so(monkeypatch):
+    monkeypatch.setattr(profile, "_SLACK", -100)  # so that no point is within the region
+    with quiet():
+        result = cm.mle("cormack", BESIDE_A_RIDGE, **BY_TIME)
+    with pytest.warns(cm.InferenceWarning, match=r"limit failed for phi\[1\], phi\[2\]"):
+        assert np.isnan(result.summary().loc["phi[2]", "lower"])
+    with pytest.warns(cm.InferenceWarning) as raised:
+        assert result.predict("phi")["lower"].isna().all()
+    assert any("could not be found for 2 figures" in str(x.message) for x in raised)
+
+
+@pytest.mark.parametrize("interval", [1 / 365, 1 / 52, 30])
+@pytest.mark.parametrize("options", [{}, BY_TIME])
+def test_limits_and_boundaries_belong_to_the_usual_interval(interval, options):
+    with quiet():
+        plain, timed = (
+            cm.mle("cormack", remade(BESIDE_A_RIDGE, times=np.arange(4) * x), **options).survival(x)
+            for x in (1, interval)
+        )
+    figures = ["estimate", "se", "lower", "upper"]
+    np.testing.assert_allclose(timed[figures], plain[figures], atol=1e-3)
+
+
+def test_growth_with_no_recruits_is_survival():
+    data = cm.CaptureHistories(["1111", "1110", "1100", "1000"], [30, 3, 2, 4])
+    with quiet():
+        result = cm.mle("pradel", data)
+    survived, died = 30 * 3 + 3 * 2 + 2, 9
+    assert result.summary().loc["growth", "estimate"] == pytest.approx(
+        survived / (survived + died), abs=1e-5
+    )
+    assert {x.kind for x in result.warnings} == {"boundary"}
+    assert_sound(result.summary(), "estimate")
+
+
+@pytest.mark.parametrize("occasion", [2, 3])
+def test_coefficients_of_fixed_cells_bring_a_note_and_no_warning(occasion):
+    study = draw("cormack", "group")
+    fixed = {f"p[{sex}, {occasion}]": 0.5 for sex in "FM"}
+    study = study.with_options(p="~sex + time", fixed=fixed)
+    for result in (maximum(study), quiet_fit(study.name, study.data, **study.options)):
+        assert not result.warnings
+        assert "with no meaning" in repr(result)
+    with_a_ridge = maximum(study.with_options(phi="~sex * time", p="~sex * time"))
+    assert "unidentified" in {x.kind for x in with_a_ridge.warnings}
+
+
+def test_moves_over_different_spans_are_not_averaged():
+    def both(interval):
+        data = remade(draw("multistate").data, times=np.arange(5) * interval)
+        return {x: cm.mle("multistate", data, transitions=x) for x in ("steps", "rates")}
+
+    with pytest.raises(cm.ModelError, match="psi is over 1 units of time .* and 12 in another"):
+        cm.average(both(12))
+    fits = both(1)
+    each = [x.summary().loc["psi[A, B]", "estimate"] for x in (*fits.values(), cm.average(fits))]
+    assert each[2] == pytest.approx(each[0], abs=1e-3)
