@@ -8,7 +8,7 @@ from scipy.special import chdtri
 from capture_models._shared import Array
 from capture_models.observations import CaptureHistories
 
-_LEAST_EXPECTED = 2
+LEAST_EXPECTED = 2
 _MANY_COLUMNS = 100
 _MOST_GROUPS = 20
 
@@ -46,7 +46,7 @@ def by_capture(recaptures: Array) -> Iterator[tuple[str, int, Array]]:
             yield "2.CL", at, table[:, 1:]
 
 
-def _expected(table: Array) -> Array:
+def expected_counts(table: Array) -> Array:
     return np.outer(table.sum(1), table.sum(0)) / max(table.sum(), 1)
 
 
@@ -56,13 +56,13 @@ def pooled_test(table: Array) -> tuple[float, int, str]:
 
     if table.shape[1] > _MANY_COLUMNS and table.any():  # which would take long to pool one by one
         table = table[:, table.any(0)]
-    while table.any() and table.shape[1] > 2 and _expected(table).min() < _LEAST_EXPECTED:
+    while table.any() and table.shape[1] > 2 and expected_counts(table).min() < LEAST_EXPECTED:
         table = np.column_stack([table[:, :-2], table[:, -2:].sum(1)])
         # The next merge is at whichever end is thinner.
         table = table[:, ::-1] if table[:, 0].sum() < table[:, -1].sum() else table
-    expected = _expected(table)
+    expected = expected_counts(table)
     if table.shape[1] < 2 or not expected.all():
         return 0.0, 0, "none"
-    if expected.min() < _LEAST_EXPECTED:
+    if expected.min() < LEAST_EXPECTED:
         return float(chdtri(1, fisher_exact(table.astype(int)).pvalue)), 1, "Fisher"
     return float(((table - expected) ** 2 / expected).sum()), table.shape[1] - 1, "chi-squared"
