@@ -48,14 +48,16 @@ def balance(
     scaled, _, rank, _ = np.linalg.lstsq(matrix / np.where(norms, norms, 1), balanced, rcond=1e-14)
     if rank < matrix.shape[1]:
         return None  # the model is not identified, which is said elsewhere
-    weights = scaled / norms[:, None]
-    if not np.allclose(matrix @ weights, balanced, atol=1e-2):
+    if not np.allclose(matrix / norms @ scaled, balanced, atol=1e-2):
         return None  # as when a function lacks a margin that its name implies
     if balanced.shape[1] < rank:
         return None
-    root = square_root(weights)  # there are more levels than coefficients
-    is_same = np.allclose(root, np.eye(rank), atol=1e-6)
-    return None if is_same or (np.diag(root) < 1e-9).any() else root
+    # There are more levels than coefficients. Scaled, a tiny weight is rounding and not a unit.
+    root = square_root(scaled)
+    if not np.diag(root).all():
+        return None
+    root = root / norms[:, None]
+    return None if np.allclose(root, np.eye(rank), atol=1e-6) else root
 
 
 def square_root(weights: Array) -> Array:

@@ -3,9 +3,9 @@
 from typing import Any
 
 from capture_models.assessment._compare import compare
+from capture_models.assessment._contingency.designs import GoodnessOfFit, goodness_of_fit
 from capture_models.assessment._diagnose import Diagnosis, diagnose
 from capture_models.assessment._predictive import PredictiveCheck, predictive_check
-from capture_models.assessment._release_tests import GoodnessOfFit, goodness_of_fit
 from capture_models.assessment._sensitivity import sensitivity
 
 __all__ = [

@@ -5,9 +5,10 @@ from typing import Any
 from capture_models._registry import lookup
 from capture_models._shared.labels import split_prefix
 from capture_models.inference._declared import quantity_of
-from capture_models.inference._maximum.result import Maximum, peak_of
+from capture_models.inference._maximum.result import Maximum, peak_of, with_c_hat
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import time_of
+from capture_models.inference._widening import checked_c_hat, widened
 from capture_models.observations import _has as has
 from capture_models.observations._needs import clock_of
 from capture_models.plots._declared import main_quantity
@@ -83,3 +84,10 @@ def usual_plots(result: Posterior | Maximum) -> list[str]:
     if moves(result):
         kinds.append("transitions")
     return list(dict.fromkeys([*kinds, *lookup(result.name).more_plots]))
+
+
+def overdispersed(plain: Posterior | Maximum, c_hat: float | None) -> Any:
+    """The result with its summary widened. A maximum keeps its own c-hat unless given another."""
+    if isinstance(plain, Maximum):
+        return with_c_hat(plain, checked_c_hat(c_hat, plain.c_hat))
+    return widened(plain, checked_c_hat(c_hat))

@@ -19,7 +19,7 @@ from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._trace import time_of
 from capture_models.observations import _has as has
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
-from capture_models.plots._choosing import main_variable, timeline, varying
+from capture_models.plots._choosing import main_variable, overdispersed, timeline, varying
 from capture_models.plots._declared import in_words, named_model, vertical_label
 from capture_models.plots._tables import intervals, label_rows
 
@@ -30,17 +30,24 @@ def _central(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_occasion(
-    fit: Fitted | Maximum, name: str | None = None, *, level: float = 0.95, ax: Any = None
+    fit: Fitted | Maximum,
+    name: str | None = None,
+    *,
+    level: float = 0.95,
+    c_hat: float | None = None,
+    ax: Any = None,
 ) -> Figure:
     """Estimates and intervals over time, of one parameter or of each main one that varies.
 
-    A hollow point is not identified by the data. A result of `mle` has no point there.
+    A hollow point is not identified by the data. A result of `mle` has no point there. `c_hat`
+    widens the intervals, here and in the other plots of estimates.
     """
     plain: Posterior | Maximum
     if isinstance(fit, Maximum):
         plain = fit
     else:
         plain, name = posterior_of(fit, "This plot").study_of(name, "This plot")
+    plain = overdispersed(plain, c_hat)
     coords = varying(plain)
     if not coords:
         raise ModelError("Nothing in this model varies by occasion. Call plot() with no argument.")
@@ -96,6 +103,7 @@ def effect(
     covariate: str | None = None,
     *,
     level: float = 0.95,
+    c_hat: float | None = None,
     ax: Any = None,
     **fixed: Any,
 ) -> Figure:
@@ -112,10 +120,9 @@ def effect(
     covariate = covariate or next(iter(ranges))
     check_choice("numeric covariate", covariate, ranges)
     low, high = ranges[covariate]
-    # With this many points a maximum profiles only those that need it.
     values = fixed | {covariate: np.linspace(low, high, 61)}
     figure, (ax,) = panels(ax=ax)
-    _bands(ax, fit.predict(parameter, values, level=level), covariate)
+    _bands(ax, fit.predict(parameter, values, level=level, c_hat=c_hat), covariate)
     ax.set(xlabel=text(covariate), ylabel=vertical_label(fit, parameter), xlim=(low, high))
     return figure
 
@@ -140,11 +147,18 @@ def survival_bands(fit: Predicting, table: pd.DataFrame, ax: Any = None) -> Figu
 
 
 def estimates(
-    fit: Fitted | Maximum | Average, name: str | None = None, *, level: float = 0.95, ax: Any = None
+    fit: Fitted | Maximum | Average,
+    name: str | None = None,
+    *,
+    level: float = 0.95,
+    c_hat: float | None = None,
+    ax: Any = None,
 ) -> Figure:
     """The estimate and interval in each row of one parameter; by default the main one."""
     plain = fit if isinstance(fit, Maximum | Average) else posterior_of(fit, "This plot")
     if isinstance(plain, Average):
+        if c_hat not in (None, plain.c_hat):
+            raise ModelError("Give c_hat= to cm.average, since it changes the weights too.")
         rows = plain.summary(level=level)
         names = [variable_of(label) for label in rows.index]
         name = name or next(iter(names), "")
@@ -152,7 +166,7 @@ def estimates(
         rows = _central(rows_of(rows, name))
     else:
         name = name or main_variable(plain)
-        rows = _central(plain.summary(name, level=level))
+        rows = _central(overdispersed(plain, c_hat).summary(name, level=level))
     figure, (ax,) = panels(size=(6.4, 1.2 + 0.3 * min(len(rows), 60)), ax=ax)
     # An interval with no end runs to the edge.
     finite = rows[["median", "lower", "upper"]].replace([np.inf, -np.inf], np.nan)

@@ -15,16 +15,21 @@ from capture_models.inference._declared import quantity_of
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import as_text
 from capture_models.plots._canvas import colour, legend, panels, text
-from capture_models.plots._choosing import main_variable
+from capture_models.plots._choosing import main_variable, overdispersed
 from capture_models.priors import Prior
 from capture_models.priors._shapes import gamma_shapes
 
 
 def posterior(
-    fit: Fitted, name: str | None = None, *, level: float = 0.95, ax: Any = None
+    fit: Fitted,
+    name: str | None = None,
+    *,
+    level: float = 0.95,
+    c_hat: float | None = None,
+    ax: Any = None,
 ) -> Figure:
     """The posterior of N with its prior and interval, or of another row of the summary."""
-    plain = posterior_of(fit, "This plot")
+    plain = overdispersed(posterior_of(fit, "This plot"), c_hat)
     trace = plain.trace
     main = main_variable(plain)
     variables = sorted(trace.reported, key=lambda variable: variable != main)

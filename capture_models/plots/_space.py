@@ -12,6 +12,7 @@ from capture_models.assessment._settings import settings
 from capture_models.components._detection.curves import SHAPES
 from capture_models.components._model.built import rate_named
 from capture_models.inference._maximum.result import Maximum, peak_of, surface_of
+from capture_models.inference._widening import checked_c_hat, stretched
 from capture_models.observations import SpatialCaptures
 from capture_models.observations._needs import require
 from capture_models.observations._space.traps import nearest_gap
@@ -74,7 +75,9 @@ def _map(data: SpatialCaptures, points: Array, ax: Any) -> tuple[Figure, Any]:
     return figure, ax
 
 
-def detection(fit: Any, *, level: float = 0.95, ax: Any = None, **fixed: Any) -> Figure:
+def detection(
+    fit: Any, *, level: float = 0.95, c_hat: float | None = None, ax: Any = None, **fixed: Any
+) -> Figure:
     """The chance that a trap detects an animal in one occasion, by distance from its centre.
 
     There is a curve for each level of the formulas. `fixed` chooses some, as in ``fit.predict``.
@@ -84,10 +87,14 @@ def detection(fit: Any, *, level: float = 0.95, ax: Any = None, **fixed: Any) ->
     found = settings([rate.design for rate in rates], None, fixed)
     tensors = [rate.at(grid) for rate, grid in zip(rates, found.grids)]
     g0, sigma = best = at_estimates(plain, tensors, _DRAWS)
+    c_hat = checked_c_hat(c_hat, getattr(plain, "c_hat", 1.0))
     if isinstance(plain, Maximum):  # the band is then from the estimates' normal approximation
         peak = peak_of(plain)
         noise = np.random.default_rng(0).standard_normal((_DRAWS, peak.root.shape[1]))
-        g0, sigma = surface_of(plain).function(tensors)(peak.point + noise @ peak.root.T)
+        points = peak.point + c_hat**0.5 * noise @ peak.root.T
+        g0, sigma = surface_of(plain).function(tensors)(points)
+    else:
+        g0, sigma = (stretched(x, rate.parameter.scale, c_hat) for x, rate in zip(best, rates))
     shape = SHAPES[builder_options(plain.name, plain.options)["detection"]]
     distance = np.linspace(0, 0.6 * shape.reach * np.median(best[1], 0).max(), 101)
 

@@ -12,13 +12,18 @@ from capture_models.inference._declared import quantity_of
 from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.plots._canvas import categories, colour, legend, panels, points, text
-from capture_models.plots._choosing import labels_of, moves
+from capture_models.plots._choosing import labels_of, moves, overdispersed
 
 _MOST_WITH_INTERVALS = 7
 
 
 def transitions(
-    fit: Fitted | Maximum, name: str | None = None, *, level: float = 0.95, ax: Any = None
+    fit: Fitted | Maximum,
+    name: str | None = None,
+    *,
+    level: float = 0.95,
+    c_hat: float | None = None,
+    ax: Any = None,
 ) -> Figure:
     """The matrix of moves between states, staying included; by default the first, such as psi.
 
@@ -29,6 +34,7 @@ def transitions(
         plain = fit
     else:
         plain, name = posterior_of(fit, "This plot").study_of(name, "This plot")
+    plain = overdispersed(plain, c_hat)
     if not (matrices := moves(plain)):
         raise ModelError("This model has no moves between states. Call plot() with no argument.")
     name = name or matrices[0]

@@ -3,29 +3,17 @@
 from typing import Any
 
 from capture_models._shared import collect, warn
-from capture_models._shared.doubts import of_model, of_study
+from capture_models._shared.doubts import of_study
 from capture_models.assessment import goodness_of_fit, predictive_check
+from capture_models.assessment._contingency.designs import TESTS
 from capture_models.assessment._misfit.verdict import p_in_words, verdict
 from capture_models.errors import DataError, ModelError
 from capture_models.inference._maximum.result import Maximum
 from capture_models.inference._posterior import Posterior, posterior_of
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT
-from capture_models.observations import _has as has
 from capture_models.reporting._blocks import Block, TableBlock, Text, paragraph
 from capture_models.reporting._figures import drawn
 from capture_models.reporting._subject import FittedStudy
-
-UNTESTED_MAXIMUM = (
-    "This model's own assumptions were not tested, since those tests need a posterior. The same "
-    "call with cm.fit in place of cm.mle runs them."
-)
-_RELEASE_TESTS = {
-    "3.SR": "transients",
-    "3.Sm": "when new animals are next seen",
-    "2.CT": "response to capture",
-    "2.CL": "a lasting response to capture",
-    "overall": "all of these",
-}
 
 
 def convergence_blocks(fit: Any) -> list[Block]:
@@ -53,7 +41,7 @@ def convergence_blocks(fit: Any) -> list[Block]:
     return [heading, paragraph(*about), table, drawn("trace", fit)]
 
 
-def misfit_blocks(fit: Posterior, studies: list[FittedStudy]) -> list[Block]:
+def misfit_blocks(fit: Posterior | Maximum) -> list[Block]:
     found = verdict(fit)
     blocks: list[Block] = [Text("heading", "Tests of the assumptions")]
     if found.outcomes:
@@ -67,8 +55,11 @@ def misfit_blocks(fit: Posterior, studies: list[FittedStudy]) -> list[Block]:
             "Passing is no proof: a small study has little power.",
         )
         blocks += [about, TableBlock("Tests of fit", ["test of", "p-value", "result"], rows)]
-    blocks += [paragraph(x) for x in (*found.notes, *found.gaps)]
-    return blocks + [_predictive(study) for study in studies]
+    return blocks + [paragraph(x) for x in (*found.notes, *found.gaps)]
+
+
+def predictive_blocks(studies: list[FittedStudy]) -> list[Block]:
+    return [_predictive(study) for study in studies]
 
 
 def _predictive(study: FittedStudy) -> Block:
@@ -97,34 +88,36 @@ def maximum_blocks(result: Maximum, study: FittedStudy) -> list[Block]:
         Text("heading", "The maximum"),
         paragraph(about),
         TableBlock("The likelihood at its maximum", ["measure", "value"], rows),
-        Text("heading", "Tests of the assumptions"),
-        paragraph(UNTESTED_MAXIMUM),
+        *misfit_blocks(result),
         *_release_tests(study),
     ]
 
 
 def _release_tests(study: FittedStudy) -> list[Block]:
-    """The tests that need only the data, for an open population of live captures."""
+    """The tests that need only the data, for an open population."""
     data = study.plain.data
-    if study.entry.is_closed or not (has.plain_histories(data) or has.only_next_captures(data)):
+    if study.entry.is_closed:
         return []
-    if has.several_sessions(data):
-        data = data.pool_sessions()
     try:
         with collect():
             found = goodness_of_fit(data)
     except (DataError, ModelError) as error:
         return [Text("note", f"The tests of the time-dependent model could not be run. {error}")]
-    for doubt in found.warnings:
-        warn(of_model("With phi and p by time alone, and all groups together", doubt))
+    looks_for = {name: fault for name, (fault, _) in TESTS.items()}
     rows = [
-        [str(name), _RELEASE_TESTS[str(name)], f"{statistic:.2f}", f"{df:.0f}", p_in_words(p_value)]
+        [
+            str(name),
+            looks_for.get(str(name), "all of these"),
+            f"{statistic:.2f}",
+            f"{df:.0f}",
+            p_in_words(p_value),
+        ]
         for name, (statistic, df, p_value) in found.table.iterrows()
     ]
     c_hat = f"Their c-hat is {found.c_hat:.2f}, and is near 1 if that model fits."
     about = paragraph(
-        "The tests below need no fit. They are of the model with survival and capture by time",
-        "alone, for all groups together.",
+        f"The tests below need no fit. They are of the model {found.model}, for all groups",
+        "together, so one may fail for a reason that this model allows for.",
         c_hat if found.c_hat >= 0 else "",
     )
     return [

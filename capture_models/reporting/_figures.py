@@ -31,25 +31,36 @@ _CAPTIONS = {
     ),
     "comparison": "How far each model lies behind the best.",
 }
+_WITH_INTERVALS = {
+    "posterior",
+    "estimates",
+    "by_occasion",
+    "effect",
+    "survival",
+    "transitions",
+    "detection",
+}
 _MOST_EFFECTS = 4
 _MOST_ROWS = 30
 _DPI = 170
 
 
-def drawn(kind: str, result: Any, *arguments: Any, prefix: str = "") -> Block:
+def drawn(kind: str, result: Any, *arguments: Any, prefix: str = "", c_hat: float = 1.0) -> Block:
     """One of ``cm.plots``; or the reason why this result has no such plot."""
     import matplotlib.pyplot as plt
 
+    options = {"c_hat": c_hat} if c_hat != 1 and kind in _WITH_INTERVALS else {}
     try:
         with plt.ioff():  # or an interactive session would open a window
-            figure = getattr(plots, kind)(result, *arguments)
+            figure = getattr(plots, kind)(result, *arguments, **options)
     except ModelError as error:
         return Text("note", of_study(prefix, f"There is no plot of the {kind}. {error}"))
     width = round(100 * figure.get_figwidth())
-    return Plot(of_study(prefix, _CAPTIONS[kind]), b64encode(as_png(figure, _DPI)).decode(), width)
+    caption = _CAPTIONS[kind] + (f" It is widened by c-hat {c_hat:g}." if options else "")
+    return Plot(of_study(prefix, caption), b64encode(as_png(figure, _DPI)).decode(), width)
 
 
-def estimate_plots(study: FittedStudy) -> list[Block]:
+def estimate_plots(study: FittedStudy, c_hat: float) -> list[Block]:
     """The main quantity, what varies over time, the model's own plots, and covariates' effects."""
     plain = study.plain
     first, *others = usual_plots(plain)
@@ -64,4 +75,6 @@ def estimate_plots(study: FittedStudy) -> list[Block]:
     if isinstance(study.result, Predicting):
         effects = [("effect", x.formula.name, name) for x in study.designs for name in x.ranges]
         wanted += effects[:_MOST_EFFECTS]
-    return [drawn(kind, study.result, *rest, prefix=study.prefix) for kind, *rest in wanted]
+    return [
+        drawn(kind, study.result, *rest, prefix=study.prefix, c_hat=c_hat) for kind, *rest in wanted
+    ]

@@ -159,7 +159,15 @@ def _of_one(result: Any, c_hat: float | None) -> _Parts:
     }
     methods = _methods.methods_of_one(plain, studies, c_hat)
     return _Parts(
-        studies, studies, answer, doubts, _untested(plain), sections, methods, script, [result]
+        studies,
+        studies,
+        answer,
+        doubts,
+        _harmless_misfits(plain),
+        sections,
+        methods,
+        script,
+        [result],
     )
 
 
@@ -172,7 +180,7 @@ def _of_set(models: Average) -> _Parts:
     if not summary.empty:
         estimates += estimate_blocks("Estimates averaged over the models", summary, studies)
         if "[" in summary.index[0]:  # one row would make a poor plot
-            estimates.append(drawn("estimates", models))
+            estimates.append(drawn("estimates", models, c_hat=models.c_hat))
     checks = _comparison.set_convergence_blocks(models)
     doubts, untested = list(models.warnings), []
     if best is not None:
@@ -187,7 +195,7 @@ def _of_set(models: Average) -> _Parts:
             # Stacking may give it no weight, and then the set has not repeated its warnings.
             of_best = [*_warnings_of(best), *of_best]
         doubts += [of_model(name, doubt) for doubt in of_best]
-        untested = _untested(plain_of(best))
+        untested = _harmless_misfits(plain_of(best))
     if bare := [str(x) for x in models.fits if x not in members]:
         untested.append(
             f"Only the draws of {listed(bare)} are known, so neither the assumptions nor the pull "
@@ -206,7 +214,7 @@ def _of_set(models: Average) -> _Parts:
 
 
 def _warnings_of(result: Any) -> list[str]:
-    return list(result.warnings if isinstance(result, Maximum) else diagnose(result).warnings)
+    return list(diagnose(result).warnings)
 
 
 def _widened_by(c_hat: float) -> list[Block]:
@@ -218,9 +226,7 @@ def _estimates(result: Any, caption: str, c_hat: float) -> list[Block]:
     plain, studies = plain_of(result), studies_of(result)
     unidentified = plain.trace.unidentified if isinstance(plain, Posterior) else ()
     blocks = estimate_blocks(caption, result.summary(c_hat=c_hat), studies, unidentified)
-    if c_hat != getattr(plain, "c_hat", 1.0):
-        blocks.append(Text("note", "The table is widened by c-hat, but the plots are not."))
-    return blocks + [x for study in studies for x in estimate_plots(study)]
+    return blocks + [x for study in studies for x in estimate_plots(study, c_hat)]
 
 
 def _checks_of(result: Any, has_chains: bool = True) -> list[Block]:
@@ -229,10 +235,8 @@ def _checks_of(result: Any, has_chains: bool = True) -> list[Block]:
         return _checks.maximum_blocks(plain, studies[0])
     assert plain is not None
     chains = _checks.convergence_blocks(result) if has_chains else []
-    return chains + _checks.misfit_blocks(plain, studies)
+    return chains + _checks.misfit_blocks(plain) + _checks.predictive_blocks(studies)
 
 
-def _untested(plain: Posterior | Maximum | None) -> list[str]:
-    if not isinstance(plain, Posterior):
-        return [_checks.UNTESTED_MAXIMUM]
-    return list(verdict(plain).notes)
+def _harmless_misfits(plain: Posterior | Maximum | None) -> list[str]:
+    return list(verdict(plain).notes) if plain else []

@@ -51,7 +51,7 @@ def errors(summary, truth):
 
 def test_dropping_the_unknown_inflates_survival_and_summing_does_not():
     data, truth = open_study(2), {"phi[F]": 0.7, "phi[M]": 0.5, "p": 0.5, "share[M]": 0.4}
-    with pytest.raises(cm.DataError, match=r"impute=\['sex'\].*data.subset"):
+    with pytest.raises(cm.DataError, match=r"impute=\['sex'\].*Beware of leaving"):
         cm.fit("cormack", data, phi="~sex")
     dropped = cm.mle("cormack", data.subset(sex=["F", "M"]), phi="~sex").summary()
     assert dropped.loc["phi[M]", "lower"] > 0.6

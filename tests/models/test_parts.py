@@ -12,7 +12,7 @@ import capture_models as cm
 from capture_models import components as parts
 from capture_models._building import build_compact
 from capture_models._graph.density import at_draws
-from capture_models._registry import ADDED
+from capture_models._registry import ADDED, lookup
 from capture_models.components._solvers import many_states, single_state
 from capture_models.components._solvers import product as staying
 
@@ -307,11 +307,17 @@ def test_classes_that_are_ordered_by_different_rates_are_not_averaged():
 def test_the_parts_choose_the_tests_of_fit_and_name_their_own_options():
     truth = {"phi": [0.9, 0.5], "p": [0.8, 0.3], "psi": MOVE}
     data = cm.simulate("multistate", released=100, occasions=6, seed=1, **truth)
-    formulas = [S, (replace(parts.P, name="seen"), "~1"), (parts.PSI, "~state:to")]
-    roles = ["survive", "capture", "move"]
-    fit = cm.fit("any_parts", data, formulas=formulas, roles=roles, seed=1)
+    seen = replace(parts.P, name="seen")
+
+    def own_names(data, priors=None, *, S="~1", seen="~1"):
+        formulas = [(parts.S, S), (declared[1], seen), (parts.PSI, "~state:to")]
+        return any_parts(data, priors, formulas=formulas, roles=["survive", "capture", "move"])
+
+    declared, entry = (parts.S, seen, parts.PSI), lookup("any_parts")
+    cm.register(replace(entry, builder=own_names, parameters=declared))
+    fit = cm.fit("own_names", data, seed=1)
     (doubt,) = [x for x in fit.diagnose().warnings if x.kind == "misfit"]
-    assert doubt.remedy == fit.options | {"S": "~state", "seen": "~state"}
+    assert doubt.remedy == {"S": "~state", "seen": "~state"}
 
 
 SAME_NAME = replace(parts.P, name="S")

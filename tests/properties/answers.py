@@ -48,7 +48,7 @@ class Answer:
         """`convert(variable, value)` gives a value in other units."""
         rows = {}
         for row, (value, error) in self.rows.items():
-            new, step = convert(row[0], value), 1e-7 * abs(value) + 1e-12
+            new, step = convert(row[0], value), 1e-7 * abs(value) or 1e-12
             rows[row] = new, error * abs(convert(row[0], value + step) - new) / step
         return replace(self, rows=rows)
 
@@ -113,7 +113,10 @@ def posterior(study, at=None):
 
 
 def _using(study, at):
-    return [] if at is None else [x for x, text in study.formulas.items() if at[0] in text]
+    """The rates that can be predicted at a covariate. Shares of the occasions cannot."""
+    names = [x for x, text in study.formulas.items() if at and at[0] in text]
+    declared = map(ZOO[study.name].quantity, names)
+    return [x.name for x in declared if x.range != "shares" or "occasion" not in x.varies_over]
 
 
 def _predicted(rate, table, at):

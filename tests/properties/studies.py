@@ -71,6 +71,7 @@ OF_DEATHS = ("group", "covariate", "occasion_covariate", "times")
 BY_OCCASION = [0.3, 0.4, 0.25, 0.35, 0.3]
 UNEVEN = (1, 2, 4, 5, 6)
 RAIN = [0.3, -1.1, 0.9, 1.6, -0.5, 0.1, -1.4]
+UNKNOWN_STATES = {"recognised": "~state", "initial": "~state"}
 MOVES = [[0.8, 0.2], [0.3, 0.7]]
 
 DESIGNS = {
@@ -126,8 +127,8 @@ DESIGNS = {
         males={"phi": 0.7, "p": 0.7, "psi": [[0.6, 0.4], [0.2, 0.8]]},
         times=UNEVEN,
         variants={
-            "recognised": Variant({"recognised": "~state"}, {"recognised": [0.8, 0.7]}),
-            "initial": Variant({"initial": "~state"}, {"recognised": 0.7, "initial": [0.6, 0.4]}),
+            "recognised": Variant(UNKNOWN_STATES, {"recognised": [0.8, 0.7]}),
+            "initial": Variant(UNKNOWN_STATES, {"recognised": 0.7, "initial": [0.6, 0.4]}),
             "rates": Variant(
                 {"transitions": "rates"}, {"psi": None, "psi_rate": [[0, 0.3], [0.4, 0]]}
             ),

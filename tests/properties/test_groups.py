@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from properties.answers import OF_AN_ERROR, examples, maximum
 from properties.studies import draw, features_of, with_losses
 from properties.table import cases_for
+from scipy import stats
 
 from capture_models._registry import ZOO
 from capture_models.components import Parameter
@@ -61,6 +62,9 @@ def assert_same_apart(name, variant, seed, lost):
         for sex in SEXES
     }
     total = sum(x.minus2loglik for x in apart.values())
+    if has.places(study.data):  # one density is shared out, so the split of the catch is data too
+        counts = study.data.covariates["sex"].value_counts()
+        total += 2 * stats.multinomial.logpmf(counts, counts.sum(), counts / counts.sum())
     assert together.minus2loglik == pytest.approx(total, abs=1e-4)
     for sex, alone in apart.items():
         rows = {row: x for row, x in rows_of(sex, together).items() if row in alone.rows}

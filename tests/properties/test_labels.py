@@ -42,7 +42,8 @@ def rows_rearranged(study, rng):
         return study.with_data(**{k: x.sample(frac=1, random_state=rng) for k, x in tables.items()})
     if has.only_totals(data):
         return study.with_data(labels=[f"pass {9 - i}" for i in range(data.n_occasions)])
-    rows = data.covariates.assign(record=given[row_key(data)], sign=np.sign(data.freq))
+    records = ["".join(x) if np.ndim(x) else x for x in given[row_key(data)]]
+    rows = data.covariates.assign(record=records, sign=np.sign(data.freq))
     merged = rows.assign(n=np.abs(data.freq)).groupby(list(rows), observed=True)["n"].sum()
     part = rng.binomial(merged, 0.4)
     split = pd.concat([merged - part, merged * 0 + part]).sample(frac=1, random_state=rng)
@@ -156,7 +157,7 @@ def test_a_variable_of_the_users_goes_by_its_labels(dims, is_expression):
         phi = value**1.0 if is_expression else value
         data = draw("cormack", "group").data
         cm.build_model("cormack", data, {"phi": phi}, phi="~sex * time", prefix="d")
-    values = np.arange(1, 9).reshape(value.type.shape or value.shape.eval()) / 10
+    values = np.arange(1, 9).reshape([len(model.coords[x]) for x in dims]) / 10
     found = model["d::phi"].eval({value: values}, mode="FAST_COMPILE")
     np.testing.assert_allclose(found, (values if dims[0] == "sex" else values.T)[::-1, ::-1])
 

@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 import pytest
 from helpers import quiet
-from properties.studies import draw
+from properties.studies import arguments_of, draw
 from properties.table import cases_for, models_for
 
 import capture_models as cm
@@ -164,7 +164,7 @@ def test_the_watch_does_not_depend_on_the_unit_of_time():
     study = draw("known_fate").with_options(S="~time")
     sizes = []
     for unit in (1, 30):
-        fit = fitted(study.with_data(times=unit * study.data.times))._posterior
+        fit = fitted(study.with_data(times=unit * arguments_of(study.data)["times"]))._posterior
         watch = watch_on(fit)
         watched = reported_in(fit, fit.built, fit.trace, watch.density)
         (pull,) = watch.pulls([x for x in watched if x.name == "survival"])

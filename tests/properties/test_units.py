@@ -1,9 +1,11 @@
 """Days or years, metres or kilometres, hours or minutes of effort: the same answer, converted."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+from helpers import draws_of, quiet_fit
 from hypothesis import example, given
 from hypothesis import strategies as st
 from properties.answers import assert_same, examples, is_coefficient, maximum, posterior
@@ -44,20 +46,37 @@ def per_old_unit(name, factor):
     return convert
 
 
-def is_convertible(name, variable):
-    """Recruits for each animal are growth less survival, so they are tested through those two."""
-    quantity = ZOO[name].quantity(variable)
+def is_convertible(study, variable):
+    """Recruits are growth less survival, and moves over a unit follow from their rates."""
+    quantity = ZOO[study.name].quantity(variable)
     is_difference = quantity.per_time and bool(quantity.if_negative)
-    return not (is_difference or is_coefficient(name, variable))
+    is_from_rates = quantity.range == "shares" and "transitions" in study.options
+    return not (is_difference or is_from_rates or is_coefficient(study.name, variable))
 
 
 def assert_same_in_other_time(study, fitted, factor, start=0.0, expected=None):
     def kept(variable):
-        return is_convertible(study.name, variable)
+        return is_convertible(study, variable)
 
+    if fitted is posterior and study.options.get("growth"):
+        pytest.skip("its prior is cut off at phi, which moves the mode; it is sampled below")
     found = fitted(in_other_time(study, factor, start)).only(kept)
-    expected = expected or fitted(study)
-    assert_same(found.converted(per_old_unit(study.name, factor)), expected.only(kept))
+    expected = (expected or fitted(study)).only(kept)
+    # The end of a study of deaths has no label but its time.
+    assert [row[0] for row in found.rows] == [row[0] for row in expected.rows]
+    found = replace(found, rows=dict(zip(expected.rows, found.rows.values())))
+    assert_same(found.converted(per_old_unit(study.name, factor)), expected)
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize("factor", [1 / 52, 365])
+def test_the_posterior_of_growth_is_the_same_in_other_time(factor):
+    study = draw("pradel", "times")
+    plain, other = (quiet_fit("pradel", x.data) for x in (study, in_other_time(study, factor)))
+    for name in ("growth", "phi"):
+        one, two = draws_of(plain, name), draws_of(other, name) ** factor
+        ess = np.array([x.summary().loc[name, "ess"] for x in (plain, other)])
+        assert two.mean() == pytest.approx(one.mean(), abs=4 * one.std() * (1 / ess).sum() ** 0.5)
 
 
 @cache
@@ -84,7 +103,9 @@ def test_monthly_trips_may_be_timed_in_years(name, variant, fitted):
     """With a survival of its own in each interval."""
     study = draw(name, "times", variant=variant)
     survival = next(x.name for x in ZOO[name].parameters if x.is_survival)
-    assert_same_in_other_time(study.with_options(**{survival: "~time"}), fitted, 1 / 12)
+    # A constant recruitment beside a changing survival is another model in each unit.
+    by_time = [survival, *(x for x in study.formulas if ZOO[name].quantity(x).if_negative)]
+    assert_same_in_other_time(study.with_options(**dict.fromkeys(by_time, "~time")), fitted, 1 / 12)
 
 
 def in_kilometres(study, east, north):

@@ -25,7 +25,7 @@ def lifetime(survivals):
     return (alive * (survivals - 1) / np.log(survivals)).sum()
 
 
-@pytest.mark.parametrize("seasons", [(0.95, 0.5), (0.5, 0.95)])
+@pytest.mark.parametrize("seasons", [(0.98, 0.75), (0.75, 0.98)])
 def test_life_expectancy_warns_of_seasons_whichever_comes_last(seasons):
     survivals = np.tile(seasons, 500)
     data = cm.simulate("known_fate", released=500, S=survivals[:4], occasions=4, seed=1)

@@ -46,8 +46,7 @@ def test_effect():
 
 
 def test_tables_and_curves():
-    with pytest.warns(cm.InferenceWarning, match="raised doubts"):
-        table = cm.sensitivity("castledine", DATA, vary={"p": ["time", "constant"]})
+    table = cm.sensitivity("castledine", DATA, vary={"p": ["time", "constant"]})
     assert list(drawn(cm.plots.sensitivity(table)).lines[0].get_xdata()) == list(table["median"])
     table = cm.compare({r"$\a$": FIT, "b": cm.fit("castledine", DATA, p="constant", seed=1)}, "aic")
     assert list(drawn(cm.plots.comparison(table)).lines[1].get_xdata()) == list(table["delta"])

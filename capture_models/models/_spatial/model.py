@@ -57,8 +57,13 @@ G0 = Parameter(
     link="logit",
     varies_over=("occasion",),
 )
+HAZARD_MU, HAZARD_SD = -2, 2.5
 HAZARD = replace(
-    G0, range="rate", link="log", prior=Prior("LogNormal", mu=-2, sigma=2.5), coefficient_sd=None
+    G0,
+    range="rate",
+    link="log",
+    prior=Prior("LogNormal", mu=HAZARD_MU, sigma=HAZARD_SD),
+    coefficient_sd=None,
 )
 SIGMA = Parameter(
     "sigma",
@@ -94,9 +99,10 @@ def spatial(
     data
         `SpatialCaptures`.
     priors
-        ``D`` (LogNormal(0, 10)), ``g0`` (Beta(1, 1); for a hazard, LogNormal(-2, 2.5)) and
-        ``sigma`` (LogNormal about the gap between traps, with sd 2); or ``D_coef`` and so on,
-        where a formula has slopes. ``share`` (Dirichlet(1)), if the formulas tell animals apart.
+        ``D`` (LogNormal(0, 10)), ``g0`` (Beta(1, 1); for a hazard, LogNormal(-2, 2.5) at the median
+        usage) and ``sigma`` (LogNormal about the gap between traps, with sd 2); or ``D_coef`` and
+        so on, where a formula has slopes. ``share`` (Dirichlet(1)), if the formulas tell animals
+        apart.
     D
         A formula for animals per hectare. It sees ``x``, ``y`` and the mask's other columns.
     g0, sigma
@@ -145,7 +151,11 @@ def spatial(
 
 def _parameters(habitat: Habitat, exposure: Exposure, shape: Shape) -> list[Parameter | Modelled]:
     """With the priors and starting values that suit these traps and catches."""
-    typical, at_centre = _typical(exposure.data), HAZARD if shape.is_hazard else G0
+    typical, at_centre = _typical(exposure.data), G0
+    if shape.is_hazard:  # whose prior is for the usual effort, in whatever unit
+        usual = np.median(exposure.data.usage[exposure.data.usage > 0])
+        mu = HAZARD_MU if usual == 1 else HAZARD_MU - float(np.log(usual))
+        at_centre = replace(HAZARD, prior=Prior("LogNormal", mu=mu, sigma=HAZARD_SD))
     log_gap = round(float(np.log(nearest_gap(exposure.data.locations))), 2)
     scale = replace(SIGMA, prior=Prior("LogNormal", mu=log_gap, sigma=2))
     designs = habitat.design, *exposure.designs

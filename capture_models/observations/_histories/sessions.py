@@ -81,7 +81,7 @@ class Sessions:
             return covariates
         if len(table(covariates, "occasion_covariates")) != len(self.sizes):
             return covariates
-        namings = self.labels, self.times.tolist()
+        namings = self.labels, self.times
         frame = table(by_index(covariates, "occasion_covariates", *namings), "occasion_covariates")
         if found := naming_column(frame, ("session", *OCCASION_COLUMNS), *namings):
             frame = frame.iloc[np.argsort(found[1])].drop(columns="session", errors="ignore")

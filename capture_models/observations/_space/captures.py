@@ -233,8 +233,8 @@ class SpatialCaptures(Histories):
         """The centres of the cells within `buffer` of a trap, as a table that can take covariates.
 
         `buffer` and `spacing` default to those of ``spatial``. `within` keeps only the cells inside
-        the habitat's outline, given as the x and y of its corners, in order. A column ``fenced`` is
-        then 1 for the cells next to it, so that the check of the mask looks no further there.
+        the habitat's outline, given as the x and y of its corners, in order. The check of the mask
+        then looks no further than that.
         """
         mask = moves_in(self).mask(buffer, spacing)
         return mask.cells if within is None else inside(mask, within)

@@ -10,8 +10,10 @@ from capture_models._shared import Array, limits
 from capture_models.errors import DataError
 from capture_models.observations._space.traps import HECTARES, length, nearest_gap, places
 
-# A column of the cells. Being in the table, it outlasts a merge, a file and a saved fit.
+# A column that marks the cells beyond which there is no habitat.
 FENCED = "fenced"
+# The key in a table's `attrs` under which `inside` leaves the habitat's corners.
+_OUTLINE = "outline"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +45,8 @@ class Mask:
             raise DataError(
                 f"The mask's cells are {measured:g} apart, not {side:g}. Omit spacing=."
             )
+        if FENCED not in cells and (corners := getattr(values, "attrs", {}).get(_OUTLINE)):
+            cells[FENCED] = _is_next_to(corners, cells[["x", "y"]].to_numpy(), side).astype(int)
         return cls(cells, side)
 
     @classmethod
@@ -77,16 +81,23 @@ class Mask:
 
 
 def inside(mask: Mask, outline: Any) -> pd.DataFrame:
-    """The cells within the outline, with a column that marks those next to it."""
+    """The cells within the outline, as a table that remembers it."""
     from matplotlib.path import Path
 
-    habitat = Path(places(outline, "within")[["x", "y"]].to_numpy())
-    cells = mask.cells[habitat.contains_points(mask.points)].reset_index(drop=True)
+    corners = places(outline, "within")[["x", "y"]].to_numpy()
+    cells = mask.cells[Path(corners).contains_points(mask.points)].reset_index(drop=True)
     if cells.empty:
         raise DataError("No cell lies within that outline. Give it in the traps' coordinates.")
-    steps = mask.spacing * (np.indices((3, 3)).reshape(2, -1).T - 1)
-    is_open = [habitat.contains_points(cells[["x", "y"]].to_numpy() + step) for step in steps]
-    return cells.assign(**{FENCED: (~np.all(is_open, axis=0)).astype(int)})
+    cells.attrs[_OUTLINE] = corners.tolist()
+    return cells
+
+
+def _is_next_to(corners: list[list[float]], points: Array, spacing: float) -> Array:
+    """Whether each cell has a neighbour outside the outline."""
+    from matplotlib.path import Path
+
+    steps = spacing * (np.indices((3, 3)).reshape(2, -1).T - 1)
+    return ~np.all([Path(corners).contains_points(points + step) for step in steps], axis=0)
 
 
 def check_cells(count: int) -> None:
