@@ -13,7 +13,7 @@ from scipy.special import expit
 
 import capture_models as cm
 from capture_models._building import build_compact
-from capture_models._graph import batch, structure
+from capture_models._graph import batch, elementwise, structure
 from capture_models._graph.density import Density
 from capture_models._graph.evaluator import Evaluator
 from capture_models._shared import cores
@@ -161,3 +161,24 @@ def test_a_fit_with_cold_caches_compiles_nothing(tmp_path):
     caches = {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path}", "NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", program], env=os.environ | caches, check=True)
     assert not [*tmp_path.rglob("mod.cpp"), *tmp_path.rglob("*.nbc")]
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        (lambda x: x[x > 0.5].size, lambda x: (x > 0.5).sum(1)),
+        (lambda x: pt.arange((x > 0.5).sum()).shape[0], lambda x: (x > 0.5).sum(1)),
+        (lambda x: (x > 0.5).cumsum()[-1] * 1.0, lambda x: (x > 0.5).sum(1)),
+    ],
+)
+def test_what_depends_on_each_draw_is_not_taken_from_the_first(term, expected):
+    x, draws = pt.vector(), np.random.default_rng(1).random((40, 5))
+    np.testing.assert_array_equal(Evaluator([x], [term(x)])([draws], 40)[0], expected(draws))
+
+
+def test_a_users_graph_is_checked_against_pytensor(monkeypatch):
+    monkeypatch.setitem(elementwise._FUNCTIONS, "Sigmoid", np.tanh)  # a planted fault
+    x, draws = pt.vector(), np.random.default_rng(1).random((40, 5))
+    with pytest.warns(cm.InferenceWarning, match="steps aside"):
+        (found,) = Evaluator([x], [pt.sigmoid(x)], is_users=True)([draws], 40)
+    np.testing.assert_allclose(found, expit(draws))

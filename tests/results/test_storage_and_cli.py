@@ -139,6 +139,32 @@ def test_format_8_still_opens(stack):
     assert (pull.rows, pull.model, pull.study) == (("N",), "logit", "hares")
 
 
+def assert_each_study_is_rebuilt(fit):
+    rates = {"voles": "phi", "moths": "recruitment", "sites": "psi_rate", "steps": "psi"}
+    for prefix, name in rates.items():
+        assert_draws_belong_to_the_model(fit.studies[prefix], [name])
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_9_still_opens(stack):
+    fit = opened_as_printed(9, stack)
+    assert_each_study_is_rebuilt(fit)
+    assert fit.studies["voles"].all_priors["phi"].settings == {"per": pytest.approx(1 / 12)}
+    assert fit.studies["steps"].all_priors["psi"].settings == {"stay": 1}
+    assert "losses" not in fit.studies["voles"].options
+    assert "outdated" not in [doubt.kind for doubt in fit.warnings]
+
+
+@pytest.mark.medium
+def test_a_fit_from_before_format_9_keeps_its_priors_and_its_way_with_losses():
+    fit = opened_as_printed(8, "losses")
+    assert_each_study_is_rebuilt(fit)
+    assert not any(x.settings for study in fit.studies.values() for x in study.all_priors.values())
+    assert fit.studies["voles"].options["losses"] == "session"
+    assert [doubt.study for doubt in fit.warnings if doubt.kind == "outdated"] == ["moths"]
+
+
 def test_a_saved_warning_is_not_known_by_its_wording(tmp_path):
     doubt = Doubt("The chains disagree", "unbounded", ["N"], {"fixed": {"p": (0.1, 0.2)}}, "logit")
     save_fit(
