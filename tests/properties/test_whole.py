@@ -72,6 +72,19 @@ def as_flags(options):
     return [x for key, value in options.items() for x in ("--option", f"{key}={value}")]
 
 
+def only_member(study):
+    """Of a set of one model, made by `fit_all` if some option can be given as a list of choices."""
+    entry = ZOO[study.name]
+    options = default_options(entry.builder) | study.options
+    choices = {key: [x] for key, x in options.items() if not takes_list(entry, key)}
+    if choices:
+        models = cm.fit_all(study.name, study.data, method="mle", workers=1, **options | choices)
+    else:
+        models = cm.average({"only": cm.mle(study.name, study.data, **options)})
+    (member,) = models.fits.values()
+    return member
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "variant", "call"), EVERY_CALL)
 def test_a_call_works_by_every_way(name, variant, call, tmp_path, monkeypatch):
@@ -100,10 +113,9 @@ def test_a_call_works_by_every_way(name, variant, call, tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(typed[0].summary(), summary)
         return
     assert main([*command, "--mle"]) == 0
-    listed = {k: x if takes_list(ZOO[name], k) else [x] for k, x in options.items()}
     with quiet():
         best = cm.mle(name, data, **options)
-        (member,) = cm.fit_all(name, data, method="mle", workers=1, **listed).fits.values()
+        member = only_member(study)
         page = best.report(tmp_path / "mle.html").read_text(encoding="utf-8")
     assert "Tests of the assumptions" in page
     for other in (typed[0], member):

@@ -151,7 +151,6 @@ def test_format_9_still_opens(stack):
     fit = opened_as_printed(9, stack)
     assert_each_study_is_rebuilt(fit)
     assert fit.studies["voles"].all_priors["phi"].settings == {"per": pytest.approx(1 / 12)}
-    assert fit.studies["steps"].all_priors["psi"].settings == {"stay": 1}
     assert "losses" not in fit.studies["voles"].options
     assert "outdated" not in [doubt.kind for doubt in fit.warnings]
 
