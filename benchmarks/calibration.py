@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018). Writes the table in docs/calibration.md.
+"""Simulation-based calibration (Talts et al. 2018). Writes docs/calibration-tables.md.
 
 python benchmarks/calibration.py [MODEL ...]
 """
@@ -115,7 +115,7 @@ def main() -> None:
         jobs.append(("cormack", "independence", True))
     rows = joblib.Parallel(-1)(joblib.delayed(row)(*job) for job in jobs)
     header = ["Model", "Sampler", "Replicates", "Quantities", "In 50%", "In 95%", "p", "Verdict"]
-    publish_rows("calibration.md", "calibration", header, rows)
+    publish_rows("calibration-tables.md", "calibration", header, rows)
     sys.exit(any((cells[-1] == "passes") == faulty for cells, (*_, faulty) in zip(rows, jobs)))
 
 

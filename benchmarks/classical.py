@@ -1,4 +1,4 @@
-"""Coverage of the classical intervals in small studies. Writes a table in docs/calibration.md.
+"""Coverage of the classical intervals in small studies. Writes docs/calibration-tables.md.
 
 python benchmarks/classical.py
 """
@@ -36,4 +36,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", cm.InferenceWarning)
     header = ["Estimator", *(f"N {n}, p {p}, {t} occasions" for n, p, t in DESIGNS)]
     rows = zip([f"`{name}`" for name in ESTIMATORS], *(column(*design) for design in DESIGNS))
-    publish("calibration.md", "classical", markdown(header, rows))
+    publish("calibration-tables.md", "classical", markdown(header, rows))

@@ -1,4 +1,4 @@
-"""Bias and coverage when sex is missing. Writes a table in docs/calibration.md.
+"""Bias and coverage when sex is missing. Writes docs/calibration-tables.md.
 
 python benchmarks/imputation.py
 """
@@ -84,4 +84,4 @@ if __name__ == "__main__":
         truth, estimate, covered = np.mean([result[key] for result in results], axis=0)
         rows.append([*key, f"{truth:.4g}", f"{estimate:.4g}", f"{100 * covered:.0f}"])
     header = ["Model", "Quantity", "Truth", "Mean of medians", "95% intervals that cover, %"]
-    publish("calibration.md", "imputation", markdown(header, rows))
+    publish("calibration-tables.md", "imputation", markdown(header, rows))

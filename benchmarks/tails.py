@@ -95,4 +95,4 @@ if __name__ == "__main__":
     truths = joblib.Parallel(-1)(joblib.delayed(kept_run)(case, folder) for case in CASES)
     rows = joblib.Parallel(-1)(joblib.delayed(row)(*pair) for pair in zip(CASES, truths))
     header = ["Posterior", "Limits", "Samplers", "Mean of runs, %", "Single runs, %", "Spread"]
-    publish("calibration.md", "tails", markdown(header, rows))
+    publish("calibration-tables.md", "tails", markdown(header, rows))

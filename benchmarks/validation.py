@@ -153,6 +153,13 @@ def open_programs() -> Iterator[Row]:
         listed(tests[:4], 3),
         "R2ucare rounds each component before adding.",
     )
+    tests = cm.goodness_of_fit(outside("geese", states="keep")).table["statistic"]
+    yield (
+        "R2ucare: geese, 3G.SR, 3G.Sm, WBWA, M.ITEC, and all five tests",
+        "117.753, 302.769, 472.855, 68.222, 982.592",
+        listed(tests.drop("M.LTEC"), 3),
+        "R2ucare fits M's mixtures by a search from random starts.",
+    )
     trout = "561.07, 394.19, 672.25, 300.97, 436.11, 553.74, 255.26"
     yield (
         "JOLLY: cutthroat trout, N",

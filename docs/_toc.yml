@@ -36,5 +36,6 @@ subtrees:
       - file: docs/limits
       - file: docs/validation
       - file: docs/calibration
+      - file: docs/calibration-tables
       - file: docs/performance
       - file: docs/development

@@ -30,7 +30,7 @@ def table_of(data, **options):
 
 
 def test_the_geese_match_r2ucare():
-    """Its vignette's figures. Its mixtures are fitted from random starts, and less closely."""
+    """Its vignette's figures. Its mixtures are fitted by a search from random starts."""
     table = table_of(outside("geese", states="keep"))
     assert table["df"].tolist() == [12, 119, 20, 27, 19, 197]
     found = table["statistic"]
