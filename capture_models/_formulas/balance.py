@@ -62,7 +62,7 @@ def balance(
 
 def square_root(weights: Array) -> Array:
     """An upper triangular map that gives independent normals the covariance that `weights` does."""
-    root = np.linalg.qr(weights[::-1].T, mode="r").T[::-1, ::-1]
+    root = np.transpose(np.linalg.qr(weights[::-1].T, mode="r"))[::-1, ::-1]
     root = root * np.sign(np.diag(root))
     root[np.abs(root) < 1e-12 * np.abs(root).max(0)] = 0
     return root

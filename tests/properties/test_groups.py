@@ -63,7 +63,7 @@ def assert_same_apart(name, variant, seed, lost):
     }
     total = sum(x.minus2loglik for x in apart.values())
     if has.places(study.data):  # one density is shared out, so the split of the catch is data too
-        counts = study.data.covariates["sex"].value_counts()
+        counts = study.data.covariates["sex"].value_counts().to_numpy()
         total += 2 * stats.multinomial.logpmf(counts, counts.sum(), counts / counts.sum())
     assert together.minus2loglik == pytest.approx(total, abs=1e-4)
     for sex, alone in apart.items():

@@ -35,7 +35,9 @@ def test_life_expectancy_warns_of_seasons_whichever_comes_last(seasons):
     table, (doubt,) = with_warnings(result.life_expectancy, "extrapolation")
     assert table["estimate"].item() == pytest.approx(lifetime(survivals[:4]))
     recurring = float(re.search(r"about ([.\d]+), and not", doubt)[1])
-    assert recurring == pytest.approx(lifetime(survivals), rel=0.03)
+    assert recurring == pytest.approx(
+        lifetime([*survivals[:4], np.prod(seasons) ** 0.5]), abs=0.006
+    )
 
 
 def test_life_expectancy_is_quiet_where_most_of_life_is_seen():

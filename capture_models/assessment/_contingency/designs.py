@@ -16,6 +16,7 @@ from capture_models.assessment._contingency.states import (
     numbers_by_captures,
     past_tests,
 )
+from capture_models.assessment._contingency.statistics import Result
 from capture_models.components._guards.contingency import by_capture, by_past, pooled_test
 from capture_models.errors import DataError
 from capture_models.observations import Data
@@ -239,7 +240,8 @@ def _of_records(data: Any, by: _By) -> Iterator[_Component]:
     live = data.live_captures() if has.deaths(data) else data
     if not _has_only_recoveries(data):
         # An m-array refuses dots that differ within a group, which would pass for misfit.
-        (live.pool_states() if has.states(live) else live).to_marray(by)
+        pooled: Any = live.pool_states() if has.states(live) else live
+        pooled.to_marray(by)
     names = _names_of_tests(data)
     for group, member in _groups(data, by):
         for test, at, state, result in _tests_of_group(data, member):
@@ -247,7 +249,7 @@ def _of_records(data: Any, by: _By) -> Iterator[_Component]:
                 yield names[test], group, data.labels[at], state, *result
 
 
-def _tests_of_group(data: Any, member: Array) -> Iterator[tuple[str, int, str, Any]]:
+def _tests_of_group(data: Any, member: Array) -> Iterator[tuple[str, int, str, Result]]:
     store = store_of(data)
     states = store.states.names if store.states else ("",)
     codes, freq = store.codes[member].clip(0), store.freq[member]

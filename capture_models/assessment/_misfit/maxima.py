@@ -33,9 +33,17 @@ def as_posterior(result: Maximum) -> Posterior:
         # The spare variable only seeds exact draws, such as of N, and no replicate needs those.
         draw = {x.name: value for x, value in zip(variables, values)} | {SPARE: np.zeros(1)}
         trace = from_model(surface.built, _SAMPLER, draw, 1)
-        given: Any = result.name, result.data, {}, result.options
         doubts = tuple(map(as_doubt, result.warnings))
-        _AS_POSTERIOR[result] = Posterior(*given, None, doubts, trace, prebuilt=surface.built)
+        _AS_POSTERIOR[result] = Posterior(
+            result.name,
+            result.data,
+            {},
+            result.options,
+            None,
+            doubts,
+            trace,
+            prebuilt=surface.built,
+        )
     return _AS_POSTERIOR[result]
 
 

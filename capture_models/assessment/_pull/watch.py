@@ -55,7 +55,7 @@ class Watch:
 
     @cached_property
     def _is_finite(self) -> Array:
-        return np.isfinite(self.all_points).all(1)
+        return np.asarray(np.isfinite(self.all_points).all(1))
 
     @cached_property
     def _points(self) -> Array:
@@ -101,7 +101,7 @@ class Watch:
                 without = np.array([np.quantile(*x) for x in zip(estimate.draws, ndtr(clear))])
             else:
                 without = estimate.moved(self._peaks_for(term), prior.key)
-            for row in np.flatnonzero(is_suspect & ~np.isnan(without)):
+            for row in np.flatnonzero(is_suspect & ~np.isnan(without)).tolist():
                 pull = estimate.pull(row, prior.key, float(without[row]))
                 yield replace(
                     pull, is_main=estimate.is_main, is_against_default=prior.is_against_default
@@ -128,7 +128,7 @@ class Watch:
         terms = [x.on_others for x in self.priors if not x.is_against_default]
         if not terms:
             return []
-        logs, labels = sum(map(self._centred, terms)), []
+        logs, labels = np.sum([self._centred(x) for x in terms], axis=0), []
         # A count is at least the animals seen, and has a warning of its own if it is not bounded.
         for estimate in (x for x in watched if _matters(x) and x.quantity.range != "count"):
             scores = estimate.scores[:, self._is_finite]
