@@ -59,7 +59,10 @@ def timed(study: Any, interval: float) -> Any:
     def retimed(rng: np.random.Generator) -> Study:
         data, truth = study(rng)
         times = np.arange(data.n_occasions) * interval
-        rates = {x: np.power(truth[x], 1 / interval) for x in ("phi", "growth") if x in truth}
+        compounding = [x for x in ("phi", "growth", "seniority") if x in truth]
+        rates = {x: np.power(truth[x], 1 / interval) for x in compounding}
+        if "recruitment" in truth:
+            rates["recruitment"] = rates["growth"] - rates["phi"]
         return cm.CaptureHistories(data.histories, times=times), truth | rates
 
     return retimed

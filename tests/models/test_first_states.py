@@ -74,7 +74,8 @@ def test_a_fixed_share_holds_in_every_group():
 @pytest.mark.medium
 def test_diagnosis_finds_the_need_and_its_remedy_meets_it():
     data = study([[0.9, 0.1], [0.1, 0.9]], g=["adult", "young"])
-    (misfit,) = [x for x in quiet_fit("multistate", data).diagnose().warnings if x.kind == "misfit"]
+    diagnosis = quiet_fit("multistate", data, psi="~state:to:g").diagnose()
+    (misfit,) = [x for x in diagnosis.warnings if x.kind == "misfit"]
     assert misfit.remedy["initial"] == "~state + g"
     assert quiet_fit("multistate", data, **misfit.remedy).diagnose().ok
 

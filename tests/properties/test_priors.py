@@ -121,7 +121,8 @@ def test_whatever_any_prior_moves_is_seen(name, variant):
 def test_default_priors_on_ample_data_bring_no_warning(name):
     fit = plain_fit(name, None)
     # Counts with no marks cannot do without their priors.
-    assert bool(prior_influence(fit._posterior)) == (name == "binomial")
+    doubts = *fit.warnings, *prior_influence(fit._posterior)
+    assert any(x.kind == "prior" for x in doubts) == (name == "binomial")
     for rate in fit._posterior.built.rates:
         assert not of_priors(lambda rate=rate: fit.predict(rate.name))[1]
     if name in WITH_SURVIVAL:

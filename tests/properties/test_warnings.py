@@ -120,6 +120,7 @@ def test_a_cell_fixed_at_its_estimate_brings_no_warning(name):
     rows = free.summary()
     centre = rows["estimate" if "estimate" in rows else "median"]
     chances = [x for x in rows.index if ZOO[name].quantity(x.split("[")[0]).about == "capture"]
+    chances = [x for x in chances if ZOO[name].quantity(x.split("[")[0]).range != "real"]
     row = (chances or [x for x in rows.index if 0 < abs(centre[x]) < 1])[0]
     fixed = quickest(study.with_options(fixed={row: centre[row]}))
     assert kinds(fixed) - {"misfit"} <= kinds(free)

@@ -77,11 +77,11 @@ def test_a_fence_is_no_small_mask_but_an_open_side_is(tmp_path):
 
     fenced = data.mask(200, 10, within=[(60, -90), (210, 60), (60, 210), (-90, 60)])
     square = data.mask(200, 10, within=[(-20, -20), (140, -20), (140, 140), (-20, 140)])
-    square.to_csv(tmp_path / "mask.csv", index=False)
+    square.assign(fenced=1).to_csv(tmp_path / "mask.csv", index=False)
     assert not is_small(fenced)
     assert not is_small(tmp_path / "mask.csv")
-    assert is_small(square[["x", "y"]])
-    assert not is_small(square[["x", "y"]].assign(fenced=True))
+    assert not is_small(square.assign(cover=0.5))
+    assert is_small(square.to_numpy())
     assert is_small(data.mask(25, 10, within=[(-20, -900), (900, -900), (900, 900), (-20, 900)]))
 
 

@@ -105,7 +105,7 @@ def test_no_figure_is_offered_where_the_data_support_none(tmp_path):
     with quiet():
         page = written(cm.mle("jolly_seber", HARE, p="~time"), tmp_path)
     assert "is not identified" in page.text["answer"]
-    assert "assumptions were not tested" in page.text["answer"]
+    assert "Tests of the assumptions" in page.text["checks"]
 
 
 def test_a_set_has_its_comparison_and_repeats(tmp_path):

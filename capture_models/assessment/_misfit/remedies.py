@@ -142,12 +142,19 @@ def effect_of(fit: Posterior, cause: Cause, c_hat: float) -> Effect | None:
         outcomes = tested(current).outcomes
         if not (failed := failures(outcomes)):
             is_sure = not of_kind(mended.warnings, Kind.UNBOUNDED, Kind.RIVAL_PEAK)
-            has_headline = variable_of(changes[0].label) == _watched(original)[0]
-            return Effect(text, is_sure and has_headline)
+            is_all_compared = len(changes) == len(_watched(original))
+            return Effect(text + _others(changes[1:]), is_sure and is_all_compared)
         effect = effect or Effect(f"{text} But that model fails a test too.", False)
         if not (cause := vetted(current, failed[0].cause)).model:
             break
     return effect
+
+
+def _others(changes: list[_Change]) -> str:
+    if not changes:
+        return ""
+    names = " or ".join(variable_of(x.label) for x in changes)
+    return f" No value of {names} moves by more than {max(x.shift for x in changes):.1f}."
 
 
 def _watched(result: Maximum) -> list[str]:

@@ -38,6 +38,8 @@ _MOSTLY_PRIOR = 0.5
 # The fall in log-likelihood over one posterior sd. It is 0.5 where the data alone decide, and about
 # 0.3 for a probability that rests on two trials.
 _NO_SAY = 0.15
+# Where the priors give nearly all the precision, a fall up to the second figure counts as none too.
+_ALL_PRIOR, _LITTLE_SAY = 0.9, 0.3
 _PROBES = 40
 
 
@@ -132,8 +134,10 @@ class Watch:
         # A count is at least the animals seen, and has a warning of its own if it is not bounded.
         for estimate in (x for x in watched if _matters(x) and x.quantity.range != "count"):
             scores = estimate.scores[:, self._is_finite]
-            for row in np.flatnonzero(-(scores**2) @ logs / len(logs) > _MOSTLY_PRIOR):
-                if self._fall(scores[row], terms) < _NO_SAY:
+            shares = -(scores**2) @ logs / len(logs)
+            for row in np.flatnonzero(shares > _MOSTLY_PRIOR):
+                least = _LITTLE_SAY if shares[row] > _ALL_PRIOR else _NO_SAY
+                if self._fall(scores[row], terms) < least:
                     labels.append(estimate.labels[row])
         return labels
 

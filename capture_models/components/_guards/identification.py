@@ -246,12 +246,13 @@ def idle_coefficients(built: BuiltModel) -> list[str]:
     labels: list[str] = []
     for rate in built.rates:
         name, is_free = f"{rate.name}_coef", np.isnan(rate.known)
-        if name not in rate.reported or is_free.all() or not is_free.any():
+        if name not in rate.reported or is_free.all():
             continue
         matrix = rate.design.matrix(rate.design.rows)
         matrix = matrix / np.maximum(np.abs(matrix).max(0), 1e-300)
         open_now, open_before = (
-            moves_along(flat_directions(x.T), np.eye(x.shape[1])) for x in (matrix[is_free], matrix)
+            moves_along(flat_directions(x.T), np.eye(x.shape[1]))
+            for x in (matrix * is_free[:, None], matrix)
         )
         labels += np.array(model_labels(built.model, name))[open_now & ~open_before].tolist()
     return labels

@@ -212,10 +212,7 @@ def _is_level(row: Wald) -> bool:
     """Whether it could be moved far at no cost, and is not on its way to a boundary."""
     if row.scale == "real":
         return row.se > 100 * row.unit and abs(row.estimate) <= 4 * row.unit
-    row = row.over_span()
-    if row.scale == "positive":  # a population cannot shrink to nothing, nor grow without end
-        return row.span is not None and row.se > 100 * row.estimate
-    return row.se > 30
+    return row.scale == "probability" and row.over_span().se > 30
 
 
 def settled(row: Wald, is_unidentified: bool) -> Wald:
