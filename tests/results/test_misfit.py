@@ -60,7 +60,7 @@ def test_the_causes_of_misfit_in_a_closed_study_are_named_three_times_in_four():
     assert is_above(0.75, 0.9, causes_named(*cases))
 
 
-# docs/calibration.md has these causes named in 75% to 84% of studies, and the others in over 90%.
+# In the calibration tables these causes are named in 75% to 84% of studies, and others in over 90%.
 SUBTLE = (
     "steady turnover, phi 0.8",
     "p 0.3, then 0.12 once marked",
