@@ -5,6 +5,7 @@ Where the posterior is an exact sum, it is summed again. Otherwise see `_pull`.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -27,6 +28,7 @@ from capture_models.assessment._pull.estimates import (
 from capture_models.assessment._pull.watch import Watch, watch_on, watches_in_own_model
 from capture_models.components._guards.identification import listed
 from capture_models.components._parameters.declaration import Quantity
+from capture_models.components._size.conjugate import NoPyMCForm
 from capture_models.errors import ModelError
 from capture_models.inference._declared import quantity_of
 from capture_models.inference._posterior import Posterior
@@ -62,7 +64,10 @@ def prior_influence(fit: Posterior) -> list[Doubt]:
         if exact:
             pulls = _by_summing(fit, *exact)
         # An exact posterior's other default priors are flat, so its model need not be built.
-        watches = [] if exact and not fit.priors else [_summary_watched(fit, bool(exact))]
+        watches = []
+        if fit.priors or not exact:
+            with suppress(NoPyMCForm):  # only an exact sum has none, and that was summed again
+                watches = [_summary_watched(fit, bool(exact))]
     uninformed: list[Doubt] = []
     for watch, watched in watches:
         pulls += watch.pulls(watched)

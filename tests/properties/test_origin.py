@@ -93,7 +93,7 @@ def with_shape(name, parameter, covariate, shape):
     return study_with(name, parameter, covariate).with_options(**{parameter: formula})
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @EITHER_WAY
 @pytest.mark.parametrize(("name", "parameter", "covariate"), FORMULAS)
 def test_a_curve_for_each_group_is_the_same_far_from_zero(name, parameter, covariate, fitted):
@@ -102,6 +102,7 @@ def test_a_curve_for_each_group_is_the_same_far_from_zero(name, parameter, covar
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @EITHER_WAY
 @pytest.mark.parametrize("name", sorted({name for name, *_ in FORMULAS}))
 @examples(4)

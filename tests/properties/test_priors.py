@@ -193,3 +193,10 @@ def test_a_state_that_nobody_is_in_is_said_to_show_its_prior(formula, interval):
     assert all(row.split("[")[1].startswith("C") for row in rows)
     assert of_priors(lambda: fit.predict("phi", state="C"))[1]
     assert not of_priors(lambda: fit.predict("phi", state="A"))[1]
+
+
+def test_an_exact_sum_with_no_pymc_form_is_still_watched():
+    prior = cm.Prior("Beta", alpha=40, beta=60)
+    with quiet():
+        fit = cm.fit("binomial", draw("binomial").data, priors={"p": prior}, seed=1)
+    assert any("prior on p" in x for x in fit.diagnose().warnings)

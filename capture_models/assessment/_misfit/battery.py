@@ -183,10 +183,10 @@ def _of_group(
     battery: Battery, table: Statistics, group: Group, known: Array
 ) -> tuple[list[_Result | None], list[_Result | None]]:
     """Tests of whether the model has the group's totals right; and its checks, given those."""
-    own = [table[group.key(name)] for name in battery.fitted]
-    views = [np.hstack(own)]
-    if views[0].shape[1] > len(own):  # a steady difference shows best in the sums
-        views.append(np.column_stack([x.sum(1) for x in own]))
+    totals = [table[group.key(name)] for name in battery.fitted]
+    views = [np.hstack(totals)]
+    if views[0].shape[1] > len(totals):  # a steady difference shows best in the sums
+        views.append(np.column_stack([x.sum(1) for x in totals]))
     between = [_test("together", x, known, lambda _: group.difference()) for x in views]
     if any(x and x.p_values[0] < _PLAIN for x in between):
         return between, []

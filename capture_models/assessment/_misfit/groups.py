@@ -53,8 +53,8 @@ def with_groups(
     def of_all(y: Array) -> Statistics:
         found = dict(statistics(y))
         for group in groups:
-            own = statistics(y[:, group.members])
-            found |= {group.key(name): values for name, values in own.items()}
+            of_group = statistics(y[:, group.members])
+            found |= {group.key(name): values for name, values in of_group.items()}
         return found
 
     return of_all

@@ -25,7 +25,9 @@ def is_lost_early(data: CaptureHistories) -> bool:
     """Whether any animal was lost with some of its session to come, if there are several."""
     session = sessions_of(data).of
     is_visit = data.sampled[0]
-    has_more = [(is_visit & (session == own))[t + 1 :].any() for t, own in enumerate(session)]
+    has_more = [
+        (is_visit & (session == current))[t + 1 :].any() for t, current in enumerate(session)
+    ]
     return bool(session.max() and lost_on(data)[:, has_more].any())
 
 
