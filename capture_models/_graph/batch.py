@@ -81,14 +81,8 @@ def _follow(
     done: dict[Hashable, list[Any]],
 ) -> list[Any]:
     """Record what the outputs need. `done` finds a node that repeats an earlier one."""
-
-    def value(x: Tensor) -> Any:
-        if x not in values:
-            values[x] = x.data if isinstance(x, Constant) else x.get_value(borrow=True)
-        return values[x]
-
     for node in toposort(outputs, blockers=list(values)):
-        inputs = [value(x) for x in node.inputs]
+        inputs = [value_in(values, x) for x in node.inputs]
         key = (node.op, *map(_identity, inputs))
         if key not in done:
             better = replacement(node)
@@ -98,7 +92,14 @@ def _follow(
                 done[key] = _follow(program, better, values, done)
         for output, found in zip(node.outputs, done[key]):
             values.setdefault(output, found)
-    return [value(x) for x in outputs]
+    return [value_in(values, x) for x in outputs]
+
+
+def value_in(values: dict[Tensor, Any], x: Tensor) -> Any:
+    """What has been worked out for it, or else the data that it holds."""
+    if x not in values:
+        values[x] = x.data if isinstance(x, Constant) else x.get_value(borrow=True)
+    return values[x]
 
 
 def _identity(value: Any) -> Hashable:

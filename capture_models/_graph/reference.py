@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from pymc.logprob.utils import ParameterValueError
-from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 
+from capture_models._graph.batch import value_in
 from capture_models._graph.rewrites import ALONG_AXES, replacement
 from capture_models._graph.steps import one_draw
 from capture_models._shared import Array, Tensor
@@ -34,14 +34,8 @@ def agrees(outputs: Sequence[Tensor], given: dict[Tensor, Any], found: Sequence[
 
 def _performed(outputs: Sequence[Tensor], values: dict[Tensor, Any]) -> list[Any]:
     """Each node by its own Python code, so that nothing is compiled."""
-
-    def value(x: Tensor) -> Any:
-        if x not in values:
-            values[x] = x.data if isinstance(x, Constant) else x.get_value(borrow=True)
-        return values[x]
-
     for node in toposort(outputs, blockers=list(values)):
-        inputs = [value(x) for x in node.inputs]
+        inputs = [value_in(values, x) for x in node.inputs]
         if (simpler := replacement(node)) is not None:
             results = _performed(simpler, values)
         elif (name := type(node.op).__name__) in ALONG_AXES:
@@ -51,4 +45,4 @@ def _performed(outputs: Sequence[Tensor], values: dict[Tensor, Any]) -> list[Any
         else:
             results = one_draw(node)(*inputs)
         values.update(zip(node.outputs, results))
-    return [value(x) for x in outputs]
+    return [value_in(values, x) for x in outputs]

@@ -1,6 +1,7 @@
 """Each plot draws the figures that the tables give."""
 
 import io
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -76,3 +77,17 @@ def test_a_check_names_its_cells_and_gives_a_verdict():
 def test_a_flat_likelihood_does_not_squash_the_other_peaks():
     (ax,) = cm.plots.likelihood(cm.OccasionCounts([43, 39, 38, 29, 42, 36, 48])).axes
     assert ax.get_xscale() == "log"
+
+
+@pytest.mark.parametrize("method", [cm.mle, partial(cm.fit, seed=1)])
+def test_c_hat_widens_a_plot_as_it_does_the_summary(method):
+    data = cm.simulate("cormack", released=80, occasions=4, phi=0.7, p=0.6, seed=1)
+    result = method("cormack", data, phi="~trend")
+    wide = result.summary("phi", c_hat=3)[["lower", "upper"]].to_numpy()
+    assert (
+        np.ptp(wide, axis=1)
+        > 1.5 * np.ptp(result.summary("phi")[["lower", "upper"]].to_numpy(), axis=1)
+    ).all()
+    for plot, axis in ((cm.plots.by_occasion, 1), (cm.plots.estimates, 0)):
+        bars = drawn(plot(result, "phi", c_hat=3)).collections[0].get_segments()
+        np.testing.assert_allclose(np.array(bars)[..., axis], wide)
