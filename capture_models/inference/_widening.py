@@ -33,13 +33,19 @@ def checked_c_hat(c_hat: Any, default: float = 1.0) -> float:
     return max(float(c_hat), 1.0)
 
 
-def stretched(draws: Array, scale: str, c_hat: float, floor: Any = 0.0) -> Array:
-    """Draws along the first axis. A count never falls below its `floor`."""
+def stretched(
+    draws: Array, scale: str, c_hat: float, floor: Any = 0.0, smooth: bool = False
+) -> Array:
+    """Draws along the first axis. A count never falls below its `floor`.
+
+    Stretched counts skip some whole numbers. With `smooth` each is first spread over its own unit.
+    """
     if c_hat == 1:
         return draws
     is_count = draws.dtype.kind == "i"
     if is_count:
-        linked = np.log(np.maximum(draws - floor, 0) + 0.5)
+        within = np.random.default_rng(0).uniform(1e-3, 1, draws.shape) if smooth else 0.5
+        linked = np.log(np.maximum(draws - floor, 0) + within)
     elif scale == "probability":
         linked = logit(draws.clip(1e-300, 1 - 1e-16))
     else:
@@ -53,7 +59,7 @@ def stretched(draws: Array, scale: str, c_hat: float, floor: Any = 0.0) -> Array
     return np.where(np.ptp(draws, axis=0) > 0, wider, draws).astype(draws.dtype)
 
 
-def widened(fit: Posterior, c_hat: float) -> Posterior:
+def widened(fit: Posterior, c_hat: float, smooth: bool = False) -> Posterior:
     """The fit with each reported variable stretched. It serves only for summaries."""
     if c_hat == 1:
         return fit
@@ -61,7 +67,7 @@ def widened(fit: Posterior, c_hat: float) -> Posterior:
     counts, draws = fit.built.abundance.counts if fit.built.abundance else {}, {}
     for name in fit.trace.reported:
         floor = counts[name].floor if name in counts else 0
-        flat = stretched(fit.trace.flat[name], scale_of(name, fit.built), c_hat, floor)
+        flat = stretched(fit.trace.flat[name], scale_of(name, fit.built), c_hat, floor, smooth)
         draws[name] = flat.reshape(fit.trace.draws[name].shape)
     return replace(fit, trace=replace(fit.trace, draws=draws), is_widened=True)
 

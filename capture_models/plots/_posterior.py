@@ -14,8 +14,9 @@ from capture_models.errors import ModelError
 from capture_models.inference._declared import quantity_of
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import as_text
+from capture_models.inference._widening import checked_c_hat, widened
 from capture_models.plots._canvas import colour, legend, panels, text
-from capture_models.plots._choosing import main_variable, overdispersed
+from capture_models.plots._choosing import main_variable
 from capture_models.priors import Prior
 from capture_models.priors._shapes import gamma_shapes
 
@@ -29,8 +30,8 @@ def posterior(
     ax: Any = None,
 ) -> Figure:
     """The posterior of N with its prior and interval, or of another row of the summary."""
-    plain = overdispersed(posterior_of(fit, "This plot"), c_hat)
-    trace = plain.trace
+    narrow, c_hat = posterior_of(fit, "This plot"), checked_c_hat(c_hat)
+    plain, trace = widened(narrow, c_hat), widened(narrow, c_hat, smooth=True).trace
     main = main_variable(plain)
     variables = sorted(trace.reported, key=lambda variable: variable != main)
     rows = {label: (v, i) for v in variables for i, label in enumerate(trace.labels(v))}
