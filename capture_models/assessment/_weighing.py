@@ -1,7 +1,7 @@
 """A function of a rate, estimated from one result or averaged over several."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -165,8 +165,9 @@ def _from_maxima(
     for member, grid in used:
         assert isinstance(member.result, Maximum)
         peak = peak_of(member.result)
-        span = member.rate.span if combine is np.asarray else None
-        derived = Derived(surface_of(member.result), member.rate.at(grid), combine, span)
+        derived = Derived(surface_of(member.result), member.rate.at(grid), combine)
+        if combine is np.asarray:  # it is the rate itself
+            derived = replace(derived, span=member.rate.span, may_be_zero=member.rate.counts_events)
         by_model.append((derived, peak, derived.rows(peak, scale)))
     if len(used) == 1:
         derived, peak, narrow = by_model[0]

@@ -38,12 +38,9 @@ def _counts_rows(names: Any) -> bool:
 
 
 def by_index(values: Any, what: str, *namings: Sequence[Any]) -> Any:
-    """A DataFrame, a Series or a dict of Series in the order of the names, if indexed by them."""
+    """A DataFrame, a Series or a dict of those in the order of the names, if indexed by them."""
     if isinstance(values, Mapping):
-        return {
-            key: by_index(x, what, *namings) if isinstance(x, pd.Series) else x
-            for key, x in values.items()
-        }
+        return {key: by_index(x, what, *namings) for key, x in values.items()}
     if not isinstance(values, pd.DataFrame | pd.Series) or values.index.nlevels > 1:
         return values
     index = values.index
@@ -81,12 +78,60 @@ def naming_column(
 ) -> tuple[str, Array] | None:
     """The column that names each row's occasion, with their positions.
 
-    Any column may, unless the names are so plain that a covariate could equal them by chance.
+    Any column may if the names are years or words, which no covariate equals by chance.
     """
     likely = [name for known in usual for name in frame if name.lower() == known]
-    telling = [names for names in namings if not _counts_rows(names)]
+    telling = [names for names in namings if all(map(_is_telling, names))]
     for name in [*likely, *frame]:
         places = places_of(frame[name], *(namings if name in likely else telling))
         if places is not None:
             return name, places
     return None
+
+
+def _is_telling(name: Any) -> bool:
+    return isinstance(name, str) or name >= _YEARS_FROM
+
+
+def warn_if_out_of_order(frame: pd.DataFrame) -> None:
+    """For a table that is taken in the order given, though a column of it may tell the time."""
+    columns = {name.lower(): frame[name] for name in frame}
+    for name, column in columns.items():
+        if pd.api.types.is_numeric_dtype(column):
+            month = columns.get("month", 0) if name == "year" else 0
+            month = month if pd.api.types.is_numeric_dtype(np.asarray(month)) else 0
+            readings = [12 * column + month] if name in ("year", "occasion", "session") else []
+        else:
+            readings = _as_dates(column)
+        if readings and not any(x.dropna().is_monotonic_increasing for x in readings):
+            warn(
+                f"The column {column.name} of occasion_covariates is out of order, and does not "
+                "hold the study's labels. So the rows are taken in the order given. Sort the "
+                "table, or give it a column named occasion that has those labels.",
+                Kind.READING,
+            )
+            return
+
+
+def _as_dates(column: pd.Series) -> list[pd.Series]:
+    """Each way to read it as dates with a year: with the day first, and with the month first."""
+    text = column.dropna().astype(str)
+    if not text.str.contains(r"\d{4}").all():
+        return []
+    readings = (
+        pd.to_datetime(text, errors="coerce", format="mixed", dayfirst=x, utc=True)
+        for x in (True, False)
+    )
+    return [dates for dates in readings if dates.notna().all()]
+
+
+def warn_of_unmatched_ids(frame: pd.DataFrame, ids: Sequence[Any]) -> None:
+    """A column of ids is not matched, since saved data could not tell it from row numbers."""
+    for name in (x for x in frame if x.lower() == "id"):
+        places = places_of(frame[name], ids)
+        if places is not None and (np.diff(places) < 0).any():
+            warn(
+                f"The column {name} of covariates has the animals in another order than ids, but "
+                f'its rows are taken in the order given. Use .set_index("{name}") to match them.',
+                Kind.READING,
+            )

@@ -9,7 +9,12 @@ import pandas as pd
 from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations._checks import check_occasions, numbers, table, tidy
-from capture_models.observations._matching import OCCASION_COLUMNS, by_index, naming_column
+from capture_models.observations._matching import (
+    OCCASION_COLUMNS,
+    by_index,
+    naming_column,
+    warn_if_out_of_order,
+)
 from capture_models.observations._provenance import Immutable, Outline
 
 
@@ -138,6 +143,8 @@ def _occasion_table(
         frame.index = frame.groupby(list(keys), dropna=False).cumcount().to_numpy()
     parts = frame.groupby(list(keys), dropna=False, observed=True) if keys else [((), frame)]
     for level, part in parts:
+        if not found:
+            warn_if_out_of_order(part.drop(columns=list(keys)))
         if sorted(part.index) != list(range(count)):
             which = f" for {', '.join(map(str, level))}" if keys else ""
             raise DataError(

@@ -202,3 +202,19 @@ def test_moves_over_different_spans_are_not_averaged():
     fits = both(1)
     each = [x.summary().loc["psi[A, B]", "estimate"] for x in (*fits.values(), cm.average(fits))]
     assert each[2] == pytest.approx(each[0], abs=1e-3)
+
+
+def test_recruitment_reaches_zero_when_the_likelihood_allows_it():
+    reached = []
+    for seed in range(6):
+        data = cm.simulate("pradel", N=200, occasions=5, phi=0.8, p=0.5, recruitment=0, seed=seed)
+        with quiet():
+            free, none = (
+                cm.mle("pradel", data, recruitment="~1", fixed=x)
+                for x in ({}, {"recruitment": 1e-9})
+            )
+        if free.summary().loc["recruitment", "estimate"] > 0:
+            is_allowed = none.minus2loglik - free.minus2loglik < chdtri(1, 0.05)
+            reached.append(free.summary().loc["recruitment", "lower"] == 0)
+            assert reached[-1] == is_allowed
+    assert any(reached)

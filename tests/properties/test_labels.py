@@ -169,3 +169,44 @@ def test_a_variable_with_other_labels_brings_a_warning():
             cm.build_model(
                 "cormack", draw("cormack", "group").data, {"phi": phi}, phi="~sex", prefix="d"
             )
+
+
+@pytest.mark.parametrize("nested", [dict, pd.DataFrame])
+def test_each_groups_covariate_goes_by_its_own_index(nested):
+    rain = nested({"F": SHUFFLED["rain"], "M": 2 * SHUFFLED["rain"]})
+    data = cm.CaptureHistories(
+        CAUGHT, covariates={"sex": list("FMF")}, times=YEARS, occasion_covariates={"rain": rain}
+    )
+    assert data.occasion_covariates.query("sex == 'F'")["rain"].tolist() == RAIN["rain"].tolist()
+
+
+MONTHS = pd.date_range("2000-11-01", periods=5, freq="MS")
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [
+        {"date": MONTHS},
+        {"when": MONTHS.strftime("%b %Y")},
+        {"data": MONTHS.strftime("%d/%m/%Y")},
+        {"year": MONTHS.year, "month": MONTHS.month},
+        {"Year": [2001, 2002, 2003, 2004, 2050]},
+        {"occasion": [1, 2, 3, 4, 5]},
+    ],
+)
+def test_a_clock_that_cannot_be_matched_must_be_in_order(clock):
+    table = pd.DataFrame(clock).assign(rain=[3, 1, 4, 1, 5])
+    cm.CaptureHistories(CAUGHT, times=YEARS, occasion_covariates=table)
+    with pytest.warns(cm.InferenceWarning, match="out of order"):
+        cm.CaptureHistories(CAUGHT, times=YEARS, occasion_covariates=table[::-1])
+
+
+def test_a_covariate_that_happens_to_hold_the_times_is_no_label():
+    nights = [6, 2, 10, 4, 8]
+    data = cm.CaptureHistories(CAUGHT, times=sorted(nights), occasion_covariates={"nights": nights})
+    assert data.occasion_covariates["nights"].tolist() == nights
+
+
+def test_a_column_of_ids_in_another_order_brings_a_warning():
+    with pytest.warns(cm.InferenceWarning, match="set_index"):
+        cm.CaptureHistories(CAUGHT, ids=list("abc"), covariates={"id": list("cab"), "w": [3, 1, 2]})

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import quiet, quiet_fit
-from properties.studies import Study, draw, features_of, remade
+from properties.studies import Study, draw, features_of, joined, remade
 from properties.table import models_for
 from scipy import stats
 
@@ -137,3 +137,22 @@ def test_a_declared_fence_brings_no_warning():
         "spatial", D=60, g0=0.2, sigma=25, traps=traps, occasions=5, buffer=10, seed=1
     )
     assert "mask" not in kinds(quickest(Study("spatial", data, {"mask": data.mask(within=fence)})))
+
+
+@pytest.mark.medium
+@pytest.mark.parametrize(("name", "option"), [("jolly_seber", "entry"), ("pradel", "growth")])
+def test_groups_that_differ_only_in_recruits_are_given_a_formula_for_that(name, option):
+    truth = {"phi": 0.8, "p": 0.5, "occasions": 5, "seed": 1}
+    sizes = {"F": (100, 1.4), "M": (400, 0.85)}
+    data = joined({x: cm.simulate("pradel", N=n, growth=g, **truth) for x, (n, g) in sizes.items()})
+    result = quickest(Study(name, data, {}))
+    (doubt,) = [x for x in result.diagnose().warnings if x.kind == "misfit"]
+    assert "sex" in doubt.remedy[option]
+    assert quickest(Study(name, data, doubt.remedy)).aic < result.aic - 100
+
+
+def test_a_remedy_keeps_c_hat_and_says_that_the_tests_do_not():
+    data = cm.simulate("cormack", released=200, occasions=4, phi=[0.9, 0.4, 0.9], p=0.7, seed=1)
+    (doubt,) = cm.mle("cormack", data, c_hat=2).diagnose().warnings
+    assert "c_hat=2.0)" in doubt
+    assert "do not allow for your c-hat" in doubt

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula, parse
-from capture_models._registry import builder_options, lookup
+from capture_models._registry import builder_options, formula_parameters, lookup
 from capture_models._shared import Array
 from capture_models.assessment._misfit import formulas
 from capture_models.assessment._misfit.battery import Cause, Group, Statistics
+from capture_models.inference._heading import options_in_force
 from capture_models.inference._posterior import Posterior
 from capture_models.observations._covariates import says_unknown
 
@@ -96,20 +97,18 @@ def _factors(fit: Posterior) -> list[str]:
 
 def _formulas(fit: Posterior) -> list[Formula]:
     """Those that are options of the model, and may use an animal's covariates."""
-    options = builder_options(fit.name, fit.options)
-    if not any(lookup(fit.name).quantity(name).varies_over for name in options):
-        return []  # which spares building a model that has an exact posterior
+    options = options_in_force(fit.name, fit.data, fit.options)
     return [
-        rate.design.formula
-        for rate in fit.built.rates
-        if rate.name in options and "cell" not in rate.parameter.varies_over
+        parse(x.name, options[x.name])
+        for x in formula_parameters(lookup(fit.name))
+        if isinstance(options.get(x.name), str) and "cell" not in x.varies_over
     ]
 
 
 def _difference(fit: Posterior, name: str) -> Cause:
     """First a shift for each group in every formula, and then formulas wholly their own."""
     text = f"the groups of {name} differ, more than this model allows"
-    apart = "Or fit each data.subset(...) alone."
+    apart = "It may be simpler to fit each data.subset(...) alone."
     if name not in _used(fit):
         apart = f"Ignore this if {name} was worked out from the captures themselves."
     given = _formulas(fit)

@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from capture_models._formulas.parse import Formula, parse
 from capture_models._formulas.scope import Profiles
 from capture_models._shared import Array
-from capture_models.assessment._misfit import formulas, replicates
+from capture_models.assessment._misfit import formulas, groups, replicates
 from capture_models.assessment._misfit.battery import (
     Battery,
     Cause,
@@ -88,7 +88,8 @@ def battery(
     given = {name: allowed.formula(name) for name in ("phi", "p", "entry")}
     fitted = [f"{x} by time" if formulas.is_free_by_time(given[x]) else x for x in ("phi", "p")]
     has_free_entry = formulas.is_free_by_time(given["entry"])
-    if not has_free_entry:
+    # Entry that is free by time may still be shared by groups that arrive at different times.
+    if not has_free_entry or (fit.built.abundance and groups.of_units(fit)):
         fitted.append("entry")
     if follows_age(fit, given["phi"]):
         fitted.append("new")

@@ -26,6 +26,7 @@ class Verdict:
     model: str = ""  # the one that was tested
     effect: Effect | None = None  # of the remedy for the likeliest cause
     function: str = "cm.fit"  # by which to try that remedy
+    c_hat: float = 1.0  # of a maximum
 
     @classmethod
     def joining(cls, studies: Mapping[str, "Verdict"]) -> "Verdict":
@@ -77,6 +78,23 @@ class Verdict:
     def _is_harmless(self) -> bool:
         return self.effect is not None and self.effect.is_harmless
 
+    @property
+    def _on_c_hat(self) -> str:
+        if self.c_hat == 1:
+            return ""
+        return (
+            f"These tests do not allow for your c-hat of {self.c_hat:g}, so overdispersion alone "
+            "can fail them: judge the remedy by QAICc."
+        )
+
+    def _call(self, cause: Cause) -> str:
+        """The remedy's call, as the user would type it."""
+        options = {key: x for key, x in cause.options.items() if x is not None}
+        if self.c_hat != 1 and self.function == "cm.mle":
+            options["c_hat"] = self.c_hat
+        written = "".join(f", {key}={_written(x)}" for key, x in options.items())
+        return f'{self.function}("{cause.model}", data{written})'
+
     def _misfit(self, opening: str) -> Doubt:
         worst, *rest = self.failed
         cause, p_value = worst.cause, worst.p_value
@@ -84,9 +102,10 @@ class Verdict:
         parts = [
             f"{opening} ({p_stated}).",
             f"The likely cause: {cause.text}.",
-            f"Try {_call(self.function, cause)}." if cause.model else "",
+            f"Try {self._call(cause)}." if cause.model else "",
             self.effect.text if self.effect else "",
             cause.advice,
+            self._on_c_hat,
         ]
         if rest and not self._is_harmless:
             names = ", ".join(x.name for x in rest)
@@ -100,14 +119,8 @@ def p_in_words(p_value: float) -> str:
     return "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
-def _call(function: str, cause: Cause) -> str:
-    """The remedy's call, as the user would type it."""
-
-    def written(value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
-
-    options = "".join(f", {k}={written(x)}" for k, x in cause.options.items() if x is not None)
-    return f'{function}("{cause.model}", data{options})'
+def _written(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
 
 
 _KNOWN: WeakKeyDictionary[Posterior, Verdict] = WeakKeyDictionary()
@@ -143,4 +156,4 @@ def _judged(fit: Posterior, c_hat: float) -> Verdict:
     outcomes = tuple(replace(x, cause=cause) if x is failed[0] else x for x in found.outcomes)
     effect = effect_of(fit, cause, c_hat)
     function = "cm.mle" if effect and maxima.is_maximum(fit) else "cm.fit"
-    return Verdict(outcomes, found.untested, {}, fit.name, effect, function)
+    return Verdict(outcomes, found.untested, {}, fit.name, effect, function, c_hat)

@@ -73,6 +73,11 @@ class Rate:
         compounds = not self.is_positive or getattr(self.parameter, "typical", None) == 1
         return self.usual if self.parameter.per_time and compounds else None
 
+    @property
+    def counts_events(self) -> bool:
+        """Whether it is a number of events per unit of time, such as recruits or moves."""
+        return self.parameter.per_time and self.span is None
+
     def by_cell(self) -> tuple[Tensor, Tensor]:
         """log p and log(1 - p) for each profile and slot."""
         index = as_data(self.design.index, "int64")

@@ -36,6 +36,7 @@ class Derived:
     values: Tensor
     combine: Callable[[Array], Array]  # from rows of those values to rows of the results
     span: float | None = None  # the usual interval, if the results compound with time
+    may_be_zero: bool = False  # whether they are rates of events
 
     @cached_property
     def _function(self) -> Callable[[Array], tuple[Array, Array, Array]]:
@@ -67,6 +68,7 @@ class Derived:
             Wald("", x, se, scale, is_fixed=bool(same and se == 0), span=self.span)
             for x, se, same in zip(values, errors, is_constant)
         ]
+        rows = [replace(row, may_be_zero=self.may_be_zero) for row in rows]
         return [settled(_endless(row), is_lost) for row, is_lost in zip(rows, self.unidentified())]
 
     def limits(self, peak: Peak, rows: list[Wald], level: float, c_hat: float) -> Array:

@@ -179,6 +179,7 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
     counts = built.abundance.counts if built.abundance else {}
     seen = built.abundance.seen.sum() if built.abundance else 0
     spans, usual = spans_of(built), {rate.name: rate.usual for rate in built.rates}
+    of_events = [rate.name for rate in built.rates if rate.counts_events]
     rows: list[Wald] = []
     for name in reporter.names:
         labels, count = model_labels(built.model, name), counts.get(name)
@@ -197,7 +198,7 @@ def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
                 unit = float(seen if count else np.linalg.norm(slopes[:, i]))
             figures = label, values[i], errors[i], scale, floor
             row = Wald(*figures, unit=unit, is_count=bool(count), may_run_off=may_run_off)
-            rows.append(replace(row, span=spans.get(name)))
+            rows.append(replace(row, span=spans.get(name), may_be_zero=name in of_events))
     return rows
 
 
@@ -274,10 +275,12 @@ def _warn_of_boundaries(rows: list[Wald], profiled: list[int], caveats: Caveats)
 
 
 def _is_near_edge(row: Wald) -> bool:
-    """Whether Wald's interval would span 8 on its logit or log scale, and so say nothing."""
+    """Whether Wald's interval would span 8 on its logit or log scale, or would miss a 0."""
     row = row.over_span()
     if row.scale == "probability":
         return not row.se < 2 * row.estimate * (1 - row.estimate)
+    if row.may_be_zero and row.scale == "positive":  # a log-normal interval can never reach 0
+        return row.se > row.estimate / 2
     return _is_positive_parameter(row) and row.se > 2 * row.estimate
 
 

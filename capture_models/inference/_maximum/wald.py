@@ -24,6 +24,7 @@ class Wald:
     is_fixed: bool = False
     is_count: bool = False
     may_run_off: bool = False  # whether a likelihood can go on rising as it grows for ever
+    may_be_zero: bool = False  # whether it is a rate of events, of which there may be none
     # For what compounds with time, as survival does: the usual interval. Its boundaries and its
     # limits are found over that, so that they do not depend on the unit of time.
     span: float | None = None

@@ -145,7 +145,8 @@ class CaptureHistories(Histories):
             row = undotted[0]
             raise DataError(
                 f"An m-array cannot hold a dot that only some of a group's animals have, as for "
-                f"{animal_name(self, row)}. Use the histories, or by= to separate the groups."
+                f"{animal_name(self, row)}, and nor can the tests that are made from one. Use by= "
+                "to separate the groups; or fit the histories themselves, and diagnose that."
             )
         row, when = np.nonzero(self._store.codes == 1)
         again = np.append(row[1:] == row[:-1], False)

@@ -13,7 +13,7 @@ from capture_models.observations._checks import frozen, numbers, whole
 from capture_models.observations._covariates import checked_covariates
 from capture_models.observations._histories.sessions import Sessions
 from capture_models.observations._located import error_at, row_at
-from capture_models.observations._matching import by_index
+from capture_models.observations._matching import by_index, warn_of_unmatched_ids
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,8 @@ def checked_store(
             raise DataError(
                 f"{name} has {size} rows for {len(codes)} histories. Give one for each."
             )
+    if ids is not None and not np.array_equal(ids, np.arange(1, len(codes) + 1)):
+        warn_of_unmatched_ids(frame, np.asarray(ids).tolist())
     counts = whole(counts, "freq", place, signed=True)
     keep, seen = counts != 0, np.asarray((codes > 0).any(1))
     if not seen[keep].any():
