@@ -93,18 +93,19 @@ def works() -> Iterator[Row]:
             f"{found:.0f}",
             "The printed value is not the maximum.",
         )
+    yearly = {"phi": cm.Prior("Beta", alpha=1, beta=1)}  # the default is over the usual interval
     pooled = bowhead.pool({1982: 1981, 1984: 1983})
     why = "Not print: an independent calculation. The thesis's fits need unpublished data."
     yield (
         "Gomes da Silva's bowheads: phi",
         "0.959 (0.897, 0.998)",
-        posterior("cormack", bowhead, "phi", 3, p="~time"),
+        posterior("cormack", bowhead, "phi", 3, p="~time", priors=yearly),
         why,
     )
     yield (
         "the same, pooled",
         "0.966 (0.911, 0.998)",
-        posterior("cormack", pooled, "phi", 3, p="~time"),
+        posterior("cormack", pooled, "phi", 3, p="~time", priors=yearly),
         "As above.",
     )
     printed_tables = {

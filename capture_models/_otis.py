@@ -53,7 +53,9 @@ def otis(
             terms += [x if x.isidentifier() else f"`{x}`" for x in names]
         elif "h" in name:
             kind = heterogeneity
-        used = {"p_coef": COEFFICIENTS} | dict(priors or {})
+        used = dict(priors or {})
+        if len(terms) <= 1 and not kind:  # the others have this prior by default
+            used = {"p_coef": COEFFICIENTS} | used
         if not kind:
             used = {key: prior for key, prior in used.items() if key not in ("sigma", "weight")}
         with collect():  # `average` repeats the doubts about the models that matter

@@ -44,7 +44,7 @@ from capture_models.observations._histories.animals import complete_covariates
 from capture_models.observations._needs import CLOSED_DATA, closed_data, histories
 from capture_models.priors import Prior, Priors
 
-COEFFICIENTS = Prior("Normal", mu=0, sigma=standard.CLOSED_P.coefficient_sd)
+COEFFICIENTS = Prior("Normal", mu=0, sigma=standard.CLOSED_P.coefficient_sd, balanced=True)
 
 
 def closed(
