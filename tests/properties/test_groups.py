@@ -80,12 +80,14 @@ def assert_same_apart(name, variant, seed, lost):
             assert value == pytest.approx(total, abs=0.01 * np.nan_to_num(error) + 1e-3), row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "variant"), cases_for("groups"))
 def test_groups_with_losses_in_only_one_are_as_if_fitted_apart(name, variant):
     assert_same_apart(name, variant, seed=1, lost=(0, 0.3))
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "variant"), cases_for("groups"))
 @examples(3)
 @given(seed=st.integers(2, 1000), lost=st.tuples(st.floats(0.05, 0.3), st.floats(0, 0.3)))

@@ -68,7 +68,7 @@ def thinned(study, seed):
     ).with_options(**by_time)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "variant"), cases_for("intervals"))
 def test_each_interval_holds_its_estimate(name, variant):
     study = draw(name, variant=variant)
@@ -89,7 +89,7 @@ def test_so_it_does_in_a_sparse_study(name, seed):
     assert_sound(maximum(thinned(draw(name), seed)).summary(), "estimate")
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [x for x in WITH_FORMULAS if "covariate" in features_of(x)])
 def test_a_prediction_is_the_same_alone_and_among_others(name):
     """At a weight of 300 the rate is on its boundary, which once changed the others' method."""
@@ -204,6 +204,7 @@ def test_moves_over_different_spans_are_not_averaged():
     assert each[2] == pytest.approx(each[0], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_recruitment_reaches_zero_when_the_likelihood_allows_it():
     reached = []
     for seed in range(6):

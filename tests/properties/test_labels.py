@@ -53,7 +53,7 @@ def rows_rearranged(study, rng):
     return study.with_data(**changed, covariates=table[list(data.covariates)])
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "variant"), CASES)
 @examples(2)
 @given(seed=st.integers(0, 10**6))
@@ -66,7 +66,7 @@ def without_coefficients(name, answer):
     return answer.only(lambda variable: not is_coefficient(name, variable))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @EITHER_WAY
 @pytest.mark.parametrize(("name", "variant"), [x for x in CASES if "group" in features_of(x[0])])
 def test_either_group_may_come_first(name, variant, fitted):
@@ -81,7 +81,7 @@ def test_either_group_may_come_first(name, variant, fitted):
     assert_same(without_coefficients(name, found), without_coefficients(name, fitted(study)))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @EITHER_WAY
 @pytest.mark.parametrize(
     ("name", "variant"), [x for x in CASES if has.states(draw(x[0], variant=x[1]).data)]

@@ -132,7 +132,7 @@ def test_a_list_of_covariates_may_be_measured_otherwise(name, variant, fitted, s
     assert_same_from_other_origin(draw(name, variant=variant), "rain", fitted, shift, scale)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @EITHER_WAY
 def test_a_surface_of_density_is_the_same_in_any_grid_of_coordinates(fitted):
     study = study_with("spatial", "D", "cover").with_options(D="~x * y + I(x**2) + I(y**2)")

@@ -103,7 +103,7 @@ def keys_of(name, variant):
     return [key for key in fit.all_priors if key in fit._posterior.trace.draws]
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("name", models_for("priors"))
 def test_whatever_a_prior_moves_is_seen(name):
     check_every_move_is_seen(name, None, keys_of(name, None)[-1:])
@@ -116,13 +116,13 @@ def test_whatever_any_prior_moves_is_seen(name, variant):
     check_every_move_is_seen(name, variant, keys_of(name, variant))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("name", models_for("priors"))
 def test_default_priors_on_ample_data_bring_no_warning(name):
     fit = plain_fit(name, None)
-    # Counts with no marks cannot do without their priors.
+    # Counts with no marks cannot do without their priors, and nor can a free chance a history.
     doubts = *fit.warnings, *prior_influence(fit._posterior)
-    assert any(x.kind == "prior" for x in doubts) == (name == "binomial")
+    assert any(x.kind == "prior" for x in doubts) == (name in ("binomial", "dirichlet"))
     for rate in fit._posterior.built.rates:
         assert not of_priors(lambda rate=rate: fit.predict(rate.name))[1]
     if name in WITH_SURVIVAL:
@@ -173,7 +173,7 @@ def test_the_watch_does_not_depend_on_the_unit_of_time():
     assert sizes[1] == pytest.approx(sizes[0], rel=0.1)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_a_map_is_watched():
     prior = cm.Prior("Normal", mu=[2.5, 1.5], sigma=[3, 0.05])
     fit = fitted(draw("spatial"), {"D_coef": prior}, D="~x")
@@ -182,7 +182,7 @@ def test_a_map_is_watched():
 
 @pytest.mark.parametrize(
     ("formula", "interval"),
-    [("~state", 1), pytest.param("~state + trend", 7, marks=pytest.mark.medium)],
+    [("~state", 1), pytest.param("~state + trend", 7, marks=pytest.mark.slow)],
 )
 def test_a_state_that_nobody_is_in_is_said_to_show_its_prior(formula, interval):
     study = draw("multistate")

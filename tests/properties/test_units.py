@@ -68,7 +68,7 @@ def assert_same_in_other_time(study, fitted, factor, start=0.0, expected=None):
     assert_same(found.converted(per_old_unit(study.name, factor)), expected)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1 / 52, 365])
 def test_the_posterior_of_growth_is_the_same_in_other_time(factor):
     study = draw("pradel", "times")
@@ -86,7 +86,7 @@ def timed(name, variant, fitted):
     return study, fitted(study)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @EITHER_WAY
 @pytest.mark.parametrize(("name", "variant"), BY_TIME)
 @examples(2)
@@ -115,7 +115,7 @@ def in_kilometres(study, east, north):
     return study.with_data(traps=traps, units="km").with_options(**lengths)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @EITHER_WAY
 @pytest.mark.parametrize("options", [{}, {"buffer": 90, "spacing": 15, "sigma": "~rain"}], ids=str)
 @pytest.mark.parametrize(("name", "variant"), BY_DISTANCE)
@@ -143,7 +143,7 @@ def test_the_unit_of_effort_changes_nothing(name, variant, fitted, factor):
     assert_same(per_old, fitted(study))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @EITHER_WAY
 @pytest.mark.parametrize(("name", "variant"), BY_DISTANCE)
 def test_the_unit_of_a_traps_effort_changes_only_the_hazard(name, variant, fitted):

@@ -61,7 +61,7 @@ def spoilt(name):
     return Study(name, remade(data, freq=data.freq * copies), study.options)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("name", models_for("checks"))
 def test_a_check_that_cannot_run_says_why_and_is_no_pass(name, monkeypatch):
     monkeypatch.setattr(choosing, "_LARGEST", -1)
@@ -112,7 +112,7 @@ def test_true_models_are_seldom_warned_of():
     assert len(misfits) <= stats.binom.isf(0.001, len(found), 0.05), misfits
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [x for x in models_for("quiet") if not ZOO[x].no_mle])
 def test_a_cell_fixed_at_its_estimate_brings_no_warning(name):
     study = draw(name)
@@ -129,7 +129,7 @@ def test_a_cell_fixed_at_its_estimate_brings_no_warning(name):
     assert least[1] > least[0] / 30
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 def test_a_declared_fence_brings_no_warning():
     traps = cm.trap_grid(5, 5, 20)
     fence = np.array([[-10, -10], [90, -10], [90, 90], [-10, 90]])
@@ -139,7 +139,7 @@ def test_a_declared_fence_brings_no_warning():
     assert "mask" not in kinds(quickest(Study("spatial", data, {"mask": data.mask(within=fence)})))
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "option"), [("jolly_seber", "entry"), ("pradel", "growth")])
 def test_groups_that_differ_only_in_recruits_are_given_a_formula_for_that(name, option):
     truth = {"phi": 0.8, "p": 0.5, "occasions": 5, "seed": 1}

@@ -38,9 +38,9 @@ _MOSTLY_PRIOR = 0.5
 # The fall in log-likelihood over one posterior sd. It is 0.5 where the data alone decide, and about
 # 0.3 for a probability that rests on two trials.
 _NO_SAY = 0.15
-# Where the priors give nearly all the precision, a fall up to the second figure counts as none too.
+# Where the priors give nearly all the precision, a median fall up to the second figure is none.
 _ALL_PRIOR, _LITTLE_SAY = 0.9, 0.3
-_PROBES = 40
+_PROBES = 100
 
 
 @dataclass(frozen=True)
@@ -136,19 +136,20 @@ class Watch:
             scores = estimate.scores[:, self._is_finite]
             shares = -(scores**2) @ logs / len(logs)
             for row in np.flatnonzero(shares > _MOSTLY_PRIOR):
-                least = _LITTLE_SAY if shares[row] > _ALL_PRIOR else _NO_SAY
-                if self._fall(scores[row], terms) < least:
+                falls = self._falls(scores[row], terms)
+                is_slight = np.median(falls, axis=1).max() < _LITTLE_SAY
+                if falls.mean(1).max() < _NO_SAY or (shares[row] > _ALL_PRIOR and is_slight):
                     labels.append(estimate.labels[row])
         return labels
 
-    def _fall(self, scores: Array, terms: list[OfPoints]) -> float:
-        """That of the log-likelihood, as draws move by an estimate's sd, the worse way."""
+    def _falls(self, scores: Array, terms: list[OfPoints]) -> Array:
+        """Those of the log-likelihood, as some draws move up and down by an estimate's sd."""
         step = scores @ (self._points - self._points.mean(0)) / len(scores)
         probes = self._points[np.linspace(0, len(scores) - 1, _PROBES).astype(int)]
         points = np.vstack([probes, probes + step, probes - step])
         heights = self.density.logp(points) - sum(term(points) for term in terms)
-        here, up, down = heights.reshape(3, -1).mean(1)
-        return here - min(up, down)
+        here, *moved = heights.reshape(3, -1)
+        return here - np.array(moved)
 
 
 def _matters(estimate: Watched) -> bool:
