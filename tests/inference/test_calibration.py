@@ -76,8 +76,13 @@ def test_intervals_of_half_the_width_fail_at_both_ends(study, sampler):
         assert found[[0, -1]].min() > Z, name
 
 
+COSTLY = ("latent_class", "multistate, unknown states", "spatial, proximity, usage, a slope in D")
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.long] if x in COSTLY else []) for x in CASES]
+)
 def test_fits_are_not_far_from_the_simulator_s_truth(name):
     """A slice of benchmarks/calibration.py. So few studies show a gross bias, and no less."""
     assert calibrate(name, CASES[name].samplers[0], 15).p_value > 1e-4

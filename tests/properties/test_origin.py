@@ -39,6 +39,13 @@ FORMULAS = [
 WITH_LIST = [x for x in cases_for("origin") if "covariates" in default_options(ZOO[x[0]].builder)]
 
 
+def first_of_each_in_ci():
+    """Each formula with one kind of covariate. The other kinds are left to the long tests."""
+    for name, parameter, covariate in FORMULAS:
+        is_first = covariate == covariates_for(name, ZOO[name].quantity(parameter))[0]
+        yield pytest.param(name, parameter, covariate, marks=[] if is_first else [pytest.mark.long])
+
+
 def test_every_formula_is_tried_with_some_covariate():
     for name in models_for("origin"):
         tried = {parameter for model, parameter, _ in FORMULAS if model == name}
@@ -95,7 +102,7 @@ def with_shape(name, parameter, covariate, shape):
 
 @pytest.mark.slow
 @EITHER_WAY
-@pytest.mark.parametrize(("name", "parameter", "covariate"), FORMULAS)
+@pytest.mark.parametrize(("name", "parameter", "covariate"), list(first_of_each_in_ci()))
 def test_a_curve_for_each_group_is_the_same_far_from_zero(name, parameter, covariate, fitted):
     study = with_shape(name, parameter, covariate, "~sex * {x} + I({x}**2)")
     assert_same_from_other_origin(study, covariate, fitted, shift=75, scale=2)

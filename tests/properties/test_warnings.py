@@ -18,6 +18,11 @@ from capture_models.observations import _has as has
 SATURATED = {"dirichlet"}
 
 
+def marked(names):
+    """A misfit in space takes minutes to follow up."""
+    return [pytest.param(x, marks=[pytest.mark.long] if x == "spatial" else []) for x in names]
+
+
 def kinds(result):
     diagnosis = result.diagnose()
     return {str(x.kind) for x in (*diagnosis.warnings, *diagnosis.notes)}
@@ -73,14 +78,14 @@ def test_a_check_that_cannot_run_says_why_and_is_no_pass(name, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", models_for("checks"))
+@pytest.mark.parametrize("name", marked(models_for("checks")))
 def test_a_gross_misfit_does_not_switch_the_tests_off(name):
     found = kinds(quickest(spoilt(name)))
     assert found & {"misfit", "untested"} == {"untested" if name in SATURATED else "misfit"}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", models_for("remedies"))
+@pytest.mark.parametrize("name", marked(models_for("remedies")))
 def test_each_remedy_runs_and_is_new(name):
     """The remedy for a misfit is taken in its turn, since it too must not be offered again."""
     study = spoilt(name)

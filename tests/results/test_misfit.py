@@ -55,6 +55,7 @@ def causes_named(*cases):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_causes_of_misfit_in_a_closed_study_are_named_three_times_in_four():
     cases = [case for case in WRONG_MODELS if case.model == "castledine"]
     assert is_above(0.75, 0.9, causes_named(*cases))
