@@ -9,6 +9,7 @@ import numpy as np
 from capture_models._shared import Array, Kind, Tensor, pm, pt, pytensor, warn
 
 _CHECKED_POINTS = 3
+_DISAGREES = "it disagrees with PyTensor"
 
 
 class CannotBatch(Exception):
@@ -44,12 +45,14 @@ class Evaluator:
     def in_batches(self, arrays: Sequence[Array], count: int) -> list[Array]:
         from capture_models._graph.batch import Batched  # which loads PyTensor
 
+        if self._disagrees:
+            raise CannotBatch(_DISAGREES)
         arrays = [np.asarray(x) for x in arrays] or [np.zeros(count)]
         try:
             self._batched = self._batched or Batched(
                 self._inputs, self._outputs, self._data, arrays
             )
-            if self._unchecked or self._disagrees:
+            if self._unchecked:
                 self._check(arrays)
             return self._batched(*arrays)
         except MemoryError:
@@ -67,15 +70,14 @@ class Evaluator:
             self._unchecked -= 1
             point = {x: np.asarray(y[row], x.dtype) for x, y in zip(self._inputs, arrays)}
             found = [x[0] for x in self._batched(*(y[row : row + 1] for y in arrays))]
-            if not (self._disagrees or agrees(self._outputs, data | point, found)):
+            if not agrees(self._outputs, data | point, found):
                 self._disagrees = True
                 warn(
                     "The quick evaluator disagrees with PyTensor on a term that you added, so it "
                     "steps aside. The results are PyTensor's own, and take longer.",
                     Kind.USAGE,
                 )
-        if self._disagrees:
-            raise CannotBatch("it disagrees with PyTensor")
+                raise CannotBatch(_DISAGREES)
 
     def __call__(self, arrays: Sequence[Array], count: int) -> list[Array]:
         try:

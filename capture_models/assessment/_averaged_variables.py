@@ -1,6 +1,6 @@
 """Which variables an average has, and in what order."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from capture_models._registry import RegistryEntry, lookup, registered
 from capture_models._shared.labels import prefixed, split_prefix
@@ -54,20 +54,24 @@ def _entries(result: Posterior | Maximum | Trace) -> list[RegistryEntry]:
     return [max(registered().values(), key=declared_by)]
 
 
+def _studies(
+    results: Collection[Posterior | Maximum | Trace],
+) -> Iterator[tuple[str, Posterior | Maximum]]:
+    """Every study of these results, with its prefix. Bare draws have none."""
+    for result in results:
+        if isinstance(result, Posterior):
+            yield from result.parts.items()
+        elif isinstance(result, Maximum):
+            yield "", result
+
+
 def labelled_differently(results: Collection[Posterior | Maximum | Trace]) -> set[str]:
     """What goes by a mixture's class, if "the second class" is not the same in every model."""
-    studies = [
-        (prefix, study)
-        for result in results
-        if not isinstance(result, Trace)
-        for prefix, study in (
-            result.parts if isinstance(result, Posterior) else {"": result}
-        ).items()
-        if MIXTURE_SHARE.name in _reported(study)
-    ]
     orders: dict[str, set[str | None]] = {}
     by_class: dict[str, set[str]] = {}
-    for prefix, study in studies:
+    for prefix, study in _studies(results):
+        if MIXTURE_SHARE.name not in _reported(study):
+            continue
         built = built_for(study)
         orders.setdefault(prefix, set()).add(built.caveats.classes_ordered_by)
         names = [rate.name for rate in built.rates if MIXTURE in rate.design.formula.variables]
@@ -83,17 +87,12 @@ def labelled_differently(results: Collection[Posterior | Maximum | Trace]) -> se
 def check_same_steps(results: Collection[Posterior | Maximum | Trace]) -> None:
     """Refuse chances of moving that are over different lengths of time in different models."""
     steps: dict[str, set[float]] = {}
-    for result in results:
-        if isinstance(result, Trace):
+    for prefix, study in _studies(results):
+        if not any("to" in x.varies_over for x in lookup(study.name).parameters):
             continue
-        for prefix, study in (
-            result.parts if isinstance(result, Posterior) else {"": result}
-        ).items():
-            if not any("to" in x.varies_over for x in lookup(study.name).parameters):
-                continue
-            for rate in built_for(study).rates:
-                if rate.step:
-                    steps.setdefault(prefixed(prefix, rate.name), set()).add(round(rate.step, 9))
+        for rate in built_for(study).rates:
+            if rate.step:
+                steps.setdefault(prefixed(prefix, rate.name), set()).add(round(rate.step, 9))
     for name, lengths in steps.items():
         if len(lengths) > 1:
             raise ModelError(

@@ -161,15 +161,15 @@ def _held_at_mean(study: FittedStudy, name: str) -> str:
     return f", at the mean {listed(held)}" if held else ""
 
 
-def warnings_beside(doubts: Sequence[str], untested: Sequence[str]) -> list[Block]:
-    """A verdict, every warning, and what was not checked."""
+def warnings_beside(doubts: Sequence[str], notices: Sequence[str]) -> list[Block]:
+    """A verdict, every warning, and notices of harmless misfits or of what was not checked."""
     count = "the warning" if len(doubts) == 1 else f"the {len(doubts)} warnings"
     verdict = f"Read {count} before using this." if doubts else "There are no warnings."
     if of_kind(doubts, Kind.MISFIT):
         verdict = f"A test of fit failed. {verdict}"
     if of_kind(doubts, Kind.NOT_CONVERGED):
         verdict = f"The sampler did not converge. {verdict}"
-    if not doubts and not untested:
+    if not doubts and not notices:
         verdict += " Some faults of a model leave no trace in the data, so read its assumptions."
-    notices = [Text("notice", x) for x in untested]
-    return [Text("paragraph", verdict), *(Text("warning", x) for x in doubts), *notices]
+    warnings = [Text("warning", x) for x in doubts]
+    return [Text("paragraph", verdict), *warnings, *(Text("notice", x) for x in notices)]

@@ -44,7 +44,7 @@ class _Parts:
     every_study: list[FittedStudy]
     answer: list[Block]
     doubts: list[str]
-    untested: list[str]
+    notices: list[str]
     sections: dict[str, list[Block]]
     methods: list[str]
     script: Script
@@ -82,7 +82,7 @@ def write_report(
     doubts = list(dict.fromkeys([*parts.doubts, *read, *raised, *more_doubts]))
     versions = versions_of(next(iter(parts.results), None))
     sections = {
-        "Answer": [*parts.answer, *_answer.warnings_beside(doubts, parts.untested)],
+        "Answer": [*parts.answer, *_answer.warnings_beside(doubts, parts.notices)],
         "Data": [x for study in parts.studies for x in _study.data_blocks(study)],
         **parts.sections,
         "Methods": _methods.methods_blocks(parts.methods, parts.every_study, versions, len(doubts)),
@@ -182,7 +182,7 @@ def _of_set(models: Average) -> _Parts:
         if "[" in summary.index[0]:  # one row would make a poor plot
             estimates.append(drawn("estimates", models, c_hat=models.c_hat))
     checks = _comparison.set_convergence_blocks(models)
-    doubts, untested = list(models.warnings), []
+    doubts, notices = list(models.warnings), []
     if best is not None:
         rank = rank_in_words(models, name)
         if not is_search:
@@ -195,9 +195,9 @@ def _of_set(models: Average) -> _Parts:
             # Stacking may give it no weight, and then the set has not repeated its warnings.
             of_best = [*_warnings_of(best), *of_best]
         doubts += [of_model(name, doubt) for doubt in of_best]
-        untested = _harmless_misfits(plain_of(best))
+        notices = _harmless_misfits(plain_of(best))
     if bare := [str(x) for x in models.fits if x not in members]:
-        untested.append(
+        notices.append(
             f"Only the draws of {listed(bare)} are known, so neither the assumptions nor the pull "
             "of the priors was checked there. cm.as_fit(idata, model) makes that possible."
         )
@@ -210,7 +210,7 @@ def _of_set(models: Average) -> _Parts:
     }
     every = member_studies(models)
     methods, results = _methods.methods_of_set(models), list(members.values()) or [None]
-    return _Parts(studies, every, answer, doubts, untested, sections, methods, script, results)
+    return _Parts(studies, every, answer, doubts, notices, sections, methods, script, results)
 
 
 def _warnings_of(result: Any) -> list[str]:

@@ -206,9 +206,14 @@ class LikelihoodSurface:
         return len(self.start) - self._flat.shape[1], names
 
 
+def point_near(start: Array) -> Array:
+    """An arbitrary point, at which functions that differ are all but sure not to agree."""
+    return start + np.random.default_rng(0).uniform(-0.4, 0.4, len(start))
+
+
 def slopes_near(function: Callable[[Array], list[Array]], start: Array) -> list[Array]:
     """Each output's derivatives, as (parameter, element), at an arbitrary point near `start`."""
-    point = start + np.random.default_rng(0).uniform(-0.4, 0.4, len(start))
+    point = point_near(start)
     steps = _STEP * np.eye(len(point))
     changes = (np.subtract(*np.split(x, 2)) for x in function(point + np.vstack([steps, -steps])))
     return [x.reshape(len(steps), -1) / (2 * _STEP) for x in changes]

@@ -11,6 +11,7 @@ from capture_models._shared.labels import variable_of
 from capture_models.components._guards.identification import (
     LikelihoodSurface,
     moves_along,
+    point_near,
     slopes_near,
 )
 from capture_models.components._model.built import Abundance
@@ -64,12 +65,14 @@ class Derived:
         values, slopes, _ = linearised(function, peak.point)
         errors = errors_of(peak.root, slopes)
         is_constant = function(self.surface.start[None] + 0.1)[1][0] == values
-        rows = [
-            Wald("", x, se, scale, is_fixed=bool(same and se == 0), span=self.span)
-            for x, se, same in zip(values, errors, is_constant)
-        ]
-        rows = [replace(row, may_be_zero=self.may_be_zero) for row in rows]
-        return [settled(_endless(row), is_lost) for row, is_lost in zip(rows, self.unidentified())]
+        rows = []
+        for x, se, same, is_lost in zip(values, errors, is_constant, self.unidentified()):
+            is_fixed = bool(same and se == 0)
+            row = Wald(
+                "", x, se, scale, is_fixed=is_fixed, span=self.span, may_be_zero=self.may_be_zero
+            )
+            rows.append(settled(_endless(row), is_lost))
+        return rows
 
     def limits(self, peak: Peak, rows: list[Wald], level: float, c_hat: float) -> Array:
         """Wald's limits; or the profile's, where the summary has those or Wald's would fail."""
@@ -95,9 +98,7 @@ class Derived:
         self, peak: Peak, rows: list[Wald], wanted: list[int], level: float, c_hat: float
     ) -> Array:
         """Rows that agree at an arbitrary point are one function, and share their searches."""
-        start = self.surface.start
-        anywhere = start + np.random.default_rng(0).uniform(-0.4, 0.4, len(start))
-        values = self._function(anywhere[None])[1][0, wanted]
+        values = self._function(point_near(self.surface.start)[None])[1][0, wanted]
         _, firsts, places = np.unique(values, return_index=True, return_inverse=True)
         profile = Profile(self.surface, peak, level, c_hat, self._function)
         return np.array([profile.limits(rows[wanted[i]], wanted[i]) for i in firsts])[places]
