@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._graph.density import Density
 from capture_models._registry import (
+    ZOO,
     check_options,
     default_options,
     kept_options,
@@ -20,7 +20,7 @@ from capture_models._registry import (
 from capture_models._shared import Array, Kind, collect, pm, warn, warn_all
 from capture_models._shared.doubts import of_study
 from capture_models.components._model.borrow import check_in_model, labels_of
-from capture_models.components._model.built import BuiltModel, built_of, starting_point
+from capture_models.components._model.built import BuiltModel, built_of, density_of, starting_point
 from capture_models.components._model.notes import notes_on
 from capture_models.components._model.printout import show_size_prior
 from capture_models.components._model.request import (
@@ -185,8 +185,9 @@ def _build(
     labels = {key: labels_of(x, outer) for key, x in _variables(priors).items()}
 
     def build(fixed: Fixed) -> BuiltModel:
+        asked = Request(name, fixed, prefix, to_maximise, entry.declared, labels, name not in ZOO)
         try:
-            with requesting(Request(name, fixed, prefix, to_maximise, entry.declared, labels)):
+            with requesting(asked):
                 return built_of(
                     entry.builder(data, with_fixed_size(name, priors, fixed), **of_builder)
                 )
@@ -227,7 +228,7 @@ def _check_possible(built: BuiltModel, nudged: BuiltModel, fixed: Fixed) -> None
 def _log_probabilities(built: BuiltModel) -> Array:
     """Of each cell, and last of the number caught, at the starting point."""
     assert built.likelihood is not None
-    density, model = Density(built.model), built.model
+    density, model = density_of(built), built.model
     caught = model.named_vars.get(NUMBER_CAUGHT, 0 * built.likelihood.table[0])
     function = density.function([built.likelihood.table, caught])
     return np.append(*function(starting_point(built, density)[None]))

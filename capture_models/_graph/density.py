@@ -18,12 +18,18 @@ class Density:
     """The model on the unconstrained scale. A point is a row of `size` numbers.
 
     `spares` are the free variables to leave out, and `added` those of the user's own making.
+    `is_users` says that a builder of the user's made the rest, so that it too must be checked.
     """
 
     def __init__(
-        self, model: Any, spares: Sequence[Tensor] | None = None, added: Collection[Tensor] = ()
+        self,
+        model: Any,
+        spares: Sequence[Tensor] | None = None,
+        added: Collection[Tensor] = (),
+        is_users: bool = False,
     ) -> None:
         self.model, self.added = model, set(added)
+        self._is_users = is_users or bool(self.added)
         own_spare = [rv for rv in model.free_RVs if rv.name == SPARE]
         self.spares = own_spare if spares is None else list(spares)
         self.variables = [rv for rv in model.free_RVs if rv not in self.spares]
@@ -93,12 +99,12 @@ class Density:
         from capture_models._graph.structure import derived  # which loads PyTensor
 
         if self.added or self.model.observed_RVs:
-            return Evaluator(self.values, derive(), is_users=bool(self.added))
+            return Evaluator(self.values, derive(), is_users=self._is_users)
         key = what, *self._transforms
         (values, outputs), data = derived(
             key, [*self.variables, *sources], lambda: (self.values, derive())
         )
-        return Evaluator(values, outputs, data)
+        return Evaluator(values, outputs, data, self._is_users)
 
     @cached_property
     def _gradient(self) -> Evaluator:
@@ -162,7 +168,7 @@ class Density:
 
     def function_of_values(self, outputs: Sequence[Tensor]) -> Callable[[Array], list[Array]]:
         """The same for tensors that are already in terms of `values`, as log-densities are."""
-        return self._of_points(Evaluator(self.values, outputs, is_users=bool(self.added)))
+        return self._of_points(Evaluator(self.values, outputs, is_users=self._is_users))
 
     def _of_points(self, evaluate: Evaluator) -> Callable[[Array], list[Array]]:
         return lambda points: evaluate(self._unpack(points), len(points))
@@ -178,7 +184,7 @@ class Density:
         outputs |= {name: _stable_unless_drawn(outputs[name]) for name in added}
         inputs = [*self.values, *self._spare_values]
         arrays = [*self._unpack(points), *(rng.standard_normal(len(points)) for _ in self.spares)]
-        evaluate = Evaluator(inputs, list(outputs.values()), is_users=bool(self.added))
+        evaluate = Evaluator(inputs, list(outputs.values()), is_users=self._is_users)
         return dict(zip(named, evaluate(arrays, len(points))))
 
     def points(self, draws: Mapping[str, Array]) -> Array:
@@ -224,15 +230,21 @@ def _stable_unless_drawn(tensor: Tensor) -> Tensor:
     return tensor if is_drawn(tensor) else stabilised([tensor])[0]
 
 
-def at_draws(model: Any, outputs: Sequence[Tensor], draws: Mapping[str, Array]) -> list[Array]:
+def at_draws(
+    model: Any, outputs: Sequence[Tensor], draws: Mapping[str, Array], is_users: bool = False
+) -> list[Array]:
     """Any of a model's tensors, at recorded draws of its free variables."""
-    return _at(model.free_RVs, outputs, draws)
+    return _at(model.free_RVs, outputs, draws, is_users)
 
 
 def _at(
-    inputs: Sequence[Tensor], outputs: Sequence[Tensor], draws: Mapping[str, Array]
+    inputs: Sequence[Tensor],
+    outputs: Sequence[Tensor],
+    draws: Mapping[str, Array],
+    is_users: bool = False,
 ) -> list[Array]:
-    return Evaluator(inputs, outputs)([draws[x.name] for x in inputs], _count(draws))
+    evaluate = Evaluator(inputs, outputs, is_users=is_users)
+    return evaluate([draws[x.name] for x in inputs], _count(draws))
 
 
 def _count(draws: Mapping[str, Array]) -> int:

@@ -73,7 +73,7 @@ class Evaluator:
             if not agrees(self._outputs, data | point, found):
                 self._disagrees = True
                 warn(
-                    "The quick evaluator disagrees with PyTensor on a term that you added, so it "
+                    "The quick evaluator disagrees with PyTensor on a part that you wrote, so it "
                     "steps aside. The results are PyTensor's own, and take longer.",
                     Kind.USAGE,
                 )

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logsumexp, softmax
 
-from capture_models._graph.density import Density
 from capture_models._numerics.convergence import mean_ess
 from capture_models._numerics.proposal import Proposal
 from capture_models._shared import Array, Kind, pm, warn
+from capture_models.components._model.built import density_of
 from capture_models.errors import ModelError
 from capture_models.inference._own_model.assembly import Assembly
 from capture_models.inference._own_model.extension import Extension
@@ -101,7 +101,7 @@ def bridge(fit: Posterior) -> tuple[float, float]:
     if fit.extension:
         density = fit.extension.needing_model("The evidence").density
     else:
-        density = Density(fit.built.model)
+        density = density_of(fit.built)
     chains, draws = fit.trace.shape
     if not density.size:  # everything is fixed
         return float(density.logp(np.zeros((1, 0)))[0]), 0.0

@@ -12,7 +12,6 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from capture_models._building import build_compact
-from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.proposal import Proposal
 from capture_models._shared import Array, Doubt, Kind, check_whole, collect, warn, warn_all
@@ -24,7 +23,7 @@ from capture_models.assessment._diagnose import printed_warnings
 from capture_models.assessment._evidence import ranked
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.assessment._mixing import WeightedDraws
-from capture_models.components._model.built import BuiltModel
+from capture_models.components._model.built import BuiltModel, density_of
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._trace import from_model
@@ -100,7 +99,7 @@ class _Family:
     """The largest model, within which any other is scored by holding some terms at 0."""
 
     def __init__(self, built: BuiltModel, terms: list[Term]) -> None:
-        self.built, self._terms, self._density = built, terms, Density(built.model)
+        self.built, self._terms, self._density = built, terms, density_of(built)
         (mean,), (variance,) = normal_moments("coef", built.priors["coef"], 1)
         self._prior_at_zero = -(mean**2 / variance + np.log(2 * np.pi * variance)) / 2
         self._end = self._density.slices[0].stop  # of coef, whose last entries are the terms

@@ -128,12 +128,12 @@ def watch_derived(
     labels = [label(row) for row in rows]
     pulls: list[tuple[Pull, DerivedDraws]] = []
     for member in members:
-        if member.fit.extension:
-            continue  # the study's own priors are not those of the user's model
         watch = _watch(member.fit)
         watched = [_derived_watched(member, watch, quantity, rows, labels)]
         pulls += [(pull, member) for pull in watch.pulls(watched)]
-        if member.weight > 0.5 and (empty := watch.uninformed(watched)):
+        # The user's own terms may inform a row of which the study's data say nothing.
+        is_judged = member.weight > 0.5 and not member.fit.extension
+        if is_judged and (empty := watch.uninformed(watched)):
             warn(_no_say(list(dict.fromkeys(empty))), Kind.PRIOR)
     for key in dict.fromkeys(pull.key for pull, _ in pulls):
         of_key = [(pull.size * x.weight, pull, x.fit) for pull, x in pulls if pull.key == key]
@@ -152,7 +152,8 @@ def _derived_watched(
 
     ess = np.full(len(rows), member.fit.trace.worst()[0])
     draws, unidentified = member.draws[:, rows].T, member.is_unidentified[rows]
-    return Watched(quantity.name, quantity, labels, draws, ess, at, False, unidentified)
+    at_peaks = None if member.fit.extension else at
+    return Watched(quantity.name, quantity, labels, draws, ess, at_peaks, False, unidentified)
 
 
 def _as_exact(fit: Posterior) -> tuple[str, dict[str, Any]] | None:

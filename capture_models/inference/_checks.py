@@ -4,13 +4,12 @@ from math import ceil
 
 import numpy as np
 
-from capture_models._graph.density import at_draws
 from capture_models._registry import (
     RegistryEntry,
     quantity_in_any_model,
 )
 from capture_models._shared import Array, Kind, limits, warn
-from capture_models.components._model.built import BuiltModel
+from capture_models.components._model.built import BuiltModel, evaluated
 from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._size.prior import LARGEST
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, WANTED_ESS, Trace
@@ -88,7 +87,7 @@ def check_approximations(built: BuiltModel, trace: Trace, entry: RegistryEntry) 
         order = np.argsort(_spread_between_animals(trace, entry))
         rows = order[np.linspace(0.9 * len(order), 0.995 * len(order), 10).astype(int)]
         draws = {name: x[rows] for name, x in trace.flat.items()}
-        check_quadrature(at_draws(built.model, [error], draws)[0])
+        check_quadrature(evaluated(built, [error], draws)[0])
 
 
 def _spread_between_animals(trace: Trace, entry: RegistryEntry) -> Array:

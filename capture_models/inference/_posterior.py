@@ -8,12 +8,11 @@ from typing import Any
 import pandas as pd
 
 from capture_models._building import Call, build_compact
-from capture_models._graph.density import at_draws
 from capture_models._numerics.lattice import Lattice
 from capture_models._shared import Array, Doubt, Tensor, check_choice, collect
 from capture_models._shared.doubts import as_doubt, within_study
 from capture_models._shared.labels import prefixed, split_prefix
-from capture_models.components._model.built import BuiltModel, Likelihood
+from capture_models.components._model.built import BuiltModel, Likelihood, evaluated
 from capture_models.errors import ModelError
 from capture_models.inference._own_model.extension import Extension
 from capture_models.inference._samplers.exact import exact_posterior
@@ -97,7 +96,7 @@ class Posterior:
 
     def evaluate(self, outputs: Sequence[Tensor], rows: Any = slice(None)) -> list[Array]:
         """Tensors of the built model, at all the draws or some."""
-        return at_draws(self.built.model, outputs, {k: x[rows] for k, x in self.trace.flat.items()})
+        return evaluated(self.built, outputs, {k: x[rows] for k, x in self.trace.flat.items()})
 
     def summary(self, var_names: Any = None, *, level: float = 0.95) -> pd.DataFrame:
         names = [var_names] if isinstance(var_names, str) else var_names or self.trace.reported

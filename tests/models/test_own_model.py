@@ -12,6 +12,11 @@ from scipy import optimize, special
 
 import capture_models as cm
 from capture_models import _registry
+from capture_models._building import build_compact
+from capture_models._graph import reference
+from capture_models._graph.evaluator import CannotBatch
+from capture_models.components._model.built import density_of
+from capture_models.inference._posterior import posterior_of
 
 TRUTH = {"N": 300, "p": 0.2, "c": 0.55, "occasions": 6}
 
@@ -50,6 +55,16 @@ def test_fit_matches_a_sum_over_a_grid(data, fit):
     for name, values in means.items():
         assert_mean(fit.summary().loc[name], (mass * values).sum())
     assert "N: mean" in repr(fit)
+
+
+def test_its_graph_is_checked_against_pytensor(data, fit, monkeypatch):
+    monkeypatch.setattr(reference, "agrees", lambda *_: False)
+    density = density_of(build_compact("closed", data, None, {}))
+    density.logp(np.zeros((4, density.size)), batches_only=True)
+    with pytest.warns(cm.InferenceWarning, match="steps aside"):
+        density = density_of(posterior_of(fit).built)
+        with pytest.raises(CannotBatch):
+            density.logp(np.zeros((4, density.size)), batches_only=True)
 
 
 def test_mle_matches_scipy(data):

@@ -8,6 +8,7 @@ import warnings
 from functools import cache, partial
 
 import numpy as np
+import pymc as pm
 import pytest
 from helpers import quiet
 from properties.studies import arguments_of, draw
@@ -141,6 +142,20 @@ def test_whatever_is_derived_from_survival_is_watched(name):
         after, doubts = of_priors(partial(getattr(fit, method), *arguments))
         assert moves(before, after).max() > PLAIN
         assert any(f"prior on {key}," in doubt for doubt in doubts), method
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("released", "phi", "warnings_due"), [([50] + [2] * 11, 0.98, 1), ([200] * 12, 0.7, 0)]
+)
+def test_a_survival_curve_is_watched_in_a_model_with_added_terms(released, phi, warnings_due):
+    data = cm.simulate("cormack", released=released, phi=phi, p=0.7, occasions=13, seed=1)
+    with quiet(), cm.build_model("cormack", data, phi="~time") as model:
+        pm.Binomial("tracked", n=20, p=model["p"], observed=14)
+        fit = cm.sample(seed=1)
+    doubts = of_priors(fit.survival_curve)[1]
+    assert len(doubts) == warnings_due
+    assert all("the prior on phi" in doubt for doubt in doubts)
 
 
 def test_uniform_priors_add_up_along_a_survival_curve():

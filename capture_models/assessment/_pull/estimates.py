@@ -59,7 +59,7 @@ class Watched:
     labels: list[str]
     draws: Array  # by row
     ess: Array
-    at: Callable[[Array], Array] | None  # its rows at points; None if they are drawn exactly
+    at: Callable[[Array], Array] | None  # its rows at points; None if no peak can give them
     is_main: bool = False
     is_unidentified: Array | bool = False  # by row, since those have a warning of their own
 

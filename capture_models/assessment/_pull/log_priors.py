@@ -12,7 +12,7 @@ from capture_models._graph.evaluator import logp_graph
 from capture_models._registry import RegistryEntry, lookup
 from capture_models._shared import Array, Tensor, collect, pytensor
 from capture_models._shared.labels import split_prefix
-from capture_models.components._model.built import BuiltModel, latent_variables
+from capture_models.components._model.built import BuiltModel, density_of, latent_variables
 from capture_models.components._model.variables import NUMBER_CAUGHT
 from capture_models.components._parameters.declaration import Parameter, Quantity, undeclared
 from capture_models.errors import ModelError
@@ -66,9 +66,7 @@ def integrated_out(study: Posterior, density: Density, found: list[LogPrior]) ->
         priors = {name: x for name, x in study.all_priors.items() if name != key}
         try:
             with collect():
-                default = Density(
-                    build_compact(study.name, study.data, priors, study.options).model
-                )
+                default = density_of(build_compact(study.name, study.data, priors, study.options))
         except ModelError:  # there is no default
             continue
         if [rv.name for rv in default.variables] == [rv.name for rv in density.variables]:

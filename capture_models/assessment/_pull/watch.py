@@ -24,7 +24,9 @@ from capture_models.assessment._pull.estimates import (
     reported_in,
 )
 from capture_models.assessment._pull.log_priors import LogPrior, OfPoints
+from capture_models.components._model.built import density_of
 from capture_models.inference._posterior import Posterior
+from capture_models.priors._borrowed import borrowed_keys
 
 # The share of a large pull that the rate must show.
 _SUSPECT = 0.6
@@ -157,11 +159,18 @@ def _matters(estimate: Watched) -> bool:
 
 
 def watch_on(fit: Posterior) -> Watch:
-    """For one study that is as it was built."""
+    """For one study, with the priors that it would have on its own.
+
+    In the user's model those still hold, unless a variable of theirs stands in for one. But the
+    study's density does not, so an estimate's pull can then come only from its draws.
+    """
     built = fit.built
-    density = Density(built.model)
+    density = density_of(built)
     priors = log_priors.of_study(fit, built, density)
-    priors += log_priors.integrated_out(fit, density, priors)
+    if fit.extension:
+        priors = [x for x in priors if x.key not in borrowed_keys(built.priors)]
+    else:
+        priors += log_priors.integrated_out(fit, density, priors)
     spreads = log_priors.spreads_in(lookup(fit.name), built)
     return Watch(density, density.points(fit.trace.flat), priors, spreads, built.caveats.multimodal)
 

@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from capture_models._graph.density import Density
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.other_peaks import other_peaks
 from capture_models._shared import Array, Kind, Tensor, limits, pt, pytensor, warn
@@ -15,6 +14,7 @@ from capture_models.components._guards.sparse import DROP
 from capture_models.components._model.built import (
     BuiltModel,
     Guard,
+    density_of,
     expected_counts,
     latent_variables,
     spans_of,
@@ -43,7 +43,7 @@ class LikelihoodSurface:
     def __init__(self, built: BuiltModel) -> None:
         assert built.likelihood is not None
         self.built, self.likelihood = built, built.likelihood
-        self._density, self._latent = Density(built.model), latent_variables(built)
+        self._density, self._latent = density_of(built), latent_variables(built)
         self.total, self._table = self.likelihood.total, self.likelihood.table
         if built.abundance and built.abundance.models_catch:
             self.total += built.model[NUMBER_CAUGHT]

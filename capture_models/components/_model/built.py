@@ -6,7 +6,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from capture_models._graph.density import Density
+from capture_models._graph.density import Density, at_draws
 from capture_models._shared import Array, Tensor, check_choice, pm, pt
 from capture_models._shared.labels import model_labels
 from capture_models.components._model.checks import Checks
@@ -206,6 +206,8 @@ class BuiltModel:
         Checks for `finish` to run in turn. Each may warn, and returns this with what it found.
     declared
         What the model's registry entry declares; `finish` fills it in.
+    is_users
+        Whether its builder is from outside the zoo; `finish` fills it in.
     """
 
     model: Any
@@ -220,6 +222,7 @@ class BuiltModel:
     checks: Checks | None = None
     guards: Sequence["Guard"] = ()
     declared: Mapping[str, Quantity] = field(default_factory=dict)
+    is_users: bool = False
 
     def guarded_by(self, *guards: "Guard") -> Self:
         """With these checks after those that it has."""
@@ -235,7 +238,7 @@ Guard: TypeAlias = Callable[[BuiltModel], BuiltModel]
 
 def finish(built: BuiltModel) -> "pm.Model":
     """What a builder returns: the PyMC model, carrying the rest."""
-    built = replace(built, declared=request().declared)
+    built = replace(built, declared=request().declared, is_users=request().is_users)
     for guard in built.guards:
         built = guard(built)
     rows = dict(request().fixed.rows)
@@ -257,6 +260,17 @@ def built_of(model: Any) -> BuiltModel:
     if not isinstance(model, pm.Model) or notes_on(model).built is None:
         raise ModelError("A builder must end with return finish(BuiltModel(model, ...)).")
     return notes_on(model).built
+
+
+def density_of(built: BuiltModel) -> Density:
+    return Density(built.model, is_users=built.is_users)
+
+
+def evaluated(
+    built: BuiltModel, outputs: Sequence[Tensor], draws: Mapping[str, Array]
+) -> list[Array]:
+    """Any of the model's tensors, at recorded draws of its free variables."""
+    return at_draws(built.model, outputs, draws, built.is_users)
 
 
 def rate_named(built: BuiltModel, name: str) -> Rate:

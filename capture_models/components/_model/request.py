@@ -132,6 +132,7 @@ class Request:
     declared: Mapping[str, Quantity] = field(default_factory=dict)  # by the model's entry
     # For each variable of the user's that stands for a prior, the labels along its axes, if any.
     borrowed_labels: Mapping[str, list[tuple[Any, ...] | None]] = field(default_factory=dict)
+    is_users: bool = False  # whether the builder is from outside the zoo
 
     def quantity(self, name: str) -> Quantity:
         return self.declared.get(name) or standard_quantity(name)

@@ -59,7 +59,8 @@ class Assembly:
     def density(self) -> Density:
         spares = [spare_of(study.built.model) for study in self.studies.values()]
         added = [*self.free, *self.observed, *self.potentials, *self.deterministics]
-        return Density(self.model, [x for x in spares if x is not None], added)
+        is_users = any(study.built.is_users for study in self.studies.values())
+        return Density(self.model, [x for x in spares if x is not None], added, is_users)
 
     @cached_property
     def obstacle(self) -> str:

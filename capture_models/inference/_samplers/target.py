@@ -13,7 +13,7 @@ from capture_models._graph.evaluator import CannotBatch
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.other_peaks import other_peaks
 from capture_models._shared import Array, Generator, Tensor
-from capture_models.components._model.built import BuiltModel, starting_point
+from capture_models.components._model.built import BuiltModel, density_of, starting_point
 from capture_models.inference._trace import Trace, from_model
 
 _MOST_SEARCHED = 80
@@ -33,7 +33,7 @@ class Target:
 
     @classmethod
     def of(cls, built: BuiltModel) -> "Target":
-        density = Density(built.model)
+        density = density_of(built)
         start = starting_point(built, density)
         caveats, labelled = built.caveats, partial(from_model, built)
         moves = [caveats.relabel] if caveats.relabel else []
