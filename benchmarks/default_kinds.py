@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from default_cases import DEPENDENCE, Case, marked, population, simulated
+from default_cases import Case, marked, population, simulated
 from default_designs import CELLS, TRAPS, WEIGHT, space
 from default_marked import sites
 from populations import Study, with_losses
@@ -218,7 +218,7 @@ WRONG_MODELS = [
             strata="g",
             interactions=[(1, 2)],
         ),
-        cause=DEPENDENCE,
+        cause="differences between groups",  # since the model has the pair already
     ),
     replace(case("phi 0.65 and 0.85 by sex", sexes, "cormack"), cause="differences between groups"),
     replace(
