@@ -168,6 +168,40 @@ def test_limits_and_boundaries_belong_to_the_usual_interval(interval, options):
     np.testing.assert_allclose(timed[figures], plain[figures], atol=1e-3)
 
 
+@pytest.mark.parametrize("interval", [1 / 52, 1, 7, 365 * 24])
+def test_survival_with_no_deaths_has_its_exact_limit_in_any_unit(interval):
+    data = cm.LiveDeadHistories(["101010"], [20], times=interval * np.arange(4))
+    with pytest.warns(cm.InferenceWarning, match="On the boundary"):
+        result = cm.mle("known_fate", data)
+    with quiet():
+        survival, life = result.survival(interval).iloc[0], result.life_expectancy().iloc[0]
+    hazard = chdtri(1, 0.05) / 2 / 60
+    assert (survival["lower"], survival["upper"]) == pytest.approx((np.exp(-hazard), 1), abs=1e-4)
+    assert life["estimate"] == np.inf
+    assert life["lower"] / interval == pytest.approx(1 / hazard, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["cormack", "jolly_seber", "pradel"])
+def test_a_boundary_is_found_in_days_as_in_years(name):
+    histories = ["1111", "1011", "1101", "0111", "0101", "1110", "0011", "0001"]
+    data = cm.CaptureHistories(histories, [20, 5, 5, 10, 3, 3, 8, 8])
+    with quiet():
+        years, days = (cm.mle(name, remade(data, times=x * np.arange(4))) for x in (1, 365))
+        np.testing.assert_allclose(days.survival(365), years.survival(1), atol=1e-3)
+    assert "boundary" in [x.kind for x in days.warnings]
+
+
+@pytest.mark.medium
+def test_an_empty_first_occasion_costs_only_the_first_survival():
+    data = cm.simulate("jolly_seber", N_super=400, entry=[0.2] * 5, phi=0.7, p=0.4, seed=1)
+    later = cm.CaptureHistories(np.pad(data.histories, [(0, 0), (1, 0)]), data.freq)
+    with quiet():
+        plain, padded = (cm.mle("jolly_seber", x, phi="~time").summary() for x in (data, later))
+    assert np.isnan(padded.loc["phi[1]", "estimate"])
+    sizes = [x.loc["N_super", "estimate"] for x in (plain, padded)]
+    assert sizes[1] == pytest.approx(sizes[0], rel=1e-3)
+
+
 def test_growth_with_no_recruits_is_survival():
     data = cm.CaptureHistories(["1111", "1110", "1100", "1000"], [30, 3, 2, 4])
     with quiet():

@@ -17,7 +17,7 @@ from capture_models.assessment._misfit.battery import Cause, failures
 from capture_models.assessment._misfit.choosing import CHEAP, size_of, tested
 from capture_models.components._model.built import BuiltModel
 from capture_models.errors import DataError, ModelError
-from capture_models.inference._maximum.result import Maximum, built_for, wald_summary
+from capture_models.inference._maximum.result import Maximum, built_for, peak_of, wald_summary
 from capture_models.inference._posterior import Posterior
 
 # An estimate has moved if it shifts by so many standard errors, or they grow by such a factor.
@@ -186,6 +186,10 @@ def _rows(result: Maximum, name: str, c_hat: float) -> tuple[pd.DataFrame, pd.Da
             return rows, grid[axes].astype(str).set_axis(rows.index)
     if len(rows) == 1:
         return rows, pd.DataFrame(index=rows.index)
+    if "to" in (coords := peak_of(result).coords.get(name, {})):  # staying has rows but no formula
+        cells = pd.MultiIndex.from_product(list(coords.values()), names=list(coords))
+        settings = cells.to_frame(index=False).rename(columns={"interval": "time"})
+        return rows, settings.astype(str).set_axis(rows.index)
     return rows, pd.DataFrame({"row": rows.index}, rows.index)
 
 

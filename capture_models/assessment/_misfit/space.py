@@ -73,8 +73,8 @@ def outcomes(fit: Posterior, allowed: SpatialChecks) -> list[Outcome]:
 
     over_time = changed("detection varies over time", g0=formulas.with_time(g0, fit.data))
     patchy = changed(
-        "density, or the traps' success, differs between parts of the array. D's mean there is "
-        "little harmed, but not its map, nor N beyond the traps",
+        "density, or the traps' success, differs between parts of the array. That harms the "
+        "map most, and D and N as far as the mask reaches beyond the traps",
         D=formulas.extended(parse("D", allowed.D), "x + y"),
     )
     unalike = Cause(_UNALIKE, advice=formulas.covariate_advice(fit, ["g0", "sigma"]))

@@ -56,20 +56,37 @@ def _statistics(y: Array, size: int, usual: Array) -> dict[str, Array]:
     again, shares = moves.sum(3), _shares(moves.sum(1))
     stayed = np.diagonal(moves - again[..., None] * shares[:, None], axis1=2, axis2=3)
     returning = again.sum(2, keepdims=True) / np.maximum(released.sum(2, keepdims=True), 1)
-    # Three captures in a row, with a move between the first two.
-    is_known = (y > 0) & (y <= size)
-    is_run = (
-        is_known[..., :-2] & is_known[..., 1:-1] & is_known[..., 2:] & (y[..., :-2] != y[..., 1:-1])
-    )
-    replicate, animal, when = np.nonzero(is_run)
-    before, now, after = (y[replicate, animal, when + i] - 1 for i in range(3))
-    surplus = (after == before) - shares[replicate, now, before]
     return {
         "moves": (moves - again[..., None] * usual).sum(1).reshape(len(y), -1),
         "moves by time": in_blocks(stayed.sum(2)),
         "states": (again - released * returning).sum(1),
-        "memory": np.bincount(replicate, surplus, len(y))[:, None],
+        "memory": _returns(y, size)[:, None],
     }
+
+
+def _returns(y: Array, size: int) -> Array:
+    """How much more often than by chance an animal is next seen where it was seen before.
+
+    Animals are compared only with others in the same state on the same occasion, since pooling
+    those can hide memory. The surplus is over its own sd (Mantel and Haenszel's way), so that it
+    is not overstated where moves are rare.
+    """
+    replicate, animal, when = np.nonzero((y > 0) & (y <= size))
+    state, who = y[replicate, animal, when] - 1, replicate * y.shape[1] + animal
+    middle = 1 + np.flatnonzero(who[:-2] == who[2:])
+    before, after = state[middle - 1], state[middle + 1]
+    shape = len(y), y.shape[2], size
+    table = np.ravel_multi_index((replicate[middle], when[middle], state[middle]), shape)
+    came, went = (
+        np.bincount(table * size + x, minlength=np.prod(shape) * size).reshape(len(y), -1, size)
+        for x in (before, after)
+    )
+    # The moments of the number of matches, if each table's futures are shuffled among its pasts.
+    animals, pairs = came.sum(2).clip(1), came * went.astype(float)
+    expected = pairs.sum(2) / animals
+    variance = pairs.sum(2) + expected**2 - (pairs * (came + went)).sum(2) / animals
+    surplus = np.bincount(replicate[middle], before == after, len(y)) - expected.sum(1)
+    return surplus / np.sqrt((variance / (animals - 1).clip(1)).sum(1).clip(1e-9))
 
 
 def _memory(fit: Posterior, moves: str) -> Cause:

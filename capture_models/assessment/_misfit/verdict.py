@@ -24,9 +24,10 @@ class Verdict:
     untested: str = ""  # why there are none
     studies: Mapping[str, "Verdict"] = field(default_factory=dict)  # by prefix, if they are joined
     model: str = ""  # the one that was tested
-    effect: Effect | None = None  # of the remedy for the likeliest cause
+    effect: Effect | None = None  # of the remedy that is offered
     function: str = "cm.fit"  # by which to try that remedy
     c_hat: float = 1.0  # of a maximum
+    next_best: Outcome | None = None  # a failure that has a remedy, if the likeliest has none
 
     @classmethod
     def joining(cls, studies: Mapping[str, "Verdict"]) -> "Verdict":
@@ -76,7 +77,7 @@ class Verdict:
 
     @property
     def _is_harmless(self) -> bool:
-        return self.effect is not None and self.effect.is_harmless
+        return self.effect is not None and self.effect.is_harmless and self.next_best is None
 
     @property
     def _on_c_hat(self) -> str:
@@ -102,14 +103,18 @@ class Verdict:
         parts = [
             f"{opening} ({p_stated}).",
             f"The likely cause: {cause.text}.",
-            f"Try {self._call(cause)}." if cause.model else "",
-            self.effect.text if self.effect else "",
-            cause.advice,
-            self._on_c_hat,
         ]
+        effect = self.effect.text if self.effect else ""
+        if cause.model:
+            parts += [f"Try {self._call(cause)}.", effect]
+        parts += [cause.advice, self._on_c_hat]
         if rest and not self._is_harmless:
             names = ", ".join(x.name for x in rest)
             parts.append(f"Other tests fail too ({names}), perhaps for the same reason.")
+        if self.next_best:
+            cause = self.next_best.cause
+            parts.append(f"Of those, the test of {self.next_best.name} has a remedy.")
+            parts += [f"Try {self._call(cause)}.", effect]
         text = " ".join(filter(None, parts))
         other_model = "" if cause.model == self.model else cause.model
         return Doubt(text, Kind.MISFIT, remedy=cause.options, model=other_model)
@@ -154,6 +159,14 @@ def _judged(fit: Posterior, c_hat: float) -> Verdict:
         widen = "Widen the intervals with c_hat=, which cm.goodness_of_fit(data) estimates."
         cause = replace(cause, advice=f"{cause.advice} {widen}")
     outcomes = tuple(replace(x, cause=cause) if x is failed[0] else x for x in found.outcomes)
-    effect = effect_of(fit, cause, c_hat)
+    next_best = None if cause.model else _first_with_remedy(fit, failed[1:])
+    effect = effect_of(fit, next_best.cause if next_best else cause, c_hat)
     function = "cm.mle" if effect and maxima.is_maximum(fit) else "cm.fit"
-    return Verdict(outcomes, found.untested, {}, fit.name, effect, function, c_hat)
+    return Verdict(outcomes, found.untested, {}, fit.name, effect, function, c_hat, next_best)
+
+
+def _first_with_remedy(fit: Posterior, failed: list[Outcome]) -> Outcome | None:
+    for outcome in failed:
+        if (cause := vetted(fit, outcome.cause)).model:
+            return replace(outcome, cause=cause)
+    return None

@@ -25,6 +25,8 @@ _RUN, _FLOOR = 18, -35.0
 _MOSTLY_EMPTY = 15_000
 # Below this, the log of a chance that may go negative is replaced by one that goes on falling.
 _LEAST = 1e-4
+# A log probability below this is that of a fixed 0.
+_RULED_OUT = -200
 _CAUGHT, _FOUND_DEAD = 1, 2
 
 
@@ -80,8 +82,8 @@ def solve(model: SingleState) -> Solution:
         drawn_from["capture"] = pt.exp(at_interval_ends(model.chances, animals)[0])
     if "found" in fates:
         drawn_from["report"] = pt.exp(fates["found"] - model.log_die)
-    events, log_seen = fates_in(animals.histories), None
-    possible = [lambda: _possible(animals, model.fates)]
+    events, log_seen, given_seen = fates_in(animals.histories), None, None
+    possible = [lambda: _possible(animals, model.fates, given_seen)]
     if model.process.enter is not None:
         assert model.chances is not None
         log_first = pt.log(model.unmarked) + model.chances.log_p
@@ -159,21 +161,29 @@ def _total(counts: Array, logs: Tensor) -> Tensor:
     return (weights * logs.ravel()[as_data(filled, "int64", fixed_shape=False)]).sum()
 
 
-def _possible(animals: Animals, fates: Mapping[str, Tensor]) -> Tensor:
-    """Cells of the m-array and of the table of recoveries, filled or not, for the releases made."""
+def _possible(animals: Animals, fates: Mapping[str, Tensor], log_first: Tensor | None) -> Tensor:
+    """Cells of the m-array and of the table of recoveries, filled or not, for the releases made.
+
+    If the model gives the chance of each first capture, a release could have come at any of those.
+    """
     histories, step = animals.histories, np.arange(animals.histories.codes.shape[1])
     let_go = (histories.codes == _CAUGHT) & (step < histories.end[:, None])
     is_release = (animals.profiles.total(let_go) > 0)[..., None]
     looked = np.zeros((len(is_release), 1, len(step)), bool)
     looked[:, 0, : animals.data.n_occasions] = animals.sampled[animals.profiles.leaders]
+    could_release = is_release if log_first is None else is_release | looked.transpose(0, 2, 1)
     could = {"caught": (_CAUGHT, looked), "found": (_FOUND_DEAD, np.ones_like(looked))}
     rng, parts = np.random.default_rng(0), []
     for code, is_open in (could[fate] for fate in could if fate in fates):
-        cells = rng.permutation(np.argwhere(np.triu(is_release & is_open, 1)))
+        cells = rng.permutation(np.argwhere(np.triu(could_release & is_open, 1)))
         profile, release, again = cells[:MOST_POSSIBLE].T
         codes = (step == release[:, None]) + code * (step == again[:, None])
         others = Coded(codes, release, again, profile, np.ones(len(codes)))
-        parts.append(_by_row(fates_in(others), fates, profile))
+        logs = _by_row(fates_in(others), fates, profile)
+        if log_first is not None:  # a fixed value may rule that first capture out
+            is_made = is_release[profile, release, 0]
+            logs = pt.switch(is_made | (log_first[profile, release] > _RULED_OUT), logs, 0.0)
+        parts.append(logs)
     return pt.concatenate(parts)
 
 

@@ -64,13 +64,14 @@ class Derived:
         function = self._function
         values, slopes, _ = linearised(function, peak.point)
         errors = errors_of(peak.root, slopes)
-        is_constant = function(self.surface.start[None] + 0.1)[1][0] == values
+        typical = function(self.surface.start[None] + 0.1)[1][0]
         rows = []
-        for x, se, same, is_lost in zip(values, errors, is_constant, self.unidentified()):
-            is_fixed = bool(same and se == 0)
-            row = Wald(
-                "", x, se, scale, is_fixed=is_fixed, span=self.span, may_be_zero=self.may_be_zero
-            )
+        for x, se, usual, is_lost in zip(values, errors, typical, self.unidentified()):
+            row = Wald("", x, se, scale, span=self.span, may_be_zero=self.may_be_zero)
+            if x == usual and se == 0:
+                row = replace(row, is_fixed=True)
+            elif scale == "positive" and self.span is None and 0 < usual < np.inf:
+                row = replace(row, unit=usual)  # so that hours are judged as years are
             rows.append(settled(_endless(row), is_lost))
         return rows
 
@@ -106,7 +107,7 @@ class Derived:
 
 def _endless(row: Wald) -> Wald:
     """Infinity for what grows without limit as a rate goes to its boundary, as a lifetime does."""
-    if row.scale == "positive" and row.se > 100 * row.estimate > 100:
+    if row.scale == "positive" and row.se > 100 * row.estimate > 100 * row.unit:
         return replace(row, estimate=np.inf, se=np.inf, ceiling=np.inf)
     return row
 

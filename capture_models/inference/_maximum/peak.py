@@ -163,9 +163,16 @@ def _greatest_change(surface: LikelihoodSurface, best: Array, rival: Array) -> s
 
 def linearised(reporter: Reporter, point: Array) -> tuple[Array, Array, Array]:
     """The values at a point, their slopes by parameter, and their variances from chance."""
-    steps = _STEP * np.eye(len(point))
-    _, values, chance = reporter(point + np.vstack([0 * point, steps, -steps]))
-    return values[0], np.subtract(*np.split(values[1:], 2)) / (2 * _STEP), chance[0]
+    axes = np.vstack([np.eye(len(point)), -np.eye(len(point))])
+    _, values, chance = reporter(point + np.vstack([0 * point, _STEP * axes]))
+    slopes = np.subtract(*np.split(values[1:], 2)) / (2 * _STEP)
+    if (slopes == 0).any():
+        # Next to 1, a short step is lost in rounding, and the estimate would seem to have no error.
+        with np.errstate(invalid="ignore"):
+            coarse = np.subtract(*np.split(reporter(point + axes)[1], 2)) / 2
+        is_lost = (slopes == 0) & (np.abs(coarse) < np.inf)
+        slopes = np.where(is_lost, coarse, slopes)
+    return values[0], slopes, chance[0]
 
 
 def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
@@ -213,7 +220,11 @@ def _is_level(row: Wald) -> bool:
     """Whether it could be moved far at no cost, and is not on its way to a boundary."""
     if row.scale == "real":
         return row.se > 100 * row.unit and abs(row.estimate) <= 4 * row.unit
-    return row.scale == "probability" and row.over_span().se > 30
+    if row.scale != "probability":
+        return False
+    # Left near 0 or 1, it has a smaller error. That is still vast on the logit scale.
+    x, se = row.over_span().estimate, row.over_span().se
+    return se > 30 or (se > 1 and 0 < 1000 * x * (1 - x) < se)
 
 
 def settled(row: Wald, is_unidentified: bool) -> Wald:
@@ -278,7 +289,7 @@ def _is_near_edge(row: Wald) -> bool:
     """Whether Wald's interval would span 8 on its logit or log scale, or would miss a 0."""
     row = row.over_span()
     if row.scale == "probability":
-        return not row.se < 2 * row.estimate * (1 - row.estimate)
+        return not 0 < row.se < 2 * row.estimate * (1 - row.estimate)
     if row.may_be_zero and row.scale == "positive":  # a log-normal interval can never reach 0
         return row.se > row.estimate / 2
     return _is_positive_parameter(row) and row.se > 2 * row.estimate
