@@ -97,6 +97,7 @@ def test_the_unit_of_time_changes_nothing(name, variant, fitted, factor, start):
     assert_same_in_other_time(study, fitted, factor, start, expected)
 
 
+@pytest.mark.medium
 @EITHER_WAY
 @pytest.mark.parametrize(("name", "variant"), BY_TIME)
 def test_monthly_trips_may_be_timed_in_years(name, variant, fitted):
