@@ -136,6 +136,7 @@ def test_every_limit_has_a_case():
 
 
 @pytest.mark.parametrize("limit", LIMITS, ids=lambda limit: limit.name)
+@pytest.mark.medium
 def test_a_limit_admits_its_own_size_and_no_more(limit, monkeypatch):
     home, lower = home_of(limit.name), limit.size - 1
     monkeypatch.setattr(home, limit.name, lower)

@@ -86,6 +86,7 @@ def test_a_term_can_identify_what_the_study_cannot():
     assert not cm.sample(model, seed=1).warnings
 
 
+@pytest.mark.medium
 def test_the_pull_of_the_user_s_own_prior_is_seen_and_kept(tmp_path):
     with pm.Model():
         cm.build_model("cormack", BIRDS, {"phi": pm.Beta("phi", 90, 10)}, prefix="a")

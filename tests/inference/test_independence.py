@@ -125,6 +125,7 @@ def test_a_compiled_model_is_reused_on_new_data(monkeypatch):
     assert_same_posterior(*fits)
 
 
+@pytest.mark.medium
 def test_an_exact_fit_loads_no_heavy_library():
     program = (
         "import sys; from capture_models.cli import main; main(['fit', 'sunfish']);"

@@ -72,6 +72,7 @@ def test_a_hierarchy_matches_its_grid():
     assert_mean(fit.summary().loc["mu"], mass @ mus / mass.sum())
 
 
+@pytest.mark.medium
 def test_each_study_has_its_own_part(shared):
     south = shared.studies["south"]
     assert south.summary("p").values.tolist() == shared.summary("south::p").values.tolist()
@@ -86,6 +87,7 @@ def test_each_study_has_its_own_part(shared):
     plt.close("all")
 
 
+@pytest.mark.medium
 def test_joined_models_are_compared_and_averaged(shared):
     with pm.Model():
         cm.build_model("cormack", NORTH, prefix="north")

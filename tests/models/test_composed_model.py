@@ -109,6 +109,7 @@ def test_its_formulas_are_flags(page, tmp_path, capsys):
     assert f"-2lnL {same.minus2loglik:.4f}, 5 parameters" in capsys.readouterr().out
 
 
+@pytest.mark.medium
 def test_it_is_averaged(page, maximum):
     fits = {"two": maximum, "one": cm.mle("two_sites", page["data"], seen="~1")}
     with quiet():
@@ -120,6 +121,7 @@ def test_it_is_averaged(page, maximum):
     assert weight["two"] > 0.99
 
 
+@pytest.mark.medium
 def test_a_prior_s_pull_is_found(page):
     priors = {"S": cm.Prior("Beta", alpha=500, beta=500)}
     with quiet():

@@ -24,6 +24,7 @@ def study(shares, released=150, seed=0, **covariates):
     return cm.StateHistories(cells, covariates=columns, unknown="?")
 
 
+@pytest.mark.medium
 def test_crossed_groups_have_the_maxima_of_the_groups_apart():
     data = study([[0.9, 0.1], [0.2, 0.8]], g=["adult", "young"])
     crossed = dict(phi="~g", p="~g", psi="~state:to:g", recognised="~state:g", initial="~state:g")
@@ -62,6 +63,7 @@ def test_no_state_has_a_narrower_prior():
     assert spreads == pytest.approx([2.5] * 3, abs=Z * 2.5 / 8000**0.5)
 
 
+@pytest.mark.medium
 def test_a_fixed_share_holds_in_every_group():
     data = study([[0.6, 0.4, 0], [0.2, 0.8, 0]], 40, weight=[1, 2.5])
     with quiet():

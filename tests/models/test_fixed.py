@@ -159,6 +159,7 @@ def test_likelihoods_with_and_without_a_fixed_size_are_not_compared():
         cm.compare(results, "aic")
 
 
+@pytest.mark.medium
 def test_the_command_line_fixes_and_the_file_remembers(tmp_path, capsys):
     flags = ["--model", "closed", "--p", "~b", "--fixed", "p[b=1]=0.3", "--out", str(tmp_path)]
     assert main(["fit", "hare", *flags]) == 0

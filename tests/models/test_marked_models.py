@@ -90,6 +90,7 @@ def test_a_bare_sample_is_compared_like_a_fit(name):
     assert again.posterior_predictive.sizes["animal"] == data.n_individuals
 
 
+@pytest.mark.medium
 def test_studies_of_every_kind_share_a_rate():
     with pm.Model(), quiet():
         survival = pm.Beta("survival", 1, 1)
@@ -250,6 +251,7 @@ def test_a_loss_may_count_at_once():
     assert 'losses="occasion"' in repr(late)
 
 
+@pytest.mark.medium
 def test_pradel_tests_for_transients_and_states_its_assumption():
     data = simulated("pradel", N=300, occasions=6)
     assert "same area" in repr(cm.mle("pradel", data))

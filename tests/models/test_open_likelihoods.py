@@ -23,6 +23,7 @@ def cases(draw):
 
 
 @given(cases())
+@pytest.mark.medium
 def test_cormack(case):
     times, phi, p, _ = case
     histories = [h for h in brute_force.all_histories(len(p)) if any(h[:-1])]
@@ -35,6 +36,7 @@ def test_cormack(case):
 
 @settings(max_examples=12)
 @given(cases())
+@pytest.mark.medium
 def test_jolly_seber(case):
     times, phi, p, entry = case
     histories, survive = brute_force.all_histories(len(p)), phi ** np.diff(times)

@@ -304,6 +304,7 @@ def test_classes_that_are_ordered_by_different_rates_are_not_averaged():
         models.predict("p")
 
 
+@pytest.mark.medium
 def test_the_parts_choose_the_tests_of_fit_and_name_their_own_options():
     truth = {"phi": [0.9, 0.5], "p": [0.8, 0.3], "psi": MOVE}
     data = cm.simulate("multistate", released=100, occasions=6, seed=1, **truth)

@@ -70,6 +70,7 @@ def test_few_kinds_of_history_still_identify_a_model(name, data, options, count)
     assert not any("Not identified" in doubt for doubt in result.warnings)
 
 
+@pytest.mark.medium
 def test_a_sparse_group_does_not_spoil_the_others(tmp_path):
     with quiet():
         rows = cm.mle("closed", SIZES, p="~size*time").summary()

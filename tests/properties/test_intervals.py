@@ -102,6 +102,7 @@ def test_a_prediction_is_the_same_alone_and_among_others(name):
     np.testing.assert_allclose(among[among["weight"] == 0.5][figures], alone[figures], rtol=1e-9)
 
 
+@pytest.mark.medium
 def test_a_profiled_prediction_is_the_same_among_many_and_in_the_summary():
     data = draw("cormack", "covariate").data
     data = remade(data, histories=[x[:-1] + "0" for x in data._arguments()["histories"]])
@@ -226,6 +227,7 @@ def test_coefficients_of_fixed_cells_bring_a_note_and_no_warning(occasion):
     assert "unidentified" in {x.kind for x in with_a_ridge.warnings}
 
 
+@pytest.mark.medium
 def test_moves_over_different_spans_are_not_averaged():
     def both(interval):
         data = remade(draw("multistate").data, times=np.arange(5) * interval)

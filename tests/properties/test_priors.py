@@ -199,6 +199,7 @@ def test_a_map_is_watched():
     ("formula", "interval"),
     [("~state", 1), pytest.param("~state + trend", 7, marks=pytest.mark.slow)],
 )
+@pytest.mark.medium
 def test_a_state_that_nobody_is_in_is_said_to_show_its_prior(formula, interval):
     study = draw("multistate")
     study = study.with_data(states=["A", "B", "C"], times=interval * study.data.times)

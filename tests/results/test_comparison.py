@@ -121,6 +121,7 @@ def test_a_million_animals_need_no_array_by_animal():
     assert table.index[0] == "time"
 
 
+@pytest.mark.medium
 def test_averages_are_weighted_mixtures():
     data = cm.datasets.load("simulated_bowhead")
     models = {

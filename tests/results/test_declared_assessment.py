@@ -86,6 +86,7 @@ def test_an_average_of_pradel_keeps_seniority():
     )
 
 
+@pytest.mark.medium
 def test_what_is_about_the_population_is_averaged_with_the_headline_first(fit):
     with quiet():
         models = cm.average({"steady": fit, "trend": quiet_fit("coats", DATA, surv="~trend")})
@@ -123,6 +124,7 @@ def test_c_hat_widens_it_on_the_logit_scale(fit):
     assert width(wide) == pytest.approx(2 * width(fit.summary()), rel=0.01)
 
 
+@pytest.mark.medium
 def test_a_prior_s_pull_on_it_is_seen(fit):
     assert not [x for x in fit.diagnose().warnings if x.kind == "prior"]
     pulled = quiet_fit("coats", DATA, priors={"surv": cm.Prior("Beta", alpha=100, beta=300)})
@@ -147,6 +149,7 @@ def test_states_and_deaths_are_counted_apart(fit):
     assert replicated.mean() == pytest.approx((VALUES > 0).sum(1).mean(), rel=0.03)
 
 
+@pytest.mark.medium
 def test_the_tests_of_deaths_see_through_states(fit):
     assert fit.diagnose().ok
     values = follow(np.random.default_rng(1), FIRST, [0.9, 0.3, 0.9, 0.3, 0.9], 0.5, 0.4, 0.3)
@@ -154,6 +157,7 @@ def test_the_tests_of_deaths_see_through_states(fit):
     assert (doubt.kind, doubt.remedy) == ("misfit", {"surv": "~time", "found": "~time"})
 
 
+@pytest.mark.medium
 def test_a_fit_to_states_and_deaths_is_saved(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = cm.load_fit(tmp_path / "fit.nc")

@@ -51,6 +51,7 @@ def test_a_doubt_survives_being_passed_on():
     assert [about(x) for x in longer] == [about(DOUBT)] * 4
 
 
+@pytest.mark.medium
 def test_a_doubt_survives_a_worker_process():
     from joblib.externals.loky import ProcessPoolExecutor
 
@@ -70,6 +71,7 @@ def test_the_raised_warning_has_the_kind():
     assert cm.InferenceWarning("of my own").kind == "other"
 
 
+@pytest.mark.medium
 def test_a_misfit_s_remedy_is_a_call_that_mends_it():
     (other,) = quiet_fit("castledine", HARE).diagnose().warnings
     assert (other.kind, other.model) == ("misfit", "closed")
@@ -78,6 +80,7 @@ def test_a_misfit_s_remedy_is_a_call_that_mends_it():
     assert "misfit" not in kinds(quiet_fit(other.model, HARE, **other.remedy).diagnose())
 
 
+@pytest.mark.medium
 def test_doubts_name_their_rows():
     short = quiet_fit("closed", HARE, draws=20)
     (few,) = [x for x in short.warnings if x.kind == "imprecise"]
@@ -112,6 +115,7 @@ def behaviour():
         }, unbounded.warnings[0]
 
 
+@pytest.mark.medium
 def test_rewording_every_warning_changes_nothing_else(monkeypatch):
     before, text = behaviour()
     assert "not bounded by the data" in before["headline"][0]
@@ -172,6 +176,7 @@ def test_an_old_pull_gets_its_row():
     assert about(doubt) == ("prior", ("phi[F, 2]",), {}, "", "a")
 
 
+@pytest.mark.medium
 def test_the_old_files_have_kinds():
     found = set()
     for path in (ROOT / "tests" / "saved").glob("format_[1-7]_*.nc"):

@@ -132,6 +132,7 @@ def test_a_covariate_of_the_last_capture_recovers_trap_response():
     assert "were not tested" in repr(fit)
 
 
+@pytest.mark.medium
 def test_the_command_line_says_what_it_fitted_and_what_to_try(capsys):
     assert main(["fit", "bowhead", "--seed", "1"]) == 0
     printed = capsys.readouterr().out
@@ -155,6 +156,7 @@ def test_a_large_study_is_tested_when_asked():
     assert "call diagnose()" in repr(cm.fit("castledine", data, seed=1))
 
 
+@pytest.mark.medium
 def test_warnings_travel(tmp_path):
     exact = cm.fit("castledine", SUNFISH, seed=1)
     (warning,) = exact.diagnose().warnings
@@ -208,6 +210,7 @@ def test_an_average_of_lists_has_its_models_warnings():
         assert f"1:2: {warning}" in cm.average_loglinear(data, strata="area", seed=1).warnings
 
 
+@pytest.mark.medium
 def test_an_average_of_models_that_all_misfit():
     with pytest.warns(cm.InferenceWarning, match="does not fit.*Try order=3"):
         cm.average_loglinear(outside("kosovo"), seed=1)

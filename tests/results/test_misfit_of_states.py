@@ -24,6 +24,7 @@ def test_returns_have_a_mean_of_0_and_an_sd_of_1_over_every_shuffle():
     assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=1e-9)
 
 
+@pytest.mark.medium
 def test_a_remedy_for_moves_says_how_far_it_moves_them():
     rng, states = np.random.default_rng(1), [np.arange(600) % 2]
     for leave in (0.05, 0.5, 0.05, 0.5):

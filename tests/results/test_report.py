@@ -62,6 +62,7 @@ def test_labels_stay_text(tmp_path):
     assert page.repeat().summary().equals(fit.summary())
 
 
+@pytest.mark.medium
 def test_a_loaded_fit_repeats_from_its_file_of_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = [
@@ -98,6 +99,7 @@ def test_names_and_large_data_stay_out(tmp_path):
     assert "not complete" in page.text["repeating-it"]
 
 
+@pytest.mark.medium
 def test_no_figure_is_offered_where_the_data_support_none(tmp_path):
     page = written(quiet_fit("castledine", cm.OccasionCounts([20, 25], [0, 0])), tmp_path)
     assert "no upper limit" in page.text["answer"]
@@ -128,6 +130,7 @@ def test_bare_draws_are_not_passed_as_checked(tmp_path):
     assert "not complete" in page.text["repeating-it"]
 
 
+@pytest.mark.medium
 def test_lists_are_cases(tmp_path):
     with quiet():
         models = cm.average_loglinear(LISTS)
@@ -145,6 +148,7 @@ def test_c_hat_widens_the_answer(tmp_path):
     assert f"{wide['lower']:.0f} to {wide['upper']:.0f})" in page.text["answer"]
 
 
+@pytest.mark.medium
 def test_code_that_lacks_your_terms_does_not_run(tmp_path):
     with quiet(), cm.build_model("cormack", HARE) as model:
         pm.Binomial("radio_tagged", n=60, p=model["phi"], observed=53)
@@ -155,6 +159,7 @@ def test_code_that_lacks_your_terms_does_not_run(tmp_path):
         page.repeat()
 
 
+@pytest.mark.medium
 def test_a_warning_from_reading_is_beside_the_answer(tmp_path, capsys):
     data = cm.simulate("castledine", N=60, p=0.4, occasions=3, seed=1)
     log = pd.DataFrame(np.argwhere(data.histories) + 1, columns=["tag", "night"])

@@ -48,6 +48,7 @@ def doubled(data):
     return cm.CaptureHistories(data.histories, 2 * data.freq, data.covariates, data.times)
 
 
+@pytest.mark.medium
 def test_every_combination_is_what_it_would_be_alone(data, maxima, fits):
     assert len(maxima.table) == 6
     alone = cm.mle("cormack", data, phi="~sex", p="~time")
@@ -166,6 +167,7 @@ def test_averaged_predictions(maxima, fits):
         fits.predict("phi", size=3)
 
 
+@pytest.mark.medium
 def test_a_maximum_s_predictions_follow_from_its_covariance(data):
     result = pickle.loads(pickle.dumps(cm.mle("cormack", data, phi="~weight")))
     summary, matrix = result.summary(), result.covariance()
@@ -273,6 +275,7 @@ def test_mark_s_names(data, alias, name):
     assert quiet_fit("CJS", data).name == "cormack"
 
 
+@pytest.mark.medium
 def test_from_a_log_to_a_table_on_the_command_line(data, tmp_path, capsys):
     animal, at = np.nonzero(data.histories)
     sex = np.where(animal % 7, data.covariates["sex"].to_numpy()[animal], "")

@@ -190,6 +190,7 @@ def test_an_old_fit_keeps_its_old_default_prior(tmp_path):
         assert fit.idata.log_likelihood["history"].shape[2] == 68
 
 
+@pytest.mark.medium
 def test_an_old_fit_keeps_the_formulas_as_they_were_read(tmp_path):
     cm.load_fit(SAVED / "format_1_misread.nc").save(tmp_path / "again.nc")
     for path in (SAVED / "format_1_misread.nc", tmp_path / "again.nc"):
