@@ -83,7 +83,6 @@ def solve(model: SingleState) -> Solution:
     if "found" in fates:
         drawn_from["report"] = pt.exp(fates["found"] - model.log_die)
     events, log_seen, given_seen = fates_in(animals.histories), None, None
-    possible = [lambda: _possible(animals, model.fates, given_seen)]
     if model.process.enter is not None:
         assert model.chances is not None
         log_first = pt.log(model.unmarked) + model.chances.log_p
@@ -92,14 +91,15 @@ def solve(model: SingleState) -> Solution:
         events["first"] = np.eye(animals.data.n_occasions, dtype=bool)[animals.histories.start]
         given_seen = log_first - log_seen[:, None]
         drawn_from["first"] = pt.exp(given_seen)
-        possible.append(given_seen[:, np.flatnonzero(animals.sampled[0])].flatten)
+
+    def possible() -> Tensor:
+        parts = [_possible(animals, model.fates, given_seen)]
+        if given_seen is not None:
+            parts.append(given_seen[:, np.flatnonzero(animals.sampled[0])].flatten())
+        return pt.concatenate(parts)
+
     counted = _counted(animals, events, fates)
-    return replace(
-        counted,
-        log_seen=log_seen,
-        possible=lambda: pt.concatenate([part() for part in possible]),
-        drawn_from=drawn_from,
-    )
+    return replace(counted, log_seen=log_seen, possible=possible, drawn_from=drawn_from)
 
 
 def solve_tracked(model: SingleState, tracked: Tracked) -> Solution:

@@ -64,14 +64,14 @@ class Derived:
         function = self._function
         values, slopes, _ = linearised(function, peak.point)
         errors = errors_of(peak.root, slopes)
-        typical = function(self.surface.start[None] + 0.1)[1][0]
+        elsewhere = function(self.surface.start[None] + 0.1)[1][0]
         rows = []
-        for x, se, usual, is_lost in zip(values, errors, typical, self.unidentified()):
+        for x, se, typical, is_lost in zip(values, errors, elsewhere, self.unidentified()):
             row = Wald("", x, se, scale, span=self.span, may_be_zero=self.may_be_zero)
-            if x == usual and se == 0:
+            if x == typical and se == 0:
                 row = replace(row, is_fixed=True)
-            elif scale == "positive" and self.span is None and 0 < usual < np.inf:
-                row = replace(row, unit=usual)  # so that hours are judged as years are
+            elif scale == "positive" and self.span is None and 0 < typical < np.inf:
+                row = replace(row, unit=typical)  # so that hours are judged as years are
             rows.append(settled(_endless(row), is_lost))
         return rows
 

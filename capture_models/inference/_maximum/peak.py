@@ -223,7 +223,8 @@ def _is_level(row: Wald) -> bool:
     if row.scale != "probability":
         return False
     # Left near 0 or 1, it has a smaller error. That is still vast on the logit scale.
-    x, se = row.over_span().estimate, row.over_span().se
+    whole = row.over_span()
+    x, se = whole.estimate, whole.se
     return se > 30 or (se > 1 and 0 < 1000 * x * (1 - x) < se)
 
 
