@@ -31,7 +31,15 @@ from capture_models.observations import (
     trap_grid,
 )
 from capture_models.priors import Prior
-from capture_models.readers import read, read_mask, write_inp
+from capture_models.readers import (
+    Traps,
+    read,
+    read_fates,
+    read_mask,
+    read_removals,
+    read_traps,
+    write_inp,
+)
 from capture_models.simulation import SimulationStudy, simulate, simulation_study
 
 __all__ = [
@@ -55,6 +63,7 @@ __all__ = [
     "SimulationStudy",
     "SpatialCaptures",
     "StateHistories",
+    "Traps",
     "__version__",
     "as_fit",
     "average",
@@ -75,7 +84,10 @@ __all__ = [
     "plots",
     "predictive_check",
     "read",
+    "read_fates",
     "read_mask",
+    "read_removals",
+    "read_traps",
     "register",
     "sample",
     "sensitivity",

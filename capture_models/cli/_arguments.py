@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from capture_models._registry import registered
@@ -138,13 +137,11 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group(
         "reading a file (a message's name=value is --name value; lists take commas)"
     )
-    for field in fields(Hints):
-        flag = f"--{field.name.replace('_', '-')}"
+    for name, text in Hints.arguments().items():
+        flag = f"--{name.replace('_', '-')}"
         settings: dict[str, Any] = {}
-        if field.name in ("dayfirst", "lists"):  # switches, which need no value
+        if name in ("dayfirst", "lists"):  # switches, which need no value
             settings = {"nargs": "?", "const": "True"}
-        elif field.name in _values.BY_COLUMN:
+        elif name in _values.BY_COLUMN:
             settings = {"action": "append"}
-        group.add_argument(
-            flag, dest=f"hint_{field.name}", metavar="X", help=field.metadata["help"], **settings
-        )
+        group.add_argument(flag, dest=f"hint_{name}", metavar="X", help=text, **settings)

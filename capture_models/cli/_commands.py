@@ -5,7 +5,6 @@ import shlex
 from argparse import Namespace
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -166,7 +165,7 @@ def _data(name: str, arguments: Namespace) -> Data:
 
 
 def _whole_data(name: str, arguments: Namespace) -> Data:
-    typed = {hint.name: getattr(arguments, f"hint_{hint.name}") for hint in fields(Hints)}
+    typed = {name: getattr(arguments, f"hint_{name}") for name in Hints.arguments()}
     texts = {key: text for key, text in typed.items() if text is not None}
     if not Path(name).is_file() and name in cm.datasets.names():
         if texts:

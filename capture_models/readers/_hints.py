@@ -1,5 +1,6 @@
 """The arguments that settle what a file leaves open."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -25,6 +26,16 @@ _CHOICES = {
     "lists": (True, False),
 }
 _BY_COLUMN = {"where": '{"species": "DM"}', "recode": '{"sex": {"f": "female"}}'}
+# Those that every design's reader takes.
+OF_ANY_FILE = (
+    *("where", "recode", "spelling", "covariates", "dayfirst", "names", "header", "sheet"),
+    *("encoding", "separator", "decimal", "missing"),
+)
+_OWN_READERS = {
+    **dict.fromkeys(["opened", "closed", "failed"], "read_traps"),
+    **dict.fromkeys(["passes", "efforts"], "read_removals"),
+    **dict.fromkeys(["start", "end", "last_alive"], "read_fates"),
+}
 _UNTAGGED = (None, "drop", "keep")
 _LISTS = ("names", "covariates", "missing")
 
@@ -88,10 +99,20 @@ class Hints:
     decimal: Any = _hint("the decimal mark: . or ,")
     missing: Any = _hint("further values that mean missing, such as -999")
 
+    # The columns that a design's own arguments name. This is no argument, and so no flag.
+    headings: Sequence[str] = field(default=(), metadata={})
+
+    @classmethod
+    def arguments(cls) -> dict[str, str]:
+        """Each with its line of help."""
+        return {x.name: x.metadata["help"] for x in fields(cls) if x.metadata}
+
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Hints":
-        valid = [field.name for field in fields(cls)]
+        valid = list(cls.arguments())
         for name, value in given.items():
+            if name in _OWN_READERS:
+                raise DataError(f"{name}= is an argument of cm.{_OWN_READERS[name]}. Call that.")
             if name not in valid:
                 raise DataError(unknown("argument of read", name, valid))
             if name == "states" and isinstance(value, list | tuple):
@@ -104,13 +125,6 @@ class Hints:
         hints.unknown = None if hints.unknown is None else str(hints.unknown)
         if hints.states == "pool" and hints.keeps_states:
             raise DataError('states="pool" leaves no use for state= or unknown=. Leave one out.')
-        spatial = hints.traps is not None
-        for name in ("trap", "detector", "usage", "units"):
-            if given.get(name) is not None and not spatial:
-                raise DataError(f"{name}= is for spatial captures. Pass traps= too.")
-        for name in ("form", "sessions", "session", "states", "state", "history", "times_caught"):
-            if given.get(name) is not None and spatial:
-                raise DataError(f"No model here combines traps= with {name}=. Leave one out.")
         if hints.sessions is not None and hints.session is not None:
             raise DataError("Pass either session= or sessions=, not both.")
         if not isinstance(hints.untagged, str | None) or hints.untagged not in _UNTAGGED:
@@ -129,6 +143,37 @@ class Hints:
             hints.occasions = [str(item) for item in hints.occasions]
         return hints
 
+    @classmethod
+    def for_design(
+        cls, function: str, given: dict[str, Any], *columns: Any, **shared: Any
+    ) -> "Hints":
+        """For a reader of one design, whose own arguments name `columns` or are `shared`."""
+        if stray := [name for name in given if name not in OF_ANY_FILE]:
+            raise DataError(unknown(f"argument of {function}", stray[0], OF_ANY_FILE))
+        hints = cls.of(given | shared)
+        hints.headings = [x for value in columns for x in as_list(value) if isinstance(x, str)]
+        return hints
+
+    def check_design(self) -> None:
+        """Once the file is open, since it may bring its own traps."""
+        for name in ("trap", "detector", "usage", "units"):
+            if getattr(self, name) is not None and self.traps is None:
+                raise DataError(f"{name}= is for spatial captures. Pass traps= too.")
+        if self.traps is None:
+            return
+        if self.session:
+            raise DataError(
+                "No model here fits several sessions in space together. Leave session= out, and "
+                "read one at a time with where=; cm.build_model with prefix= can join them."
+            )
+        for name in ("form", "sessions", "states", "state", "history", "times_caught"):
+            if getattr(self, name) is not None:
+                raise DataError(f"No model here combines traps= with {name}=. Leave one out.")
+
+    @property
+    def has_places(self) -> bool:
+        return self.traps is not None
+
     @property
     def keeps_states(self) -> bool:
         named = self.state is not None or self.unknown is not None
@@ -143,6 +188,7 @@ class Hints:
             for key in (*keys, "state", "session", "trap")
             for name in as_list(getattr(self, key))
         ]
+        named += [*(self.where or ()), *(self.recode or ()), *self.headings]
         return [name for name in named if isinstance(name, str)]
 
     def schedule(self, times: Any = None, labels: Any = None) -> dict[str, Any]:

@@ -7,7 +7,6 @@ WORKBOOK_BYTES = 300_000_000  # unpacked
 COLUMNS = 5_000
 CELLS = 100_000_000
 WORKBOOK_CELLS = 10_000_000
-FORMATTED_CELLS = 1_000_000  # in a workbook that pads numbers with zeros
 WORKBOOK_ROWS = 1_048_576  # the format's own
 HISTORY_CELLS = 200_000_000  # animals times occasions
 R_TEXTS = 1_000_000
@@ -18,3 +17,7 @@ def check(
 ) -> None:
     if amount > limit:
         raise DataError(f"It has {amount:,} {what}, above the limit of {limit:,}. {remedy}.")
+
+
+def check_dates(column: str, different: int) -> None:
+    check("different dates", different, 50_000, f"Check that {column} is the column of dates")

@@ -80,6 +80,22 @@ class Mask:
         return f"<{len(self.cells):,} cells of side {self.spacing:.4g}>"
 
 
+def on_habitat(cells: pd.DataFrame) -> pd.DataFrame:
+    """Without the cells whose HABITAT is 0, as secr reads a mask. They fence the others."""
+    from scipy.spatial import KDTree
+
+    if "HABITAT" not in cells or not pd.api.types.is_numeric_dtype(cells["HABITAT"]):
+        return cells
+    is_habitat, points = (cells["HABITAT"] > 0).to_numpy(), cells[["x", "y"]].to_numpy(float)
+    if is_habitat.all():
+        return cells
+    if not is_habitat.any():
+        raise DataError("HABITAT is 0 in every cell of the mask. Write 1 where animals can live.")
+    is_edge = KDTree(points[~is_habitat]).query(points)[0] < 1.5 * nearest_gap(points)
+    cells = cells if FENCED in cells else cells.assign(**{FENCED: is_edge.astype(int)})
+    return cells[is_habitat].reset_index(drop=True)
+
+
 def inside(mask: Mask, outline: Any) -> pd.DataFrame:
     """The cells within the outline, as a table that remembers it."""
     from matplotlib.path import Path

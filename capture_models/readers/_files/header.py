@@ -92,11 +92,31 @@ def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[in
         named = [0] if is_header else []
     if not (named or above):
         return None, first % len(rows)
+    # A row whose values turn up again below is data, however unlike the later rows.
+    fresh = [i for i in above if not _recurs(rows[i], rows[i + 1 :])]
+    if fresh and first < len(rows):
+        above = [i for i in above if i <= fresh[-1]]
     # A row of units under the header has fewer different entries.
     fullest = max(above[::-1], key=lambda i: len(set(rows[i]) - {""}), default=0)
     last = fullest if above and fullest == above[-1] - 1 and not spaced else max(above, default=0)
     at = named[0] if named else last if first < len(rows) else above[0]
     return at, at + 1
+
+
+def _recurs(row: Row, below: Sequence[Row]) -> bool:
+    """Whether one of its words is also in a later row that is not the same one again."""
+    others = [x for x in below if x != row]
+    return any(
+        cell in column
+        for cell, column in zip(row, zip(*others))
+        if len(cell) > 1 and not _is_numeric(cell)
+    )
+
+
+def _heads_dates(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it has dates over columns of something else."""
+    dated = [i for i, cell in enumerate(row) if len(cell) > 5 and re.search(r"\d\W\w+\W\d", cell)]
+    return len(dated) > 1 and all(len(x[i]) < 6 for x in below[:3] for i in dated)
 
 
 def by_words(rows: Sequence[Row], expected: Sequence[str]) -> tuple[int | None, int]:
@@ -109,6 +129,8 @@ def by_words(rows: Sequence[Row], expected: Sequence[str]) -> tuple[int | None, 
         is_new = all(x not in row for x in words for row in rows[i + 1 : i + 3])
         named = [x for x in words if plain(x) in known]
         is_named = len(named) > 1 or (named and plain(named[0]) == plain(rows[i][0]) and i == 0)
+        if _heads_dates(rows[i], rows[i + 1 :]):
+            return i, i + 1
         if is_new and is_named and (i == 0 or sum(map(bool, rows[i])) >= width):
             return i, i + 1
     first = next((i for i in wide if any(map(_is_numeric, rows[i]))), wide[0])
@@ -135,7 +157,7 @@ def continues(header: Row, following: Row) -> bool:
     """Whether the next row numbers the columns under a merged heading."""
     below = [x for above, x in zip(header, following) if x and not above]
     numbers = len(set(below)) == len(below) > 1 and not any(map(_is_binary, below))
-    return numbers and not following[0]
+    return numbers and following[0] in ("", header[0])
 
 
 def of_marray(rows: Sequence[Row]) -> Row | None:

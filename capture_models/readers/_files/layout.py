@@ -148,7 +148,7 @@ def _locate(grid: pd.DataFrame, separator: str, hints: Hints) -> tuple[int | Non
         rows = grid.iloc[:_SAMPLE].to_numpy().tolist()
         if hints.state is None and (hints.states or hints.keeps_states):
             rows = _header.states_as_digits(rows)
-        if hints.traps is None:
+        if not hints.has_places:
             at, start = _header.find(rows, separator == " ", hints.columns)
         else:
             at, start = _header.by_words(rows, hints.columns)

@@ -2,6 +2,9 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ import pandas as pd
 from capture_models._shared import unknown
 from capture_models.errors import DataError
 from capture_models.readers import _limits
+from capture_models.readers._files.workbook import SeveralTables
 from capture_models.readers._hints import Hints
 
 _WORKSPACE = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
@@ -23,29 +27,91 @@ def is_r_data(content: bytes) -> bool:
     return content.startswith(_WORKSPACE + _OBJECT)
 
 
-def table(content: bytes, hints: Hints, notes: list[str]) -> pd.DataFrame:
-    import rdata
+@dataclass(frozen=True)
+class Capthist:
+    """An object of secr or openCR: an array of detections, or a list of them by session."""
 
+    content: Any
+    attributes: Mapping[str, Any]
+
+
+def chosen_object(content: bytes, hints: Hints, notes: list[str]) -> pd.DataFrame | Capthist:
+    """The file's one object, or that of a workspace or a list which `sheet` names."""
     texts = sum(map(content.count, _TEXT_MARKS))
     _limits.check("cells of text", texts, _limits.R_TEXTS, "Save it with write.csv")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about classes, such as a tibble's, that add nothing
+            found = _converted(content, hints, notes)
+    except Exception as error:  # the parser has no error of its own
+        raise DataError(
+            "This R file is damaged, or holds more than plain data. Save the table with write.csv."
+        ) from error
+    if isinstance(found, Mapping):
+        found = _chosen(found, hints.sheet)
+    return found if isinstance(found, Capthist) else _as_frame(found)
+
+
+def _converted(content: bytes, hints: Hints, notes: list[str]) -> Any:
+    import rdata
+
     classes = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "Date": lambda days, _: _moments(days, "D"),
         "POSIXct": lambda seconds, attributes: _clock_times(seconds, attributes, notes),
         "hms": _times_of_day,
         "integer64": _long_numbers,
+        "data.frame": _data_frame,
+        "traps": _traps,
+        "capthist": Capthist,
     }
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about classes, such as a tibble's, that add nothing
-            suffix = ".rda" if content.startswith(_WORKSPACE) else ".rds"
-            parsed = rdata.parser.parse_data(content, extension=suffix)
-            found = rdata.conversion.convert(parsed, classes, default_encoding=hints.encoding)
-    except Exception as error:  # the parser has no error of its own
-        raise DataError(
-            "This R file is damaged, or holds more than plain data. Save the table with write.csv."
-        ) from error
-    return _as_frame(_chosen(found, hints.sheet) if isinstance(found, Mapping) else found)
+    convert = partial(
+        rdata.conversion.convert, constructor_dict=classes, default_encoding=hints.encoding
+    )
+    if not content.startswith(_WORKSPACE):
+        return convert(rdata.parser.parse_data(content, extension=".rds"))
+    # One at a time, since a workspace may also hold functions and fitted models.
+    parsed = rdata.parser.parse_data(content, extension=".rda")
+    objects, entry = {}, parsed.object
+    while entry.tag is not None:
+        name = str(convert(replace(parsed, object=entry.tag)))
+        value, entry = entry.value
+        objects[name] = None
+        if hints.sheet in (None, name):
+            with suppress(Exception):
+                objects[name] = convert(replace(parsed, object=value))
+    return objects
+
+
+def _data_frame(columns: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
+    """A column may be a matrix, as one from scale() is."""
+    import rdata
+
+    flat = {}
+    for name, column in columns.items():
+        if np.ndim(column) != 2:
+            flat[name] = column
+        elif np.shape(column)[1] == 1:
+            flat[name] = np.asarray(column)[:, 0]
+        else:
+            flat |= {f"{name}.{i}": x for i, x in enumerate(np.asarray(column).T, 1)}
+    return rdata.conversion.dataframe_constructor(flat, attributes)
+
+
+def _traps(columns: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
+    """secr's traps, with their names, usage and covariates as columns, as in its text files."""
+    frame = _data_frame(columns, attributes)[["x", "y"]]
+    frame.insert(0, "trap", [str(name) for name in frame.index])
+    parts = [frame.reset_index(drop=True)]
+    if (usage := attributes.get("usage")) is not None:
+        by_occasion = pd.DataFrame(_numbers(np.asarray(usage)).reshape(len(frame), -1))
+        parts.append(by_occasion.rename(columns=lambda i: f"usage{i + 1}"))
+    if isinstance(covariates := attributes.get("covariates"), pd.DataFrame) and covariates.size:
+        parts.append(pd.DataFrame({"/": ["/"] * len(frame)}))
+        parts.append(covariates.reset_index(drop=True))
+    frame = pd.concat(parts, axis=1)
+    frame.attrs["detector"] = str(attributes.get("detector", [""])[0])
+    return frame
 
 
 def _chosen(objects: Mapping[str, Any], wanted: Any) -> Any:
@@ -54,17 +120,23 @@ def _chosen(objects: Mapping[str, Any], wanted: Any) -> Any:
         if wanted not in objects:
             raise DataError(unknown("object", wanted, objects))
         return objects[wanted]
-    tables = [str(name) for name, x in objects.items() if getattr(x, "ndim", 0) == 2]
+    tables = [
+        str(name)
+        for name, x in objects.items()
+        if getattr(x, "ndim", 0) == 2 or isinstance(x, Capthist)
+    ]
     if "time.intervals" in objects and "data" in tables:
         raise DataError(
             'This is a list from RMark\'s process.data. Pass sheet="data", and give its time '
             "intervals as times=."
         )
     if len(tables) > 1:
-        raise DataError(
-            f"It holds several tables: {', '.join(tables)}. Pass sheet={tables[0]!r} or another."
+        raise SeveralTables(
+            f"It holds several tables: {', '.join(tables)}. Pass sheet={tables[0]!r} or another.",
+            tables,
         )
-    return objects[tables[0]] if tables else next(iter(objects.values()), None)
+    vectors = [x for x in objects.values() if isinstance(x, np.ndarray | pd.Categorical)]
+    return objects[tables[0]] if tables else next(iter(vectors), None)
 
 
 def _as_frame(found: Any) -> pd.DataFrame:
@@ -75,6 +147,7 @@ def _as_frame(found: Any) -> pd.DataFrame:
     if not isinstance(found, pd.DataFrame):
         raise DataError("This R file holds no data frame, matrix or vector. Save one with saveRDS.")
     has_names = not all(str(name).isdecimal() for name in found.index[:1000])
+    has_names = has_names and "id" not in found
     found = found.rename_axis("id" if has_names else None)
     return found.apply(_plain_type)
 

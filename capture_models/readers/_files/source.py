@@ -1,10 +1,11 @@
 """From a path, an open file or a DataFrame to a table of text."""
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
@@ -12,18 +13,15 @@ from capture_models.errors import DataError
 from capture_models.observations._located import Line, place_of
 from capture_models.readers import _limits
 from capture_models.readers._files import layout as _layout
-from capture_models.readers._files import packed as _packed
 from capture_models.readers._files import r_data as _r_data
 from capture_models.readers._files import text as _text
 from capture_models.readers._files import workbook as _workbook
 from capture_models.readers._hints import Hints
 from capture_models.readers._mark import inp as _inp
+from capture_models.readers._space import capthist as _capthist
 from capture_models.readers._tables.table import TextTable
 
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "This is an old or password-protected Excel file. Save it as xlsx or CSV.",
-    b"\x89HDF": "This is a NetCDF file. Open a saved fit with cm.load_fit.",
-}
+Source: TypeAlias = str | Path | IO[Any] | pd.DataFrame
 
 
 def name_of(source: Any) -> str:
@@ -49,14 +47,16 @@ def opened(source: Any, hints: Hints, notes: list[str]) -> TextTable | str:
     content = _content(source)
     if isinstance(content, str):
         content, hints.encoding = content.encode(errors="replace"), "utf-8"
-    content = _packed.unpacked(content)
+    content = _unpacked(content)
     if _r_data.is_r_data(content):
-        return _layout.from_frame(_r_data.table(content, hints, notes), hints, notes)
-    for start, message in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise DataError(message)
-    if content.startswith(b"PK\x03\x04"):
-        grid = _workbook.from_workbook(content, hints.sheet)
+        found = _r_data.chosen_object(content, hints, notes)
+        if isinstance(found, _r_data.Capthist):
+            return _capthist.as_table(found, hints, notes)
+        return _layout.from_frame(found, hints, notes)
+    if content.startswith(b"\x89HDF"):
+        raise DataError("This is a NetCDF file. Open a saved fit with cm.load_fit.")
+    if content.startswith((_workbook.XLSX, _workbook.XLS)):
+        grid = _workbook.from_workbook(content, hints.sheet, notes)
         return _layout.from_grid(grid, "\t", "row", hints, notes)
     text = _text.decode(content, hints.encoding, notes)
     if _inp.looks_like_inp(text, name_of(source)):
@@ -68,7 +68,7 @@ def opened(source: Any, hints: Hints, notes: list[str]) -> TextTable | str:
 
 def table_in(source: Any, hints: Hints, notes: list[str]) -> TextTable:
     if isinstance(found := opened(source, hints, notes), str):
-        raise DataError("This is a MARK file, which holds no places.")
+        raise DataError("This is a MARK file of histories. Read it with cm.read, and no traps=.")
     return found
 
 
@@ -88,4 +88,17 @@ def _content(source: Any) -> bytes | str:
         )
     content = source.read(_limits.BYTES + 1)
     _limits.check("bytes or more", len(content), _limits.BYTES)
+    return content
+
+
+def _unpacked(content: bytes) -> bytes:
+    """Going by the content, since R compresses its files whatever their names."""
+    from xopen import xopen
+
+    try:
+        with xopen(io.BytesIO(content), "rb", threads=0) as file:
+            content = file.read(_limits.BYTES + 1)
+    except Exception as error:  # each format has its own
+        raise DataError("This compressed file is damaged. Save it again.") from error
+    _limits.check("bytes or more when unpacked", len(content), _limits.BYTES)
     return content

@@ -1,71 +1,43 @@
 """Bytes to text, and text to rows of fields."""
 
-import codecs
-import csv
 import io
 import re
-from collections import Counter
 
 import pandas as pd
 
 from capture_models.errors import DataError
 from capture_models.observations._located import Line, error_at
 from capture_models.readers import _limits
-from capture_models.readers._files import code_pages as _code_pages
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_SAMPLE = 100_000
+# A few accents suit many code pages equally, so only the Western one is tried.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_SEPARATORS = ["\t", ";", "|", ",", " "]
+_SAMPLE_LINES, _SAMPLE = 100, 50_000
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     """The text, with every line ended by a line feed."""
+    from charset_normalizer import from_bytes
+
+    if is_guessed := encoding is None:
+        # With no bar on what looks like noise to it, as a table of codes does.
+        found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=100).best()
+        encoding = found.encoding if found else "utf-8"
     try:
-        text = content.decode(encoding or _encoding(content, notes))
-    except (UnicodeError, LookupError, TypeError) as error:
+        text = content.decode(str(encoding))
+    except (UnicodeError, LookupError) as error:
         raise DataError(f"The text cannot be decoded ({error}). Pass encoding=.") from error
     text = text.replace("\ufeff", "").rstrip("\x1a\0").replace("\r\r\n", "\n")
     if "\0" in text:
-        raise DataError("This is not text or an xlsx workbook. Save it as CSV, or pass encoding=.")
+        raise DataError("This is not text or an Excel workbook. Save it as CSV, or pass encoding=.")
+    if is_guessed and encoding == "cp1252" and (accent := re.search(r"[^\0-\x7f]", text)):
+        before, after = (
+            text[max(accent.start() - 15, 0) : accent.start()],
+            text[accent.start() :][:15],
+        )
+        word = re.split(r'[\s,;"|]', before)[-1] + re.split(r'[ \t\r\n,;"|]', after)[0]
+        notes.append(f"read as cp1252, giving {word!r}; if that is wrong, pass encoding=")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(content: bytes, notes: list[str]) -> str:
-    for mark, marked in _MARKS.items():
-        if content.startswith(mark):
-            return marked
-    start = content[:2000]
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        content.decode()
-    except UnicodeDecodeError as error:
-        from charset_normalizer import from_bytes
-
-        loose = content.decode(errors="replace")
-        if len(loose) - len(loose.encode("ascii", "ignore")) > 3 * loose.count("\ufffd"):
-            line = content.count(b"\n", 0, error.start) + 1
-            raise error_at(
-                Line(f"line {line}"), "a character is not UTF-8, as the others are. Retype it."
-            ) from None
-        unusual = b"\n".join(x for x in content.splitlines() if not x.isascii())[:_SAMPLE]
-        # Scattered accents suit many code pages equally, and the Western one is the most common.
-        western = not re.search(rb"[\x80-\xff]{3}|[\x81-\x90\x9d]", unusual)
-        name = _code_pages.by_language(unusual)
-        if not name and western:
-            name = "cp1252"
-        elif not name:
-            name = best.encoding if (best := from_bytes(unusual).best()) else "latin-1"
-        words = re.findall(r"[^\s,;\"|]+", unusual.decode(name, "replace"))
-        example = next((word for word in words if not word.isascii()), "")[:30]
-        notes.append(f"read as {name}, giving {example!r}; if that is wrong, pass encoding=")
-        return name
-    return "utf-8"
 
 
 def split(text: str, separator: str | None) -> tuple[pd.DataFrame, str, bool]:
@@ -108,6 +80,9 @@ def split(text: str, separator: str | None) -> tuple[pd.DataFrame, str, bool]:
     grid.index += 1
     if len(grid) < lines - 1:
         _check_quotes(grid, separator)
+    if len(widths) > 1:  # perhaps only by separators within quotes
+        bare = re.sub(rb'"[^"]*"', b"q", content)
+        widths = {line.count(mark) for line in io.BytesIO(bare) if line != b"\n"}
     return grid, separator, len(widths) > 1
 
 
@@ -122,24 +97,8 @@ def _check_quotes(grid: pd.DataFrame, separator: str) -> None:
 
 
 def _separator(text: str) -> str:
-    """The one that gives most lines the same number of fields.
+    import clevercsv
 
-    `csv.Sniffer` is misled by titles and by decimal commas, so each dialect is tried in turn.
-    """
-    lines = [x.strip(" ") for x in text[:_SAMPLE].split("\n")[:300] if x.strip()]
-    lines = [x for x in lines if x[0] != "#"] or lines
-    scores = {}
-    for separator in _SEPARATORS:
-        sample = [" ".join(x.split()) for x in lines] if separator == " " else lines
-        try:
-            rows = csv.reader(sample, delimiter=separator, skipinitialspace=True)
-            counts = Counter(map(len, rows))
-        except csv.Error:
-            continue
-        several = sum(n for width, n in counts.items() if width > 1)
-        if several > sum(counts.values()) / 2:
-            # Rows may lack their empty last fields, so being present counts for more than agreeing.
-            scores[separator] = (4 * several + max(counts.values())) / (5 * sum(counts.values()))
-    best = max(scores.values(), default=0)
-    perfect = [x for x, score in scores.items() if score == 1 and x != " "]
-    return [*perfect, *(x for x, score in scores.items() if score >= best - 0.25), ","][0]
+    lines = [x.strip(" ") for x in text[:_SAMPLE].split("\n") if x.strip() and x[0] != "#"]
+    dialect = clevercsv.Detector().detect("\n".join(lines[:_SAMPLE_LINES]), _SEPARATORS)
+    return dialect.delimiter if dialect and dialect.delimiter else ","

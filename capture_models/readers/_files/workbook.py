@@ -1,22 +1,31 @@
-"""A sheet of an xlsx workbook, or a DataFrame, as rows of text."""
+"""A sheet of an Excel workbook, or a DataFrame's cell, as text."""
 
 import datetime
 import io
 import re
-import warnings
 import zipfile
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import unknown
+from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
 from capture_models.readers import _limits
 
-_FEW_CELLS = 100_000
+XLSX, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _AS_CSV = "Save the sheet as CSV"
+
+
+class SeveralTables(DataError):
+    """A workbook or an R workspace holds these, and none was chosen."""
+
+    def __init__(self, text: str, names: list[str]) -> None:
+        super().__init__(text)
+        self.names = names
 
 
 def as_text(value: Any) -> str:
@@ -32,114 +41,105 @@ def as_text(value: Any) -> str:
     return str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.date) else str(value)
 
 
-def from_workbook(content: bytes, sheet: Any) -> pd.DataFrame:
-    """The cells, indexed by row number."""
-    import openpyxl
+def from_workbook(content: bytes, wanted: Any, notes: list[str]) -> pd.DataFrame:
+    """The cells as they are shown, indexed by row number."""
+    from python_calamine import CalamineWorkbook
 
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        unpacked = sum(part.file_size for part in archive.infolist())
-        _limits.check("bytes when unpacked", unpacked, _limits.WORKBOOK_BYTES, _AS_CSV)
-        sizes = [_size(archive.read(x)) for x in archive.namelist() if "worksheets/" in x]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles
-            largest = max(sizes, default=0)
-            if largest > _FEW_CELLS and not _pads_with_zeros(archive):
-                return _large(content, sheet)
-            _limits.check("cells with number formats", largest, _limits.FORMATTED_CELLS, _AS_CSV)
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return _rows(_choose(book.worksheets, sheet))
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(XLSX) else None
+        if archive:
+            _check_size(archive)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content), load_merged_cells=True)
+        sheet = _chosen(book, wanted)
+        cells, (top, left) = _texts(sheet), sheet.start or (0, 0)
+        for row, column, digits in _zero_padded(archive, sheet.name) if archive else ():
+            if (text := cells[row - top, column - left]).isdecimal():
+                cells[row - top, column - left] = text.zfill(digits)
+        _fill_merged(cells, np.reshape(sheet.merged_cell_ranges, (-1, 2, 2)) - [top, left], notes)
     except DataError:
         raise
     except Exception as error:  # the zip, XML and workbook layers each have their own
         raise DataError(
-            "This is not an xlsx workbook, or is damaged. Save it as xlsx or CSV."
+            "This is not an Excel workbook, or it is damaged or has a password. Save it as xlsx "
+            "or CSV."
         ) from error
+    return pd.DataFrame(cells, np.arange(len(cells)) + 1 + top, dtype=object)
 
 
-def _size(xml: bytes) -> int:
-    """A sheet's cells, counted before any is parsed. Refuses a sheet that is too large."""
-    from openpyxl.utils import column_index_from_string
+def _chosen(book: Any, wanted: Any) -> Any:
+    names, load = book.sheet_names, lru_cache(1)(book.get_sheet_by_name)
+    if wanted is not None:
+        if str(wanted) not in names:
+            raise DataError(unknown("sheet", wanted, names))
+        return load(str(wanted))
+    used = [name for name in names if load(name).height] or names[:1]
+    if len(used) > 1:
+        shown = ", ".join(map(repr, used))
+        raise SeveralTables(
+            f"The workbook has several sheets: {shown}. Pass sheet={used[0]!r} or another.", used
+        )
+    return load(used[0])
 
-    prefix = found[1] if (found := re.search(rb"<(\w+:)sheetData", xml[:100_000])) else b""
-    cells, rows = (
-        sum(xml.count(b"<" + prefix + tag + end) for end in (b" ", b">")) for tag in (b"c", b"row")
-    )
-    _limits.check("rows", rows, _limits.WORKBOOK_ROWS, _AS_CSV)
-    _limits.check("cells", cells, _limits.WORKBOOK_CELLS, _AS_CSV)
-    if cells > _FEW_CELLS:
-        # A stray cell far away would make the fast parser fill all the space up to it.
-        columns = set(re.findall(rb' r="([A-Z]{1,3})\d', xml)) or {b"A"}
-        width = column_index_from_string(max(columns, key=lambda x: (len(x), x)).decode())
-        last = re.match(rb'[^>]* r="(\d+)"', xml[xml.rfind(b"<" + prefix + b"row") :][:500])
-        area = width * (int(last[1]) if last else rows)
-        _limits.check("cells, counting empty ones", area, 4 * _limits.WORKBOOK_CELLS, _AS_CSV)
+
+def _texts(sheet: Any) -> Array:
+    cells, text = np.empty((sheet.height, sheet.width), object), lru_cache(10_000, True)(as_text)
+    for i, row in enumerate(sheet.to_python(preserve_errors=True)):
+        cells[i] = list(map(text, row))
     return cells
 
 
-def _pads_with_zeros(archive: zipfile.ZipFile) -> bool:
-    styles = b"".join(archive.read(x) for x in archive.namelist() if x.endswith("styles.xml"))
-    return bool(re.search(rb'formatCode="00+"', styles))
+def _fill_merged(cells: Array, ranges: Array, notes: list[str]) -> None:
+    """A cell that is merged over several rows is stored in the first, and meant for all."""
+    for (top, left), (bottom, _) in ranges:
+        if top < bottom and 0 <= top < cells.shape[0] and 0 <= left < cells.shape[1]:
+            cells[top : bottom + 1, left] = cells[top, left]
+            notes.append("a cell that is merged over several rows counts for each of them")
 
 
-def _large(content: bytes, wanted: Any) -> pd.DataFrame:
-    """By a parser that is twenty times as fast, but knows nothing of number formats."""
-    from python_calamine import CalamineWorkbook
-
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names, load = book.sheet_names, lru_cache(1)(book.get_sheet_by_name)
-    sheet = load(_sheet_name([x for x in names if wanted is not None or load(x).height], wanted))
-    cells, text = np.empty((sheet.height, sheet.width), object), lru_cache(10_000, True)(as_text)
-    for i, row in enumerate(sheet.to_python()):
-        cells[i] = list(map(text, row))
-    return pd.DataFrame(cells, np.arange(len(cells)) + 1 + (sheet.start or (0, 0))[0], dtype=object)
-
-
-def _sheet_name(names: list[str], wanted: Any) -> str:
-    if wanted is not None and str(wanted) not in names:
-        raise DataError(unknown("sheet", wanted, names))
-    if wanted is None and len(names) > 1:
-        raise DataError(
-            f"The workbook has several sheets: {', '.join(map(repr, names))}. Pass "
-            f"sheet={names[0]!r} or another."
-        )
-    return names[0] if wanted is None else str(wanted)
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """Before any cell is parsed, since the parser fills all the space up to the farthest one."""
+    unpacked = sum(part.file_size for part in archive.infolist())
+    _limits.check("bytes when unpacked", unpacked, _limits.WORKBOOK_BYTES, _AS_CSV)
+    sheets = [name for name in archive.namelist() if "worksheets/" in name]
+    if not sheets or any(name.endswith(".bin") for name in sheets):
+        raise ValueError("only the sheets of an xlsx workbook can be measured")
+    for xml in map(archive.read, sheets):
+        prefix = found[1] if (found := re.search(rb"<(\w+:)sheetData", xml[:100_000])) else b""
+        cells, rows = (xml.count(b"</%b%b>" % (prefix, tag)) for tag in (b"c", b"row"))
+        _limits.check("rows", rows, _limits.WORKBOOK_ROWS, _AS_CSV)
+        _limits.check("cells", cells, _limits.WORKBOOK_CELLS, _AS_CSV)
+        filled = xml[: xml.rfind(b"</%bc>" % prefix) + 1]
+        letters = set(re.findall(rb' r="([A-Z]{1,3})\d[^>/]*>', xml))
+        width = 1 + max(map(_column_number, letters), default=0)
+        last = re.match(rb' r="[A-Z]*(\d+)', filled[filled.rfind(b' r="') :][:30])
+        area = width * (int(last[1]) if last else rows)
+        _limits.check("cells, counting empty ones", area, 4 * _limits.WORKBOOK_CELLS, _AS_CSV)
 
 
-def _choose(sheets: list[Any], wanted: Any) -> Any:
-    by_name = {sheet.title: sheet for sheet in sheets}
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some programs declare them wrongly
-    used = [name for name, sheet in by_name.items() if wanted is not None or _is_used(sheet)]
-    return by_name[_sheet_name(used or list(by_name)[:1], wanted)]
+def _column_number(letters: bytes) -> int:
+    """0 for A, and 26 for AA."""
+    return sum(26**i * (letter - 64) for i, letter in enumerate(letters[::-1])) - 1
 
 
-def _is_used(sheet: Any) -> bool:
-    rows = sheet.iter_rows(max_row=1000, values_only=True)
-    return any(value is not None for row in rows for value in row)
+def _zero_padded(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int, int]]:
+    """The row and column of each cell with a format such as 0000, and its number of digits.
 
+    That is how people keep a history's leading zeros, and the parser does not report formats.
+    """
 
-def _rows(sheet: Any) -> pd.DataFrame:
-    rows, cells, width = {}, 0, 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        _limits.check("rows or more", number, _limits.WORKBOOK_ROWS, _AS_CSV)
-        cells += len(row)
-        values = [_cell(cell) for cell in row]
-        while values and not values[-1]:
-            values.pop()
-        if values:
-            rows[number], width = values, max(width, len(values))
-        _limits.check("columns", width, _limits.COLUMNS)
-        size = max(cells, width * len(rows))
-        _limits.check("cells or more", size, _limits.WORKBOOK_CELLS, _AS_CSV)
-    padded = [row + [""] * (width - len(row)) for row in rows.values()]
-    return pd.DataFrame(padded, list(rows), dtype=object)
+    def find(part: str, path: str) -> list[Any]:
+        has_part = part in archive.namelist()
+        return ElementTree.fromstring(archive.read(part)).findall(path) if has_part else []
 
-
-def _cell(cell: Any) -> str:
-    value = cell.value
-    if type(value) is not int:
-        return as_text(value)
-    # The format 000000 is how a spreadsheet shows a history's leading zeros.
-    padding = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
-    return as_text(float(value)).zfill(padding)
+    codes = {x.get("numFmtId"): x.get("formatCode") for x in find("xl/styles.xml", "*/{*}numFmt")}
+    styles = [codes.get(x.get("numFmtId"), "") for x in find("xl/styles.xml", "{*}cellXfs/*")]
+    digits = {b"%d" % i: len(code) for i, code in enumerate(styles) if set(code) == {"0"}}
+    if not digits:
+        return
+    entry = next(x for x in find("xl/workbook.xml", "{*}sheets/*") if x.get("name") == sheet)
+    link = next(value for key, value in entry.items() if key.endswith("}id"))
+    part = next(x for x in find("xl/_rels/workbook.xml.rels", "*") if x.get("Id") == link)
+    xml = archive.read("xl/" + part.get("Target").removeprefix("/xl/"))
+    with_value = rb' r="([A-Z]+)(\d+)"[^>/]*? s="(%b)"[^>/]*><(?:\w+:)?v>[^<]' % b"|".join(digits)
+    for letters, row, style in re.findall(with_value, xml):
+        yield int(row) - 1, _column_number(letters), digits[style]

@@ -18,14 +18,19 @@ from capture_models.readers._times.unit import unit_note
 _SAMPLE = 5000
 
 
-def occasions(table: TextTable, when: str) -> tuple[pd.Series, dict[str, Occasion | None]]:
-    """A key for each row, and each key's occasion; None if it is in no season."""
+def occasions(
+    table: TextTable, when: str, from_one: bool = True
+) -> tuple[pd.Series, dict[str, Occasion | None]]:
+    """A key for each row, and each key's occasion; None if it is in no season.
+
+    `from_one` counts days, weeks or months from the first in the log.
+    """
     hints = table.hints
     start = 0 if hints.day_starts is None else _clock.day_start(hints.day_starts)
     cuts = _cuts(table, when, start)
     keys = _clock.rounded_down(table.cells[when], cuts)
     distinct = keys.unique().tolist()
-    _limits.check("different dates", len(distinct), 50_000, f"Is {when} the column of dates")
+    _limits.check_dates(when, len(distinct))
     found = _dates.occasions(distinct, hints.by, hints.dayfirst, start)
     if len(found) < len(distinct):
         unread = ~keys.isin(found).to_numpy()
@@ -36,7 +41,7 @@ def occasions(table: TextTable, when: str) -> tuple[pd.Series, dict[str, Occasio
     table.notes.append(unit_note(hints.by if isinstance(hints.by, str) else "year"))
     if start:
         table.notes.append(f"a day runs from {hints.day_starts} on the date that names it")
-    if hints.by in ("month", "week", "day"):
+    if from_one and hints.by in ("month", "week", "day"):
         found = dict(_order.from_one({text: x for text, x in found.items() if x}))
     return keys, found
 

@@ -5,16 +5,19 @@ import pandas as pd
 
 from capture_models._shared import Array
 from capture_models.errors import DataError
+from capture_models.observations._covariates import says_unknown
 from capture_models.observations._located import error_at
-from capture_models.readers._tables.table import ABSENT, TextTable, each
+from capture_models.readers._forms import check_state_names
+from capture_models.readers._tables.table import ABSENT, TextTable
 
 
-def state_cells(table: TextTable, animal: Array, position: Array, occasions: int) -> Array:
+def state_cells(table: TextTable, animal: Array, position: Array, shape: tuple[int, ...]) -> Array:
     """A state's name for each animal and occasion, and "0" where it was not caught."""
-    hints = table.hints
+    hints, (animals, occasions) = table.hints, shape
     if hints.state is None:
         raise DataError('Name the column of states in this log, as in state="site".')
     name = table.column(hints.state)
+    table.refuse_errors(name)
     unknown = table.respell(name).get(hints.unknown, hints.unknown)
     table.refuse(name, lambda x: x == "0", "0 means not caught. Rename that state with recode=.")
     if hints.unknown is None:
@@ -23,7 +26,11 @@ def state_cells(table: TextTable, animal: Array, position: Array, occasions: int
             lambda x: table.is_missing(x, ABSENT),
             'Every capture needs a state. If it is not known, pass unknown="?".',
         )
-    is_blank = each(table.cells[name], lambda x: x == unknown or table.is_missing(x, ABSENT))
+    blanks = [x for x in table.distinct(name) if x == unknown or table.is_missing(x, ABSENT)]
+    if unknown is not None and not isinstance(hints.states, list):
+        blanks += [x for x in table.distinct(name) if says_unknown(x, name)]
+    check_state_names(table, [x for x in table.distinct(name) if x not in blanks])
+    is_blank = table.cells[name].isin(blanks)
     rows = pd.DataFrame({"cell": animal * occasions + position, "state": table.cells[name].values})
     known = rows[~is_blank.to_numpy(bool)]
     differs = known.groupby("cell")["state"].transform("nunique") > 1
@@ -38,7 +45,7 @@ def state_cells(table: TextTable, animal: Array, position: Array, occasions: int
             )
         table.notes.append(f"{count:,} times, the {hints.two_states} of two states was kept")
     known = known.drop_duplicates("cell", keep=hints.two_states or "first")
-    cells = np.full((animal.max() + 1) * occasions, "0", object)
+    cells = np.full(animals * occasions, "0", object)
     cells[rows["cell"]] = hints.unknown
     cells[known["cell"]] = known["state"]
     return cells.reshape(-1, occasions)

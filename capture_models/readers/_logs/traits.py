@@ -9,12 +9,10 @@ from capture_models.readers._tables import tags as _tags
 from capture_models.readers._tables.table import MISSING, TextTable, number
 
 
-def traits(
-    table: TextTable, who: str, animal: Array, position: Array, used: list[str]
-) -> pd.DataFrame:
+def traits(table: TextTable, who: str, animal: Array, position: Array) -> pd.DataFrame:
     """What is fixed for each animal; or the earliest value of covariates asked for by name."""
     chosen = table.hints.covariates
-    others = [name for name in table.cells if name not in used]
+    others = table.unused
     names = others if chosen is None else [table.column(name) for name in chosen]
     checked = [x for x in others if x not in names and _tags.is_species(x)]
     changes = {name: _changes(table, name, animal) for name in [*names, *checked]}

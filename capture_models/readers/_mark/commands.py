@@ -9,7 +9,7 @@ import pandas as pd
 from capture_models.errors import DataError
 
 _OPENING = re.compile(
-    r"proc\s+(title|chmatrix)\b|glabel\s*\(|time\s+interval\b|icovariates\b", re.I
+    r"proc\s+(title|chmatrix)\b|glabel\s*\(|time\s+interval\b|icovariates\b|strata\s*=", re.I
 )
 
 # MARK's names for the types of data in which a 1 is a marked animal seen alive, and for others.
@@ -19,14 +19,14 @@ _LIVE = re.compile(
 _NO_MODEL = {
     "occ": "detections of a species at sites, not captures of marked animals",
     "nest": "visits to nests",
-    "barker": "resightings between the occasions",
+    "(?<!link)barker": "resightings between the occasions",
     "bto": "recoveries with no numbers marked",
     "^(rd|robust).*(dead|both|recov)": "deaths together with states or sessions",
     "poisson|logitnor|resight": "resightings with unmarked animals",
 }
 _FORMS = {
     "^(ms|multi).*(dead|both|recov)": "states_and_deaths",
-    "known|dead|both|brownie|recov|burnham$": "live_dead",
+    "known|dead|both|brownie|recov|burnham(ld|$)": "live_dead",
     "multistrat|multistate|^ms": "states",
     "robust|^rd": "sessions",
 }
@@ -75,6 +75,8 @@ def _declared(commands: str) -> dict[str, Any]:
         found["groups"] = pd.DataFrame({"group": names} if len(names) > 1 else {})
     if names := re.findall(r"(?:^|;)icovariates\s*=?([^;]*)", commands, re.I):
         found["covariates"] = names[0].split()
+    if names := re.findall(r"(?:^|;)strata\s*=([^;]*)", commands, re.I):
+        found["strata"] = names[0].split()
     if intervals := re.search(r"(?:^|;)time\s+interval([^;]*)", commands, re.I):
         try:
             found["times"] = np.cumsum([1, *map(float, intervals[1].split())])

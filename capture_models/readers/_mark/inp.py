@@ -68,6 +68,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
         )
     if hints.occasions is None and "labels" not in declared:
         _forms.check_live_only(table, strings, np.abs(freq).sum(1), declared.get("occasions"))
+    if hints.keeps_states:
+        _forms.check_states(table, strings, np.abs(freq).sum(1))
     freq = _strings.without_unseen(table, strings, freq)
     _strings.refuse_unseen(table, strings, freq)
     row, group = np.nonzero(freq)
@@ -96,6 +98,8 @@ def _settle_form(table: TextTable, declared: dict[str, Any]) -> None:
     has_states = table.cells["history"].str.contains("[2-9A-Za-z]").any()
     if hints.states is None and "states" in declared:
         hints.states, hints.unknown = declared["states"], hints.unknown or declared["unknown"]
+    elif hints.states in (None, "keep") and declared.get("strata") and form != "live":
+        hints.states = [x for x in declared["strata"] if x != hints.unknown]
     elif hints.states is None and form in ("states", "states_and_deaths") and has_states:
         hints.states = "keep"
     # In a robust design, MARK gives the occasions of a session intervals of 0.

@@ -1,6 +1,7 @@
 """A table with a row for each animal or history: the columns beside the history."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,13 +33,12 @@ def read_histories(table: TextTable) -> Histories | None:
     times = labels = None
     if column := _history_column(table):
         used, strings = [column], _strings.histories(table, column)
+        table.use("history", column)
     elif len(used := _columns.find(table)) > 1:
         if not table.hints.form:
             used, times, labels = _wide.schedule(table, used)
         strings = _wide.histories(table, used)
-        shown = ", ".join(used) if len(used) < 9 else f"{used[0]} to {used[-1]}"
-        kind = "lists" if _are_lists(table, used) else "occasions"
-        table.notes.append(f"{kind} are the columns {shown}")
+        table.use("lists" if _are_lists(table, used) else "occasions", *used)
     else:
         return None
     who = _id_column(table, used)
@@ -48,8 +48,8 @@ def read_histories(table: TextTable) -> Histories | None:
     rest = _without_totals(table, rest, strings)
     count = _frequency_column(table, rest, strings, used[-1], who)
     freq = table.counts(count).to_numpy() if count else np.ones(len(strings))
-    if count and count != "freq":
-        table.notes.append(f"frequencies are in {count}")
+    table.use("animal", who)
+    table.use("frequency", count)
     if (unknown := np.isnan(freq) & (strings.str.strip("0.") == "").to_numpy(bool)).any():
         table.notes.append(
             "the row of those never seen has no count, and is what the models estimate"
@@ -68,9 +68,13 @@ def read_histories(table: TextTable) -> Histories | None:
     are_lists = _are_lists(table, used)
     if table.hints.dead is None and not are_lists:
         _rows.ask_about_deaths(table, rest)
+    rows: Any = strings
+    if table.hints.keeps_states:
+        rows = strings if column else _wide.states(table, used, strings)
+        _forms.check_states(table, rows, animals)
     return _forms.histories(
         table.hints,
-        _wide.states(table, used, strings) if table.hints.keeps_states and not column else strings,
+        rows,
         np.where(censored, -np.abs(freq), freq),
         table.covariates(name for name in rest if name != count),
         ids=table.cells[who].to_numpy() if who else None,
@@ -110,6 +114,7 @@ def _rename_headed(table: TextTable) -> np.ndarray:
         )
     for name in lost:
         censored |= table.counts(name).to_numpy() != 0
+        table.use("death", name)
     kept = [name for name in kinds if kinds[name] in ("H", "COV", "$COV")]
     names = {name: name.partition(":")[2] or name for name in kept}
     names |= dict.fromkeys(sizes, "freq") | ({history[0]: "ch"} if len(history) == 1 else {})

@@ -84,7 +84,7 @@ def _series(table: TextTable, names: list[str]) -> list[str]:
         return []
     stem, family = found[0]
     if len(found) > 1:
-        raise _ambiguous([name for _, names in found for name in names], family)
+        raise _ambiguous([x for x in names if any(x in each for _, each in found)], family)
     others = [x for x in names if x not in family and is_binary(table, x)]
     # Lists may be named in any way. A misspelt occasion stands among the others.
     if _words.plain(stem) not in _words.LIST:
@@ -101,7 +101,10 @@ def _lists(table: TextTable, names: list[str]) -> list[str]:
         others = {x: symbols(table, x) for x in names if x not in lists}
         nearly = [x for x, found in others.items() if {"0", "1"} <= found and len(found) < 4]
         if nearly or _between(table, lists):
-            raise _ambiguous(lists + nearly, lists)
+            possible = [x for x in names if x in lists + nearly]
+            raise _ambiguous(
+                possible, possible if set(nearly) & set(_between(table, lists)) else lists
+            )
     return lists
 
 

@@ -1,5 +1,6 @@
 """A table of how many animals were caught once, twice, and so on."""
 
+from capture_models.errors import DataError
 from capture_models.observations import CaptureFrequencies
 from capture_models.readers._tables import columns as _columns
 from capture_models.readers._tables import strings as _strings
@@ -33,10 +34,29 @@ def _animals_column(table: TextTable, times: str) -> str | None:
 
 def read_frequencies(table: TextTable, times: str) -> CaptureFrequencies:
     animals, who = _animals_column(table, times), table.find(table.hints.id, _words.ID)
-    rows = f"the number of animals in {animals}" if animals else "each row is one animal"
-    table.notes.append(f"times caught are in {times}, and {rows}")
+    table.use("times caught", times)
+    table.use("number of animals", animals)
+    table.use("animal", who)
+    if animals is None:
+        if who is None and table.hints.freq is None:
+            _ask_if_counted(table, times)
+        table.notes.append("each row is one animal")
     return CaptureFrequencies(
         table.counts(times).to_numpy(),
         table.counts(animals).to_numpy() if animals else None,
         table.covariates(x for x in table.cells if x not in (times, animals, who)),
     )
+
+
+def _ask_if_counted(table: TextTable, times: str) -> None:
+    """Most animals are caught once or twice, so rows that all differ are totals of several."""
+    others = [x for x in table.unused if x not in (table.hints.covariates or ())]
+    for name in (x for x in others if table.is_whole(x) and table.counts(x).max() > 1):
+        categories = [
+            x for x in table.unused if x != name and 2 * len(table.distinct(x)) <= len(table.cells)
+        ]
+        if not table.cells.duplicated([times, *categories]).any():
+            raise DataError(
+                f"No two rows have the same {times}, so {name} may be the number of animals in "
+                f"each. Pass freq={name!r}, or freq=False if a row is one animal."
+            )

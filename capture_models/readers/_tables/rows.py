@@ -41,6 +41,7 @@ def recode(table: TextTable) -> None:
 def select(table: TextTable) -> None:
     """Keep the rows that `where` asks for."""
     conditions = [(table.column(x), wanted) for x, wanted in (table.hints.where or {}).items()]
+    table.chosen_by = [name for name, _ in conditions]
     if conditions:
         keep = np.all([_has(table, *condition) for condition in conditions], axis=0)
         reason = " and ".join(in_words(*condition) for condition in conditions)
@@ -51,6 +52,7 @@ def select(table: TextTable) -> None:
 
 def _has(table: TextTable, name: str, wanted: Any) -> Array:
     """The rows with the wanted values, however those are spelt."""
+    table.refuse_errors(name)
     spelt, named = table.respell(name), []
     if not callable(wanted):
         wanted = named = [_respelt(x, spelt) if isinstance(x, str) else x for x in as_list(wanted)]
@@ -69,8 +71,8 @@ def _respelt(value: str, spelt: dict[str, str]) -> str:
     return sign + spelt.get(bare, bare)
 
 
-def deaths(table: TextTable) -> pd.Series:
-    """By row, whether the animal was not released. Takes the column that says so."""
+def deaths(table: TextTable, called: str = "losses on capture") -> pd.Series:
+    """By row, whether the animal died. Takes the column that says so."""
     given = table.hints.dead
     if given is None:
         ask_about_deaths(table, list(table.cells))
@@ -83,12 +85,15 @@ def deaths(table: TextTable) -> pd.Series:
         for name, wanted in zip(names, conditions.values())
     ]
     dead = pd.Series(np.any(flags, axis=0), table.cells.index)
-    table.notes.append(f"{dead.sum():,} losses on capture, going by {' and '.join(names)}")
-    table.cells = table.cells.drop(columns=names)
+    table.notes.append(f"{dead.sum():,} {called}, going by {' and '.join(names)}")
+    table.use("death", *names)
+    # A column that has another role, as the occasion's may, stays.
+    table.cells = table.cells.drop(columns=[x for x in names if table.roles[x] == "death"])
     return dead
 
 
 def _says_dead(table: TextTable, name: str) -> Array:
+    table.refuse_errors(name)
     if _wide.is_binary(table, name):
         return each(table.cells[name], lambda x: _wide.symbol(table, x) == "1").to_numpy(bool)
     values = [x for x in table.distinct(name) if not table.is_missing(x)]
@@ -96,7 +101,7 @@ def _says_dead(table: TextTable, name: str) -> Array:
     if unclear := [x for x in values if _words.plain(x) not in _words.DEAD | _words.ALIVE]:
         raise DataError(
             f"{name} holds {', '.join(map(repr, values[:12]))}. Say which of them mean that the "
-            f"animal was not released, as in dead={ {name: dead or unclear[:1]} }."
+            f"animal died, as in dead={ {name: dead or unclear[:1]} }."
         )
     return table.cells[name].isin(dead).to_numpy()
 

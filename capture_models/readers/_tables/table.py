@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ from capture_models.readers._tables.words import plain
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>", "n.a."])
 # These could be a category, so they are missing only among numbers.
 NO_NUMBER = MISSING | {".", "-", "--", "\u2013", "\u2014", "?", "none", "missing", "unknown", "nd"}
-_ERRORS = {"#div/0!", "#value!", "#ref!", "#num!"}
-NO_NUMBER |= {"nil", *_ERRORS}
+NO_NUMBER |= {"nil"}
 # In place of a tag or an occasion.
-ABSENT = MISSING | {"-", "?", ".", *_ERRORS}
+ABSENT = MISSING | {"-", "?", "."}
+# What a spreadsheet shows for a formula that failed, in any language, or in too narrow a column.
+_ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/]*[!?]|#{3,}|Err:\d{3}")
 # Full-width characters become ordinary ones, and the zero-width space goes.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None}
 _CODES = (-99, -999, -9999)
@@ -66,11 +68,24 @@ def cleaned(column: pd.Series) -> pd.Series:
 
 
 def number(text: str, mark: str) -> float | None:
-    """The text as a number with this decimal mark, if it is one."""
+    """The text as a number with this decimal mark, if it is one.
+
+    pandas drops a mark for thousands wherever it stands, so it would read 1,5 as 15.
+    """
     text = text.replace("\u2212", "-")
     if not _NUMBER[mark].fullmatch(text):
         return None
     return float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+
+
+def _in_brief(names: list[str]) -> str:
+    """A long series of numbered columns is shown by its ends."""
+    stems = [re.sub(r"\d+", "", name) for name in names]
+    runs = [list(run) for _, run in groupby(zip(stems, names), key=lambda pair: pair[0])]
+    return ", ".join(
+        f"{run[0][1]} to {run[-1][1]}" if len(run) > 5 else ", ".join(name for _, name in run)
+        for run in runs
+    )
 
 
 @dataclass
@@ -89,6 +104,10 @@ class TextTable:
     twins: dict[str, str] = field(default_factory=dict)
     # For each column that was joined from several, their names.
     parts: dict[str, list[str]] = field(default_factory=dict)
+    # What each column was taken to be, so far.
+    roles: dict[str, str] = field(default_factory=dict)
+    # The columns that `where` goes by.
+    chosen_by: list[str] = field(default_factory=list)
     _before: pd.DataFrame | None = None
     _respelt: dict[str, dict[str, str]] = field(default_factory=dict)
 
@@ -96,6 +115,27 @@ class TextTable:
     def whole(self) -> pd.DataFrame:
         """The cells, with any rows that were left out."""
         return self.cells if self._before is None else self._before
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns that have no role yet."""
+        return [name for name in self.cells if name not in self.roles and name not in self.parts]
+
+    def use(self, role: str, *names: str | None) -> None:
+        """Record what these columns are, unless they are something else already."""
+        for name in filter(None, names):
+            for part in self.parts.get(name, [name]):
+                self.roles.setdefault(part, role)
+
+    def note_roles(self) -> None:
+        """Say what each column was taken to be."""
+        self.use("chooses rows", *filter(self.unused.__contains__, self.chosen_by))
+        self.use("not used", *self.unused)
+        by_role: dict[str, list[str]] = {}
+        for name, role in self.roles.items():
+            by_role.setdefault(role, []).append(name)
+        shown = "; ".join(f"{_in_brief(names)} ({role})" for role, names in by_role.items())
+        self.notes.append(f"columns: {shown}")
 
     def doubt(self, text: str, kind: Kind = Kind.READING) -> None:
         """Warn now, and keep the same words among the notes."""
@@ -127,7 +167,7 @@ class TextTable:
         return self._respelt.get(name, {})
 
     def place(self, row: int) -> Line:
-        return Line(f"{self.line} {self.cells.index[row]}")
+        return Line(f"{self.line} {int(self.cells.index[row])}")
 
     def placed(self, error: DataError, rows: Any = None, more: str = "") -> DataError:
         """A data type's error, which counts its `rows` from 1, with the file's line instead.
@@ -180,7 +220,20 @@ class TextTable:
             )
 
     def is_missing(self, text: str, spellings: Collection[str] = NO_NUMBER) -> bool:
-        return text.lower() in spellings or text in (self.hints.missing or ())
+        if text.lower() in spellings or text in (self.hints.missing or ()):
+            return True
+        return text[:1] in "#E" and bool(_ERROR.fullmatch(text))
+
+    def refuse_errors(self, name: str, also: Collection[str] = ()) -> None:
+        """For a column in which a blank means something, as a failed formula does not."""
+        values = [x for x in self.distinct(name) if x not in (self.hints.missing or ())]
+        if errors := [x for x in values if x.lower() in also or _ERROR.fullmatch(x)]:
+            self.refuse(
+                name,
+                errors[0].__eq__,
+                "That is a spreadsheet's error. Correct the cell, or pass "
+                f"missing={errors[:3]} to take it as blank.",
+            )
 
     def _readings(self, name: str) -> dict[str, list[float | None]]:
         """The column's distinct values under each decimal mark that suits them all."""
@@ -216,6 +269,7 @@ class TextTable:
 
     def counts(self, name: str) -> pd.Series:
         """The column as numbers, refusing any text."""
+        self.refuse_errors(name)
         if (values := self.numbers(name)) is None:
             mark = self.hints.decimal or "."
             self.refuse(
@@ -237,14 +291,18 @@ class TextTable:
         values = self.numbers(name)
         return values is not None and bool((values % 1 == 0).all())
 
-    def covariates(self, names: Iterable[str]) -> pd.DataFrame:
+    def covariates(self, names: Iterable[str], role: str = "covariate") -> pd.DataFrame:
         """These columns, or those that the hint chooses, as numbers where they can be."""
         chosen = names if self.hints.covariates is None else map(self.column, self.hints.covariates)
-        return pd.DataFrame({name: self._typed(name) for name in chosen}, self.cells.index)
+        columns = {name: self.typed(name) for name in chosen}
+        self.use(role, *columns)
+        return pd.DataFrame(columns, self.cells.index)
 
-    def _typed(self, name: str) -> pd.Series:
+    def typed(self, name: str) -> pd.Series:
         """A covariate, as whole numbers, decimals or text."""
         self.respell(name)
+        if error := next(filter(_ERROR.fullmatch, self.distinct(name)), None):
+            self.notes.append(f"in {name}, {error!r} is a spreadsheet's error, taken as missing")
         original = pd.DataFrame() if self.original is None else self.original
         if name in original and not pd.api.types.is_string_dtype(original[name].dtype):
             return original[name].loc[self.cells.index]

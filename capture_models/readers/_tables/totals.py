@@ -1,5 +1,6 @@
 """Tables of totals: counts by occasion, and m-arrays."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -81,21 +82,81 @@ def _schedule(table: TextTable, names: list[str]) -> dict[str, Any]:
 def _label_column(table: TextTable, used: list[str]) -> str | None:
     name = table.find(table.hints.occasion, (*_words.OCCASION, *_words.DATE), used)
     first = table.cells.columns[0]
-    return name or (first if first in ("column_1", "Unnamed: 0") else None)
+    is_unnamed = first in ("column_1", "Unnamed: 0") and table.hints.occasion is not False
+    return name or (first if is_unnamed and first not in used else None)
+
+
+def _is_count(table: TextTable, name: str) -> bool:
+    return not any(
+        re.fullmatch(r"0[01]{2,}|(?=.*0)[0-9A-Z.]*[A-Z][0-9A-Z.]*", x) for x in table.distinct(name)
+    )
+
+
+def _numbering_column(table: TextTable) -> str | None:
+    """The column that counts the occasions one by one, whatever it is called."""
+    if table.hints.occasion is False:
+        return None
+    for name in (x for x in table.unused if x not in (table.hints.covariates or ())):
+        parts = [_order.numbered(x) for x in table.cells[name]]
+        numbers = [part[1] for part in parts if part]
+        if len(numbers) < len(parts) or len({part[0] for part in parts if part}) > 1:
+            continue
+        is_first = name == table.cells.columns[0]
+        counts_up = len(set(numbers)) == max(numbers) - min(numbers) + 1 > 1
+        if not counts_up or (min(numbers) > 1 and not is_first):
+            continue
+        if len(set(numbers)) < len(numbers):
+            if any(not table.cells.duplicated([name, x]).any() for x in _groupings(table, name)):
+                return name
+        elif is_first or numbers == sorted(numbers):
+            return name
+        else:
+            raise DataError(
+                f"{name} may number the occasions, which would then be out of order. Pass "
+                f"occasion={name!r}, or occasion=False to keep the order of the rows."
+            )
+    return None
+
+
+def _groupings(table: TextTable, label: str) -> list[str]:
+    """The other columns in which every value has several rows."""
+    others = [name for name in table.unused if name != label]
+    return [x for x in others if table.cells[x].value_counts().min() > 1]
+
+
+def _several_series(table: TextTable, label: str) -> DataError:
+    outer = [x for x in _groupings(table, label) if len(table.distinct(x)) > 1]
+    if not outer:
+        return DataError(
+            f"Some values of {label} repeat, but counts have one row for each occasion. For a "
+            "log, pass id= and occasion=."
+        )
+    return DataError(
+        f"The values of {label} repeat, and start again in each {outer[0]}. Read one at a time, as "
+        f"with where={ {outer[0]: table.distinct(outer[0])[0]} }; or, for removals at several "
+        f"sites, use cm.read_removals with site={outer[0]!r}. If all the rows are one series, pass "
+        "occasion=False."
+    )
 
 
 def read_counts(table: TextTable, parts: dict[str, str]) -> OccasionCounts:
-    label = _label_column(table, list(parts.values()))
+    for part, name in parts.items():
+        if not _is_count(table, name):
+            raise DataError(
+                f"{name} holds {table.cells[name].iloc[-1]!r}, which is more like a history than "
+                f"a number {part}. Pass history={name!r}."
+            )
+        table.use(part, name)
+    named = _label_column(table, list(parts.values()))
+    label = named or _numbering_column(table)
+    table.use("occasion", label)
     schedule = table.hints.schedule()
     if label:
         table.refuse(
             label, lambda x: not x, "Name the occasion, or remove the row if it is a total."
         )
         if not table.cells[label].is_unique:
-            raise DataError(
-                f"Some values of {label} repeat, but counts have one row for each occasion. For a "
-                "log, pass id= and occasion=."
-            )
+            raise _several_series(table, label)
         schedule = _schedule(table, table.cells[label].tolist())
         if schedule["times"] is not None and table.hints.times is None:
             order = np.argsort(schedule["times"], kind="stable")
@@ -116,10 +177,9 @@ def read_counts(table: TextTable, parts: dict[str, str]) -> OccasionCounts:
             "is the sum of the rows above. Remove it, or add an occasion column.",
             " ",
         )
-    table.notes.append(", ".join(f"{part} is in {name}" for part, name in parts.items()))
     if schedule["occasion_covariates"] is None:
-        rest = [x for x in table.cells if x not in (label, *parts.values())]
-        schedule["occasion_covariates"] = table.covariates(rest)
+        rest = [x for x in table.cells if x not in (named, *parts.values())]
+        schedule["occasion_covariates"] = table.covariates(rest, "occasion covariate")
     columns = values["caught"], values.get("recaptured"), values.get("released")
     return OccasionCounts(*columns, **schedule)
 
@@ -147,11 +207,20 @@ def read_marray(table: TextTable, released: str | None) -> MArray:
                 "of the row. Correct one of them.",
             )
     starts = table.cells[label].tolist() if label else []
-    has_first_column = (
-        len(names) > 1
-        and not cells.iloc[:, 0].any()
-        and (starts[:1] == names[:1] or _number(starts[:1]) == _number(names[:1]) != [None])
+    for role, name in {"occasion": label, "group": group, "released": released}.items():
+        table.use(role, name)
+    table.use("recaptures", *names)
+    table.use("totals, checked", never, total)
+    has_first_column = len(names) > 1 and (
+        starts[:1] == names[:1] or _number(starts[:1]) == _number(names[:1]) != [None]
     )
+    is_calendar = has_first_column and (_number(names[:1])[0] or 0) > 1900
+    if is_calendar and cells.iloc[:, 0].any():
+        raise DataError(
+            f"Some are found again in {names[0]}, the year of their release, so this is no m-array "
+            'of live recaptures. For recoveries of dead animals pass form="live_dead".'
+        )
+    has_first_column = has_first_column and not cells.iloc[:, 0].any()
     if has_first_column:  # for the first occasion, which has no recaptures
         cells, names = cells.iloc[:, 1:], names[1:]
     by_group: dict[str, tuple[Any, Any]] = {}

@@ -13,6 +13,7 @@ from capture_models.readers._tables import words as _words
 from capture_models.readers._tables.strings import SEVERAL_STATES
 from capture_models.readers._tables.table import TextTable, each
 from capture_models.readers._times import order as _order
+from capture_models.readers._times.unit import noted_unit
 
 _BLANK = " "
 
@@ -64,7 +65,9 @@ def schedule(table: TextTable, names: list[str]) -> tuple[list[str], Any, Any]:
         return names, None, names
     entries = [(name, *found[key]) for name, key in zip(names, bare)]
     if all(parts) and len({part[0] for part in parts if part}) == 1:
-        entries = [(name, time, int(time)) for name, time, _ in entries]
+        entries = [(name, time, part[1]) for (name, time, _), part in zip(entries, parts) if part]
+        if not noted_unit(notes):
+            entries = [(name, time, int(time)) for name, time, _ in entries]
     dated = all(re.search(r"\d", name) for name in names)
     if dated or not _is_rotation([time for _, time, _ in entries]):
         entries.sort(key=lambda x: x[1])
@@ -72,12 +75,29 @@ def schedule(table: TextTable, names: list[str]) -> tuple[list[str], Any, Any]:
     if (np.diff(times) <= 0).any():
         table.notes.append("the columns keep their order, one unit apart; otherwise pass times=")
         return names, None, names
+    labels, visits = [label for _, _, label in entries], _order.visits_in_codes(times)
+    if table.hints.sessions is not None and not noted_unit(notes):
+        if visits or times == list(range(1, len(times) + 1)):  # which count occasions, not time
+            return order, _session_times(table.hints.sessions, visits), labels
+    if visits and table.hints.times is None:
+        table.doubt(
+            "The columns' numbers seem to be a session and a visit joined, and are taken as one "
+            f"unit apart. Pass sessions={list(visits.values())} for a robust design, or times="
+        )
+        return order, None, labels
     table.notes += notes
     if order != names:
         table.notes.append(f"the columns were put in order of time, from {order[0]}")
     if (np.diff(times) > 1).any() and (np.diff(times) == 1).any() and 10 < times[0] < 1900:
         table.notes.append("the columns' numbers are taken as times; if they are not, pass times=")
-    return [name for name, _, _ in entries], times, [label for _, _, label in entries]
+    return order, times, labels
+
+
+def _session_times(given: Any, visits: dict[int, int] | None) -> list[int] | None:
+    """From columns such as c11, c12, c31, if those are the sessions that the user gave."""
+    if visits is None or isinstance(given, dict) or list(given) != list(visits.values()):
+        return None
+    return list(visits)
 
 
 def _is_rotation(times: list[float]) -> bool:
@@ -102,6 +122,8 @@ def _state(table: TextTable, text: str) -> str:
 
 
 def histories(table: TextTable, names: list[str]) -> pd.Series:
+    for name in names:
+        table.refuse_errors(name, ["#n/a"] if table.hints.blank is None else [])
     found = {name: {symbol(table, x) for x in table.distinct(name)} for name in names}
     every = set().union(*found.values())
     states = sorted(every - {"0", ".", _BLANK})

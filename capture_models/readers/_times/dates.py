@@ -12,7 +12,7 @@ from capture_models.readers._times.seasons import Occasion, Seasons
 
 # A weekday's name may stand before the numbers, and a clock that has no colon after them.
 _NUMERIC = re.compile(
-    r"(?:([^\W\d_][^\d]*?)\W+)?(\d{4}|\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d{1,2})"
+    r"(?:[^\W\d_][^\d]*?\W+)?(\d{4}|\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d{1,2})"
     r"(?:[ T,;_]+(?:\d{4}|\d{6}|\d{1,2}\.\d\d|\(?[^\W\d_]+\)?))?\W*"
 )
 # Two-digit years are from 1950 to 2049, unless that would split a study that began earlier.
@@ -42,6 +42,8 @@ def is_date(text: str) -> bool:
 
 
 def _date(text: str, dayfirst: bool, needs: str, first_year: int) -> dt.datetime | None:
+    from dateutil import parser
+
     if len(text) > 40 or re.fullmatch(r"\d{6}", text):
         return None
     if re.fullmatch(r"[1-6]\d{4}", text):  # a spreadsheet's count of days
@@ -49,16 +51,14 @@ def _date(text: str, dayfirst: bool, needs: str, first_year: int) -> dt.datetime
     words = _words(first_year)
     names_month = any(map(words.month, re.findall(r"[^\W\d_]+", text)))
     if not names_month and (found := _NUMERIC.fullmatch(text)):
-        a, b, c = map(int, found.groups()[1:])
-        if len(found[2]) == 4:
+        # dateutil would swap the day and the month where they do not fit, and so hide their order.
+        a, b, c = map(int, found.groups())
+        if len(found[1]) == 4:
             return dt.datetime(a, b, c)
-        year = words.convertyear(c) if len(found[4]) > 1 else 0
+        year = words.convertyear(c) if len(found[3]) > 1 else 0
         return dt.datetime(year, *((b, a) if dayfirst else (a, b)))
-    # The parser would guess the order of bare numbers, so it gets only those led by the year.
     if not (names_month or re.match(r"(?:1[89]|20)\d\d|\d{1,2}\W+\d{4}$", text)):
         return None
-    from dateutil import parser
-
     # It fills in what is absent, so two different fillings expose that.
     one, other = (
         parser.parse(text, words, default=dt.datetime(*x), ignoretz=True)
@@ -90,6 +90,31 @@ def _moments(texts: Sequence[str], dayfirst: bool, needs: str) -> dict[str, dt.d
         if not years or max(years) < 2030 or min(years) > 1975:
             break
     return found
+
+
+def days(texts: Sequence[str], dayfirst: bool | None, day_starts: int = 0) -> dict[str, int]:
+    """The number of each text's day, as `date.toordinal` counts. Other texts are left out."""
+    return {k: int(x[0]) for k, x in occasions(texts, "day", dayfirst, day_starts).items() if x}
+
+
+def day_given(name: str, value: Any) -> int:
+    """The day of a date that is an argument, and so is written in one way."""
+    try:
+        return dt.date.fromisoformat(str(value)[:10]).toordinal()
+    except ValueError:
+        raise DataError(f'{name} takes dates such as "2021-05-31", not {value!r}.') from None
+
+
+def end_of(day: float) -> dt.datetime:
+    return dt.datetime.fromordinal(int(day)) + dt.timedelta(seconds=_clock.DAY - 1)
+
+
+def occasion_of(day: float, by: str) -> Occasion:
+    return _UNITS[by](end_of(day))
+
+
+def written(day: float) -> str:
+    return dt.date.fromordinal(int(day)).isoformat()
 
 
 def seasons(by: Any) -> Seasons | None:

@@ -29,15 +29,21 @@ _CYCLES = {
 
 
 def numbered(name: str) -> tuple[str, float] | None:
-    """The stem and number of a name such as y1998, "visit 2" or 3rd."""
-    found = re.fullmatch(r"(\D*?)[ _.-]*(\d{1,9})(?:st|nd|rd|th|\.0)?", name)
-    return (found[1].lower(), int(found[2])) if found else None
+    """The stem and number of a name such as y1998, "visit 2", x2001_h or 3rd."""
+    found = re.fullmatch(r"(\D*?)[ _.-]*(\d{1,9})(?:st|nd|rd|th|\.0)?(\D*)", name[:200])
+    return (f"{found[1]} {found[3]}".strip().lower(), int(found[2])) if found else None
 
 
 def is_period(name: str) -> bool:
     """Whether it names a month, season or weekday, as May and "Fall 2019" do."""
     words = re.findall(r"[^\W\d_]+", name.lower())
     return len(words) == 1 and any(words[0] in cycle.split() for cycle in _CYCLES)
+
+
+def are_years(names: Sequence[str]) -> bool:
+    """Whether each names a year, as 2019, 2019/20 and "spring 2019" do."""
+    year = re.compile(r"\D*(19|20)\d\d(\W\d\d|\W\d{4}|\D*)")
+    return bool(names) and all(map(year.fullmatch, names))
 
 
 def arrange(
@@ -47,6 +53,9 @@ def arrange(
     if years := _short_years(names):
         notes.append("the occasions are taken as two-digit years")
         return years
+    if months := _year_months(names):
+        notes += ["the occasions are taken as a year and a month joined", unit_note("month")]
+        return months
     values = [number(name, ".") if "," not in name else number(name, ",") for name in names]
     if all(x is not None and abs(x) < 1e7 for x in values):
         whole = all(x % 1 == 0 for x in values if x is not None)
@@ -68,6 +77,36 @@ def arrange(
             "the occasions' names give no times, so intervals are equal; otherwise pass times="
         )
     return found
+
+
+def _year_months(names: Sequence[str]) -> dict[str, Occasion] | None:
+    """Names such as 201912 and 202001, which are one month apart and not 89."""
+    parts = [part for name in names if (part := numbered(name))]
+    if len(parts) != len(names) or len({stem for stem, _ in parts}) != 1:
+        return None
+    pairs = [divmod(int(code), 100) for _, code in parts]
+    are_months = all(1900 < year < 2100 and 1 <= month <= 12 for year, month in pairs)
+    if not are_months or len({year for year, _ in pairs}) < 2:
+        return None
+    if visits_in_codes(sorted(code for _, code in parts)):
+        return None
+    codes = [int(code) for _, code in parts]
+    return from_one({k: (12 * y + m, code) for k, (y, m), code in zip(names, pairs, codes)})
+
+
+def visits_in_codes(codes: Sequence[float]) -> dict[int, int] | None:
+    """The visits in each session, if rising numbers such as 11, 12, 21, 22 join the two."""
+    if all(1900 < code < 2100 for code in codes) or any(code % 1 for code in codes):
+        return None
+    for base in (10, 100):
+        visits: dict[int, list[int]] = {}
+        for session, visit in (divmod(int(code), base) for code in codes):
+            visits.setdefault(session, []).append(visit)
+        count_up = all(x == list(range(1, len(x) + 1)) for x in visits.values())
+        are_whole_years = base == 100 and max(map(len, visits.values())) == 12
+        if count_up and 1 < len(visits) < len(codes) and min(visits) > 0 and not are_whole_years:
+            return {session: len(x) for session, x in visits.items()}
+    return None
 
 
 def _short_years(names: Sequence[str]) -> dict[str, Occasion] | None:

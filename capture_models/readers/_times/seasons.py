@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from dateutil.relativedelta import relativedelta
+
 from capture_models.errors import DataError
 from capture_models.readers._times import clock as _clock
 
@@ -67,6 +69,14 @@ class Seasons:
     def fixed(self) -> list[Occasion]:
         """The seasons given by full dates, which were sampled even if nothing was caught."""
         return [] if self._yearly else [(x.middle, x.name) for x in self._seasons]
+
+    def latest_start(self, moment: dt.datetime) -> dt.datetime | None:
+        """When the last season to begin by this moment did so."""
+        starts = [season.start for season in self._seasons]
+        if self._yearly:
+            years = moment.year - 1, moment.year
+            starts = [x + relativedelta(year=year) for x in starts for year in years]
+        return max((x for x in starts if x <= moment), default=None)
 
     def occasion(self, moment: dt.datetime) -> Occasion | None:
         when = moment.replace(year=_EVERY_YEAR) if self._yearly else moment
