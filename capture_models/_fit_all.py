@@ -10,8 +10,15 @@ from typing import Any
 from capture_models._fit import fit
 from capture_models._mle import mle
 from capture_models._model_set import ModelSet, average
-from capture_models._registry import ADDED, RegistryEntry, check_options, lookup, split_fixed
-from capture_models._shared import check_choice, check_whole, collect, limits, pm, warn_all
+from capture_models._registry import (
+    ADDED,
+    RegistryEntry,
+    check_options,
+    kept_options,
+    lookup,
+    split_fixed,
+)
+from capture_models._shared import check_choice, check_whole, collect, limits, warn_all
 from capture_models._shared.arguments import chosen_seed, progress_bar
 from capture_models._shared.doubts import Doubt, Kind
 from capture_models._shared.workers import run_all
@@ -68,7 +75,6 @@ def fit_all(
     with collect():  # each model says it again
         entry.checked(data)
     check_choice("method", method, ("fit", "mle"))
-    check_whole("workers", workers, 1, optional=True, most=limits.WORKERS)
     with collect():  # `average` says it again
         criterion, inflation = checked_criterion(criterion, c_hat, method == "mle")
     shared = {key: options.pop(key) for key in _SAMPLING if key in options}
@@ -83,9 +89,24 @@ def fit_all(
     else:
         check_sampling(shared.get("sampler", "auto"), shared.get("draws"), shared.get("chains", 4))
         shared |= {"seed": chosen_seed(shared.get("seed")), "progress": False}
-    models = _combinations(entry, options)
-    jobs = [(method, name, data, each | shared, criterion, ADDED) for each in models.values()]
-    finished = run_all(_one_model, jobs, _warm_up, workers, client)
+    models = {label: (name, x | shared) for label, x in _combinations(entry, options).items()}
+    return fit_each(data, models, method, criterion, c_hat, workers, client, progress)
+
+
+def fit_each(
+    data: Data,
+    models: Mapping[str, tuple[str, dict[str, Any]]],
+    method: str,
+    criterion: str | None,
+    c_hat: float | None,
+    workers: int | None,
+    client: Any,
+    progress: bool | None = None,
+) -> ModelSet:
+    """The same for any models, each a name and its arguments under a label."""
+    check_whole("workers", workers, 1, optional=True, most=limits.WORKERS)
+    jobs = [(method, x, data, _portable(x, given), criterion, ADDED) for x, given in models.values()]
+    finished = run_all(_one_model, jobs, workers, client)
     by_position = dict(progress_bar(progress, finished, "fitting models", len(jobs)))
     results = {label: by_position[i] for i, label in enumerate(models)}
     failed = {label: _reason(x) for label, x in results.items() if isinstance(x, Exception)}
@@ -134,8 +155,13 @@ def _combinations(entry: RegistryEntry, options: Mapping[str, Any]) -> dict[str,
     return models
 
 
-def _warm_up() -> None:
-    pm.Model()  # which imports PyMC
+def _portable(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """With a file's content in place of its path, which another machine may not have."""
+    try:
+        with collect():
+            return kept_options(name, options)
+    except (DataError, ModelError):
+        return options  # so that this model fails alone
 
 
 def _one_model(
@@ -143,7 +169,7 @@ def _one_model(
     name: str,
     data: Data,
     options: dict[str, Any],
-    criterion: str,
+    criterion: str | None,
     added: Mapping[str, RegistryEntry],
 ) -> Any:
     ADDED.update(added)  # another process does not know the user's own models

@@ -5,19 +5,21 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+from cachetools import LRUCache
 from pytensor.graph import graph_replace
 
 from capture_models._graph.density import Density
-from capture_models._graph.structure import Recent, structure
+from capture_models._graph.structure import structure
 from capture_models._shared import Array, Tensor, stack
 
-_models = Recent(32)
+_models: LRUCache[Any, Any] = LRUCache(32)
 
 
 def compiled(density: Density, centre: Array) -> Any:
     """A nutpie model of one variable, `offset`: the distance of a point from `centre`."""
     shape, shared = structure([density.graph], density.values)
-    model = _models.get((tuple(density.shapes), shape), lambda: _compile(density, shared))
+    key = tuple(density.shapes), shape
+    model = _models.get(key) or _models.setdefault(key, _compile(density, shared))
     data = {"centre": centre} | {f"data_{i}": x.get_value() for i, x in enumerate(shared)}
     # Rewriting may have removed some of the data from the graph.
     used = stack.data_names(model)

@@ -1,6 +1,8 @@
 """Evaluating any graph at many draws: in batches where that works, and otherwise one by one."""
 
-from collections.abc import Mapping, Sequence
+import threading
+from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +12,8 @@ from capture_models._shared import Array, Kind, Tensor, pm, pt, pytensor, warn
 
 _CHECKED_POINTS = 3
 _DISAGREES = "it disagrees with PyTensor"
+
+_FLAGS = threading.RLock()
 
 
 class CannotBatch(Exception):
@@ -94,9 +98,12 @@ class Evaluator:
         return pm.compile(inputs, outputs, on_unused_input="ignore", allow_input_downcast=True)
 
 
-def _no_compiler() -> Any:
+@contextmanager
+def _no_compiler() -> Iterator[None]:
     """A context for rewriting graphs, in which PyTensor folds constants without compiling them."""
-    return pytensor.config.change_flags(cxx="", mode="FAST_COMPILE")
+    # The flags are the whole process's, so two threads could each restore the other's.
+    with _FLAGS, pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"):
+        yield
 
 
 def logp_graph(model: Any, terms: Sequence[Tensor], **options: bool) -> Any:

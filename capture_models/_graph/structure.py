@@ -1,10 +1,10 @@
 """Telling when two graphs differ only in their data, so that work on one serves the other."""
 
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 
@@ -37,22 +37,7 @@ def structure(outputs: Sequence[Tensor], inputs: Sequence[Tensor]) -> tuple[Hash
     return (tuple(parts), ends), shared
 
 
-class Recent:
-    """The last few results, by key."""
-
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._results: OrderedDict[Hashable, Any] = OrderedDict()
-
-    def get(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        result = self._results.pop(key, None)
-        self._results[key] = result = make() if result is None else result
-        if len(self._results) > self._size:
-            self._results.popitem(last=False)
-        return result
-
-
-_derived = Recent(32)
+_derived: LRUCache[Hashable, Any] = LRUCache(32)
 
 
 def derived(
@@ -60,5 +45,6 @@ def derived(
 ) -> tuple[Any, dict[Tensor, Tensor]]:
     """What `derive` gave for the first graph like this, and our data in place of that graph's."""
     shape, ours = structure(sources, [])
-    result, theirs = _derived.get((what, shape), lambda: (derive(), ours))
+    key = what, shape
+    result, theirs = _derived.get(key) or _derived.setdefault(key, (derive(), ours))
     return result, dict(zip(theirs, ours))

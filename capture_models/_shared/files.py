@@ -1,9 +1,35 @@
-"""Writing a file whole, or not at all."""
+"""Writing a file whole or not at all, and never over a file that is not ours to replace."""
 
 import os
 import secrets
 import shutil
+import stat
+from collections.abc import Callable
 from pathlib import Path
+
+from capture_models.errors import ModelError
+
+
+def check_replaceable(path: str | Path, kind: str, is_such: Callable[[Path], bool]) -> None:
+    """Whatever is there must be a plain, writable file of this kind, or an empty one."""
+    target = Path(path).expanduser()
+    if not target.exists():
+        return
+    status = target.stat()
+    if not stat.S_ISREG(status.st_mode):
+        problem = "is not a plain file"
+    elif not (status.st_mode & 0o222 and os.access(target, os.R_OK | os.W_OK)):
+        problem = "is protected from writing"
+    elif status.st_size and not is_such(target):
+        problem = f"is not {kind}"
+    else:
+        return
+    raise ModelError(f"{path} {problem}, so it is not replaced. Choose another name, or move it.")
+
+
+def opening_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1000)
 
 
 def write_whole(path: str | Path, content: bytes) -> None:

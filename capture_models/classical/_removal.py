@@ -137,7 +137,7 @@ def leslie(
 def _fieller(top: float, bottom: float, top_reach: float, bottom_reach: float) -> Array:
     """The positive r with (top - r bottom)**2 <= top_reach + r**2 bottom_reach."""
     roots = np.roots([bottom**2 - bottom_reach, -2 * top * bottom, top**2 - top_reach])
-    ends = np.sort(roots.real[np.isreal(roots)])
-    if bottom**2 > bottom_reach:
-        return ends if bottom > 0 else np.array([0, np.inf])
+    if bottom**2 > bottom_reach:  # then the roots are real, though rounding may split a double one
+        return np.sort(roots.real) if bottom > 0 else np.array([0, np.inf])
+    ends = roots.real[np.isreal(roots)]
     return np.array([ends.max(initial=0), np.inf])

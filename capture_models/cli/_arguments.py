@@ -7,7 +7,7 @@ from typing import Any
 from capture_models._registry import registered
 from capture_models._version import __version__
 from capture_models.assessment._compare import CRITERIA
-from capture_models.cli import _commands, _options, _values
+from capture_models.cli import _commands, _options, _reading, _values
 from capture_models.readers._hints import Hints
 
 _EXAMPLES = """examples:
@@ -25,8 +25,12 @@ _EXAMPLES = """examples:
   capture-models fit voles.inp --sessions 5,5,5 --emigration random
   capture-models fit rings.inp --form live_dead --model recovery --S "~time"
   capture-models fit passes.csv --model removal --effort seconds
+  capture-models fit fish.csv --passes pass1,pass2,pass3 --site reach --option by=reach
+  capture-models fit collars.csv --start collared --end last --dead fate=dead --by month
   capture-models fit register.csv --times-caught visits --rate "~sex" --family geometric
   capture-models fit capt.txt --traps trap.txt --detector multi --buffer 100 --out results
+  capture-models describe photos.csv --id id --date date --by week --trap station \\
+      --traps cameras.csv --opened Setup_date --closed Retrieval_date --detector proximity
   capture-models describe study.inp --groups male,female
 """
 _DATA = "a file, or the name of a bundled data set"
@@ -134,14 +138,20 @@ def _add_report(command: argparse.ArgumentParser) -> None:
 
 
 def _add_hints(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group(
-        "reading a file (a message's name=value is --name value; lists take commas)"
-    )
-    for name, text in Hints.arguments().items():
-        flag = f"--{name.replace('_', '-')}"
-        settings: dict[str, Any] = {}
-        if name in ("dayfirst", "lists"):  # switches, which need no value
-            settings = {"nargs": "?", "const": "True"}
-        elif name in _values.BY_COLUMN:
-            settings = {"action": "append"}
-        group.add_argument(flag, dest=f"hint_{name}", metavar="X", help=text, **settings)
+    groups = {
+        "reading a file (a message's name=value is --name value; lists take commas)": (
+            Hints.arguments()
+        ),
+        "reading the file of --traps": _reading.OF_TRAPS,
+        "reading removals": _reading.OF_REMOVALS,
+        "reading known fates, with --dead and --by": _reading.OF_FATES,
+    }
+    for title, hints in groups.items():
+        group = command.add_argument_group(title)
+        for name, text in hints.items():
+            settings: dict[str, Any] = {"dest": f"hint_{name}", "metavar": "X", "help": text}
+            if name in ("dayfirst", "lists"):  # switches, which need no value
+                settings |= {"nargs": "?", "const": "True"}
+            elif name in _values.BY_COLUMN:
+                settings["action"] = "append"
+            group.add_argument(_options.flag_for(name), **settings)

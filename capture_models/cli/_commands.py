@@ -1,6 +1,5 @@
 """What each command does."""
 
-import re
 import shlex
 from argparse import Namespace
 from collections.abc import Collection, Mapping
@@ -8,42 +7,42 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 import capture_models as cm
-from capture_models._fit_all import takes_list
-from capture_models._registry import lookup
-from capture_models._shared import unknown
+from capture_models._fit_all import fit_each, takes_list
+from capture_models._registry import check_options, lookup, split_fixed
+from capture_models._shared import collect
 from capture_models._shared.arguments import chosen_seed
 from capture_models._shared.printing import full_text
+from capture_models.assessment._compare import checked_criterion
 from capture_models.assessment._misfit.verdict import quick_verdict
-from capture_models.cli import _output, _values
-from capture_models.cli._default_model import simplest_model
+from capture_models.cli import _output, _tables, _values
+from capture_models.cli._default_model import default_model
+from capture_models.cli._folder import OF_COMPARED_FITS, OF_COMPARISON, OF_FIT
 from capture_models.cli._options import flag_for, read_option, read_options
+from capture_models.cli._reading import data_for, describes_traps, traps_alone
 from capture_models.inference._posterior import posterior_of
 from capture_models.observations import Data
-from capture_models.readers._hints import Hints
+from capture_models.observations import _has as has
 
 _NOT_OPTIONS = ("name", "data", "priors", "c_hat", "method", "client")
 
 
 def fit(arguments: Namespace) -> None:
-    data, folder = _data(arguments.data, arguments), _output.prepare(arguments)
+    data = data_for(arguments.data, arguments)
+    folder = _output.prepare(arguments, OF_FIT + (r"|density\.csv" if has.places(data) else ""))
     texts = _flagged(arguments) | dict(map(_values.pair, arguments.option))
-    name, within_model = _values.model(arguments.model or simplest_model(data, texts))
-    result = _fit(name, data, read_options(name, within_model | texts), arguments)
-    report, tables = full_text(result), _output.extra_tables(result, arguments)
+    name, within_model = _values.model(arguments.model or default_model(data, texts, arguments))
+    options = read_options(name, within_model | texts)
+    _tables.check_flags(data, [(name, options)], arguments)
+    result = _fit(name, data, options, arguments)
+    report = full_text(result)
     failed = [] if arguments.mle else quick_verdict(posterior_of(result)).failed
     if failed and (cause := failed[0].cause).model:
         flags = _as_flags(cause.model, cause.options, arguments.flagged_options)
         report += f"\n\nTo try that here: {flags}"
     if arguments.model is None and lookup(name).is_closed:
         report += "\n\nThis model assumes a closed population. --model chooses another."
-    report += _output.as_printout(tables)
-    print(_with_data(report, data, arguments.data, arguments))
-    if folder:
-        _output.write_fit(result, report, tables, folder)
-    _output.write_html(result, tables, arguments)
+    _output.deliver(result, _with_data(report, data, arguments.data, arguments), folder, arguments)
 
 
 def _flagged(arguments: Namespace) -> dict[str, Any]:
@@ -74,29 +73,22 @@ def _as_flags(name: str, options: Mapping[str, Any], flagged: Collection[str]) -
 
 
 def compare(arguments: Namespace) -> None:
-    folder, data = _output.prepare(arguments), None
     listed = _flagged(arguments)
     if len(arguments.data) > 1 and not (arguments.model or listed):
+        folder = _output.prepare(arguments, OF_COMPARISON)
         result = _average({path: cm.load_fit(path) for path in arguments.data}, arguments)
+        _output.deliver(result, full_text(result), folder, arguments, is_new=False)
     elif len(arguments.data) == 1 and (len(set(arguments.model)) > 1 or listed):
-        data = _data(arguments.data[0], arguments)
+        data = data_for(arguments.data[0], arguments)
+        folder = _output.prepare(arguments, f"{OF_COMPARISON}|{OF_COMPARED_FITS}")
         result = _fit_several(data, listed, arguments)
+        report = _with_data(full_text(result), data, arguments.data[0], arguments)
+        _output.deliver(result, report, folder, arguments)
     else:
         raise cm.ModelError(
             "Give one data set, and --model or a formula two or more times; or two or more saved "
             "fits."
         )
-    tables = _output.extra_tables(result, arguments)
-    report = full_text(result) + _output.as_printout(tables)
-    if data is not None:
-        report = _with_data(report, data, arguments.data[0], arguments)
-    print(report)
-    if folder:
-        _output.write_comparison(result, report, tables, folder)
-        if data is not None and not arguments.mle:  # the fits are new, and can be saved
-            for i, (label, each) in enumerate(result.fits.items(), 1):
-                each.save(folder / f"{i}_{re.sub(r'[^A-Za-z0-9]+', '_', label)[:60]}.nc")
-    _output.write_html(result, tables, arguments)
 
 
 def _average(fits: dict[str, Any], arguments: Namespace) -> cm.ModelSet:
@@ -113,18 +105,40 @@ def _fit_several(data: Data, listed: dict[str, list[str]], arguments: Namespace)
         for label in arguments.model:
             name, within_model = _values.model(label)
             models[label] = name, read_options(name, texts | within_model)
-        fits = {k: _fit(name, data, options, arguments) for k, (name, options) in models.items()}
-        return _average(fits, arguments)
-    label = arguments.model[0] if arguments.model else simplest_model(data, texts)
+        return _fit_each(data, models, arguments)
+    label = arguments.model[0] if arguments.model else default_model(data, texts, arguments)
     name, within_model = _values.model(label)
     if has_several_models or any(takes_list(lookup(name), key) for key in repeated):
         raise cm.ModelError("Repeat --model, or repeat the formulas of one model, but not both.")
     varied = {key: [read_option(name, key, text) for text in x] for key, x in repeated.items()}
-    settings = _settings(read_options(name, within_model | texts) | varied, arguments)
+    options = read_options(name, within_model | texts)
+    some = [(name, options | {key: x}) for key, values in varied.items() for x in values]
+    _tables.check_flags(data, some or [(name, options)], arguments)
+    settings = _settings(options | varied, arguments)
     settings |= {key: getattr(arguments, key) for key in ("criterion", "c_hat", "workers")}
     with _cluster(arguments.scheduler) as client:
         method = "mle" if arguments.mle else "fit"
         return cm.fit_all(name, data, method=method, client=client, **settings)
+
+
+def _fit_each(
+    data: Data, models: dict[str, tuple[str, dict[str, Any]]], arguments: Namespace
+) -> cm.ModelSet:
+    """Different models, each by its label."""
+    _tables.check_flags(data, list(models.values()), arguments)
+    with collect():
+        checked_criterion(arguments.criterion, arguments.c_hat, arguments.mle)
+    calls = {}
+    for label, (name, options) in models.items():
+        entry = lookup(name)
+        entry.checked(data)
+        check_options(name, entry.builder, split_fixed(name, options)[0])
+        calls[label] = name, _settings(options, arguments)
+        if arguments.mle:
+            calls[label][1]["c_hat"] = arguments.c_hat or 1.0
+    with _cluster(arguments.scheduler) as client:
+        method, workers = "mle" if arguments.mle else "fit", arguments.workers or 1
+        return fit_each(data, calls, method, arguments.criterion, arguments.c_hat, workers, client)
 
 
 def _cluster(address: str | None) -> Any:
@@ -132,8 +146,16 @@ def _cluster(address: str | None) -> Any:
         return nullcontext()
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise cm.ModelError('--scheduler needs Dask: pip install "capture-models[dask]".') from None
+    try:
+        if not 0 < get_address_host_port(address)[1] < 2**16:
+            raise ValueError("no such port")
+    except ValueError as error:
+        raise cm.ModelError(
+            f"--scheduler takes an address such as tcp://host:8786, not {address!r}."
+        ) from error
     return Client(address)
 
 
@@ -142,52 +164,19 @@ def describe(arguments: Namespace) -> None:
         _output.prepare(arguments)
         saved = cm.load_fit(arguments.data)
         studies = saved.studies.values() or [saved]
-        print(*(study.data for study in studies), full_text(saved), sep="\n\n")
-        _output.write_html(saved, {}, arguments)
+        written = _output.write_html(saved, {}, arguments)
+        print(*(study.data for study in studies), full_text(saved), *written, sep="\n\n")
     elif arguments.report is not None:
         raise cm.ModelError("A report needs a fit. Use the fit command, or give a saved fit.")
+    elif describes_traps(arguments):
+        print(traps_alone(arguments))
     else:
-        print(_data(arguments.data, arguments))
+        print(data_for(arguments.data, arguments))
 
 
 def datasets(_: Namespace) -> None:
     for name, source in cm.datasets.catalogue()["source"].items():
         print(f"{name:26}{source}")
-
-
-def _data(name: str, arguments: Namespace) -> Data:
-    data = _whole_data(name, arguments)
-    if not arguments.subset:
-        return data
-    if not hasattr(data, "subset"):
-        raise cm.DataError("--subset needs histories or an m-array. For other rows use --where.")
-    return data.subset(_values.conditions(arguments.subset))
-
-
-def _whole_data(name: str, arguments: Namespace) -> Data:
-    typed = {name: getattr(arguments, f"hint_{name}") for name in Hints.arguments()}
-    texts = {key: text for key, text in typed.items() if text is not None}
-    if not Path(name).is_file() and name in cm.datasets.names():
-        if texts:
-            hint = next(iter(texts))
-            raise cm.DataError(
-                f"--{hint} is for reading a file, and {name} is bundled. For a model's option use "
-                f"--option {hint}=...."
-            )
-        return cm.datasets.load(name)
-    if name.isidentifier() and not Path(name).exists():
-        raise cm.DataError(
-            f"There is no file {name}. {unknown('data set', name, cm.datasets.names()[:5])}"
-        )
-    hints = {key: _values.hint(key, text) for key, text in texts.items()}
-    if isinstance(table := hints.get("occasion_covariates"), str):
-        try:
-            hints["occasion_covariates"] = pd.read_csv(Path(table))
-        except ValueError as error:
-            raise cm.DataError(
-                f"{table} must be a plain CSV file with a row for each occasion."
-            ) from error
-    return cm.read(name, **hints)
 
 
 def _fit(name: str, data: Data, options: dict[str, Any], arguments: Namespace) -> Any:

@@ -1,5 +1,6 @@
 """The model to fit when none is named."""
 
+from argparse import Namespace
 from collections.abc import Mapping
 
 from capture_models._registry import ZOO, RegistryEntry, default_options, registered
@@ -7,6 +8,15 @@ from capture_models.cli._options import formula_names
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import Data, LiveDeadHistories
 from capture_models.observations import _has as has
+
+
+def default_model(data: Data, texts: Mapping[str, str], arguments: Namespace) -> str:
+    """That of the design, if the flags that read the file show one."""
+    if arguments.hint_passes is not None:
+        return "removal"
+    if arguments.hint_start is not None:
+        return "known_fate"
+    return simplest_model(data, texts)
 
 
 def simplest_model(data: Data, texts: Mapping[str, str]) -> str:

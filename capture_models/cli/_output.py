@@ -1,10 +1,14 @@
-"""The files that ``--out`` and ``--report`` write."""
+"""Handing over a result: its printout, and the files of ``--out`` and ``--report``."""
 
+import os
+import re
 import shlex
+import tempfile
 from argparse import Namespace
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -12,9 +16,11 @@ from capture_models import plots
 from capture_models._fit import Fit
 from capture_models._mle import MLE
 from capture_models._model_set import ModelSet
-from capture_models._shared import collect
 from capture_models._shared.files import write_whole
-from capture_models.cli import _values
+from capture_models.cli import _tables
+from capture_models.cli._folder import Folder
+from capture_models.cli._tables import ExtraTable
+from capture_models.errors import ModelError
 from capture_models.inference._posterior import posterior_of
 from capture_models.observations import _has as has
 from capture_models.plots._canvas import as_png
@@ -23,17 +29,12 @@ from capture_models.plots._estimates import survival_bands
 from capture_models.reporting import checked_path, write_report
 
 
-class ExtraTable(NamedTuple):
-    title: str
-    table: pd.DataFrame
-    doubts: list[str]
-
-
-def prepare(arguments: Namespace) -> Path | None:
-    """Make the folder of ``--out``, and check the report's name, before a bad one costs time."""
-    folder = None if getattr(arguments, "out", None) is None else Path(arguments.out)
-    if folder is not None:
-        folder.mkdir(parents=True, exist_ok=True)
+def prepare(arguments: Namespace, file_names: str = "") -> Folder | None:
+    """Check where results will go, before a bad name costs a fit. `file_names` is a pattern."""
+    folder = None
+    if getattr(arguments, "out", None) is not None:
+        folder = Folder(Path(arguments.out).expanduser(), _inputs(arguments))
+        folder.prepare("|".join([file_names, *(rf"{x}\.csv" for x in _tables.file_names(arguments))]))
     if arguments.report is not None:
         checked_path(arguments.report)
     if folder is not None or arguments.report is not None:
@@ -43,39 +44,75 @@ def prepare(arguments: Namespace) -> Path | None:
     return folder
 
 
-def extra_tables(result: Any, arguments: Namespace) -> dict[str, ExtraTable]:
-    """The tables that flags ask for, by the name of their file."""
-    c_hat, span = arguments.c_hat, arguments.survival
-    wanted: dict[str, tuple[str, Any]] = {}
-    if c_hat is not None and isinstance(result, Fit):
-        wanted["widened"] = f"Widened by c-hat {c_hat:g}", result.summary
-    for i, (name, values) in enumerate(map(_values.prediction, arguments.predict), 1):
-        title = f"Predicted {name} ({i})" if len(arguments.predict) > 1 else f"Predicted {name}"
-        wanted[f"prediction_{i}"] = title, partial(result.predict, name, values)
-    if span is not None:
-        expectancy = partial(result.life_expectancy, per=span)
-        wanted["survival"] = f"Survival over a span of {span:g}", partial(result.survival, span)
-        wanted["survival_curve"] = "Survival to each occasion", result.survival_curve
-        wanted["life_expectancy"] = f"Life expectancy, in spans of {span:g}", expectancy
-    tables = {}
-    for name, (title, work_out) in wanted.items():
-        with collect() as doubts:
-            tables[name] = ExtraTable(title, work_out(c_hat=c_hat), doubts)
-    return tables
+def _inputs(arguments: Namespace) -> list[Path]:
+    """Any file that the command names, whether by itself or as in mask=cells.csv."""
+    pieces = {x for word in arguments.words for x in (word, *re.split(r"(?:^|\s)[\w-]+=", word))}
+    paths = [os.path.expanduser(x) for x in pieces - {arguments.report}]
+    return [Path(x) for x in paths if os.path.isfile(x)]
 
 
-def as_printout(tables: dict[str, ExtraTable]) -> str:
-    return "".join(
-        f"\n\n{title}\n{table.to_string(index='r_hat' in table, float_format='{:.5g}'.format)}"
-        + "".join(f"\nWarning: {doubt}" for doubt in doubts)
-        for title, table, doubts in tables.values()
-    )
+def deliver(
+    result: Any, printout: str, folder: Folder | None, arguments: Namespace, is_new: bool = True
+) -> None:
+    """A step that fails stops no other, and a fit that `is_new` is then saved all the same.
+
+    The files come before the printout, since its reader may close the pipe.
+    """
+    failures: list[Exception] = []
+    tables, written, is_saved = {}, [], False
+    for name, work_out in _tables.wanted(result, arguments).items():
+        with _noting(failures):
+            tables[name] = work_out()
+    printout += _tables.as_printout(tables)
+    fits = _fits_in(result) if is_new else {}
+    if folder:
+        with _noting(failures):
+            written.append(_write_folder(result, printout, tables, fits, folder, arguments))
+            is_saved = True
+    with _noting(failures):
+        written += write_html(result, tables, arguments)
+    rescued = _rescue(fits) if failures and fits and not is_saved else ""
+    with _noting(failures):
+        print(printout, *written, sep="\n\n", flush=True)
+    if failures and rescued:
+        raise ModelError(f"{str(failures[0]).rstrip('.')}. {rescued}") from failures[0]
+    if failures:
+        raise failures[0]
 
 
-def write_html(result: Any, tables: dict[str, ExtraTable], arguments: Namespace) -> None:
-    """The report, if one was asked for."""
+@contextmanager
+def _noting(failures: list[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        failures.append(error)
+
+
+def _fits_in(result: Any) -> dict[str, Fit]:
+    """Those that can be saved, by the name of their file."""
+    if not isinstance(result, ModelSet):
+        return {"fit.nc": result} if isinstance(result, Fit) else {}
+    return {
+        f"{i}_{re.sub(r'[^A-Za-z0-9]+', '_', label)[:60]}.nc": fit
+        for i, (label, fit) in enumerate(result.fits.items(), 1)
+        if isinstance(fit, Fit)
+    }
+
+
+def _rescue(fits: dict[str, Fit]) -> str:
+    try:
+        spare = Path(tempfile.mkdtemp(prefix="capture-models-"))
+        for name, fit in fits.items():
+            fit.save(spare / name)
+    except OSError:
+        return "The fit could not be saved elsewhere either."
+    return f"What was fitted is kept in {spare}"
+
+
+def write_html(result: Any, tables: dict[str, ExtraTable], arguments: Namespace) -> list[str]:
+    """The report, if one was asked for; and a line that says so."""
     if arguments.report is None:
-        return
+        return []
     shown = [x for name, x in tables.items() if name != "widened"]  # which the report has anyway
     path = write_report(
         result,
@@ -86,15 +123,34 @@ def write_html(result: Any, tables: dict[str, ExtraTable], arguments: Namespace)
         command=shlex.join(["capture-models", *arguments.words]),
         more_doubts=[doubt for x in shown for doubt in x.doubts],
     )
-    print(f"\nWrote the report to {path}")
+    return [f"Wrote the report to {path}"]
 
 
-def write_fit(result: Fit | MLE, report: str, tables: dict[str, ExtraTable], into: Path) -> None:
-    _write_tables(result, tables, into)
+def _write_folder(
+    result: Any,
+    printout: str,
+    tables: dict[str, ExtraTable],
+    fits: dict[str, Fit],
+    folder: Folder,
+    arguments: Namespace,
+) -> str:
+    if not isinstance(result, ModelSet) and not printout.startswith(str(result.data)):
+        printout = f"{result.data}\n\n{printout}"
+    report = None if arguments.report is None else Path(arguments.report).expanduser()
+    with folder.new_result(printout, report) as into:
+        for name, fit in fits.items():
+            fit.save(into / name)
+        _write_tables(result, tables, into)
+        if isinstance(result, ModelSet):
+            _write_comparison(result, into)
+            return f"Wrote the comparison to {folder.path}"
+        _write_fit(result, into)
+        return f"Wrote the summary, plots and {'fit' if fits else 'covariance'} to {folder.path}"
+
+
+def _write_fit(result: Fit | MLE, into: Path) -> None:
     _table(result.summary(), "parameter", into / "summary.csv")
-    write_whole(into / "report.txt", f"{result.data}\n\n{report}\n".encode())
     if isinstance(result, Fit):
-        result.save(into / "fit.nc")
         kinds = [*usual_plots(posterior_of(result)), "trace"]
     else:
         _table(result.covariance(), "parameter", into / "covariance.csv")
@@ -103,18 +159,12 @@ def write_fit(result: Fit | MLE, report: str, tables: dict[str, ExtraTable], int
         _table(result.density_map(), None, into / "density.csv")
     for kind in kinds:
         _figure(result.plot(kind), into / f"{kind}.png")
-    print(f"\nWrote the summary, plots and {'fit' if 'trace' in kinds else 'covariance'} to {into}")
 
 
-def write_comparison(
-    result: ModelSet, report: str, tables: dict[str, ExtraTable], into: Path
-) -> None:
-    _write_tables(result, tables, into)
+def _write_comparison(result: ModelSet, into: Path) -> None:
     _table(result.table, "model", into / "comparison.csv")
     _table(result.summary(), "parameter", into / "average.csv")
-    write_whole(into / "report.txt", f"{report}\n".encode())
     _figure(plots.comparison(result), into / "comparison.png")
-    print(f"\nWrote the comparison to {into}")
 
 
 def _write_tables(result: Any, tables: dict[str, ExtraTable], into: Path) -> None:

@@ -9,8 +9,10 @@ from capture_models.priors import Prior
 
 # Arguments of `read`, by how they are typed.
 _LISTS = ("occasions", "groups", "covariates", "names", "times", "missing")
-_AS_TYPED = ("separator", "decimal", "sheet", "unknown", "traps")
-BY_COLUMN = ("where", "dead", "recode")
+_AS_TYPED = ("separator", "decimal", "sheet", "unknown", "traps", "traps_sheet")
+# Headings and dates, with commas between them.
+_WORDS = ("passes", "site", "efforts", "end", "failed", "between", "traps_columns")
+BY_COLUMN = ("where", "dead", "recode", "traps_where")
 _NOT_A_LITERAL = (ValueError, SyntaxError, TypeError, RecursionError)
 
 
@@ -39,10 +41,12 @@ def hint(name: str, text: str | list[str]) -> Any:
     if isinstance(text, str):
         if name == "states" and "," in text and not text.startswith("["):
             return text.split(",")
-        if name == "usage":
+        if name == "usage" and text.lower() != "false" and not text.startswith("["):
             return text.split(",") if "," in text else text
         if name == "untagged" and text not in ("drop", "keep") and not text.startswith("["):
             return text.split(",")
+        if name in _WORDS and text.lower() != "false" and not text.startswith("["):
+            return [x.strip() for x in text.split(",")]
         if name in _AS_TYPED:
             return "\t" if text in ("tab", r"\t") else text
         return literal_or_list(text) if name in _LISTS else literal(text)

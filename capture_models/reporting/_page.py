@@ -1,5 +1,6 @@
 """Putting a report's sections together, and writing the file."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -10,7 +11,7 @@ import pandas as pd
 
 from capture_models._shared import collect
 from capture_models._shared.doubts import of_model, of_study
-from capture_models._shared.files import write_whole
+from capture_models._shared.files import check_replaceable, opening_of, write_whole
 from capture_models.assessment import diagnose
 from capture_models.assessment._average import Average, search_of
 from capture_models.assessment._misfit.verdict import verdict
@@ -61,7 +62,14 @@ def checked_path(path: str | Path) -> Path:
         )
     if not target.parent.is_dir():
         raise ModelError(f"There is no folder {target.parent} for the report. Make it first.")
+    if not os.access(target.parent, os.W_OK):
+        raise ModelError(f"Cannot write in {target.parent}. Choose another folder for the report.")
+    check_replaceable(target, "a report of this package", _is_report)
     return target
+
+
+def _is_report(path: Path) -> bool:
+    return b"default-src 'none'; img-src data:; style-src 'unsafe-inline'" in opening_of(path)
 
 
 def write_report(

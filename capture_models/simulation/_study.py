@@ -13,6 +13,7 @@ from capture_models._registry import ADDED, lookup
 from capture_models._shared import Kind, Reported, check_whole, interval_levels, limits, warn_all
 from capture_models._shared.arguments import chosen_seed, progress_bar
 from capture_models._shared.doubts import Doubt
+from capture_models._shared.workers import run_all
 from capture_models.errors import ModelError
 from capture_models.simulation import _replicate
 
@@ -147,9 +148,13 @@ def simulation_study(
         for i, design in enumerate(designs)
         for batch in batches
     ]
-    finished = _in_parallel(_replicate.replicates, tasks, workers, client)
-    shown = progress_bar(progress, finished, "simulating", len(tasks))
-    rows = pd.DataFrame([row for part in shown for row in part], columns=_COLUMNS)
+    finished = run_all(_replicate.replicates, tasks, workers, client)
+    found = []
+    for _, part in progress_bar(progress, finished, "simulating", len(tasks)):
+        if isinstance(part, BaseException):
+            raise part
+        found += part
+    rows = pd.DataFrame(found, columns=_COLUMNS)
     rows = rows.sort_values(["design", "replicate"], kind="stable")
     rows.loc[rows["estimate"].isna() & (rows["error"] == ""), "error"] = "The estimate is NaN."
     for key in reversed(vary):
@@ -158,18 +163,6 @@ def simulation_study(
     doubts = _doubts(rows)
     rows = rows.drop(columns="design").reset_index(drop=True)
     return SimulationStudy(name, parameter, level, seed, rows, doubts, list(vary))
-
-
-def _in_parallel(
-    work: Callable[..., Any], tasks: list[Any], workers: int | None, client: Any
-) -> Iterable[Any]:
-    if client is not None:
-        futures = [client.submit(work, *task, pure=False) for task in tasks]
-        return (future.result() for future in futures)
-    import joblib
-
-    pool = joblib.Parallel(workers or -1, return_as="generator")
-    return pool(joblib.delayed(work)(*task) for task in tasks)
 
 
 def _doubts(rows: pd.DataFrame) -> tuple[str, ...]:

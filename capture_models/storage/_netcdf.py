@@ -13,7 +13,7 @@ import numpy as np
 
 from capture_models._building import Call
 from capture_models._registry import registered
-from capture_models._shared.files import write_whole
+from capture_models._shared.files import check_replaceable, write_whole
 from capture_models._shared.interrupts import held_interrupt
 from capture_models._version import __version__
 from capture_models.assessment._diagnose import without_model
@@ -40,6 +40,7 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
     import xarray
 
     plain = without_model(posterior_of(fit, "save_fit"))
+    check_replaceable(path, "a saved fit", _is_saved_fit)
     trace, added = plain.trace, plain.extension
     studies = {prefix: {k: getattr(x, k) for k in _CALL_KEYS} for prefix, x in plain.parts.items()}
     record = {"studies": studies, "seed": plain.seed, "warnings": plain.warnings}
@@ -74,6 +75,16 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
         xarray.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf")
         gc.collect()  # HDF5's objects would also lose an interrupt as they are freed
     write_whole(path, buffer.getvalue())
+
+
+def _is_saved_fit(path: Path) -> bool:
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return _GROUP in file
+    except OSError:
+        return False
 
 
 def library_versions() -> dict[str, str]:

@@ -52,6 +52,8 @@ class LiveDeadHistories(Histories):
     ('A', 'B')
     """
 
+    _ONE_OCCASION_WILL_DO = True  # it has an interval after it
+
     def __init__(
         self,
         histories: Any,

@@ -28,7 +28,7 @@ class Mask:
         if isinstance(values, Mask):
             spacing = values.spacing if spacing is None else spacing
             return replace(cls.of(values.cells, spacing), path=values.path)
-        cells = places(values, "mask")
+        cells = on_habitat(places(values, "mask"))
         check_cells(len(cells))
         if (repeats := np.flatnonzero(cells.duplicated(["x", "y"]))).size:
             row = repeats[0]

@@ -19,7 +19,7 @@ _LIVE = re.compile(
 _NO_MODEL = {
     "occ": "detections of a species at sites, not captures of marked animals",
     "nest": "visits to nests",
-    "(?<!link)barker": "resightings between the occasions",
+    "(?<!link)bark": "resightings between the occasions",
     "bto": "recoveries with no numbers marked",
     "^(rd|robust).*(dead|both|recov)": "deaths together with states or sessions",
     "poisson|logitnor|resight": "resightings with unmarked animals",

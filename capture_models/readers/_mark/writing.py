@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._shared.files import write_whole
-from capture_models.errors import DataError
+from capture_models._shared.files import check_replaceable, opening_of, write_whole
+from capture_models.errors import DataError, ModelError
 from capture_models.observations import CaptureHistories, LiveDeadHistories, StateHistories
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import Histories, complete_covariates, written
@@ -22,7 +22,8 @@ def write_inp(
     """Write histories as a MARK file. Text covariates become groups, and numeric ones covariates.
 
     An opening comment holds their names, the occasions' times, and any states or sessions, which
-    `read` restores. The format has no place for occasion covariates or ids.
+    `read` restores. The format has no place for occasion covariates or ids. It replaces only a
+    file that it wrote, and never that from which the data were read.
     """
     if not has.histories(data):
         raise DataError("A MARK file holds histories. Give CaptureHistories.")
@@ -31,6 +32,9 @@ def write_inp(
             "A MARK file has no place for traps. To leave them out, write data.to_histories(); to "
             "keep them, save the tables data.captures and data.traps."
         )
+    check_replaceable(path, "a file from write_inp", _is_ours)
+    if data.source == Path(path).name and Path(path).expanduser().exists():
+        raise ModelError(f"These data were read from {data.source}. Write them under another name.")
     frame = data.covariates[complete_covariates(data, list(data.covariates))]
     numeric = frame.select_dtypes("number")
     factors = frame.drop(columns=list(numeric)).astype(str)
@@ -55,6 +59,10 @@ def write_inp(
     rows = zip(written(data), freq.tolist(), numeric.astype(object).to_numpy().tolist())
     records = [f"{history} {' '.join(map(str, counts + rest))};" for history, counts, rest in rows]
     write_whole(path, "\r\n".join([f"/* {OURS}{comment} */", *records, ""]).encode())
+
+
+def _is_ours(path: Path) -> bool:
+    return opening_of(path).startswith(f"/* {OURS}".encode())
 
 
 def _form(data: Histories) -> dict[str, Any]:
