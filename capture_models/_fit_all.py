@@ -105,7 +105,9 @@ def fit_each(
 ) -> ModelSet:
     """The same for any models, each a name and its arguments under a label."""
     check_whole("workers", workers, 1, optional=True, most=limits.WORKERS)
-    jobs = [(method, x, data, _portable(x, given), criterion, ADDED) for x, given in models.values()]
+    jobs = [
+        (method, x, data, _portable(x, given), criterion, ADDED) for x, given in models.values()
+    ]
     finished = run_all(_one_model, jobs, workers, client)
     by_position = dict(progress_bar(progress, finished, "fitting models", len(jobs)))
     results = {label: by_position[i] for i, label in enumerate(models)}

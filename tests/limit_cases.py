@@ -103,7 +103,6 @@ LIMITS = [
     Limit("WORKBOOK_BYTES", "a workbook: bytes", UNPACKED, lambda: read(WORKBOOK)),
     Limit("WORKBOOK_ROWS", "a workbook: rows", 4, lambda: read(WORKBOOK)),
     Limit("WORKBOOK_CELLS", "a workbook: cells in a sheet", 4 * 3, lambda: read(WORKBOOK)),
-    Limit("FORMATTED_CELLS", "a workbook: cells, if", 4 * 3, lambda: read(WORKBOOK)),
     Limit("R_TEXTS", "an R file: cells of text", 3 + 7, read_r),
     Limit("COEFFICIENTS", "a formula: terms", 3, build("cormack", phi="~g")),
     Limit("DESIGN_CELLS", "a formula: coefficients times", 2 * 7, build("cormack", phi="~weight")),

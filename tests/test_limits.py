@@ -184,7 +184,7 @@ def with_sheet(rows):
 
 
 def test_a_workbook_is_measured_before_it_is_parsed(monkeypatch):
-    monkeypatch.setattr(openpyxl, "load_workbook", None)
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", None)
     row = b"<row>" + b"<c><v>1</v></c><c><v>0</v></c>" * 10 + b"</row>"
     assert cm.read(with_sheet(b"<sheetData>" + row * 6000 + b"</sheetData>"), occasions=20)
     stray = b'<row r="1000000"><c r="XFD1000000"><v>1</v></c></row>'

@@ -1,8 +1,8 @@
 """Evaluating any graph at many draws: in batches where that works, and otherwise one by one."""
 
 import threading
-from contextlib import contextmanager
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 

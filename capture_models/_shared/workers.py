@@ -42,7 +42,9 @@ def _on_cores(work: Callable[..., Any], jobs: Sequence[Any], workers: int | None
     pool = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
     unfinished = set(range(len(jobs)))
     try:
-        for position, result in pool(joblib.delayed(_attempt)(i, work, jobs[i]) for i in range(len(jobs))):
+        for position, result in pool(
+            joblib.delayed(_attempt)(i, work, jobs[i]) for i in range(len(jobs))
+        ):
             unfinished.remove(position)
             yield position, result
     except BrokenExecutor as error:  # a process died, as when it runs out of memory

@@ -14,7 +14,9 @@ from capture_models.errors import ModelError
 PRINTOUT = "report.txt"
 # The printout's last line. It says which files the next result may replace.
 _LISTING = "Files of this result: "
-_PLOTS = "posterior|trace|estimates|by_occasion|survival|transitions|depletion|density|detection|traps"
+_PLOTS = (
+    "posterior|trace|estimates|by_occasion|survival|transitions|depletion|density|detection|traps"
+)
 OF_FIT = rf"(summary|covariance)\.csv|fit\.nc|({_PLOTS})\.png"
 OF_COMPARISON = r"(comparison|average)\.csv|(comparison|survival)\.png"
 OF_COMPARED_FITS = r"\d+_\w+\.nc"
@@ -56,7 +58,9 @@ class Folder:
             if beside and beside.resolve().parent == self.path.resolve():
                 kept.add(beside.name)
             listing = _LISTING + ", ".join(sorted({*new, *kept, PRINTOUT}))
-            write_whole(Path(draft, PRINTOUT), f"{printout}\n\n{listing}\n".encode(errors="replace"))
+            write_whole(
+                Path(draft, PRINTOUT), f"{printout}\n\n{listing}\n".encode(errors="replace")
+            )
             for name in [*new, PRINTOUT]:
                 self._check(self.path / name, earlier)
             with held_interrupt():
@@ -89,5 +93,9 @@ class Folder:
         tables = [self.path / x for x in ("summary.csv", "average.csv") if x in ages]
         if not any(opening_of(table).startswith(b"parameter,") for table in tables):
             return set()
-        usual = re.compile("|".join([re.escape(PRINTOUT), OF_FIT, OF_COMPARISON, OF_COMPARED_FITS, _OF_FLAGS]))
-        return {name for name, age in ages.items() if usual.fullmatch(name) and abs(age) < _TOGETHER}
+        usual = re.compile(
+            "|".join([re.escape(PRINTOUT), OF_FIT, OF_COMPARISON, OF_COMPARED_FITS, _OF_FLAGS])
+        )
+        return {
+            name for name, age in ages.items() if usual.fullmatch(name) and abs(age) < _TOGETHER
+        }

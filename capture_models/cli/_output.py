@@ -34,7 +34,9 @@ def prepare(arguments: Namespace, file_names: str = "") -> Folder | None:
     folder = None
     if getattr(arguments, "out", None) is not None:
         folder = Folder(Path(arguments.out).expanduser(), _inputs(arguments))
-        folder.prepare("|".join([file_names, *(rf"{x}\.csv" for x in _tables.file_names(arguments))]))
+        folder.prepare(
+            "|".join([file_names, *(rf"{x}\.csv" for x in _tables.file_names(arguments))])
+        )
     if arguments.report is not None:
         checked_path(arguments.report)
     if folder is not None or arguments.report is not None:

@@ -46,7 +46,11 @@ def histories(hints: Hints, rows: Any, *more: Any, lists: bool = False, **named:
 def check_used(hints: Hints, data: Any) -> None:
     """Refuse a hint that only histories can follow, for a file of another form."""
     for name in ("form", "sessions", "session", "state", "unknown"):
-        if (value := getattr(hints, name)) is not None and value is not False and not has.histories(data):
+        if (
+            (value := getattr(hints, name)) is not None
+            and value is not False
+            and not has.histories(data)
+        ):
             raise DataError(f"{name}= is for histories, and this holds {type(data).__name__}.")
 
 

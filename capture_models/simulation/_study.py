@@ -1,6 +1,6 @@
 """`simulation_study`: how estimators perform over many simulated studies."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod

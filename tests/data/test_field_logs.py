@@ -353,8 +353,12 @@ def test_a_frame_s_own_column_names():
     ],
 )
 def test_code_pages(encoding, words):
-    data = read("ch;site\n110;{}\n011;{}\n".format(*words).encode(encoding))
-    assert data.covariates["site"].tolist() == words
+    content = "ch;site\n110;{}\n011;{}\n".format(*words).encode(encoding)
+    assert read(content, encoding=encoding).covariates["site"].tolist() == words
+    guessed = read(content)
+    western = [word.encode(encoding).decode("cp1252") for word in words]
+    assert guessed.covariates["site"].tolist() == western
+    assert "if that is wrong, pass encoding=" in repr(guessed)
 
 
 def test_r_s_own_files():
@@ -382,18 +386,15 @@ def test_compressed_files(pack, monkeypatch):
         read(pack(b"110\n" * 1000))
 
 
-def test_both_workbook_parsers_agree(monkeypatch):
+def test_a_workbook_s_cells_are_read_as_they_are_shown():
     rows = [[], [None, "tag", "date", "adult", "mass"]]
-    rows += [
-        [None, 900 + i % 3, pd.Timestamp(2021, 6, 1 + i // 2, 9 * (i % 2)), i % 3 == 1, i % 3 + 0.5]
-        for i in range(6)
+    rows += [[None, 900 + i, pd.Timestamp(2021, 6, 1, 9 * i), i == 1, i + 0.5] for i in range(2)]
+    grid = _workbook.from_workbook(workbook(rows), None, [])
+    assert grid.index.tolist() == [2, 3, 4]
+    assert grid.to_numpy().tolist()[1:] == [
+        ["900", "2021-06-01", "FALSE", "0.5"],
+        ["901", "2021-06-01 09:00:00", "TRUE", "1.5"],
     ]
-    content = workbook(rows)
-    small = _workbook.from_workbook(content, None)
-    monkeypatch.setattr(_workbook, "_FEW_CELLS", 0)
-    large = _workbook.from_workbook(content, None)
-    assert large.index.tolist() == small.index.tolist()
-    assert large.to_numpy().tolist() == small.iloc[:, 1:].to_numpy().tolist()
 
 
 def test_cases_are_not_printed_as_animals(tmp_path):

@@ -144,7 +144,6 @@ def test_ambiguity_names_the_argument_that_settles_it(text, message, hints):
         ("proc chmatrix\n occasions=2 groups=1;\n10 1;\n00 1;\n", "line 4.*all zeros"),
         ("n,r\n10,0\n20,3\n15,4", "recaptured or released"),
         ("0A0B 3;\nA00B 1;", "several states"),
-        ("ch,site\n01,ééé\n11,é".encode() + b"\n10,\xe9", "line 4.*not UTF-8"),
         ("year,R,2002,2003,2004\n2001,9,1,0,\n2002,9,,2,1\n2003,9,,,3", "line 2.*blank=0"),
     ],
 )

@@ -27,7 +27,7 @@ _LONGEST = {"year": 366, "month": 31, "week": 7, "day": 1}  # in days
 
 @dataclass(frozen=True)
 class _Spells:
-    """By row: its first and last day, or interval if time is in numbers; and if it ends in death."""
+    """By row: its first and last day, or else numbered interval; and if it ends in death."""
 
     start: Array
     end: Array
@@ -154,7 +154,7 @@ def _intervals(table: TextTable, spells: _Spells) -> tuple[Array, list[Any]]:
     if by is None:
         return np.arange(first, last + 2), list(range(first, last + 1))
     days = np.arange(first - longest, last + longest + 1)
-    occasions = [_dates.occasion_of(day, by) for day in days]
+    occasions = [_dates.occasion_of(int(day), by) for day in days]
     starts = 1 + np.flatnonzero(np.diff([time for time, _ in occasions]))
     starts = starts[np.searchsorted(days[starts], first, "right") - 1 :]
     starts = starts[: np.searchsorted(days[starts], last, "right") + 1]

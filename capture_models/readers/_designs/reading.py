@@ -58,7 +58,7 @@ def read_removals(
     [22, 9]
     """
     shared = {"caught": caught, "occasions": occasions, "blank": blank, "undated": undated}
-    own = {"passes": passes, "site": site, "efforts": efforts}
+    own: dict[str, Any] = {"passes": passes, "site": site, "efforts": efforts}
     given = Hints.for_design("read_removals", hints, *own.values(), **shared)
     reader = partial(_study_in, partial(removals_in, **own))
     return with_record("cm.read_removals", source, own | shared | hints, given, reader)

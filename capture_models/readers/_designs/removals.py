@@ -261,6 +261,6 @@ def _report_sites(table: TextTable, catches: _Catches, sites: list[str], site_of
         leaders = np.unique(site_of, return_index=True)[1][empty[:5]]
         shown = ", ".join(" / ".join(row) for row in table.cells[sites].to_numpy()[leaders])
         table.doubt(
-            f"Nothing was caught at {counted(len(empty), 'site')} ({shown}). Such a site gets no N, "
-            "so a mean over the others is too high: count it as 0"
+            f"Nothing was caught at {counted(len(empty), 'site')} ({shown}). Such a site gets "
+            "no N, so a mean over the others is too high: count it as 0"
         )

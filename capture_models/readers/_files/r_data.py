@@ -72,7 +72,7 @@ def _converted(content: bytes, hints: Hints, notes: list[str]) -> Any:
         return convert(rdata.parser.parse_data(content, extension=".rds"))
     # One at a time, since a workspace may also hold functions and fitted models.
     parsed = rdata.parser.parse_data(content, extension=".rda")
-    objects, entry = {}, parsed.object
+    objects, entry = dict[str, Any](), parsed.object
     while entry.tag is not None:
         name = str(convert(replace(parsed, object=entry.tag)))
         value, entry = entry.value

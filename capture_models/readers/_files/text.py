@@ -10,7 +10,9 @@ from capture_models.observations._located import Line, error_at
 from capture_models.readers import _limits
 
 # A few accents suit many code pages equally, so only the Western one is tried.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_NARROW = ["utf_8", "cp1252"]
+# Any even number of bytes passes for UTF-16, but a table in it has zeros.
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _SAMPLE_LINES, _SAMPLE = 100, 50_000
 
@@ -21,7 +23,8 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
 
     if is_guessed := encoding is None:
         # With no bar on what looks like noise to it, as a table of codes does.
-        found = from_bytes(content, cp_isolation=_ENCODINGS, threshold=100).best()
+        tried = _WIDE + _NARROW if b"\0" in content[:1000] else _NARROW
+        found = from_bytes(content, cp_isolation=tried, threshold=100).best()
         encoding = found.encoding if found else "utf-8"
     try:
         text = content.decode(str(encoding))

@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 from xml.etree import ElementTree
 
@@ -49,7 +49,7 @@ def from_workbook(content: bytes, wanted: Any, notes: list[str]) -> pd.DataFrame
         archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(XLSX) else None
         if archive:
             _check_size(archive)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content), load_merged_cells=True)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _chosen(book, wanted)
         cells, (top, left) = _texts(sheet), sheet.start or (0, 0)
         for row, column, digits in _zero_padded(archive, sheet.name) if archive else ():
@@ -67,7 +67,10 @@ def from_workbook(content: bytes, wanted: Any, notes: list[str]) -> pd.DataFrame
 
 
 def _chosen(book: Any, wanted: Any) -> Any:
-    names, load = book.sheet_names, lru_cache(1)(book.get_sheet_by_name)
+    names, load = (
+        book.sheet_names,
+        lru_cache(1)(partial(book.get_sheet_by_name, load_merged_cells=True)),
+    )
     if wanted is not None:
         if str(wanted) not in names:
             raise DataError(unknown("sheet", wanted, names))
@@ -82,7 +85,13 @@ def _chosen(book: Any, wanted: Any) -> Any:
 
 
 def _texts(sheet: Any) -> Array:
-    cells, text = np.empty((sheet.height, sheet.width), object), lru_cache(10_000, True)(as_text)
+    from python_calamine import CellError
+
+    @lru_cache(10_000, typed=True)
+    def text(cell: Any) -> str:
+        return cell.value if isinstance(cell, CellError) else as_text(cell)
+
+    cells = np.empty((sheet.height, sheet.width), object)
     for i, row in enumerate(sheet.to_python(preserve_errors=True)):
         cells[i] = list(map(text, row))
     return cells

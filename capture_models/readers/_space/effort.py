@@ -185,8 +185,9 @@ def _check_leftover_columns(table: TextTable, traps: Traps, trap: Array, found: 
             and (numeric[names].to_numpy()[trap[rows], found.position[rows]] > 0).mean() > 0.9
         ):
             raise DataError(
-                f"The traps have {len(names)} columns, {names[0]} to {names[-1]}, that may be their "
-                f"usage on each occasion. Pass usage={names}, or usage=False if they are covariates."
+                f"The traps have {len(names)} columns, {names[0]} to {names[-1]}, that may be "
+                f"their usage on each occasion. Pass usage={names}, or usage=False if they are "
+                "covariates."
             )
     for name in flags:
         is_off = numeric[name].to_numpy() == 0

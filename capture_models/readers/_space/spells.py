@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def _failure_columns(
     names = [x for x in table.unused if x in dated or x in empty]
     pairs = [
         (start, end)
-        for start, end in zip(names, names[1:])
+        for start, end in pairwise(names)
         if _FROM.search(start) and _FROM.sub("", start) == _TO.sub("", end) != end
     ]
     # A pair that every trap has, with no other dates beside it, is when the trap was set.

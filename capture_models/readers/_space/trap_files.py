@@ -165,7 +165,7 @@ def _take_slash(table: TextTable) -> list[str] | None:
 
 
 def _usage_columns(table: TextTable) -> list[str]:
-    """Those headed by dates; a run such as effort1, effort2, ...; or one of strings such as 1101."""
+    """Those headed by dates; a run such as effort1, effort2; or one of strings such as 1101."""
     names = [x for x in table.unused if x not in (table.hints.covariates or ())]
     if dated := _dated_headings(names):
         return dated
@@ -215,11 +215,11 @@ def _efforts(table: TextTable, names: list[str]) -> tuple[Array, Calendar | None
             table.refuse(name, table.is_missing, "Give 0 for closed, 1 for open, or the effort.")
         return np.column_stack([table.counts(name) for name in names]), None
     found = _dates.days([_as_date(name) for name in names], table.hints.dayfirst)
-    days = [found.get(_as_date(name)) for name in names]
-    if None in days or len(set(days)) < len(days):
+    days = np.array([found.get(_as_date(name), np.nan) for name in names], float)
+    if np.isnan(days).any() or len(set(days)) < len(days):
         raise DataError("Each column of usage needs a date of its own, written like the others.")
     effort = np.column_stack([_daily_effort(table, name) for name in names])[:, np.argsort(days)]
-    return effort, Calendar(np.sort(np.array(days, float)), np.zeros(effort.shape, bool))
+    return effort, Calendar(np.sort(days), np.zeros(effort.shape, bool))
 
 
 def _daily_effort(table: TextTable, name: str) -> Array:
