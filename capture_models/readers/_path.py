@@ -22,6 +22,7 @@ _Read = TypeVar("_Read")
 
 def through_table(table: TextTable, read_form: Callable[[TextTable], _Read]) -> _Read:
     """Mend and choose the rows, read them as their form has them, and say what each column was."""
+    columns = list(table.cells)
     _rows.recode(table)
     _joining.join_columns(table)
     _rows.select(table)
@@ -29,7 +30,7 @@ def through_table(table: TextTable, read_form: Callable[[TextTable], _Read]) -> 
         found = read_form(table)
     except DataError as error:
         raise table.placed(error) from None
-    table.note_roles()
+    table.note_roles(columns)
     return found
 
 

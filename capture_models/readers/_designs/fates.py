@@ -103,7 +103,7 @@ def _spells(table: TextTable, start: str, ends: list[str], until: Any) -> _Spell
 def _deaths(table: TextTable) -> pd.Series:
     """The rest are censored, so the note shows what fates those had."""
     before = table.cells
-    died = _rows.deaths(table, "deaths")
+    died = _rows.deaths(table, "died")
     for name in (x for x in before if x not in table.cells):
         others = before[name][~died].value_counts()
         shown = ", ".join(f"{value or 'blank'} ({n:,})" for value, n in others.head(8).items())

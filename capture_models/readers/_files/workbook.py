@@ -87,13 +87,9 @@ def _chosen(book: Any, wanted: Any) -> Any:
 def _texts(sheet: Any) -> Array:
     from python_calamine import CellError
 
-    @lru_cache(10_000, typed=True)
-    def text(cell: Any) -> str:
-        return cell.value if isinstance(cell, CellError) else as_text(cell)
-
-    cells = np.empty((sheet.height, sheet.width), object)
+    cells, text = np.empty((sheet.height, sheet.width), object), lru_cache(10_000, True)(as_text)
     for i, row in enumerate(sheet.to_python(preserve_errors=True)):
-        cells[i] = list(map(text, row))
+        cells[i] = [cell.value if isinstance(cell, CellError) else text(cell) for cell in row]
     return cells
 
 

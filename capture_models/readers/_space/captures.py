@@ -103,8 +103,10 @@ def _when(table: TextTable, who: str, where: list[str], traps: Traps) -> str:
         if when and traps.dates and date_columns(table, [when]):
             hints.by = "day"
     if when is None and hints.occasion is not False:
+        others = [x for x in table.unused if x not in (who, session, *where)]
+        likely = [*map(repr, _could_be_occasions(table, who, others)), ""][0]
         raise DataError(
-            "No column of occasions was recognised. Pass occasion=; or date= and by=; or "
+            f"No column of occasions was recognised. Pass occasion={likely}; or date= and by=; or "
             "occasion=False if the study is one occasion. It has "
             f"{', '.join(table.cells.columns[:12])}."
         )
@@ -120,10 +122,10 @@ def _when(table: TextTable, who: str, where: list[str], traps: Traps) -> str:
     return when or _ONE_OCCASION
 
 
-def _could_be_occasions(table: TextTable, who: str, names: list[str]) -> bool:
-    """Whether any is dates or whole numbers that change between an animal's captures."""
+def _could_be_occasions(table: TextTable, who: str, names: list[str]) -> list[str]:
+    """Those that are dates or whole numbers that change between an animal's captures."""
     timed = [*date_columns(table, names), *filter(table.is_whole, names)]
-    return any(table.cells.groupby(who)[name].nunique().max() > 1 for name in timed)
+    return [name for name in timed if table.cells.groupby(who)[name].nunique().max() > 1]
 
 
 def _nearest(table: TextTable, columns: list[str], traps: pd.DataFrame) -> tuple[Array, Array]:

@@ -127,13 +127,13 @@ class TextTable:
             for part in self.parts.get(name, [name]):
                 self.roles.setdefault(part, role)
 
-    def note_roles(self) -> None:
-        """Say what each column was taken to be."""
+    def note_roles(self, order: list[str]) -> None:
+        """Say what each column was taken to be, in the `order` that the file has them."""
         self.use("chooses rows", *filter(self.unused.__contains__, self.chosen_by))
         self.use("not used", *self.unused)
         by_role: dict[str, list[str]] = {}
-        for name, role in self.roles.items():
-            by_role.setdefault(role, []).append(name)
+        for name in dict.fromkeys([*filter(self.roles.__contains__, order), *self.roles]):
+            by_role.setdefault(self.roles[name], []).append(name)
         shown = "; ".join(f"{_in_brief(names)} ({role})" for role, names in by_role.items())
         self.notes.append(f"columns: {shown}")
 

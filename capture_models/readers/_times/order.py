@@ -88,17 +88,17 @@ def _year_months(names: Sequence[str]) -> dict[str, Occasion] | None:
     are_months = all(1900 < year < 2100 and 1 <= month <= 12 for year, month in pairs)
     if not are_months or len({year for year, _ in pairs}) < 2:
         return None
-    if visits_in_codes(sorted(code for _, code in parts)):
+    if visits_in_codes(sorted(code for _, code in parts), [100]):
         return None
     codes = [int(code) for _, code in parts]
     return from_one({k: (12 * y + m, code) for k, (y, m), code in zip(names, pairs, codes)})
 
 
-def visits_in_codes(codes: Sequence[float]) -> dict[int, int] | None:
+def visits_in_codes(codes: Sequence[float], bases: Sequence[int] = (10, 100)) -> dict[int, int] | None:
     """The visits in each session, if rising numbers such as 11, 12, 21, 22 join the two."""
     if all(1900 < code < 2100 for code in codes) or any(code % 1 for code in codes):
         return None
-    for base in (10, 100):
+    for base in bases:
         visits: dict[int, list[int]] = {}
         for session, visit in (divmod(int(code), base) for code in codes):
             visits.setdefault(session, []).append(visit)
