@@ -142,6 +142,9 @@ def _check_one_series(table: TextTable, sites: list[str], when: list[str]) -> No
     for name in others:
         if repeats([*needed, name]) < repeats(needed):
             needed.append(name)
+    for name in needed[::-1]:  # a later one may have made it needless
+        if repeats([x for x in needed if x != name]) == repeats(needed):
+            needed.remove(name)
     if repeats(needed):
         row = int(table.cells.duplicated(keys + needed).argmax()) if keys + needed else 1
         raise error_at(

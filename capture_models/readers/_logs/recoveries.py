@@ -110,15 +110,17 @@ def _check_calendar_years(table: TextTable, when: str, dead: pd.Series) -> None:
     except DataError:
         return  # the years are plain, though day and month are not
     in_year = days.map({day: _dates.written(day)[5:] for day in days.unique()})
-    marking = in_year[~dead[days.index]].sort_values()
+    animal = [name for name, role in table.roles.items() if role == "animal"]
+    alive = table.cells.loc[days[~dead[days.index]].sort_values().index]
+    marking = in_year[alive.drop_duplicates(animal).index].sort_values()
     if marking.empty:
         return
-    first = marking.iloc[len(marking) // 20]
-    if (early := in_year[dead[days.index]] < first).mean() > 0.1:
+    month = int(marking.iloc[len(marking) // 100][:2])
+    start, end = f"{month:02d}-01", f"{pd.Timestamp(2004, month, 1) - pd.Timedelta(days=1):%m-%d}"
+    if (early := in_year[dead[days.index]] < start).mean() > 0.1:
         table.doubt(
-            f"Intervals are calendar years, so {early.sum():,} deaths before the marking season, "
-            f"which starts about {first}, count a year late. For years from then on pass "
-            f"by={[(marking.iloc[0], marking.iloc[-1])]}"
+            f"Intervals are calendar years, so {early.sum():,} deaths before the marking season "
+            f"count a year late. For years that start with it, pass by={[(start, end)]}"
         )
 
 

@@ -73,6 +73,12 @@ def read_spatial(table: TextTable, traps: Traps) -> SpatialCaptures:
     if count:
         log["count"] = table.counts(count).to_numpy()
     detector = hints.detector or traps._detector
+    if traps._detector == "single" and hints.detector is None:
+        detector = "multi"
+        table.doubt(
+            "These traps hold one animal, and as in secr are taken to hold any number. D and sigma "
+            'are then close unless most traps fill, but g0 is too low. detector="multi" accepts that'
+        )
     if detector is None:
         table.notes.append("the traps are taken to hold animals; detector= says otherwise")
     return SpatialCaptures(
