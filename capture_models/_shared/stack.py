@@ -29,6 +29,11 @@ def is_arviz_0() -> bool:
     return version("arviz").startswith("0.")
 
 
+def as_dimension(name: str) -> str:
+    """A user's column may be called Age/Sex, but in a DataTree a slash starts a group."""
+    return name if is_arviz_0() else name.replace("/", "|")
+
+
 def inference_data(groups: Mapping[str, Any]) -> Any:
     """What this ArviZ takes, from xarray datasets by group."""
     if is_arviz_0():
@@ -37,7 +42,12 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
         return arviz.InferenceData(**groups)
     import xarray
 
-    return xarray.DataTree.from_dict(dict(groups))
+    # A fit that was saved under ArviZ 0 may have such names.
+    renamed = {
+        key: group.rename({x: as_dimension(x) for x in group.variables if "/" in x})
+        for key, group in groups.items()
+    }
+    return xarray.DataTree.from_dict(renamed)
 
 
 def smooth_weights(log_weights: Array) -> tuple[Array, Array]:

@@ -126,7 +126,9 @@ class Predicting:
         """
         cohort = _Cohort.of(_survival_of(self, c_hat), values, covariates, start)
         when = pd.DataFrame({"occasion": cohort.labels, "elapsed": cohort.elapsed})
-        rows = cohort.groups.merge(when, how="cross")
+        rows = cohort.groups.merge(
+            when, how="cross", suffixes=("_", "")
+        )  # for a covariate so named
         watched = SURVIVAL, rows.drop(columns="elapsed")
         table = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)), watched=watched)
         return pd.concat([rows, table], axis=1)

@@ -13,7 +13,7 @@ from capture_models.observations import _has as has
 def default_model(data: Data, texts: Mapping[str, str], arguments: Namespace) -> str:
     """That of the design, if the flags that read the file show one."""
     if arguments.hint_passes is not None:
-        return "removal"
+        return "removal" if arguments.hint_efforts is None else "removal effort=effort"
     if arguments.hint_start is not None:
         return "known_fate"
     return simplest_model(data, texts)

@@ -91,6 +91,10 @@ def _effort(data: CaptureHistories | OccasionCounts, name: str | None) -> Array:
         )
     if name not in table:
         raise DataError(unknown("occasion covariate", name, table))
+    if len(table) != data.n_occasions and has.histories(data):  # by group, of which some are left
+        groups = [column for column in table if column in data.covariates and column != name]
+        table = table.merge(data.covariates[groups].drop_duplicates())
+        table = table.drop_duplicates(["occasion", name])
     if len(table) != data.n_occasions:
         raise DataError(f"{name} differs by group. Fit each group apart, with data.subset.")
     effort = numbers(table[name].to_numpy(), name)

@@ -190,14 +190,17 @@ def _predicting(fit: Any) -> Predicting:
 
 def _bands(ax: Any, table: pd.DataFrame, across: str, style: str = "-") -> None:
     """A line and its band for each group in a table of predictions."""
-    settings = table.iloc[:, : -5 if "median" in table.columns[-3:] else -4].drop(columns=across)
-    others = [name for name in settings if settings[name].nunique() > 1]
-    table = _central(table)
+    # By position, since a covariate may be called lower or median too.
+    figures = 5 if "median" in table.columns[-3:] else 4
+    settings = table.iloc[:, :-figures]
+    others = [name for name in settings if name != across and settings[name].nunique() > 1]
+    keys, table = [settings[name] for name in others], _central(table.iloc[:, -figures:])
     for i, (group, rows) in enumerate(
-        table.groupby(others, observed=True) if others else [((), table)]
+        table.groupby(keys, observed=True) if keys else [((), table)]
     ):
+        places = settings[across][rows.index]
         label = text(", ".join(f"{name} {value}" for name, value in zip(others, group)))
         band = rows["lower"], rows["upper"]
-        ax.fill_between(rows[across], *band, color=colour(i), alpha=0.2, lw=0)
-        ax.plot(rows[across], rows["median"], style, color=colour(i), ms=4, label=label)
+        ax.fill_between(places, *band, color=colour(i), alpha=0.2, lw=0)
+        ax.plot(places, rows["median"], style, color=colour(i), ms=4, label=label)
     legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)  # the bands may fill the axes

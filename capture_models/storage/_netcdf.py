@@ -54,7 +54,7 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
     # A slash would start a group, and a dimension may bear the name of a user's column.
     safe = {dim: dim.replace("/", "|").strip(". ") or "level" for dim in trace.coords}
     dims = {name: tuple(safe[dim] for dim in axes) for name, axes in trace.dims.items()}
-    coords: dict[str, Any] = {safe[dim]: np.array(labels) for dim, labels in trace.coords.items()}
+    coords: dict[str, Any] = {safe[dim]: _storable(labels) for dim, labels in trace.coords.items()}
     groups = sampler_groups(replace(trace, dims=dims, coords=coords))
     if added and added.observed:
         groups |= {f"added_{name}": x for name, x in added_groups(added).items()}
@@ -75,6 +75,12 @@ def save_fit(fit: Fitted, path: str | Path) -> None:
         xarray.DataTree.from_dict(groups).to_netcdf(buffer, engine="h5netcdf")
         gc.collect()  # HDF5's objects would also lose an interrupt as they are freed
     write_whole(path, buffer.getvalue())
+
+
+def _storable(labels: Any) -> Any:
+    """NetCDF holds numbers and text, and a label may be anything, as an interval of pd.cut is."""
+    values = np.array(labels)
+    return values.astype(str) if values.dtype == object else values
 
 
 def _is_saved_fit(path: Path) -> bool:

@@ -79,5 +79,9 @@ def _column(column: pd.Series) -> list[Any]:
 def _series(kind: str, values: list[Any], levels: list[Any] | None = None) -> pd.Series:
     if levels is not None:
         return pd.Series(pd.Categorical.from_codes(values, from_json(levels), kind == "ordered"))
+    if kind.startswith("interval"):  # saved as their text, such as (8.5, 10.0]
+        texts = pd.Series(from_json(values))
+        starts = pd.to_numeric(texts.str[1:].str.partition(",")[0], errors="coerce")
+        return pd.Series(pd.Categorical(texts, texts[starts.sort_values().index].dropna().unique()))
     # pandas 2 has no "str" type, and would turn a missing value into the text "None".
     return pd.Series(from_json(values), dtype=None if kind == "str" else kind)

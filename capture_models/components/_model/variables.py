@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from capture_models._graph.density import SPARE
-from capture_models._shared import Array, Tensor, pm, pt, pytensor
+from capture_models._shared import Array, Tensor, pm, pt, pytensor, stack
 from capture_models._shared.labels import element_labels
 from capture_models.components._model.borrow import borrowed_value, check_borrowed, in_our_order
 from capture_models.components._model.notes import notes_on
@@ -47,6 +47,7 @@ def axis(name: str, labels: Sequence[Any], owner: str = "") -> str:
     model = pm.modelcontext(None)
     reserved = notes_on(model).reserved_names
     taken = {*model.named_vars, *map(_prefixed, (*reserved, "chain", "draw", SPARE))}
+    name = stack.as_dimension(name)
     dim = _prefixed(name)
     while dim in taken or tuple(model.coords.get(dim, labels)) != tuple(labels):
         dim = _prefixed(f"{owner}_{name}") if owner and dim == _prefixed(name) else dim + "_"

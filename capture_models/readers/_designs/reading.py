@@ -39,7 +39,7 @@ def read_removals(
     caught
         With one column of passes, that of the numbers caught. Without it a row is one animal.
     efforts
-        The column of effort, or one for each column in `passes`, which are then called ``effort``.
+        A column of effort for each in `passes`. They become the occasion covariate ``effort``.
     occasions
         The number of passes, if the last caught nothing; or their names in order.
     blank

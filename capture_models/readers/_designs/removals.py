@@ -221,6 +221,8 @@ def _by_pass(
     size = len(catches.labels)
     if effort and len(effort) != (size if is_wide else 1):
         raise DataError("efforts names a column for each column in passes=.")
+    if effort:
+        table.notes.append('fit with effort="effort" to use the efforts')
     if is_wide:
         values = pd.DataFrame(
             {"effort": np.column_stack([table.counts(x) for x in effort]).ravel()} if effort else {}
@@ -231,6 +233,8 @@ def _by_pass(
         )
         table.use("by pass", *names)
         values = pd.DataFrame({name: table.typed(name).to_numpy() for name in names})
+        if effort and "effort" not in values:
+            values = values.rename(columns={effort[0]: "effort"})
     if values.columns.empty:
         return table.hints.occasion_covariates
     by_cell = values.groupby([site_of[catches.row], catches.position])

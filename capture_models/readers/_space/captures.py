@@ -77,7 +77,8 @@ def read_spatial(table: TextTable, traps: Traps) -> SpatialCaptures:
         detector = "multi"
         table.doubt(
             "These traps hold one animal, and as in secr are taken to hold any number. D and sigma "
-            'are then close unless most traps fill, but g0 is too low. detector="multi" accepts that'
+            "are then close unless most traps fill, but g0 is too low. To accept that, pass "
+            'detector="multi"'
         )
     if detector is None:
         table.notes.append("the traps are taken to hold animals; detector= says otherwise")

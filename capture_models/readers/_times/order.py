@@ -94,7 +94,9 @@ def _year_months(names: Sequence[str]) -> dict[str, Occasion] | None:
     return from_one({k: (12 * y + m, code) for k, (y, m), code in zip(names, pairs, codes)})
 
 
-def visits_in_codes(codes: Sequence[float], bases: Sequence[int] = (10, 100)) -> dict[int, int] | None:
+def visits_in_codes(
+    codes: Sequence[float], bases: Sequence[int] = (10, 100)
+) -> dict[int, int] | None:
     """The visits in each session, if rising numbers such as 11, 12, 21, 22 join the two."""
     if all(1900 < code < 2100 for code in codes) or any(code % 1 for code in codes):
         return None
