@@ -10,6 +10,15 @@ subtrees:
   - caption: Guide
     entries:
       - file: docs/reading
+        entries:
+          - file: docs/reading/logs
+          - file: docs/reading/histories
+          - file: docs/reading/states
+          - file: docs/reading/space
+          - file: docs/reading/removals
+          - file: docs/reading/fates
+          - file: docs/reading/recoveries
+          - file: docs/reading/files
       - file: docs/formulas
       - file: docs/fitting
       - file: docs/assessment

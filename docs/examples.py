@@ -18,7 +18,7 @@ import matplotlib.pyplot as plt
 import capture_models as cm
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("[dmn]*/*.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("[dmn]*/*.md"), *ROOT.glob("docs/reading/*.md")])]
 EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 
 

@@ -137,7 +137,7 @@ def _fit_each(
         if arguments.mle:
             calls[label][1]["c_hat"] = arguments.c_hat or 1.0
     with _cluster(arguments.scheduler) as client:
-        method, workers = "mle" if arguments.mle else "fit", arguments.workers or 1
+        method, workers = "mle" if arguments.mle else "fit", arguments.workers
         return fit_each(data, calls, method, arguments.criterion, arguments.c_hat, workers, client)
 
 
