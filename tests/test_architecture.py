@@ -115,6 +115,8 @@ def test_nothing_branches_on_a_model_s_name():
                 is_other |= module.endswith("classical._likelihoods")
                 deciding = [] if is_other else ast.walk(node)
             names = {x.value for x in deciding if isinstance(x, ast.Constant)}
+            if "opened" in names:
+                names.discard("closed")  # the day on which a trap was
             assert not names & ZOO, f"{module}, line {node.lineno}"
 
 

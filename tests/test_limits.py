@@ -184,9 +184,9 @@ def with_sheet(rows):
 
 
 def test_a_workbook_is_measured_before_it_is_parsed(monkeypatch):
-    monkeypatch.setattr("python_calamine.CalamineWorkbook", None)
     row = b"<row>" + b"<c><v>1</v></c><c><v>0</v></c>" * 10 + b"</row>"
     assert cm.read(with_sheet(b"<sheetData>" + row * 6000 + b"</sheetData>"), occasions=20)
+    monkeypatch.setattr("python_calamine.CalamineWorkbook", None)
     stray = b'<row r="1000000"><c r="XFD1000000"><v>1</v></c></row>'
     with pytest.raises(cm.DataError, match="counting empty ones"):
         cm.read(with_sheet(b"<sheetData>" + row * 6000 + stray + b"</sheetData>"))
@@ -204,7 +204,8 @@ def test_an_interrupt_that_hdf5_would_swallow_still_stops_a_save(tmp_path, monke
         Freed()
         return write(*arguments, **options)
 
-    (path := tmp_path / "fit.nc").write_bytes(b"old")
+    cm.fit("castledine", HARE, seed=2).save(path := tmp_path / "fit.nc")
+    old = path.read_bytes()
     monkeypatch.setattr(xarray.DataTree, "to_netcdf", write)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -212,7 +213,7 @@ def test_an_interrupt_that_hdf5_would_swallow_still_stops_a_save(tmp_path, monke
             cm.fit("castledine", HARE, seed=1).save(path)
     finally:
         signal.signal(signal.SIGINT, handler)
-    assert path.read_bytes() == b"old"
+    assert path.read_bytes() == old
 
 
 def test_a_large_maximum_by_its_gradient_is_each_group_s_own():

@@ -2,37 +2,18 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import re
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from files import counts, read, workbook
 from helpers import ROOT
 
 import capture_models as cm
 from capture_models.readers import _limits
 from capture_models.readers._files import workbook as _workbook
-
-
-def read(text, **hints):
-    content = text.replace("|", "\n").encode() if isinstance(text, str) else text
-    return cm.read(io.BytesIO(content), **hints)
-
-
-def counts(data):
-    return data.n_individuals, data.caught.tolist()
-
-
-def workbook(rows):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    book.save(file)
-    return file.getvalue()
-
 
 BY_NIGHT = {"id": "tag", "occasion": "night"}
 

@@ -129,7 +129,7 @@ def test_threads_change_nothing(monkeypatch):
     assert (found[0] == found[1]).all()
 
 
-def test_a_reused_graph_takes_the_new_data_and_priors(monkeypatch):
+def test_a_reused_graph_takes_the_new_data_and_priors():
     studies = [
         cm.simulate("cormack", released=30, phi=0.7, p=p, occasions=5, seed=1) for p in (0.3, 0.8)
     ]
@@ -146,8 +146,9 @@ def test_a_reused_graph_takes_the_new_data_and_priors(monkeypatch):
         return density_of("cormack", data, prior).logp(np.array([[0.3, -0.2]]))[0]
 
     reused = [height(*case) for case in cases]
-    monkeypatch.setattr(structure, "_derived", structure.Recent(0))
-    assert reused == [height(*case) for case in cases]
+    for case, expected in zip(cases, reused):
+        structure._derived.clear()
+        assert height(*case) == expected
     assert len(set(reused)) == len(cases)
 
 

@@ -59,7 +59,7 @@ def test_a_doubt_survives_a_worker_process():
         def get_executor(self, pure):
             return ProcessPoolExecutor(1)
 
-    ((_, doubt),) = run_all(of_model, [("M0", DOUBT)], int, None, Cluster())
+    ((_, doubt),) = run_all(of_model, [("M0", DOUBT)], None, Cluster())
     assert (doubt, about(doubt)) == ("M0: Too few.", about(DOUBT))
 
 

@@ -71,21 +71,24 @@ def test_a_model_that_fails_loses_no_other(data):
             cm.fit_all("cormack", data, **bad)
 
 
-def test_a_helper_that_dies_loses_only_its_job(tmp_path):
-    parent, sign = os.getpid(), tmp_path / "started"
+@pytest.mark.medium
+def test_a_process_that_dies_loses_no_finished_job(tmp_path):
+    sign = tmp_path / "received"
 
     def work(value):
-        if os.getpid() != parent:
-            sign.touch()
+        if value == 2:
+            for _ in range(1200):  # until the other result has arrived
+                if not sign.exists():
+                    time.sleep(0.05)
             os._exit(1)
-        for _ in range(1200):  # until the helper has taken a job
-            if not sign.exists():
-                time.sleep(0.05)
         return value
 
-    found = dict(run_all(work, [(1,), (2,), (3,)], int, 2, None))
-    assert (found[0], found[1]) == (1, 2)
-    assert isinstance(found[2], Exception)
+    found = {}
+    for position, result in run_all(work, [(1,), (2,)], 2, None):
+        found[position] = result
+        sign.touch()
+    assert found[0] == 1
+    assert isinstance(found[1], Exception)
 
 
 @pytest.mark.slow

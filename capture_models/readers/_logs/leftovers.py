@@ -80,7 +80,8 @@ def _start_again(
     for name in dates[:1] if not named else ():
         years = each(table.cells[name], lambda x: "".join(re.findall(r"\b[12]\d{3}\b", x)[:1]))
         is_by_capture = in_space or unit or _words.plain(name) in _words.DATE
-        if is_by_capture and _overlap(table, years, position, unit == "month"):
+        recurs = years[years != ""].groupby(position[years != ""]).nunique().max() > 1
+        if is_by_capture and recurs and _overlap(table, years, position, unit == "month"):
             _ask(table, when, name, f"date={name!r} and by=", in_space or unit in _CALENDAR, "year")
             return True
     return False

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
-from types import MappingProxyType
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,11 +24,12 @@ from capture_models.readers._times.seasons import Occasion
 _LATEST_START, _LAST_YEAR = 20, 2100
 
 
-class Schedule(NamedTuple):
+@dataclass(frozen=True)
+class Schedule:
     position: Array  # by row; -1 for one in no occasion
     times: list[float]
     labels: list[Any]
-    arguments: Mapping[str, Any] = MappingProxyType({})  # any more for the data's constructor
+    arguments: Mapping[str, Any] = field(default_factory=dict)  # more for the data's constructor
 
 
 def schedule(table: TextTable, when: str) -> Schedule:

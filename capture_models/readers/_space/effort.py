@@ -36,7 +36,7 @@ def schedule_in_space(table: TextTable, when: str, traps: Traps, trap: pd.Series
         usage = np.tile(usage, len(found.times))  # the same on every occasion
     if usage is None:
         _check_leftover_columns(table, traps, trap[table.cells.index].to_numpy(), found)
-    return found._replace(arguments={"usage": usage})
+    return replace(found, arguments={"usage": usage})
 
 
 def _by_captures(table: TextTable, when: str, columns_of_usage: int | None) -> Schedule:
@@ -52,7 +52,7 @@ def _by_captures(table: TextTable, when: str, columns_of_usage: int | None) -> S
     if hints.by is not None or (found.labels and _dates.is_date(str(found.labels[0]))):
         _check_pauses(table, when, _days_if_clear(table, when))
     if hints.by not in ("day", "week", "month") or not (np.diff(found.times) > 1).any():
-        return found._replace(times=list(range(1, len(found.times) + 1)))
+        return replace(found, times=list(range(1, len(found.times) + 1)))
     step = (np.array(found.times) - found.times[0]).round().astype(int)
     table.notes.append(
         f"occasion 1 is {found.labels[0]}; a {hints.by} with no capture counts as sampled, unless "
