@@ -73,7 +73,7 @@ def removals_in(table: TextTable, passes: Any, site: Any, efforts: Any) -> Captu
 
 def _counts(table: TextTable, name: str) -> Array:
     counts = table.counts(name).to_numpy()
-    if (invalid := np.flatnonzero((counts < 0) | (counts % 1 > 0) | (counts > 1e12))).size:
+    if (invalid := np.flatnonzero((counts < 0) | (counts > np.floor(counts)) | (counts > 1e12))).size:
         problem = f"{name} is {counts[invalid[0]]:g}. Give the number caught, a whole number."
         raise error_at(table.place(invalid[0]), problem)
     return counts
