@@ -227,7 +227,7 @@ class Profiles:
     def _check_complete(
         self, name: str, values: pd.DataFrame, column: Array, occasion: Array, needed: Array
     ) -> None:
-        missing = (values.isna() | values.isin([np.inf, -np.inf])).to_numpy()[:, column] & needed
+        missing = values.apply(is_unusable).to_numpy(bool)[:, column] & needed
         if (blanks := np.argwhere(missing)).size:
             row, slot = blanks[0]
             when = f" on occasion {self.data.labels[occasion[slot]]}" if column.any() else ""
@@ -249,12 +249,18 @@ class Profiles:
             values = table[name].set_axis(index).reindex(wanted)
         else:
             values = table[name].groupby(level=0).first().reindex(at)
-        if (blanks := np.flatnonzero(values.isna() | values.isin([np.inf, -np.inf]))).size:
+        if (blanks := np.flatnonzero(is_unusable(values))).size:
             row = blanks[0]
             group = "".join(f" for {key} {frame[key].iloc[row]}" for key in keys)
             label = self.data.labels[at[row]]
             raise DataError(f"Occasion {label}: {name} is missing{group}. {FILL_IN.format(name)}")
         return values.reset_index(drop=True)
+
+
+def is_unusable(column: pd.Series) -> pd.Series:
+    """Missing or infinite. A class from pd.cut is neither, though it may reach to infinity."""
+    values = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
+    return column.isna() | values.isin([np.inf, -np.inf])
 
 
 def _pick(values: pd.DataFrame, row: Array, column: Array) -> pd.Series:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula
-from capture_models._formulas.scope import FILL_IN, Scope, typed
+from capture_models._formulas.scope import FILL_IN, Scope, is_unusable, typed
 from capture_models._shared import Array, unknown
 from capture_models.errors import DataError, ModelError
 from capture_models.observations._covariates import DANGER_OF_GAPS
@@ -16,7 +16,7 @@ def check_complete(
     table: pd.DataFrame, place: Callable[[int], str], of_animals: bool = True
 ) -> None:
     for name, column in table.items():
-        if (blanks := np.flatnonzero(column.isna() | column.isin([np.inf, -np.inf]))).size:
+        if (blanks := np.flatnonzero(is_unusable(column))).size:
             advice = FILL_IN.format(name)
             if of_animals:
                 advice = f"Give its true value if that was recorded, or leave {name} out. "

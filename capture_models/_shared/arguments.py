@@ -14,7 +14,7 @@ from capture_models.errors import ModelError
 
 def unknown(what: str, given: object, valid: Iterable[object]) -> str:
     """The message for a name that is not among the valid ones."""
-    names = [str(name) for name in valid]
+    names = list(dict.fromkeys(map(str, valid)))
     close = difflib.get_close_matches(str(given), names, n=1)
     guess = f" Did you mean {close[0]!r}?" if close else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none; leave it out."

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from typing import Any
 
+from capture_models.errors import ModelError
+
 # PyTensor's settings belong to the whole process, so a worker's threads take turns.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -13,7 +15,14 @@ def run_all(
     work: Callable[..., Any], jobs: Sequence[Any], workers: int | None, client: Any
 ) -> Iterator[tuple[int, Any]]:
     """Each job's position with its result or its exception, as they finish."""
-    return _on_cores(work, jobs, workers) if client is None else _on_cluster(work, jobs, client)
+    if client is None:
+        return _on_cores(work, jobs, workers)
+    if not hasattr(client, "get_executor"):
+        raise ModelError(
+            f"client takes a Dask Client, not {type(client).__name__}. For this machine's cores, "
+            "leave it out."
+        )
+    return _on_cluster(work, jobs, client)
 
 
 def _attempt(position: int, work: Callable[..., Any], job: Sequence[Any]) -> tuple[int, Any]:

@@ -17,22 +17,21 @@ from capture_models.assessment._compare import checked_criterion
 from capture_models.assessment._misfit.verdict import quick_verdict
 from capture_models.cli import _output, _tables, _values
 from capture_models.cli._default_model import default_model
-from capture_models.cli._folder import OF_COMPARED_FITS, OF_COMPARISON, OF_FIT
+from capture_models.cli._folder import OF_COMPARED_FITS, OF_COMPARISON
 from capture_models.cli._options import flag_for, read_option, read_options
 from capture_models.cli._reading import data_for, describes_traps, traps_alone
 from capture_models.inference._posterior import posterior_of
 from capture_models.observations import Data
-from capture_models.observations import _has as has
 
 _NOT_OPTIONS = ("name", "data", "priors", "c_hat", "method", "client")
 
 
 def fit(arguments: Namespace) -> None:
     data = data_for(arguments.data, arguments)
-    folder = _output.prepare(arguments, OF_FIT + (r"|density\.csv" if has.places(data) else ""))
     texts = _flagged(arguments) | dict(map(_values.pair, arguments.option))
     name, within_model = _values.model(arguments.model or default_model(data, texts, arguments))
     options = read_options(name, within_model | texts)
+    folder = _output.prepare(arguments, _output.files_of_fit(name, data, arguments))
     _tables.check_flags(data, [(name, options)], arguments)
     result = _fit(name, data, options, arguments)
     report = full_text(result)

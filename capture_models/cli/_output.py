@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
@@ -16,12 +17,14 @@ from capture_models import plots
 from capture_models._fit import Fit
 from capture_models._mle import MLE
 from capture_models._model_set import ModelSet
+from capture_models._registry import lookup
 from capture_models._shared.files import write_whole
 from capture_models.cli import _tables
 from capture_models.cli._folder import Folder
 from capture_models.cli._tables import ExtraTable
 from capture_models.errors import ModelError
 from capture_models.inference._posterior import posterior_of
+from capture_models.observations import Data
 from capture_models.observations import _has as has
 from capture_models.plots._canvas import as_png
 from capture_models.plots._choosing import usual_plots
@@ -29,14 +32,25 @@ from capture_models.plots._estimates import survival_bands
 from capture_models.reporting import checked_path, write_report
 
 
+def files_of_fit(name: str, data: Data, arguments: Namespace) -> str:
+    """A pattern for the files that this model's fit may write."""
+    entry = lookup(name)
+    kinds = ["estimates"] if arguments.mle else ["posterior", "trace"]
+    kinds += filter(None, ["by_occasion", entry.main_plot, *entry.more_plots])
+    names = ["summary.csv", "covariance.csv" if arguments.mle else "fit.nc"]
+    if has.places(data):
+        names.append("density.csv")
+    return "|".join(map(re.escape, [*names, *(f"{kind}.png" for kind in kinds)]))
+
+
 def prepare(arguments: Namespace, file_names: str = "") -> Folder | None:
     """Check where results will go, before a bad name costs a fit. `file_names` is a pattern."""
     folder = None
     if getattr(arguments, "out", None) is not None:
-        folder = Folder(Path(arguments.out).expanduser(), _inputs(arguments))
-        folder.prepare(
-            "|".join([file_names, *(rf"{x}\.csv" for x in _tables.file_names(arguments))])
-        )
+        path, report = Path(arguments.out).expanduser(), Path(arguments.report or "").expanduser()
+        is_within = arguments.report and report.resolve().parent == path.resolve()
+        folder = Folder(path, _inputs(arguments), report.resolve().name if is_within else None)
+        folder.prepare("|".join([file_names, *map(re.escape, _tables.file_names(arguments))]))
     if arguments.report is not None:
         checked_path(arguments.report)
     if folder is not None or arguments.report is not None:
@@ -61,19 +75,29 @@ def deliver(
     The files come before the printout, since its reader may close the pipe.
     """
     failures: list[Exception] = []
-    tables, written, is_saved = {}, [], False
-    for name, work_out in _tables.wanted(result, arguments).items():
-        with _noting(failures):
-            tables[name] = work_out()
-    printout += _tables.as_printout(tables)
-    fits = _fits_in(result) if is_new else {}
-    if folder:
-        with _noting(failures):
-            written.append(_write_folder(result, printout, tables, fits, folder, arguments))
-            is_saved = True
-    with _noting(failures):
-        written += write_html(result, tables, arguments)
-    rescued = _rescue(fits) if failures and fits and not is_saved else ""
+    tables, written = {}, list[str]()
+    fits = unsaved = _fits_in(result) if is_new else {}
+    try:
+        for name, work_out in _tables.wanted(result, arguments).items():
+            with _noting(failures):
+                tables[name] = work_out()
+        printout += _tables.as_printout(tables)
+        if folder:
+            with _noting(failures):
+                with folder.new_result(_with_its_data(printout, result)) as into:
+                    lines = [f"Wrote {_write_parts(result, tables, fits, into)} to {folder.path}"]
+                    if folder.report:
+                        with _noting(failures):
+                            lines += write_html(result, tables, arguments, into / folder.report)
+                written, unsaved = lines, {}
+        if not (folder and folder.report):
+            with _noting(failures):
+                written += write_html(result, tables, arguments)
+    except KeyboardInterrupt:
+        if unsaved:
+            print(f"capture-models: {_rescue(unsaved)}", file=sys.stderr)
+        raise
+    rescued = _rescue(unsaved) if failures and unsaved else ""
     with _noting(failures):
         print(printout, *written, sep="\n\n", flush=True)
     if failures and rescued:
@@ -111,43 +135,43 @@ def _rescue(fits: dict[str, Fit]) -> str:
     return f"What was fitted is kept in {spare}"
 
 
-def write_html(result: Any, tables: dict[str, ExtraTable], arguments: Namespace) -> list[str]:
-    """The report, if one was asked for; and a line that says so."""
+def write_html(
+    result: Any, tables: dict[str, ExtraTable], arguments: Namespace, draft: Path | None = None
+) -> list[str]:
+    """The report, if one was asked for; and a line that says so. A `draft` is moved later."""
     if arguments.report is None:
         return []
     shown = [x for name, x in tables.items() if name != "widened"]  # which the report has anyway
-    path = write_report(
+    write_report(
         result,
-        arguments.report,
+        draft or arguments.report,
         title=arguments.title,
         tables={x.title: x.table for x in shown},
         c_hat=getattr(arguments, "c_hat", None),
         command=shlex.join(["capture-models", *arguments.words]),
         more_doubts=[doubt for x in shown for doubt in x.doubts],
     )
-    return [f"Wrote the report to {path}"]
+    return [f"Wrote the report to {Path(arguments.report).expanduser()}"]
 
 
-def _write_folder(
-    result: Any,
-    printout: str,
-    tables: dict[str, ExtraTable],
-    fits: dict[str, Fit],
-    folder: Folder,
-    arguments: Namespace,
+def _with_its_data(printout: str, result: Any) -> str:
+    if isinstance(result, ModelSet) or printout.startswith(str(result.data)):
+        return printout
+    return f"{result.data}\n\n{printout}"
+
+
+def _write_parts(
+    result: Any, tables: dict[str, ExtraTable], fits: dict[str, Fit], into: Path
 ) -> str:
-    if not isinstance(result, ModelSet) and not printout.startswith(str(result.data)):
-        printout = f"{result.data}\n\n{printout}"
-    report = None if arguments.report is None else Path(arguments.report).expanduser()
-    with folder.new_result(printout, report) as into:
-        for name, fit in fits.items():
-            fit.save(into / name)
-        _write_tables(result, tables, into)
-        if isinstance(result, ModelSet):
-            _write_comparison(result, into)
-            return f"Wrote the comparison to {folder.path}"
-        _write_fit(result, into)
-        return f"Wrote the summary, plots and {'fit' if fits else 'covariance'} to {folder.path}"
+    """Returns what was written, in words."""
+    for name, fit in fits.items():
+        fit.save(into / name)
+    _write_tables(result, tables, into)
+    if isinstance(result, ModelSet):
+        _write_comparison(result, into)
+        return "the comparison"
+    _write_fit(result, into)
+    return f"the summary, plots and {'fit' if fits else 'covariance'}"
 
 
 def _write_fit(result: Fit | MLE, into: Path) -> None:

@@ -18,8 +18,6 @@ from capture_models.errors import DataError, ModelError
 from capture_models.inference._widening import checked_c_hat
 from capture_models.observations import Data
 
-_OF_SURVIVAL = ("survival", "survival_curve", "life_expectancy")
-
 
 class ExtraTable(NamedTuple):
     title: str
@@ -28,12 +26,11 @@ class ExtraTable(NamedTuple):
 
 
 def file_names(arguments: Namespace) -> list[str]:
-    """Without .csv."""
-    names = [f"prediction_{i + 1}" for i in range(len(arguments.predict))]
+    names = [f"prediction_{i + 1}.csv" for i in range(len(arguments.predict))]
     if arguments.c_hat is not None:
-        names.append("widened")
+        names.append("widened.csv")
     if arguments.survival is not None:
-        names += _OF_SURVIVAL
+        names += ["survival.csv", "survival_curve.csv", "life_expectancy.csv", "survival.png"]
     return names
 
 

@@ -1,6 +1,7 @@
 """The steps that every reader takes, whatever the design."""
 
 from collections.abc import Callable, Mapping
+from io import IOBase
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,7 +52,8 @@ def with_record(
         # Time is then in the user's own unit, whatever the dates say.
         notes = without_unit(notes)
     shown, kept = list(dict.fromkeys(map(str, notes))), list(map(as_doubt, doubts))
-    return with_source(data, Path(name_of(source)).name, origin, shown, kept, noted_unit(notes))
+    opened_as = source.name if isinstance(source, IOBase) and hasattr(source, "name") else source
+    return with_source(data, Path(name_of(opened_as)).name, origin, shown, kept, noted_unit(notes))
 
 
 def call_that_reads(function: str, source: Source, arguments: Mapping[str, Any]) -> str:

@@ -178,3 +178,57 @@ def test_the_other_objects_of_a_workspace():
         cm.read(R_FILE, sheet="years")
     with pytest.raises(cm.DataError, match="mice, years, voles, birds"):
         cm.read(R_FILE)
+
+
+@pytest.mark.parametrize("where", [{"block": "east"}, {"station": "!=C"}])
+def test_traps_go_with_their_captures(where):
+    photos = "id,station,date,block|a,A,2022-03-02,east|a,B,2022-03-03,east|b,C,2022-03-03,west"
+    blocks = ["block", "east", "east", "west"]
+    traps = "|".join(f"{row},{block}" for row, block in zip(SPELLS.split("|"), blocks))
+    assert usage_of(traps, photos, where=where) == WORKED[:2]
+
+
+def test_captures_chosen_by_a_column_that_the_traps_lack():
+    rows = [f"{i}{j},{j + 1},{i + 1},{'ew'[i // 2]}" for i in range(4) for j in range(4)]
+    text = "|".join(["id,occasion,trap,block", *rows])
+    with pytest.warns(cm.InferenceWarning, match="block goes by trap"):
+        read(text, traps=cm.trap_grid(2, 2, 100), where={"block": "e"}, occasions=4)
+
+
+def test_a_row_for_each_failure():
+    days = "2022-03-01,2022-03-05"
+    traps = stations("up,down,off_from,off_to", *[f"{days},,"] * 2, f"{days},2022-03-01,2022-03-01")
+    traps += f"|C,0,100,{days},2022-03-04,2022-03-05"
+    assert usage_of(traps)[2] == [0, 1, 1, 0, 0]
+    assert "3 days lost" in repr(cm.read_traps(file(traps)))
+    assert "0 days lost" in repr(cm.read_traps(file(f"{traps}|C,0,100,{days},,")))
+
+
+def test_effort_under_the_first_day_of_each_week():
+    weeks = stations("2022-02-28,2022-03-07", "7,7", "5,0", "7,3")
+    assert usage_of(weeks, by="week") == [[7, 7], [5, 0], [7, 3]]
+    with pytest.raises(cm.DataError, match="weeks start on Monday"):
+        usage_of(weeks.replace("02-28", "03-01"), by="week", outside="drop")
+
+
+def test_ten_nights_are_no_string_of_usage():
+    traps = cm.read_traps(file(stations("nights", 10, 11, 10)), usage="nights")
+    assert traps.usage.tolist() == [[10], [11], [10]]
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [
+        ("taken", "2023-03-30", "only one at work on 365"),
+        ("x", 0, "coordinates"),
+        ("nights", 9, "adds up"),
+    ],
+)
+def test_a_slip_in_one_trap(column, value, message):
+    traps = cm.trap_grid(3, 3, 500).assign(set="2022-03-01", taken="2022-03-30", nights=29)
+    traps["x"] += 400_000
+    assert cm.read_traps(traps).usage.sum() == 270
+    traps.loc[4, column] = value
+    with pytest.warns(cm.InferenceWarning) as warned:
+        cm.read_traps(traps)
+    assert any(message in str(x.message) for x in warned)

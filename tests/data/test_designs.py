@@ -46,6 +46,63 @@ def test_removals_that_are_not_plain(text, hints, message):
         cm.read_removals(file(text), **hints)
 
 
+LARGE = "reach,p1,p2,p3|up,40,18,7|down,20,8,3"
+
+
+@pytest.mark.parametrize(
+    ("text", "hints", "rule"),
+    [
+        (f"{LARGE}|All sites,60,26,10", {"passes": PASSES}, {"reach": "!=All sites"}),
+        (f"{LARGE}|Mean,30,13,5", {"passes": PASSES}, {"reach": "!=Mean"}),
+        (LARGE.replace("|down", "|up Sum,40,18,7|down"), {"passes": PASSES}, {"reach": "!=up Sum"}),
+        (
+            "reach,run,n|up,1,40|up,2,18|up,3,7|up,All,65|down,1,20|down,2,8|down,3,3|down,All,31",
+            {"passes": "run", "caught": "n"},
+            {"run": "!=All"},
+        ),
+    ],
+)
+def test_a_row_that_sums_up_others_is_no_catch(text, hints, rule):
+    with pytest.raises(cm.DataError, match=f"where={rule}"):
+        cm.read_removals(file(text), site="reach", **hints)
+    data = cm.read_removals(file(text), site="reach", where=rule, **hints)
+    assert data.caught.tolist() == [60, 26, 10]
+
+
+def test_a_total_is_no_occasion():
+    with pytest.raises(cm.DataError, match="'Overall' are the sum"):
+        read("occasion,caught,recaptured|1,30,0|2,25,6|3,28,11|Overall,83,17")
+
+
+def test_sites_keep_their_names():
+    text = "reach,p1,p2,p3|1.1,4,2,1|1.10,3,0,1|NA,9,1,0"
+    for rows in (text, text.replace("NA", "2")):
+        data = cm.read_removals(file(rows), passes=PASSES, site="reach")
+        assert data.subset(reach="1.10").caught.tolist() == [3, 0, 1]
+        assert data.covariates["reach"].nunique() == 3
+        one = cm.read_removals(file(rows), passes=PASSES, where={"reach": "1.1"})
+        assert one.caught.tolist() == [4, 2, 1]
+
+
+def test_rows_left_out_show_passes_and_sites():
+    text = "reach,run,kind|up,1,trout|up,1,trout|up,2,trout|up,3,eel|down,1,eel|down,1,eel"
+    hints = {"passes": "run", "site": "reach", "where": {"kind": "trout"}}
+    with pytest.raises(cm.DataError, match="run 3 has only rows that were left out"):
+        cm.read_removals(file(text), **hints)
+    with pytest.warns(cm.InferenceWarning, match=r"1 site \(down\)"):
+        assert cm.read_removals(file(text), occasions=3, **hints).caught.tolist() == [2, 1, 0]
+
+
+def test_a_row_for_each_fish_with_batches_and_empty_passes():
+    batches = "run,mm,Qty|1,80,1|1,95,1|1,,12|2,70,1|2,71,1|2,,3"
+    with pytest.raises(cm.DataError, match="caught='Qty'"):
+        cm.read_removals(file(batches), passes="run")
+    assert cm.read_removals(file(batches), passes="run", caught="Qty").caught.tolist() == [14, 5]
+    empty = "run,kind,mm|1,trout,80|1,trout,95|1,eel,300|1,eel,310|2,vazio,|3,vazio,"
+    with pytest.warns(cm.InferenceWarning, match="2 rows whose kind is 'vazio'"):
+        cm.read_removals(file(empty), passes="run")
+
+
 def test_an_empty_site_is_not_lost_silently():
     with pytest.warns(cm.InferenceWarning, match=r"1 site \(dry\)"):
         cm.read_removals(file(f"{WIDE}|dry,0,0,0"), passes=PASSES, site="reach")
@@ -95,6 +152,16 @@ def test_every_layout_of_collars_gives_the_same_histories(text, hints):
     assert histories(data) == ["10101100", "00101010", "10100000", "10100000"]
 
 
+def test_a_death_after_the_collar_failed():
+    text = "on,failed,died,fate|2019-01-01,2019-01-31,2019-04-10,dead"
+    text += "|2019-01-01,,2019-02-10,dead|2019-01-01,,2019-02-20,dead|2019-01-01,2019-03-31,,alive"
+    for dead in ("died", {"fate": "dead"}):
+        data = cm.read_fates(file(text), **FATES | {"end": ["failed", "died"], "dead": dead})
+        assert histories(data) == ["100000", "101100", "101100", "101010"]
+    with pytest.warns(cm.InferenceWarning, match="1 death came long after failed"):
+        cm.read_fates(file(text), **FATES | {"end": "failed", "dead": "died"})
+
+
 def test_an_animal_collared_again():
     data = cm.read_fates(file(f"{COLLARS}|d,2019-04-01,2019-04-20,dead"), **FATES)
     assert histories(data)[3] == "10100011"
@@ -109,6 +176,15 @@ def test_an_animal_collared_again():
         (COLLARS.replace("2019-04-30", ""), {}, "line 3.*until="),
         (COLLARS.replace("2019-04-30", "2018-04-30"), {}, "line 3: the end is before"),
         (COLLARS.replace("2019-04-30", "spring"), {}, "line 3.*not a date"),
+        (COLLARS.replace("2019-04-30", "?"), {"until": "2019-04-30"}, "line 3.*Give the time"),
+        (COLLARS.replace("alive", "#N/A"), {}, "line 3.*spreadsheet's error"),
+        ("on,off,fate|201911,202002,dead", {"by": None}, "seems to hold dates"),
+        ("on,off,censored|1,3,1|1,2,0", {"by": None, "dead": "censored"}, r"'censored': \['0'\]"),
+        (
+            "on,off,died|1,3,unknown|1,2,2",
+            {"by": None, "end": ["off", "died"], "dead": "died"},
+            "Give the time",
+        ),
         (f"{COLLARS}|a,2019-04-01,2019-04-30,alive", {}, "after_death="),
     ],
 )
@@ -159,6 +235,9 @@ def tally(data):
         TABLE,
         "ano,anilhados,2001,2002,2003,total|2003,20,0,0,5,5|2001,40,3,2,1,6|2002,30,0,4,2,6",
         "year,released,y1,y2,y3|2001,40,3,2,1|2002,30,4,2,|2003,20,5,,",
+        "year,2001,2002,2003,never|2001,3,2,1,34|2002,,4,2,24|2003,,,5,15",
+        "ringed,2001,2002,2003|40,3,2,1|30,,4,2|20,,,5",
+        '"","2001","2002","2003","R"|"2001",3,2,1,40|"2002",0,4,2,30|"2003",0,0,5,20',
     ],
 )
 def test_every_layout_of_a_recovery_table(text):
@@ -202,6 +281,12 @@ def test_recoveries_from_a_log():
         assert tally(cm.read(wide, by=by, dead="found", **hints)) == tally(RINGS)
     with pytest.warns(cm.InferenceWarning, match="Every animal was found dead"):
         cm.read(wide.dropna(), by=by, dead="found", **hints)
+    by_year = {"form": "live_dead", "id": "ring", "occasion": "year"}
+    with pytest.raises(cm.DataError, match="found holds dates and year does not"):
+        cm.read(wide.assign(year=wide["date"].str[:4]), dead="found", **by_year)
+    mixed = log.assign(year=log["date"].where(log["event"] == "dead", log["date"].str[:4]))
+    with pytest.raises(cm.DataError, match="Write all in one way"):
+        cm.read(mixed, dead={"event": "dead"}, **by_year)
     with pytest.raises(cm.DataError, match="never marked"), quiet():
         cm.read(log.iloc[20:], by=by, dead={"event": "dead"}, **hints)
 

@@ -88,7 +88,8 @@ MARK_FILES = [
     "proc chmatrix occasions=4 groups=1 etype=Robust; time interval 0 1 0;|1101 2;|0110 1;",
     "recovery matrix group=1;|7 4 1;|8 5;|10;|99 88 153;",
     "known fate group=1;|48 1;|47 2;",
-    '/* capture_models {"groups": {}, "covariates": [], "times": [1, 2], "labels": [1, 2]} */|11 1;',
+    '/* capture_models {"groups": {}, "covariates": [], "times": [1, 2], "labels": [1, 2]} */'
+    "|11 1;",
 ]
 
 

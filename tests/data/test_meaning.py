@@ -173,3 +173,33 @@ def test_a_mask_keeps_its_habitat():
     with quiet():
         result = cm.mle("spatial", data, mask=pd.read_csv(file(text)))
     assert len(result.density_map()) == 4
+
+
+def test_occasions_in_codes_or_in_ordered_levels():
+    data = read("tag,year|a,1.10|b,1.9|a,1.11|c,1.1", **BY_YEAR)
+    assert data.labels == ("1.1", "1.9", "1.10", "1.11")
+    stages = pd.Categorical(["late", "early", "peak"], ["early", "peak", "late"], ordered=True)
+    log = pd.DataFrame({"tag": ["a", "a", "b"], "year": stages})
+    assert cm.read(log, **BY_YEAR).labels == ("early", "peak", "late")
+
+
+def test_an_empty_cell_between_spaces():
+    text = "ch    mass  wing  note|101   12    30    ok|110   11    31|011   13    29    ok"
+    assert read(text).covariates["wing"].tolist() == [30, 31, 29]
+    with pytest.raises(cm.DataError, match="line 3 has an empty cell"):
+        read(text.replace("11    31", "      31"))
+
+
+def test_one_column_under_two_words():
+    assert counts(read("capture history|101|110", history="capture history")) == (2, [2, 1, 1])
+
+
+def test_a_row_merged_in_every_column_counts_once():
+    rows = [["ch", "sex"], ["101", "f"], [], ["110", "m"]]
+    assert counts(read(workbook(rows, ["A2:A3", "B2:B3"]))) == (2, [2, 1, 1])
+
+
+def test_a_formula_with_no_value_is_no_blank():
+    rows = [["reach", "p1", "p2"], ["up", 9, "=2+2"], ["down", 5, 1]]
+    with pytest.raises(cm.DataError, match="row 2.*UNCALCULATED"):
+        cm.read_removals(file(workbook(rows)), passes=["p1", "p2"], site="reach", blank=0)

@@ -72,6 +72,8 @@ def test_data_are_not_written_over_their_source():
     cm.write_inp(cm.CaptureHistories(["11", "10"], None, {"sex": ["f", "m"]}), "all.inp")
     with pytest.raises(cm.ModelError, match="were read from"):
         cm.write_inp(cm.read("all.inp").subset(sex="f"), "all.inp")
+    with open("all.inp") as opened, pytest.raises(cm.ModelError, match="were read from"):
+        cm.write_inp(cm.read(opened).subset(sex="f"), "all.inp")
 
 
 @pytest.mark.usefixtures("no_fitting")
@@ -134,6 +136,56 @@ def test_a_folder_without_a_listing_is_known_by_its_files():
 
 
 @pytest.mark.usefixtures("without_plots")
+def test_a_file_that_was_changed_is_the_user_s(capsys):
+    assert main(["fit", "hare", "--out", "d", "--c-hat", "2"]) == 0
+    for name in ("widened.csv", "traps.png"):
+        Path("d", name).write_text("mine")
+    assert main(["fit", "sunfish", "--out", "d"]) == 0
+    assert contents("d")["widened.csv"] == contents("d")["traps.png"] == b"mine"
+    with open("d/report.txt", "a") as printout:
+        printout.write("My remarks")
+    assert main(["fit", "hare", "--out", "d"]) == 1
+    assert contents("d")["report.txt"].endswith(b"My remarks")
+
+
+@pytest.mark.medium
+def test_a_report_in_the_folder_is_part_of_its_result():
+    Path("d").mkdir()
+    Path("d/notes").write_text("mine")
+    command = ["fit", "hare", "--model", "closed", "--mle", "--out", "d"]
+    assert main([*command, "--report", "d/notes, 1.html"]) == 0
+    assert b"d/notes, 1.html" in contents("d")["notes, 1.html"]
+    assert main(command) == 0
+    assert [name for name in contents("d") if "notes" in name] == ["notes"]
+
+
+@pytest.mark.medium
+@pytest.mark.usefixtures("without_plots")
+def test_comparing_some_of_a_folder_s_fits_keeps_the_others():
+    formulas = [word for x in ("~1", "~b", "~time") for word in ("--p", x)]
+    flags = ["--out", "d", "--workers", "1", "--draws", "300"]
+    assert main(["compare", "hare", "--model", "closed", *formulas, *flags]) == 0
+    fits = sorted(map(str, Path("d").glob("*.nc")))
+    assert main(["compare", *fits[:2], "--out", "d"]) == 0
+    assert len(list(Path("d").glob("*.nc"))) == 3
+
+
+def test_an_interrupt_keeps_the_fit(monkeypatch, capsys):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(cm.Fit, "plot", interrupt)
+    assert main(["fit", "hare", "--out", "d"]) == 130
+    kept = re.search(r"is kept in (.*)", capsys.readouterr().err)[1]
+    assert cm.load_fit(Path(kept, "fit.nc")).data.n_occasions == 6
+
+
+def test_a_client_must_be_one():
+    with pytest.raises(cm.ModelError, match="Dask Client, not str"):
+        cm.fit_all("closed", HARE, p=["~1", "~b"], client="localhost:8786")
+
+
+@pytest.mark.usefixtures("without_plots")
 def test_a_closed_pipe_loses_no_file(monkeypatch):
     class Closed:
         def write(self, _):
@@ -147,6 +199,7 @@ def test_a_closed_pipe_loses_no_file(monkeypatch):
 MASS = np.tile([8, 9, 9.5, 10.5, 11, 12], 8)
 ODD_FACTORS = [
     ("mass", pd.cut(MASS, [7, 9.2, 10.8, 13])),
+    ("mass", pd.cut(MASS, [-np.inf, 9.2, np.inf])),
     ("mass", np.asarray(pd.cut(MASS, [7, 9.2, 10.8, 13]), object)),
     *((name, np.where(MASS > 9, "a", "b")) for name in ("Age/Sex", "occasion", "lower")),
 ]

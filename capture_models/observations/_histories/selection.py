@@ -27,9 +27,9 @@ def matching(name: str, column: pd.Series, wanted: Any) -> Array:
     for item in as_list(wanted):
         test = _COMPARISON.fullmatch(item) if isinstance(item, str) and item not in keys else None
         if test is None:
-            listed.append(_equal(name, keys, item))
+            listed.append(_equal(name, values, keys, item))
         elif test[1] == "!=":
-            passes &= ~_equal(name, keys, test[2])
+            passes &= ~_equal(name, values, keys, test[2])
         else:
             passes &= _compared(name, keys, test[1], _key(test[2]))
     if listed or not as_list(wanted):
@@ -66,8 +66,12 @@ def _key(value: Any) -> str | float | None:
     return number if is_exact else str(value)
 
 
-def _equal(name: str, keys: list[Any], value: Any) -> Array:
+def _equal(name: str, values: list[Any], keys: list[Any], value: Any) -> Array:
     key = _key(value)
+    if isinstance(key, float) and isinstance(value, str) and value in values:
+        # Codes such as 1.1 and 1.10 differ, though a final .0 makes no difference.
+        same = [str(x).removesuffix(".0").lower() for x in (value, *values)]
+        return np.array(same[1:]) == same[0]
     if isinstance(key, str) and key not in keys:
         # Text that the column lacks is a slip, where a number may just not occur.
         shown = [f"{x:g}" if isinstance(x, float) else x for x in keys if x is not None]

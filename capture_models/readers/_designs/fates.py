@@ -73,21 +73,27 @@ def _spells(table: TextTable, start: str, ends: list[str], until: Any) -> _Spell
     # A column of when animals died says both that they did, and when following them ended.
     named = [table.column(hints.dead)] if isinstance(hints.dead, str) else []
     timed = [name for name in named if name in ends or date_columns(table, [name])]
-    ends = list(dict.fromkeys([*timed, *ends]))
+    is_an_end, ends = set(timed) <= set(ends), list(dict.fromkeys([*timed, *ends]))
     table.use("start", start)
     table.use("date of death", *timed)
     table.use("end", *ends)
     blank = each(table.cells[start], table.is_missing).to_numpy(bool)
     _dated.settle_undated(table, start, blank, "Give the start.")
+    for name in timed if until is None else ends:
+        _dated.refuse_unknown(table, name)
     if until is None:
         blank = table.cells[ends].map(table.is_missing).all(axis=1).to_numpy(bool)
         problem = "Give the end; or, if such animals were followed to the study's, pass until=."
         _dated.settle_undated(table, ends[-1], blank, problem)
     moments, limit = _moments(table, [start, *ends], until)
-    died = moments[timed[0]].notna() if timed else _deaths(table)
-    end = moments[ends].min(axis=1)
     if timed:
-        end = moments[timed[0]].fillna(end)
+        died = moments[timed[0]].notna()
+    else:
+        died = _rows.deaths(table, "died", "alive when last followed")
+    if is_an_end:
+        end, died = _earliest_end(table, moments[ends], died, timed)
+    else:
+        end = _death_or_end(table, moments[ends], timed[0])
     if (undated := np.flatnonzero(died & end.isna())).size:
         raise error_at(table.place(undated[0]), f"this death has no {ends[0]}. Fill it in.")
     if (backwards := np.flatnonzero(end < moments[start])).size:
@@ -100,16 +106,30 @@ def _spells(table: TextTable, start: str, ends: list[str], until: Any) -> _Spell
     return _Spells(*(column.to_numpy()[~late] for column in columns))
 
 
-def _deaths(table: TextTable) -> pd.Series:
-    """The rest are censored, so the note shows what fates those had."""
-    before = table.cells
-    died = _rows.deaths(table, "died")
-    for name in (x for x in before if x not in table.cells):
-        others = before[name][~died].value_counts()
-        shown = ", ".join(f"{value or 'blank'} ({n:,})" for value, n in others.head(8).items())
-        if 0 < len(others) < 50:
-            table.notes.append(f"taken as alive when last followed: {shown}")
-    return died
+def _earliest_end(
+    table: TextTable, ends: pd.DataFrame, died: pd.Series, timed: list[str]
+) -> tuple[pd.Series, pd.Series]:
+    """Each row's end, and whether that is its death: one may die after it was lost."""
+    end = ends.min(axis=1)
+    of_deaths = timed[0] if timed else ends[died].eq(end[died], axis=0).sum().idxmax()
+    if (later := died & (ends[of_deaths] > end)).any():
+        table.notes.append(
+            f"{counted(later.sum(), 'death')} not counted, as another end comes before {of_deaths}"
+        )
+    return end, died & ~later
+
+
+def _death_or_end(table: TextTable, ends: pd.DataFrame, death: str) -> pd.Series:
+    """The end may be when an animal was last heard, a little before it died."""
+    others = ends.drop(columns=death)
+    end = others.min(axis=1)
+    usual = _LONGEST["month"] if table.hints.by else 1
+    if (later := ends[death] - end > usual).any():
+        table.doubt(
+            f"{counted(later.sum(), 'death')} came long after {' or '.join(others)}. If such "
+            f"animals were no longer followed, survival is too low: pass end={list(ends)}"
+        )
+    return ends[death].fillna(end)
 
 
 def _moments(table: TextTable, names: list[str], until: Any) -> tuple[pd.DataFrame, float]:
@@ -122,8 +142,10 @@ def _moments(table: TextTable, names: list[str], until: Any) -> tuple[pd.DataFra
     numbers = pd.DataFrame({name: table.counts(name) for name in names})
     if (numbers % 1 > 0).any(axis=None) or not isinstance(until, int | None):
         raise DataError("Without by=, each time is the number of an interval. Give whole numbers.")
-    if 30_000 < numbers.min(axis=None) < 70_000:
-        raise DataError(f'{names[0]} seems to be a spreadsheet\'s dates. Pass by="day" or another.')
+    if numbers.min(axis=None) > 10_000:
+        raise DataError(
+            f'{names[0]} seems to hold dates, and not to count intervals. Pass by="day" or another.'
+        )
     table.notes.append("the numbers name intervals, and both the first and the last count")
     return numbers, np.inf if until is None else until
 

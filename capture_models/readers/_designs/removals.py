@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, counted
+from capture_models._shared import Array
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories
 from capture_models.observations._histories.selection import as_list
 from capture_models.observations._located import error_at
 from capture_models.readers import _limits
+from capture_models.readers._designs import removal_guards as _guards
 from capture_models.readers._logs import dated as _dated
 from capture_models.readers._logs import occasions as _occasions
-from capture_models.readers._tables import words as _words
-from capture_models.readers._tables.dates import date_columns
+from capture_models.readers._tables.sums import refuse_summary
 from capture_models.readers._tables.table import ABSENT, TextTable, each
-from capture_models.readers._times import order as _order
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,11 @@ def removals_in(table: TextTable, passes: Any, site: Any, efforts: Any) -> Captu
         catches = _by_column(table, names, sites)
     size = len(catches.labels)
     _limits.check("animals times occasions", len(catches.row) * size, _limits.HISTORY_CELLS)
+    _guards.check_rows_left_out(table, names[0] if len(names) == 1 else None, sites)
     site_of = _site_of_rows(table, sites)
     is_fished = _fished(table, catches, site_of)
     by_pass = _by_pass(table, catches, sites, site_of, effort, len(names) > 1)
-    covariates = pd.DataFrame({name: table.typed(name) for name in sites}, table.cells.index)
+    covariates = pd.DataFrame({name: _site_names(table, name) for name in sites}, table.cells.index)
     others = table.covariates(table.unused)
     covariates = covariates.join(others.drop(columns=sites, errors="ignore"))
     _report_sites(table, catches, sites, site_of)
@@ -73,7 +73,9 @@ def removals_in(table: TextTable, passes: Any, site: Any, efforts: Any) -> Captu
 
 def _counts(table: TextTable, name: str) -> Array:
     counts = table.counts(name).to_numpy()
-    if (invalid := np.flatnonzero((counts < 0) | (counts > np.floor(counts)) | (counts > 1e12))).size:
+    if (
+        invalid := np.flatnonzero((counts < 0) | (counts > np.floor(counts)) | (counts > 1e12))
+    ).size:
         problem = f"{name} is {counts[invalid[0]]:g}. Give the number caught, a whole number."
         raise error_at(table.place(invalid[0]), problem)
     return counts
@@ -83,7 +85,7 @@ def _by_column(table: TextTable, names: list[str], sites: list[str]) -> _Catches
     if len(set(names)) < len(names) or not names:
         raise DataError("passes names each pass's column once, in their order.")
     table.use("passes", *names)
-    _check_one_series(table, sites, [])
+    _guards.check_one_series(table, sites, [])
     counts = np.column_stack([_counts(table, name) for name in names])
     row, position = np.indices(counts.shape).reshape(2, -1)
     return _Catches(row, position, counts.ravel(), list(range(1, len(names) + 1)))
@@ -94,104 +96,46 @@ def _by_row(table: TextTable, when: str, sites: list[str]) -> _Catches:
     table.use("pass", when)
     blank = each(table.cells[when], lambda x: table.is_missing(x, ABSENT)).to_numpy(bool)
     _dated.settle_undated(table, when, blank, "Every catch needs its pass.")
+    _guards.check_pass_names(table, when)
     size = hints.occasions if isinstance(hints.occasions, int) else None
-    found = _occasions.counted_from_one(table, when, size) or _occasions.schedule(table, when)
-    if (
-        outside := np.flatnonzero((found.position < 0) | (found.position >= len(found.labels)))
-    ).size:
+    found = _occasions.counted_from_one(table, when, size) or _occasions.of_rows(table, when)
+    if (outside := np.flatnonzero(found.position < 0)).size:
         raise error_at(table.place(outside[0]), f"{when} is none of the passes in occasions=.")
     rows = np.arange(len(table.cells))
     if caught := table.find(hints.caught, ()):
         table.use("caught", caught)
-        _check_one_series(table, sites, [when])
-        return _Catches(rows, found.position, _counts(table, caught), found.labels)
-    if hints.caught is None:
-        _ask_if_counted(table, when, sites)
-    _check_one_visit(table, when, sites)
-    table.notes.append("each row is one animal")
+        counts = _counts(table, caught)
+        is_repeated = table.cells.duplicated([*sites, when]).mean() > 0.5
+        if not (is_repeated and _guards.are_mostly_single(pd.Series(counts).fillna(1))):
+            _guards.check_one_series(table, sites, [when])
+            return _Catches(rows, found.position, counts, found.labels)
+        remedy = f"If it is one animal, pass recode={ {caught: {'': 1}} }."
+        table.refuse(caught, table.is_missing, f"Give the number. {remedy}")
+    else:
+        counts = np.ones(len(rows))
+        if hints.caught is None:
+            _guards.ask_if_counted(table, when, sites)
+        _guards.check_placeholders(table, when, sites)
+    _guards.check_one_visit(table, when, sites)
+    table.notes.append(f"each row is one animal{' or a batch' if caught else ''}")
     if hints.occasions is None:
         table.notes.append(
             f"every site is taken to have had {len(found.labels)} passes; if later ones caught "
             "nothing, pass occasions="
         )
-    return _Catches(rows, found.position, np.ones(len(rows)), found.labels, are_fish=True)
+    return _Catches(rows, found.position, counts, found.labels, are_fish=True)
+
+
+def _site_names(table: TextTable, name: str) -> pd.Series:
+    """As numbers, unless that would lose a site called NA, or merge 1.1 with 1.10."""
+    values, texts = table.typed(name), table.cells[name]
+    return values if values.nunique() == texts.nunique() else texts.infer_objects()
 
 
 def _site_of_rows(table: TextTable, sites: list[str]) -> Array:
     if not sites:
         return np.zeros(len(table.cells), int)
     return table.cells.groupby(sites, sort=False).ngroup().to_numpy()
-
-
-def _check_one_series(table: TextTable, sites: list[str], when: list[str]) -> None:
-    """A site's counts that start again are of another place, time or species."""
-    chosen = [table.column(name) for name in table.hints.covariates or ()]
-    keys = list(dict.fromkeys([*sites, *when, *chosen]))
-
-    def repeats(more: list[str]) -> int:
-        return (
-            int(table.cells.duplicated(keys + more).sum()) if keys + more else len(table.cells) - 1
-        )
-
-    if not repeats([]):
-        return
-    # Names first, since a measurement also tells rows apart, by chance.
-    others = [x for x in table.unused if x not in keys]
-    others.sort(key=lambda x: (table.numbers(x) is not None, len(table.distinct(x))))
-    needed: list[str] = []
-    for name in others:
-        if repeats([*needed, name]) < repeats(needed):
-            needed.append(name)
-    for name in needed[::-1]:  # a later one may have made it needless
-        if repeats([x for x in needed if x != name]) == repeats(needed):
-            needed.remove(name)
-    if repeats(needed):
-        row = int(table.cells.duplicated(keys + needed).argmax()) if keys + needed else 1
-        raise error_at(
-            table.place(row),
-            "this row counts the same passes as an earlier one. Add a column that tells them "
-            "apart, and name it in site=.",
-        )
-    raise DataError(
-        f"The passes start again in each {' and '.join(needed)}. Pass site={[*sites, *needed]} to "
-        f"hold those apart; covariates={needed} if they are kinds of animal in one place; or "
-        f"where={ {needed[0]: table.distinct(needed[0])[0]} } to read one."
-    )
-
-
-def _ask_if_counted(table: TextTable, when: str, sites: list[str]) -> None:
-    """Before each row is taken as one animal."""
-    others = [x for x in table.unused if x not in (table.hints.covariates or ())]
-    whole = [
-        x for x in others if (n := table.numbers(x)) is not None and (n.dropna() % 1 == 0).all()
-    ]
-    named = [x for x in whole if _words.plain(x) in _words.FREQUENCY | _words.COUNTS["caught"]]
-    kinds = [x for x in others if 2 * len(table.distinct(x)) <= len(table.cells) and x not in whole]
-    is_summary = not table.cells.duplicated([*sites, when, *kinds]).any()
-    for name in named or (whole if is_summary else ()):
-        if (table.counts(name).dropna() != 1).any():
-            raise DataError(
-                f"{name} may be the number caught in each row. Pass caught={name!r} or another "
-                "column; or caught=False if a row is one animal."
-            )
-
-
-def _check_one_visit(table: TextTable, when: str, sites: list[str]) -> None:
-    """Pass 1 of two years is not one pass."""
-    others = [x for x in table.unused if x not in (table.hints.covariates or ())]
-    years = [
-        x
-        for x in others
-        if _order.are_years([y for y in table.distinct(x) if not table.is_missing(y)])
-    ]
-    for name in [*years, *date_columns(table, others)]:
-        days = each(table.cells[name], lambda x: x[:10])
-        if days.groupby([table.cells[x] for x in (*sites, when)]).nunique().max() > 1:
-            raise DataError(
-                f"The passes start again in each {name}, so different visits would merge. Pass "
-                f"site={[*sites, name]} to hold them apart, or where= to read one. If it is the "
-                "animal's own, name it in covariates=."
-            )
 
 
 def _fished(table: TextTable, catches: _Catches, site_of: Array) -> Array:
@@ -245,7 +189,7 @@ def _by_pass(
     if (frame.groupby(level=1).nunique() <= 1).all(axis=None):
         return frame.groupby(level=1).first().reset_index(drop=True)
     leaders = np.unique(site_of, return_index=True)[1].repeat(size)
-    keys = {name: table.typed(name).to_numpy()[leaders] for name in sites}
+    keys = {name: _site_names(table, name).to_numpy()[leaders] for name in sites}
     return frame.reset_index(drop=True).assign(
         **keys, occasion=catches.labels * (site_of.max() + 1)
     )
@@ -263,11 +207,11 @@ def _report_sites(table: TextTable, catches: _Catches, sites: list[str], site_of
         return
     by = sites[0] if len(sites) == 1 else sites
     table.notes.append(f"{site_of.max() + 1:,} sites; fit with by={by!r} to give each its own N")
-    totals = np.bincount(site_of[catches.row], np.nan_to_num(catches.count))
-    if (empty := np.flatnonzero(totals == 0)).size and totals.any():
-        leaders = np.unique(site_of, return_index=True)[1][empty[:5]]
-        shown = ", ".join(" / ".join(row) for row in table.cells[sites].to_numpy()[leaders])
-        table.doubt(
-            f"Nothing was caught at {counted(len(empty), 'site')} ({shown}). Such a site gets "
-            "no N, so a mean over the others is too high: count it as 0"
-        )
+    totals = np.zeros((site_of.max() + 1, len(catches.labels)))
+    np.add.at(totals, (site_of[catches.row], catches.position), np.nan_to_num(catches.count))
+    names = table.cells[sites].drop_duplicates()
+    if not catches.are_fish:
+        name = max(sites, key=lambda x: names[x].iloc[-1] not in set(names[x].iloc[:-1]))
+        refuse_summary(table, name, names[name].tolist(), totals)
+    if (is_empty := ~totals.any(1)).any() and totals.any():
+        _guards.doubt_empty_sites(table, names[is_empty])

@@ -89,6 +89,9 @@ def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[in
         # Numbers may head most columns. A single letter is more often a value, such as M for male.
         words = [x for x in rows[0] if len(x) > 1 and plain(x) in headings]
         is_header = any(all(x not in row for row in rows[1:]) for x in words)
+        # R's write.csv leaves the corner empty, above the rows' names.
+        has_corner = not rows[0][0] and all(row[0] for row in rows[1:])
+        is_header |= has_corner and len(set(rows[0])) == len(rows[0]) > 3
         named = [0] if is_header else []
     if not (named or above):
         return None, first % len(rows)

@@ -1,5 +1,6 @@
 """Finding the table among titles, comments, empty rows and totals."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -50,8 +51,12 @@ def from_grid(
     hints: Hints,
     notes: list[str],
     is_ragged: bool = False,
+    spaced: str = "",
 ) -> TextTable:
-    """`is_ragged` says that a surplus field may come from a separator within a value."""
+    """`is_ragged` says that a surplus field may come from a separator within a value.
+
+    `spaced` is the text, if it was split at spaces into rows of unequal length.
+    """
     grid = pd.DataFrame({name: cleaned(column) for name, column in grid.items()}, copy=False)
     filled = filled_cells(grid)
     grid = _surroundings.without_rows(grid, ~filled.any(1))[grid.columns[filled.any(0)]]
@@ -80,6 +85,8 @@ def from_grid(
             body = _surroundings.without_remarks(body, header, line, notes)
     if body.empty:
         raise DataError("It has a header but no rows of data.")
+    if spaced and at is not None:
+        _refuse_gaps(spaced.split("\n"), grid.index[at], body)
     header = _aligned(header, body, line, is_ragged) if header else [""] * body.shape[1]
     kept = np.asarray(filled_cells(body).any(0)) | (np.array(header) != "")
     names, twins = _names(np.array(header)[kept].tolist(), hints, notes)
@@ -157,6 +164,17 @@ def _locate(grid: pd.DataFrame, separator: str, hints: Hints) -> tuple[int | Non
         raise DataError(f"header={hints.header!r} is not the number of a line with text, from 1.")
     at = grid.index.tolist().index(hints.header)
     return at, at + 1
+
+
+def _refuse_gaps(lines: list[str], header_line: int, body: pd.DataFrame) -> None:
+    """Where spaces line up the columns, the values after an empty cell would slide to the left."""
+    starts = [x.start() for x in re.finditer(r"\S+", lines[header_line - 1].expandtabs())]
+    for line in body.index[filled_cells(body).sum(1) < len(starts)]:
+        text = lines[line - 1].expandtabs().rstrip()
+        fields = text.split()
+        if "  " in text and len(fields) < len(starts) and len(text) > starts[len(fields)]:
+            problem = "has an empty cell between spaces. Write NA or 0 in it, or save as CSV."
+            raise error_at(Line(f"line {line}"), problem, " ")
 
 
 def _aligned(header: list[str], body: pd.DataFrame, line: str, is_ragged: bool) -> list[str]:

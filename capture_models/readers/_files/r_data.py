@@ -48,7 +48,7 @@ def chosen_object(content: bytes, hints: Hints, notes: list[str]) -> pd.DataFram
             "This R file is damaged, or holds more than plain data. Save the table with write.csv."
         ) from error
     if isinstance(found, Mapping):
-        found = _chosen(found, hints.sheet)
+        found = _chosen(_with_members(found), hints.sheet)
     return found if isinstance(found, Capthist) else _as_frame(found)
 
 
@@ -77,7 +77,7 @@ def _converted(content: bytes, hints: Hints, notes: list[str]) -> Any:
         name = str(convert(replace(parsed, object=entry.tag)))
         value, entry = entry.value
         objects[name] = None
-        if hints.sheet in (None, name):
+        if hints.sheet is None or name in (hints.sheet, str(hints.sheet).partition("$")[0]):
             with suppress(Exception):
                 objects[name] = convert(replace(parsed, object=value))
     return objects
@@ -110,8 +110,20 @@ def _traps(columns: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:
         parts.append(pd.DataFrame({"/": ["/"] * len(frame)}))
         parts.append(covariates.reset_index(drop=True))
     frame = pd.concat(parts, axis=1)
-    frame.attrs["detector"] = str(attributes.get("detector", [""])[0])
+    frame.attrs["detector"] = " and ".join(dict.fromkeys(map(str, attributes.get("detector", []))))
+    frame.attrs["has_sightings"] = bool(np.any(np.asarray(attributes.get("markocc", 1)) < 1))
     return frame
+
+
+def _with_members(objects: Mapping[str, Any]) -> dict[str, Any]:
+    """A list among them gives way to its members, named as in R: study$marray."""
+    found: dict[str, Any] = {}
+    for name, value in objects.items():
+        if isinstance(value, Mapping):
+            found |= {f"{name}${key}": member for key, member in value.items()}
+        else:
+            found[str(name)] = value
+    return found
 
 
 def _chosen(objects: Mapping[str, Any], wanted: Any) -> Any:
@@ -121,15 +133,16 @@ def _chosen(objects: Mapping[str, Any], wanted: Any) -> Any:
             raise DataError(unknown("object", wanted, objects))
         return objects[wanted]
     tables = [
-        str(name)
-        for name, x in objects.items()
-        if getattr(x, "ndim", 0) == 2 or isinstance(x, Capthist)
+        name for name, x in objects.items() if getattr(x, "ndim", 0) == 2 or isinstance(x, Capthist)
     ]
-    if "time.intervals" in objects and "data" in tables:
-        raise DataError(
-            'This is a list from RMark\'s process.data. Pass sheet="data", and give its time '
-            "intervals as times=."
-        )
+    # A list's other members, such as a fitted model's tables, are no rivals to a table of its own.
+    tables = [name for name in tables if "$" not in name] or tables
+    for name in tables:
+        if name.endswith("data") and f"{name.removesuffix('data')}time.intervals" in objects:
+            raise DataError(
+                f'This is a list from RMark\'s process.data. Pass sheet="{name}", and give its '
+                "time intervals as times=."
+            )
     if len(tables) > 1:
         raise SeveralTables(
             f"It holds several tables: {', '.join(tables)}. Pass sheet={tables[0]!r} or another.",

@@ -62,8 +62,9 @@ def opened(source: Any, hints: Hints, notes: list[str]) -> TextTable | str:
     if _inp.looks_like_inp(text, name_of(source)):
         return text
     grid, separator, is_ragged = _text.split(text, hints.separator)
+    spaced = text if separator == " " and is_ragged else ""
     del content, text  # a large log needs the room
-    return _layout.from_grid(grid, separator, "line", hints, notes, is_ragged)
+    return _layout.from_grid(grid, separator, "line", hints, notes, is_ragged, spaced)
 
 
 def table_in(source: Any, hints: Hints, notes: list[str]) -> TextTable:

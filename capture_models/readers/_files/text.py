@@ -104,4 +104,6 @@ def _separator(text: str) -> str:
 
     lines = [x.strip(" ") for x in text[:_SAMPLE].split("\n") if x.strip() and x[0] != "#"]
     dialect = clevercsv.Detector().detect("\n".join(lines[:_SAMPLE_LINES]), _SEPARATORS)
-    return dialect.delimiter if dialect and dialect.delimiter else ","
+    found = dialect.delimiter if dialect and dialect.delimiter else ","
+    is_one_column = len(lines) > 1 and all(len(x.split()) == 1 for x in lines[1:])
+    return "," if found == " " and is_one_column else found  # its heading may be two words

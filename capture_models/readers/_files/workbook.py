@@ -52,9 +52,8 @@ def from_workbook(content: bytes, wanted: Any, notes: list[str]) -> pd.DataFrame
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet = _chosen(book, wanted)
         cells, (top, left) = _texts(sheet), sheet.start or (0, 0)
-        for row, column, digits in _zero_padded(archive, sheet.name) if archive else ():
-            if (text := cells[row - top, column - left]).isdecimal():
-                cells[row - top, column - left] = text.zfill(digits)
+        if archive:
+            _add_what_the_parser_omits(cells, top, left, archive, sheet.name)
         _fill_merged(cells, np.reshape(sheet.merged_cell_ranges, (-1, 2, 2)) - [top, left], notes)
     except DataError:
         raise
@@ -95,9 +94,12 @@ def _texts(sheet: Any) -> Array:
 
 def _fill_merged(cells: Array, ranges: Array, notes: list[str]) -> None:
     """A cell that is merged over several rows is stored in the first, and meant for all."""
+    # A row with nothing of its own only makes the one above it taller.
+    is_used = cells.astype(bool).any(1) if len(ranges) else np.zeros(0, bool)
     for (top, left), (bottom, _) in ranges:
-        if top < bottom and 0 <= top < cells.shape[0] and 0 <= left < cells.shape[1]:
-            cells[top : bottom + 1, left] = cells[top, left]
+        is_inside = 0 <= top < cells.shape[0] and 0 <= left < cells.shape[1]
+        if is_inside and (below := np.flatnonzero(is_used[top + 1 : bottom + 1])).size:
+            cells[top + 1 + below, left] = cells[top, left]
             notes.append("a cell that is merged over several rows counts for each of them")
 
 
@@ -126,25 +128,33 @@ def _column_number(letters: bytes) -> int:
     return sum(26**i * (letter - 64) for i, letter in enumerate(letters[::-1])) - 1
 
 
-def _zero_padded(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int, int]]:
-    """The row and column of each cell with a format such as 0000, and its number of digits.
-
-    That is how people keep a history's leading zeros, and the parser does not report formats.
-    """
+def _add_what_the_parser_omits(
+    cells: Array, top: int, left: int, archive: zipfile.ZipFile, sheet: str
+) -> None:
+    """It reports neither formats, nor formulas that were saved without their values."""
 
     def find(part: str, path: str) -> list[Any]:
         has_part = part in archive.namelist()
         return ElementTree.fromstring(archive.read(part)).findall(path) if has_part else []
 
-    codes = {x.get("numFmtId"): x.get("formatCode") for x in find("xl/styles.xml", "*/{*}numFmt")}
-    styles = [codes.get(x.get("numFmtId"), "") for x in find("xl/styles.xml", "{*}cellXfs/*")]
-    digits = {b"%d" % i: len(code) for i, code in enumerate(styles) if set(code) == {"0"}}
-    if not digits:
-        return
+    def places(pattern: bytes) -> Iterator[tuple[tuple[int, int], bytes]]:
+        for letters, number, rest in re.findall(rb' r="([A-Z]+)(\d+)"' + pattern, xml):
+            row, column = int(number) - 1 - top, _column_number(letters) - left
+            if 0 <= row < cells.shape[0] and 0 <= column < cells.shape[1]:
+                yield (row, column), rest
+
     entry = next(x for x in find("xl/workbook.xml", "{*}sheets/*") if x.get("name") == sheet)
     link = next(value for key, value in entry.items() if key.endswith("}id"))
     part = next(x for x in find("xl/_rels/workbook.xml.rels", "*") if x.get("Id") == link)
     xml = archive.read("xl/" + part.get("Target").removeprefix("/xl/"))
-    with_value = rb' r="([A-Z]+)(\d+)"[^>/]*? s="(%b)"[^>/]*><(?:\w+:)?v>[^<]' % b"|".join(digits)
-    for letters, row, style in re.findall(with_value, xml):
-        yield int(row) - 1, _column_number(letters), digits[style]
+    # A format such as 0000 is how people keep a history's leading zeros.
+    codes = {x.get("numFmtId"): x.get("formatCode") for x in find("xl/styles.xml", "*/{*}numFmt")}
+    styles = [codes.get(x.get("numFmtId"), "") for x in find("xl/styles.xml", "{*}cellXfs/*")]
+    if digits := {b"%d" % i: len(code) for i, code in enumerate(styles) if set(code) == {"0"}}:
+        for place, style in places(rb'[^>/]*? s="(%b)"[^>/]*>' % b"|".join(digits)):
+            if cells[place].isdecimal():
+                cells[place] = cells[place].zfill(digits[style])
+    if b"</f>" in xml:
+        for place, attributes in places(rb"([^>/]*)><f[^>]*>[^<]*</f>"):
+            if not cells[place] and b't="str"' not in attributes:  # which may be empty text
+                cells[place] = "#UNCALCULATED!"

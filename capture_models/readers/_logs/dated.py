@@ -5,6 +5,7 @@ import pandas as pd
 
 from capture_models._shared import Array, counted
 from capture_models.errors import DataError
+from capture_models.observations._covariates import says_unknown
 from capture_models.observations._located import error_at
 from capture_models.readers import _limits
 from capture_models.readers._tables import joining as _joining
@@ -78,6 +79,18 @@ def settle_undated(table: TextTable, when: str, undated: Array, problem: str) ->
             f"{counted(undated.sum(), 'such row')}.",
         )
     table.leave_out(undated, f"for want of a time, as in {place}: {found}")
+
+
+def refuse_unknown(table: TextTable, name: str) -> None:
+    """For a column in which a blank says that nothing happened, as "unknown" does not."""
+    words = [x for x in table.distinct(name) if says_unknown(x, name) and x.strip("-.\u2013\u2014")]
+    if words := [x for x in words if x not in (table.hints.missing or ())]:
+        table.refuse(
+            name,
+            words.__contains__,
+            f"Give the time, or leave the row out with where=; or pass missing={words} if that "
+            "means the same as a blank.",
+        )
 
 
 def _sample(column: pd.Series) -> pd.Series:

@@ -52,7 +52,7 @@ def encounters_in(table: TextTable, who: str, when: str, scheduler: Scheduler) -
     table.use("occasion" if hints.by is None else "date", when)
     _tags.settle_untagged(table, who, when)
     _tags.refuse_rounded(table, _tags.tag_column(table, who))
-    dead = _rows.deaths(table, "found dead" if hints.form else "losses on capture")
+    dead = _rows.deaths(table, "found dead", "seen alive") if hints.form else _rows.deaths(table)
     dead |= _take_losses(table, who, when)
     schedule = scheduler(table, when, dead)
     position = _keep_captures(table, who, when, schedule)

@@ -12,10 +12,11 @@ import pandas as pd
 from capture_models._shared import Array, counted
 from capture_models.errors import DataError
 from capture_models.readers import _limits
+from capture_models.readers._files.workbook import as_text
 from capture_models.readers._logs import dated as _dated
 from capture_models.readers._tables import joining as _joining
 from capture_models.readers._tables.dates import date_columns, days_in
-from capture_models.readers._tables.table import ABSENT, TextTable, each
+from capture_models.readers._tables.table import ABSENT, TextTable, clean, each
 from capture_models.readers._times import dates as _dates
 from capture_models.readers._times import order as _order
 from capture_models.readers._times.seasons import Occasion
@@ -68,7 +69,7 @@ def counted_from_one(table: TextTable, when: str, size: int | None) -> Schedule 
         first = 1
     last = max(numbers.values()) - first + 1
     if size is not None and last > size:
-        problem = f"The occasions run from {first} to {first + size - 1}."
+        problem = f"By occasions= or the usage, they run from {first} to {first + size - 1}."
         table.refuse(when, lambda x: numbers[x] - first >= size, problem)
     _limits.check("occasions", size or last, _limits.COLUMNS, f"Check the largest {when}")
     every: list[Any] = list(range(1, (size or last) + 1))
@@ -137,6 +138,13 @@ def named(table: TextTable, when: str, given: list[str] | None) -> dict[str, Occ
         found = _order.by_words(names, table.notes)
     else:
         found = _order.arrange(names, table.hints.dayfirst, table.notes)
+    if not given and (levels := _ordered_levels(table, when, names)):
+        times = [found[x][0] for x in levels] if found else None
+        if times is None or times != sorted(times):
+            table.notes.append(f"occasions are in the order of the levels of {when}")
+            return {x: (i, x) for i, x in enumerate(levels, 1)}
+    if not (found or given or is_nested):
+        _refuse_some_dates(table, when, names)
     if found and not given and _order.visits_in_codes(sorted({x for x, _ in found.values()})):
         in_order = sorted(set(found.values()), key=lambda x: x[0])
         found = {k: (in_order.index(x) + 1, x[1]) for k, x in found.items()}
@@ -158,6 +166,23 @@ def named(table: TextTable, when: str, given: list[str] | None) -> dict[str, Occ
         )
     known: dict[str, Occasion] = {}
     return {x: known.setdefault(x.casefold(), (len(known) + 1, x)) for x in names}
+
+
+def _ordered_levels(table: TextTable, when: str, names: list[str]) -> list[str]:
+    """The names in the order of an ordered factor, if the column is one."""
+    kind = None if table.original is None else table.original.dtypes.get(when)
+    if not (isinstance(kind, pd.CategoricalDtype) and kind.ordered):
+        return []
+    levels = [x for x in map(clean, map(as_text, kind.categories)) if x in names]
+    return levels if len(levels) == len(names) else []
+
+
+def _refuse_some_dates(table: TextTable, when: str, names: list[str]) -> None:
+    """Each date among years or numbers would be an occasion of its own."""
+    numbers = [x for x in names if x.isdecimal() and len(x) < 5]
+    if numbers and (dates := [x for x in names if not x.isdecimal() and _dates.is_date(x)]):
+        remedy = f"Others are like {numbers[0]}. Write all in one way; or pass date= and by=."
+        table.refuse(when, dates[0].__eq__, remedy)
 
 
 def _in_order_of_dates(table: TextTable, when: str) -> list[str] | None:

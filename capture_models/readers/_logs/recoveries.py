@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from capture_models._shared import counted
 from capture_models.errors import DataError
 from capture_models.observations._histories.animals import Histories
 from capture_models.observations._located import error_at
 from capture_models.readers import _forms, _limits
+from capture_models.readers._logs import dated as _dated
 from capture_models.readers._logs import occasions as _occasions
 from capture_models.readers._logs.encounters import Encounters, encounters_in
 from capture_models.readers._logs.occasions import Schedule
@@ -66,6 +68,12 @@ def _deaths_as_rows(table: TextTable, when: str) -> None:
     if not (date_columns(table, [name]) or (years is not None and years.max() > 1)):
         return
     table.refuse_errors(name)
+    _dated.refuse_unknown(table, name)
+    if hints.by is None and years is None and not date_columns(table, [when]):
+        raise DataError(
+            f"{name} holds dates and {when} does not, so a death's interval cannot be told. Pass "
+            f"date= and by= for the markings; or give in {name} the {when} that each death follows."
+        )
     table.use("when found dead", name)
     is_found = ~each(table.cells[name], table.is_missing).to_numpy(bool)
     deaths = table.cells[is_found].assign(**{when: table.cells[name][is_found], name: _EVENT})
@@ -129,8 +137,9 @@ def _check_marked(table: TextTable, found: Encounters) -> None:
     if (unmarked := np.flatnonzero(~is_marked[found.animal])).size:
         raise error_at(
             table.place(unmarked[0]),
-            f"{found.ids[found.animal[unmarked[0]]]!r} is found dead but was never marked, like "
-            f"{(~is_marked).sum() - 1:,} others. Add its marking; or leave it out, with where=.",
+            f"{found.ids[found.animal[unmarked[0]]]!r} is found dead but was never marked "
+            f"({counted(int((~is_marked).sum()), 'such animal')}). Add its marking; or leave it out, "
+            "with where=.",
         )
     if len(found.ids) > 5 and (np.bincount(found.animal, found.died) > 0).all():
         table.doubt(

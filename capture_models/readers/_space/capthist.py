@@ -89,7 +89,17 @@ def _captures(session: Capthist, traps: pd.DataFrame, hints: Hints) -> pd.DataFr
     if detector not in _AT_POINTS:
         raise DataError(
             f"Its detectors are of the type {detector!r}, which no model here fits. They must be "
-            "traps, cameras or snags at points."
+            "traps, cameras or snags at points, and of one type throughout."
+        )
+    if traps.attrs.get("has_sightings"):
+        raise DataError(
+            "Some of its occasions are of sightings, with no marking, which no model here fits. "
+            "Keep the others with subset(), in R."
+        )
+    if np.any(session.attributes.get("intervals", 0)) and hints.session is not False:
+        raise DataError(
+            "Its intervals set several sessions apart. Save one with split() or unjoin(), in R; or "
+            "pass session=False if the same animals were there all along."
         )
     if np.ndim(session.content) == 2:  # before secr 3, each cell held the number of the trap
         counts = np.sign(counts) * (np.abs(counts) == np.arange(1, len(traps) + 1))

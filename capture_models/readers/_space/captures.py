@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, unknown
+from capture_models._shared import Array, counted, unknown
 from capture_models.errors import DataError
 from capture_models.observations import SpatialCaptures
+from capture_models.observations._histories.selection import matching
 from capture_models.observations._located import error_at
 from capture_models.observations._space.traps import nearest_gap
 from capture_models.readers._logs import log as _log
@@ -13,7 +14,7 @@ from capture_models.readers._logs.encounters import encounters_in
 from capture_models.readers._logs.occasions import Schedule
 from capture_models.readers._space import trap_files as _trap_files
 from capture_models.readers._space.effort import schedule_in_space
-from capture_models.readers._space.traps import Traps
+from capture_models.readers._space.traps import Traps, some_of
 from capture_models.readers._tables import words as _words
 from capture_models.readers._tables.dates import date_columns
 from capture_models.readers._tables.table import TextTable
@@ -50,6 +51,7 @@ def read_spatial(table: TextTable, traps: Traps) -> SpatialCaptures:
             "Name the columns of the captures: pass id=, occasion= and trap=. It has "
             f"{', '.join(table.cells.columns[:12])}."
         )
+    traps = _chosen_traps(table, where, traps)
     when = _when(table, who, where, traps)
     count = table.find(hints.freq, _COUNT)
     table.use("animal", *([] if who in table.parts else [who]))
@@ -92,6 +94,40 @@ def read_spatial(table: TextTable, traps: Traps) -> SpatialCaptures:
         **hints.schedule(found.schedule.times, found.schedule.labels),
         **found.schedule.arguments,
     )
+
+
+def _chosen_traps(table: TextTable, where: list[str], traps: Traps) -> Traps:
+    """Traps whose captures are left out go too. They would count as a search that found nobody."""
+    shared = {x.casefold(): x for x in traps.table.columns[3:]}
+    shared |= dict(zip(map(str.casefold, where), ["id"] if len(where) == 1 else ["x", "y"]))
+    for name, wanted in zip(table.chosen_by, (table.hints.where or {}).values()):
+        if name.casefold() not in shared:
+            _check_chosen_places(table, name, where)
+            continue
+        values = traps.table[shared[name.casefold()]]
+        if callable(wanted) and table.numbers(name) is not None:
+            values = pd.to_numeric(values, errors="coerce")
+        try:
+            kept = matching(name, values, wanted)
+        except DataError:
+            kept = np.zeros(len(values), bool)
+        if not kept[_trap_of_rows(table, where, traps.table)].all():
+            _check_chosen_places(table, name, where)  # the traps' column means something else
+        elif not kept.all():
+            table.notes.append(f"{counted((~kept).sum(), 'trap')} left out too, going by {name}")
+            traps = some_of(traps, kept)
+    return traps
+
+
+def _check_chosen_places(table: TextTable, name: str, where: list[str]) -> None:
+    """A column that the traps lack cannot say which of those that caught nothing are meant."""
+    by_trap = table.whole.groupby(where)[name]
+    is_of_traps = by_trap.nunique().max() == 1 and len(table.whole) - by_trap.ngroups >= 10
+    if is_of_traps and by_trap.first().nunique() > len(table.distinct(name)):
+        table.doubt(
+            f"{name} goes by trap, and the traps whose captures were left out still count, which "
+            f"makes density too low. Give the traps a column {name} too, or leave those traps out"
+        )
 
 
 def _when(table: TextTable, who: str, where: list[str], traps: Traps) -> str:

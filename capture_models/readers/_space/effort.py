@@ -34,6 +34,11 @@ def schedule_in_space(table: TextTable, when: str, traps: Traps, trap: pd.Series
     found = _by_captures(table, when, None if usage is None else usage.shape[1])
     if usage is not None and usage.shape[1] == 1:
         usage = np.tile(usage, len(found.times))  # the same on every occasion
+    if usage is not None and usage.shape[1] != len(found.times):
+        raise DataError(
+            f"Usage has {usage.shape[1]} columns, and {when} gives {len(found.times)} occasions. "
+            "List all the occasions in occasions=[...], or give a column of usage for each."
+        )
     if usage is None:
         _check_leftover_columns(table, traps, trap[table.cells.index].to_numpy(), found)
     return replace(found, arguments={"usage": usage})
@@ -114,6 +119,8 @@ def _summed_by_date(
     usage = pd.DataFrame(daily.T[column >= 0]).groupby(column[column >= 0]).sum().to_numpy().T
     position = keys.map({k: place.get(x, -1) for k, x in occasion_of_row.items()}).to_numpy(int)
     is_in_season = keys.map({k: x is not None for k, x in occasion_of_row.items()}).to_numpy(bool)
+    if len(calendar.days) > 1 and np.diff(calendar.days).min() > 1 and (day < 0).mean() > 0.5:
+        day = _period_of_rows(table, calendar, column, position)
     is_closed = is_in_season & ((day < 0) | (daily[row_trap, day] == 0))
     if is_closed.any():
         _settle_closed(table, when, is_closed)
@@ -124,6 +131,19 @@ def _summed_by_date(
     times = np.array([time for time, _ in every], float)
     labels = [label for _, label in every]
     return Schedule(position, list(times - times[0] + 1), labels, {"usage": usage})
+
+
+def _period_of_rows(table: TextTable, calendar: Calendar, column: Array, position: Array) -> Array:
+    """Where each column of usage stands for a week or a month, and is headed by its first day."""
+    first, before = ([_dates.written(x - back) for x in calendar.days] for back in (0, 1))
+    found = _dates.occasions([*first, *before], table.hints.by, None)
+    if table.hints.by == "day" or any(found[x] == found[y] for x, y in zip(first, before)):
+        raise DataError(
+            f"Usage has columns for {first[0]}, {first[1]} and so on, and most captures are on "
+            "other days. If each stands for a longer time, pass by= so that each starts an "
+            "occasion, as seasons can; weeks start on Monday."
+        )
+    return pd.Series(position).map(dict(zip(column, range(len(column)))) | {-1: -1}).to_numpy()
 
 
 def _settle_closed(table: TextTable, when: str, is_closed: Array) -> None:

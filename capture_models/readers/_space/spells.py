@@ -19,6 +19,7 @@ from capture_models.readers._times.dates import written
 
 _FROM = re.compile(r"from|start|begin", re.IGNORECASE)
 _TO = re.compile(r"(?<![a-z])to(?![a-z])|To\b|[eE]nd|END|[uU]ntil")
+_LONG_ALONE = 90  # days
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,13 @@ class SpellColumns:
     failed: Any = None
 
 
-def worked_days(table: TextTable, given: SpellColumns) -> tuple[Array, Calendar] | None:
-    """By row and day, whether the trap worked; or None if the table has no such dates."""
+def worked_days(
+    table: TextTable, given: SpellColumns, trap: Array
+) -> tuple[Array, Calendar] | None:
+    """By row and day, whether the trap worked; or None if the table has no such dates.
+
+    `trap` numbers the trap of each row.
+    """
     if given.opened is False:
         return None
     if (given.opened is None) != (given.closed is None):
@@ -57,7 +63,9 @@ def worked_days(table: TextTable, given: SpellColumns) -> tuple[Array, Calendar]
     table.use("opened", opened)
     table.use("closed", closed)
     table.use("failed", *failing)
-    return _by_day(table, days, opened, closed, failures)
+    worked, calendar = _by_day(table, days, opened, closed, failures, trap)
+    _check_lone_days(table, worked, calendar, trap)
+    return worked, calendar
 
 
 def _failure_columns(
@@ -101,7 +109,12 @@ def _ask_about_others(table: TextTable, ends: list[str], others: list[str]) -> N
 
 
 def _by_day(
-    table: TextTable, days: pd.DataFrame, opened: str, closed: str, failures: list[tuple[str, str]]
+    table: TextTable,
+    days: pd.DataFrame,
+    opened: str,
+    closed: str,
+    failures: list[tuple[str, str]],
+    trap: Array,
 ) -> tuple[Array, Calendar]:
     """Both limits are part of a spell, whether of work or of failure."""
     for name in (opened, closed):
@@ -127,5 +140,45 @@ def _by_day(
         failed |= between(days[start], until)
         surely |= between(days[start] + 1, until - 1)
     if failures:
-        table.notes.append(f"{counted((is_set & failed).sum(), 'day')} lost to failures")
+        camera = _cameras(table, days[[opened, closed]].assign(_trap=trap), failed.any(1))
+        failed, surely = (_any_of(x, camera)[camera] for x in (failed, surely))
+        lost = _any_of(is_set, trap) & ~_any_of(is_set & ~failed, trap)
+        table.notes.append(f"{counted(int(lost.sum()), 'day')} lost to failures")
     return (is_set & ~failed).astype(float), Calendar(every, is_set & failed & ~surely)
+
+
+def _any_of(rows: Array, group: Array) -> Array:
+    return pd.DataFrame(rows).groupby(group).any().to_numpy()
+
+
+def _cameras(table: TextTable, spells: pd.DataFrame, has_failed: Array) -> Array:
+    """A number for each row. Rows of one spell may be two cameras, or two failures of one."""
+    is_shared = spells.duplicated(keep=False).to_numpy()
+    if not (is_shared.any() and has_failed[is_shared].all()):
+        return np.arange(len(spells))
+    spell = spells.groupby(list(spells)).ngroup().to_numpy()
+    chosen = table.hints.covariates
+    others = table.unused if chosen is None else [table.column(x) for x in chosen]
+    if differing := [x for x in others if table.cells[x].groupby(spell).nunique().max() > 1]:
+        table.doubt(
+            f"Rows of one trap that differ in {differing[0]} are taken as two cameras, so it "
+            "works while either does. If they list one camera's failures, pass covariates= without "
+            f"{', '.join(differing)}"
+        )
+        return np.arange(len(spells))
+    table.notes.append("rows of a trap that differ only in their failures are of one camera")
+    return spell
+
+
+def _check_lone_days(table: TextTable, worked: Array, calendar: Calendar, trap: Array) -> None:
+    """A slip in one year adds months in which one trap seems to search alone."""
+    by_trap = _any_of(worked, trap)
+    alone = (worked > 0) & (by_trap.sum(0) == 1)
+    row = int(alone.sum(1).argmax())
+    usual = np.median(by_trap.sum(1))
+    if len(by_trap) > 3 and alone[row].sum() > max(usual, _LONG_ALONE):
+        days = calendar.days[alone[row]]
+        table.doubt(
+            f"The trap in {table.place(row)} is the only one at work on {len(days):,} days, from "
+            f"{written(days[0])} to {written(days[-1])}. Check its dates"
+        )

@@ -27,6 +27,8 @@ _EFFORT = re.compile(r"usage|effort|used$|nights|days", re.IGNORECASE)
 _SERIES = re.compile(r"usage|effort|used|occ|occasion|day|night|week|[xvu]?")
 # Rows of one trap may stand this far apart, as a share of the distance between traps.
 _SAME_PLACE = 0.1
+# Times as far from the middle as most traps are.
+_FAR = 20
 
 
 def coordinates(table: TextTable) -> list[str]:
@@ -78,7 +80,8 @@ def traps_in(
         table.refuse(who, lambda x: not x, "Name the trap.")
         table.use("trap", who)
         frame.insert(0, "id", table.cells[who])
-    effort, calendar, are_declared = _effort_in(table, usage, spells or SpellColumns())
+    effort, calendar, are_declared = _effort_in(table, usage, spells or SpellColumns(), who)
+    _check_outliers(table, frame[["x", "y"]].to_numpy())
     covariates = table.covariates(table.unused)
     # In the table of traps these names mean the trap and its place.
     covariates = covariates.rename(columns=lambda x: f"{x}_" if x in ("id", "x", "y") else x)
@@ -91,7 +94,7 @@ def traps_in(
 
 
 def _effort_in(
-    table: TextTable, usage: Any, spells: SpellColumns
+    table: TextTable, usage: Any, spells: SpellColumns, who: str | None
 ) -> tuple[Array | None, Calendar | None, bool]:
     """By row and occasion or day; the days; and whether the other columns are surely covariates."""
     before_slash = _take_slash(table)
@@ -107,19 +110,42 @@ def _effort_in(
         names = _usage_columns(table) if table.headed else table.unused
     if names:
         return *_efforts(table, names), True
-    if before_slash is None and (worked := worked_days(table, spells)):
-        return *worked, True
-    for name in table.unused if before_slash is None else ():
-        if (
-            _EFFORT.search(name)
-            and len(table.distinct(name)) > 1
-            and table.numbers(name) is not None
-        ):
-            table.doubt(
-                f"Every trap is taken to have had the same effort, though {name} differs. To use "
-                f"it, pass usage={name!r}; if not, usage=False"
-            )
-    return None, None, before_slash is not None
+    if before_slash is not None:
+        return None, None, True
+    trap = pd.factorize(table.cells[who])[0] if who else np.arange(len(table.cells))
+    worked = worked_days(table, spells, trap)
+    for name in (x for x in table.unused if x not in (table.hints.covariates or ())):
+        if _EFFORT.search(name) and (values := table.numbers(name)) is not None:
+            _check_unused_effort(table, name, values, worked and worked[0].sum(1))
+    return (*worked, True) if worked else (None, None, False)
+
+
+def _check_unused_effort(
+    table: TextTable, name: str, values: pd.Series, days: Array | None
+) -> None:
+    if days is None and values.nunique() > 1:
+        table.doubt(
+            f"Every trap is taken to have had the same effort, though {name} differs. To use "
+            f"it, pass usage={name!r}; if not, usage=False"
+        )
+    # Nights are one fewer than days.
+    if days is not None and ((values - days).abs() - 1).clip(lower=0).sum() > 0.02 * days.sum():
+        table.doubt(
+            f"Effort goes by the dates, which give {days.sum():,.0f} days, but {name} adds up to "
+            f"{values.sum():,.6g}. Give the failures in failed=, or pass usage={name!r} in place "
+            f"of the dates; or, if it is no effort, name it in covariates="
+        )
+
+
+def _check_outliers(table: TextTable, places: Array) -> None:
+    """A slip, or 0 for a place not known, would be a trap in a land of its own."""
+    distance = np.hypot(*(places - np.median(places, axis=0)).T)
+    row, usual = int(distance.argmax()), np.quantile(distance, 0.8, method="lower")
+    if len(places) > 4 and distance[row] > _FAR * usual > 0:
+        table.doubt(
+            f"The trap in {table.place(row)} is {distance[row]:,.0f} from the middle, where most "
+            f"are within {usual:,.0f}. Check its coordinates"
+        )
 
 
 def with_usage_table(traps: Traps, table: TextTable) -> Traps:
@@ -208,7 +234,10 @@ def _efforts(table: TextTable, names: list[str]) -> tuple[Array, Calendar | None
         raise DataError("usage needs a column for each occasion.")
     table.use("usage", *names)
     first = table.cells[names[0]]
-    if len(names) == 1 and first.str.fullmatch(r"[01]+|[\d.]+( [\d.]+)+").all():
+    are_strings = first.str.fullmatch(r"[01]+|[\d.]+( [\d.]+)+").all()
+    if re.search("night|day", names[0], re.IGNORECASE) and first.str.fullmatch("0|1.?").all():
+        are_strings = False  # but 10 or 11 nights
+    if len(names) == 1 and are_strings:
         return _from_strings(table, names[0]), None
     if _dated_headings(names) != names:
         for name in names:

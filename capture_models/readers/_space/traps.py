@@ -1,6 +1,6 @@
 """What `read_traps` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -60,3 +60,13 @@ class Traps:
         elif self.usage is not None:
             title += f", with usage on {counted(self.usage.shape[1], 'occasion')}"
         return "\n".join([title, *(f"note: {note}" for note in self._notes)])
+
+
+def some_of(traps: Traps, kept: Array) -> Traps:
+    usage, calendar = traps.usage, traps._calendar
+    return replace(
+        traps,
+        table=traps.table[kept].reset_index(drop=True),
+        usage=None if usage is None else usage[kept],
+        _calendar=calendar and Calendar(calendar.days, calendar.doubtful[kept]),
+    )

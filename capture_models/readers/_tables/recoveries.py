@@ -59,9 +59,17 @@ def read_recovery_table(table: TextTable, intervals: dict[str, float]) -> LiveDe
 def _released(table: TextTable, cells: Array) -> Array:
     """From the one column, besides that of the cohorts, that exceeds every row's recoveries."""
     name = table.find(table.hints.released, _words.COUNTS["released"], table.roles)
+    if never := table.find(None, _words.NEVER | {"neverrecovered", "neverfound"}, table.roles):
+        table.use("never found", never)
+        marked = table.counts(never).to_numpy() + np.nansum(cells, 1)
+        if name and (wrong := np.flatnonzero(np.abs(table.counts(name) - marked) > 0)).size:
+            right = f"{name} should be {marked[wrong[0]]:g}, going by the rest of the row."
+            raise error_at(table.place(wrong[0]), f"{right} Correct one of them.")
+        if name is None:
+            return marked
     if name is None:
-        rest = [x for x in table.unused[1:] if _words.plain(x) not in _words.TOTAL]
-        fitting = [x for x in rest if table.is_whole(x) and not _are_years(table, x)]
+        rest = [x for x in table.unused if _words.plain(x) not in _words.TOTAL]
+        fitting = [x for x in rest if table.is_whole(x) and not _are_cohorts(table, x)]
         fitting = [x for x in fitting if (table.counts(x) >= np.nansum(cells, 1)).all()]
         if len(fitting) != 1:
             raise DataError(
@@ -73,9 +81,11 @@ def _released(table: TextTable, cells: Array) -> Array:
     return table.counts(name).to_numpy()
 
 
-def _are_years(table: TextTable, name: str) -> bool:
+def _are_cohorts(table: TextTable, name: str) -> bool:
+    """Whether the numbers run on as years do."""
     values = table.counts(name)
-    return bool(values.between(1900, 2100).all() and np.ptp(values) < 2 * len(values))
+    may_be = name == table.cells.columns[0] or values.between(1900, 2100).all()
+    return bool(may_be and np.ptp(values) < 2 * len(values))
 
 
 def _cohorts(table: TextTable, headings: list[float]) -> tuple[Array, list[float]]:

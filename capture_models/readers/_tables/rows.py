@@ -1,5 +1,6 @@
 """What the user asks of any table's rows: values to replace, rows to keep, and deaths."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from capture_models.readers._tables import words as _words
 from capture_models.readers._tables.table import MISSING, TextTable, each
 
 _CASES = {"upper": str.upper, "lower": str.lower}
+_SAYS_ALIVE = re.compile(r"(is|was|still|right)?(a?live|living|surviv|cens|releas|viv)\w*")
 
 
 def recode(table: TextTable) -> None:
@@ -58,7 +60,8 @@ def _has(table: TextTable, name: str, wanted: Any) -> Array:
         wanted = named = [_respelt(x, spelt) if isinstance(x, str) else x for x in as_list(wanted)]
     # NA is missing, unless it is asked for: it is also the code of a species.
     asked = {x for x in named if isinstance(x, str) and table.is_missing(x)}
-    numbers = None if asked else table.numbers(name)
+    is_code = any(isinstance(x, str) for x in named) and table.has_codes(name)
+    numbers = None if asked or is_code else table.numbers(name)
     if numbers is not None and numbers.abs().max() < 1e15:
         return matching(name, numbers, wanted)
     blank = {x for x in table.distinct(name) if table.is_missing(x, MISSING)} - asked
@@ -71,8 +74,11 @@ def _respelt(value: str, spelt: dict[str, str]) -> str:
     return sign + spelt.get(bare, bare)
 
 
-def deaths(table: TextTable, called: str = "losses on capture") -> pd.Series:
-    """By row, whether the animal died. Takes the column that says so."""
+def deaths(table: TextTable, called: str = "losses on capture", others: str = "") -> pd.Series:
+    """By row, whether the animal died. Takes the column that says so.
+
+    `others` says what the rest are taken as, where survival rests on their being alive.
+    """
     given = table.hints.dead
     if given is None:
         ask_about_deaths(table, list(table.cells))
@@ -80,12 +86,19 @@ def deaths(table: TextTable, called: str = "losses on capture") -> pd.Series:
         return pd.Series(False, table.cells.index)
     conditions = given if isinstance(given, dict) else dict.fromkeys(map(str, as_list(given)))
     names = [table.column(name) for name in conditions]
+    for name in names:
+        table.refuse_errors(name, ["#n/a"] if others else [])
     flags = [
         _has(table, name, wanted) if isinstance(given, dict) else _says_dead(table, name)
         for name, wanted in zip(names, conditions.values())
     ]
     dead = pd.Series(np.any(flags, axis=0), table.cells.index)
     table.notes.append(f"{dead.sum():,} {called}, going by {' and '.join(names)}")
+    for name in names if others else ():
+        rest = table.cells[name][~dead].value_counts()
+        shown = ", ".join(f"{value or 'blank'} ({n:,})" for value, n in rest.head(8).items())
+        if 0 < len(rest) < 50:
+            table.notes.append(f"taken as {others}: {shown}")
     table.use("death", *names)
     # A column that has another role, as the occasion's may, stays.
     table.cells = table.cells.drop(columns=[x for x in names if table.roles[x] == "death"])
@@ -95,6 +108,12 @@ def deaths(table: TextTable, called: str = "losses on capture") -> pd.Series:
 def _says_dead(table: TextTable, name: str) -> Array:
     table.refuse_errors(name)
     if _wide.is_binary(table, name):
+        if _SAYS_ALIVE.fullmatch(_words.plain(name)):
+            noes = [x for x in table.distinct(name) if _wide.symbol(table, x) == "0"]
+            raise DataError(
+                f"In {name}, yes seems to mean that the animal lived. Say which values mean that "
+                f"it died, as in dead={ {name: noes} }."
+            )
         return each(table.cells[name], lambda x: _wide.symbol(table, x) == "1").to_numpy(bool)
     values = [x for x in table.distinct(name) if not table.is_missing(x)]
     dead = [x for x in values if _words.plain(x) in _words.DEAD]

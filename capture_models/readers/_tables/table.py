@@ -287,6 +287,12 @@ class TextTable:
                 )
         return values
 
+    def has_codes(self, name: str) -> bool:
+        """Whether values that differ would be one as numbers, as 1.1 and 1.10, or 01 and 1 are."""
+        texts = {re.sub(r"[.,]0+$", "", x) for x in self.distinct(name)[:5000]}
+        numbers = [value for x in texts if (value := number(x, ".")) is not None]
+        return len(set(numbers)) < len(numbers)
+
     def is_whole(self, name: str) -> bool:
         values = self.numbers(name)
         return values is not None and bool((values % 1 == 0).all())

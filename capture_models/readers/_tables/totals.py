@@ -11,6 +11,7 @@ from capture_models.observations import MArray, OccasionCounts
 from capture_models.observations._located import error_at
 from capture_models.readers._tables import wide as _wide
 from capture_models.readers._tables import words as _words
+from capture_models.readers._tables.sums import refuse_summary
 from capture_models.readers._tables.table import TextTable
 from capture_models.readers._times import order as _order
 
@@ -177,6 +178,9 @@ def read_counts(table: TextTable, parts: dict[str, str]) -> OccasionCounts:
             "is the sum of the rows above. Remove it, or add an occasion column.",
             " ",
         )
+    if label and schedule["times"] is None:
+        totals = np.column_stack([table.counts(name) for name in parts.values()])
+        refuse_summary(table, label, table.cells[label].tolist(), totals)
     if schedule["occasion_covariates"] is None:
         rest = [x for x in table.cells if x not in (named, *parts.values())]
         schedule["occasion_covariates"] = table.covariates(rest, "occasion covariate")

@@ -56,6 +56,9 @@ def arrange(
     if months := _year_months(names):
         notes += ["the occasions are taken as a year and a month joined", unit_note("month")]
         return months
+    if codes := _dotted_codes(names):
+        notes.append("the occasions are taken as codes one unit apart, with .10 after .9")
+        return codes
     values = [number(name, ".") if "," not in name else number(name, ",") for name in names]
     if all(x is not None and abs(x) < 1e7 for x in values):
         whole = all(x % 1 == 0 for x in values if x is not None)
@@ -77,6 +80,17 @@ def arrange(
             "the occasions' names give no times, so intervals are equal; otherwise pass times="
         )
     return found
+
+
+def _dotted_codes(names: Sequence[str]) -> dict[str, Occasion] | None:
+    """Names such as 1.9, 1.10 and 1.11, which as decimals would merge and change places."""
+    if not all(re.fullmatch(r"\d{1,9}\.[1-9]\d?", name) for name in names):
+        return None
+    pairs = {name: tuple(map(int, name.split("."))) for name in names}
+    seconds = {second for _, second in pairs.values()}
+    if 10 not in seconds or min(seconds) > 9:
+        return None
+    return {name: (i, name) for i, name in enumerate(sorted(names, key=pairs.__getitem__), 1)}
 
 
 def _year_months(names: Sequence[str]) -> dict[str, Occasion] | None:
