@@ -190,6 +190,12 @@ def test_an_empty_cell_between_spaces():
         read(text.replace("11    31", "      31"))
 
 
+@pytest.mark.parametrize("remark", ["", " ok"])
+def test_a_header_over_a_column_that_is_mostly_empty(remark):
+    data = read(f"ch mass wing note|101 12 30{remark}|110 11 31|011 13 29|111 14 28|101 14 27")
+    assert counts(data) == (5, [4, 3, 4])
+
+
 def test_one_column_under_two_words():
     assert counts(read("capture history|101|110", history="capture history")) == (2, [2, 1, 1])
 

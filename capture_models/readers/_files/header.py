@@ -26,6 +26,12 @@ def _is_binary(text: str) -> bool:
     return text.lower() in _BINARY
 
 
+def _runs_on(row: Row) -> bool:
+    """Whether its numbers rise one by one, as those that head years or passes do."""
+    numbers = [int(x) for x in row if re.fullmatch(r"[0-9]{1,4}", x)]
+    return len(numbers) > 2 and set(np.diff(numbers)) == {1}
+
+
 class _Shape:
     """What a row of data looks like, going by the later rows."""
 
@@ -46,18 +52,22 @@ class _Shape:
         filled = sum(map(bool, row))
         if filled < min(self._width, 2):
             return False
-        # Split at spaces, a title may have any number of fields.
-        return (
-            self._width - 1 <= filled <= self._width if self._spaced else 2 * filled >= self._width
-        )
+        if self._spaced:  # a title may then have any number of fields
+            return self._width - 1 <= filled <= self._width
+        return 2 * filled >= self._width
+
+    def is_long(self, row: Row) -> bool:
+        return sum(map(bool, row)) > self._width
 
     def is_data(self, row: Row) -> bool:
-        if not (self.is_wide(row) or all(x[0].isdigit() for x in row if x)):
-            return False
         cells = {i: row[i] for i in self._tests if row[i].lower() not in NO_NUMBER}
+        if not (self.is_wide(row) or all(x[0].isdigit() for x in row if x)):
+            # It may end in a remark that the later rows lack.
+            passed = sum(self._tests[i](x) for i, x in cells.items())
+            return self.is_long(row) and passed == len(self._tests) > 1
         odd = [x for i, x in cells.items() if not self._tests[i](x)]
         if words := [x for x in odd if not _is_numeric(x)]:
-            return 2 * len(words) < len(cells) and len(set(odd)) < 3
+            return 2 * len(words) < len(cells) and len(set(odd)) < 3 and not _runs_on(row)
         # Numbers head 0/1 columns only if they all differ. Otherwise they are states or counts.
         flags = [x for i, x in cells.items() if self._tests[i] is _is_binary]
         numbering = odd and len(set(flags)) == len(flags) > 1 and len(odd) >= len(flags) - 2
@@ -85,6 +95,9 @@ def find(rows: Sequence[Row], spaced: bool, expected: Sequence[str]) -> tuple[in
     first = next((i for i, row in enumerate(rows) if shape.is_data(row)), len(rows))
     above = [i for i in range(first) if shape.is_wide(rows[i])]
     named = [i for i in above if any(plain(x) in headings for x in rows[i])]
+    if first and not named and shape.is_long(row := rows[first - 1]):
+        # Its last columns are mostly empty.
+        named = [first - 1] if plain(row[0]) in headings else []
     if first == 0:
         # Numbers may head most columns. A single letter is more often a value, such as M for male.
         words = [x for x in rows[0] if len(x) > 1 and plain(x) in headings]

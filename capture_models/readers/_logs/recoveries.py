@@ -138,8 +138,8 @@ def _check_marked(table: TextTable, found: Encounters) -> None:
         raise error_at(
             table.place(unmarked[0]),
             f"{found.ids[found.animal[unmarked[0]]]!r} is found dead but was never marked "
-            f"({counted(int((~is_marked).sum()), 'such animal')}). Add its marking; or leave it out, "
-            "with where=.",
+            f"({counted(int((~is_marked).sum()), 'such animal')}). Add its marking; or leave it "
+            "out, with where=.",
         )
     if len(found.ids) > 5 and (np.bincount(found.animal, found.died) > 0).all():
         table.doubt(
