@@ -37,6 +37,13 @@ SPELLS = stations(
         stations(
             "fim,inicio", "5 Mar 2022,1 Mar 2022", "5 Mar 2022,2 Mar 2022", "3 Mar 2022,1 Mar 2022"
         ),
+        stations("up,down", "44621,44625", "44622,44625", "44621,44623"),
+        stations(
+            "OUT_TO,OUT_FROM,down,up",
+            ",,44625,44621",
+            ",,44625,44622",
+            "44625,44624,44625,44621",
+        ),
         stations(DAYS, "1,1,1,1,1", ",1,1,1,1", "1,1,1,,"),
         stations(DAYS, "x,x,x,x,x", ",x,x,x,x", "x,x,x,,"),
         stations(

@@ -249,6 +249,7 @@ def test_every_layout_of_a_recovery_table(text):
     ("text", "message"),
     [
         (TABLE.replace("30,,4", "30,1,4"), "line 3.*before they were marked"),
+        ("year,released,2001,2002|2001,40,3,|2002,30,,", "line 2.*blank=0"),
         (f"{TABLE}|2003,20,,,5", "line 5.*has a row already"),
         (TABLE.replace("2003,20,", "2003,4,"), "line 4"),
     ],

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,12 @@ from capture_models.errors import DataError
 from capture_models.observations._located import error_at
 from capture_models.readers import _limits
 from capture_models.readers._space.traps import Calendar
-from capture_models.readers._tables.dates import date_columns, strict_days
+from capture_models.readers._tables.dates import dates_of_one_period, strict_days
 from capture_models.readers._tables.table import TextTable
 from capture_models.readers._times.dates import written
 
 _FROM = re.compile(r"from|start|begin", re.IGNORECASE)
-_TO = re.compile(r"(?<![a-z])to(?![a-z])|To\b|[eE]nd|END|[uU]ntil")
+_TO = re.compile(r"(?<![a-z])to(?![a-z])|to$|end|until", re.IGNORECASE)
 _LONG_ALONE = 90  # days
 
 
@@ -44,7 +43,7 @@ def worked_days(
         raise DataError("Pass both opened= and closed=, or neither.")
     ends = [] if given.opened is None else [table.column(given.opened), table.column(given.closed)]
     unexplained = [x for x in table.unused if x not in (*ends, *(table.hints.covariates or ()))]
-    dated = date_columns(table, unexplained)
+    dated = dates_of_one_period(table, unexplained, ends)
     failures = _failure_columns(table, given.failed, dated, bool(ends))
     failing = [name for pair in failures for name in pair]
     dated = [name for name in dated if name not in failing]
@@ -81,11 +80,9 @@ def _failure_columns(
         return list(zip(names[::2], names[1::2]))
     empty = [x for x in table.unused if all(map(table.is_missing, table.distinct(x)))]
     names = [x for x in table.unused if x in dated or x in empty]
-    pairs = [
-        (start, end)
-        for start, end in pairwise(names)
-        if _FROM.search(start) and _FROM.sub("", start) == _TO.sub("", end) != end
-    ]
+    ends = {_TO.sub("", x): x for x in names if _TO.search(x)}
+    starts = {_FROM.sub("", x): x for x in names if _FROM.search(x)}
+    pairs = [(start, ends[stem]) for stem, start in starts.items() if stem in ends]
     # A pair that every trap has, with no other dates beside it, is when the trap was set.
     return [
         pair

@@ -12,6 +12,7 @@ from capture_models.readers._times import clock as _clock
 from capture_models.readers._times import dates as _dates
 
 _SAMPLE = 20
+_PERIOD = 730  # days
 
 
 def date_columns(table: TextTable, names: Iterable[str]) -> list[str]:
@@ -25,6 +26,22 @@ def date_columns(table: TextTable, names: Iterable[str]) -> list[str]:
         if dates and len(dates) >= 0.8 * len(values[:_SAMPLE]):
             found.append(name)
     return found
+
+
+def dates_of_one_period(table: TextTable, names: list[str], known: list[str]) -> list[str]:
+    """The same, and also a spreadsheet's counts of days, where they lie near another column's."""
+    dated = date_columns(table, names)
+    filled = {x: [y for y in table.distinct(x) if not table.is_missing(y)] for x in names}
+    counts = [
+        name
+        for name, values in filled.items()
+        if name not in dated and values and all(re.fullmatch(r"[2-5]\d{4}", x) for x in values)
+    ]
+    if not counts:
+        return dated
+    middle = days_in(table, [*known, *dated, *counts]).median()
+    near = [x for x in counts if (middle.drop(x) - middle[x]).abs().min() < _PERIOD]
+    return [x for x in names if x in dated or x in near]
 
 
 def days_in(table: TextTable, names: list[str], day_starts: int = 0) -> pd.DataFrame:

@@ -128,7 +128,9 @@ def _by_interval(table: TextTable, cells: Array, cohort: Array, names: list[str]
         problem = f"some are found dead in {names[column]}, before they were marked. Correct it."
         raise error_at(table.place(row), problem)
     blanks = np.argwhere(np.isnan(cells) & ~before)
-    if blanks.size and (cells[~before] == 0).any() and table.hints.blank is None:
+    # Blanks may stand for zeros, but not beside real ones, nor for a whole interval.
+    is_unclear = (cells[~before] == 0).any() or np.isnan(cells).all(0).any()
+    if blanks.size and is_unclear and table.hints.blank is None:
         raise error_at(table.place(blanks[0, 0]), "a count is blank. Fill it in, or pass blank=0.")
     return np.nan_to_num(cells)
 
