@@ -46,6 +46,7 @@ def _on_cluster(work: Callable[..., Any], jobs: Sequence[Any], client: Any) -> I
 
 def _on_cores(work: Callable[..., Any], jobs: Sequence[Any], workers: int | None) -> Iterator[Any]:
     import joblib
+    from joblib.externals.loky import get_reusable_executor
 
     count = min(workers or joblib.cpu_count(), len(jobs))
     pool = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
@@ -59,3 +60,5 @@ def _on_cores(work: Callable[..., Any], jobs: Sequence[Any], workers: int | None
     except BrokenExecutor as error:  # a process died, as when it runs out of memory
         for position in sorted(unfinished):
             yield position, error
+    if count > 1:  # joblib would keep the processes, and with them a user's old code and folder
+        get_reusable_executor(reuse=True).shutdown()

@@ -52,8 +52,8 @@ def describes_traps(arguments: Namespace) -> bool:
 
 def traps_alone(arguments: Namespace) -> cm.Traps:
     hints = _hints(arguments)
-    own = _for_traps(hints)
-    return cm.read_traps(arguments.data, **(hints | own))
+    of_traps = _for_traps(hints)
+    return cm.read_traps(arguments.data, **(hints | of_traps))
 
 
 def _hints(arguments: Namespace) -> dict[str, Any]:
@@ -89,8 +89,8 @@ def _whole_data(name: str, arguments: Namespace) -> Data:
         return cm.read_fates(name, **hints)
     if _is_given(hints, OF_TRAPS, ["traps"]):
         shared = {key: hints[key] for key in ("dayfirst", "decimal", "missing") if key in hints}
-        own = _for_traps(hints) | {"usage": hints.pop("usage", None)}
-        hints["traps"] = cm.read_traps(hints["traps"], **own, **shared)
+        of_traps = _for_traps(hints) | {"usage": hints.pop("usage", None)}
+        hints["traps"] = cm.read_traps(hints["traps"], **of_traps, **shared)
     return cm.read(name, **hints)
 
 
@@ -105,9 +105,9 @@ def _is_given(hints: dict[str, Any], design: dict[str, str], needed: list[str]) 
 
 def _for_traps(hints: dict[str, Any]) -> dict[str, Any]:
     """Take out of the hints those for `read_traps`, under its own names for them."""
-    own = {name.removeprefix("traps_"): hints.pop(name) for name in OF_TRAPS if name in hints}
-    if columns := own.pop("columns", None):
+    of_traps = {name.removeprefix("traps_"): hints.pop(name) for name in OF_TRAPS if name in hints}
+    if columns := of_traps.pop("columns", None):
         if len(columns) != 3:
             raise cm.DataError("--traps-columns takes three names, as in station,east,north.")
-        own |= dict(zip(("trap", "x", "y"), columns))
-    return own
+        of_traps |= dict(zip(("trap", "x", "y"), columns))
+    return of_traps

@@ -162,6 +162,11 @@ def test_a_death_after_the_collar_failed():
         cm.read_fates(file(text), **FATES | {"end": "failed", "dead": "died"})
 
 
+def test_a_time_too_large_for_a_number():
+    with pytest.raises(cm.DataError):
+        cm.read_fates(file("on,off,died|1,1e400,1|2,4,0"), start="on", end="off", dead="died")
+
+
 def test_an_animal_collared_again():
     data = cm.read_fates(file(f"{COLLARS}|d,2019-04-01,2019-04-20,dead"), **FATES)
     assert histories(data)[3] == "10100011"

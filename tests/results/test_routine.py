@@ -91,6 +91,14 @@ def test_a_process_that_dies_loses_no_finished_job(tmp_path):
     assert isinstance(found[1], Exception)
 
 
+@pytest.mark.medium
+def test_workers_follow_the_user_to_another_folder(tmp_path, monkeypatch):
+    for folder in (tmp_path / "a", tmp_path / "b"):
+        folder.mkdir()
+        monkeypatch.chdir(folder)
+        assert {x for _, x in run_all(os.getcwd, [(), ()], 2, None)} == {str(folder)}
+
+
 @pytest.mark.slow
 def test_cores_and_a_cluster_give_the_same_draws(data):
     from distributed import Client

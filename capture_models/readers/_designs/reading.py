@@ -58,10 +58,10 @@ def read_removals(
     [22, 9]
     """
     shared = {"caught": caught, "occasions": occasions, "blank": blank, "undated": undated}
-    own: dict[str, Any] = {"passes": passes, "site": site, "efforts": efforts}
-    given = Hints.for_design("read_removals", hints, *own.values(), **shared)
-    reader = partial(_study_in, partial(removals_in, **own))
-    return with_record("cm.read_removals", source, own | shared | hints, given, reader)
+    columns: dict[str, Any] = {"passes": passes, "site": site, "efforts": efforts}
+    given = Hints.for_design("read_removals", hints, *columns.values(), **shared)
+    reader = partial(_study_in, partial(removals_in, **columns))
+    return with_record("cm.read_removals", source, columns | shared | hints, given, reader)
 
 
 def read_fates(
@@ -121,10 +121,10 @@ def read_fates(
         )
     shared = {"dead": dead, "by": by, "id": id, "untagged": untagged, "undated": undated}
     shared |= {"after_death": after_death, "occasion_covariates": occasion_covariates}
-    own = {"start": start, "end": end, "until": until}
+    columns = {"start": start, "end": end, "until": until}
     given = Hints.for_design("read_fates", hints, start, end, **shared)
-    reader = partial(_study_in, partial(fates_in, **own))
-    return with_record("cm.read_fates", source, own | shared | hints, given, reader)
+    reader = partial(_study_in, partial(fates_in, **columns))
+    return with_record("cm.read_fates", source, columns | shared | hints, given, reader)
 
 
 def _study_in(

@@ -144,8 +144,8 @@ def check_placeholders(table: TextTable, when: str, sites: list[str]) -> None:
         return
     measured = [x for x in table.unused if table.numbers(x) is not None]
     by_pass = table.cells[measured].groupby([table.cells[x] for x in (*sites, when)])
-    own = {x: table.counts(x).fillna(0) for x in measured if by_pass[x].nunique().max() > 1}
-    is_unmeasured = (pd.DataFrame(own, table.cells.index) == 0).all(axis=1) & bool(own)
+    measures = {x: table.counts(x).fillna(0) for x in measured if by_pass[x].nunique().max() > 1}
+    is_unmeasured = (pd.DataFrame(measures, table.cells.index) == 0).all(axis=1) & bool(measures)
     for name in (x for x in table.unused if x not in measured):
         column = table.cells[name]
         for value in sorted(set(column[is_alone]) - set(column[~is_alone]) - {""})[:100]:

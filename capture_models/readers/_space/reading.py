@@ -182,10 +182,12 @@ def _with_usage(traps: Traps, usage: Any, hints: Hints, notes: list[str]) -> Tra
         return replace(traps, usage=effort, _calendar=None, _unexplained=())
     if by_date and not usage.index.equals(pd.RangeIndex(len(usage))):
         usage = usage.rename_axis(usage.index.name or "trap")
-    own = Hints(traps=usage, decimal=hints.decimal, missing=hints.missing, dayfirst=hints.dayfirst)
+    of_usage = Hints(
+        traps=usage, decimal=hints.decimal, missing=hints.missing, dayfirst=hints.dayfirst
+    )
     with naming(name_of(usage) or "usage"):
         try:
-            table = table_in(usage, own, notes)
+            table = table_in(usage, of_usage, notes)
         except SeveralTables:
             raise DataError(
                 "It holds several tables. Give that of the usage as a DataFrame, or put its "

@@ -25,9 +25,9 @@ def refuse_summary(table: TextTable, column: str, names: list[str], counts: Arra
             raise _question(column, names[row], "the mean of the others")
     # A pivot table follows the rows of Upper with Upper Total.
     by_name = dict(zip(names, counts))
-    for name, own in by_name.items():
+    for name, numbers in by_name.items():
         for part in (name.rpartition(" ")[0], name.partition(" ")[2]):
-            if part in by_name and own.sum() >= _ENOUGH and (own == by_name[part]).all():
+            if part in by_name and numbers.sum() >= _ENOUGH and (numbers == by_name[part]).all():
                 raise _question(column, name, f"the total of {part!r}")
 
 

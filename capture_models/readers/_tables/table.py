@@ -75,7 +75,8 @@ def number(text: str, mark: str) -> float | None:
     text = text.replace("\u2212", "-")
     if not _NUMBER[mark].fullmatch(text):
         return None
-    return float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+    value = float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
+    return value if np.isfinite(value) else None  # a tag such as 1E400 is text
 
 
 def _in_brief(names: list[str]) -> str:
