@@ -95,7 +95,7 @@ def _texts(sheet: Any) -> Array:
 def _fill_merged(cells: Array, ranges: Array, notes: list[str]) -> None:
     """A cell that is merged over several rows is stored in the first, and meant for all."""
     # A row with nothing of its own only makes the one above it taller.
-    is_used = cells.astype(bool).any(1) if len(ranges) else np.zeros(0, bool)
+    is_used = np.asarray(cells.astype(bool).any(1)) if len(ranges) else np.zeros(0, bool)
     for (top, left), (bottom, _) in ranges:
         is_inside = 0 <= top < cells.shape[0] and 0 <= left < cells.shape[1]
         if is_inside and (below := np.flatnonzero(is_used[top + 1 : bottom + 1])).size:

@@ -110,7 +110,7 @@ def _summed_by_date(
         table.notes.append("the first or last day of a failure counts where it has a capture")
     texts = [_dates.written(x) for x in calendar.days]
     by_text = _dates.occasions(texts, hints.by, None)
-    occasion_of_day = [by_text[x] if is_open else None for x, is_open in zip(texts, daily.any(0))]
+    occasion_of_day = [by_text[x] if column.any() else None for x, column in zip(texts, daily.T)]
     every = sorted(set(filter(None, occasion_of_day)), key=lambda x: x[0])
     if not every:
         raise DataError("No trap worked on any of the occasions. Check by=, and the traps' dates.")
