@@ -32,6 +32,8 @@ LOG = {
     "sex": list("FFMMFFMFF"),
 }
 TRAPS = cm.trap_grid(2, 2, 30)
+CAMERAS = TRAPS.assign(opened="2022-03-01", closed="2022-03-05")
+DATED = DataFrame({"id": list("aab"), "date": ["2022-03-01", "2022-03-02", "2022-03-02"]})
 MASK = cm.trap_grid(10, 10, 20)[["x", "y"]] - 75
 # 4 lines of 3 columns.
 TABLE = [["y1", "y2", "y3"], [1, 1, 0], [0, 1, 1], [1, 0, 1]]
@@ -98,6 +100,8 @@ LIMITS = [
     Limit("BYTES", "a file: bytes", len(TEXT), lambda: read(TEXT)),
     Limit("BYTES", "a file: bytes", len(LONG_TEXT), lambda: read(gzip.compress(LONG_TEXT))),
     Limit("CELLS", "a file: cells", 4 * 3, lambda: read(TEXT)),
+    Limit("DATES", "a file: different dates", 2, lambda: cm.read(DATED, date="date", by="day")),
+    Limit("USAGE_CELLS", "a file: traps times days", 4 * 5, lambda: cm.read_traps(CAMERAS)),
     Limit("COLUMNS", "a file: columns", 3, lambda: read(TEXT)),
     Limit("HISTORY_CELLS", "a file: animals times", 200 * 3, lambda: read(LONG_TEXT)),
     Limit("WORKBOOK_BYTES", "a workbook: bytes", UNPACKED, lambda: read(WORKBOOK)),
@@ -179,6 +183,6 @@ LIMITS = [
         lambda: cm.simulate("castledine", **TRUTH | {"N": 2000}),
     ),
     Limit("REPLICATES", "simulation_study: studies", 3, study(workers=1)),
-    Limit("WORKERS", "either pool of processes", 1, fit_two(workers=1)),
-    Limit("WORKERS", "either pool of processes", 1, study(workers=1)),
+    Limit("WORKERS", "the pool of processes", 1, fit_two(workers=1)),
+    Limit("WORKERS", "the pool of processes", 1, study(workers=1)),
 ]

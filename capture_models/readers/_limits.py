@@ -10,6 +10,8 @@ WORKBOOK_CELLS = 10_000_000
 WORKBOOK_ROWS = 1_048_576  # the format's own
 HISTORY_CELLS = 200_000_000  # animals times occasions
 R_TEXTS = 1_000_000
+DATES = 50_000  # different ones in a column
+USAGE_CELLS = 10_000_000  # traps times days or occasions
 
 
 def check(
@@ -20,4 +22,4 @@ def check(
 
 
 def check_dates(column: str, different: int) -> None:
-    check("different dates", different, 50_000, f"Check that {column} is the column of dates")
+    check("different dates", different, DATES, f"Check that {column} is the column of dates")

@@ -124,7 +124,7 @@ def _by_day(
         int(len(days) * (last - first + 1)),
         f"Check {written(first)} and {written(last)}",
     )
-    _limits.check("rows times days", cells, _limits.CELLS // 10, remedy)
+    _limits.check("rows times days", cells, _limits.USAGE_CELLS, remedy)
     every = np.arange(first, last + 1)
 
     def between(start: pd.Series, end: pd.Series) -> Array:

@@ -263,7 +263,7 @@ def _from_strings(table: TextTable, name: str) -> Array:
     is_spaced = any(" " in x for x in table.distinct(name))
     split = str.split if is_spaced else list
     longest = max(len(split(x)) for x in table.distinct(name))
-    _limits.check("cells", longest * len(table.cells), _limits.CELLS // 10)
+    _limits.check("cells", longest * len(table.cells), _limits.USAGE_CELLS)
     table.refuse(
         name,
         lambda x: len(split(x)) < longest,
