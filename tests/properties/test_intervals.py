@@ -13,7 +13,8 @@ from scipy.special import chdtri, expit
 
 import capture_models as cm
 from capture_models._registry import ZOO, formula_parameters
-from capture_models.inference._maximum import profile
+from capture_models.inference._maximum import peak, profile
+from capture_models.inference._maximum.wald import Wald
 from capture_models.observations import _has as has
 
 BY_TIME = {"phi": "~time", "p": "~time"}
@@ -201,6 +202,19 @@ def test_an_empty_first_occasion_costs_only_the_first_survival():
     assert np.isnan(padded.loc["phi[1]", "estimate"])
     sizes = [x.loc["N_super", "estimate"] for x in (plain, padded)]
     assert sizes[1] == pytest.approx(sizes[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("left_at", [-20, -10.4, 11, 15])
+def test_a_chance_that_the_data_leave_free_is_not_taken_for_a_boundary(left_at):
+    """The likelihood draws the first chance to 0, and does not involve the second."""
+
+    def reporter(points):
+        return -5 * expit(points[:, 0]), expit(points), 0 * points
+
+    point, root = np.array([-22.0, left_at]), np.eye(2) / np.sqrt(1e-9)
+    values, slopes, _ = peak.linearised(reporter, point)
+    rows = [Wald("", x, se, "probability") for x, se in zip(values, peak.errors_of(root, slopes))]
+    assert peak.stranded(reporter, point, root, slopes, rows).tolist() == [False, True]
 
 
 def test_growth_with_no_recruits_is_survival():

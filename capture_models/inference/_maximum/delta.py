@@ -24,6 +24,7 @@ from capture_models.inference._maximum.peak import (
     linearised,
     needs_profile,
     settled,
+    stranded,
 )
 from capture_models.inference._maximum.profile import Profile
 from capture_models.inference._maximum.wald import Wald
@@ -66,14 +67,15 @@ class Derived:
         errors = errors_of(peak.root, slopes)
         elsewhere = function(self.surface.start[None] + 0.1)[1][0]
         rows = []
-        for x, se, typical, is_lost in zip(values, errors, elsewhere, self.unidentified()):
+        for x, se, typical in zip(values, errors, elsewhere):
             row = Wald("", x, se, scale, span=self.span, may_be_zero=self.may_be_zero)
             if x == typical and se == 0:
                 row = replace(row, is_fixed=True)
             elif scale == "positive" and self.span is None and 0 < typical < np.inf:
                 row = replace(row, unit=typical)  # so that hours are judged as years are
-            rows.append(settled(_endless(row), is_lost))
-        return rows
+            rows.append(_endless(row))
+        is_lost = self.unidentified() | stranded(function, peak.point, peak.root, slopes, rows)
+        return list(map(settled, rows, is_lost))
 
     def limits(self, peak: Peak, rows: list[Wald], level: float, c_hat: float) -> Array:
         """Wald's limits; or the profile's, where the summary has those or Wald's would fail."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.special import logit
 
 from capture_models._registry import (
     RegistryEntry,
@@ -83,7 +84,9 @@ def estimates(surface: LikelihoodSurface, entry: RegistryEntry) -> Peak:
         check_quadrature(surface.function([error])(point[None])[0])
     rank, unidentified = surface.identify()
     root = _root(hessian, rank)
-    rows = _rows(surface, point, root)
+    reporter = ReportedValues(surface)
+    linear = linearised(reporter, point)
+    rows = _rows(surface, reporter, linear, root)
     is_size_fixed = abundance is not None and abundance.known is not None
     if abundance and abundance.name not in unidentified and len(point) and not is_size_fixed:
         drop, growing = surface.drop_at_large_size(point, height)
@@ -91,7 +94,9 @@ def estimates(surface: LikelihoodSurface, entry: RegistryEntry) -> Peak:
         if drop < DROP:
             warn_unbounded(growing, "so there is no upper limit. Use a simpler model")
     # A likelihood can be level at its top for want of data, whatever the model's structure.
-    unidentified += [r.label for r in rows if _is_level(r) and r.label not in unidentified]
+    is_stranded = stranded(reporter, point, root, linear[1], rows)
+    level = [row.label for row, x in zip(rows, is_stranded) if x or _is_level(row)]
+    unidentified += [label for label in level if label not in unidentified]
     warn_unidentified(surface.built, unidentified, "have no separate estimates")
     rows = [settled(row, row.label in unidentified) for row in rows]
     _warn_of_negatives(rows, entry)
@@ -175,10 +180,14 @@ def linearised(reporter: Reporter, point: Array) -> tuple[Array, Array, Array]:
     return values[0], slopes, chance[0]
 
 
-def _rows(surface: LikelihoodSurface, point: Array, root: Array) -> list[Wald]:
+def _rows(
+    surface: LikelihoodSurface,
+    reporter: ReportedValues,
+    linear: tuple[Array, Array, Array],
+    root: Array,
+) -> list[Wald]:
     """Each reported value with its standard error. `root` is a square root of the covariance."""
-    built, reporter = surface.built, ReportedValues(surface)
-    values, slopes, chance = linearised(reporter, point)
+    built, (values, slopes, chance) = surface.built, linear
     errors = np.hypot(errors_of(root, slopes), np.sqrt(np.maximum(chance, 0)))
     # What the fixed values settle, such as recruits where entry is 0, is the same at any point.
     elsewhere = reporter(surface.start[None] + 0.1)[1]
@@ -226,6 +235,30 @@ def _is_level(row: Wald) -> bool:
     whole = row.over_span()
     x, se = whole.estimate, whole.se
     return se > 30 or (se > 1 and 0 < 1000 * x * (1 - x) < se)
+
+
+def stranded(
+    reporter: Reporter, point: Array, root: Array, slopes: Array, rows: list[Wald]
+) -> Array:
+    """For each row, whether it is a chance near 0 or 1 that would fit as well at a half.
+
+    The search may leave one anywhere, and out there no curvature tells it from a boundary.
+    """
+    values, found = np.array([row.estimate for row in rows]), np.zeros(len(rows), bool)
+    suspects = {
+        row.estimate: i
+        for i, row in enumerate(rows)
+        if row.scale == "probability" and 0 < 1000 * row.estimate * (1 - row.estimate) < row.se
+    }
+    # A long grid of predictions would be slow. Those not tried keep their profile's limits.
+    for x, i in list(suspects.items())[: _MOST_PROFILED + len(point)]:
+        loadings, span = root.T @ slopes[:, i] / (x * (1 - x)), rows[i].span or 1
+        with np.errstate(all="ignore"):
+            step = (logit(0.5 ** (1 / span)) - logit(x)) * root @ loadings / (loadings @ loadings)
+            heights, moved, _ = reporter(np.array([point, point + step]))
+            if abs(heights[0] - heights[1]) < 1e-4 and 0.25 < moved[1, i] ** span < 0.75:
+                found |= values == x
+    return found
 
 
 def settled(row: Wald, is_unidentified: bool) -> Wald:
