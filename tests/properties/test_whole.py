@@ -12,7 +12,7 @@ from properties.table import cases_for, models_for
 import capture_models as cm
 from capture_models._fit_all import takes_list
 from capture_models._registry import ZOO, default_options
-from capture_models.cli import _commands, main
+from capture_models.cli import _output, _reading, main
 
 # What no study of `studies.py` sets, by model: the features that each call needs, and its options.
 CALLS = {
@@ -90,7 +90,7 @@ def only_member(study):
 def test_a_call_works_by_every_way(name, variant, call, tmp_path, monkeypatch):
     study = study_for(name, variant, call, tmp_path)
     data, options = study.data, study.options
-    monkeypatch.setattr(_commands, "_whole_data", lambda *_: data)
+    monkeypatch.setattr(_reading, "_whole_data", lambda *_: data)
     monkeypatch.setattr("capture_models.reporting._figures.as_png", lambda *_: b"")
     sampling = {"seed": 1, "draws": 100, "chains": 2}
     with quiet():
@@ -105,9 +105,9 @@ def test_a_call_works_by_every_way(name, variant, call, tmp_path, monkeypatch):
     assert repr(loaded.options) == repr(fit.options)
     assert all(label in page for label in summary.index[:5])
 
-    command = ["fit", "study", "--model", name, *as_flags(options), "--out", str(tmp_path)]
+    command = ["fit", "study", "--model", name, *as_flags(options), "--out", str(tmp_path / "out")]
     typed = []
-    monkeypatch.setattr(_commands._output, "write_fit", lambda result, *_: typed.append(result))
+    monkeypatch.setattr(_output, "deliver", lambda result, *_: typed.append(result))
     if ZOO[name].no_mle:
         assert main([*command, *(f"--{key}={x}" for key, x in sampling.items())]) == 0
         pd.testing.assert_frame_equal(typed[0].summary(), summary)
