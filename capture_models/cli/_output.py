@@ -84,12 +84,8 @@ def deliver(
         printout += _tables.as_printout(tables)
         if folder:
             with _noting(failures):
-                with folder.new_result(_with_its_data(printout, result)) as into:
-                    lines = [f"Wrote {_write_parts(result, tables, fits, into)} to {folder.path}"]
-                    if folder.report:
-                        with _noting(failures):
-                            lines += write_html(result, tables, arguments, into / folder.report)
-                written, unsaved = lines, {}
+                written = _write_folder(result, printout, tables, fits, folder, arguments, failures)
+                unsaved = {}
         if not (folder and folder.report):
             with _noting(failures):
                 written += write_html(result, tables, arguments)
@@ -154,10 +150,24 @@ def write_html(
     return [f"Wrote the report to {Path(arguments.report).expanduser()}"]
 
 
-def _with_its_data(printout: str, result: Any) -> str:
-    if isinstance(result, ModelSet) or printout.startswith(str(result.data)):
-        return printout
-    return f"{result.data}\n\n{printout}"
+def _write_folder(
+    result: Any,
+    printout: str,
+    tables: dict[str, ExtraTable],
+    fits: dict[str, Fit],
+    folder: Folder,
+    arguments: Namespace,
+    failures: list[Exception],
+) -> list[str]:
+    """Returns lines that say what was written. A report that fails does not hold back the rest."""
+    if not isinstance(result, ModelSet) and not printout.startswith(str(result.data)):
+        printout = f"{result.data}\n\n{printout}"
+    with folder.new_result(printout) as into:
+        lines = [f"Wrote {_write_parts(result, tables, fits, into)} to {folder.path}"]
+        if folder.report:
+            with _noting(failures):
+                lines += write_html(result, tables, arguments, into / folder.report)
+    return lines
 
 
 def _write_parts(

@@ -53,7 +53,7 @@ def check_one_series(table: TextTable, sites: list[str], when: list[str]) -> Non
 
 def ask_if_counted(table: TextTable, when: str, sites: list[str]) -> None:
     """Before each row is taken as one animal."""
-    others = [x for x in table.unused if x not in (table.hints.covariates or ())]
+    others = table.unexplained
     whole = [
         x for x in others if (n := table.numbers(x)) is not None and (n.dropna() % 1 == 0).all()
     ]
@@ -72,12 +72,8 @@ def ask_if_counted(table: TextTable, when: str, sites: list[str]) -> None:
 
 def check_one_visit(table: TextTable, when: str, sites: list[str]) -> None:
     """Pass 1 of two years is not one pass."""
-    others = [x for x in table.unused if x not in (table.hints.covariates or ())]
-    years = [
-        x
-        for x in others
-        if _order.are_years([y for y in table.distinct(x) if not table.is_missing(y)])
-    ]
+    others = table.unexplained
+    years = [x for x in others if _order.are_years(table.filled(x))]
     for name in [*years, *date_columns(table, others)]:
         days = each(table.cells[name], lambda x: x[:10])
         if days.groupby([table.cells[x] for x in (*sites, when)]).nunique().max() > 1:

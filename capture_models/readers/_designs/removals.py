@@ -196,7 +196,7 @@ def _by_pass(
 
 
 def _varying_by_pass(table: TextTable, catches: _Catches, site_of: Array) -> list[str]:
-    rest = table.cells[[x for x in table.unused if x not in (table.hints.covariates or ())]]
+    rest = table.cells[table.unexplained]
     within_pass = rest.groupby([site_of, catches.position]).nunique().max()
     within_site = rest.groupby(site_of).nunique().max()
     return [name for name in rest if within_pass[name] <= 1 < within_site[name]]

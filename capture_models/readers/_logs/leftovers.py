@@ -33,7 +33,7 @@ def check(table: TextTable, when: str, animal: Array, position: Array, schedule:
     rows = animal % (1 + len(animal) // _ENOUGH_ROWS) == 0
     table = replace(table, cells=table.cells[rows])
     animal, position = animal[rows], position[rows]
-    others = [x for x in table.unused if x not in (hints.covariates or ())]
+    others = table.unexplained
     dates = date_columns(table, [x for x in others if x not in table.twins])
     has_year = any(re.search(r"(19|20)\d\d|\d\W\d", x) for x in names)
     if not (has_year or when in table.parts or _words.date_part(when) == "year"):

@@ -42,7 +42,7 @@ def worked_days(
     if (given.opened is None) != (given.closed is None):
         raise DataError("Pass both opened= and closed=, or neither.")
     ends = [] if given.opened is None else [table.column(given.opened), table.column(given.closed)]
-    unexplained = [x for x in table.unused if x not in (*ends, *(table.hints.covariates or ()))]
+    unexplained = [x for x in table.unexplained if x not in ends]
     dated = dates_of_one_period(table, unexplained, ends)
     failures = _failure_columns(table, given.failed, dated, bool(ends))
     failing = [name for pair in failures for name in pair]
@@ -78,7 +78,7 @@ def _failure_columns(
         if len(names) % 2:
             raise DataError('failed names columns in pairs, as in failed=["from", "to"].')
         return list(zip(names[::2], names[1::2]))
-    empty = [x for x in table.unused if all(map(table.is_missing, table.distinct(x)))]
+    empty = [x for x in table.unused if not table.filled(x)]
     names = [x for x in table.unused if x in dated or x in empty]
     ends = {_TO.sub("", x): x for x in names if _TO.search(x)}
     starts = {_FROM.sub("", x): x for x in names if _FROM.search(x)}

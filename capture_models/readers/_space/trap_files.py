@@ -114,7 +114,7 @@ def _effort_in(
         return None, None, True
     trap = pd.factorize(table.cells[who])[0] if who else np.arange(len(table.cells))
     worked = worked_days(table, spells, trap)
-    for name in (x for x in table.unused if x not in (table.hints.covariates or ())):
+    for name in table.unexplained:
         if _EFFORT.search(name) and (values := table.numbers(name)) is not None:
             _check_unused_effort(table, name, values, worked and worked[0].sum(1))
     return (*worked, True) if worked else (None, None, False)
@@ -192,7 +192,7 @@ def _take_slash(table: TextTable) -> list[str] | None:
 
 def _usage_columns(table: TextTable) -> list[str]:
     """Those headed by dates; a run such as effort1, effort2; or one of strings such as 1101."""
-    names = [x for x in table.unused if x not in (table.hints.covariates or ())]
+    names = table.unexplained
     if dated := _dated_headings(names):
         return dated
     series: dict[str, dict[float, str]] = {}

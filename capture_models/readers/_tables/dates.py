@@ -31,11 +31,11 @@ def date_columns(table: TextTable, names: Iterable[str]) -> list[str]:
 def dates_of_one_period(table: TextTable, names: list[str], known: list[str]) -> list[str]:
     """The same, and also a spreadsheet's counts of days, where they lie near another column's."""
     dated = date_columns(table, names)
-    filled = {x: [y for y in table.distinct(x) if not table.is_missing(y)] for x in names}
+    filled = {x: table.filled(x) for x in names if x not in dated}
     counts = [
         name
         for name, values in filled.items()
-        if name not in dated and values and all(re.fullmatch(r"[2-5]\d{4}", x) for x in values)
+        if values and all(re.fullmatch(r"[2-5]\d{4}", x) for x in values)
     ]
     if not counts:
         return dated

@@ -50,7 +50,7 @@ def read_frequencies(table: TextTable, times: str) -> CaptureFrequencies:
 
 def _ask_if_counted(table: TextTable, times: str) -> None:
     """Most animals are caught once or twice, so rows that all differ are totals of several."""
-    others = [x for x in table.unused if x not in (table.hints.covariates or ())]
+    others = table.unexplained
     for name in (x for x in others if table.is_whole(x) and table.counts(x).max() > 1):
         categories = [
             x for x in table.unused if x != name and 2 * len(table.distinct(x)) <= len(table.cells)

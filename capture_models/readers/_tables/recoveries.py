@@ -37,9 +37,7 @@ def read_recovery_table(table: TextTable, intervals: dict[str, float]) -> LiveDe
     cells = _by_interval(table, cells, cohort, list(intervals))
     if total := table.find(None, _words.TOTAL | {"recovered", "totalrecovered"}, table.roles):
         table.use("totals, checked", total)
-        if (wrong := np.flatnonzero(np.abs(table.counts(total) - cells.sum(1)) > 0)).size:
-            right = f"{total} should be {cells[wrong[0]].sum():g}, going by the rest of the row."
-            raise error_at(table.place(wrong[0]), f"{right} Correct one of them.")
+        _check_total(table, total, cells.sum(1))
     groups = _groups(table, cohort)
     size = cells.shape[1]
     _limits.check("animals times occasions", 2 * len(cells) * size**2, _limits.HISTORY_CELLS)
@@ -56,17 +54,21 @@ def read_recovery_table(table: TextTable, intervals: dict[str, float]) -> LiveDe
     return LiveDeadHistories(histories, freq, covariates, **table.hints.schedule(times))
 
 
+def _check_total(table: TextTable, name: str, sums: Array) -> None:
+    if (wrong := np.flatnonzero(np.abs(table.counts(name) - sums) > 0)).size:
+        right = f"{name} should be {sums[wrong[0]]:g}, going by the rest of the row."
+        raise error_at(table.place(wrong[0]), f"{right} Correct one of them.")
+
+
 def _released(table: TextTable, cells: Array) -> Array:
     """From the one column, besides that of the cohorts, that exceeds every row's recoveries."""
     name = table.find(table.hints.released, _words.COUNTS["released"], table.roles)
     if never := table.find(None, _words.NEVER | {"neverrecovered", "neverfound"}, table.roles):
         table.use("never found", never)
         marked = table.counts(never).to_numpy() + np.nansum(cells, 1)
-        if name and (wrong := np.flatnonzero(np.abs(table.counts(name) - marked) > 0)).size:
-            right = f"{name} should be {marked[wrong[0]]:g}, going by the rest of the row."
-            raise error_at(table.place(wrong[0]), f"{right} Correct one of them.")
         if name is None:
             return marked
+        _check_total(table, name, marked)
     if name is None:
         rest = [x for x in table.unused if _words.plain(x) not in _words.TOTAL]
         fitting = [x for x in rest if table.is_whole(x) and not _are_cohorts(table, x)]

@@ -115,7 +115,7 @@ def _says_dead(table: TextTable, name: str) -> Array:
                 f"it died, as in dead={ {name: noes} }."
             )
         return each(table.cells[name], lambda x: _wide.symbol(table, x) == "1").to_numpy(bool)
-    values = [x for x in table.distinct(name) if not table.is_missing(x)]
+    values = table.filled(name)
     dead = [x for x in values if _words.plain(x) in _words.DEAD]
     if unclear := [x for x in values if _words.plain(x) not in _words.DEAD | _words.ALIVE]:
         raise DataError(

@@ -1,5 +1,6 @@
 """A table of text with named columns, and its cells as numbers or covariates."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
@@ -76,7 +77,7 @@ def number(text: str, mark: str) -> float | None:
     if not _NUMBER[mark].fullmatch(text):
         return None
     value = float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
-    return value if np.isfinite(value) else None  # a tag such as 1E400 is text
+    return value if math.isfinite(value) else None  # a tag such as 1E400 is text
 
 
 def _in_brief(names: list[str]) -> str:
@@ -121,6 +122,11 @@ class TextTable:
     def unused(self) -> list[str]:
         """The columns that have no role yet."""
         return [name for name in self.cells if name not in self.roles and name not in self.parts]
+
+    @property
+    def unexplained(self) -> list[str]:
+        """Those of them that the user did not name as covariates."""
+        return [name for name in self.unused if name not in (self.hints.covariates or ())]
 
     def use(self, role: str, *names: str | None) -> None:
         """Record what these columns are, unless they are something else already."""
@@ -183,6 +189,10 @@ class TextTable:
     def distinct(self, name: str) -> list[str]:
         return self.cells[name].unique().tolist()
 
+    def filled(self, name: str) -> list[str]:
+        """The distinct values, without the missing."""
+        return [x for x in self.distinct(name) if not self.is_missing(x)]
+
     def column(self, wanted: Any) -> str:
         """The column with this name, in any letter case, or at this position from 1."""
         names, text = list(self.cells), clean(str(wanted))
@@ -238,7 +248,7 @@ class TextTable:
 
     def _readings(self, name: str) -> dict[str, list[float | None]]:
         """The column's distinct values under each decimal mark that suits them all."""
-        values = [x for x in self.distinct(name) if not self.is_missing(x)]
+        values = self.filled(name)
         possible = self.hints.decimal or ".,"
         marks = [mark for mark in possible if all(number(x, mark) is not None for x in values)]
         return {mark: [number(x, mark) for x in values] for mark in marks}

@@ -97,7 +97,7 @@ def _numbering_column(table: TextTable) -> str | None:
     """The column that counts the occasions one by one, whatever it is called."""
     if table.hints.occasion is False:
         return None
-    for name in (x for x in table.unused if x not in (table.hints.covariates or ())):
+    for name in table.unexplained:
         parts = [_order.numbered(x) for x in table.cells[name]]
         numbers = [part[1] for part in parts if part]
         if len(numbers) < len(parts) or len({part[0] for part in parts if part}) > 1:
