@@ -12,10 +12,10 @@ from capture_models.components._classes.mixture import disorder
 from capture_models.components._condition.animals import Animals
 from capture_models.components._detection.first_state import first_state
 from capture_models.components._detection.session import Session, Visits
+from capture_models.components._detection.tracked import Tracked
 from capture_models.components._detection.traps import Traps
 from capture_models.components._detection.visit import (
     Chances,
-    Tracked,
     Visit,
     at_interval_ends,
     capture_by_state,
@@ -39,6 +39,7 @@ from capture_models.components._replicator import Replicator
 from capture_models.components._solvers import many_states, product, single_state
 from capture_models.components._solvers.single_state import SingleState
 from capture_models.components._solvers.solution import Solution
+from capture_models.components._solvers.tracked import solve_tracked
 from capture_models.components._study import Study
 from capture_models.errors import ModelError
 
@@ -175,7 +176,7 @@ def _open(
     """By the closed form if the living have one state, and otherwise by the forward algorithm."""
     if isinstance(detection, Tracked):
         model = SingleState(animals, process, None)
-        return _conditioned(single_state.solve_tracked(model, detection))
+        return _conditioned(solve_tracked(model, detection))
     chances = visit_chances(detection, animals) if isinstance(detection, Visit) else detection
     shows_state = chances is None or chances.recognised is None
     if animals.n_states == 1 and not process.has_away_state and shows_state:

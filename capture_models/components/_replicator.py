@@ -9,8 +9,9 @@ from capture_models._shared import Array, Generator
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.coded import Coded
 from capture_models.components._detection.session import Session
+from capture_models.components._detection.tracked import Tracked
 from capture_models.components._detection.traps import Traps
-from capture_models.components._detection.visit import Tracked, Visit
+from capture_models.components._detection.visit import Visit
 from capture_models.components._replicates import (
     choose,
     choose_by_kind,
@@ -63,12 +64,7 @@ class Replicator:
         profile, first = animals.profiles.index[rows], animals.histories.start[rows]
         survive = values["survive"][profile]
         if isinstance(self.detection, Tracked):
-            # Nothing is known of a gap, so an animal that is seen again is not put at risk in it.
-            followed, certain = self.detection.followed_again(rng, rows), np.ones(1)
-            survive = np.where(followed, survive, 1)
-            codes = follow(rng, first, certain, 0 * loss, survive, True, certain)
-            codes[:, :-1][(codes[:, :-1] == 1) & ~followed] = 0
-            return codes
+            return self.detection.replicate(rng, rows, first, survive)
         if "first" in values:
             first = choose_by_kind(rng, values["first"], profile)
         p = np.zeros((len(values["survive"]), loss.shape[-1]))

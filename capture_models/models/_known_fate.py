@@ -12,7 +12,7 @@ from capture_models._shared import Array, Generator, Kind, collect, pm, pt, warn
 from capture_models.components import _simulating as sim
 from capture_models.components._compose import compose
 from capture_models.components._condition.release import released_animals, uses_age
-from capture_models.components._detection.visit import Tracked
+from capture_models.components._detection.tracked import Tracked
 from capture_models.components._model import description as words
 from capture_models.components._model.built import finish
 from capture_models.components._model.checks import DeathChecks

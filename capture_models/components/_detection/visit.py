@@ -1,10 +1,10 @@
-"""Detection on one visit an occasion; and of animals that are tracked, whose fates are all seen."""
+"""Detection on one visit an occasion."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from capture_models._shared import Array, Generator, Tensor, pt
+from capture_models._shared import Tensor, pt
 from capture_models.components._condition.animals import Animals
 from capture_models.components._model.variables import as_data
 from capture_models.components._parameters.rate import Rate, check_is_rate
@@ -102,24 +102,3 @@ def emission(p: Tensor, recognised: Tensor | None, animals: Animals, size: int) 
         others[-2] = np.eye(codes)[-1]  # just found dead
     others = np.broadcast_to(others, (*leading, *others.shape))
     return pt.concatenate([within_reach, as_data(others)], -2)
-
-
-@dataclass(frozen=True)
-class Tracked:
-    """While an animal is followed, as by radio, it is seen to live or to die."""
-
-    at_risk: Array  # by row and interval
-    died: Array
-
-    @property
-    def rates(self) -> list[Rate]:
-        return []
-
-    def followed_again(self, rng: Generator, rows: Array) -> Array:
-        """For a replicate of these rows. Past its real death, an animal drops out as others did."""
-        at_risk, died = self.at_risk[rows], self.died[rows]
-        lived = at_risk[:, :-1] & ~died[:, :-1]
-        dropping = (lived & ~at_risk[:, 1:]).sum(0) / lived.sum(0).clip(1)
-        beyond = died.cumsum(1) > died
-        dropped = beyond & (rng.random(beyond.shape) < np.append(0, dropping))
-        return at_risk | (beyond & (dropped.cumsum(1) == 0))

@@ -8,7 +8,8 @@ from capture_models._shared import Kind, limits, warn
 from capture_models.components._classes.classes import Classes
 from capture_models.components._condition.animals import Animals
 from capture_models.components._detection.session import Session
-from capture_models.components._detection.visit import Tracked, Visit
+from capture_models.components._detection.tracked import Tracked
+from capture_models.components._detection.visit import Visit
 from capture_models.components._guards.sparse import warn_if_never_again, warn_if_unsampled
 from capture_models.components._model.built import Caveats
 from capture_models.components._model.checks import Checks, DeathChecks, StateChecks, SurvivalChecks

@@ -13,7 +13,7 @@ import numpy as np
 from capture_models._shared import Array, Tensor, pt
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.coded import Coded
-from capture_models.components._detection.visit import Chances, Tracked, at_interval_ends
+from capture_models.components._detection.visit import Chances, at_interval_ends
 from capture_models.components._model.units import MOST_POSSIBLE, distinct
 from capture_models.components._model.variables import as_data
 from capture_models.components._process.process import Process, log_survival
@@ -98,20 +98,8 @@ def solve(model: SingleState) -> Solution:
             parts.append(given_seen[:, np.flatnonzero(animals.sampled[0])].flatten())
         return pt.concatenate(parts)
 
-    counted = _counted(animals, events, fates)
-    return replace(counted, log_seen=log_seen, possible=possible, drawn_from=drawn_from)
-
-
-def solve_tracked(model: SingleState, tracked: Tracked) -> Solution:
-    """Every interval in which an animal is followed shows its fate."""
-    events = {"lived": tracked.at_risk & ~tracked.died, "died": tracked.died}
-    counted = _counted(model.animals, events, {"lived": model.log_survive, "died": model.log_die})
-    followed = np.nonzero(model.animals.profiles.total(tracked.at_risk))
-    return replace(
-        counted,
-        possible=lambda: model.log_survive[followed],
-        drawn_from={"survive": pt.exp(model.log_survive)},
-    )
+    solution = counted(animals, events, fates)
+    return replace(solution, log_seen=log_seen, possible=possible, drawn_from=drawn_from)
 
 
 def fates_in(histories: Coded) -> dict[str, Array]:
@@ -128,9 +116,7 @@ def fates_in(histories: Coded) -> dict[str, Array]:
     }
 
 
-def _counted(
-    animals: Animals, events: Mapping[str, Array], fates: Mapping[str, Tensor]
-) -> Solution:
+def counted(animals: Animals, events: Mapping[str, Array], fates: Mapping[str, Tensor]) -> Solution:
     profile = animals.profiles.index
     apart = [] if animals.constant is None else [animals.constant]
     leaders, cell = distinct(profile, *(events[fate] for fate in fates), *apart)
