@@ -31,6 +31,7 @@ class Design:
 
     def __init__(self, formula: Formula, scope: Scope) -> None:
         self.formula, self._scope, frame = formula, scope, scope.frame
+        self.node = formula.node if formula.node in frame else ""
         self._learnt: Learnt = {}
         terms = [single for term in formula.terms for single in self._by_column(term)]
         for part in formula.offsets:
@@ -67,7 +68,7 @@ class Design:
         # From the coefficients of `matrix` to those in the user's units.
         self.to_user = change / np.array(scales)[:, None]
         self.is_saturated = (
-            not (formula.random or formula.offsets)
+            not (formula.random or formula.of_animals or formula.offsets)
             and set(self.variables) <= set(self._levels)
             and np.linalg.matrix_rank(uncentred) == len(self.rows)
         )
@@ -117,6 +118,8 @@ class Design:
     def split_by(self, more: Collection[str]) -> "Design":
         """The same design, with a row for each value of these variables too."""
         split, names = copy(self), in_order([*self.variables, *more])
+        if self.node:
+            names.append(self.node)
         split.rows, row = distinct_rows(self._scope.frame, names)
         split.index = np.zeros_like(self.index)
         split.index[self._scope.used] = row

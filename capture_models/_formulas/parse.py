@@ -13,6 +13,7 @@ from capture_models.errors import ModelError
 
 # A product of parts. The intercept is the empty term.
 Term: TypeAlias = tuple[Part, ...]
+ANIMAL = "animal"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,12 @@ class Formula:
     offsets: Term = ()  # what is added with no coefficient
     labelled_by: tuple[str, ...] = ()  # variables that label the results, used or not
     definitions: Definitions = field(default_factory=Definitions, compare=False)  # those it uses
+    of_animals: bool = False  # whether it has (1|animal), which is then not in `random`
+
+    @property
+    def node(self) -> str:
+        """The column that holds each hidden class's point of the quadrature over its animals."""
+        return f"({ANIMAL}) {self.name}"
 
     def named(self, name: str) -> "Formula":
         return replace(self, name=name)

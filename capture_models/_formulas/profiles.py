@@ -1,6 +1,7 @@
 """The value of each variable for each kind of animal on each occasion."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ _ELSEWHERE = {
     "Time": "RMark's Time, a straight line, is called trend here. time is a factor.",
     "b": 'b, for caught before, belongs to "closed". In "cormack" every animal has been.',
     "cohort": 'cohort belongs to "cormack" and its kin. This rate includes animals never marked.',
+    "mixture": "This rate takes no hidden classes, and the data have no column mixture.",
+    "animal": "The data have no column animal, and this rate takes no (1|animal) in this form.",
     "age": 'The data have no column age. Only rates of marked animals, as in "cormack", count it.',
 }
 _DANGER_OF_CARRYING = (
@@ -77,7 +80,8 @@ class Profiles:
             for column in self._sources(name):
                 if column != "time" and (column in self._all or column in self._series):
                     self._values[column] = self._individual(column).iloc[rows]
-        blocks = [*self._values.values(), *(pd.DataFrame(x) for x in also)]
+        nodes = [self._all[[x.node]].iloc[rows] for x in formulas if x.of_animals]
+        blocks = [*self._values.values(), *nodes, *(pd.DataFrame(x) for x in also)]
         self.index = np.zeros(len(rows), int)
         if blocks:
             table = pd.concat([b.reset_index(drop=True) for b in blocks], axis=1, ignore_index=True)
@@ -199,7 +203,11 @@ class Profiles:
         sample = partial(self._sample, frame, animals[used])
         for_life = tuple(x for x in self._all if x in self._values or x in reached)
         scope = Scope(formula, frame, used, self._lasting, means, sample, labelled_by, for_life)
-        return scope.completed(refuse_gap)
+        scope = scope.completed(refuse_gap)
+        if formula.of_animals and formula.node in self._all:
+            points = self._all[formula.node].to_numpy()[self._rows[self.leaders[profile]]]
+            scope = replace(scope, frame=scope.frame.assign(**{formula.node: points}))
+        return scope
 
     def _means(self, names: list[str], built_in: Mapping[str, Any]) -> dict[str, float]:
         """Of those that are numbers, and belong to an animal or a slot."""

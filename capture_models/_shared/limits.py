@@ -24,6 +24,7 @@ HIDDEN_OCCASIONS = 200
 HIDDEN_CELLS = 50_000_000  # rows times occasions times states squared
 CLASSES = 50
 NODES = 1000
+ANIMAL_POINTS = 5000  # of the quadrature over all the effects of an animal
 IMPUTED = 24  # categories, or combinations of them
 LISTS = 16
 LIST_CELLS = 20_000_000  # strata times histories times terms

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from capture_models._shared import Array, Tensor, pm, pt
+from capture_models.components._classes.categories import Categories, Summed
 from capture_models.components._classes.classes import Classes, one_class, sum_over_classes
-from capture_models.components._classes.mixture import disorder
+from capture_models.components._classes.visible import Visible, all_visible
 from capture_models.components._condition.animals import Animals
 from capture_models.components._detection.first_state import first_state
 from capture_models.components._detection.session import Session, Visits
@@ -28,11 +29,10 @@ from capture_models.components._guards.parts import (
     checks_of,
     warn_of_sparse_data,
 )
-from capture_models.components._model.built import BuiltModel, Members
+from capture_models.components._model.built import BuiltModel, Likelihood, Members
 from capture_models.components._model.observe import observe
-from capture_models.components._model.request import request
 from capture_models.components._model.units import distinct
-from capture_models.components._model.variables import as_data
+from capture_models.components._model.variables import as_data, complement
 from capture_models.components._parameters.rate import Rate
 from capture_models.components._process.process import Process, presence
 from capture_models.components._replicator import Replicator
@@ -48,16 +48,18 @@ Detection: TypeAlias = Visit | Session | Traps | Tracked | None
 
 @dataclass(frozen=True, kw_only=True)
 class Composed(BuiltModel):
-    """With what a model needs to go on to N. A kind is a profile, or one in a session."""
+    """With what a model needs to go on to N."""
 
-    log_seen: Tensor | None  # by kind: the chance of being seen at all
-    members: Members | None  # if a missing category leaves some animals' kinds open
+    log_seen: Tensor | None  # by profile, or by profile and session: the chance of being seen
+    visible: Visible  # the kinds of animal by which a size is summed out
+    members: Members | None  # if a category or a class leaves some animals' profiles open
+    visible_members: Members | None  # the same by visible kind, if that is open too
     solution: Solution
 
     @property
     def log_q(self) -> Tensor:
-        """By kind: the chance of never being seen."""
-        return _complement(self.log_seen)
+        """The chance of never being seen, in the shape of `log_seen`."""
+        return complement(self.log_seen)
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,11 @@ class _Table:
     cell: Array  # of each row
     logs: Tensor
     total: Tensor | None
-    possible: Callable[[], Tensor]
+    possible: Callable[[], Tensor] | None
     drawn_from: Mapping[str, Tensor]
     solution: Solution
     log_seen: Tensor | None = None
+    log_ever_seen: Tensor | None = None  # by the animals' profile, if that is the condition
     quadrature_error: Tensor | None = None
     typical: tuple[Tensor, Tensor] | None = None
 
@@ -112,32 +115,26 @@ def compose(
 
     if process.survive is None:
         assert isinstance(detection, Session | Traps)
-        copies = categories.count if categories else 1
-        table = _staying(detection, classes, animals.histories.weights / copies)
+        each = animals.histories.weights / (categories.count if categories else 1)
+        table = _staying(detection, classes, each)
     elif isinstance(detection, Session):
         table = _in_sessions(animals, process, detection, classes)
     else:
         assert not isinstance(detection, Traps)
         table = _open(animals, process, detection, initial)
 
-    members = None
+    summed = None
     if categories:
-        profile = animals.profiles.index
-        summed = categories.sum_over(study.priors, table.logs, table.cell, animals.rows, profile)
-        drawn_from, members = {**table.drawn_from, "shares": summed.shares}, summed.members
-        total = (as_data(members.counts, fixed_shape=False) * summed.table).sum()
-        for rate in rates:
-            if rate.name == categories.ordered_by:
-                total = _in_order(total, rate)
-        table = replace(
-            table, cell=summed.cell, logs=summed.table, total=total, drawn_from=drawn_from
-        )
+        copies = table.logs, table.cell, animals.rows, animals.profiles.index
+        summed = categories.sum_over(study.priors, rates, *copies, table.log_ever_seen)
+        table = _summed(table, summed, categories)
 
     replicator = Replicator(animals, detection, list(table.drawn_from))
     units, parameters = animals.units(table.cell), list(table.drawn_from.values())
     likelihood = replace(
         observe(units, table.logs, replicator, parameters, table.total, table.possible),
         quadrature_error=table.quadrature_error,
+        finer_nodes=categories.finer_nodes if categories else Likelihood.finer_nodes,
         tallies=animals.tallies(replicator.records) if animals.tallies else None,
         typical=table.typical,
     )
@@ -151,8 +148,24 @@ def compose(
         checks=checks_of(animals, process, detection, initial),
         guards=(check_identified,),
         log_seen=table.log_seen,
-        members=members,
+        visible=summed.visible if summed else all_visible(animals.profiles, table.log_ever_seen),
+        members=summed.members if summed else None,
+        visible_members=summed.visible_members if summed else None,
         solution=table.solution,
+    )
+
+
+def _summed(table: _Table, summed: Summed, categories: Categories) -> _Table:
+    errors = [x for x in (table.quadrature_error, summed.quadrature_error) if x is not None]
+    return replace(
+        table,
+        cell=summed.cell,
+        logs=summed.table,
+        total=summed.total,
+        # What could be seen within a hidden class would seem to identify more than any study can.
+        possible=None if categories.hidden else table.possible,
+        drawn_from={**table.drawn_from, **summed.drawn_from},
+        quadrature_error=pt.add(*errors) if errors else None,
     )
 
 
@@ -193,7 +206,8 @@ def _open(
     capture = capture_by_state(chances, animals).mean(2)
     if process.has_away_state:
         capture *= presence(process, animals.clock)[:, :, 0, 0]
-    return replace(_conditioned(many_states.solve(animals, chain)), typical=(survive, capture))
+    table = _conditioned(many_states.solve(animals, chain), animals.histories.weights)
+    return replace(table, typical=(survive, capture))
 
 
 def _in_sessions(animals: Animals, process: Process, session: Session, classes: Classes) -> _Table:
@@ -212,7 +226,8 @@ def _in_sessions(animals: Animals, process: Process, session: Session, classes: 
         cell=cell,
         logs=logs + between.logs[as_data(between.cell[leaders], "int64")],
         total=total + between.total,
-        possible=lambda: pt.concatenate([within.possible(), between.possible()]),
+        possible=lambda: pt.concatenate([x.possible() for x in (within, between) if x.possible]),
+        log_ever_seen=between.log_ever_seen,
         drawn_from={**within.drawn_from, **between.drawn_from},
         typical=between.typical,
     )
@@ -221,8 +236,9 @@ def _in_sessions(animals: Animals, process: Process, session: Session, classes: 
 def session_chances(animals: Animals, visits: Visits, log_seen: Tensor) -> Chances:
     """A session is one visit, on which an animal is caught if it is seen at all."""
     profile = visits.profiles.index[animals.profiles.leaders]
-    kind = as_data(profile[:, None] * visits.n_sessions + np.arange(1, visits.n_sessions), "int64")
-    return Chances(log_seen[kind], _complement(log_seen)[kind])
+    sessions = np.arange(int(animals.is_given_release), visits.n_sessions)
+    kind = as_data(profile[:, None] * visits.n_sessions + sessions, "int64")
+    return Chances(log_seen[kind], complement(log_seen)[kind])
 
 
 def _conditioned(solution: Solution, weights: Array | None = None) -> _Table:
@@ -243,20 +259,8 @@ def _conditioned(solution: Solution, weights: Array | None = None) -> _Table:
         others = solution.possible()
         return _conditioned(others).logs if isinstance(others, Solution) else others
 
-    return _Table(solution.cell, logs, total, possible, solution.drawn_from, solution, log_seen)
-
-
-def _in_order(total: Tensor, rate: Rate) -> Tensor:
-    """Keep a mixture's classes from changing places. Returns the log-likelihood to use."""
-    if request().to_maximise:  # the penalty is 0 at one of each two twin maxima
-        return total - disorder(rate)
-    # The half of the prior that is left is doubled, so that the evidence stays as it was.
-    pm.Potential("classes_in_order", np.log(2) - disorder(rate))
-    return total
-
-
-def _complement(log_chance: Tensor) -> Tensor:
-    return pt.log1mexp(pt.minimum(log_chance, -1e-300))
+    parts = solution.cell, logs, total, possible, solution.drawn_from, solution
+    return _Table(*parts, log_seen=log_seen, log_ever_seen=log_seen)
 
 
 def _rates_in_order(study: Study, parts: Sequence[Any]) -> list[Rate]:
@@ -277,5 +281,5 @@ def _reported(study: Study, rates: list[Rate], classes: Classes) -> list[str]:
     names += [name for rate in rates for name in rate.reported]
     names += classes.reported
     if study._animals.categories:
-        names.append(study._animals.categories.parameter.name)
+        names += [share.name for share in study._animals.categories.parameters]
     return names

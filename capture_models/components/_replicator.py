@@ -48,14 +48,11 @@ class Replicator:
         return self._follow_one_state(rng, values, rows, loss)
 
     def _rows(self, rng: Generator, values: Mapping[str, Array]) -> Array:
-        """Each animal's row. It takes a new category, since the known are no fair sample."""
-        weights, categories = self.animals.histories.weights.astype(int), self.animals.categories
-        if categories is None:
-            return np.repeat(np.arange(len(weights)), weights)
-        first_copies = np.arange(0, len(weights), categories.count)
-        rows = np.repeat(first_copies, weights[first_copies])
-        setting = categories.settings(self.animals.rows[rows])
-        return rows + choose_by_kind(rng, values["shares"], setting)
+        """Each animal's row."""
+        animals, weights = self.animals, self.animals.histories.weights
+        if animals.categories is None:
+            return np.repeat(np.arange(len(weights)), weights.astype(int))
+        return animals.categories.drawn(rng, values, animals.rows, animals.profiles.index, weights)
 
     def _follow_one_state(
         self, rng: Generator, values: Mapping[str, Array], rows: Array, loss: Array
@@ -118,6 +115,11 @@ def _staying(
 
 def follow_chain(rng: Generator, old: Coded, chain: Mapping[str, Array], loss: Array) -> Array:
     """New codes for each row. A recapture ends in loss at the occasion's observed rate."""
+    if "first" in chain:  # the first capture is not given, and may be a loss too
+        start = choose_by_kind(rng, chain["first"], old.profile)
+        at_start = np.broadcast_to(loss, old.codes.shape)[np.arange(len(start)), start]
+        end = np.where(rng.random(len(start)) < at_start, start, old.codes.shape[1] - 1)
+        old = replace(old, start=start, end=end)
     codes, first = np.zeros_like(old.codes), (np.arange(len(old.start)), old.start)
 
     def next_of(cumulative: Array, rows: Array, time: Array | int, state: Array | int) -> Array:

@@ -8,8 +8,9 @@ import numpy as np
 
 from capture_models._formulas.parse import Formula, parse
 from capture_models._shared import check_choice, pm
-from capture_models.components._classes.imputation import Impute, imputation
-from capture_models.components._classes.mixture import two_classes
+from capture_models.components._classes.animal_effects import with_animal_effect
+from capture_models.components._classes.categories import categories_of
+from capture_models.components._classes.imputation import Impute
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.release import check_releases, released_animals
 from capture_models.components._detection.first_state import (
@@ -69,15 +70,15 @@ class Study:
 def study_of(animals: Animals, priors: Priors, *parameters: Parameter | Modelled) -> Study:
     """With the priors of these parameters, and of the shares of any categories."""
     categories = animals.categories
-    shares = [categories.parameter] if categories else []
-    if categories and not categories.is_mixture:
-        formula = categories.design.formula if categories.design else parse(SHARE.name, "~1")
-        refuse_unused(priors, formula, [SHARE.name, SHARE_COEF.name], [categories.parameter.name])
+    shares = categories.parameters if categories else []
+    if categories and (imputed := categories.imputed):
+        formula = imputed.design.formula if imputed.design else parse(SHARE.name, "~1")
+        refuse_unused(priors, formula, [SHARE.name, SHARE_COEF.name], [imputed.parameter.name])
     modelled = {x.parameter.name: x for x in parameters if isinstance(x, Modelled)}
     return Study(animals, modelled, settle_priors(priors, *parameters, *shares))
 
 
-def read_formulas(texts: Mapping[Parameter, Any]) -> dict[Parameter, Formula]:
+def read_formulas(texts: Mapping[Parameter, Any], data: Any) -> dict[Parameter, Formula]:
     formulas = {}
     for parameter, text in texts.items():
         if not (isinstance(parameter, Parameter) and parameter.link):
@@ -85,7 +86,7 @@ def read_formulas(texts: Mapping[Parameter, Any]) -> dict[Parameter, Formula]:
                 f"{getattr(parameter, 'name', parameter)!r} takes no formula. Give each formula "
                 'under a Parameter that has a link, as in {parts.PHI: "~1"}.'
             )
-        formula = parse(parameter.name, text)
+        formula = with_animal_effect(parse(parameter.name, text), data)
         if "to" in parameter.varies_over:
             formula = replace(formula, labelled_by=PAIR)
         formulas[parameter] = formula
@@ -100,6 +101,7 @@ def given_release(
     *,
     mixture: bool = False,
     impute: Impute = None,
+    nodes: int | None = None,
     unobservable: Sequence[str] | None = None,
     initial: str = "~state",
     name: str = "",
@@ -112,7 +114,8 @@ def given_release(
         Histories, with states, deaths, both or neither; or an m-array.
     formulas
         A formula for each `Parameter`. All see ``time``, ``trend``, ``age``, ``cohort`` and the
-        data's covariates; and ``state`` and ``to``, if the parameter varies over those.
+        data's covariates; and ``state`` and ``to``, if the parameter varies over those. Any
+        may have ``(1|animal)``.
     priors
         The user's, to set over the parameters' defaults.
     mixture
@@ -120,7 +123,7 @@ def given_release(
         ``mixture_share`` is the share of the second. That class is the higher in the first rate
         that uses it, unless a formula, or fixed values or priors by row of such a rate, tell the
         two apart.
-    impute, unobservable, initial
+    impute, nodes, unobservable, initial
         As for ``cormack`` and ``multistate``.
     name
         That of the observed variable, if not the usual one for these data.
@@ -129,15 +132,11 @@ def given_release(
         raise DataError("A model given first release needs histories with no places, or an MArray.")
     if not isinstance(mixture, bool):
         raise ModelError(f"mixture is True, for two classes, or False; got {mixture!r}.")
-    every = read_formulas(formulas)
+    every = read_formulas(formulas, data)
     used = {x: formula for x, formula in every.items() if _is_of_use(x, data, unobservable)}
     of_first_state = read_first_state(initial)
     in_use = [*used.values(), of_first_state] if has.unknown_states(data) else [*used.values()]
-    categories = imputation(data, impute, in_use)
-    if mixture and (classes := two_classes(data, list(used.values()), priors)):
-        if categories:
-            raise ModelError("impute= and a mixture cannot be used together. Leave one out.")
-        categories = classes
+    categories = categories_of(data, in_use, priors, impute, nodes, mixture)
     animals = released_animals(
         data, in_use, categories=categories, unobservable=unobservable, name=name
     )

@@ -10,7 +10,7 @@ from capture_models._registry import (
 )
 from capture_models._shared import Array, Kind, limits, warn
 from capture_models.components._model.built import BuiltModel, evaluated
-from capture_models.components._parameters.declaration import Parameter
+from capture_models.components._parameters.declaration import Parameter, spread_of
 from capture_models.components._size.prior import LARGEST
 from capture_models.inference._trace import GOOD_ESS, GOOD_R_HAT, WANTED_ESS, Trace
 from capture_models.priors._prior import known_size
@@ -84,30 +84,31 @@ def check_approximations(built: BuiltModel, trace: Trace, entry: RegistryEntry) 
         )
     if built.likelihood and (error := built.likelihood.quadrature_error) is not None:
         # The error grows with the spread between animals, so its largest values are the test.
-        order = np.argsort(_spread_between_animals(trace, entry))
+        order = np.argsort(_spread_between_animals(built, trace, entry))
         rows = order[np.linspace(0.9 * len(order), 0.995 * len(order), 10).astype(int)]
         draws = {name: x[rows] for name, x in trace.flat.items()}
-        check_quadrature(evaluated(built, [error], draws)[0])
+        check_quadrature(evaluated(built, [error], draws)[0], built.likelihood.finer_nodes)
 
 
-def _spread_between_animals(trace: Trace, entry: RegistryEntry) -> Array:
+def _spread_between_animals(built: BuiltModel, trace: Trace, entry: RegistryEntry) -> Array:
     """By draw. If there are several spreads, the sum of their variances."""
     total = np.zeros(np.prod(trace.shape))
+    of_animals = [spread_of(x.parameter).name for x in built.rates if x.design.formula.of_animals]
     for name, draws in trace.flat.items():
         quantity = entry.quantity(name)
         is_sampled = isinstance(quantity, Parameter) and quantity.spreads_effects
-        if quantity.range == "spread" and not is_sampled:
+        if name in of_animals or (quantity.range == "spread" and not is_sampled):
             total += (draws.reshape(len(total), -1) ** 2).sum(1)
     return total
 
 
-def check_quadrature(errors: Array) -> None:
+def check_quadrature(errors: Array, nodes: int) -> None:
     if not errors.max() < 0.02:
         warn(
             f"The quadrature over animals is too coarse: a finer one moves the log-likelihood by "
-            f"up to {errors.max():.2g}. Raise nodes=, for example to 200.",
+            f"up to {errors.max():.2g}. Raise nodes=, for example to {nodes}.",
             Kind.APPROXIMATION,
-            remedy={"nodes": 200},
+            remedy={"nodes": nodes},
         )
 
 

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from capture_models._formulas.parse import Formula, parse
+from capture_models._formulas.parse import Formula
 from capture_models._formulas.profiles import Profiles
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, check_choice, limits, pm
 from capture_models.components import _simulating as sim
+from capture_models.components._classes.categories import Categories, categories_of
 from capture_models.components._classes.heterogeneity import animal_effect, heterogeneity_parameters
-from capture_models.components._classes.imputation import Impute, imputation
+from capture_models.components._classes.hidden import is_hidden_in
+from capture_models.components._classes.imputation import Impute
 from capture_models.components._compose import compose
-from capture_models.components._condition.animals import Animals
+from capture_models.components._condition.animals import Animals, scaling_up
 from capture_models.components._condition.capture import seen_animals
 from capture_models.components._detection.alike import observe_events
 from capture_models.components._detection.session import Session, Visits, before_and_after
@@ -35,9 +37,10 @@ from capture_models.components._parameters import standard
 from capture_models.components._parameters.priors import Modelled, settle_priors
 from capture_models.components._parameters.rate import rate
 from capture_models.components._process.process import Process
-from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
+from capture_models.components._size.sum_out import sum_out_classes, visible_groups, with_tails
 from capture_models.components._size.tails import profile_tails
-from capture_models.components._study import study_of
+from capture_models.components._study import read_formulas, study_of
+from capture_models.errors import ModelError
 from capture_models.observations import Data, OccasionCounts
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import complete_covariates
@@ -68,51 +71,57 @@ def closed(
         probability and there is no heterogeneity, otherwise ``p_coef`` (Normal(0, 1.5)), on
         standardised covariates; ``sigma`` (HalfNormal(1)); a mixture's ``weight`` (Beta(1, 1)).
     p
-        A formula. It sees ``time``, ``trend``, ``b`` (caught before) and the data's covariates.
+        A formula. It sees ``time``, ``trend``, ``b`` (caught before), ``mixture`` and the data's
+        covariates, and may have ``(1|animal)``.
     heterogeneity
         An unobserved effect of each animal on logit p: Normal(0, sigma), or a mixture of two
         classes at -sigma and +sigma, the second with share ``weight``.
     by
         Covariates whose groups each get an ``N_group``; by default the formula's factors.
     nodes
-        Quadrature points for normal heterogeneity; by default enough for the prior on sigma.
+        Quadrature points for normal heterogeneity or ``(1|animal)``; by default enough.
     impute
         Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
         Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
     """
-    data, formula = closed_data("closed", data), parse("p", p)
+    data = closed_data("closed", data)
+    (formula,) = read_formulas({standard.CLOSED_P: p}, data).values()
+    if heterogeneity and is_hidden_in(formula, data):
+        raise ModelError(f"{formula} already lets animals differ. Leave heterogeneity= out.")
     of_effect = heterogeneity_parameters(heterogeneity)
     if heterogeneity or by:
         histories("closed with heterogeneity or groups", data)
-    if has.only_totals(data) and not impute:
+    of_formula, nodes = (nodes, None) if formula.of_animals else (None, nodes)
+    categories = categories_of(data, [formula], priors, impute, of_formula)
+    if has.only_totals(data):
         return _from_totals(data, formula, priors, nodes)
-    animals = _animals(data, formula, by, impute)
+    animals = _animals(data, formula, by, categories)
     visits = Visits.of(animals.profiles, formula)
     capturing = Modelled(standard.CLOSED_P, visits.design, on_coefficients=bool(heterogeneity))
-    study = study_of(animals, priors, standard.N, capturing, *of_effect)
-    seen = animals.profiles.total(animals.counted()).astype(np.int64)
-    groups = groups_of(animals.profiles.table, animals.profiles.covariates, visits.design, by)
-    groups = groups.iloc[animals.profiles.leaders]
+    study = study_of(animals, priors, standard.N, scaling_up(capturing, categories), *of_effect)
 
     with study.model():
         # logit p = the formula's terms + the animal's effect
         (capture,) = study.rates()
         effect = animal_effect(heterogeneity, study.priors, nodes, data.n_occasions)
         built = compose(study, Process(), Session(visits, capture), effect)
-        abundance = sum_out_classes(study.priors["N"], seen, built.log_q, groups, built.members)
+        visible, profiles = built.visible, animals.profiles
+        seen = visible.total(profiles.total(animals.counted())).astype(np.int64)
+        groups = visible_groups(visible, profiles, visits.design, by)
+        members = built.visible_members
+        abundance = sum_out_classes(study.priors["N"], seen, visible.log_q, groups, members)
 
     # An animal whose profile is not sure may belong elsewhere, and so holds no tail down.
-    caught = animals.profiles.total(visits.caught * animals.counted(only_sure=True)[:, None])
-    first = visits.index[:, visits.unmarked[0] > 0]
+    caught = profiles.total(visits.caught * animals.counted(only_sure=True)[:, None])
+    first = visits.index[visible.profiles[:, 0]][:, visits.unmarked[0] > 0]
     check = partial(_check_size, data, groups, first, visits.index, caught)
     return finish(built.with_abundance(abundance).guarded_by(check))
 
 
 def _animals(
-    data: Any, formula: Formula, by: str | Sequence[str] | None, impute: Impute
+    data: Any, formula: Formula, by: str | Sequence[str] | None, categories: Categories | None
 ) -> Animals:
-    categories = imputation(data, impute, [formula])
-    whole = categories.completions.whole if categories else data
+    whole = categories.whole if categories else data
     cells, remedy = len(whole.freq) * data.n_occasions, "Merge like rows, or give data.to_counts()"
     limits.check("The study has", cells, "rows times occasions", limits.CLOSED_CELLS, remedy)
     table = whole.covariates
@@ -207,8 +216,7 @@ CLOSED = RegistryEntry(
         standard.CLOSED_P,
         standard.SIGMA,
         standard.WEIGHT,
-        standard.SHARE,
-        standard.SHARE_COEF,
+        *standard.CLASS_SHARES,
     ),
     options=(
         standard.HETEROGENEITY,

@@ -31,6 +31,7 @@ def cormack(
     p: str = "~1",
     link: Literal["logit", "probit"] = "logit",
     impute: Impute = None,
+    nodes: int | None = None,
 ) -> "pm.Model":
     """Apparent survival and capture in an open population (Cormack-Jolly-Seber).
 
@@ -42,18 +43,22 @@ def cormack(
         ``phi`` and ``p`` (Beta(1, 1)) where a formula gives every cell its own probability;
         otherwise ``phi_coef`` and ``p_coef`` (Normal(0, 2.5), or Normal(0, 1.5) for probit), on
         standardised covariates. ``phi_sigma`` and ``p_sigma`` (HalfNormal(1)) for random effects.
+        ``mixture_share`` (Beta(1, 1)), the share of a mixture's second class when it is marked.
     phi, p
         Formulas for survival per unit of time and for capture. They see ``time``, ``trend``,
-        ``age``, ``cohort`` and the data's covariates.
+        ``age``, ``cohort`` and the data's covariates. For animals that differ unseen, ``mixture``
+        is two classes for life, and ``(1|animal)`` a normal effect.
     link
         The scale on which coefficients add.
     impute
         Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
         Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
+    nodes
+        Quadrature points for each ``(1|animal)``; by default enough for an sd of about 2.
     """
     data = require("cormack", data, *OPEN_DATA)
     formulas = {with_link(standard.PHI, link): phi, with_link(standard.P, link): p}
-    study = given_release(data, formulas, priors, impute=impute)
+    study = given_release(data, formulas, priors, mixture=True, impute=impute, nodes=nodes)
     with study.model():
         survival, capture = study.rates()
         built = compose(study, Process(survive=survival), Visit(capture))
@@ -89,12 +94,11 @@ CORMACK = RegistryEntry(
     parameters=(
         standard.PHI,
         standard.P,
-        standard.SHARE,
-        standard.SHARE_COEF,
+        *standard.CLASS_SHARES,
     ),
     options=(
         standard.LINK,
-        standard.IMPUTE,
+        *standard.CLASS_OPTIONS,
     ),
     simulator=_simulate,
     checks=lambda phi, p, **_: SurvivalChecks(phi, p),

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from capture_models._formulas.parse import Formula, parse
+from capture_models._formulas.parse import Formula
 from capture_models._formulas.paths import cohort_paths
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, Kind, collect, pm, pt, warn
 from capture_models.components import _simulating as sim
+from capture_models.components._classes.categories import categories_of
+from capture_models.components._classes.imputation import Impute
 from capture_models.components._compose import compose
 from capture_models.components._condition.release import released_animals, uses_age
 from capture_models.components._detection.tracked import Tracked
@@ -21,7 +23,7 @@ from capture_models.components._parameters import standard
 from capture_models.components._parameters.rate import Rate, grid_dims
 from capture_models.components._parameters.standard import SURVIVAL
 from capture_models.components._process.process import Process
-from capture_models.components._study import Study, study_of
+from capture_models.components._study import Study, read_formulas, study_of
 from capture_models.errors import DataError
 from capture_models.observations import Data, LiveDeadHistories
 from capture_models.observations._histories.animals import animal_name, lost_on
@@ -29,7 +31,14 @@ from capture_models.observations._needs import clock_of, require
 from capture_models.priors import Priors
 
 
-def known_fate(data: Data, priors: Priors = None, *, S: str = "~1") -> "pm.Model":
+def known_fate(
+    data: Data,
+    priors: Priors = None,
+    *,
+    S: str = "~1",
+    impute: Impute = None,
+    nodes: int | None = None,
+) -> "pm.Model":
     """Survival by interval, and from the start to each occasion, with staggered entry and gaps.
 
     Parameters
@@ -40,17 +49,22 @@ def known_fate(data: Data, priors: Priors = None, *, S: str = "~1") -> "pm.Model
         ``S``, or its coefficients and random effect, as for phi in `cormack`.
     S
         A formula for survival per unit of time. It sees what those of `cormack` do.
+    impute, nodes
+        As for `cormack`.
     """
     data = require("known_fate", data, LiveDeadHistories)
-    study, tracked = _prepare(data, parse("S", S), priors)
+    (formula,) = read_formulas({standard.S: S}, data).values()
+    study, tracked = _prepare(data, formula, priors, impute, nodes)
     with study.model(SURVIVAL.name):
         (survival,) = study.rates()
         built = compose(study, Process(survive=survival), tracked)
         so_far = _record_survival(data, survival)
-    return finish(replace(built, reported=["S", *so_far, *survival.reported]))
+    return finish(replace(built, reported=list(dict.fromkeys(["S", *so_far, *built.reported]))))
 
 
-def _prepare(data: LiveDeadHistories, formula: Formula, priors: Priors) -> tuple[Study, Tracked]:
+def _prepare(
+    data: LiveDeadHistories, formula: Formula, priors: Priors, impute: Impute, nodes: int | None
+) -> tuple[Study, Tracked]:
     is_unfollowed = data.dead > data.alive
     if is_unfollowed.any():
         row, pair = np.argwhere(is_unfollowed)[0]
@@ -59,14 +73,17 @@ def _prepare(data: LiveDeadHistories, formula: Formula, priors: Priors) -> tuple
             "followed. Counting such deaths, but not those that lived unseen, would bias survival. "
             'Write 00, or 11 if it was followed; or use "live_dead" or "recovery".'
         )
-    animals = released_animals(data, [formula], name="fate")
-    at_risk = _at_risk(data)[animals.rows]
+    categories = categories_of(data, [formula], priors, impute, nodes)
+    animals = released_animals(data, [formula], categories=categories, name="fate")
+    at_risk = _at_risk(animals.data)[animals.rows]
     # An interval with nobody at risk keeps its S, which is then named as not identified.
     needed = None if uses_age(data, [formula]) else np.ones_like(at_risk)
     if animals.profiles.changing:
         needed = at_risk
     survival = animals.with_design(standard.S, animals.design(standard.S, formula, needed))
-    return study_of(animals, priors, survival), Tracked(at_risk, data.dead[animals.rows] == 1)
+    return study_of(animals, priors, survival), Tracked(
+        at_risk, animals.data.dead[animals.rows] == 1
+    )
 
 
 def _at_risk(data: LiveDeadHistories) -> Array:
@@ -128,9 +145,11 @@ KNOWN_FATE = RegistryEntry(
     parameters=(
         standard.S,
         SURVIVAL,
+        *standard.CLASS_SHARES,
     ),
+    options=standard.CLASS_OPTIONS,
     simulator=_simulate,
-    checks=lambda **formulas: DeathChecks(formulas),
+    checks=lambda S, **_: DeathChecks({"S": S}),
     aliases=("known",),
     headline="S",
     is_closed=False,

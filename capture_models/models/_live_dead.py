@@ -7,6 +7,7 @@ import numpy as np
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, pm
 from capture_models.components import _simulating as sim
+from capture_models.components._classes.imputation import Impute
 from capture_models.components._compose import compose
 from capture_models.components._detection.visit import Visit
 from capture_models.components._model import description as words
@@ -22,7 +23,15 @@ from capture_models.priors import Priors
 
 
 def live_dead(
-    data: Data, priors: Priors = None, *, S: str = "~1", p: str = "~1", r: str = "~1", F: str = "~1"
+    data: Data,
+    priors: Priors = None,
+    *,
+    S: str = "~1",
+    p: str = "~1",
+    r: str = "~1",
+    F: str = "~1",
+    impute: Impute = None,
+    nodes: int | None = None,
 ) -> "pm.Model":
     """True survival, told apart from leaving the study area for good.
 
@@ -38,11 +47,13 @@ def live_dead(
     p, r
         Formulas for the capture of an animal that has stayed, and for a dead one being found and
         reported, wherever it is.
+    impute, nodes
+        As for `cormack`.
     """
     data = require("live_dead", data, LiveDeadHistories)
     check_occasions(data.n_occasions)
     formulas = {standard.S: S, standard.P: p, standard.R: r, standard.FIDELITY: F}
-    study = given_release(data, formulas, priors)
+    study = given_release(data, formulas, priors, mixture=True, impute=impute, nodes=nodes)
     with study.model():
         survival, capture, report, fidelity = study.rates()
         process = Process(survive=survival, fidelity=fidelity, report=report)
@@ -81,9 +92,11 @@ LIVE_DEAD = RegistryEntry(
         standard.P,
         standard.R,
         standard.FIDELITY,
+        *standard.CLASS_SHARES,
     ),
+    options=standard.CLASS_OPTIONS,
     simulator=_simulate,
-    checks=lambda **formulas: DeathChecks(formulas),
+    checks=lambda S, p, r, F, **_: DeathChecks({"S": S, "p": p, "r": r, "F": F}),
     aliases=("Burnham", "joint live dead"),
     headline="S",
     is_closed=False,

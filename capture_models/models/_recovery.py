@@ -8,6 +8,7 @@ import numpy as np
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, pm
 from capture_models.components import _simulating as sim
+from capture_models.components._classes.imputation import Impute
 from capture_models.components._compose import compose
 from capture_models.components._model import description as words
 from capture_models.components._model.built import finish
@@ -30,7 +31,14 @@ R = replace(standard.R, typical=0.2)
 
 
 def recovery(
-    data: Data, priors: Priors = None, *, S: str = "~1", r: str | None = None, f: str | None = None
+    data: Data,
+    priors: Priors = None,
+    *,
+    S: str = "~1",
+    r: str | None = None,
+    f: str | None = None,
+    impute: Impute = None,
+    nodes: int | None = None,
 ) -> "pm.Model":
     """Survival from ring recoveries. Animals are found wherever they die, so it is true survival.
 
@@ -46,11 +54,15 @@ def recovery(
         A formula for one of these, by default ``r="~1"``. Seber's r is the chance that a dead
         animal is found and reported. Brownie's f is (1 - S) r, that of an animal alive at the
         start of the interval.
+    impute, nodes
+        As for `cormack`.
     """
     data = require("recovery", data, LiveDeadHistories)
     form, text = _chosen(r, f)
     formulas = {standard.S: S, {"r": R, "f": RECOVERY_RATE}[form]: text}
-    study = given_release(data, formulas, priors, name="recovery")
+    study = given_release(
+        data, formulas, priors, mixture=True, impute=impute, nodes=nodes, name="recovery"
+    )
     with study.model():
         survival, finding = study.rates()
         if form == "r":
@@ -105,9 +117,11 @@ RECOVERY = RegistryEntry(
         standard.S,
         R,
         RECOVERY_RATE,
+        *standard.CLASS_SHARES,
     ),
+    options=standard.CLASS_OPTIONS,
     simulator=_simulate,
-    checks=lambda S, r, f: DeathChecks(dict([("S", S), _chosen(r, f)])),
+    checks=lambda S, r, f, **_: DeathChecks(dict([("S", S), _chosen(r, f)])),
     aliases=("dead recovery", "ring recovery", "band recovery", "Seber"),
     headline="S",
     is_closed=False,

@@ -21,6 +21,7 @@ from capture_models.observations import (
     Timed,
 )
 from capture_models.observations import _has as has
+from capture_models.observations._covariates import time_varying
 from capture_models.observations._histories.animals import animal_name, store_of
 from capture_models.observations._provenance import doubts_of
 
@@ -190,6 +191,13 @@ def covariate_table(data: Data) -> pd.DataFrame:
     if has.histories(data):
         return store_of(data).covariates
     return data._groups if has.only_next_captures(data) else pd.DataFrame(index=[0])
+
+
+def has_column(data: Timed, name: str) -> bool:
+    """Whether a covariate of the animals or the occasions has this name."""
+    table = covariate_table(data)
+    changing = time_varying(table, data.labels) if has.histories(data) else {}
+    return name in (*table, *changing, *data.occasion_covariates)
 
 
 def are_lists(data: Any) -> bool:

@@ -1,37 +1,35 @@
-"""A factor that some animals lack, as with a missing sex; or that all do, as in a mixture.
+"""What an animal is for life and the data do not say: a missing category, and hidden classes.
 
-The model is built on data that have each animal once at every level. An animal of known level g
-then contributes share[g] P(history | g), and any other the sum of those. That is valid even if
-being known depends on the history, as when sex shows only on recapture.
+The model is built on data that have each animal once for every possibility. An animal of known
+level g then contributes share[g] P(history | g), and any other the sum of those. That is valid even
+if being known depends on the history, as when sex shows only on recapture. P(history | g) is in
+turn a sum over the hidden classes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from capture_models._formulas.balance import square_root
-from capture_models._formulas.design import Design
-from capture_models._shared import Array, Tensor, pt
+from capture_models._formulas.parse import Formula
+from capture_models._formulas.profiles import Profiles
+from capture_models._shared import Array, Generator, Tensor, limits, pt
 from capture_models.components._classes.classes import chance_of_class, sum_over_classes
-from capture_models.components._model.built import Members
+from capture_models.components._classes.hidden import Hidden, hidden_classes
+from capture_models.components._classes.imputation import Imputation, Impute, imputation
+from capture_models.components._classes.visible import Visible
+from capture_models.components._model.built import Likelihood, Members
 from capture_models.components._model.units import Units, distinct, fingerprint
-from capture_models.components._model.variables import (
-    as_data,
-    axis,
-    fixed_values,
-    log_sum_exp,
-    logs,
-    variable,
-)
-from capture_models.components._parameters.coefficients import balanced_map, coefficients
+from capture_models.components._model.variables import as_data
 from capture_models.components._parameters.declaration import Parameter
-from capture_models.components._parameters.rate import group_axis, joined
-from capture_models.components._parameters.shares import dirichlet
-from capture_models.observations._histories.completions import Completions
-from capture_models.priors import Prior
-from capture_models.priors._borrowed import settings_of
+from capture_models.components._parameters.rate import Rate
+from capture_models.components._parameters.standard import MIXTURE_SHARE
+from capture_models.components._replicates import choose_by_kind
+from capture_models.observations._histories.animals import with_rows
+from capture_models.priors import Prior, Priors
 
 _RULED_OUT = -1e30
 
@@ -41,69 +39,189 @@ class Summed:
     """The likelihood of the real animals."""
 
     table: Tensor
+    total: Tensor
     cell: Array  # of each real row
-    shares: Tensor  # by setting of their formula, and level
-    members: Members
+    drawn_from: Mapping[str, Tensor]  # what `Categories.drawn` needs
+    visible: Visible
+    members: Members  # whose classes are the profiles
+    visible_members: Members | None  # by visible kind, if a missing category leaves that open
+    quadrature_error: Tensor | None
 
 
 @dataclass(frozen=True)
 class Categories:
+    """An animal's copies go by level of the missing category, and within that by hidden class."""
+
     data: Any  # as they were given
-    completions: Completions
-    parameter: Parameter  # of the levels' shares
-    is_mixture: bool = False
-    ordered_by: str = ""  # the rate that is higher in a mixture's second class
-    design: Design | None = None  # of the shares, if they follow a formula
-    setting: Array | None = None  # each row's, in that design
+    imputed: Imputation | None
+    hidden: Hidden | None
+
+    @property
+    def n_levels(self) -> int:
+        return len(self.imputed.completions.levels) if self.imputed else 1
+
+    @property
+    def n_hidden(self) -> int:
+        return len(self.hidden.levels) if self.hidden else 1
 
     @property
     def count(self) -> int:
-        return len(self.completions.levels)
+        """The copies of each animal."""
+        return self.n_levels * self.n_hidden
 
-    def settings(self, rows: Array) -> Array:
-        """The row of the shares for each of these rows of the completed data."""
-        if self.setting is None:
-            return np.zeros(len(rows), int)
-        return self.setting[rows // self.count]
+    @property
+    def filled(self) -> Any:
+        """The data with each animal at every level."""
+        return self.imputed.completions.whole if self.imputed else self.data
 
-    def counted(self, profile: Array, only_sure: bool = False) -> Array:
-        """Completed rows that count each animal once; or only those whose profile is sure."""
-        allowed, profile = self.completions.allowed, profile.reshape(-1, self.count)
-        first = np.arange(self.count) == allowed.argmax(1)[:, None]
+    @cached_property
+    def whole(self) -> Any:
+        """The data with every copy."""
+        if self.hidden is None:
+            return self.filled
+        size, levels = len(self.filled.freq), self.hidden.levels
+        rows = np.repeat(np.arange(size), self.n_hidden)
+        columns = self.filled.covariates.iloc[rows], levels.iloc[np.tile(levels.index, size)]
+        table = pd.concat([x.reset_index(drop=True) for x in columns], axis=1)
+        return with_rows(self.filled, rows, table)
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """Those of the shares."""
+        shares = [self.imputed.parameter] if self.imputed else []
+        return [*shares, MIXTURE_SHARE] if self.hidden and self.hidden.mixture else shares
+
+    @property
+    def finer_nodes(self) -> int:
+        """A value of nodes= to try, if the quadrature proves too coarse."""
+        quadrature = self.hidden and self.hidden.quadrature
+        return quadrature.finer if quadrature else Likelihood.finer_nodes
+
+    def _allowed(self, real_rows: Array) -> Array:
+        """By row and level: whether that agrees with what was recorded."""
+        if self.imputed is None:
+            return np.ones((len(real_rows), 1), bool)
+        return self.imputed.completions.allowed[real_rows]
+
+    def is_possible(self, rows: Array) -> Array:
+        """Whether each of these copies agrees with what was recorded."""
+        allowed = self._allowed(rows[:: self.count] // self.count)
+        return np.repeat(allowed, self.n_hidden, axis=1).ravel()
+
+    def _settings(self, real_rows: Array) -> Array:
+        """Each row's setting of the shares' formula."""
+        if self.imputed is None or self.imputed.setting is None:
+            return np.zeros(len(real_rows), int)
+        return self.imputed.setting[real_rows]
+
+    def profiles(
+        self, make: Callable[[Sequence[Array]], Profiles], also: Sequence[Array]
+    ) -> Profiles:
+        """What `make` gives, with no profile in two kinds of animal or in two hidden classes."""
+        profiles = make(also)
+        by_class = profiles.index.reshape(-1, self.n_hidden)
+        leaders, kind = distinct(by_class)
+        if len(leaders) * self.n_hidden == len(profiles):
+            return profiles
+        return make([*also, (kind[:, None] * self.n_hidden + np.arange(self.n_hidden)).ravel()])
+
+    def counted(self, rows: Array, profile: Array, only_sure: bool = False) -> Array:
+        """Of these copies, one for each animal; or for each whose visible kind is sure."""
+        allowed = self._allowed(rows[:: self.count] // self.count)
+        kind = profile[:: self.n_hidden].reshape(allowed.shape)
+        first = np.arange(self.n_levels) == allowed.argmax(1)[:, None]
         if only_sure:
-            first &= ((profile == profile[first][:, None]) | ~allowed).all(1)[:, None]
-        return first.ravel()
+            first &= ((kind == kind[first][:, None]) | ~allowed).all(1)[:, None]
+        return (first[..., None] & (np.arange(self.n_hidden) == 0)).ravel()
 
     def sum_over(
-        self, priors: Mapping[str, Prior], table: Tensor, cell: Array, rows: Array, profile: Array
+        self,
+        priors: Mapping[str, Prior],
+        rates: Sequence[Rate],
+        table: Tensor,
+        cell: Array,
+        rows: Array,
+        profile: Array,
+        log_seen: Tensor | None,
     ) -> Summed:
-        """From the `table` for these `rows` of the completed data, with their cells."""
-        first_copies = rows[:: self.count]
-        allowed = self.completions.allowed[first_copies // self.count]
-        cells, setting = cell.reshape(-1, self.count), self.settings(first_copies)
-        leaders, real_cell = distinct(cells, allowed, setting)
-        log_shares = self._log_shares(priors[self.parameter.name])
-        log_joint = table[as_data(cells[leaders], "int64")]
-        log_joint += log_shares[as_data(setting[leaders], "int64")]
-        log_joint += as_data(np.where(allowed[leaders], 0, _RULED_OUT))
+        """From the `table` for these `rows` of the copies, with their cells and profiles.
 
-        weights = np.abs(self.completions.whole.freq[rows])
-        every_profile = np.zeros(len(self.completions.whole.freq), int)
-        every_profile[rows] = profile
-        is_sure = self.counted(every_profile, only_sure=True)[rows]
+        `log_seen` is by profile, if the table is given that an animal of that profile was seen.
+        """
+        real_rows, cells = rows[:: self.count] // self.count, cell.reshape(-1, self.count)
+        allowed, setting = self._allowed(real_rows), self._settings(real_rows)
+        leaders, real_cell = distinct(cells, allowed, setting)
+        classes = profile.reshape(-1, self.count)[leaders]
+        log_joint, drawn_from = table[as_data(cells[leaders], "int64")], {}
+        visible = Visible(self._by_kind(profile), None, log_seen)
+        if self.imputed:
+            log_shares = self.imputed.log_shares(priors)
+            level = np.arange(self.count) // self.n_hidden
+            places = setting[leaders, None] * self.n_levels + level
+            log_joint += log_shares.ravel()[as_data(places, "int64")]
+            log_joint += as_data(np.where(allowed[leaders][:, level], 0, _RULED_OUT))
+            drawn_from["shares"] = pt.exp(log_shares)
+        if self.hidden:
+            visible = replace(visible, log_weight=self.hidden.log_weight(priors))
+            log_joint += visible.by_profile(visible.log_among_seen)[as_data(classes, "int64")]
+            drawn_from["hidden_shares"] = pt.exp(visible.log_among_seen)
+
+        weights = np.abs(self.whole.freq[rows])
         members = Members(
             chance=chance_of_class(log_joint),
             counts=np.bincount(real_cell, weights[:: self.count]).astype(np.int64),
             rows=rows.reshape(-1, self.count)[leaders],
-            classes=profile.reshape(-1, self.count)[leaders],
-            sure=np.bincount(profile, weights * is_sure),
+            classes=classes,
+            sure=np.bincount(profile, weights * self.counted(rows, profile, only_sure=True)),
         )
-        return Summed(sum_over_classes(log_joint), real_cell, pt.exp(log_shares), members)
+        logs = sum_over_classes(log_joint)
+        total = (as_data(members.counts, fixed_shape=False) * logs).sum()
+        if self.hidden and self.hidden.mixture:
+            total = self.hidden.mixture.in_order(total, rates)
+        of_kinds = members.of_kinds(visible.profiles) if self.imputed else None
+        error = self._error(members)
+        return Summed(logs, total, real_cell, drawn_from, visible, members, of_kinds, error)
 
-    def with_recorded_level(self, units: Units, rows: Array) -> Units:
+    def _by_kind(self, profile: Array) -> Array:
+        """The profiles, by visible kind and hidden class."""
+        by_class = profile.reshape(-1, self.n_hidden)
+        return by_class[np.unique(by_class[:, 0], return_index=True)[1]]
+
+    def _error(self, members: Members) -> Tensor | None:
+        if self.hidden is None or self.hidden.quadrature is None:
+            return None
+        quadrature, size = self.hidden.quadrature, len(members.counts)
+        points = len(quadrature.points)
+        by_point = members.chance.reshape((size, self.count // points, points)).sum(1)
+        return quadrature.error(by_point, members.counts)
+
+    def drawn(
+        self,
+        rng: Generator,
+        values: Mapping[str, Array],
+        rows: Array,
+        profile: Array,
+        weights: Array,
+    ) -> Array:
+        """For a replicate, each animal's place among these copies.
+
+        Even a known category is drawn anew, since the known are no fair sample.
+        """
+        first_copies = np.arange(0, len(weights), self.count)
+        places = np.repeat(first_copies, weights[first_copies].astype(int))
+        if self.imputed:
+            setting = self._settings(rows[places] // self.count)
+            places = places + self.n_hidden * choose_by_kind(rng, values["shares"], setting)
+        if self.hidden:
+            kind = np.unique(profile[:: self.n_hidden], return_inverse=True)[1]
+            of_kind = kind[places // self.n_hidden]
+            places = places + choose_by_kind(rng, values["hidden_shares"], of_kind)
+        return places
+
+    def with_recorded_level(self, units: Units) -> Units:
         """What was recorded of an animal's category is part of its data."""
-        name = f"{units.name}_and_category"
-        allowed = self.completions.allowed[rows // self.count]
+        assert units.rows is not None
+        name, allowed = f"{units.name}_and_category", self._allowed(units.rows)
 
         def identify() -> Array:
             keys = units.identify()
@@ -112,24 +230,25 @@ class Categories:
 
         return replace(units, name=name, identify=identify)
 
-    def _log_shares(self, prior: Prior) -> Tensor:
-        """Add the shares' variable. Returns their logs, by setting and level."""
-        name, levels, design = self.parameter.name, self.completions.levels, self.design
-        if self.is_mixture:
-            log_second, log_first = logs(variable(name, prior))
-            return pt.stack([log_first, log_second])[None]
-        if design is None:
-            dims = [group_axis(levels)]
-            shares = dirichlet(name, prior, dims, fixed_values(name, dims, "probability"))
-            return pt.log(pt.maximum(shares, 1e-300))[None]
-        # Log odds against the first level.
-        terms = [f"{level}: {term}" for level in joined(levels)[1:] for term in design.labels]
-        by_term, by_level = balanced_map(design, prior), np.eye(self.count - 1)
-        if settings_of(prior).get("balanced"):
-            # So that any two levels differ by as much as the first does from another.
-            by_level = square_root(np.column_stack([-np.ones(self.count - 1), by_level]) / 2**0.5)
-        to_user = np.kron(by_level, design.to_user @ by_term)
-        coef = coefficients(name, prior, to_user, [axis("share_term", terms)])
-        matrix = np.kron(np.eye(self.count)[:, 1:] @ by_level, design.matrix(design.rows) @ by_term)
-        eta = (as_data(matrix) @ coef.standard).reshape((self.count, len(design.rows))).T
-        return eta - log_sum_exp(eta, 1)[:, None]
+
+def categories_of(
+    data: Any,
+    formulas: Sequence[Formula],
+    priors: Priors,
+    impute: Impute,
+    nodes: int | None,
+    mixture: bool = True,
+) -> Categories | None:
+    """None if each animal is only what the data say. The first formula with a mixture orders it."""
+    imputed = imputation(data, impute, formulas)
+    hidden = hidden_classes(data, formulas, priors, nodes, mixture)
+    if not (imputed or hidden):
+        return None
+    categories = Categories(data, imputed, hidden)
+    if hidden:
+        cells = len(data.freq) * categories.count * data.n_occasions
+        what, remedy = "rows times classes times occasions", "Merge like rows"
+        if hidden.quadrature:
+            remedy += ", lower nodes=, or use mixture in place of (1|animal)"
+        limits.check("The model has", cells, what, limits.OPEN_CELLS, remedy)
+    return categories

@@ -1,28 +1,64 @@
 """`impute=`: the categories that some animals lack."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from capture_models._formulas.balance import square_root
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula, parse
 from capture_models._formulas.profiles import Profiles
-from capture_models._shared import Array, Kind, warn
-from capture_models.components._classes.categories import Categories
+from capture_models._shared import Array, Kind, Tensor, pt, warn
+from capture_models.components._model.variables import as_data, axis, fixed_values, log_sum_exp
+from capture_models.components._parameters.coefficients import balanced_map, coefficients
+from capture_models.components._parameters.declaration import Parameter
+from capture_models.components._parameters.rate import group_axis, joined
+from capture_models.components._parameters.shares import dirichlet
 from capture_models.components._parameters.standard import SHARE, SHARE_COEF
 from capture_models.errors import ModelError
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import Histories, first_capture
 from capture_models.observations._histories.completions import Completions, complete
 from capture_models.observations._needs import histories
+from capture_models.priors import Prior
+from capture_models.priors._borrowed import settings_of
 
 Impute: TypeAlias = str | Sequence[str] | Mapping[str, str] | None
 
 
-def imputation(data: Any, impute: Impute, formulas: Sequence[Formula]) -> Categories | None:
+@dataclass(frozen=True)
+class Imputation:
+    completions: Completions
+    parameter: Parameter  # of the levels' shares
+    design: Design | None = None  # of the shares, if they follow a formula
+    setting: Array | None = None  # each row's, in that design
+
+    def log_shares(self, priors: Mapping[str, Prior]) -> Tensor:
+        """Add the shares' variable. Returns their logs, by setting and level."""
+        name, levels, design = self.parameter.name, self.completions.levels, self.design
+        prior, count = priors[name], len(levels)
+        if design is None:
+            dims = [group_axis(levels)]
+            shares = dirichlet(name, prior, dims, fixed_values(name, dims, "probability"))
+            return pt.log(pt.maximum(shares, 1e-300))[None]
+        # Log odds against the first level.
+        terms = [f"{level}: {term}" for level in joined(levels)[1:] for term in design.labels]
+        by_term, by_level = balanced_map(design, prior), np.eye(count - 1)
+        if settings_of(prior).get("balanced"):
+            # So that any two levels differ by as much as the first does from another.
+            by_level = square_root(np.column_stack([-np.ones(count - 1), by_level]) / 2**0.5)
+        to_user = np.kron(by_level, design.to_user @ by_term)
+        coef = coefficients(name, prior, to_user, [axis("share_term", terms)])
+        matrix = np.kron(np.eye(count)[:, 1:] @ by_level, design.matrix(design.rows) @ by_term)
+        eta = (as_data(matrix) @ coef.standard).reshape((count, len(design.rows))).T
+        return eta - log_sum_exp(eta, 1)[:, None]
+
+
+def imputation(data: Any, impute: Impute, formulas: Sequence[Formula]) -> Imputation | None:
     """`formulas` are the model's, whose covariates may tell of the missing category."""
     if not impute:
         return None
@@ -33,7 +69,7 @@ def imputation(data: Any, impute: Impute, formulas: Sequence[Formula]) -> Catego
     if set(names) & set(used):
         _check_shares(data, completions, [x for x in used if x not in (*names, *formula.variables)])
     if not formula.variables:
-        return Categories(data, completions, SHARE)
+        return Imputation(completions, SHARE)
     first, rows = first_capture(data), np.arange(len(data.freq))
     profiles = Profiles(data, [formula], rows, np.abs(data.freq), [first])
     cohort = np.array(data.labels, object)[first[profiles.leaders, None]]
@@ -42,7 +78,7 @@ def imputation(data: Any, impute: Impute, formulas: Sequence[Formula]) -> Catego
         formula, profiles.scope(formula, np.zeros(1, int), everyone, {"cohort": cohort})
     )
     setting = design.index[profiles.index, 0]
-    return Categories(data, completions, SHARE_COEF, design=design, setting=setting)
+    return Imputation(completions, SHARE_COEF, design, setting)
 
 
 def _read(impute: Any) -> tuple[list[str], Formula]:

@@ -12,6 +12,7 @@ from capture_models._formulas.parse import Formula
 from capture_models._formulas.profiles import Levels, Profiles
 from capture_models._shared import Array, limits
 from capture_models.components._classes.categories import Categories
+from capture_models.components._classes.hidden import is_hidden_in
 from capture_models.components._condition.coded import Coded
 from capture_models.components._model import units
 from capture_models.components._model.tallies import Tallies
@@ -20,6 +21,7 @@ from capture_models.components._parameters.declaration import Parameter
 from capture_models.components._parameters.intervals import usual_interval
 from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import rate_design
+from capture_models.components._parameters.standard import CLOSED_P, P
 from capture_models.components._process.movement import PAIR, free_moves
 from capture_models.components._process.transitions import Clock
 from capture_models.errors import ModelError
@@ -71,7 +73,7 @@ class Animals:
         """Rows that count each animal once; or only those whose profile is sure."""
         if self.categories is None:
             return np.ones(len(self.rows), bool)
-        return self.categories.counted(self.profiles.index, only_sure)
+        return self.categories.counted(self.rows, self.profiles.index, only_sure)
 
     def design(
         self,
@@ -114,7 +116,10 @@ class Animals:
         if "to" in parameter.varies_over:
             moves = int(free_moves(parameter, self.states).sum(1).max())
         usual = usual_interval(self.intervals) if parameter.per_time else 1.0
-        return Modelled(parameter, design, usual=usual, moves=moves)
+        modelled = Modelled(parameter, design, usual=usual, moves=moves)
+        if self.is_given_release or parameter.about != "capture":
+            return modelled
+        return scaling_up(modelled, self.categories)
 
     def _design_at(
         self,
@@ -154,6 +159,19 @@ class Animals:
         return occasion, occasion >= first + parameter.delay
 
 
+def scaling_up(capture: Modelled, categories: Categories | None) -> Modelled:
+    """For the chance by which a catch is scaled up, if it has hidden classes.
+
+    A flat prior would let a class that is all but never caught hold any number of animals.
+    """
+    if not (categories and is_hidden_in(capture.design.formula, categories.data)):
+        return capture
+    parameter = capture.parameter
+    if parameter.coefficient_sd == P.coefficient_sd:
+        parameter = replace(parameter, coefficient_sd=CLOSED_P.coefficient_sd)
+    return replace(capture, parameter=parameter, on_coefficients=True)
+
+
 def _bears_on_deaths(parameter: Parameter, clock: Clock) -> bool:
     """No capture follows the last interval, so a rate such as fidelity has no value there."""
     if "to" in parameter.varies_over:  # a move counts only if a death can follow it
@@ -168,16 +186,27 @@ def one_unit_each(
     if categories is None:
         return partial(units.animals, data, name=name, rows=rows)
     first_copies = rows[:: categories.count]
-    if categories.is_mixture:
-        real_rows = first_copies // categories.count
-        return partial(units.animals, categories.data, name=name, rows=real_rows)
 
-    def with_category(cell: Array) -> Units:
-        plain = units.animals(data, cell, name, first_copies)
+    def of_real_animals(cell: Array) -> Units:
+        plain = units.animals(categories.filled, cell, name, first_copies // categories.n_hidden)
         plain = replace(plain, rows=first_copies // categories.count)
-        return categories.with_recorded_level(plain, first_copies)
+        return categories.with_recorded_level(plain) if categories.imputed else plain
 
-    return with_category
+    return of_real_animals
+
+
+def profiles_of(
+    data: Any,
+    formulas: Sequence[Formula],
+    rows: Array,
+    also: Sequence[Array],
+    categories: Categories | None,
+) -> Profiles:
+    """For these rows of the data, which hold every copy if there are `categories`."""
+    make = partial(Profiles, data, formulas, rows, np.abs(data.freq[rows]))
+    if categories is None:
+        return make(also)
+    return categories.profiles(partial(make, copies=categories.count), also)
 
 
 def check_open_size(data: Any) -> None:

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from capture_models._formulas.parse import Formula
-from capture_models._formulas.profiles import Profiles
 from capture_models._shared import Array
 from capture_models.components._classes.categories import Categories
-from capture_models.components._condition.animals import Animals, one_unit_each
+from capture_models.components._condition.animals import Animals, one_unit_each, profiles_of
 from capture_models.components._condition.coded import Coded
 from capture_models.components._condition.losses import loss_by_row
 from capture_models.observations._histories.animals import (
@@ -27,11 +26,10 @@ def seen_animals(
     also: Sequence[Array] = (),
 ) -> Animals:
     """Every animal in the data. `also` is anything more, by row, that sets profiles apart."""
-    copies = 1
     if categories:
-        data, copies = categories.completions.whole, categories.count
+        data = categories.whole
     rows, weights = np.arange(len(data.freq)), np.abs(data.freq)
-    profiles = Profiles(data, formulas, rows, weights, also, copies)
+    profiles = profiles_of(data, formulas, rows, also, categories)
     codes = codes_of(data).clip(0)
     end = np.where(data.freq < 0, last_capture(data), data.n_occasions - 1)
     return Animals(

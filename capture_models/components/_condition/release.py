@@ -11,7 +11,12 @@ from capture_models._formulas.parse import Formula
 from capture_models._formulas.profiles import Profiles
 from capture_models._shared import Array, limits
 from capture_models.components._classes.categories import Categories
-from capture_models.components._condition.animals import Animals, check_open_size, one_unit_each
+from capture_models.components._condition.animals import (
+    Animals,
+    check_open_size,
+    one_unit_each,
+    profiles_of,
+)
 from capture_models.components._condition.coded import Coded
 from capture_models.components._condition.losses import loss_by_row
 from capture_models.components._model.units import Units, counted_units, death_code
@@ -45,9 +50,8 @@ def released_animals(
     """
     if has.only_next_captures(data):
         return _from_marray(data, formulas)
-    copies = 1
     if categories:
-        data, copies = categories.completions.whole, categories.count
+        data = categories.whole
     states, observable = _states(data, unobservable)
     has_unknown = has.unknown_states(data)
     codes, end = _codes(data)
@@ -66,7 +70,7 @@ def released_animals(
     if (len(observable) == 1 or has.deaths(data)) and not sampled.all():
         codes = codes.clip(0)
         apart.append(sampled)
-    profiles = Profiles(data, formulas, rows, weights, apart, copies)
+    profiles = profiles_of(data, formulas, rows, apart, categories)
     histories = Coded(codes, first, end[rows], profiles.index, weights)
 
     is_capture = codes > 0

@@ -74,12 +74,18 @@ def at_interval_ends(chances: Chances, animals: Animals) -> tuple[Tensor, Tensor
     return to_the_end(chances.log_p, shape, _NEVER), to_the_end(chances.log_miss, shape)
 
 
+def capture_on_occasions(chances: Chances, animals: Animals) -> Tensor:
+    """p by profile, each occasion that the chances are for, and state."""
+    count = animals.data.n_occasions - int(animals.is_given_release)
+    shape = len(animals.profiles), count, chances.log_p.type.shape[1] // count
+    return pt.specify_shape(pt.exp(chances.log_p).reshape(shape), shape) * animals.observable
+
+
 def capture_by_state(chances: Chances, animals: Animals) -> Tensor:
-    """p by profile, interval and state."""
-    profiles, later = len(animals.profiles), animals.data.n_occasions - 1
-    shape = profiles, later, chances.log_p.type.shape[1] // later
-    p = pt.specify_shape(pt.exp(chances.log_p).reshape(shape), shape) * animals.observable
-    return to_the_end(p, (profiles, len(animals.intervals), animals.n_states))
+    """p by profile, the end of each interval, and state."""
+    p = capture_on_occasions(chances, animals)
+    shape = len(animals.profiles), len(animals.intervals), animals.n_states
+    return to_the_end(p if animals.is_given_release else p[:, 1:], shape)
 
 
 def emission(p: Tensor, recognised: Tensor | None, animals: Animals, size: int) -> Tensor:

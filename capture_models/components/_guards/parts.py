@@ -48,8 +48,8 @@ def check_parts(animals: Animals, process: Process, detection: Any) -> None:
         ),
         "Give fidelity= or leave=, not both.": process.fidelity and process.leave,
         "stay_away= needs leave=.": process.stay_away and not process.leave,
-        "enter= needs one state, and animals that are not given their first release.": (
-            process.enter is not None and (animals.is_given_release or not has_one_state)
+        "enter= needs animals that are not given their first release.": (
+            process.enter is not None and animals.is_given_release
         ),
         "States, leaving, or data with no deaths need a Visit.": (
             detection is None and not (has_one_state and has.deaths(data))
@@ -173,12 +173,15 @@ def checks_of(
 
 def caveats_of(animals: Animals, process: Process, detection: Any, classes: Classes) -> Caveats:
     ordered_by = None
-    if animals.categories and animals.categories.is_mixture:
-        ordered_by = animals.categories.ordered_by
+    hidden = animals.categories and animals.categories.hidden
+    if hidden and hidden.mixture:
+        ordered_by = hidden.mixture.ordered_by
     return Caveats(
         multimodal=classes.is_mixture or ordered_by is not None,
         classes_ordered_by=ordered_by,
-        may_have_rivals=animals.n_states > 1 or process.stay_away is not None,
+        may_have_rivals=(
+            animals.n_states > 1 or process.stay_away is not None or ordered_by is not None
+        ),
         all_certain=_is_all_certain(animals, process, detection),
         too_slow=_too_slow(animals, detection),
     )

@@ -36,6 +36,7 @@ class Likelihood:
     # Log probabilities of what the study could have seen, beside what it did.
     possible: Callable[[], Tensor] | None = None
     quadrature_error: Tensor | None = None
+    finer_nodes: int = 200  # a value of nodes= that would lessen it
     tallies: Tallies | None = None
     # In an open population: survival over each interval, and capture at its end, by profile. They
     # only weigh the tests of fit.
@@ -79,11 +80,36 @@ class Members:
         each = (self.chance * self.counts[:, None].astype(float)).ravel()
         return pt.inc_subtensor(pt.zeros(len(self.sure))[self.classes.ravel()], each)
 
+    def expected_total(self, by_row: Array) -> Tensor:
+        """By class: the sum over its animals of a table with a row for each row of the data."""
+        values, width = by_row[self.rows.ravel()], by_row.shape[1]
+        copy, column = np.nonzero(values)
+        counts = self.counts[copy // self.rows.shape[1]]
+        each = self.chance.ravel()[copy] * (counts * values[copy, column]).astype(float)
+        places = self.classes.ravel()[copy] * width + column
+        totals = pt.inc_subtensor(pt.zeros(len(self.sure) * width)[places], each)
+        return totals.reshape((len(self.sure), width))
+
     def variance(self, each: Tensor) -> Tensor:
         """That of a total to which an animal adds `each`, with the class as the first axis."""
         values, chance = each[self.classes].T, self.chance.T
         spread = (chance * values**2).sum(-2) - (chance * values).sum(-2) ** 2
         return (pt.maximum(spread, 0) * self.counts.astype(float)).sum(-1).T
+
+    def of_kinds(self, profiles: Array) -> "Members":
+        """The same with hidden classes summed. `profiles` go by visible kind and hidden class."""
+        hidden = profiles.shape[1]
+        if hidden == 1:
+            return self
+        size, copies = self.classes.shape
+        kind = np.argsort(profiles.ravel()) // hidden
+        return replace(
+            self,
+            chance=self.chance.reshape((size, copies // hidden, hidden)).sum(2),
+            rows=self.rows[:, ::hidden],
+            classes=kind[self.classes[:, ::hidden]],
+            sure=self.sure[profiles].sum(1),
+        )
 
     def draw(self, rng: np.random.Generator, chance: Array) -> Array:
         """The animals of each kind and category, in a row for each draw."""
@@ -98,7 +124,11 @@ class Members:
         member = csr_array(cells, shape=(len(self.sure), size))
         if by_row is None:
             return (member @ drawn.T).T
-        return np.stack([(member @ (drawn * x).T).T for x in by_row[self.rows.ravel()].T], -1)
+        values = csr_array(by_row[self.rows.ravel()].astype(np.int64)).tocoo()
+        width = by_row.shape[1]
+        places = self.classes.ravel()[values.row] * width + values.col, values.row
+        each = csr_array((values.data, places), shape=(len(self.sure) * width, size))
+        return (each @ drawn.T).T.reshape(len(drawn), -1, width)
 
 
 @dataclass(frozen=True)

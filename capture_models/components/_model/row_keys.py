@@ -17,6 +17,12 @@ def has_star(key: str) -> bool:
     return _ANY in _labels(key)
 
 
+def starts_with_star(key: str) -> bool:
+    """Whether stars stand for all but its last label."""
+    labels = _labels(key)
+    return len(labels) > 1 and set(labels[:-1]) == {_ANY}
+
+
 def named_labels(key: str) -> int:
     return sum(label != _ANY for label in _labels(key))
 

@@ -213,6 +213,11 @@ def logs(p: Tensor) -> tuple[Tensor, Tensor]:
     return pt.maximum(pt.log(p), -1e6), pt.maximum(pt.log1p(-p), -1e6)
 
 
+def complement(log_chance: Tensor) -> Tensor:
+    """log(1 - p), from log p."""
+    return pt.log1mexp(pt.minimum(log_chance, -1e-300))
+
+
 def overridden(value: Tensor, known: Array) -> Tensor:
     """The value, but with `known` wherever that is not NaN."""
     is_free = np.isnan(known)

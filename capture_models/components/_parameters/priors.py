@@ -56,7 +56,8 @@ class Modelled:
         on_coefficients = self.on_coefficients or coefficients in (given or {})
         if self.design.is_saturated and not on_coefficients:
             return [itself]
-        return [coefficients, spread] if self.design.formula.random else [coefficients]
+        formula = self.design.formula
+        return [coefficients, spread] if formula.random or formula.of_animals else [coefficients]
 
     @property
     def _is_chance_per_time(self) -> bool:

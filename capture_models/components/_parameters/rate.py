@@ -119,6 +119,9 @@ def predictor(
     coef = of_design(f"{name}_coef", prior, design, convert, term)
     balanced = balanced_map(design, prior)
     effects, latent = _random_effect(design, priors) if design.formula.random else (None, ())
+    reported = (f"{name}_coef", *latent[:1])
+    if design.formula.of_animals:
+        effects, reported = _animal_effect(design, priors), (*reported, f"{name}_sigma")
 
     def eta(frame: pd.DataFrame) -> Tensor:
         terms = as_data(design.matrix(frame) @ balanced) @ coef.standard
@@ -129,7 +132,7 @@ def predictor(
     intercept -= design.offset(design.rows).mean()
     level = level_of(design.matrix(design.rows) @ balanced)
     start = {coef.free: (intercept * level)[coef.is_free]}
-    return Predictor(eta, start, (f"{name}_coef", *latent[:1]), latent)
+    return Predictor(eta, start, reported, latent)
 
 
 def rate(
@@ -237,7 +240,16 @@ def with_link(parameter: Parameter, link: Any) -> Parameter:
 def rate_design(formula: Formula, scope: Scope) -> Design:
     """The design. If any of the rate's rows is fixed, no two of them share a row of it."""
     design = Design(formula, scope)
-    return design.by_reported_row() if request().fixed.mentions(formula.name) else design
+    if request().fixed.mentions(formula.name):
+        return design.by_reported_row()
+    return design.split_by([]) if design.node else design
+
+
+def _animal_effect(design: Design, priors: Mapping[str, Prior]) -> Callable[[pd.DataFrame], Tensor]:
+    """Add sigma. Settings with no point of the quadrature are for the median animal."""
+    name = f"{design.formula.name}_sigma"
+    sigma = variable(name, priors[name])
+    return lambda frame: sigma * as_data(frame[design.node]) if design.node in frame else 0.0
 
 
 def _random_effect(

@@ -249,10 +249,12 @@ BY = Option(
 )
 NODES = Option(
     "nodes",
-    "quadrature points for normal heterogeneity",
+    "quadrature points for (1|animal), or for normal heterogeneity",
     is_extra=True,
     words="The quadrature had {} points.",
 )
+# What a model of individual animals declares for its missing categories and hidden classes.
+CLASS_SHARES, CLASS_OPTIONS = (SHARE, SHARE_COEF, MIXTURE_SHARE), (IMPUTE, NODES)
 
 # A model that declares nothing is taken to use the field's symbols as the zoo does.
 STANDARD = by_name(

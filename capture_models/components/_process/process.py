@@ -21,7 +21,10 @@ from capture_models.components._process.transitions import (
 
 @dataclass(frozen=True)
 class Entry:
-    """By profile and occasion, the relative numbers of animals that are first present then."""
+    """By profile and occasion, the relative numbers of animals that are first present then.
+
+    Where there are states, those are one more axis.
+    """
 
     shares: Tensor
     rates: Sequence[Rate] = ()  # those that the shares follow from

@@ -72,10 +72,10 @@ def repeated(one_step: Tensor, steps: Array) -> Tensor:
     """Each interval's matrix, to the power of its steps. The first axis is the profile."""
     power, stay, result = one_step, np.eye(one_step.type.shape[-1]), None
     for bit in range(int(steps.max()).bit_length()):
-        power = _product(power, power) if bit else power
+        power = matrix_product(power, power) if bit else power
         if (is_used := (steps >> bit) % 2 == 1).any():
             factor = power if is_used.all() else pt.where(is_used[:, None, None], power, stay)
-            result = factor if result is None else _product(result, factor)
+            result = factor if result is None else matrix_product(result, factor)
     return result
 
 
@@ -89,9 +89,9 @@ def at_rates(rates: Tensor, log_phi: Tensor, spans: Array, shortest: float) -> T
     piece = (rates - leave[..., None] * stay) * as_data(spans / 2**halvings)[..., None, None]
     result = stay + piece / 4
     for order in (3, 2, 1):
-        result = stay + _product(piece, result) / order
+        result = stay + matrix_product(piece, result) / order
     for _ in range(halvings):
-        result = _product(result, result)
+        result = matrix_product(result, result)
     return result
 
 
@@ -102,6 +102,6 @@ def matrix(rows: list[list[Tensor]], shape: tuple[int, ...]) -> Tensor:
     return pt.specify_shape(pt.stack(entries, -1).reshape(whole), whole)
 
 
-def _product(a: Tensor, b: Tensor) -> Tensor:
+def matrix_product(a: Tensor, b: Tensor) -> Tensor:
     # For matrices this small, it is faster than a matrix product in every backend.
     return (a[..., :, :, None] * b[..., None, :, :]).sum(-2)

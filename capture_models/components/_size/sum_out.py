@@ -10,8 +10,10 @@ from scipy.special import gammaln
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.frames import distinct_rows
+from capture_models._formulas.profiles import Profiles
 from capture_models._numerics.special import log_beta, log_choose
 from capture_models._shared import Array, Tensor, limits, pm, pt
+from capture_models.components._classes.visible import Visible
 from capture_models.components._model.built import Abundance, ExpectedCount, Members
 from capture_models.components._model.variables import (
     add_factor,
@@ -125,6 +127,14 @@ def groups_of(
         return table[[by] if isinstance(by, str) else list(by)]
     names = [name for name in used if name in table and design.is_axis(name)]
     return table[[name for name in names if table[name].nunique() <= _MOST_LEVELS]]
+
+
+def visible_groups(
+    visible: Visible, profiles: Profiles, design: Design, by: str | Sequence[str] | None
+) -> pd.DataFrame:
+    """The same for each visible kind of animal."""
+    groups = groups_of(profiles.table, visible.covariates(profiles), design, by)
+    return groups.iloc[profiles.leaders[visible.profiles[:, 0]]]
 
 
 def with_tails(abundance: Abundance, tails: Array, groups: pd.DataFrame) -> Abundance:

@@ -4,14 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from capture_models._shared import pt
+from capture_models._shared import Tensor, pt
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.coded import Coded
-from capture_models.components._detection.visit import Chances, capture_by_state, emission
+from capture_models.components._detection.visit import (
+    Chances,
+    capture_by_state,
+    capture_on_occasions,
+    emission,
+)
 from capture_models.components._model.units import death_code
 from capture_models.components._model.variables import as_data
 from capture_models.components._parameters.rate import Rate
-from capture_models.components._process.process import Process, transition
+from capture_models.components._process.process import Entry, Process, transition
+from capture_models.components._solvers.entering import unmarked
 from capture_models.components._solvers.forward import Chain, check_occasions, forward
 from capture_models.components._solvers.solution import Solution
 from capture_models.observations import _has as has
@@ -23,6 +29,8 @@ def chain_of(
     """`initial` holds the states' shares at first capture, if that may not show the state."""
     moves = transition(process, animals.clock, animals.n_states)
     size, p, shown = moves.type.shape[-1], capture_by_state(chances, animals), chances.recognised
+    if process.enter is not None:
+        return _with_entry(animals, process.enter, chances, moves)
     if shown is None:
         return Chain(moves, emission(p, None, animals, size))
     shown = shown * np.ones(animals.n_states)
@@ -33,25 +41,53 @@ def chain_of(
     return Chain(moves, emission(p, shown[:, 1:], animals, size), opening)
 
 
+def _with_entry(animals: Animals, enter: Entry, chances: Chances, moves: Tensor) -> Chain:
+    """The opening is then the chance of being first caught on each occasion, in each state."""
+    profiles, _, size, _ = moves.type.shape
+    shown = None if chances.recognised is None else chances.recognised * np.ones(animals.n_states)
+    records = emission(capture_on_occasions(chances, animals), shown, animals, size)
+    by_state = enter.shares if enter.shares.ndim == 3 else enter.shares[..., None]
+    arriving = (by_state[..., None] * np.eye(animals.n_states, size)).sum(-2)
+    arriving = pt.specify_shape(arriving, (profiles, animals.data.n_occasions, size))
+    there = unmarked(arriving, records[:, :-1, :, :1] * moves)
+    is_capture = np.arange(records.type.shape[3]) > 0
+    return Chain(moves, records[:, 1:], there[..., None] * records * is_capture)
+
+
 def solve(animals: Animals, chain: Chain) -> Solution:
     check_occasions(animals.data.n_occasions)
     named = len(animals.data.states) if animals.states else 1
     reveals = {state + 1: state for state in range(named)}
     if has.deaths(animals.data):
         reveals[death_code(animals.data)] = chain.transition.type.shape[-1] - 2
-    return solve_chain(replace(animals.histories, reveals=reveals), chain)
+    histories = replace(animals.histories, reveals=reveals)
+    if animals.is_given_release:
+        return solve_chain(histories, chain)
+    assert chain.opening is not None
+    first = chain.opening.sum((2, 3))
+    log_seen = pt.log(pt.maximum(first.sum(1), 1e-300))
+    solution = solve_chain(histories, chain, log_seen)
+    return replace(solution, drawn_from={**solution.drawn_from, "first": first})
 
 
-def solve_chain(histories: Coded, chain: Chain) -> Solution:
+def solve_chain(histories: Coded, chain: Chain, log_seen: Tensor | None = None) -> Solution:
+    """`log_seen` is by profile, if the condition is only that an animal was seen."""
     merged, cell = histories.merged()
     table, total = forward(merged, chain)
     codes = list(range(1, chain.emission.type.shape[3]))
+
+    def possible() -> Tensor:
+        others = merged.possible(codes)
+        logs = forward(others, chain)[0]
+        return logs if log_seen is None else logs - log_seen[others.profile]
+
     return Solution(
         cell=cell,
         kind=merged.profile,
         log_joint=table,
         total=total,
-        possible=lambda: forward(merged.possible(codes), chain)[0],
+        log_seen=log_seen,
+        possible=possible,
         drawn_from={
             name: x
             for name, x in zip(("transition", "emission", "opening"), chain)

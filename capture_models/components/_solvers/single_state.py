@@ -15,7 +15,7 @@ from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.coded import Coded
 from capture_models.components._detection.visit import Chances, at_interval_ends
 from capture_models.components._model.units import MOST_POSSIBLE, distinct
-from capture_models.components._model.variables import as_data
+from capture_models.components._model.variables import as_data, counted_sum
 from capture_models.components._process.process import Process, log_survival
 from capture_models.components._solvers.solution import Solution
 
@@ -27,6 +27,8 @@ _MOSTLY_EMPTY = 15_000
 _LEAST = 1e-4
 # A log probability below this is that of a fixed 0.
 _RULED_OUT = -200
+# So many pairs of record and profile may be worked out for each that is needed.
+_SPARE_PAIRS = 8
 _CAUGHT, _FOUND_DEAD = 1, 2
 
 
@@ -69,10 +71,9 @@ class SingleState:
     def unmarked(self) -> Tensor:
         """By occasion, being there and not yet caught: w[t + 1] = enter[t + 1] + w[t] (1 - p) S."""
         assert self.chances is not None and self.process.enter is not None
-        enter, size = self.process.enter.shares, len(self.animals.intervals)
+        enter, size = self.process.enter.shares, self.animals.data.n_occasions
         log_stay_unseen = self.chances.log_miss[:, :-1] + self.log_survive
-        later = sum_backwards(enter[:, :0:-1], log_stay_unseen[:, ::-1], enter[:, :1], size)
-        return pt.maximum(pt.concatenate([enter[:, :1], later[:, ::-1]], axis=1), 1e-300)
+        return pt.maximum(carried_forward(enter, log_stay_unseen, size), 1e-300)
 
 
 def solve(model: SingleState) -> Solution:
@@ -121,10 +122,11 @@ def counted(animals: Animals, events: Mapping[str, Array], fates: Mapping[str, T
     apart = [] if animals.constant is None else [animals.constant]
     leaders, cell = distinct(profile, *(events[fate] for fate in fates), *apart)
     totals = [_total(animals.profiles.total(events[fate]), logs) for fate, logs in fates.items()]
+    by_row = _by_record if animals.categories else _by_row
     return Solution(
         cell=cell,
         kind=profile[leaders],
-        log_joint=_by_row({fate: events[fate][leaders] for fate in fates}, fates, profile[leaders]),
+        log_joint=by_row({fate: events[fate][leaders] for fate in fates}, fates, profile[leaders]),
         total=pt.add(*totals),
         possible=lambda: pt.zeros(0),
         drawn_from={},
@@ -136,6 +138,17 @@ def _by_row(events: Mapping[str, Array], fates: Mapping[str, Tensor], profile: A
     index = as_data(profile, "int64", fixed_shape=False)
     terms = (as_data(events[fate], fixed_shape=False) * logs[index] for fate, logs in fates.items())
     return pt.add(*(term.sum(1) for term in terms))
+
+
+def _by_record(events: Mapping[str, Array], fates: Mapping[str, Tensor], profile: Array) -> Tensor:
+    """The same where a record has a copy in many profiles: all pairs are one matrix product."""
+    leaders, record = distinct(*events.values())
+    profiles = profile.max() + 1
+    if len(leaders) * profiles > _SPARE_PAIRS * len(profile):
+        return _by_row(events, fates, profile)
+    counts = np.hstack([events[fate][leaders] for fate in fates])
+    pairs = counted_sum(counts, pt.concatenate(list(fates.values()), axis=1).T)
+    return pairs.ravel()[as_data(record * profiles + profile, "int64")]
 
 
 def _total(counts: Array, logs: Tensor) -> Tensor:
@@ -171,6 +184,12 @@ def _possible(animals: Animals, fates: Mapping[str, Tensor], log_first: Tensor |
             logs = pt.switch(is_made | (log_first[profile, release] > _RULED_OUT), logs, 0.0)
         parts.append(logs)
     return pt.concatenate(parts)
+
+
+def carried_forward(added: Tensor, log_carry: Tensor, occasions: int) -> Tensor:
+    """x[t + 1] = added[t + 1] + carry[t] x[t] along the last axis, from x[0] = added[0]."""
+    later = sum_backwards(added[:, :0:-1], log_carry[:, ::-1], added[:, :1], occasions - 1)
+    return pt.concatenate([added[:, :1], later[:, ::-1]], axis=1)
 
 
 def sum_backwards(now: Tensor, log_carry: Tensor, end: Tensor, size: int) -> Tensor:

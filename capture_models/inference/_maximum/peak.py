@@ -81,7 +81,7 @@ def estimates(surface: LikelihoodSurface, entry: RegistryEntry) -> Peak:
             Kind.UNSETTLED,
         )
     if error is not None:
-        check_quadrature(surface.function([error])(point[None])[0])
+        check_quadrature(surface.function([error])(point[None])[0], surface.likelihood.finer_nodes)
     rank, unidentified = surface.identify()
     root = _root(hessian, rank)
     reporter = ReportedValues(surface)

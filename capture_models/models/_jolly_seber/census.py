@@ -3,18 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from capture_models._shared import Array, Tensor, pt
+from capture_models._shared import Array, pt
 from capture_models.components._compose import Composed
 from capture_models.components._condition.animals import Animals
 from capture_models.components._model.built import Abundance, ExpectedCount, Members
-from capture_models.components._model.variables import draw_exactly, record
+from capture_models.components._model.variables import as_data, draw_exactly, record
 from capture_models.components._parameters.rate import group_axis
 from capture_models.components._replicates import probability, split
+from capture_models.components._size.by_profile import SizeByProfile
 from capture_models.components._size.prior import with_warning
-from capture_models.components._size.sum_out import SizeByClass
-from capture_models.components._solvers.single_state import SingleState
+from capture_models.components._solvers.single_state import SingleState, carried_forward
 from capture_models.observations._histories.animals import lost_on
 
 _DIMS: dict[str, list[str]] = {"N_super": [], "N": ["occasion"], "B": ["interval"]}
@@ -22,26 +21,20 @@ _DIMS: dict[str, list[str]] = {"N_super": [], "N": ["occasion"], "B": ["interval
 
 def take_census(built: Composed, model: SingleState) -> Abundance:
     """Sum N_super out, and record draws of it, of N on each occasion and of the recruits, B."""
-    animals, profiles, by_row = model.animals, model.animals.profiles, _by_row(model.animals)
-    is_counted = animals.counted()[:, None]
-    census = _Census(*(profiles.total(x * is_counted).astype(np.int64) for x in by_row))
-    # Rounding must not make it certain that everyone is seen.
-    log_q = pt.maximum(built.log_q, np.log(1e-15))
-    classes = SizeByClass("N_super", built.priors["N_super"], census.seen, log_q, built.members)
-    members = classes.members
-    count, size = len(profiles), animals.data.n_occasions
+    animals, by_row = model.animals, _by_row(model.animals)
+    whole = SizeByProfile("N_super", built, animals)
+    visible, given = whole.visible, len(whole.parameters)
+    count, size = len(visible), animals.data.n_occasions
 
-    def realise(rng: np.random.Generator, log_q: Array, share: Array, *parts: Array) -> list[Array]:
-        known = census
-        if members:
-            drawn = members.draw(rng, share)
-            known = _Census(*(members.total(drawn, x) for x in by_row))
-        unseen = classes.unseen(rng, known.seen, log_q, share)
-        return [known.seen + unseen, *known.draw(rng, unseen, *parts)]
+    def realise(rng: np.random.Generator, *values: Array) -> list[Array]:
+        totals, unseen = whole.draw(rng, by_row, values[:given])
+        known = _Census(*totals)
+        counts = known.seen + unseen, *known.draw(rng, unseen, *values[given:])
+        return [visible.total(x, axis=1) for x in counts]
 
     assert model.process.enter is not None and model.chances is not None
     enter, fates = model.process.enter.shares, model.fates
-    parameters = [*classes.parameters, enter, model.unmarked, model.chances.log_miss]
+    parameters = [*whole.parameters, enter, model.unmarked, model.chances.log_miss]
     parameters += [fates["missed"], fates["never_again"]]
     shapes = [(count,), (count, size), (count, size - 1)]
     warned = with_warning(realise, "each occasion's count builds on the animals known to be alive")
@@ -49,36 +42,31 @@ def take_census(built: Composed, model: SingleState) -> Abundance:
     for (name, dims), values in zip(_DIMS.items(), drawn):
         record(name, values.sum(0), dims)
         if count > 1:
-            group = group_axis(pd.concat(profiles.covariates.values(), axis=1))
+            group = group_axis(visible.covariates(animals.profiles))
             record(f"{name}_group", values, [group, *dims])
-    seen = members.sure if members else census.seen
-    parts = _expected(animals, seen, members, enter, model.log_survive)
-    return replace(classes.abundance, parts=parts)
+    return replace(whole.abundance, parts=_expected(whole, built.members, model))
 
 
 def _expected(
-    animals: Animals, seen: Array, members: Members | None, enter: Tensor, log_survive: Tensor
+    whole: SizeByProfile, members: Members | None, model: SingleState
 ) -> dict[str, ExpectedCount]:
     """Expected abundance and recruits, which maximum likelihood reports in place of draws."""
-    count, size = len(animals.profiles), animals.data.n_occasions
-    so_far = log_survive @ np.triu(np.ones((size - 1, size)), 1)
-    # The chance of surviving from the occasion of the second axis to that of the third.
-    reach = pt.exp(pt.minimum(so_far[:, None] - so_far[..., None], 0))
-    reach *= np.triu(np.ones((size, size)))
-    by_row = lost_on(animals.data).astype(float)
-    lost = animals.profiles.total(by_row * animals.counted()[:, None])
-    if members and by_row.any():
-        by_kind = by_row[members.rows] * members.counts[:, None, None]
-        weights = np.eye(count)[members.classes][..., None] * by_kind[:, :, None]
-        lost = members.chance.ravel() @ weights.reshape(members.rows.size, -1)
-        lost = lost.reshape((count, size))
-    gone = -(lost[..., None] * reach * (1 - np.eye(size))).sum(1)
-    present, in_group = (enter[..., None] * reach).sum(1), np.eye(count)[..., None]
-    counts = {"N": ExpectedCount(present, offset=gone.sum(0)), "B": ExpectedCount(enter[:, 1:])}
-    if count > 1:
+    animals, visible, abundance = model.animals, whole.visible, whole.abundance
+    assert model.process.enter is not None
+    enter, size = model.process.enter.shares, animals.data.n_occasions
+    present = visible.mean(carried_forward(enter, model.log_survive, size))
+    recruits, gone = visible.mean(enter[:, 1:]), pt.zeros((len(visible), size))
+    if (by_row := lost_on(animals.data)).any():
+        lost = members.expected_total(by_row) if members else as_data(whole.totals(by_row))
+        by_profile = lost - carried_forward(lost, model.log_survive, size)
+        gone = by_profile[visible.profiles].sum(1)
+    counts = {"N": ExpectedCount(present, offset=gone.sum(0)), "B": ExpectedCount(recruits)}
+    if len(visible) > 1:
+        seen = abundance.members.sure if abundance.members else abundance.seen
+        in_group = np.eye(len(visible))[..., None]
         counts["N_super_group"] = ExpectedCount(in_group[..., 0], seen)
         counts["N_group"] = ExpectedCount(in_group * present, offset=gone)
-        counts["B_group"] = ExpectedCount(in_group * enter[:, 1:])
+        counts["B_group"] = ExpectedCount(in_group * recruits)
     return counts
 
 

@@ -11,7 +11,10 @@ from capture_models._formulas.parse import Formula, parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Generator, limits, pm
 from capture_models.components import _simulating as sim
-from capture_models.components._classes.imputation import Impute, imputation
+from capture_models.components._classes.categories import categories_of
+from capture_models.components._classes.imputation import Impute
+from capture_models.components._classes.mixture import uses_mixture
+from capture_models.components._classes.visible import Visible
 from capture_models.components._compose import compose
 from capture_models.components._condition.animals import Animals, check_open_size
 from capture_models.components._condition.capture import seen_animals
@@ -62,6 +65,7 @@ def jolly_seber(
     entry: str = "~time",
     link: Literal["logit", "probit"] = "logit",
     impute: Impute = None,
+    nodes: int | None = None,
 ) -> "pm.Model":
     """Abundance, recruitment and survival in an open population.
 
@@ -76,16 +80,18 @@ def jolly_seber(
         over all the occasions replaces these.
     phi, p, entry
         Formulas for survival per unit of time, capture, and the rate of entry per unit of time.
-        They see ``time``, ``trend``, groups and occasion covariates.
+        They see ``time``, ``trend``, groups, occasion covariates and ``mixture``; and phi and
+        p may have ``(1|animal)``. ``mixture_share`` is then of all the animals ever present.
     link
         The scale on which the coefficients of phi and p add.
-    impute
-        Categories that some animals lack, such as ``["sex"]``, to sum over. Their ``share`` has a
-        Dirichlet(1) prior; ``{"sex": "~weight"}`` gives it a formula and ``share_coef``.
+    impute, nodes
+        As for `cormack`.
     """
     data = histories("jolly_seber", data)
     rates = {with_link(standard.PHI, link): phi, with_link(standard.P, link): p}
-    study, animals, by_entry = _prepare(data, read_formulas(rates), entry, priors, impute)
+    study, animals, by_entry = _prepare(
+        data, read_formulas(rates, data), entry, priors, impute, nodes
+    )
     with study.model(*_MAIN):
         axis("occasion", data.labels)
         axis("interval", data.labels[:-1])
@@ -101,7 +107,7 @@ def jolly_seber(
     reported += [name for name in (*abundance.parts, *built.reported) if name not in reported]
     caveats = replace(built.caveats, too_slow=too_many_entries(by_entry, data))
     built = replace(built, reported=reported, abundance=abundance, caveats=caveats)
-    return finish(built.guarded_by(partial(_check_size, animals)))
+    return finish(built.guarded_by(partial(_check_size, animals, built.visible)))
 
 
 def _prepare(
@@ -110,17 +116,21 @@ def _prepare(
     entry: str,
     priors: Priors,
     impute: Impute,
+    nodes: int | None,
 ) -> tuple[Study, Animals, Design]:
     """With the design of entry, by profile and the end of each interval."""
     arrival = parse(ENTRY.name, entry)
     formulas = [*rates.values(), arrival]
     check_shared_dots("jolly_seber", data)
-    categories = imputation(data, impute, formulas)
-    check_open_size(categories.completions.whole if categories else data)
+    categories = categories_of(data, formulas, priors, impute, nodes)
+    if uses_mixture(arrival, data) and not any(uses_mixture(x, data) for x in rates.values()):
+        raise ModelError(f"{arrival}: classes that differ in nothing else cannot be told apart.")
+    check_open_size(categories.whole if categories else data)
     animals = seen_animals(data, formulas, categories)
     profiles, later = animals.profiles, np.arange(1, data.n_occasions)
+    kinds = len(profiles) // (categories.n_hidden if categories else 1)
     for name in profiles.covariates:
-        if name in profiles.changing or len(profiles) > _MOST_GROUPS:
+        if name in profiles.changing or kinds > _MOST_GROUPS:
             raise ModelError(
                 f"jolly_seber takes up to {_MOST_GROUPS} fixed groups, and {name} is not one: it "
                 'is unknown for animals never caught. Cut it into classes, or use "cormack".'
@@ -138,16 +148,18 @@ def _prepare(
     return replace(study, priors=without_idle_coefficients(study.priors, design)), animals, design
 
 
-def _check_size(animals: Animals, built: BuiltModel) -> BuiltModel:
-    """Warn if a group has no recaptures to bound its counts, and add their tails."""
+def _check_size(animals: Animals, visible: Visible, built: BuiltModel) -> BuiltModel:
+    """Warn if hidden classes or no recaptures leave the counts unbounded, and add their tails."""
     capture, sampled = rate_named(built, "p"), animals.sampled[0]
     is_sure = animals.counted(only_sure=True)
     rows, seen = capture.design.index[:, sampled], animals.profiles.total(is_sure)
     caught = animals.profiles.total(animals.histories.codes * is_sure[:, None])[:, sampled]
-    if (caught.sum(1) == seen).any():
+    seen = visible.total(seen)
+    if visible.log_weight is not None or (visible.total(caught.sum(1)) == seen).any():
         check_bounded(built)
     by_row = np.bincount(rows.ravel(), caught.ravel(), len(capture.design.rows))
-    tails = profile_tails("N_super", built.priors, rows, by_row, seen, 0.0, capture.known)
+    first = rows[visible.profiles[:, 0]]
+    tails = profile_tails("N_super", built.priors, first, by_row, seen, 0.0, capture.known)
     assert built.abundance is not None
     by_group = {name: tails.tolist() for name in built.abundance.parts if name not in _MAIN}
     abundance = replace(built.abundance, tail=float(tails.min()), group_tails=by_group)
@@ -191,12 +203,11 @@ JOLLY_SEBER = RegistryEntry(
         ENTRY,
         ENTRY_INITIAL,
         ENTRY_SIGMA2,
-        standard.SHARE,
-        standard.SHARE_COEF,
+        *standard.CLASS_SHARES,
     ),
     options=(
         standard.LINK,
-        standard.IMPUTE,
+        *standard.CLASS_OPTIONS,
     ),
     simulator=_simulate,
     checks=lambda phi, p, entry, **_: SurvivalChecks(phi, p, entry),

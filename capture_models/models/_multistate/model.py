@@ -8,6 +8,7 @@ import numpy as np
 from capture_models._formulas.parse import parse
 from capture_models._registry import RegistryEntry
 from capture_models._shared import check_choice, pm
+from capture_models.components._classes.imputation import Impute
 from capture_models.components._compose import compose
 from capture_models.components._condition.release import count_releases
 from capture_models.components._detection.visit import Visit
@@ -48,6 +49,8 @@ def multistate(
     initial: str = "~state",
     unobservable: Sequence[str] | None = None,
     transitions: Literal["steps", "rates"] = "steps",
+    impute: Impute = None,
+    nodes: int | None = None,
 ) -> "pm.Model":
     """Apparent survival, capture and movement between sites or other states.
 
@@ -75,6 +78,8 @@ def multistate(
     transitions
         With ``"steps"`` an animal moves once in the shortest interval. With ``"rates"`` it moves
         at any time, and `psi` is a formula for the log rate.
+    impute, nodes
+        As for `cormack`.
     """
     data = require("multistate", data, StateHistories)
     check_choice("value of transitions", transitions, ("steps", "rates"))
@@ -85,7 +90,16 @@ def multistate(
         parse("psi", psi)  # so that a message names the option that was given
         moving = PSI_RATE
     formulas = {standard.PHI: phi, standard.P: p, moving: psi, standard.RECOGNISED: recognised}
-    study = given_release(data, formulas, priors, unobservable=unobservable, initial=initial)
+    study = given_release(
+        data,
+        formulas,
+        priors,
+        mixture=True,
+        impute=impute,
+        nodes=nodes,
+        unobservable=unobservable,
+        initial=initial,
+    )
     with study.model("psi", "initial"):
         survival, capture, move, shown = study.rates()
         built = compose(study, Process(survive=survival, move=move), Visit(capture, shown))
@@ -123,10 +137,12 @@ MULTISTATE = RegistryEntry(
         PSI_RATE,
         standard.RECOGNISED,
         standard.INITIAL,
+        *standard.CLASS_SHARES,
     ),
     options=(
         UNOBSERVABLE,
         TRANSITIONS,
+        *standard.CLASS_OPTIONS,
     ),
     simulator=simulate_multistate,
     checks=_checks,

@@ -10,7 +10,7 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.frames import distinct_rows
 from capture_models._shared import Array
 from capture_models.components._condition.animals import Animals, one_unit_each
-from capture_models.components._condition.losses import share_lost
+from capture_models.components._condition.losses import loss_by_row, share_lost
 from capture_models.components._model.units import Units, distinct, fingerprint
 from capture_models.observations._histories.animals import lost_on
 
@@ -21,15 +21,18 @@ def with_losses_as_data(animals: Animals) -> Animals:
     It goes by the data's groups and not by a formula's, so that it is the same in every model of
     these data and favours none.
     """
-    data, is_lost = animals.data, lost_on(animals.data)
-    terms = xlogy(is_lost, animals.loss) + xlogy(data.histories - is_lost, 1 - animals.loss)
+    categories = animals.categories
+    data, copies = (categories.data, categories.count) if categories else (animals.data, 1)
+    is_lost = lost_on(data)
+    loss = loss_by_row(data, np.arange(len(data.freq)), data.histories == 1, is_lost)
+    terms = xlogy(is_lost, loss) + xlogy(data.histories - is_lost, 1 - loss)
     constant = terms[:, :-1].sum(1)  # what follows the last occasion is no part of the study
     if not is_lost[:, :-1].any():
         return animals
-    total = np.full(len(constant), round(1e3 * constant @ animals.histories.weights))
+    total = np.full(len(constant), round(1e3 * constant @ np.abs(data.freq)))
 
     def units(cell: Array) -> Units:
-        plain = one_unit_each(data, animals.rows, "history_and_losses", None)(cell)
+        plain = one_unit_each(animals.data, animals.rows, "history_and_losses", categories)(cell)
 
         def identify() -> Array:
             # The same histories in other groups have another term, and so are other data.
@@ -39,7 +42,7 @@ def with_losses_as_data(animals: Animals) -> Animals:
 
         return replace(plain, identify=identify)
 
-    return replace(animals, constant=constant, units=units)
+    return replace(animals, constant=np.repeat(constant, copies), units=units)
 
 
 def loss_by_profile(animals: Animals, designs: Sequence[Design]) -> Array:
@@ -52,6 +55,8 @@ def loss_by_profile(animals: Animals, designs: Sequence[Design]) -> Array:
         return np.zeros((len(profiles), animals.data.n_occasions))
     group = distinct(*(_grouping(design)[design.index] for design in designs))[1]
     is_capture, weights = animals.histories.codes > 0, animals.histories.weights
+    if animals.categories:  # an animal counts in each group that it may be in
+        weights = weights * animals.categories.is_possible(animals.rows)
     return share_lost(is_capture, is_lost, weights, group[profiles.index])[group]
 
 

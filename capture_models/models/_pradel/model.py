@@ -10,6 +10,8 @@ from capture_models._formulas.parse import Formula
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, Kind, check_whole, pm, warn
 from capture_models.components import _simulating as sim
+from capture_models.components._classes.categories import Categories, categories_of
+from capture_models.components._classes.imputation import Impute
 from capture_models.components._compose import compose
 from capture_models.components._condition.animals import Animals, check_open_size
 from capture_models.components._condition.capture import seen_animals
@@ -51,6 +53,8 @@ def pradel(
     growth: str | None = None,
     recruitment: str | None = None,
     seniority: str | None = None,
+    impute: Impute = None,
+    nodes: int | None = None,
 ) -> "pm.Model":
     """Survival, recruitment and the growth of an open population.
 
@@ -70,12 +74,15 @@ def pradel(
         A formula for one of these, by default ``growth="~1"``; the other two follow. Per unit of
         time, they are the factor by which the population changes, the new animals for each one
         present, and the share of those present that were there before.
+    impute, nodes
+        As for `cormack`. ``mixture_share`` is of the animals present on the first occasion.
     """
     data = histories("pradel", data)
     form, text = _chosen(growth=growth, recruitment=recruitment, seniority=seniority)
     chosen = with_default_prior(FORMS[form], np.diff(data.times).mean())
-    formulas = read_formulas({standard.PHI: phi, standard.P: p, chosen: text})
-    animals = _animals(data, list(formulas.values()))
+    formulas = read_formulas({standard.PHI: phi, standard.P: p, chosen: text}, data)
+    categories = categories_of(data, list(formulas.values()), priors, impute, nodes)
+    animals = _animals(data, list(formulas.values()), categories)
     *others, change = animals.modelled(formulas)
     change = replace(change, converts=form == RECRUITMENT.name)
     study = study_of(animals, priors, *others, change)
@@ -91,18 +98,21 @@ def pradel(
     return finish(replace(built, reported=list(dict.fromkeys([*FORMS, *built.reported]))))
 
 
-def _animals(data: CaptureHistories, formulas: list[Formula]) -> Animals:
+def _animals(
+    data: CaptureHistories, formulas: list[Formula], categories: Categories | None
+) -> Animals:
     """Whose releases and losses on capture are data too."""
     check_shared_dots("pradel", data)
-    check_open_size(data)
-    animals = seen_animals(data, formulas)
+    check_open_size(categories.whole if categories else data)
+    animals = seen_animals(data, formulas, categories)
     if animals.profiles.changing:
         raise ModelError(
             f"{animals.profiles.changing[0]} changes over time, so it is unknown before first "
             'capture. Use "cormack".'
         )
     warn_if_never_again(data.histories, "p", "the data cannot tell low survival from low capture")
-    _warn_of_transients(data, animals.profiles.index)
+    if not (categories and categories.hidden):  # which would look like transients to the test
+        _warn_of_transients(data, animals.profiles.index[animals.counted()])
     return with_losses_as_data(animals)
 
 
@@ -165,8 +175,8 @@ def _simulate(
     return sim.seen_histories(caught, times=times), truth
 
 
-def _checks(phi: str, p: str, **forms: str | None) -> GrowthChecks:
-    form, text = _chosen(**forms)
+def _checks(phi: str, p: str, **options: Any) -> GrowthChecks:
+    form, text = _chosen(**{name: options[name] for name in FORMS})
     return GrowthChecks(phi, p, text, form)
 
 
@@ -196,7 +206,9 @@ PRADEL = RegistryEntry(
         SENIORITY,
         standard.PHI,
         standard.P,
+        *standard.CLASS_SHARES,
     ),
+    options=standard.CLASS_OPTIONS,
     simulator=_simulate,
     checks=_checks,
     aliases=("Pradlambda",),

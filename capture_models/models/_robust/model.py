@@ -86,7 +86,7 @@ def robust(
     lost_at_once = losses == "occasion" or not is_lost_early(data)
     within, visits = within_sessions(data, parse("p", p), lost_at_once)
     texts = {standard.PHI: phi, standard.LEAVE: leave, standard.STAY_AWAY: stay_away}
-    formulas = _open_rates(texts, emigration, visits.n_sessions)
+    formulas = _open_rates(data, texts, emigration, visits.n_sessions)
     animals, between = between_sessions(within, formulas, lost_at_once)
     capturing = Modelled(standard.CLOSED_P, visits.design, on_coefficients=bool(heterogeneity))
     of_effect = heterogeneity_parameters(heterogeneity)
@@ -111,7 +111,7 @@ def robust(
 
 
 def _open_rates(
-    texts: dict[Parameter, str], emigration: str | None, sessions: int
+    data: CaptureHistories, texts: dict[Parameter, str], emigration: str | None, sessions: int
 ) -> dict[Parameter, Formula]:
     """The rates between sessions that this model has."""
     check_choice("emigration", emigration, _AWAY)
@@ -122,7 +122,7 @@ def _open_rates(
         if text != "~1" and rate.name not in names:
             needs = '"markov"' if rate == standard.STAY_AWAY else '"random" or "markov"'
             raise ModelError(f"{rate.name}= needs emigration={needs}.")
-    return read_formulas({rate: text for rate, text in texts.items() if rate.name in names})
+    return read_formulas({rate: text for rate, text in texts.items() if rate.name in names}, data)
 
 
 def _simulate(
