@@ -1,20 +1,24 @@
-"""The forward algorithm: a history's probability, summed over every path of hidden states.
+"""A history's probability, summed over every path of hidden states, as in the forward algorithm.
 
-A belief is the chance of each state, given the history so far. Histories that agree so far share
-one. So do all those just seen in the same state, which reduces them to the cells of an m-array.
+That is a product of a matrix for each interval. `stretches.py` groups the factors so that histories
+share them, and so that the graph has a few rounds of products however many occasions there are.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from capture_models._shared import Array, Tensor, limits, pt
+from capture_models._shared import Array, Tensor, limits, pt, pytensor
 from capture_models.components._condition.coded import Coded
+from capture_models.components._model.request import is_compact
 from capture_models.components._model.units import distinct
 from capture_models.components._model.variables import as_data
+from capture_models.components._process.transitions import matrix_product
+from capture_models.components._solvers.stretches import Plan, Stretches, cut, plan
 
 _TINY = 1e-300
+# A product of so many steps would underflow only if each had a chance below 1e-9.
+_SAFE_STEPS = 32
 
 
 class Chain(NamedTuple):
@@ -26,113 +30,129 @@ class Chain(NamedTuple):
     opening: Tensor | None = None
 
 
-@dataclass
-class _Step:
-    """One interval: the beliefs at its start, and what was seen at its end."""
+class _Scaled(NamedTuple):
+    """Matrices, each to be multiplied by its scale. Short products need none."""
 
-    profile: Array  # of each belief
-    carried: Array  # those from the step before, by their place among its uncertain results
-    fresh: Array  # the others, by their place among the opening and the certain beliefs
-    uncertain: Array  # rows of belief and code that leave the state in doubt
-    certain: Array  # and those that reveal it
+    values: Tensor
+    log_scale: Tensor | None
+
+    def rows(self, places: Array) -> "_Scaled":
+        log_scale = None if self.log_scale is None else _rows(self.log_scale, places)
+        return _Scaled(_rows(self.values, places), log_scale)
+
+    def times(self, later: "_Scaled") -> "_Scaled":
+        values = matrix_product(self.values, later.values)
+        if self.log_scale is None:
+            return _Scaled(values, None)
+        # Any scale would give the same result, so no gradient need pass through it.
+        scale = pytensor.gradient.disconnected_grad(pt.maximum(values.sum((1, 2)), _TINY))
+        log_scale = self.log_scale + later.log_scale + pt.log(scale)
+        return _Scaled(values / scale[:, None, None], log_scale)
 
 
 def check_occasions(count: int) -> None:
     remedy = "Read longer occasions with by=, or pool them"
-    limits.check("The study has", count, "occasions", limits.HIDDEN_OCCASIONS, remedy)
+    limits.check("The study has", count, "occasions", limits.OPEN_OCCASIONS, remedy)
 
 
 def forward(histories: Coded, chain: Chain) -> tuple[Tensor, Tensor]:
     """The log probability of each history, and their weighted sum."""
-    size, count = chain.emission.type.shape[2:]
-    first = histories.codes[np.arange(len(histories.start)), histories.start]
-    state_of = np.full(count + 1, -1)  # the last is for a dot
+    rows = np.arange(len(histories.start))
+    state_of = np.full(chain.emission.type.shape[3] + 1, -1)  # the last is for a dot
     state_of[list(histories.reveals)] = list(histories.reveals.values())
-    certain, chances = as_data(np.eye(size)), []
+    is_revealing = (state_of >= 0)[histories.codes]
+    stretches = cut(histories, is_revealing)
+    code = histories.codes[stretches.row, stretches.start]
+    state = state_of[code]
+
+    # Each is some different logs; and for each use of one, the history's row and the log's place.
+    parts: list[tuple[Tensor, Array, Array]] = []
     if chain.opening is None:
-        beliefs, opens_as, term = certain, first - 1, np.full(len(first), -1)
+        state = np.where(stretches.start == histories.start[stretches.row], code - 1, state)
     else:
-        kinds, term = distinct(histories.profile, histories.start, first)
-        where = histories.profile[kinds], histories.start[kinds], first[kinds]
-        joint = _by_code(chain.opening, *where)
-        chances.append(joint.sum(1))
-        beliefs = pt.concatenate([certain, joint / pt.maximum(chances[0], _TINY)[:, None]])
-        opens_as = np.where(state_of[first] < 0, size + term, state_of[first])
-    steps, terms = _plan(histories, opens_as, state_of, term)
-    if steps:
-        chances += _chances(steps, chain, beliefs, state_of)
-    logs = pt.log(pt.maximum(pt.concatenate([*chances, pt.ones(1)]), _TINY))
-    last = terms.max() + 1
-    terms = np.where(terms < 0, last, terms)
-    counts = np.bincount(terms.ravel(), np.repeat(histories.weights, terms.shape[1]), last + 1)
-    return logs[as_data(terms, "int64")].sum(1), (logs * as_data(counts)).sum()
+        first = histories.codes[rows, histories.start]
+        leaders, opens_as = distinct(histories.profile, histories.start, first)
+        where = histories.profile[leaders], histories.start[leaders], first[leaders]
+        opened = _by_code(chain.opening, *where)
+        parts.append((_log(opened.sum(1)), rows, opens_as))
+
+    if len(state):
+        ending, (endings, log_scale) = _endings(histories, is_revealing, stretches, chain)
+        size = chain.transition.type.shape[-1]
+        if (is_sure := state >= 0).any():
+            cells, cell = np.unique(ending[is_sure] * size + state[is_sure], return_inverse=True)
+            logs = _log(_rows(endings.ravel(), cells), log_scale, cells // size)
+            parts.append((logs, stretches.row[is_sure], cell))
+        if not is_sure.all():  # these begin with a first capture that leaves the state in doubt
+            row, ending = stretches.row[~is_sure], ending[~is_sure]
+            leaders, cell = distinct(opens_as[row], ending)
+            shares = opened / pt.maximum(opened.sum(1, keepdims=True), _TINY)
+            joint = _rows(shares, opens_as[row[leaders]]) * _rows(endings[:, :, 0], ending[leaders])
+            parts.append((_log(joint.sum(1), log_scale, ending[leaders]), row, cell))
+
+    table, total = as_data(np.zeros(len(rows))), pt.zeros(())
+    for logs, row, place in parts:
+        table = pt.inc_subtensor(_rows(table, row), _rows(logs, place))
+        total += (as_data(np.bincount(place, histories.weights[row])) * logs).sum()
+    return table, total
 
 
-def _plan(
-    histories: Coded, opens_as: Array, state_of: Array, opening_term: Array
-) -> tuple[dict[int, _Step], Array]:
-    """The steps by interval; and by history and occasion, its place among all the chances."""
-    codes, steps = histories.codes, {}
-    uncertain, certain = np.full((2, *codes.shape), -1)
-    uncertain[:, 0], used = opening_term, [opening_term.max() + 1, 0]
-    carried, fresh = np.full(len(codes), -1), opens_as.copy()
-    for t in range(codes.shape[1] - 1):
-        rows = np.flatnonzero((histories.start <= t) & (t < histories.end))
-        if not rows.size:
-            continue
-        keys = np.column_stack([fresh[rows], carried[rows], histories.profile[rows]])
-        beliefs, belief = np.unique(keys, axis=0, return_inverse=True)
-        seen = np.column_stack([belief.ravel(), codes[rows, t + 1]])
-        fresh[rows], carried[rows], results = state_of[seen[:, 1]], -1, []
-        is_certain = fresh[rows] >= 0
-        for i, (terms, chosen) in enumerate([(uncertain, ~is_certain), (certain, is_certain)]):
-            pairs, pair = np.unique(seen[chosen], axis=0, return_inverse=True)
-            terms[rows[chosen], t + 1] = used[i] + pair.ravel()
-            if not i:
-                carried[rows[chosen]] = pair.ravel()
-            used[i] += len(pairs)
-            results.append(pairs)
-        is_fresh = beliefs[:, 0] >= 0
-        steps[t] = _Step(beliefs[:, 2], beliefs[~is_fresh, 1], beliefs[is_fresh, 0], *results)
-    return steps, np.where(certain < 0, uncertain, used[0] + certain)
+def _endings(
+    histories: Coded, is_revealing: Array, stretches: Stretches, chain: Chain
+) -> tuple[Array, _Scaled]:
+    """Each stretch's place among the endings; and those, as columns by state."""
+    kinds, profile, time = _kinds_of_interval(chain, histories.codes.shape[1] - 1)
+    planned = plan(histories, is_revealing, stretches, kinds)
+    _check_work(planned, chain.transition.type.shape[-1])
+    where = profile[planned.kind], time[planned.kind]
+    shown = _by_code(chain.emission, *where, planned.code)
+    steps = _at(chain.transition, *where) * shown[:, None, :]
+    is_long = (stretches.end - stretches.start).max() > _SAFE_STEPS
+    runs = [_Scaled(steps, as_data(np.zeros(len(planned.kind))) if is_long else None)]
+    for earlier, later in planned.runs:
+        runs.append(runs[-1].rows(earlier).times(runs[-1].rows(later)))
+    every_run, last = _joined(runs), runs[0].rows(planned.last_steps)
+    endings = [_Scaled(last.values.sum(2, keepdims=True), last.log_scale)]
+    for run, rest in planned.rounds:
+        endings.append(every_run.rows(run).times(endings[-1].rows(rest)))
+    return planned.ending, _joined(endings)
 
 
-def _chances(steps: dict[int, _Step], chain: Chain, fresh: Tensor, state_of: Array) -> list[Tensor]:
-    """The chance of each code given its belief: step by step for the uncertain, then the rest."""
-    sizes = [len(step.profile) for step in steps.values()]
-    work, what = (
-        sum(sizes) * fresh.type.shape[1] ** 2,
-        "steps of its histories times states squared",
-    )
-    limits.check("The model has", work, what, limits.HIDDEN_CELLS, "Round a covariate")
-    profile = np.concatenate([step.profile for step in steps.values()])
-    time, starts = np.repeat(list(steps), sizes), np.cumsum(sizes) - sizes
+def _joined(parts: list[_Scaled]) -> _Scaled:
+    values, log_scales = zip(*parts)
+    is_scaled = log_scales[0] is not None
+    return _Scaled(pt.concatenate(values), pt.concatenate(log_scales) if is_scaled else None)
 
-    def every(kind: str) -> Array:
-        """The pairs of all the steps, with beliefs counted through them all."""
-        return np.vstack([getattr(x, kind) + [at, 0] for x, at in zip(steps.values(), starts)])
 
-    # Gathered once and then split, so that a gradient passes through the whole arrays only once.
-    moves = _split(_at(chain.transition, profile, time), sizes)
-    belief, code = every("uncertain").T
-    shown = _by_code(chain.emission, profile[belief], time[belief], code)
-    emissions = _split(shown, [len(step.uncertain) for step in steps.values()])
-    chances, predictions, results = [], [], fresh
-    for step, move, emission in zip(steps.values(), moves, emissions):
-        sources = (results, step.carried), (fresh, step.fresh)
-        beliefs = pt.concatenate([x[as_data(at, "int64")] for x, at in sources if at.size])
-        predictions.append((beliefs[:, :, None] * move).sum(1))
-        if emission is not None:
-            joint = predictions[-1][as_data(step.uncertain[:, 0], "int64")] * emission
-            chances.append(joint.sum(1))
-            results = joint / pt.maximum(chances[-1], _TINY)[:, None]
-    belief, code = every("certain").T
-    if belief.size:
-        state, (size, count) = state_of[code], chain.emission.type.shape[2:]
-        there = pt.concatenate(predictions).ravel()[as_data(belief * size + state, "int64")]
-        cell = _place(chain.emission, profile[belief], time[belief]) * size + state
-        chances.append(there * chain.emission.ravel()[as_data(cell * count + code, "int64")])
-    return chances
+def _kinds_of_interval(chain: Chain, intervals: int) -> tuple[Array, Array, Array]:
+    """By profile and interval, its kind; and a profile and an interval of each kind.
+
+    Those of one kind have the same matrices, as when rates are constant or go by the season.
+    """
+    from capture_models._graph.equal_elements import row_hashes  # which loads PyTensor
+
+    hashes = np.broadcast_arrays(*row_hashes([chain.transition, chain.emission], 2, is_compact()))
+    leaders, kind = distinct(*(x.ravel() for x in hashes))
+    profiles, times = hashes[0].shape
+    by_interval = np.broadcast_to(kind.reshape(profiles, times), (profiles, intervals))
+    return by_interval, leaders // times, leaders % times
+
+
+def _check_work(planned: Plan, size: int) -> None:
+    of_matrices = sum(len(x.earlier) for x in planned.runs)
+    of_vectors = len(planned.kind) + sum(len(x.earlier) for x in planned.rounds)
+    work, what = (of_matrices * size + of_vectors) * size**2, "products in its sum over states"
+    remedy = "Round a covariate, or merge states"
+    limits.check("The model has", work, what, limits.HIDDEN_CELLS, remedy)
+
+
+def _log(chance: Tensor, log_scale: Tensor | None = None, ending: Array | None = None) -> Tensor:
+    logs = pt.log(pt.maximum(chance, _TINY))
+    return logs if log_scale is None or ending is None else logs + _rows(log_scale, ending)
+
+
+def _rows(table: Tensor, places: Array) -> Tensor:
+    return table[as_data(places, "int64")]
 
 
 def _place(table: Tensor, profile: Array, time: Array) -> Array:
@@ -142,7 +162,7 @@ def _place(table: Tensor, profile: Array, time: Array) -> Array:
 
 def _at(table: Tensor, profile: Array, time: Array) -> Tensor:
     flat = table.reshape((int(np.prod(table.type.shape[:2])), *table.type.shape[2:]))
-    return flat[as_data(_place(table, profile, time), "int64")]
+    return _rows(flat, _place(table, profile, time))
 
 
 def _by_code(table: Tensor, profile: Array, time: Array, code: Array) -> Tensor:
@@ -151,12 +171,4 @@ def _by_code(table: Tensor, profile: Array, time: Array, code: Array) -> Tensor:
     whole = pt.concatenate([table, table.sum(3, keepdims=True)], 3) if (code < 0).any() else table
     count += int((code < 0).any())
     cell = _place(table, profile, time)[:, None] * size + np.arange(size)
-    return whole.ravel()[as_data(cell * count + code[:, None] % count, "int64")]
-
-
-def _split(whole: Tensor, sizes: list[int]) -> list[Tensor | None]:
-    """In runs of these lengths, with None for an empty one."""
-    filled = [size for size in sizes if size]
-    parts = pt.split(whole, filled, n_splits=len(filled)) if len(filled) > 1 else [whole]
-    pieces = iter(parts)
-    return [next(pieces) if size else None for size in sizes]
+    return _rows(whole.ravel(), cell * count + code[:, None] % count)
