@@ -127,6 +127,12 @@ LIMITS = [
     Limit("CENSUS_CELLS", "jolly_seber: groups times", 3 * 4**2, build("jolly_seber", p="~g")),
     Limit("FREE_ENTRIES", "jolly_seber: occasions", 4, fit("jolly_seber")),
     Limit("CLOSED_CELLS", "closed: rows times", 7 * 4, build("closed")),
+    Limit(
+        "ANIMAL_POINTS",
+        "points over an animal's effects",
+        9 * 9,
+        build("cormack", phi="~(1|animal)", p="~(1|animal)", nodes=9),
+    ),
     Limit("NODES", "closed: nodes", 9, build("closed", heterogeneity="normal", nodes=9)),
     Limit(
         "NODE_CELLS",

@@ -6,9 +6,16 @@ from typing import Any
 from capture_models._building import size_priors
 from capture_models._formulas.means import notes_on_means
 from capture_models._formulas.parse import Formula, parse
-from capture_models._registry import builder_options, formula_parameters, in_full, lookup
+from capture_models._registry import (
+    RegistryEntry,
+    builder_options,
+    formula_parameters,
+    in_full,
+    lookup,
+)
 from capture_models._shared.doubts import Kind, of_kind, of_study
 from capture_models._shared.printing import Detail
+from capture_models.components._classes.hidden import is_by_animal, is_hidden_in
 from capture_models.components._guards.identification import listed
 from capture_models.inference._posterior import Posterior
 from capture_models.inference._summary import call
@@ -41,10 +48,25 @@ def described(name: str, data: Any, options: Mapping[str, Any]) -> tuple[str, li
     imputed = [impute] if isinstance(impute, str) else impute
     for formula in formulas_in(name, in_force):
         notes += notes_on_means(formula, data, imputed)
+        notes += _notes_on_hidden(lookup(name), formula, data)
     defined = [f"where {key} = {text}" for key, text in definitions_in(name, in_force).items()]
     if defined or not in_force.get("define"):
         in_force = {key: x for key, x in in_force.items() if key != "define"}
     return call(name, in_force), [*defined, *notes]
+
+
+def _notes_on_hidden(entry: RegistryEntry, formula: Formula, data: Any) -> list[str]:
+    notes = []
+    if is_by_animal(formula, data):
+        notes.append(f"{formula.name} is for the median animal, and not the mean over all of them")
+    is_scaled_up = any(x.is_size for x in entry.parameters)
+    if is_scaled_up and entry.quantity(formula.name).about == "capture":
+        if is_hidden_in(formula, data):
+            notes.append(
+                "N rests on how the animals differ, which data seldom show: compare mixture with "
+                "(1|animal)"
+            )
+    return notes
 
 
 def formulas_in(name: str, in_force: Mapping[str, Any]) -> list[Formula]:

@@ -1,6 +1,6 @@
 """Abundance from catches that fall as animals are taken out (Moran 1951; Zippin 1956)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,9 +14,14 @@ from capture_models._formulas.profiles import Profiles
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, Generator, Tensor, pm, pt
 from capture_models.components import _simulating as sim
+from capture_models.components._classes.categories import Categories, categories_of
+from capture_models.components._classes.hidden import is_hidden_in
+from capture_models.components._classes.imputation import Impute
+from capture_models.components._classes.visible import Visible, all_visible
+from capture_models.components._condition.animals import profiles_of, scaling_up
 from capture_models.components._guards.identification import check_bounded, check_identified
 from capture_models.components._model import description as words
-from capture_models.components._model.built import BuiltModel, Likelihood, finish
+from capture_models.components._model.built import BuiltModel, Caveats, Likelihood, Members, finish
 from capture_models.components._model.checks import RemovalChecks
 from capture_models.components._model.observe import observe
 from capture_models.components._model.tallies import Tallies, Tally
@@ -25,15 +30,16 @@ from capture_models.components._model.variables import as_data, new_model, recor
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Option, Quantity
 from capture_models.components._parameters.priors import Modelled, settle_priors
-from capture_models.components._parameters.rate import rate, rate_design
+from capture_models.components._parameters.rate import Rate, rate, rate_design
 from capture_models.components._replicates import choose, split
-from capture_models.components._size.sum_out import groups_of, sum_out_classes, with_tails
+from capture_models.components._size.sum_out import sum_out_classes, visible_groups, with_tails
 from capture_models.components._size.tails import profile_tails
+from capture_models.components._study import read_formulas
 from capture_models.errors import ModelError
 from capture_models.observations import CaptureHistories, Data, OccasionCounts
 from capture_models.observations._needs import CLOSED_DATA, covariate_table
 from capture_models.observations._removals import Removals
-from capture_models.priors import Priors
+from capture_models.priors import Prior, Priors
 
 _MORE_PASSES = "make more passes: the catches do not fall clearly enough"
 
@@ -60,6 +66,8 @@ def removal(
     p: str = "~1",
     effort: str | None = None,
     by: str | Sequence[str] | None = None,
+    impute: Impute = None,
+    nodes: int | None = None,
 ) -> "pm.Model":
     """A closed population from which each pass takes a share, as in electrofishing.
 
@@ -71,76 +79,138 @@ def removal(
     priors
         ``N`` (Jeffreys), and ``p`` or its coefficients, as in `closed`.
     p
-        A formula for the chance of capture in a pass of average effort. It sees ``trend`` and the
-        data's covariates.
+        A formula for the chance of capture in a pass of average effort. It sees ``trend``,
+        ``mixture`` and the data's covariates, and may have ``(1|animal)``.
     effort
         The occasion covariate that holds each pass's effort. Twice the effort is two passes' worth.
     by
         Covariates whose groups each get an ``N_group``; by default the formula's factors.
+    impute, nodes
+        As for `closed`.
     """
-    passes = _Passes.of(Removals.of("removal", data, effort), parse("p", p), by)
-    priors = settle_priors(priors, standard.N, Modelled(P, passes.design))
+    removals = Removals.of("removal", data, effort)
+    (formula,) = read_formulas({P: p}, removals.data).values()
+    of_animals = removals.as_histories() if is_hidden_in(formula, data) else removals.data
+    categories = categories_of(of_animals, [formula], priors, impute, nodes)
+    copies = Removals.of("removal", categories.whole, effort) if categories else removals
+    passes = _Passes.of(copies, formula, by, categories)
+    shares = categories.parameters if categories else []
+    capturing = scaling_up(Modelled(P, passes.design), categories)
+    priors = settle_priors(priors, standard.N, capturing, *shares)
+
     with new_model(["p", CATCHABILITY.name, *priors]) as model:
         capture = rate(P, passes.design, priors)
-        # By kind of animal and pass. A pass of no effort catches nobody.
-        relative_effort = as_data(passes.removals.relative_effort)
+        # By profile and pass. A pass of no effort catches nobody.
+        relative_effort = as_data(removals.relative_effort)
         log_miss = pt.minimum(capture.by_cell()[1] * relative_effort, -1e-300)
         log_first = log_miss.cumsum(1) - log_miss + pt.log1mexp(log_miss)
-        log_q = log_miss.sum(1)
-        likelihood = passes.observe(log_first - pt.log1mexp(log_q)[:, None])
-        abundance = sum_out_classes(priors["N"], passes.seen, log_q, passes.groups)
-        per_effort = [] if effort is None else _record_catchability(model, passes.removals)
+        log_seen = pt.log1mexp(log_miss.sum(1))
+        likelihood, visible, members = passes.observe(priors, capture, log_first, log_seen)
+        groups = visible_groups(visible, passes.profiles, passes.design, by)
+        seen = visible.total(passes.seen())
+        abundance = sum_out_classes(priors["N"], seen, visible.log_q, groups, members)
+        per_effort = [] if effort is None else _record_catchability(model, removals)
 
-    reported = ["p", *per_effort, *capture.reported]
-    built = BuiltModel(model, priors, reported, likelihood, rates=[capture])
-    return finish(built.with_abundance(abundance).guarded_by(check_identified, passes.check_size))
+    reported = ["p", *per_effort, *capture.reported, *(x.name for x in shares)]
+    caveats = categories.caveats(Caveats()) if categories else Caveats()
+    built = BuiltModel(model, priors, reported, likelihood, rates=[capture], caveats=caveats)
+    check_size = partial(passes.check_size, visible, groups)
+    return finish(built.with_abundance(abundance).guarded_by(check_identified, check_size))
 
 
 @dataclass(frozen=True)
 class _Passes:
-    """The catches, by kind of animal."""
+    """The catches by profile. With `categories`, they hold every copy of each animal."""
 
     removals: Removals
     profiles: Profiles
     design: Design
-    groups: pd.DataFrame  # by kind
+    categories: Categories | None
 
     @classmethod
-    def of(cls, removals: Removals, formula: Formula, by: str | Sequence[str] | None) -> "_Passes":
+    def of(
+        cls,
+        removals: Removals,
+        formula: Formula,
+        by: str | Sequence[str] | None,
+        categories: Categories | None,
+    ) -> "_Passes":
         data, step = removals.data, np.arange(removals.data.n_occasions)
-        profiles = Profiles(data, [formula], removals.row, removals.freq, removals.splits(by))
+        if categories:
+            profiles = profiles_of(data, [formula], removals.row, removals.splits(by), categories)
+        else:
+            profiles = Profiles(data, [formula], removals.row, removals.freq, removals.splits(by))
         design = rate_design(formula, profiles.scope(formula, step, removals.is_fished, {}))
-        groups = groups_of(profiles.table, profiles.covariates, design, by)
-        return cls(removals, profiles, design, groups.iloc[removals.row[profiles.leaders]])
+        return cls(removals, profiles, design, categories)
 
-    @property
-    def seen(self) -> Array:
-        return np.bincount(self.profiles.index, self.removals.freq).astype(np.int64)
+    def counts(self, only_sure: bool = False) -> Array:
+        """The animals in each row, with each counted once; or only those of a sure kind."""
+        removals, profile = self.removals, self.profiles.index
+        if self.categories is None:
+            return removals.freq
+        return removals.freq * self.categories.counted(removals.row, profile, only_sure)
 
-    def observe(self, log_taken: Tensor) -> Likelihood:
-        """From the log chance that each pass takes an animal, given that one of them does."""
-        removals, kind = self.removals, self.profiles.index
-        leaders, cell = distinct(kind, removals.when)
-        likelihood = observe(
-            _units(removals, cell),
-            log_taken[kind[leaders], removals.when[leaders]],
-            partial(_replicate, kind, removals.freq),
-            [pt.exp(log_taken)],
-            possible=log_taken[:, np.flatnonzero(removals.relative_effort)].ravel,
+    def seen(self, only_sure: bool = False) -> Array:
+        """The same by profile."""
+        return np.bincount(self.profiles.index, self.counts(only_sure)).astype(np.int64)
+
+    def observe(
+        self, priors: Mapping[str, Prior], capture: Rate, log_first: Tensor, log_seen: Tensor
+    ) -> tuple[Likelihood, Visible, Members | None]:
+        """From the log chance that each pass takes an animal, and that any does."""
+        removals, profile, categories = self.removals, self.profiles.index, self.categories
+        leaders, cell = distinct(profile, removals.when)
+        log_taken = log_first - log_seen[:, None]
+        table = log_taken[profile[leaders], removals.when[leaders]]
+        possible = log_taken[:, np.flatnonzero(removals.relative_effort)].ravel
+        if categories is None:
+            replicate = partial(_replicate, profile, removals.freq)
+            units, drawn_from = _units(removals, cell), [pt.exp(log_taken)]
+            likelihood = observe(units, table, replicate, drawn_from, possible=possible)
+            tallied = self._tallied(likelihood, partial(_catches, self.seen()))
+            return tallied, all_visible(self.profiles, log_seen), None
+
+        summed = categories.sum_over(
+            priors, [capture], table, cell, removals.row, profile, log_seen
         )
-        catches = {"occasions": Tally("pass", lambda: removals.data.labels, np.asarray)}
-        tallies = Tallies(catches, removals.catches.copy, partial(_catches, self.seen))
-        return likelihood.with_tallies(tallies)
 
-    def check_size(self, built: BuiltModel) -> BuiltModel:
+        def of_copies(rng: Generator, chances: Array, *shares: Array) -> Array:
+            values = dict(zip(summed.drawn_from, shares))
+            rows = categories.drawn(rng, values, removals.row, profile, removals.freq)
+            return choose(rng, chances[profile[rows]]) + 1
+
+        def catches(rng: Generator, *values: Array) -> Array:
+            return np.bincount(of_copies(rng, *values) - 1, minlength=len(removals.effort))
+
+        units = _units(Removals.of("removal", categories.data), summed.cell)
+        likelihood = observe(
+            categories.with_recorded_level(units) if categories.imputed else units,
+            summed.table,
+            of_copies,
+            [pt.exp(log_taken), *summed.drawn_from.values()],
+            summed.total,
+            None if categories.hidden else possible,
+        )
+        quadrature = {"quadrature_error": summed.quadrature_error}
+        likelihood = replace(likelihood, **quadrature, finer_nodes=categories.finer_nodes)
+        return self._tallied(likelihood, catches), summed.visible, summed.visible_members
+
+    def _tallied(self, likelihood: Likelihood, replicate: Callable[..., Array]) -> Likelihood:
+        removals = self.removals
+        catches = np.bincount(removals.when, self.counts(), len(removals.effort)).astype(np.int64)
+        by_pass = {"occasions": Tally("pass", lambda: removals.data.labels, np.asarray)}
+        return likelihood.with_tallies(Tallies(by_pass, catches.copy, replicate))
+
+    def check_size(self, visible: Visible, groups: pd.DataFrame, built: BuiltModel) -> BuiltModel:
         """Warn if the data do not bound N, and add its tail and each group's."""
         removals, design, drop = self.removals, self.design, check_bounded(built, _MORE_PASSES)
-        fished = design.index[:, removals.relative_effort > 0]
+        fished = design.index[visible.profiles[:, 0]][:, removals.relative_effort > 0]
         rows = design.index[self.profiles.index, removals.when]
-        caught, known = np.bincount(rows, removals.freq, len(design.rows)), built.rates[0].known
-        tails = profile_tails("N", built.priors, fished, caught, self.seen, drop, known)
+        caught = np.bincount(rows, self.counts(only_sure=True), len(design.rows))
+        seen, known = visible.total(self.seen(only_sure=True)), built.rates[0].known
+        tails = profile_tails("N", built.priors, fished, caught, seen, drop, known)
         assert built.abundance is not None
-        return replace(built, abundance=with_tails(built.abundance, tails, self.groups))
+        return replace(built, abundance=with_tails(built.abundance, tails, groups))
 
 
 def _record_catchability(model: Any, removals: Removals) -> list[str]:
@@ -191,9 +261,11 @@ def _simulate(
     return CaptureHistories(found.histories, -found.freq, found.covariates, None, by_pass), {}
 
 
-def _notes(data: Data, effort: str | None, **_: Any) -> list[str]:
+def _notes(data: Data, p: str, effort: str | None, **_: Any) -> list[str]:
     study = Removals.of("removal", data, effort)
-    lines = ["N is before the first pass, and is too low if some animals are harder to catch"]
+    lines = ["N is before the first pass"]
+    if not is_hidden_in(parse("p", p), data):
+        lines[0] += ", and is too low if some animals are harder to catch"
     if study.recaptures:
         lines.append(f"only first captures count, and not the {study.recaptures:,} recaptures")
     if effort is not None:
@@ -215,8 +287,9 @@ REMOVAL = RegistryEntry(
         standard.N_GROUP,
         P,
         CATCHABILITY,
+        *standard.CLASS_SHARES,
     ),
-    options=(EFFORT, standard.BY),
+    options=(EFFORT, standard.BY, *standard.CLASS_OPTIONS),
     simulator=_simulate,
     checks=lambda p, **_: RemovalChecks(p),
     aliases=("depletion", "Zippin"),

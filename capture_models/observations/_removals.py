@@ -43,6 +43,14 @@ class Removals:
             raise DataError(f"{data._place(at)} has a catch but no {effort}. Correct one of them.")
         return found
 
+    def as_histories(self) -> CaptureHistories:
+        """The data, with a row for each pass's catch if they are only totals."""
+        if has.plain_histories(self.data):
+            return self.data
+        taken = np.eye(self.data.n_occasions, dtype=int)[self.when]
+        by_pass, labels = self.data.occasion_covariates, self.data.labels
+        return CaptureHistories(taken, -self.freq, None, self.data.times, by_pass, labels=labels)
+
     @property
     def catches(self) -> Array:
         return np.bincount(self.when, self.freq, len(self.effort)).astype(np.int64)

@@ -38,8 +38,8 @@ def of_removals(fit: Posterior, allowed: RemovalChecks) -> list[Outcome]:
     def replicate(rng: np.random.Generator, count: int) -> Statistics:
         if of_animals:
             return by_group(replicates.from_likelihood(fit, rng, count))
-        (chances,) = fit.evaluate(likelihood.parameters, replicates.some_draws(fit, rng, count))
-        return statistics(np.array([draw(rng, by_pass) for by_pass in chances]))
+        drawn = fit.evaluate(likelihood.parameters, replicates.some_draws(fit, rng, count))
+        return statistics(np.array([draw(rng, *values) for values in zip(*drawn)]))
 
     def cause(z: Array) -> Cause:
         if z[0] < 0.95 * np.abs(z).max() or "trend" in p.variables:

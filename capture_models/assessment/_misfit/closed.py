@@ -21,6 +21,8 @@ from capture_models.assessment._misfit.battery import (
     in_blocks,
     run,
 )
+from capture_models.assessment._misfit.unequal import unequal_animals
+from capture_models.components._classes.hidden import is_hidden_in
 from capture_models.components._model.checks import ClosedChecks
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import CaptureHistories, OccasionCounts
@@ -57,6 +59,10 @@ class _ClosedFit:
         """Whether it is M_0 or M_t."""
         free = set(self.p.variables) == ({"time"} if self.by_time else set())
         return free and not self.allowed.heterogeneity and not self.allowed.is_regression
+
+    @property
+    def has_hidden_classes(self) -> bool:
+        return self.allowed.takes_formula and is_hidden_in(self.p, self.data)
 
     def closed(self, text: str, **changes: Any) -> Cause:
         """A cause whose remedy is `closed`, with these changes to what this model allows."""
@@ -123,7 +129,7 @@ def _battery(study: _ClosedFit) -> Battery:
     fitted = ["catches" if study.by_time else "captures"]
     if "b" in study.p.variables:
         fitted.append("exposure")
-    if study.allowed.heterogeneity:
+    if study.allowed.heterogeneity or study.has_hidden_classes:
         fitted.append("pairs")
     checks = [x for x in _checks(study) if x.statistic in observed and x.statistic not in fitted]
     return Battery(checks, fitted, observed, replicate, cells, of_animals)
@@ -185,12 +191,17 @@ def _checks(study: _ClosedFit) -> list[Check]:
         Check("heterogeneity", "pairs", "high", lambda _: _heterogeneity(study)),
         Check(_DEPENDENCE, "overlaps", "worst", lambda z: _dependence(study, z)),
     ]
-    if study.allowed.heterogeneity:
-        other = "mixture" if study.allowed.heterogeneity == "normal" else "normal"
-        text = "animals differ in another way than this model of heterogeneity allows"
-        cause = study.closed(text, heterogeneity=other, nodes=None)
-        checks.append(Check("form of heterogeneity", "singletons", "worst", lambda _: cause))
+    if study.allowed.heterogeneity or study.has_hidden_classes:
+        checks.append(Check("form of heterogeneity", "singletons", "worst", lambda _: _form(study)))
     return checks
+
+
+def _form(study: _ClosedFit) -> Cause:
+    text = "animals differ in another way than this model of heterogeneity allows"
+    if study.has_hidden_classes:
+        return unequal_animals(study.fit, study.p, text)
+    other = "mixture" if study.allowed.heterogeneity == "normal" else "normal"
+    return study.closed(text, heterogeneity=other, nodes=None)
 
 
 _OPEN = Cause(

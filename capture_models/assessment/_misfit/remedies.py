@@ -109,11 +109,15 @@ def _is_same(fit: Posterior, cause: Cause, built: BuiltModel) -> bool:
     return all(name in before and before[name] == after.get(name) for name in changed)
 
 
-def _freedom(built: BuiltModel) -> Mapping[str, tuple[int, bool]]:
-    """For each formula: the rank of its design, and whether it has a random effect."""
+def _freedom(built: BuiltModel) -> Mapping[str, tuple[int, bool, bool]]:
+    """For each formula: the rank of its design, and whether it has random effects of each kind."""
     designs = {rate.name: rate.design for rate in built.rates}
     return {
-        name: (int(np.linalg.matrix_rank(x.matrix(x.rows))), bool(x.formula.random))
+        name: (
+            int(np.linalg.matrix_rank(x.matrix(x.rows))),
+            bool(x.formula.random),
+            bool(x.formula.of_animals),
+        )
         for name, x in designs.items()
     }
 

@@ -19,7 +19,9 @@ from capture_models.assessment._misfit.battery import (
     run,
     together,
 )
+from capture_models.assessment._misfit.unequal import unequal_animals
 from capture_models.assessment._records import live_records
+from capture_models.components._classes.hidden import is_hidden_in
 from capture_models.components._guards.contingency import transients_test
 from capture_models.components._model.checks import GrowthChecks, StateChecks, SurvivalChecks
 from capture_models.inference._posterior import Posterior
@@ -58,9 +60,11 @@ def outcomes(fit: Posterior, allowed: SurvivalChecks) -> list[Outcome]:
 def with_growth(fit: Posterior, allowed: GrowthChecks) -> list[Outcome]:
     """For Pradel's model, whose users know the test for transients as 3.SR."""
     whole = battery(fit, allowed)
-    found = run(replace(whole, checks=[x for x in whole.checks if x.statistic != "new"]))
     texts = {"phi": allowed.phi, "p": allowed.p, allowed.form: allowed.entry}
     rows, given = np.arange(len(fit.data.freq)), [parse(*pair) for pair in texts.items()]
+    if any(is_hidden_in(formula, fit.data) for formula in given):
+        return run(whole)  # 3.SR takes the animals to be alike
+    found = run(replace(whole, checks=[x for x in whole.checks if x.statistic != "new"]))
     statistic, freedom = transients_test(
         fit.data, Profiles(fit.data, given, rows, 1 + 0 * rows).index
     )
@@ -93,6 +97,8 @@ def battery(
         fitted.append("entry")
     if follows_age(fit, given["phi"]):
         fitted.append("new")
+    if is_hidden_in(given["p"], fit.data):
+        fitted.append("uneven")
     untested = replicates.battery_of(fit, [], fitted, statistics)
     testable = set(untested.observed) - set(fitted)
     if has_free_entry:
@@ -193,7 +199,7 @@ def _checks(fit: Posterior, given: dict[str, Formula], allowed: SurvivalChecks) 
             "worst",
             lambda z: _response(fit, bool(z[0] > 0), marked, given["p"]),
         ),
-        Check("heterogeneity", "uneven", "high", lambda _: _heterogeneity(fit, option["p"])),
+        Check("heterogeneity", "uneven", "high", lambda _: _heterogeneity(fit, given["p"])),
     ]
 
 
@@ -229,9 +235,9 @@ def _response(fit: Posterior, happy: bool, model: str, capture: Formula) -> Caus
     )
 
 
-def _heterogeneity(fit: Posterior, capture: str) -> Cause:
-    return Cause(
+def _heterogeneity(fit: Posterior, capture: Formula) -> Cause:
+    text = (
         "heterogeneity. Some animals are caught far more often than others that were as surely "
-        "there, which makes survival a little too low and abundance much too low",
-        advice=formulas.covariate_advice(fit, [capture]),
+        "there, which makes survival too low and abundance much too low"
     )
+    return unequal_animals(fit, capture, text)

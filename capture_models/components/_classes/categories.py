@@ -21,7 +21,7 @@ from capture_models.components._classes.classes import chance_of_class, sum_over
 from capture_models.components._classes.hidden import Hidden, hidden_classes
 from capture_models.components._classes.imputation import Imputation, Impute, imputation
 from capture_models.components._classes.visible import Visible
-from capture_models.components._model.built import Likelihood, Members
+from capture_models.components._model.built import Caveats, Likelihood, Members
 from capture_models.components._model.units import Units, distinct, fingerprint
 from capture_models.components._model.variables import as_data
 from capture_models.components._parameters.declaration import Parameter
@@ -96,6 +96,13 @@ class Categories:
         """A value of nodes= to try, if the quadrature proves too coarse."""
         quadrature = self.hidden and self.hidden.quadrature
         return quadrature.finer if quadrature else Likelihood.finer_nodes
+
+    def caveats(self, others: Caveats) -> Caveats:
+        """With a mixture's: its likelihood has several peaks."""
+        if not (self.hidden and self.hidden.mixture):
+            return others
+        ordered_by = self.hidden.mixture.ordered_by
+        return replace(others, multimodal=True, may_have_rivals=True, classes_ordered_by=ordered_by)
 
     def _allowed(self, real_rows: Array) -> Array:
         """By row and level: whether that agrees with what was recorded."""

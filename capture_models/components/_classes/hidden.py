@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from capture_models._formulas.parse import Formula
+from capture_models._formulas.parse import ANIMAL, Formula
 from capture_models._shared import Tensor, pt
 from capture_models.components._classes.animal_effects import Quadrature
 from capture_models.components._classes.mixture import (
     LEVELS,
     MIXTURE,
     Mixture,
+    is_built_in,
     mixture_of,
     uses_mixture,
 )
@@ -48,7 +49,12 @@ class Hidden:
 
 def is_hidden_in(formula: Formula, data: Any) -> bool:
     """Whether the rate differs between animals in a way that cannot be seen."""
-    return formula.of_animals or uses_mixture(formula, data)
+    return is_by_animal(formula, data) or uses_mixture(formula, data)
+
+
+def is_by_animal(formula: Formula, data: Any) -> bool:
+    """Whether it has `(1|animal)`, as it was parsed or once that is marked."""
+    return bool(formula.of_animals) or is_built_in(ANIMAL, formula, data)
 
 
 def hidden_classes(
