@@ -191,8 +191,8 @@ class _Passes:
             summed.total,
             None if categories.hidden else possible,
         )
-        quadrature = {"quadrature_error": summed.quadrature_error}
-        likelihood = replace(likelihood, **quadrature, finer_nodes=categories.finer_nodes)
+        error, finer = summed.quadrature_error, categories.finer_nodes
+        likelihood = replace(likelihood, quadrature_error=error, finer_nodes=finer)
         return self._tallied(likelihood, catches), summed.visible, summed.visible_members
 
     def _tallied(self, likelihood: Likelihood, replicate: Callable[..., Array]) -> Likelihood:
