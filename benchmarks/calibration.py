@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts et al. 2018). Writes docs/calibration-tables.md.
 
-python benchmarks/calibration.py [MODEL ...]
+python benchmarks/calibration.py [MODEL or FILE_OF_CASES ...]
 """
 
 import sys
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import calibration_cases
+import calibration_classes
 import calibration_designs
 import calibration_marked
 import joblib
@@ -21,7 +22,10 @@ import capture_models as cm
 from capture_models.inference._posterior import posterior_of
 from capture_models.simulation._simulate import run
 
-CASES = calibration_cases.CASES | calibration_marked.CASES | calibration_designs.CASES
+# Their fits are slow, so they get fewer replicates.
+COMBINED = (calibration_classes,)
+FILES = (calibration_cases, calibration_marked, calibration_designs, *COMBINED)
+CASES = {name: case for file in FILES for name, case in file.CASES.items()}
 REPLICATES = {"exact": 1000, "independence": 1000, "hamiltonian": 200, "nuts": 200}
 # The chance that a sound row fails any of its checks.
 ALARM = 0.001
@@ -89,6 +93,8 @@ def calibrate(name: str, sampler: str, replicates: int, faulty: bool = False) ->
 def row(name: str, sampler: str, faulty: bool) -> list[Any]:
     is_slow = name in calibration_marked.CASES or "mask" in CASES[name].options
     count = REPLICATES[sampler] // (4 if is_slow else 1)
+    if any(name in file.CASES for file in COMBINED):
+        count = 100
     result = calibrate(name, sampler, 200 if faulty else count, faulty)
     passed_on = f" ({result.stepped_aside} passed on)" if result.stepped_aside else ""
     cells = [
@@ -107,9 +113,10 @@ def row(name: str, sampler: str, faulty: bool) -> list[Any]:
 def main() -> None:
     jobs = [
         (name, sampler, False)
-        for name, case in CASES.items()
+        for file in FILES
+        for name, case in file.CASES.items()
         for sampler in case.samplers
-        if chosen(case.model)
+        if chosen(case.model, file.__name__)
     ]
     if chosen("cormack"):
         jobs.append(("cormack", "independence", True))

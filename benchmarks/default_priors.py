@@ -1,6 +1,6 @@
 """Every model at fixed true values under its default priors. Writes docs/calibration-tables.md.
 
-python benchmarks/default_priors.py [MODEL ...]
+python benchmarks/default_priors.py [MODEL or FILE_OF_CASES ...]
 """
 
 import sys
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import default_cases
+import default_classes
 import default_designs
 import default_kinds
 import default_marked
@@ -116,7 +117,7 @@ def percent(shares: Any) -> str:
 
 if __name__ == "__main__":
     opening = ["Truth", "Fitted", "Studies", "Estimate / truth", "Right"]
-    files = (default_cases, default_marked, default_designs, default_kinds)
+    files = (default_cases, default_marked, default_designs, default_kinds, default_classes)
     header = [
         *opening,
         "All covered",
@@ -125,8 +126,8 @@ if __name__ == "__main__":
         "Right, warned",
         "Misfit",
     ]
-    rows = [row(x) for file in files for x in file.RIGHT_MODELS if chosen(x.model)]
+    rows = [row(x) for file in files for x in file.RIGHT_MODELS if chosen(x.model, file.__name__)]
     publish_rows("calibration-tables.md", "defaults", header, rows)
     header = [*opening, "Misfit found", "Cause named", "Wrong, unwarned"]
-    rows = [row(x) for file in files for x in file.WRONG_MODELS if chosen(x.model)]
+    rows = [row(x) for file in files for x in file.WRONG_MODELS if chosen(x.model, file.__name__)]
     publish_rows("calibration-tables.md", "misfit", header, rows)

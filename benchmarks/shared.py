@@ -44,9 +44,9 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def chosen(model: str) -> bool:
-    """Whether the command names this model, or names none."""
-    return model in sys.argv[1:] or not sys.argv[1:]
+def chosen(*names: str) -> bool:
+    """Whether the command has one of these, such as a case's model or its file; or has none."""
+    return not sys.argv[1:] or any(name in sys.argv[1:] for name in names)
 
 
 def publish_rows(

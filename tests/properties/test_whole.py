@@ -39,6 +39,20 @@ CALLS = {
         ((), {"mask": "a file"}),
     ],
 }
+# And in each model of individual animals, a mixture, an animal's effect and a missing sex together.
+for model, (by_class, by_animal) in {
+    "cormack": ("phi", "p"),
+    "jolly_seber": ("p", "phi"),
+    "multistate": ("p", "phi"),
+    "pradel": ("phi", "p"),
+    "recovery": ("S", "r"),
+    "live_dead": ("p", "S"),
+}.items():
+    hidden = {by_class: "~sex + mixture", by_animal: "~(1|animal)", "nodes": 7}
+    CALLS.setdefault(model, []).append((("group",), hidden | {"impute": ["sex"]}))
+for model, rate in {"closed": "p", "known_fate": "S", "removal": "p"}.items():
+    hidden = {rate: "~sex + (1|animal)", "nodes": 11, "impute": ["sex"]}
+    CALLS.setdefault(model, []).extend([(("group",), hidden), ((), {rate: "~mixture"})])
 EVERY_CALL = [
     *((name, variant, None) for name, variant in cases_for("whole")),
     *((name, None, i) for name in models_for("whole") for i in range(len(CALLS.get(name, ())))),
