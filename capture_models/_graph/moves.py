@@ -63,6 +63,8 @@ def updated(program: Program, node: Any, inputs: list[Any]) -> Slot:
         return gather(program, _end_to_end(program, [x, y], dtype), index)
     if getattr(op, "ignore_duplicates", False) and not is_once:
         raise NotImplementedError(f"{op} drops repeated indices")
+    if is_varying(y) and y.size > LARGE and (earlier := taken_from(program, y)) is not None:
+        y, sources = earlier[0], earlier[1].ravel()[sources]  # so the copies need not be made
     ones, shape = np.ones(len(places), dtype), (positions.size, prod(shape_of(y)))
     matrix = sparse.csr_array((ones, (places, sources)), shape)
     if not is_varying(y):
@@ -95,6 +97,8 @@ def gather(program: Program, source: Slot, index: Array) -> Slot:
         chosen = [at_positions(program, x, source.shape, index) for x in operands]
         return program.call(function, *chosen)
     flat = index.ravel()
+    if function is _scattered and is_few(index.size, source.size):
+        return program.call(_scattered, operands[0][flat], operands[1], index.shape)
     if not (flat.size and flat[-1] - flat[0] == flat.size - 1 and (np.diff(flat) == 1).all()):
         return program.call(_taken, source, index.copy())
     if flat.size < source.size:

@@ -1,5 +1,6 @@
 """Whether the computation converged, and whether the model fits."""
 
+from math import prod
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,6 +18,7 @@ from capture_models.reporting._blocks import Block, TableBlock, Text, paragraph
 from capture_models.reporting._figures import drawn
 from capture_models.reporting._subject import FittedStudy
 
+_REPLICATED_CELLS = 200_000_000
 # The checks and the methods both give them.
 _RELEASE_TESTS: WeakKeyDictionary[Maximum, GoodnessOfFit | str] = WeakKeyDictionary()
 
@@ -70,13 +72,20 @@ def predictive_blocks(studies: list[FittedStudy]) -> list[Block]:
 def _predictive(study: FittedStudy) -> Block:
     try:
         with collect():
-            check = predictive_check(study.result)
+            check = predictive_check(study.result, draws=_replicates(study.result))
     except ModelError:
         text = "These data and priors allow no predictive check under this model."
         return Text("note", of_study(study.prefix, text))
     for doubt in check.warnings:
         warn(of_study(study.prefix, doubt))
     return drawn("predictive", check, prefix=study.prefix)
+
+
+def _replicates(result: Any) -> int:
+    """Fewer of a large study, since each takes time in proportion to its animals and occasions."""
+    units = posterior_of(result).one_study("A predictive check").likelihood().units
+    cells = max(units.count * prod(units.values.shape[1:]), 1)
+    return min(max(_REPLICATED_CELLS // cells, 100), 1000)
 
 
 def maximum_blocks(result: Maximum) -> list[Block]:

@@ -27,20 +27,25 @@ def transients_test(data: CaptureHistories, group: Array) -> tuple[float, int]:
 
 def by_past(caught: Array, freq: Array) -> Iterator[tuple[str, int, Array]]:
     """New releases against old ones: whether and when they are next seen."""
-    for at in range(1, caught.shape[1] - 1):
-        later = caught[:, at + 1 :]
-        released = caught[:, at] & (later.any(1) | (freq > 0))
-        table = np.zeros((2, later.shape[1] + 1))
-        fate = np.where(later.any(1), later.argmax(1), -1)
-        np.add.at(table, (caught[:, :at].any(1).astype(int), fate), np.abs(freq) * released)
+    size, (row, when) = caught.shape[1], np.nonzero(caught)
+    has_next = np.append(row[1:] == row[:-1], False)[: len(row)]
+    is_old, wait = np.roll(has_next, 1).astype(int), np.roll(when, -1) - when - 1
+    fate = np.where(has_next, wait, -1)
+    released = np.abs(freq[row]) * (has_next | (freq[row] > 0))
+    in_order = np.argsort(when, kind="stable")
+    by_occasion = np.split(in_order, np.searchsorted(when[in_order], np.arange(1, size)))
+    for at in range(1, size - 1):
+        table, chosen = np.zeros((2, size - at)), by_occasion[at]
+        np.add.at(table, (is_old[chosen], fate[chosen]), released[chosen])
         yield "3.SR", at, np.column_stack([table[:, :-1].sum(1), table[:, -1]])
         yield "3.Sm", at, table[:, :-1]
 
 
 def by_capture(recaptures: Array) -> Iterator[tuple[str, int, Array]]:
     """Among animals known to be alive, the missed against the caught: when they are next seen."""
+    so_far = np.cumsum(recaptures, axis=0)
     for at in range(1, len(recaptures) - 1):
-        table = np.array([recaptures[:at, at:].sum(0), recaptures[at, at:]], float)
+        table = np.array([so_far[at - 1, at:], recaptures[at, at:]], float)
         yield "2.CT", at, np.column_stack([table[:, 0], table[:, 1:].sum(1)])
         if table.shape[1] > 2:
             yield "2.CL", at, table[:, 1:]

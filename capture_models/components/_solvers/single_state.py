@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from capture_models._shared import Array, Tensor, pt
+from capture_models._shared import Array, Generator, Tensor, pt
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.coded import Coded
 from capture_models.components._detection.visit import Chances, at_interval_ends
@@ -29,6 +29,8 @@ _LEAST = 1e-4
 _RULED_OUT = -200
 # So many pairs of record and profile may be worked out for each that is needed.
 _SPARE_PAIRS = 8
+# And so many pairs of fate and interval, for each that a record has.
+_SPARE_CELLS = 20
 _CAUGHT, _FOUND_DEAD = 1, 2
 
 
@@ -89,7 +91,7 @@ def solve(model: SingleState) -> Solution:
         log_first = pt.log(model.unmarked) + model.chances.log_p
         log_seen = _log(pt.exp(log_first).sum(1))
         fates = {**fates, "first": log_first}
-        events["first"] = np.eye(animals.data.n_occasions, dtype=bool)[animals.histories.start]
+        events["first"] = np.arange(animals.data.n_occasions) == animals.histories.start[:, None]
         given_seen = log_first - log_seen[:, None]
         drawn_from["first"] = pt.exp(given_seen)
 
@@ -135,18 +137,28 @@ def counted(animals: Animals, events: Mapping[str, Array], fates: Mapping[str, T
 
 
 def _by_row(events: Mapping[str, Array], fates: Mapping[str, Tensor], profile: Array) -> Tensor:
-    index = as_data(profile, "int64", fixed_shape=False)
-    terms = (as_data(events[fate], fixed_shape=False) * logs[index] for fate, logs in fates.items())
-    return pt.add(*(term.sum(1) for term in terms))
+    """Only the fates that a row had are visited, which in a long study are few of its intervals."""
+    terms = []
+    for fate, logs in fates.items():
+        row, step = np.nonzero(events[fate])
+        cell = profile[row] * events[fate].shape[1] + step
+        times = events[fate][row, step]
+        each = logs.ravel()[as_data(cell, "int64", fixed_shape=False)]
+        if (times != 1).any():
+            each *= as_data(times, fixed_shape=False)
+        place = pt.zeros(len(profile))[as_data(row, "int64", fixed_shape=False)]
+        terms.append(pt.inc_subtensor(place, each))
+    return pt.add(*terms)
 
 
 def _by_record(events: Mapping[str, Array], fates: Mapping[str, Tensor], profile: Array) -> Tensor:
     """The same where a record has a copy in many profiles: all pairs are one matrix product."""
     leaders, record = distinct(*events.values())
     profiles = profile.max() + 1
-    if len(leaders) * profiles > _SPARE_PAIRS * len(profile):
-        return _by_row(events, fates, profile)
     counts = np.hstack([events[fate][leaders] for fate in fates])
+    is_sparse = counts.size > _SPARE_CELLS * np.count_nonzero(counts)
+    if is_sparse or len(leaders) * profiles > _SPARE_PAIRS * len(profile):
+        return _by_row(events, fates, profile)
     pairs = counted_sum(counts, pt.concatenate(list(fates.values()), axis=1).T)
     return pairs.ravel()[as_data(record * profiles + profile, "int64")]
 
@@ -167,23 +179,33 @@ def _possible(animals: Animals, fates: Mapping[str, Tensor], log_first: Tensor |
     """
     histories, step = animals.histories, np.arange(animals.histories.codes.shape[1])
     let_go = (histories.codes == _CAUGHT) & (step < histories.end[:, None])
-    is_release = (animals.profiles.total(let_go) > 0)[..., None]
-    looked = np.zeros((len(is_release), 1, len(step)), bool)
-    looked[:, 0, : animals.data.n_occasions] = animals.sampled[animals.profiles.leaders]
-    could_release = is_release if log_first is None else is_release | looked.transpose(0, 2, 1)
+    is_release = animals.profiles.total(let_go) > 0
+    looked = np.zeros_like(is_release)
+    looked[:, : animals.data.n_occasions] = animals.sampled[animals.profiles.leaders]
+    could_release = is_release if log_first is None else is_release | looked
     could = {"caught": (_CAUGHT, looked), "found": (_FOUND_DEAD, np.ones_like(looked))}
     rng, parts = np.random.default_rng(0), []
     for code, is_open in (could[fate] for fate in could if fate in fates):
-        cells = rng.permutation(np.argwhere(np.triu(could_release & is_open, 1)))
-        profile, release, again = cells[:MOST_POSSIBLE].T
+        profile, release, again = _some_cells(rng, could_release, is_open)
         codes = (step == release[:, None]) + code * (step == again[:, None])
         others = Coded(codes, release, again, profile, np.ones(len(codes)))
         logs = _by_row(fates_in(others), fates, profile)
         if log_first is not None:  # a fixed value may rule that first capture out
-            is_made = is_release[profile, release, 0]
+            is_made = is_release[profile, release]
             logs = pt.switch(is_made | (log_first[profile, release] > _RULED_OUT), logs, 0.0)
         parts.append(logs)
     return pt.concatenate(parts)
+
+
+def _some_cells(rng: Generator, is_release: Array, is_open: Array) -> tuple[Array, Array, Array]:
+    """A sample of the profiles, releases and later open occasions, without listing them all."""
+    open_so_far = np.cumsum(is_open).reshape(is_open.shape)
+    later = ((open_so_far[:, -1:] - open_so_far) * is_release).ravel()
+    ends = np.cumsum(later)
+    number = rng.choice(ends[-1], min(ends[-1], MOST_POSSIBLE), replace=False)
+    cell = np.searchsorted(ends, number, side="right")
+    again = np.flatnonzero(is_open)[open_so_far.ravel()[cell] + number - (ends - later)[cell]]
+    return *np.divmod(cell, is_open.shape[1]), again % is_open.shape[1]
 
 
 def carried_forward(added: Tensor, log_carry: Tensor, occasions: int) -> Tensor:
@@ -195,14 +217,35 @@ def carried_forward(added: Tensor, log_carry: Tensor, occasions: int) -> Tensor:
 def sum_backwards(now: Tensor, log_carry: Tensor, end: Tensor, size: int) -> Tensor:
     """x[t] = now[t] + carry[t] x[t + 1] along the last axis, where x[size] is `end`."""
     log_carry = pt.maximum(log_carry, _FLOOR)
-    runs: list[Tensor] = []
-    for start in reversed(range(0, size, _RUN)):
-        n = min(_RUN, size - start)
-        a, steps = (x if n == size else x[:, start : start + n] for x in (now, log_carry))
-        reach = pt.exp(steps @ np.triu(np.ones((n, n)), 1))
-        beyond = pt.exp(steps @ np.ones((n, 1))) * (runs[0][:, :1] if runs else end)
-        runs.insert(0, ((a * reach) @ np.tril(np.ones((n, n))) + beyond) / reach)
-    return runs[0] if len(runs) == 1 else pt.concatenate(runs, axis=1)
+    count = -(-size // _RUN)
+    length = -(-size // count)
+    if count > 1:  # each run becomes a row, and the last is filled with steps that change nothing
+        both = pt.broadcast_arrays(now, log_carry)
+        now, log_carry = (_in_runs(x, count, length, size) for x in both)
+    reach = pt.exp(log_carry @ np.triu(np.ones((length, length)), 1))
+    across = pt.exp(log_carry @ np.ones((length, 1)))
+    within = (now * reach) @ np.tril(np.ones((length, length)))
+    if count == 1:
+        return (within + across * end) / reach
+    by_run = (x.reshape((-1, count)) for x in (within[:, 0], across))
+    after = _after_each_run(*by_run, end, count).reshape((-1, 1))
+    whole = ((within + across * after) / reach).reshape((-1, count * length))[:, :size]
+    return pt.specify_shape(whole, (both[0].type.shape[0], size))
+
+
+def _in_runs(x: Tensor, count: int, length: int, size: int) -> Tensor:
+    filled = pt.concatenate([x, pt.zeros_like(x[:, : count * length - size])], axis=1)
+    return filled.reshape((-1, length))
+
+
+def _after_each_run(added: Tensor, carry: Tensor, end: Tensor, count: int) -> Tensor:
+    """The same recursion between whole runs. Each round doubles the runs that are counted."""
+    x = pt.concatenate([added[:, 1:], end + pt.zeros_like(added[:, :1])], axis=1)
+    carry, span = carry[:, 1:], 1
+    while span < count:
+        x = pt.inc_subtensor(x[:, :-span], carry * x[:, span:])
+        carry, span = carry[:, :-span] * carry[:, span:], 2 * span
+    return x
 
 
 def _log(chance: Tensor) -> Tensor:
