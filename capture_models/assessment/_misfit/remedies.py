@@ -109,8 +109,8 @@ def _is_same(fit: Posterior, cause: Cause, built: BuiltModel) -> bool:
     return all(name in before and before[name] == after.get(name) for name in changed)
 
 
-def _freedom(built: BuiltModel) -> Mapping[str, tuple[int, bool, bool]]:
-    """For each formula: the rank of its design, and whether it has random effects of each kind."""
+def _freedom(built: BuiltModel) -> Mapping[str, tuple[int, int]]:
+    """For each formula: the rank of its design, and the number of its random effects."""
     designs = {rate.name: rate.design for rate in built.rates}
     return {
         name: (
