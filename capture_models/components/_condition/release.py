@@ -20,7 +20,6 @@ from capture_models.components._condition.animals import (
 from capture_models.components._condition.coded import Coded
 from capture_models.components._condition.losses import loss_by_row
 from capture_models.components._model.units import Units, counted_units, death_code
-from capture_models.components._solvers.forward import check_occasions
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import (
@@ -142,10 +141,7 @@ def uses_age(data: Any, formulas: Sequence[Formula]) -> bool:
 
 
 def _check_size(data: Any, rows: int, states: int) -> None:
-    if states == 1:
-        check_open_size(data)
-        return
-    check_occasions(data.n_occasions)
+    check_open_size(data)
     cells, what = rows * data.n_occasions * states**2, "rows times occasions times states squared"
     remedy = "Merge like rows, or merge states"
     limits.check("The study has", cells, what, limits.HIDDEN_CELLS, remedy)

@@ -143,7 +143,7 @@ def _check_work(planned: Plan, size: int) -> None:
     of_vectors = len(planned.kind) + sum(len(x.earlier) for x in planned.rounds)
     work, what = (of_matrices * size + of_vectors) * size**2, "products in its sum over states"
     remedy = "Round a covariate, or merge states"
-    limits.check("The model has", work, what, limits.HIDDEN_CELLS, remedy)
+    limits.check("The model has", work, what, limits.HIDDEN_PRODUCTS, remedy)
 
 
 def _log(chance: Tensor, log_scale: Tensor | None = None, ending: Array | None = None) -> Tensor:
