@@ -115,8 +115,7 @@ def _freedom(built: BuiltModel) -> Mapping[str, tuple[int, int]]:
     return {
         name: (
             int(np.linalg.matrix_rank(x.matrix(x.rows))),
-            bool(x.formula.random),
-            bool(x.formula.of_animals),
+            len(x.formula.random) + x.formula.of_animals,
         )
         for name, x in designs.items()
     }

@@ -28,6 +28,8 @@ from capture_models.inference._posterior import Posterior
 from capture_models.observations import _has as has
 from capture_models.observations._needs import covariate_table
 
+_STEP = 1e-3
+
 
 @dataclass(frozen=True)
 class Rates:
@@ -160,16 +162,27 @@ def of_histories(y: Array, rates: Rates) -> dict[str, Array]:
     new, gone = count(first, size), count(last, size)
     next_time = (y[..., :-1] & y[..., 1:]).sum(1)
     found = _scores((caught - gone)[:, :-1], gone[:, :-1], (caught - new)[:, 1:], next_time, rates)
-    # Between its first and last captures an animal was surely there (Leslie 1958).
-    p = np.append(0, rates.p)
-    before_last = np.maximum(last - 1, first)
-    mean, variance = (np.cumsum(x)[before_last] - np.cumsum(x)[first] for x in (p, p * (1 - p)))
     by_animal = {
         "new": 1 - (times == 1) / rates.never[first],
-        "uneven": (np.maximum(times - 2, 0) - mean) ** 2 - variance,
+        "uneven": _unevenness(first, last, times, rates),
     }
     found |= {name: x.sum(1, keepdims=True) for name, x in by_animal.items()}
     return found | {"entry": new[:, :1], "entry by time": in_blocks(new)}
+
+
+def _unevenness(first: Array, last: Array, times: Array, rates: Rates) -> Array:
+    """By animal, the slope of its log-likelihood in the variance of logit p between animals.
+
+    That is its squared slope in logit p, plus its curvature. It was surely there until its last
+    capture, and what followed counts through the chance of never being seen again.
+    """
+    odds = rates.p / (1 - rates.p)
+    shifted = (odds * np.exp(step) for step in (-_STEP, 0, _STEP))
+    below, at, above = (np.log(replace(rates, p=x / (1 + x)).never) for x in shifted)
+    slope_after, curve_after = (above - below) / (2 * _STEP), (above - 2 * at + below) / _STEP**2
+    p = np.append(0, rates.p)
+    mean, variance = (np.cumsum(x)[last] - np.cumsum(x)[first] for x in (p, p * (1 - p)))
+    return (times - 1 - mean + slope_after[last]) ** 2 - variance + curve_after[last]
 
 
 def _checks(fit: Posterior, given: dict[str, Formula], allowed: SurvivalChecks) -> list[Check]:
