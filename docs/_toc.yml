@@ -20,6 +20,7 @@ subtrees:
           - file: docs/reading/recoveries
           - file: docs/reading/files
       - file: docs/formulas
+      - file: docs/heterogeneity
       - file: docs/fitting
       - file: docs/assessment
       - file: docs/derived

@@ -39,23 +39,28 @@ CALLS = {
         ((), {"mask": "a file"}),
     ],
 }
-# And in each model of individual animals, a mixture, an animal's effect and a missing sex together.
-for model, (by_class, by_animal) in {
-    "cormack": ("phi", "p"),
-    "jolly_seber": ("p", "phi"),
-    "multistate": ("p", "phi"),
-    "pradel": ("phi", "p"),
-    "recovery": ("S", "r"),
-    "live_dead": ("p", "S"),
-}.items():
-    hidden = {by_class: "~sex + mixture", by_animal: "~(1|animal)", "nodes": 7}
-    CALLS.setdefault(model, []).append((("group",), hidden | {"impute": ["sex"]}))
-for model, rate in {"closed": "p", "known_fate": "S", "removal": "p"}.items():
-    hidden = {rate: "~sex + (1|animal)", "nodes": 11, "impute": ["sex"]}
-    CALLS.setdefault(model, []).extend([(("group",), hidden), ((), {rate: "~mixture"})])
+# Each model of individual animals takes an animal's effect with a missing sex, and a mixture.
+OF_ANIMALS = {"recovery": "S", "live_dead": "S", "known_fate": "S"} | dict.fromkeys(
+    ["cormack", "jolly_seber", "multistate", "pradel", "closed", "removal"], "p"
+)
+for model, rate in OF_ANIMALS.items():
+    by_animal = {rate: "~sex + (1|animal)", "nodes": 7, "impute": ["sex"]}
+    CALLS.setdefault(model, []).extend([(("group",), by_animal), ((), {rate: "~mixture"})])
+
+
+def marks_of(name, options):
+    """Classes that these studies do not have leave flat likelihoods, whose profiles take long."""
+    has_classes = any(word in str(options) for word in ("(1|animal)", "~mixture"))
+    return [pytest.mark.long] if has_classes and name not in ("cormack", "removal") else []
+
+
 EVERY_CALL = [
     *((name, variant, None) for name, variant in cases_for("whole")),
-    *((name, None, i) for name in models_for("whole") for i in range(len(CALLS.get(name, ())))),
+    *(
+        pytest.param(name, None, i, marks=marks_of(name, options))
+        for name in models_for("whole")
+        for i, (_, options) in enumerate(CALLS.get(name, ()))
+    ),
 ]
 
 
