@@ -17,8 +17,8 @@ from capture_models.components._process.transitions import matrix_product
 from capture_models.components._solvers.stretches import Plan, Stretches, cut, plan
 
 _TINY = 1e-300
-# A product of so many steps would underflow only if each had a chance below 1e-9.
-_SAFE_STEPS = 32
+# A product of 2**5 steps would underflow only if each had a chance below 1e-9.
+_SAFE_DOUBLINGS = 5
 
 
 class Chain(NamedTuple):
@@ -40,14 +40,16 @@ class _Scaled(NamedTuple):
         log_scale = None if self.log_scale is None else _rows(self.log_scale, places)
         return _Scaled(_rows(self.values, places), log_scale)
 
-    def times(self, later: "_Scaled") -> "_Scaled":
+    def times(self, later: "_Scaled", rescale: bool) -> "_Scaled":
         values = matrix_product(self.values, later.values)
         if self.log_scale is None:
             return _Scaled(values, None)
+        log_scale = self.log_scale + later.log_scale
+        if not rescale:
+            return _Scaled(values, log_scale)
         # Any scale would give the same result, so no gradient need pass through it.
         scale = pytensor.gradient.disconnected_grad(pt.maximum(values.sum((1, 2)), _TINY))
-        log_scale = self.log_scale + later.log_scale + pt.log(scale)
-        return _Scaled(values / scale[:, None, None], log_scale)
+        return _Scaled(values / scale[:, None, None], log_scale + pt.log(scale))
 
 
 def check_occasions(count: int) -> None:
@@ -107,14 +109,20 @@ def _endings(
     where = profile[planned.kind], time[planned.kind]
     shown = _by_code(chain.emission, *where, planned.code)
     steps = _at(chain.transition, *where) * shown[:, None, :]
-    is_long = (stretches.end - stretches.start).max() > _SAFE_STEPS
+    is_long = len(planned.runs) >= _SAFE_DOUBLINGS
     runs = [_Scaled(steps, as_data(np.zeros(len(planned.kind))) if is_long else None)]
-    for earlier, later in planned.runs:
-        runs.append(runs[-1].rows(earlier).times(runs[-1].rows(later)))
+    for doublings, (earlier, later) in enumerate(planned.runs, 1):
+        runs.append(
+            runs[-1].rows(earlier).times(runs[-1].rows(later), doublings >= _SAFE_DOUBLINGS)
+        )
     every_run, last = _joined(runs), runs[0].rows(planned.last_steps)
+    # An ending takes its shorter runs last, and together they are too few steps to underflow.
+    short_runs = len(planned.kind) + sum(
+        len(x.earlier) for x in planned.runs[: _SAFE_DOUBLINGS - 1]
+    )
     endings = [_Scaled(last.values.sum(2, keepdims=True), last.log_scale)]
     for run, rest in planned.rounds:
-        endings.append(every_run.rows(run).times(endings[-1].rows(rest)))
+        endings.append(every_run.rows(run).times(endings[-1].rows(rest), run.max() >= short_runs))
     return planned.ending, _joined(endings)
 
 
