@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from capture_models._shared import Array, Generator, check_choice, pm
+from capture_models._shared import Array, Generator, check_choice, limits, pm
 from capture_models.components._condition.coded import Coded
 from capture_models.components._model.built import Likelihood
 from capture_models.components._model.notes import notes_on
@@ -137,6 +137,8 @@ def _read(histories: Any, from_capture: bool) -> tuple[Coded, tuple[Any, ...]]:
         codes, freq = codes.astype(np.int64), np.ones(len(codes), int)
         labels, end = tuple(range(1, codes.shape[1] + 1)), freq * codes.shape[1] - 1
     check_occasions(codes.shape[1])
+    remedy = "Pool occasions, or merge like rows"
+    limits.check("The study has", codes.size, "rows times occasions", limits.OPEN_CELLS, remedy)
     is_empty = ~(codes > 0).any(1)
     if from_capture and is_empty.any():
         raise DataError(
