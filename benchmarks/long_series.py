@@ -4,11 +4,14 @@ python benchmarks/long_series.py
 """
 
 import importlib
+import pickle
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,11 +49,16 @@ def simulated(model: str, occasions: int, animals: int) -> Any:
     return cm.simulate(model, **rates, seed=1)
 
 
-def work(model: str, occasions: int, animals: int, way: str) -> None:
+def save(path: str, model: str, occasions: str, animals: str) -> None:
+    """In a process of its own too, so that the simulator's memory is not taken for the fit's."""
+    Path(path).write_bytes(pickle.dumps(simulated(model, int(occasions), int(animals))))
+
+
+def work(path: str, model: str, way: str) -> None:
     """In a process of its own: print the seconds to a summary, the smallest ESS, and the MB."""
     warnings.simplefilter("ignore")
     importlib.import_module("pymc"), importlib.import_module("arviz")
-    data, options = simulated(model, occasions, animals), OPTIONS[model]
+    data, options = pickle.loads(Path(path).read_bytes()), OPTIONS[model]
     started = time.perf_counter()
     if way == "mle":
         result = cm.mle(model, data, **options)
@@ -71,8 +79,10 @@ def main() -> None:
     rows = []
     for model in OPTIONS:
         for size in SIZES:
-            maximum, _, memory = cold(model, *size, "mle")
-            seconds, ess, more = cold(model, *size, "fit")
+            with tempfile.NamedTemporaryFile() as study:
+                cold("save", study.name, model, *size)
+                maximum, _, memory = cold("work", study.name, model, "mle")
+                seconds, ess, more = cold("work", study.name, model, "fit")
             figures = f"{maximum:.1f}", f"{memory:.0f}", f"{seconds:.1f}", f"{more:.0f}"
             rows.append([f"`{model}`", *(f"{x:,}" for x in size), *figures, f"{ess:.0f}"])
             print(rows[-1], file=sys.stderr)
@@ -81,4 +91,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    work(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4]) if sys.argv[1:] else main()
+    {"save": save, "work": work}[sys.argv[1]](*sys.argv[2:]) if sys.argv[1:] else main()
