@@ -227,8 +227,8 @@ def sum_backwards(now: Tensor, log_carry: Tensor, end: Tensor, size: int) -> Ten
     within = (now * reach) @ np.tril(np.ones((length, length)))
     if count == 1:
         return (within + across * end) / reach
-    by_run = (x.reshape((-1, count)) for x in (within[:, 0], across))
-    after = _after_each_run(*by_run, end, count).reshape((-1, 1))
+    added, carry = (x.reshape((-1, count)) for x in (within[:, 0], across))
+    after = _after_each_run(added, carry, end, count).reshape((-1, 1))
     whole = ((within + across * after) / reach).reshape((-1, count * length))[:, :size]
     return pt.specify_shape(whole, (both[0].type.shape[0], size))
 

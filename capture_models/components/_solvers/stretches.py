@@ -67,14 +67,15 @@ def plan(histories: Coded, is_revealing: Array, stretches: Stretches, kinds: Arr
     stretch, turn, doublings, first = _factors(start, end - 1)
     run, halves = _runs(steps, pattern[row[stretch]], first, doublings)
     # From the longest down, keep the runs that a stretch or a longer run needs.
-    needed, runs, place = np.zeros(0, int), [], np.zeros(len(run), int)
+    runs: list[Pairs] = []
+    needed, place = np.zeros(0, int), np.zeros(len(run), int)
     for level in reversed(range(len(halves) + 1)):
         is_here = doublings == level
         used = [needed, run[is_here], *([] if level else [last_step])]
         kept = np.unique(np.concatenate(used))
         place[is_here] = np.searchsorted(kept, run[is_here])
         if runs:
-            runs[0] = Pairs(*np.searchsorted(kept, runs[0]))
+            runs[0] = Pairs(*(np.searchsorted(kept, x) for x in runs[0]))
         if level:
             runs.insert(0, Pairs(*(x[kept] for x in halves[level - 1])))
             needed = np.concatenate(runs[0])
