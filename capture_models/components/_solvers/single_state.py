@@ -220,30 +220,32 @@ def sum_backwards(now: Tensor, log_carry: Tensor, end: Tensor, size: int) -> Ten
     count = -(-size // _RUN)
     length = -(-size // count)
     if count > 1:  # each run becomes a row, and the last is filled with steps that change nothing
-        both = pt.broadcast_arrays(now, log_carry)
-        now, log_carry = (_in_runs(x, count, length, size) for x in both)
+        rows = max(now.type.shape[0], log_carry.type.shape[0])
+        now, log_carry = (_in_runs(x, (rows, size), count, length) for x in (now, log_carry))
     reach = pt.exp(log_carry @ np.triu(np.ones((length, length)), 1))
     across = pt.exp(log_carry @ np.ones((length, 1)))
     within = (now * reach) @ np.tril(np.ones((length, length)))
     if count == 1:
         return (within + across * end) / reach
-    added, carry = (x.reshape((-1, count)) for x in (within[:, 0], across))
-    after = _after_each_run(added, carry, end, count).reshape((-1, 1))
-    whole = ((within + across * after) / reach).reshape((-1, count * length))[:, :size]
-    return pt.specify_shape(whole, (both[0].type.shape[0], size))
+    added, carry = (x.reshape((rows, count)) for x in (within[:, 0], across))
+    after = _after_each_run(added, carry, end).reshape((rows * count, 1))
+    return ((within + across * after) / reach).reshape((rows, count * length))[:, :size]
 
 
-def _in_runs(x: Tensor, count: int, length: int, size: int) -> Tensor:
-    filled = pt.concatenate([x, pt.zeros_like(x[:, : count * length - size])], axis=1)
-    return filled.reshape((-1, length))
+def _in_runs(x: Tensor, shape: tuple[int, int], count: int, length: int) -> Tensor:
+    # Shapes are given as numbers, since PyTensor 2 takes minutes to work them out from the graph.
+    rows, size = shape
+    filled = pt.concatenate([pt.broadcast_to(x, shape), np.zeros((rows, count * length - size))], 1)
+    return filled.reshape((rows * count, length))
 
 
-def _after_each_run(added: Tensor, carry: Tensor, end: Tensor, count: int) -> Tensor:
+def _after_each_run(added: Tensor, carry: Tensor, end: Tensor) -> Tensor:
     """The same recursion between whole runs. Each round doubles the runs that are counted."""
-    x = pt.concatenate([added[:, 1:], end + pt.zeros_like(added[:, :1])], axis=1)
+    rows, count = added.type.shape
+    x = pt.concatenate([added[:, 1:], pt.broadcast_to(end, (rows, 1))], 1)
     carry, span = carry[:, 1:], 1
     while span < count:
-        x = pt.inc_subtensor(x[:, :-span], carry * x[:, span:])
+        x += pt.concatenate([carry * x[:, span:], np.zeros((rows, span))], 1)
         carry, span = carry[:, :-span] * carry[:, span:], 2 * span
     return x
 
