@@ -87,14 +87,15 @@ class Replicator:
         else:
             codes = self._follow_one_state(rng, values, rows, no_loss)
         visits, (animal, caught_in) = session.visits, np.nonzero(codes)
-        kind = visits.profiles.index[rows[animal]] * visits.n_sessions + caught_in
+        code = codes[animal, caught_in].astype(np.int8)
+        kind = visits.kinds[visits.profiles.index[rows[animal]], code - 1, caught_in]
         caught = _staying(rng, session, values, kind, np.zeros(visits.occasion.shape[1]))
         which, visit = np.nonzero(caught)
-        whole = np.zeros((len(codes), visits.data.n_occasions), bool)
-        whole[animal[which], visits.occasion[caught_in[which], visit]] = True
+        whole = np.zeros((len(codes), visits.data.n_occasions), codes.dtype)
+        whole[animal[which], visits.occasion[caught_in[which], visit]] = code[which]
         if loss.any():
-            is_lost = whole & (rng.random(whole.shape) < loss)
-            whole[:, 1:] &= ~np.logical_or.accumulate(is_lost[:, :-1], axis=1)
+            is_lost = (whole > 0) & (rng.random(whole.shape) < loss)
+            whole[:, 1:] *= ~np.logical_or.accumulate(is_lost[:, :-1], axis=1)
         return whole
 
 

@@ -36,6 +36,15 @@ _HOW_TO_READ: dict[type, str] = {
 }
 
 
+def _refuse_states_in_sessions(data: Any) -> None:
+    if has.states(data) and has.several_sessions(data):
+        raise DataError(
+            'These histories are a robust design with states. Use "robust"; or '
+            'data.pool_sessions(), for one occasion a session, with "multistate"; or '
+            "data.session(label), for a closed model of one session."
+        )
+
+
 def _refuse_other_designs(data: Any) -> None:
     """Refuse histories that hold more than captures, and name the models that take them."""
     if has.states(data) and has.deaths(data):
@@ -44,6 +53,7 @@ def _refuse_other_designs(data: Any) -> None:
             'data.pool_states(), to count every state as seen alive, with "recovery", "live_dead" '
             'or "known_fate"; or data.live_captures(), to leave the deaths out, with "multistate".'
         )
+    _refuse_states_in_sessions(data)
     if has.states(data):
         raise DataError(
             'These histories record states. Use "multistate"; or data.pool_states(), to count '
@@ -93,12 +103,14 @@ def require(
     """
     if has.states(data) and has.deaths(data) and not (states and isinstance(data, kinds)):
         _refuse_other_designs(data)
+    if not sessions:
+        _refuse_states_in_sessions(data)
     if isinstance(data, kinds):
         return any_data(data) if has.plain_histories(data) and not sessions else data
     if kinds[0] in _HOW_TO_READ and isinstance(data, Data):
         raise DataError(f"{name} needs {_HOW_TO_READ[kinds[0]]}.")
     given = type(any_data(data)).__name__
-    if kinds == (CaptureHistories,):
+    if kinds in ((CaptureHistories,), (CaptureHistories, StateHistories)):
         need = f"each animal's history, which {given} does not hold"
     elif kinds == CLOSED_DATA:
         need = "the number of unmarked animals caught on every occasion, "

@@ -24,11 +24,8 @@ _TOO_MANY_FOR_CHANCE = 20
 
 def histories(hints: Hints, rows: Any, *more: Any, lists: bool = False, **named: Any) -> Histories:
     """The type that the hints ask for, from its constructor's arguments."""
-    if hints.sessions is not None and (hints.keeps_states or hints.form):
-        raise DataError(
-            "No model here combines sessions with states or deaths. Keep one of them; "
-            'states="pool" counts every state as caught.'
-        )
+    if hints.sessions is not None and hints.form:
+        raise DataError("No model here combines sessions with deaths. Keep one of them.")
     if hints.form and hints.unknown is not None:
         raise DataError(
             "Live-dead histories have no code for a state that is not known. Leave out unknown=, "
@@ -39,6 +36,8 @@ def histories(hints: Hints, rows: Any, *more: Any, lists: bool = False, **named:
         return LiveDeadHistories(rows, *more, **named, states=states)
     if hints.keeps_states:
         order = hints.states if isinstance(hints.states, list) else None
+        if hints.sessions is not None:
+            named |= {"sessions": hints.sessions, "two_states": hints.two_states}
         return StateHistories(rows, *more, **named, states=order, unknown=hints.unknown)
     return CaptureHistories(rows, *more, **named, lists=lists, sessions=hints.sessions)
 

@@ -9,7 +9,7 @@ from capture_models._shared import collect, warn_all
 from capture_models._shared.as_code import Code, call_if_writable
 from capture_models._shared.doubts import as_doubt
 from capture_models.errors import DataError
-from capture_models.observations._provenance import with_source
+from capture_models.observations._provenance import notes_of, with_source
 from capture_models.readers._files.source import Source, name_of
 from capture_models.readers._hints import Hints
 from capture_models.readers._space.traps import Traps
@@ -47,6 +47,7 @@ def with_record(
     with collect() as doubts:
         data = read_study(source, hints, notes)
     warn_all(doubts)
+    notes += notes_of(data)
     notes += [doubt.removesuffix(".") for doubt in doubts]
     if hints.times is not None or isinstance(arguments.get("sessions"), dict):
         # Time is then in the user's own unit, whatever the dates say.

@@ -149,7 +149,7 @@ def test_covariates_by_session():
         (lambda: cm.StateHistories(["A0B"], states=["A"]), "occasion 3 holds 'B'"),
         (lambda: cm.StateHistories(np.array([[1, np.nan]])), "occasion 2 is blank"),
         (lambda: cm.CaptureHistories(["1101"], sessions=[2, 3]), "makes 5 occasions"),
-        (lambda: read("ch\nA0B\n0BB\n", states="keep", sessions=[2, 1]), "No model here combines"),
+        (lambda: read("ch\nA0B\n0BB\n", states="keep", sessions=[3]), "both A and B"),
         (lambda: read("n,m\n10,0\n12,3\n", sessions=[1, 1]), "sessions= is for histories"),
     ],
 )

@@ -185,6 +185,9 @@ def _design_of(data: Any) -> _Design:
         if has.states(data):
             model = "every rate by state and time"
         return _Design(model, tests, _of_records)
+    if has.states(data) and has.several_sessions(data):
+        model = "phi(state, session) psi(state, session) p(state, occasion)"
+        return _Design(model, [*_OF_STATES, "W.new", "W.often"], _of_sessions, "robust")
     if has.states(data):
         model = "phi(state, t) psi(state, t) p(state, t)"
         return _Design(model, list(_OF_STATES), _of_records, "multistate")
@@ -225,14 +228,18 @@ def _of_captures(data: Any, by: _By) -> Iterator[_Component]:
 
 
 def _of_sessions(data: Any, by: _By) -> Iterator[_Component]:
-    yield from _of_captures(data.pool_sessions(), by)
+    between = _of_records if has.states(data) else _of_captures
+    yield from between(data.pool_sessions(), by)
     store, sessions = store_of(data), sessions_of(data)
+    states = store.states.names if store.states else ("",)
     for group, member in _groups(data, by):
         codes, freq = store.codes[member], store.freq[member]
         for start, size in zip(sessions.starts, sessions.sizes):
-            for at in range(start + 1, start + size):
-                for test, result in within_session_tests(codes, freq, start, at):
-                    yield test, group, data.labels[at], "", *result
+            for code, state in enumerate(states, 1):
+                rows = (codes[:, start : start + size] == code).any(1)
+                for at in range(start + 1, start + size):
+                    for test, result in within_session_tests(codes[rows], freq[rows], start, at):
+                        yield test, group, data.labels[at], state, *result
 
 
 def _of_records(data: Any, by: _By) -> Iterator[_Component]:

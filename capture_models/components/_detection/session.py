@@ -1,33 +1,35 @@
 """Detection in a session of visits, through which an animal stays. A closed study has one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any
 
 import numpy as np
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.profiles import Levels, Profiles
-from capture_models._shared import Array, Generator, limits, pt
-from capture_models.components._classes.classes import Classes
+from capture_models._shared import Array, Generator, Tensor, limits, pt
+from capture_models.components._classes.classes import Classes, one_class, sum_over_classes
+from capture_models.components._condition.animals import Animals
 from capture_models.components._detection.records import Records
+from capture_models.components._detection.visit import Chances
 from capture_models.components._model.units import MOST_POSSIBLE, distinct
-from capture_models.components._model.variables import as_data, logistic_logs
+from capture_models.components._model.variables import as_data, complement, logistic_logs
 from capture_models.components._parameters.rate import Rate, rate_design
-from capture_models.observations import CaptureHistories
-from capture_models.observations._histories.animals import not_yet_lost
+from capture_models.observations._histories.animals import codes_of, not_yet_lost
 from capture_models.observations._histories.sessions import Sessions
 
 
 @dataclass(frozen=True)
 class Visits:
-    """The captures within each session. A kind is a profile in a session.
+    """The captures within each session. A kind is a profile in one state and session.
 
     A slot is a visit before an animal's first capture in the session, or after it. Slots that the
     formula cannot tell apart are merged, so that M_h costs the same for any number of visits.
     """
 
-    data: CaptureHistories
+    data: Any
     profiles: Profiles
     design: Design
     occasion: Array  # by session and visit; -1 where none was made
@@ -46,9 +48,11 @@ class Visits:
         formula: Formula,
         sessions: Sessions | None = None,
         lost_at_once: bool = True,
+        states: Sequence[str] = (),
+        observable: Array | None = None,
     ) -> "Visits":
         """Unless `lost_at_once`, one lost on capture is missed until its session ends."""
-        data = cast(CaptureHistories, profiles.data)
+        data: Any = profiles.data
         session, visit = _places(data.n_occasions, sessions)
         occasion = np.full((session.max() + 1, visit.max() + 1), -1)
         occasion[session, visit] = np.where(data.sampled[0], np.arange(data.n_occasions), -1)
@@ -58,24 +62,34 @@ class Visits:
             factors["session"] = Levels(np.tile(session, 2), sessions.labels)
             factors["visit"] = Levels(np.tile(visit, 2), range(1, occasion.shape[1] + 1))
         is_repeat = (is_made.cumsum(1) > 1)[session, visit] & data.sampled[0]
-        design = before_and_after(profiles, formula, data.sampled[0], is_repeat, factors)
+        design = before_and_after(
+            profiles, formula, data.sampled[0], is_repeat, factors, states, observable
+        )
 
-        by_visit = design.index[:, np.hstack([occasion, occasion + data.n_occasions])]
+        by_state = design.index.reshape(-1, 2 * data.n_occasions)
+        by_visit = by_state[:, np.hstack([occasion, occasion + data.n_occasions])]
         index, slot = np.unique(
             by_visit.reshape(-1, 2 * occasion.shape[1]), axis=1, return_inverse=True
         )
-        captures = (data.histories[:, occasion] == 1) & is_made
+        codes = codes_of(data)[:, occasion] * is_made
+        captures = codes > 0
         row, caught_in = np.nonzero(captures.any(2))
         chances = is_made[caught_in]
         if lost_at_once:
             chances &= not_yet_lost(data)[:, occasion][row, caught_in]
         caught, missed = _by_slot(captures[row, caught_in], chances, slot.ravel())
-        kind = profiles.index[row] * len(occasion) + caught_in
+        state = codes[row, caught_in].max(1) - 1
+        kind = (profiles.index[row] * max(len(states), 1) + state) * len(occasion) + caught_in
         return cls(data, profiles, design, occasion, slot.ravel(), index, row, kind, caught, missed)
 
     @property
     def n_sessions(self) -> int:
         return len(self.occasion)
+
+    @property
+    def kinds(self) -> Array:
+        """Every kind, by profile, state and session."""
+        return np.arange(len(self.index)).reshape(len(self.profiles), -1, self.n_sessions)
 
     @property
     def weights(self) -> Array:
@@ -87,17 +101,33 @@ class Visits:
         """By kind and slot, the chances that an animal never caught has had."""
         is_made = self.occasion >= 0
         by_session = _by_slot(np.zeros_like(is_made), is_made, self.slot)[1]
-        return np.tile(by_session, (len(self.profiles), 1))
+        return np.tile(by_session, (len(self.index) // self.n_sessions, 1))
 
 
 def before_and_after(
-    profiles: Profiles, formula: Formula, before: Array, after: Array, factors: dict[str, Levels]
+    profiles: Profiles,
+    formula: Formula,
+    before: Array,
+    after: Array,
+    factors: dict[str, Levels],
+    states: Sequence[str] = (),
+    observable: Array | None = None,
 ) -> Design:
-    """p on each occasion for the unmarked and then for the marked, where each is needed."""
-    size = len(before)
-    needed = np.broadcast_to(np.append(before, after), (len(profiles.index), 2 * size))
-    built_in = {"b": np.repeat([0, 1], size), **factors}
-    scope = profiles.scope(formula, np.tile(np.arange(size), 2), needed, built_in)
+    """p on each occasion for the unmarked and then for the marked, where each is needed.
+
+    Those slots come once for each of any `states`.
+    """
+    size, count = len(before), max(len(states), 1)
+    is_needed = np.tile(np.append(before, after), count)
+    built_in: dict[str, Any] = {"b": np.tile(np.repeat([0, 1], size), count)}
+    built_in |= {name: Levels(np.tile(x.codes, count), x.names) for name, x in factors.items()}
+    if states:
+        state = np.repeat(np.arange(count), 2 * size)
+        built_in["state"] = Levels(state, states)
+        if observable is not None:
+            is_needed &= observable[state]
+    needed = np.broadcast_to(is_needed, (len(profiles.index), len(is_needed)))
+    scope = profiles.scope(formula, np.tile(np.arange(size), 2 * count), needed, built_in)
     return rate_design(formula, scope)
 
 
@@ -149,6 +179,11 @@ class Session:
 
         return of(visits.kind, visits.caught, visits.missed)
 
+    def log_seen(self) -> Tensor:
+        """By kind: the chance of being caught at all."""
+        classes = self.effect or one_class()
+        return sum_over_classes(classes.log_weight + self.records(classes).log_seen)
+
     def check_size(self, classes: Classes) -> None:
         if classes.offset is not None:
             size = self.visits.index.size * (classes.log_weight.type.shape[0] or 1)
@@ -168,6 +203,17 @@ class Session:
     ) -> Array:
         """Nothing is recorded but the captures."""
         return caught
+
+
+def session_chances(animals: Animals, visits: Visits, log_seen: Tensor) -> Chances:
+    """A session is one visit, on which an animal is caught if it is seen at all.
+
+    `animals` have an occasion for each session, and `log_seen` goes by kind.
+    """
+    profile = visits.profiles.index[animals.profiles.leaders]
+    kinds = visits.kinds[profile].transpose(0, 2, 1)[:, int(animals.is_given_release) :]
+    kind = as_data(kinds.reshape(len(profile), -1), "int64")
+    return Chances(log_seen[kind], complement(log_seen)[kind])
 
 
 def _possible(visits: Visits) -> tuple[Array, Array, Array]:

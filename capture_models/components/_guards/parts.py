@@ -172,19 +172,13 @@ def checks_of(
 
 
 def caveats_of(animals: Animals, process: Process, detection: Any, classes: Classes) -> Caveats:
-    ordered_by = None
-    hidden = animals.categories and animals.categories.hidden
-    if hidden and hidden.mixture:
-        ordered_by = hidden.mixture.ordered_by
-    return Caveats(
-        multimodal=classes.is_mixture or ordered_by is not None,
-        classes_ordered_by=ordered_by,
-        may_have_rivals=(
-            animals.n_states > 1 or process.stay_away is not None or ordered_by is not None
-        ),
+    found = Caveats(
+        multimodal=classes.is_mixture,
+        may_have_rivals=animals.n_states > 1 or process.stay_away is not None,
         all_certain=_is_all_certain(animals, process, detection),
         too_slow=_too_slow(animals, detection),
     )
+    return animals.categories.caveats(found) if animals.categories else found
 
 
 def _is_all_certain(animals: Animals, process: Process, detection: Any) -> bool:

@@ -80,6 +80,9 @@ class SessionChecks:
     p: str
     emigration: str | None
     heterogeneity: str | None
+    psi: str = "~state:to"
+    change: tuple[str, str] | None = None  # the name and formula of any rate of change
+    initial: str = "~time"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Losses on capture, which Pradel's model takes out of the population before it grows."""
+"""Losses on capture, which are part of the data of Pradel's model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -43,25 +43,3 @@ def with_losses_as_data(animals: Animals) -> Animals:
         return replace(plain, identify=identify)
 
     return replace(animals, constant=np.repeat(constant, copies), units=units)
-
-
-def loss_by_profile(animals: Animals, designs: Sequence[Design]) -> Array:
-    """The share of each occasion's catch that was lost, in each group that has rates of its own.
-
-    Animals that differ only in a measurement share it, since few have any one value.
-    """
-    is_lost, profiles = lost_on(animals.data), animals.profiles
-    if not is_lost.any():
-        return np.zeros((len(profiles), animals.data.n_occasions))
-    group = distinct(*(_grouping(design)[design.index] for design in designs))[1]
-    is_capture, weights = animals.histories.codes > 0, animals.histories.weights
-    if animals.categories:  # an animal counts in each group that it may be in
-        weights = weights * animals.categories.is_possible(animals.rows)
-    return share_lost(is_capture, is_lost, weights, group[profiles.index])[group]
-
-
-def _grouping(design: Design) -> Array:
-    """A number for each of the design's rows, which only factors and tests set apart."""
-    factors = [name for name in design.rows if design.is_axis(name)]
-    tests = [x for x in design.matrix(design.rows).T if len(np.unique(x)) == 2]
-    return distinct(distinct_rows(design.rows, factors)[1], *tests)[1]

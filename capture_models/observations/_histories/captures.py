@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from capture_models._shared import Array, limits, unknown
+from capture_models._shared import Array, limits
 from capture_models.errors import DataError
 from capture_models.observations._checks import frozen
 from capture_models.observations._counts import OccasionCounts
@@ -19,14 +19,52 @@ from capture_models.observations._histories.animals import (
     written,
 )
 from capture_models.observations._histories.encoding import decode, encode
-from capture_models.observations._histories.sessions import Sessions
+from capture_models.observations._histories.sessions import Sessions, in_sessions
 from capture_models.observations._histories.store import checked_store, row_names
 from capture_models.observations._marray import MArray
 from capture_models.observations._pooling import Pools, plan, pooled_covariates
 from capture_models.observations._provenance import Outline, keeps_source
 
 
-class CaptureHistories(Histories):
+class LiveHistories(Histories):
+    """Histories of live captures, whose occasions may be grouped into sessions."""
+
+    @property
+    def sessions(self) -> dict[Any, int] | None:
+        """In a robust design, the number of occasions in each session, by its label."""
+        sessions = self._store.sessions
+        return None if sessions is None else dict(zip(sessions.labels, sessions.sizes))
+
+    @property
+    def session_times(self) -> Array | None:
+        """In a robust design, the time of each session."""
+        return None if self._store.sessions is None else np.array(self._store.sessions.times)
+
+    def _one_occasion_a_session(self) -> dict[str, Any]:
+        """Constructor arguments, other than the histories, for `pool_sessions`."""
+        sessions = sessions_of(self)
+        frame = pooled_covariates(self.covariates, self._labels, sessions.of, sessions.labels)
+        table = self._by_occasion.groupby([*self._keys, sessions.of[self._by_occasion.index]])
+        return self._rows() | {
+            "covariates": frame,
+            "times": sessions.times,
+            "labels": sessions.labels,
+            "occasion_covariates": table.first().reset_index(list(self._keys)),
+        }
+
+    def _outline_of(self, title: str, rows: dict[str, Any], axis: str = "occasion") -> Outline:
+        """With any sessions: a row for them among those by occasion, and a table of their own."""
+        sessions = self._store.sessions
+        if sessions is None:
+            return self._by_time(title, rows, self._sketches(), axis)
+        rows = {"session": [sessions.labels[i] for i in sessions.of], **rows}
+        seen = np.maximum.reduceat(self._store.codes, sessions.starts, axis=1) > 0
+        by_session = sessions.table(np.abs(self._store.freq) @ seen)
+        outline = self._by_time(title, rows, self._sketches(), axis)
+        return Outline(title, [*outline.tables, by_session], outline.lines)
+
+
+class CaptureHistories(LiveHistories):
     """On which occasions each animal was caught, or on which lists each case appears.
 
     Parameters
@@ -82,12 +120,9 @@ class CaptureHistories(Histories):
         session_times: Any = None,
     ) -> None:
         codes = decode(histories, row_names(histories, ids))
-        grouped = None
-        if sessions is not None:
-            grouped, times = Sessions.of_study(codes.shape[1], sessions, times, session_times)
-            occasion_covariates = grouped.by_occasion(occasion_covariates)
-        elif session_times is not None:
-            raise DataError("session_times needs sessions=, the number of occasions in each.")
+        grouped, times, occasion_covariates = in_sessions(
+            codes.shape[1], sessions, session_times, times, occasion_covariates
+        )
         self._set_schedule(codes.shape[1], times, labels)
         store = checked_store(
             codes, freq, covariates, ids, self._labels, lists=bool(lists), sessions=grouped
@@ -108,17 +143,6 @@ class CaptureHistories(Histories):
     def histories(self) -> Array:
         """The 0/1 matrix, a row for each history and a column for each occasion."""
         return frozen((self._store.codes == 1).astype(np.int8))
-
-    @property
-    def sessions(self) -> dict[Any, int] | None:
-        """In a robust design, the number of occasions in each session, by its label."""
-        sessions = self._store.sessions
-        return None if sessions is None else dict(zip(sessions.labels, sessions.sizes))
-
-    @property
-    def session_times(self) -> Array | None:
-        """In a robust design, the time of each session."""
-        return None if self._store.sessions is None else np.array(self._store.sessions.times)
 
     def _count_by_occasion(self, occasion: Array, weights: Array) -> Array:
         return np.bincount(occasion, weights, self.n_occasions).astype(np.int64)
@@ -193,25 +217,14 @@ class CaptureHistories(Histories):
     @keeps_source
     def pool_sessions(self) -> "CaptureHistories":
         """One occasion for each session. An occasion covariate keeps its first value there."""
-        sessions = sessions_of(self)
-        codes = np.maximum.reduceat(self._store.codes, sessions.starts, axis=1)
-        frame = pooled_covariates(self.covariates, self._labels, sessions.of, sessions.labels)
-        table = self._by_occasion.groupby([*self._keys, sessions.of[self._by_occasion.index]])
-        return CaptureHistories(
-            encode(codes),
-            **self._rows() | {"covariates": frame},
-            times=sessions.times,
-            labels=sessions.labels,
-            occasion_covariates=table.first().reset_index(list(self._keys)),
-        )
+        codes = np.maximum.reduceat(self._store.codes, sessions_of(self).starts, axis=1)
+        return CaptureHistories(encode(codes), **self._one_occasion_a_session())
 
     @keeps_source
     def session(self, label: Any) -> "CaptureHistories":
         """The occasions of one session and the animals caught in it, for a closed model."""
         sessions = sessions_of(self)
-        if str(label) not in (names := [str(x) for x in sessions.labels]):
-            raise DataError(unknown("session", label, names))
-        at = np.flatnonzero(sessions.of == names.index(str(label)))
+        at = np.flatnonzero(sessions.of == sessions.position(label))
         freq = np.where(last_capture(self) > at[-1], np.abs(self._store.freq), self._store.freq)
         # Named by label, so that a covariate that changes stays with its occasion.
         every = np.arange(self.n_occasions)
@@ -234,16 +247,11 @@ class CaptureHistories(Histories):
             rows["released"] = counts.released
         if not self.sampled.all():
             rows["not sampled"] = np.abs(self._store.freq) @ ~self.sampled
-        by_session = []
-        if sessions := self._store.sessions:
-            rows = {"session": [sessions.labels[i] for i in sessions.of], **rows}
-            seen = np.maximum.reduceat(self._store.codes, sessions.starts, axis=1) > 0
-            by_session = [sessions.table(np.abs(self._store.freq) @ seen)]
         who, axis = ("cases", "list") if self._store.lists else ("animals", "occasion")
         title = f"{self.n_individuals:,} {who}, {self.n_occasions} {axis}s"
-        title += f" in {len(sessions.sizes)} sessions" if sessions else ""
-        outline = self._by_time(title, rows, self._sketches(), axis)
-        return Outline(title, [*outline.tables, *by_session], outline.lines)
+        if self.sessions:
+            title += f" in {len(self.sessions)} sessions"
+        return self._outline_of(title, rows, axis)
 
 
 def sessions_of(data: Histories) -> Sessions:

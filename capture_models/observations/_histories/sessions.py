@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array
+from capture_models._shared import Array, unknown
 from capture_models.errors import DataError
 from capture_models.observations._checks import numbers, table, whole
 from capture_models.observations._matching import OCCASION_COLUMNS, by_index, naming_column
@@ -72,6 +72,13 @@ class Sessions:
         pairs = [list(pair) for pair in zip(self.labels, self.sizes)]
         return {"sessions": pairs, "session_times": self.times}
 
+    def position(self, label: Any) -> int:
+        """That of the session with this label."""
+        names = [str(x) for x in self.labels]
+        if str(label) not in names:
+            raise DataError(unknown("session", label, names))
+        return names.index(str(label))
+
     def by_occasion(self, covariates: Any) -> Any:
         """Occasion covariates, from those that may have a row for each session."""
         if covariates is None or len(self.sizes) == sum(self.sizes):
@@ -100,6 +107,18 @@ class Sessions:
         if ((gaps := np.diff(self.times)) != 1).any():
             rows["interval"] = [*(f"{gap:.3g}" for gap in gaps), ""]
         return rows
+
+
+def in_sessions(
+    occasions: int, sessions: Any, session_times: Any, times: Any, covariates: Any
+) -> tuple[Sessions | None, Any, Any]:
+    """From a constructor's arguments: any sessions, and the occasions' times and covariates."""
+    if sessions is None:
+        if session_times is not None:
+            raise DataError("session_times needs sessions=, the number of occasions in each.")
+        return None, times, covariates
+    grouped, times = Sessions.of_study(occasions, sessions, times, session_times)
+    return grouped, times, grouped.by_occasion(covariates)
 
 
 def _falls(times: Array) -> bool:

@@ -2,23 +2,28 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Array, limits
+from capture_models._shared import Array, counted, limits
 from capture_models.errors import DataError
 from capture_models.observations._checks import frozen
-from capture_models.observations._histories.animals import Histories
-from capture_models.observations._histories.captures import CaptureHistories
+from capture_models.observations._histories.animals import with_rows
+from capture_models.observations._histories.captures import (
+    CaptureHistories,
+    LiveHistories,
+    sessions_of,
+)
 from capture_models.observations._histories.encoding import checked_rows, encode
+from capture_models.observations._histories.sessions import Sessions, in_sessions
 from capture_models.observations._histories.store import States, Store, checked_store, row_names
 from capture_models.observations._located import error_at
 from capture_models.observations._provenance import Outline, keeps_source
 
 
-class StateHistories(Histories):
+class StateHistories(LiveHistories):
     """On which occasions each animal was caught, and in which state.
 
     Parameters
@@ -32,6 +37,11 @@ class StateHistories(Histories):
         Every state, in the order wanted; by default those seen, sorted.
     unknown
         The code for an animal that was seen, in a state that is not known.
+    sessions, session_times
+        As for `CaptureHistories`. An animal keeps its state throughout a session.
+    two_states
+        For an animal that was seen in two states within a session, which is otherwise refused:
+        whether to keep the ``"first"`` or the ``"last"``.
 
     Examples
     --------
@@ -51,15 +61,35 @@ class StateHistories(Histories):
         ids: Any = None,
         states: Any = None,
         unknown: Any = None,
+        sessions: Any = None,
+        session_times: Any = None,
+        two_states: Literal["first", "last"] | None = None,
     ) -> None:
         place = row_names(histories, ids)
         codes, named = coded_states(*named_cells(histories, place), place, states, unknown)
+        grouped, times, occasion_covariates = in_sessions(
+            codes.shape[1], sessions, session_times, times, occasion_covariates
+        )
+        changed = 0
+        if grouped:
+            codes, changed = _one_state_a_session(codes, named, grouped, two_states, place)
+        elif two_states is not None:
+            raise DataError("two_states needs sessions=, the number of occasions in each.")
         self._set_schedule(codes.shape[1], times, labels)
-        store = checked_store(codes, freq, covariates, ids, self._labels, states=named)
+        store = checked_store(
+            codes, freq, covariates, ids, self._labels, states=named, sessions=grouped
+        )
         self._set_store(store, occasion_covariates)
+        if changed:
+            note = (
+                f"{counted(changed, 'time')}, the {two_states} of two states in a session was kept"
+            )
+            self._set(notes=(*self._notes, note))
 
     def _arguments(self) -> dict[str, Any]:
         arguments = {"histories": self.histories, "states": self.states, "unknown": self.unknown}
+        if self._store.sessions:
+            arguments |= self._store.sessions.arguments
         return arguments | self._animal_arguments() | self._occasion_arguments()
 
     @property
@@ -79,14 +109,41 @@ class StateHistories(Histories):
 
     @property
     def moves(self) -> pd.DataFrame:
-        """How often a capture in each state was followed by one in each, after any gap."""
-        return count_moves(self._store)
+        """How often a capture in each state was followed by one in each, after any gap.
+
+        In a robust design, these are the moves between sessions.
+        """
+        return count_moves((self.pool_sessions() if self.sessions else self)._store)
 
     @keeps_source
     def pool_states(self) -> CaptureHistories:
         """Ordinary histories, in which every state counts as caught."""
         schedule = self._schedule(self._keys)
+        schedule |= {"sessions": self.sessions, "session_times": self.session_times}
         return CaptureHistories(encode(np.sign(self._store.codes)), **self._rows(), **schedule)
+
+    @keeps_source
+    def pool_sessions(self) -> "StateHistories":
+        """One occasion for each session. An occasion covariate keeps its first value there."""
+        states = states_in(self._store)
+        cells = states.spelt(_by_session(self._store.codes, states, sessions_of(self)))
+        unknown = self.unknown if (cells == self.unknown).any() else None
+        arguments = self._one_occasion_a_session()
+        return StateHistories(cells, **arguments, states=self.states, unknown=unknown)
+
+    @keeps_source
+    def session(self, label: Any) -> CaptureHistories:
+        """One session, for a closed model. Each animal's state in it is the covariate ``state``."""
+        states, sessions = states_in(self._store), sessions_of(self)
+        if "state" in self._store.covariates:
+            raise DataError(
+                "A covariate is already named state. Rename it; or use "
+                "data.pool_states().session(label), to leave the states out."
+            )
+        codes = _by_session(self._store.codes, states, sessions)[:, sessions.position(label)]
+        names = pd.Series(states.spelt(codes))
+        table = self.covariates.assign(state=names.where(names.isin(states.names)))
+        return with_rows(self.pool_states(), np.arange(len(table)), table).session(label)
 
     def _written(self, rows: Any) -> list[str]:
         return joined(self.histories[rows], states_in(self._store))
@@ -98,7 +155,42 @@ class StateHistories(Histories):
         if not self.sampled.all():
             rows["not sampled"] = np.abs(self._store.freq) @ ~self.sampled
         title = f"{self.n_individuals:,} animals, {self.n_occasions} occasions"
-        return self._by_time(f"{title}, {len(self.states)} states", rows, self._sketches())
+        if self.sessions:
+            title += f" in {len(self.sessions)} sessions"
+        return self._outline_of(f"{title}, {len(self.states)} states", rows)
+
+
+def _by_session(codes: Array, states: States, sessions: Sessions) -> Array:
+    """Each row's code in each session. A state that is known outranks one that is not."""
+    known = np.where(codes > len(states.names), 0, codes)
+    best, highest = (np.maximum.reduceat(x, sessions.starts, axis=1) for x in (known, codes))
+    return np.where(best > 0, best, highest)
+
+
+def _one_state_a_session(
+    codes: Array, states: States, sessions: Sessions, keep: Any, place: Callable[[int], str]
+) -> tuple[Array, int]:
+    """The codes with one known state for each row and session, and how many of those had more."""
+    if keep not in (None, "first", "last"):
+        raise DataError(f'two_states is "first" or "last"; got {keep!r}.')
+    row, when = np.nonzero((codes > 0) & (codes <= len(states.names)))
+    cell, seen = row * len(sessions.sizes) + sessions.of[when], codes[row, when]
+    kept = pd.Series(seen).groupby(cell).transform(keep or "first").to_numpy()
+    differs = np.flatnonzero(seen != kept)
+    count = len(np.unique(cell[differs]))
+    if count and keep is None:
+        at = differs[0]
+        one, other = states.spelt(np.array([kept[at], seen[at]]))
+        raise error_at(
+            place(int(row[at])),
+            f"this animal is in both {one} and {other} within session "
+            f"{sessions.labels[sessions.of[when[at]]]} ({counted(count, 'such case')}), and a "
+            'robust design allows moves only between sessions. Pass two_states="first" or "last" '
+            "to keep one, if such moves are rare; or use shorter sessions, or merge those states.",
+        )
+    codes = codes.copy()
+    codes[row, when] = kept
+    return codes, count
 
 
 def states_in(store: Store) -> States:
