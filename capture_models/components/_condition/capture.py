@@ -11,6 +11,7 @@ from capture_models.components._classes.categories import Categories
 from capture_models.components._condition.animals import Animals, one_unit_each, profiles_of
 from capture_models.components._condition.coded import Coded
 from capture_models.components._condition.losses import loss_by_row
+from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import (
     codes_of,
     first_capture,
@@ -32,6 +33,7 @@ def seen_animals(
     profiles = profiles_of(data, formulas, rows, also, categories)
     codes = codes_of(data).clip(0)
     end = np.where(data.freq < 0, last_capture(data), data.n_occasions - 1)
+    states = list(data.states) if has.states(data) else []
     return Animals(
         data=data,
         rows=rows,
@@ -42,4 +44,6 @@ def seen_animals(
         loss=loss_by_row(data, rows, codes > 0, lost_on(data)),
         units=one_unit_each(data, rows, "history", categories),
         categories=categories,
+        states=states,
+        observable=np.ones(len(states) or 1, bool),
     )

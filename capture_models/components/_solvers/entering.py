@@ -1,19 +1,28 @@
-"""Animals of several states that are there, and have not yet been caught."""
+"""Animals of several states that arrive, and are there before they are first caught."""
+
+from typing import NamedTuple
 
 from capture_models._shared import Tensor, pt
 from capture_models.components._process.transitions import matrix_product
 
 
-def unmarked(enter: Tensor, unseen_move: Tensor) -> Tensor:
-    """By profile, occasion and state: w[t + 1] = enter[t + 1] + w[t] @ unseen_move[t].
+class Arrivals(NamedTuple):
+    """Each goes by profile, occasion and state of the chain."""
+
+    shares: Tensor  # first present then
+    missed: Tensor  # the chance of not being caught
+
+
+def accumulated(added: Tensor, carry: Tensor) -> Tensor:
+    """By profile, occasion and state: x[t + 1] = added[t + 1] + x[t] @ carry[t].
 
     Each round doubles the span of earlier occasions that are counted, so the graph stays short.
     """
-    occasions, span, there = enter.type.shape[1], 1, enter
+    occasions, span, there = added.type.shape[1], 1, added
     while span < occasions:
-        arriving = (there[:, :-span, :, None] * unseen_move).sum(2)
+        arriving = (there[:, :-span, :, None] * carry).sum(2)
         there = pt.concatenate([there[:, :span], there[:, span:] + arriving], 1)
         if 2 * span < occasions:
-            unseen_move = matrix_product(unseen_move[:, :-span], unseen_move[:, span:])
+            carry = matrix_product(carry[:, :-span], carry[:, span:])
         span *= 2
-    return pt.specify_shape(there, enter.type.shape)
+    return pt.specify_shape(there, added.type.shape)

@@ -17,7 +17,7 @@ from capture_models.components._model.units import death_code
 from capture_models.components._model.variables import as_data
 from capture_models.components._parameters.rate import Rate
 from capture_models.components._process.process import Entry, Process, transition
-from capture_models.components._solvers.entering import unmarked
+from capture_models.components._solvers.entering import Arrivals, accumulated
 from capture_models.components._solvers.forward import Chain, check_occasions, forward
 from capture_models.components._solvers.solution import Solution
 from capture_models.observations import _has as has
@@ -43,24 +43,43 @@ def chain_of(
 
 def _with_entry(animals: Animals, enter: Entry, chances: Chances, moves: Tensor) -> Chain:
     """The opening is then the chance of being first caught on each occasion, in each state."""
-    profiles, _, size, _ = moves.type.shape
-    shown = None if chances.recognised is None else chances.recognised * np.ones(animals.n_states)
-    records = emission(capture_on_occasions(chances, animals), shown, animals, size)
-    by_state = enter.shares if enter.shares.ndim == 3 else enter.shares[..., None]
-    arriving = (by_state[..., None] * np.eye(animals.n_states, size)).sum(-2)
-    arriving = pt.specify_shape(arriving, (profiles, animals.data.n_occasions, size))
-    there = unmarked(arriving, records[:, :-1, :, :1] * moves)
+    records = _on_every_occasion(animals, chances, moves)
+    unmarked = accumulated(_in_chain(enter, records), records[:, :-1, :, :1] * moves)
     is_capture = np.arange(records.type.shape[3]) > 0
-    return Chain(moves, records[:, 1:], there[..., None] * records * is_capture)
+    return Chain(moves, records[:, 1:], unmarked[..., None] * records * is_capture)
 
 
-def solve(animals: Animals, chain: Chain) -> Solution:
-    check_occasions(animals.data.n_occasions)
+def arrivals_of(animals: Animals, enter: Entry, chances: Chances, chain: Chain) -> Arrivals:
+    """What a census needs beside the chain, to count the animals that are not yet marked."""
+    records = _on_every_occasion(animals, chances, chain.transition)
+    return Arrivals(_in_chain(enter, records), records[..., 0])
+
+
+def _on_every_occasion(animals: Animals, chances: Chances, moves: Tensor) -> Tensor:
+    shown = None if chances.recognised is None else chances.recognised * np.ones(animals.n_states)
+    return emission(capture_on_occasions(chances, animals), shown, animals, moves.type.shape[-1])
+
+
+def _in_chain(enter: Entry, records: Tensor) -> Tensor:
+    """The shares with every state of the chain. Those that they lack have no arrivals."""
+    shape = records.type.shape[:3]
+    by_state = enter.shares if enter.shares.ndim == 3 else enter.shares[..., None]
+    given = by_state.type.shape[2]
+    return pt.specify_shape((by_state[..., None] * np.eye(given, shape[2])).sum(2), shape)
+
+
+def revealing(animals: Animals, chain: Chain) -> Coded:
+    """The histories, with the codes that only one state of the chain can give."""
     named = len(animals.data.states) if animals.states else 1
     reveals = {state + 1: state for state in range(named)}
     if has.deaths(animals.data):
         reveals[death_code(animals.data)] = chain.transition.type.shape[-1] - 2
-    histories = replace(animals.histories, reveals=reveals)
+    return replace(animals.histories, reveals=reveals)
+
+
+def solve(animals: Animals, chain: Chain) -> Solution:
+    check_occasions(animals.data.n_occasions)
+    histories = revealing(animals, chain)
     if animals.is_given_release:
         return solve_chain(histories, chain)
     assert chain.opening is not None

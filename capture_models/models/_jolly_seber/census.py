@@ -27,8 +27,8 @@ def take_census(built: Composed, model: SingleState) -> Abundance:
     count, size = len(visible), animals.data.n_occasions
 
     def realise(rng: np.random.Generator, *values: Array) -> list[Array]:
-        totals, unseen = whole.draw(rng, by_row, values[:given])
-        known = _Census(*totals)
+        weights, unseen = whole.draw(rng, values[:given])
+        known = _Census(*(whole.roll.total(weights, table) for table in by_row))
         counts = known.seen + unseen, *known.draw(rng, unseen, *values[given:])
         return [visible.total(x, axis=1) for x in counts]
 
@@ -57,7 +57,9 @@ def _expected(
     present = visible.mean(carried_forward(enter, model.log_survive, size))
     recruits, gone = visible.mean(enter[:, 1:]), pt.zeros((len(visible), size))
     if (by_row := lost_on(animals.data)).any():
-        lost = members.expected_total(by_row) if members else as_data(whole.totals(by_row))
+        lost = (
+            members.expected_total(by_row) if members else as_data(animals.profiles.total(by_row))
+        )
         by_profile = lost - carried_forward(lost, model.log_survive, size)
         gone = by_profile[visible.profiles].sum(1)
     counts = {"N": ExpectedCount(present, offset=gone.sum(0)), "B": ExpectedCount(recruits)}
