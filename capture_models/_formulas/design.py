@@ -16,7 +16,8 @@ from capture_models._formulas.frames import distinct_rows
 from capture_models._formulas.grid import grid_of, in_order
 from capture_models._formulas.parse import Formula, Term
 from capture_models._formulas.parts import Part
-from capture_models._formulas.scope import Scope
+from capture_models._formulas.scope import PAIR, Scope
+from capture_models._formulas.slopes import RandomColumn, Slopes
 from capture_models._formulas.syntax import Node
 from capture_models._formulas.values import Learnt
 from capture_models._shared import Array, Kind, limits, warn
@@ -49,6 +50,8 @@ class Design:
         self.index = np.zeros(scope.used.shape, int)
         self.index[scope.used] = row
         rows = self.with_defined(self.rows)
+        self.slopes = Slopes(scope, self._is_factor)
+        self._check_size(len(self.slopes.columns), len(rows))
         numbers = {p.name: p.numbers(rows, self._learnt) for p in parts if not self._is_factor(p)}
         if constant := [name for name, values in numbers.items() if np.ptp(values) == 0]:
             name = constant[0]
@@ -125,10 +128,21 @@ class Design:
         split.index[self._scope.used] = row
         return split
 
-    def typical(self) -> "Design":
-        """The same design for an average level of its random effect, which then labels nothing."""
-        other = copy(self)
-        other.formula = replace(self.formula, random=())
+    @property
+    def random_columns(self) -> list[RandomColumn]:
+        return [x for x in self.slopes.columns if x.effect in self.formula.random]
+
+    def typical(self, given: Collection[str] = ()) -> "Design":
+        """The same design for an average level of each random effect, which then labels nothing.
+
+        An effect stays if one of its variables is `given`.
+        """
+        formula, other = self.formula, copy(self)
+        kept = tuple(x for x in formula.random if set(x.grouping) & set(given))
+        sloping = [
+            name for x in formula.random for part in x.slope_parts for name in part.variables
+        ]
+        other.formula = replace(formula, random=kept, labelled_by=(*formula.labelled_by, *sloping))
         other._scope = replace(self._scope, formula=other.formula)
         return other
 
@@ -260,6 +274,16 @@ class Design:
         return float(
             distinct_rows(scope.frame, [name, *scope.labelled_by.get(name, [])])[0][name].mean()
         )
+
+    @property
+    def pair_values(self) -> pd.DataFrame:
+        """For the formula of a move: each pair of states, with its covariates."""
+        return distinct_rows(self._scope.frame, [*PAIR, *self.of_pairs])[0]
+
+    @property
+    def of_pairs(self) -> list[str]:
+        """The covariates that it has for each pair of states."""
+        return list(self._scope.of_pairs)
 
     @property
     def changing(self) -> list[str]:

@@ -17,13 +17,33 @@ ANIMAL = "animal"
 
 
 @dataclass(frozen=True)
+class RandomEffect:
+    """(terms|by): each level of `by` has an effect for each term, and those are correlated."""
+
+    by: Term
+    terms: tuple[Term, ...] = ((),)
+
+    @property
+    def grouping(self) -> list[str]:
+        return [part.name for part in self.by]
+
+    @property
+    def label(self) -> str:
+        return ":".join(self.grouping)
+
+    @property
+    def slope_parts(self) -> list[Part]:
+        return [part for term in self.terms for part in term]
+
+
+@dataclass(frozen=True)
 class Formula:
     """A parsed formula for the parameter `name`."""
 
     name: str
     text: str
     terms: tuple[Term, ...]
-    random: Term  # the grouping of a random intercept, if any
+    random: tuple[RandomEffect, ...]  # those that are sampled
     offsets: Term = ()  # what is added with no coefficient
     labelled_by: tuple[str, ...] = ()  # variables that label the results, used or not
     definitions: Definitions = field(default_factory=Definitions, compare=False)  # those it uses
@@ -37,9 +57,22 @@ class Formula:
     def named(self, name: str) -> "Formula":
         return replace(self, name=name)
 
+    def joined_with(self, other: "Formula") -> "Formula":
+        """With the other's terms too: what a rate that is derived from the two depends on."""
+        return replace(
+            self,
+            terms=tuple(dict.fromkeys([*other.terms, *self.terms])),
+            random=tuple(dict.fromkeys([*other.random, *self.random])),
+            offsets=_merged([other.offsets, self.offsets]),
+            labelled_by=tuple(other.names),
+            definitions=other.definitions | self.definitions,
+            of_animals=other.of_animals or self.of_animals,
+        )
+
     @property
     def parts(self) -> list[Part]:
-        return [part for term in (*self.terms, self.random, self.offsets) for part in term]
+        random = [term for effect in self.random for term in (*effect.terms, effect.by)]
+        return [part for term in (*self.terms, *random, self.offsets) for part in term]
 
     @property
     def names(self) -> list[str]:
@@ -54,14 +87,13 @@ class Formula:
 
     @property
     def grouping(self) -> list[str]:
-        """The variables of its random effect."""
-        return [part.name for part in self.random]
+        """The variables that give the levels of its random effects."""
+        return list(dict.fromkeys(name for effect in self.random for name in effect.grouping))
 
     @property
     def levelled(self) -> list[str]:
         """The variables whose every value is a level, even if they hold numbers."""
-        cast = [part for term in self.terms for part in term if part.is_cast]
-        return [name for part in (*self.random, *cast) for name in part.variables]
+        return [*self.grouping, *(x.variables[0] for x in self.parts if x.is_cast)]
 
     def __str__(self) -> str:
         return f'{self.name}="{self.text}"'
@@ -71,7 +103,7 @@ class SavedFormula(str):
     """The text of a formula from an old saved fit, with the terms that it then stood for."""
 
     terms: tuple[Term, ...]
-    random: Term
+    random: tuple[RandomEffect, ...]
 
 
 def parse(name: str, text: Any) -> Formula:
@@ -106,29 +138,32 @@ def _defining(formula: Formula, given: Definitions) -> Formula:
         in_place[str(tree)] = tree
         return Part(Node("name", str(tree)))
 
-    formula = replace(formula, terms=tuple(tuple(map(named, term)) for term in formula.terms))
+    def each_named(terms: Iterable[Term]) -> tuple[Term, ...]:
+        return tuple(tuple(map(named, term)) for term in terms)
+
+    random = tuple(replace(x, terms=each_named(x.terms)) for x in formula.random)
+    formula = replace(formula, terms=each_named(formula.terms), random=random)
     return replace(formula, definitions=(given | Definitions(in_place)).used_by(formula.names))
 
 
-def _whole(tree: Node) -> tuple[list[Term], Term, Term]:
-    """The fixed terms, the random grouping and the offsets. Only here can the intercept go."""
+def _whole(tree: Node) -> tuple[list[Term], tuple[RandomEffect, ...], Term]:
+    """The fixed terms, the random effects and the offsets. Only here can the intercept go."""
     terms: list[Term] = []
-    intercept, groupings, offsets = True, [], []
+    intercept, random, offsets = True, [], []
     for added, piece in _pieces(tree):
         if piece.kind == "number" and float(piece.symbol) in (0, 1):
             intercept = added == bool(float(piece.symbol))
-        elif added and piece.is_operator("|"):
-            groupings.append(_grouping(piece))
+        elif added and piece.is_operator("|", "||"):
+            random += _random_effects(piece)
         elif added and (piece.kind, piece.symbol, len(piece.operands)) == ("call", "offset", 1):
             offsets.append(Part(Node("call", "I", piece.operands)))
             offsets[-1].check()
         else:
             terms = _unique(terms + _terms(piece)) if added else _without(terms, piece)
-    if len(groupings) > 1:
-        raise ValueError("one random intercept is possible, such as (1|time)")
+    _refuse_repeats(random)
     if intercept:
         terms = [(), *terms]
-    return terms, groupings[0] if groupings else (), _merged([tuple(offsets)])
+    return terms, tuple(random), _merged([tuple(offsets)])
 
 
 def _pieces(tree: Node) -> list[tuple[bool, Node]]:
@@ -139,14 +174,37 @@ def _pieces(tree: Node) -> list[tuple[bool, Node]]:
     return [*(_pieces(left[0]) if left else ()), (tree.symbol == "+", right)]
 
 
-def _grouping(tree: Node) -> Term:
-    """The g of (1|g)."""
-    slope, by = tree.operands
-    if (slope.kind, slope.symbol) == ("number", "1"):
-        terms = _terms(by)
-        if len(terms) == 1 and all(part.is_plain for part in terms[0]):
-            return terms[0]
-    raise ValueError("one random intercept is possible, such as (1|time)")
+def _random_effects(tree: Node) -> list[RandomEffect]:
+    """As in lme4: (1|a/b) is (1|a) + (1|a:b), and (x||a) is (1|a) + (0 + x|a)."""
+    slopes, by = tree.operands
+    if any(piece.is_operator("|", "||") for _, piece in _pieces(by)):
+        raise ValueError("each random effect goes in brackets, as in (1|site) + (1|time)")
+    terms, within, offsets = _whole(slopes)
+    if within or offsets or not terms:
+        raise ValueError("a random effect is written as (1|site), or with a slope as (x|site)")
+    groupings = _terms(by)
+    if by.is_operator("+") or not all(part.is_plain for term in groupings for part in term):
+        raise ValueError(
+            f"what follows the | in ({tree}) must be a variable, a:b or a/b. Give each random "
+            "effect its own brackets, and name anything else with define="
+        )
+    terms = sorted(terms, key=len)
+    blocks = [tuple(terms)] if tree.symbol == "|" else [(term,) for term in terms]
+    return [RandomEffect(grouping, block) for grouping in groupings for block in blocks]
+
+
+def _refuse_repeats(random: list[RandomEffect]) -> None:
+    """No data could tell two such effects apart."""
+    seen = set()
+    for effect in random:
+        for term in effect.terms:
+            if (key := (frozenset(effect.by), frozenset(term))) in seen:
+                what = f"slope on {':'.join(x.name for x in term)}" if term else "intercept"
+                raise ValueError(
+                    f"{effect.label} has its random {what} twice. (x|{effect.label}) includes an "
+                    f"intercept, and (0 + x|{effect.label}) does not"
+                )
+            seen.add(key)
 
 
 def _terms(tree: Node) -> list[Term]:

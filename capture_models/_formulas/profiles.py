@@ -10,7 +10,7 @@ import pandas as pd
 
 from capture_models._formulas.lasting import Lasting
 from capture_models._formulas.parse import Formula
-from capture_models._formulas.scope import FILL_IN, Scope, is_unusable
+from capture_models._formulas.scope import FILL_IN, PAIR, Scope, is_unusable
 from capture_models._formulas.values import CONSTANTS
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError, ModelError
@@ -50,6 +50,12 @@ class BySlot(NamedTuple):
 
     values: pd.Series
     row: Array
+
+
+class ByPair(NamedTuple):
+    """A covariate of a move, by slot. It follows from the factors `state` and `to`."""
+
+    values: Array
 
 
 class Profiles:
@@ -167,7 +173,9 @@ class Profiles:
         frame, labelled_by = pd.DataFrame(columns), {}
         for name in names:
             supplied = built_in.get(name)
-            if isinstance(supplied, Levels | BySlot) and (name in frame or name in self._occasions):
+            if isinstance(supplied, Levels | BySlot | ByPair) and (
+                name in frame or name in self._occasions
+            ):
                 raise ModelError(
                     f"{formula}: this model has its own {name}, and so do the data's "
                     "covariates. Rename that covariate, or leave it out."
@@ -177,6 +185,8 @@ class Profiles:
                 frame[name] = pd.Categorical.from_codes(codes, list(supplied.names))
             elif isinstance(supplied, BySlot):
                 frame[name] = supplied.values.iloc[supplied.row[slot]].reset_index(drop=True)
+            elif isinstance(supplied, ByPair):
+                frame[name], labelled_by[name] = supplied.values[slot], list(PAIR)
             if name in frame:
                 continue
             if self._is_by_occasion(name):
@@ -203,7 +213,8 @@ class Profiles:
         sample = partial(self._sample, frame, animals[used])
         for_life = tuple(x for x in self._all if x in self._values or x in reached)
         scope = Scope(formula, frame, used, self._lasting, means, sample, labelled_by, for_life)
-        scope = scope.completed(refuse_gap)
+        of_pairs = tuple(x for x in frame if isinstance(built_in.get(x), ByPair))
+        scope = replace(scope, of_pairs=of_pairs).completed(refuse_gap)
         if formula.of_animals and formula.node in self._all:
             points = self._all[formula.node].to_numpy()[self._rows[self.leaders[profile]]]
             scope = replace(scope, frame=scope.frame.assign(**{formula.node: points}))

@@ -15,6 +15,7 @@ from capture_models.observations._checks import tidy
 
 # For a covariate of occasions or places, which is not missing because of how animals behave.
 FILL_IN = "Fill it in, or leave {} out. A guess or a mean in its place weakens the slope."
+PAIR = ("state", "to")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Scope:
     # Definitions that label nothing. The variables that they are made from stand in their place.
     opened: tuple[str, ...] = ()
     learnt: Learnt = field(default_factory=dict)  # by the definitions
+    of_pairs: tuple[str, ...] = ()  # the covariates that each move between states has
 
     def completed(self, refuse_gap: Callable[[str, int], None]) -> "Scope":
         """With what is defined in each cell, and with every column as numbers or as a factor.
@@ -82,7 +84,9 @@ class Scope:
     def _labels_nothing(self, name: str) -> bool:
         """A number that follows a measurement or the time is reported by those, as I(...) is."""
         tree, definitions = self.formula.definitions.trees[name], self.formula.definitions
-        if "to" in self.formula.labelled_by and {"state", "to"} & {*definitions.inputs([name])}:
+        if "to" in self.formula.labelled_by and {*PAIR, *self.of_pairs} & {
+            *definitions.inputs([name])
+        }:
             return True  # moves are reported as whole matrices
         if not self.is_number(name):
             return False
@@ -102,7 +106,7 @@ class Scope:
 
         So too for a number that is defined by those alone, such as years of age.
         """
-        if name not in self.frame:
+        if name not in self.frame or name in self.of_pairs:
             return False
         if not self.is_number(name):
             return True

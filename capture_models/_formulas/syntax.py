@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 # R's ranks: a higher one binds first.
 _BINARY = {
-    **{"|": 1, "&": 2},
+    **{"|": 1, "||": 1, "&": 2},
     **dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], 4),
     **{"+": 5, "-": 5, "*": 6, "/": 6, "%in%": 7, ":": 8, "**": 10},
 }
@@ -21,7 +21,7 @@ _TOKEN = re.compile(
     (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     |(?P<name>(?:splines::)?[^\W\d][\w.]*|`[^`]+`)
     |(?P<text>'[^']*'|"[^"]*")
-    |(?P<sign>\*\*|[=!<>]=|%in%|\S))""",
+    |(?P<sign>\*\*|\|\||[=!<>]=|%in%|\S))""",
     re.VERBOSE,
 )
 

@@ -106,6 +106,8 @@ def check(tree: Node, is_whole: bool = False) -> None:
             )
     elif tree.is_operator(":"):
         raise ModelError(f"{tree}: : has no meaning inside a function. Use * or ==.")
+    elif tree.is_operator("||"):
+        raise ModelError(f"{tree}: || is only for random effects. To join two tests, use |.")
     elif tree.is_operator("%in%"):
         _wanted(tree)
     needs_numbers = tree.symbol in {*_OF_ONE, *_OF_SEVERAL, *BASES, *_ARITHMETIC} - {"I"}

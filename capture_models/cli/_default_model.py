@@ -59,7 +59,7 @@ def _suits(entry: RegistryEntry, data: Data) -> bool:
 
 def _for_deaths(data: LiveDeadHistories, suited: list[str], taken: Mapping[str, set[str]]) -> str:
     """Deaths of animals that were seen alive on that occasion may be known fates, or may not."""
-    if (data.dead > data.alive).any():
+    if (data.dead > data.alive).any() and not has.states(data):
         called_for = "recovery" if data.alive.sum(1).max() == 1 else "live_dead"
         suited = [name for name in suited if name == called_for or name not in ZOO] or [called_for]
     most = max((len(taken[name]) for name in suited), default=0)

@@ -57,6 +57,8 @@ def read_option(model: str, name: str, text: str) -> Any:
         return text
     if form == "terms":
         return _terms(text)
+    if form == "named":
+        return _named(text)
     return _values.literal_or_list(text) if takes_list(entry, name) else _values.literal(text)
 
 
@@ -68,6 +70,13 @@ def with_general(given: Mapping[str, Any], arguments: Namespace) -> dict[str, An
         if by_flag and isinstance(by_option, dict):
             options = options | {name: by_flag | by_option}
     return options
+
+
+def _named(text: str) -> Any:
+    """From text such as a=one.csv,b=two.csv."""
+    if text.startswith("{") or not re.match(r"[\w. ]+=", text):
+        return _values.literal(text)
+    return dict(map(_values.pair, re.split(r",(?=[\w. ]+=)", text)))
 
 
 def _terms(text: str) -> Any:

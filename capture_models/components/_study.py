@@ -104,6 +104,7 @@ def given_release(
     nodes: int | None = None,
     unobservable: Sequence[str] | None = None,
     initial: str = "~state",
+    pairs: Any = None,
     name: str = "",
 ) -> Study:
     """Prepare a study in which each animal's first release is given, and all later is modelled.
@@ -123,7 +124,7 @@ def given_release(
         ``mixture_share`` is the share of the second. That class is the higher in the first rate
         that uses it, unless a formula, or fixed values or priors by row of such a rate, tell the
         two apart.
-    impute, nodes, unobservable, initial
+    impute, nodes, unobservable, initial, pairs
         As for ``cormack`` and ``multistate``.
     name
         That of the observed variable, if not the usual one for these data.
@@ -139,7 +140,7 @@ def given_release(
     categories = categories_of(data, in_use, priors, impute, nodes, mixture)
     animals = released_animals(
         data, in_use, categories=categories, unobservable=unobservable, name=name
-    )
+    ).with_pairs(pairs)
     if has.deaths(data) and any(x.about == "capture" for x in used):
         later = np.arange(data.n_occasions) > animals.histories.start[:, None]
         check_releases(later & animals.sampled)

@@ -97,7 +97,9 @@ def _spread_between_animals(built: BuiltModel, trace: Trace, entry: RegistryEntr
     for name, draws in trace.flat.items():
         quantity = entry.quantity(name)
         is_sampled = isinstance(quantity, Parameter) and quantity.spreads_effects
-        if name in of_animals or (quantity.range == "spread" and not is_sampled):
+        if name in of_animals:  # whose row is the last
+            total += draws.reshape(len(total), -1)[:, -1] ** 2
+        elif quantity.range == "spread" and not is_sampled:
             total += (draws.reshape(len(total), -1) ** 2).sum(1)
     return total
 

@@ -167,10 +167,7 @@ def effect(
     covariate = covariate or next(iter(ranges))
     check_choice("numeric covariate", covariate, ranges)
     low, high = ranges[covariate]
-    designs = [
-        design if set(design.formula.grouping) & set(fixed) else design.typical()
-        for design in members.designs
-    ]
+    designs = [design.typical(fixed) for design in members.designs]
     is_yes_or_no = all(x.rows[covariate].nunique() == 2 for x in designs if covariate in x.rows)
     is_yes_or_no &= (low, high) == (0, 1) and any(covariate in x.rows for x in designs)
     places = [0, 1] if is_yes_or_no else np.linspace(low, high, 61)

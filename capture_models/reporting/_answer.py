@@ -12,11 +12,14 @@ from capture_models._shared.labels import prefixed, split_prefix, variable_of
 from capture_models.assessment._average import Average
 from capture_models.assessment._derived import Predicting, members_of, survival_line
 from capture_models.assessment._weighing import WeightedRates
+from capture_models.components._parameters.random_effects import correlated_pairs, spread_labels
+from capture_models.components._parameters.standard import MIXTURE_SHARE
 from capture_models.errors import ModelError
 from capture_models.inference._heading import described
 from capture_models.plots._declared import main_quantity
 from capture_models.reporting._blocks import Block, Finding, Items, Text, listed, sentence_case
 from capture_models.reporting._effects import Effects, have_common_terms
+from capture_models.reporting._formula_words import FormulaWords
 from capture_models.reporting._rates import Estimates, subject_of, unit_of
 from capture_models.reporting._subject import FittedStudy
 
@@ -50,11 +53,12 @@ class Answer:
             return [*blocks, *self._notes([])]
         if lines := estimates.by_group():
             blocks.append(Items("bullets", lines))
-        blocks += self._random_effect(study.entry.headline)
+        blocks += self._random_effects(study.entry.headline)
         for name in study.formula_rates:
             if name not in (main, study.entry.headline) and name in self._names():
                 blocks += self._findings(name)
-                blocks += self._other_rate(name)
+                blocks += [*self._other_rate(name), *self._random_effects(name)]
+        blocks += self._hidden_classes()
         return [*blocks, *self._notes(survival_line(data, estimates.known))]
 
     @property
@@ -97,6 +101,8 @@ class Answer:
         if design and not self.models:
             held = [x for x in design.ranges if design.is_held_at_mean(x)]
             text = f", at the mean {listed(held)}" if held else ""
+            if design.formula.of_animals:
+                text += ", for the median animal"
         if left_out := len(estimates.distinct) - len(estimates.known):
             text += f", leaving out {counted(left_out, 'value')} that the data cannot identify"
         return text
@@ -109,15 +115,36 @@ class Answer:
         text = sentence_case(f"{text}{self._qualified(name, estimates)}.")
         return [Text("paragraph", of_study(self.study.prefix, text))]
 
-    def _random_effect(self, name: str) -> list[Block]:
-        design, spread = self.study.formula_rates.get(name), f"{name}_sigma"
-        if not (design and design.formula.random and spread in self._names()):
+    def _random_effects(self, name: str) -> list[Block]:
+        """Their spreads and correlations."""
+        design, names = self.study.formula_rates.get(name), self._names()
+        if not (design and spread_labels(design) and f"{name}_sigma" in names):
             return []
-        text = (
-            f"The sd of its random effect of {listed(design.formula.grouping)}, on the "
-            f"{self.study.link_of(name)} scale, {self._estimates(spread).in_words()}."
-        )
-        return [Text("paragraph", text)]
+        words, link = FormulaWords(design, self.study.columns), self.study.link_of(name)
+        subjects = [words.spread(column) for column in design.random_columns]
+        if design.formula.of_animals:
+            subjects.append("random effect of each animal")
+        spreads = self._estimates(f"{name}_sigma")
+        its = "its" if len(subjects) == 1 else f"{name}'s"
+        sentences = [
+            f"The sd of {its} {subject}, on the {link} scale, {spreads.row_in_words(row)}."
+            for subject, row in zip(subjects, spreads.rows.index)
+        ]
+        if f"{name}_cor" in names:
+            found = self._estimates(f"{name}_cor")
+            for pair, row in zip(correlated_pairs(design).values(), found.rows.index):
+                sentences.append(
+                    f"The correlation of {words.correlated(*pair)} {found.row_in_words(row)}."
+                )
+        return [Text("paragraph", of_study(self.study.prefix, " ".join(sentences)))]
+
+    def _hidden_classes(self) -> list[Block]:
+        if MIXTURE_SHARE.name not in self._names():
+            return []
+        share = self._estimates(MIXTURE_SHARE.name)
+        words = share.row_in_words(share.rows.index[0])
+        text = f"The share of animals in the second of the two hidden classes {words}."
+        return [Text("paragraph", of_study(self.study.prefix, text))]
 
     def _findings(self, name: str) -> list[Finding]:
         study, result = self.study, self.models or self.study.result

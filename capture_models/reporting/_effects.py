@@ -101,6 +101,8 @@ class Effects:
             notes.append(f"averaged over {listed(varied)}")
         if any(design.formula.random for design in self.members.designs):
             notes.append("for a random effect of 0")
+        elif any(design.formula.of_animals for design in self.members.designs):
+            notes.append("for the median animal")
         return f"The rates are {listed(notes)}." if notes else ""
 
     def _support(self, has_effect: Sequence[bool]) -> float:

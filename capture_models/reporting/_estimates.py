@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from capture_models._registry import formula_parameters
 from capture_models._shared.labels import split_prefix, variable_of
 from capture_models.assessment._rows.distinct import EachOnce
-from capture_models.components._parameters.declaration import coefficients_of, spread_of
+from capture_models.components._parameters.declaration import added_by_formula, coefficients_of
 from capture_models.inference._summary import as_text
 from capture_models.reporting._blocks import Block, TableBlock, Terms, Text
 from capture_models.reporting._subject import FittedStudy
@@ -58,9 +58,9 @@ def estimate_blocks(
 
 
 def _rate_of(study: FittedStudy, name: str) -> str:
-    """The rate whose formula has these coefficients, or this spread; or else nothing."""
+    """The rate whose formula has these coefficients, spreads or correlations; or else nothing."""
     for rate in formula_parameters(study.entry):
-        if name in (coefficients_of(rate).name, spread_of(rate).name):
+        if name in (x.name for x in added_by_formula(rate)):
             return rate.name
     return ""
 

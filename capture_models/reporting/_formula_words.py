@@ -3,8 +3,9 @@
 from collections.abc import Collection
 
 from capture_models._formulas.design import Design
-from capture_models._formulas.parse import Term
+from capture_models._formulas.parse import RandomEffect, Term
 from capture_models._formulas.parts import Part
+from capture_models._formulas.slopes import RandomColumn
 from capture_models._formulas.syntax import Node
 from capture_models._formulas.values import is_test
 from capture_models.reporting._blocks import listed
@@ -54,9 +55,9 @@ class FormulaWords:
         if factors:
             clauses.append(f"to differ by {listed([self._part(part) for part in factors])}")
         clauses += [self._single(part) for part in single if part not in factors]
-        if formula.random:
-            levels = listed([self._name(name) for name in formula.grouping])
-            clauses.append(f"to have a normal random effect of {levels}")
+        clauses += [f"to have {self._random_effect(effect)}" for effect in formula.random]
+        if formula.of_animals:
+            clauses.append("to have a normal random effect of each animal")
         clauses += [f"to have the offset {part.tree.operands[0]}" for part in formula.offsets]
         if not clauses and not crossed:
             return "was constant"
@@ -73,6 +74,31 @@ class FormulaWords:
             for name, tree in trees.items()
             if name != str(tree)
         }
+
+    def spread(self, column: RandomColumn) -> str:
+        """What follows "the sd of its"."""
+        by = self._grouping(column.effect)
+        if not column.term:
+            return f"random effect of {by}"
+        is_scaled = any(map(self._design.slopes.is_number, column.term))
+        return f"random slope on {'standardised ' if is_scaled else ''}{column.slope} by {by}"
+
+    def correlated(self, first: RandomColumn, second: RandomColumn) -> str:
+        a, b = (f"the slope on {x.slope}" if x.term else "the level" for x in (first, second))
+        return f"{a} with {b}, by {self._grouping(first.effect)},"
+
+    def _grouping(self, effect: RandomEffect) -> str:
+        names = [self._name(name) for name in effect.grouping]
+        return names[0] if len(names) == 1 else f"each combination of {listed(names)}"
+
+    def _random_effect(self, effect: RandomEffect) -> str:
+        by = self._grouping(effect)
+        slopes = listed([" times ".join(map(self._part, term)) for term in effect.terms if term])
+        if effect.terms == ((),):
+            return f"a normal random effect of {by}"
+        if () in effect.terms:
+            return f"a normal random effect of {by} with a correlated random slope on {slopes}"
+        return f"a normal random slope on {slopes} by {by}"
 
     def _has_test(self) -> bool:
         return any(part.is_test for part in self._formula.parts)

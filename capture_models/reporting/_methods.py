@@ -9,11 +9,11 @@ from capture_models._shared.doubts import of_kind
 from capture_models.assessment import GoodnessOfFit
 from capture_models.assessment._average import Average, search_of
 from capture_models.assessment._misfit.verdict import p_stated, verdict
+from capture_models.components._classes.mixture import uses_mixture
 from capture_models.components._model.row_keys import has_star
 from capture_models.inference._heading import stated_priors
 from capture_models.inference._maximum.result import Maximum, built_for, peak_of
 from capture_models.inference._posterior import Posterior
-from capture_models.observations._needs import covariate_table
 from capture_models.observations._provenance import outline_of
 from capture_models.reporting._blocks import Block, Items, Text, listed, sentence_case
 from capture_models.reporting._checks import release_tests
@@ -160,13 +160,12 @@ def _structure(study: FittedStudy) -> list[str]:
     """The formulas with their definitions, the other options and the priors."""
     designs = {design.formula.name: design for design in study.designs}
     formulas = [parameter.name for parameter in formula_parameters(study.entry)]
-    columns = [*covariate_table(study.plain.data), *getattr(study.plain.data, "covariates", ())]
     rates, settings, defined = [], [], dict[str, str]()
     for name, value in study.options.items():
         if isinstance(value, str) and (name in formulas or _looks_like_formula(value)):
             words = _FORMULAS.get(value, f"followed the formula {value}")
             if name in designs and value not in _FORMULAS:
-                of_formula = FormulaWords(designs[name], columns)
+                of_formula = FormulaWords(designs[name], study.columns)
                 words = f"{of_formula.rate(study.link_of(name))} ({value})"
                 defined |= of_formula.definitions()
             rate = f"{study.meaning(name)} ({name})" if study.meaning(name) else name
@@ -175,9 +174,28 @@ def _structure(study: FittedStudy) -> list[str]:
             settings.append(_setting(study, name, value))
     sentences = [sentence_case(f"{'; '.join(rates)}.")] if rates else []
     sentences += [f"The variable {name} was {words}." for name, words in defined.items()]
-    sentences += settings
+    sentences += [*_unseen_differences(study), *settings]
     if isinstance(study.plain, Posterior) and (priors := stated_priors(study.plain)):
         sentences.append(f"The priors were: {'; '.join(priors)}.")
+    return sentences
+
+
+def _unseen_differences(study: FittedStudy) -> list[str]:
+    """What `mixture`, `(1|animal)` and random slopes mean."""
+    designs, sentences = study.designs, []
+    if any(uses_mixture(x.formula, study.plain.data) for x in designs):
+        sentences.append(
+            "Each animal belonged for life to one of two hidden classes, over which we summed its "
+            "likelihood."
+        )
+    if any(x.formula.of_animals for x in designs):
+        sentences.append(
+            "An animal's random effect lasted for life, and we integrated it out by quadrature. "
+            "The rates that we report are for the median animal, whose effect is 0."
+        )
+    slopes = [(x, part) for x in designs for column in x.random_columns for part in column.term]
+    if any(design.slopes.is_number(part) for design, part in slopes):
+        sentences.append("Random slopes were on covariates scaled to a mean of 0 and an sd of 1.")
     return sentences
 
 

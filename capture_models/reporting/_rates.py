@@ -97,6 +97,12 @@ class Estimates:
             return f"is estimated at {listed(figures)}"
         return f"is estimated to range {self._range(known, places, True)}"
 
+    def row_in_words(self, label: str) -> str:
+        """The same for one row, which the subject names."""
+        if label not in self.known.index:
+            return "is not identified"
+        return f"is estimated at {self._figure(self.rows, label, '', True)}"
+
     def by_group(self) -> list[str]:
         """The range of each over time, where the sentence gives only that of them all."""
         if len(self.known) <= _MOST_LISTED or TIME not in self._layout.settings:

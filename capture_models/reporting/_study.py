@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from capture_models._shared.doubts import of_study
-from capture_models.components._model.description import FOR_LISTS
+from capture_models.components._model.description import FOR_DEATHS, FOR_LISTS
 from capture_models.inference._heading import priors_in_words
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import Data
@@ -72,6 +72,8 @@ def assumption_blocks(study: FittedStudy) -> list[Block]:
         return [heading, paragraph("The model's registry entry states none.")]
     if has.lists(study.plain.data):
         assumptions = [FOR_LISTS.get(x, x) for x in assumptions]
+    if has.states(study.plain.data) and has.deaths(study.plain.data):
+        assumptions = [FOR_DEATHS.get(x, x) for x in assumptions]
     return [heading, Items("bullets", assumptions)]
 
 

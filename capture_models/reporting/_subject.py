@@ -6,10 +6,13 @@ from typing import Any
 from capture_models._formulas.design import Design
 from capture_models._registry import RegistryEntry, formula_parameters, lookup
 from capture_models.assessment._average import Average, search_of
+from capture_models.components._model.description import FOR_DEATHS
 from capture_models.inference._heading import options_in_force
 from capture_models.inference._maximum.result import Maximum, built_for
 from capture_models.inference._posterior import Fitted, Posterior, posterior_of
 from capture_models.inference._summary import call
+from capture_models.observations import _has as has
+from capture_models.observations._needs import covariate_table
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,11 @@ class FittedStudy:
         return {x.formula.name: x for x in self.designs if x.formula.name in names}
 
     @property
+    def columns(self) -> list[str]:
+        """The data's own, which may hide a built-in variable."""
+        return [*covariate_table(self.plain.data), *getattr(self.plain.data, "covariates", ())]
+
+    @property
     def is_simulated(self) -> bool:
         return bool(self.plain.data.source.startswith("Simulated"))
 
@@ -61,7 +69,8 @@ class FittedStudy:
         return str(getattr([*rates, self.entry.quantity(name)][0], "link", None) or "link")
 
     def meaning(self, name: str) -> str:
-        return self.entry.quantity(name).meaning
+        meaning = self.entry.quantity(name).meaning
+        return FOR_DEATHS.get(meaning, meaning) if has.deaths(self.plain.data) else meaning
 
 
 def plain_of(result: Any) -> Posterior | Maximum | None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any
 
-from capture_models._formulas.parse import SavedFormula, Term, parse
+from capture_models._formulas.parse import Formula, RandomEffect, SavedFormula, Term, parse
 from capture_models._formulas.parts import Part
 from capture_models._formulas.syntax import Node
 from capture_models._registry import in_full
@@ -56,7 +56,7 @@ def saved_formula(text: str) -> SavedFormula:
     parsed = formulae.model_description("1" if right == "constant" else right)
     saved = SavedFormula(text)
     saved.terms = tuple(sorted(map(_term, parsed.common_terms), key=len))
-    saved.random = _term(parsed.group_terms[0].factor) if parsed.group_terms else ()
+    saved.random = tuple(RandomEffect(_term(x.factor)) for x in parsed.group_terms[:1])
     return saved
 
 
@@ -84,15 +84,19 @@ def _reads_the_same(name: str, saved: SavedFormula) -> bool | None:
         today = parse(name, str(saved))
     except ModelError:
         return False
-    old, new = ([[x.tree for x in t] for t in (*f.terms, f.random)] for f in (saved, today))
-    if old != new:
+    if _trees(saved) != _trees(today):
         return False
     tests = [term for term in today.terms if any(part.is_test for part in term)]
     return None if tests and (today.terms[0] or len(tests[-1]) > 1) else True
 
 
+def _trees(formula: Formula | SavedFormula) -> list[list[list[Node]]]:
+    """Those of the fixed terms, and those of the random effects' groupings."""
+    groupings = [effect.by for effect in formula.random]
+    return [[[x.tree for x in term] for term in terms] for terms in (formula.terms, groupings)]
+
+
 def _written(saved: SavedFormula) -> str:
     terms = [":".join(part.name for part in term) or "1" for term in saved.terms]
-    if saved.random:
-        terms.append(f"(1|{':'.join(part.name for part in saved.random)})")
+    terms += [f"(1|{effect.label})" for effect in saved.random]
     return "~" + " + ".join(terms)

@@ -78,7 +78,8 @@ def frees_first_interval(fit: Posterior, formula: Formula, age: str) -> bool:
 
 def is_free_by_time(formula: Formula) -> bool:
     """Whether every occasion has its own effect, fixed or random."""
-    parts = [part for term in (*formula.terms, formula.random) for part in term]
+    groupings = [effect.by for effect in formula.random]
+    parts = [part for term in (*formula.terms, *groupings) for part in term]
     return any(part.variables == ["time"] and (part.is_plain or part.is_cast) for part in parts)
 
 
@@ -86,7 +87,7 @@ def with_time(formula: Formula, data: Timed) -> str:
     """A fixed effect of time would swallow any covariate of the occasion."""
     by_occasion, groups = covariates_by_occasion(data)
     smooth = {"time", "trend", *by_occasion} - set(groups)
-    keeps_slopes = smooth & set(formula.variables) and not formula.random
+    keeps_slopes = smooth & set(formula.variables) and "time" not in formula.grouping
     return extended(formula, "(1|time)" if keeps_slopes else "time")
 
 

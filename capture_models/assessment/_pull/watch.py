@@ -200,7 +200,7 @@ def _peaks(density: Density, points: Array, held: list[str], log_prior: OfPoints
 
     centre, free = np.median(points, axis=0), np.ones(density.size, bool)
     for rv, part in zip(density.variables, density.slices):
-        free[part] = rv.name not in held
+        free[part] = log_priors.key_of(rv.name, held) not in held
     variance, axes = np.linalg.eigh(np.atleast_2d(np.cov(points[:, free].T)))
     root = np.zeros((density.size, free.sum()))
     root[free] = axes * np.sqrt(np.maximum(variance, 1e-12))

@@ -94,8 +94,11 @@ def meanings_of(design: Design, names: Collection[str]) -> dict[str, Any]:
 def kinds_of(design: Design, grid: pd.DataFrame) -> Array:
     """The same number for settings that the formula gives the same value."""
     whole = design.with_defined(grid)
-    levels = distinct_rows(whole, [x for x in design.formula.grouping if x in whole])[1]
-    terms = np.column_stack([design.matrix(whole), design.offset(whole), levels])
+    # Two moves that happen to be as far are still shown apart.
+    apart = dict.fromkeys([*design.formula.grouping, *(PAIR if design.of_pairs else ())])
+    levels = distinct_rows(whole, [x for x in apart if x in whole])[1]
+    slopes = [design.slopes.values(column, whole) for column in design.random_columns]
+    terms = np.column_stack([design.matrix(whole), design.offset(whole), levels, *slopes])
     return np.unique(terms.round(10) + 0.0, axis=0, return_inverse=True)[1].ravel()
 
 

@@ -13,6 +13,7 @@ from capture_models._formulas.parse import ANIMAL, Formula
 from capture_models._shared import Array, Kind, Tensor, check_whole, limits, pt, warn
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import as_data
+from capture_models.errors import ModelError
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import first_capture, last_capture
 from capture_models.observations._needs import has_column
@@ -24,10 +25,10 @@ _REACH, _WIDEST_STEP = 5.0, 0.6
 
 def with_animal_effect(formula: Formula, data: Any) -> Formula:
     """With any `(1|animal)` marked to be integrated out. A column of the data hides that name."""
-    if formula.grouping != [ANIMAL] or ANIMAL in formula.definitions:
+    if ANIMAL not in formula.grouping or ANIMAL in formula.definitions:
         return formula
     if not has_column(data, ANIMAL):
-        return replace(formula, random=(), of_animals=True)
+        return _integrated_out(formula)
     if has.histories(data) and data.covariates.get(ANIMAL, pd.Series([0, 0])).is_unique:
         warn(
             f"{formula}: the data have a column named {ANIMAL}, so each of its values gets an "
@@ -36,6 +37,24 @@ def with_animal_effect(formula: Formula, data: Any) -> Formula:
             Kind.USAGE,
         )
     return formula
+
+
+def _integrated_out(formula: Formula) -> Formula:
+    for effect in (x for x in formula.random if ANIMAL in x.grouping):
+        if effect.slope_parts:
+            raise ModelError(
+                f"{formula}: each animal may have its own level, (1|{ANIMAL}), but not its own "
+                f"slope. Let two hidden classes differ in that: mixture * "
+                f"{effect.slope_parts[0].name}."
+            )
+        if len(effect.by) > 1:
+            other = next(name for name in effect.grouping if name != ANIMAL)
+            raise ModelError(
+                f"{formula}: an animal's effect lasts for life, and is its own wherever it is, so "
+                f"it cannot go by {other} too. Write (1|{other}) + (1|{ANIMAL})."
+            )
+    sampled = tuple(x for x in formula.random if ANIMAL not in x.grouping)
+    return replace(formula, random=sampled, of_animals=True)
 
 
 @dataclass(frozen=True)

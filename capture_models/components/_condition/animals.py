@@ -9,7 +9,7 @@ import numpy as np
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
-from capture_models._formulas.profiles import Levels, Profiles
+from capture_models._formulas.profiles import ByPair, Levels, Profiles
 from capture_models._shared import Array, limits
 from capture_models.components._classes.categories import Categories
 from capture_models.components._classes.hidden import is_hidden_in
@@ -23,10 +23,11 @@ from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import rate_design
 from capture_models.components._parameters.standard import CLOSED_P, P
 from capture_models.components._process.movement import PAIR, free_moves
+from capture_models.components._process.pairs import checked_pairs, pair_values
 from capture_models.components._process.transitions import Clock
 from capture_models.errors import ModelError
 from capture_models.observations import _has as has
-from capture_models.observations._needs import clock_of
+from capture_models.observations._needs import clock_of, has_column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,11 @@ class Animals:
     states: Sequence[str] = ()  # those of the data, and then any more that cannot be seen
     observable: Array = field(default_factory=lambda: np.ones(1, bool))  # by state
     constant: Array | None = None  # what no parameter changes of each row's log probability
+    pairs: Mapping[str, Any] = field(default_factory=dict)  # a table for each covariate of moves
+
+    def with_pairs(self, pairs: Any) -> "Animals":
+        """With the user's pairs=, which the formula of a move may then use."""
+        return replace(self, pairs=checked_pairs(pairs, self.states))
 
     @property
     def n_states(self) -> int:
@@ -88,6 +94,14 @@ class Animals:
         are further variables that the formula may use, by time.
         """
         occasion, acts = self._times(parameter)
+        of_pairs = [
+            x for x in formula.variables if x in self.pairs and not has_column(self.data, x)
+        ]
+        if of_pairs and "to" not in parameter.varies_over:
+            raise ModelError(
+                f"{formula}: {of_pairs[0]} belongs to a pair of states, so only the formula of a "
+                "move can use it."
+            )
         if needed is None:
             needed = acts
         if not needed.any():
@@ -103,7 +117,10 @@ class Animals:
         else:
             used = np.ones(self.n_states, bool)
         slots = np.tile(np.indices(used.shape).reshape(used.ndim, -1), len(occasion))
-        levels = {name: Levels(at, self.states) for name, at in zip(PAIR, slots)}
+        levels: dict[str, Any] = {name: Levels(at, self.states) for name, at in zip(PAIR, slots)}
+        for name, table in self.pairs.items() if used.ndim == 2 else ():
+            is_needed = used & (name in formula.variables)
+            levels[name] = ByPair(pair_values(name, table, self.states, is_needed)[tuple(slots)])
         by_state = (needed[..., None] & used.ravel()).reshape(len(needed), -1)
         return self._design_at(formula, np.repeat(occasion, used.size), by_state, levels)
 

@@ -20,6 +20,14 @@ FOR_LISTS = {
     MARKS: LINKED,
     EQUAL_CATCHABILITY: "All cases are equally likely to be on a list, whether or not on others.",
 }
+# What is said of survival instead, if a model of live captures is also given deaths.
+FOR_DEATHS = {
+    "apparent survival": "survival",
+    APPARENT: (
+        "Every living animal is in one of the states, so survival is true survival. Animals that "
+        "leave them all for good, and may be found dead elsewhere, would bias it."
+    ),
+}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -171,7 +171,8 @@ class Option:
         The builder's keyword, and a line for ``--help``.
     form
         How what is typed is read: as a number or other Python ``"value"``, if it is one; as
-        ``"text"``, always; as a ``"list"`` with commas; or as ``"terms"``, such as ``1:2,2:3``.
+        ``"text"``, always; as a ``"list"`` with commas; as ``"terms"``, such as ``1:2,2:3``; or
+        as ``"named"`` texts, such as ``a=one.csv,b=two.csv``.
     is_extra
         Whether a printout leaves it out when it is ``None``. Otherwise that is a choice to state.
     words
@@ -180,7 +181,7 @@ class Option:
 
     name: str
     help: str
-    form: Literal["value", "text", "list", "terms"] = "value"
+    form: Literal["value", "text", "list", "terms", "named"] = "value"
     is_extra: bool = False
     words: str | None = None
 
@@ -196,6 +197,18 @@ def spread_of(rate: Quantity) -> Parameter:
     return Parameter(f"{rate.name}_sigma", meaning, "spread", about="model", spreads_effects=True)
 
 
+def correlation_of(rate: Quantity) -> Parameter:
+    """That of a random intercept and a slope, or of two slopes."""
+    meaning = f"the correlation between random effects for {rate.name}"
+    prior = Prior("Uniform", lower=-1, upper=1)
+    name = f"{rate.name}_cor"
+    return Parameter(name, meaning, "real", about="model", is_plotted=False, prior=prior)
+
+
+def added_by_formula(rate: Quantity) -> tuple[Parameter, Parameter, Parameter]:
+    return coefficients_of(rate), spread_of(rate), correlation_of(rate)
+
+
 def by_group(count: Quantity, meaning: str) -> Quantity:
     name = f"{count.name}_group"
     return Quantity(name, meaning, "count", varies_over=count.varies_over, is_plotted=False)
@@ -206,14 +219,14 @@ def by_name(declared: Iterable[Quantity]) -> dict[str, Quantity]:
     found = {quantity.name: quantity for quantity in declared}
     for quantity in list(found.values()):
         if isinstance(quantity, Parameter) and quantity.link:
-            for added in (coefficients_of(quantity), spread_of(quantity)):
+            for added in added_by_formula(quantity):
                 found.setdefault(added.name, added)
     return found
 
 
 def check_names_differ(rates: Iterable[Quantity]) -> None:
     """Among rates with formulas, and the variables that those add."""
-    names = [x.name for rate in rates for x in (rate, coefficients_of(rate), spread_of(rate))]
+    names = [x.name for rate in rates for x in (rate, *added_by_formula(rate))]
     for name in names:
         if names.count(name) > 1:
             raise ModelError(f"Two of this model's variables would be named {name}. Rename one.")

@@ -11,8 +11,14 @@ from capture_models._formulas.parse import Formula
 from capture_models._shared import Array
 from capture_models.components._model.request import request
 from capture_models.components._parameters.coefficients import level_of
-from capture_models.components._parameters.declaration import Parameter, coefficients_of, spread_of
+from capture_models.components._parameters.declaration import (
+    Parameter,
+    coefficients_of,
+    correlation_of,
+    spread_of,
+)
 from capture_models.components._parameters.intervals import link_at_half
+from capture_models.components._parameters.random_effects import correlated_pairs, spread_labels
 from capture_models.errors import ModelError
 from capture_models.priors import Prior, Priors
 from capture_models.priors._resolve import set_over
@@ -35,11 +41,12 @@ class Modelled:
     @cached_property
     def default_priors(self) -> dict[str, Prior]:
         """Every prior that some formula for it would need."""
-        _, slope = self._link_per_unit()
+        slope, correlation = self._link_per_unit()[1], correlation_of(self.parameter)
         return {
             self.parameter.name: self._own_prior(),
             coefficients_of(self.parameter).name: self._coefficients_prior(),
             spread_of(self.parameter).name: Prior("HalfNormal", sigma=slope),
+            correlation.name: default_prior(correlation),
         }
 
     @property
@@ -52,12 +59,13 @@ class Modelled:
 
     def needed_priors(self, given: Priors) -> list[str]:
         """Where every cell has its own value the prior is on that, and else on the coefficients."""
-        itself, coefficients, spread = self.default_priors
+        itself, coefficients, spread, correlation = self.default_priors
         on_coefficients = self.on_coefficients or coefficients in (given or {})
         if self.design.is_saturated and not on_coefficients:
             return [itself]
-        formula = self.design.formula
-        return [coefficients, spread] if formula.random or formula.of_animals else [coefficients]
+        if correlated_pairs(self.design):
+            return [coefficients, spread, correlation]
+        return [coefficients, spread] if spread_labels(self.design) else [coefficients]
 
     @property
     def _is_chance_per_time(self) -> bool:

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import special
 
 from capture_models._formulas.design import Design
-from capture_models._formulas.frames import distinct_rows, position
+from capture_models._formulas.frames import position
 from capture_models._formulas.grid import labelled
 from capture_models._formulas.parse import Formula
 from capture_models._formulas.scope import Scope
-from capture_models._shared import Array, Tensor, check_choice, pm, pt
+from capture_models._shared import Array, Tensor, check_choice, pt
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import (
     as_data,
@@ -35,6 +35,7 @@ from capture_models.components._model.variables import (
 from capture_models.components._parameters.coefficients import balanced_map, level_of, of_design
 from capture_models.components._parameters.declaration import Parameter, Quantity
 from capture_models.components._parameters.intervals import Conversion, link_per_unit
+from capture_models.components._parameters.random_effects import random_effects, spread_labels
 from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed, settings_of
@@ -53,7 +54,7 @@ class Rate:
     log_not: Tensor = None  # of 1 minus it, if it is a probability
     start: Mapping[str, Any] = field(default_factory=dict)  # of its free variables, unconstrained
     reported: tuple[str, ...] = ()  # beside the parameter itself
-    latent: tuple[str, ...] = ()  # the variables of its random effect
+    latent: tuple[str, ...] = ()  # the variables of its random effects
     known: Array | float = np.nan  # each row's fixed value; NaN where it is free
     matrices: Tensor = None  # of a move: by profile, interval, state and destination
     derived: tuple["Rate", ...] = ()  # others that follow from it, and can be predicted too
@@ -113,26 +114,25 @@ class Predictor:
 def predictor(
     design: Design, priors: Mapping[str, Prior], intercept: float, convert: Conversion = _OF_LOGIT
 ) -> Predictor:
-    """Add the coefficients and any random effect. Searches start at this `intercept`."""
+    """Add the coefficients and any random effects. Searches start at this `intercept`."""
     name = design.formula.name
     prior, term = priors[f"{name}_coef"], [axis(f"{name}_term", design.labels)]
     coef = of_design(f"{name}_coef", prior, design, convert, term)
     balanced = balanced_map(design, prior)
-    effects, latent = _random_effect(design, priors) if design.formula.random else (None, ())
-    reported = (f"{name}_coef", *latent[:1])
-    if design.formula.of_animals:
-        effects, reported = _animal_effect(design, priors), (*reported, f"{name}_sigma")
+    effects = random_effects(design, priors) if spread_labels(design) else None
 
     def eta(frame: pd.DataFrame) -> Tensor:
         terms = as_data(design.matrix(frame) @ balanced) @ coef.standard
         if design.formula.offsets:
             terms += as_data(design.offset(frame))
-        return terms if effects is None else terms + effects(frame)
+        return terms if effects is None else terms + effects.at(frame)
 
     intercept -= design.offset(design.rows).mean()
     level = level_of(design.matrix(design.rows) @ balanced)
     start = {coef.free: (intercept * level)[coef.is_free]}
-    return Predictor(eta, start, reported, latent)
+    if effects is None:
+        return Predictor(eta, start, (f"{name}_coef",), ())
+    return Predictor(eta, start, (f"{name}_coef", *effects.reported), effects.latent)
 
 
 def rate(
@@ -243,31 +243,6 @@ def rate_design(formula: Formula, scope: Scope) -> Design:
     if request().fixed.mentions(formula.name):
         return design.by_reported_row()
     return design.split_by([]) if design.node else design
-
-
-def _animal_effect(design: Design, priors: Mapping[str, Prior]) -> Callable[[pd.DataFrame], Tensor]:
-    """Add sigma. Settings with no point of the quadrature are for the median animal."""
-    name = f"{design.formula.name}_sigma"
-    sigma = variable(name, priors[name])
-    return lambda frame: sigma * as_data(frame[design.node]) if design.node in frame else 0.0
-
-
-def _random_effect(
-    design: Design, priors: Mapping[str, Prior]
-) -> tuple[Callable[[pd.DataFrame], Tensor], tuple[str, ...]]:
-    """Add sigma and the offsets. Returns the effect at any settings, and those two names."""
-    name = design.formula.name
-    levels = distinct_rows(design.with_defined(design.rows), design.formula.grouping)[0]
-    sigma = variable(f"{name}_sigma", priors[f"{name}_sigma"])
-    dim = axis(f"{name}_level", joined(levels))
-    offsets = pm.Normal(f"{name}_offset", shape=len(levels), dims=dim)
-
-    def effects(frame: pd.DataFrame) -> Tensor:
-        if not set(levels) <= set(frame := design.with_defined(frame)):
-            return 0.0  # the settings are for an average level
-        return (sigma * offsets)[as_data(position(levels, frame), "int64")]
-
-    return effects, (f"{name}_sigma", f"{name}_offset")
 
 
 def grid_dims(

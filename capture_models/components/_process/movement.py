@@ -10,6 +10,7 @@ import pandas as pd
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.frames import distinct_rows, position
+from capture_models._formulas.scope import PAIR
 from capture_models._shared import Array, Tensor, pt
 from capture_models._shared.labels import element_labels
 from capture_models.components._model.request import request
@@ -21,7 +22,6 @@ from capture_models.components._parameters.standard import PSI
 from capture_models.components._process.transitions import at_rates
 from capture_models.priors import Prior
 
-PAIR = ("state", "to")
 # The log odds of a move, against staying, at which searches start.
 _TYPICAL = -1.5
 
@@ -64,13 +64,18 @@ class _Moves:
     states: Sequence[str]
     is_free: Array  # the pairs of states that are in the design
 
+    @property
+    def of_move(self) -> list[str]:
+        """The variables that differ within a matrix."""
+        return [*PAIR, *self.design.of_pairs]
+
     @cached_property
     def grid(self) -> tuple[pd.DataFrame, list[str]]:
         """The settings that each have a matrix in the summary, and the columns that label them."""
         grid, axes = self.design.grid()
-        axes = [name for name in axes if name not in PAIR]
+        axes = [name for name in axes if name not in self.of_move]
         grid = grid.iloc[np.unique(distinct_rows(grid, axes)[1], return_index=True)[1]]
-        return grid.drop(columns=list(PAIR)).reset_index(drop=True), axes
+        return grid.drop(columns=self.of_move).reset_index(drop=True), axes
 
     def dims(self, quantity: Quantity) -> tuple[list[str], tuple[int, ...]]:
         dims, shape = grid_dims(quantity, *self.grid, self.design)
@@ -78,17 +83,33 @@ class _Moves:
         return [*dims, *(axis(name, self.states) for name in PAIR)], (*shape, size, size)
 
     def matrices(self, of_each_move: _AtSettings, settings: pd.DataFrame) -> Tensor:
-        """A matrix for each setting, with 0 for what is not one of the free moves."""
+        """A matrix for each setting, with 0 for what is not one of the free moves.
+
+        A setting that names one move may give that move's own covariates other values.
+        """
         size = len(self.states)
         pairs = pd.DataFrame(np.array(self.states, object)[np.argwhere(self.is_free)], columns=PAIR)
-        values = of_each_move(settings.merge(pairs, how="cross"))
+        cells = settings.drop(columns=self.of_move, errors="ignore").merge(pairs, how="cross")
+        if self.design.of_pairs:
+            cells = self._with_covariates(cells, settings.iloc[cells.index // len(pairs)])
+        values = of_each_move(cells)
         spread = values.reshape((len(settings), len(pairs))) @ np.eye(size**2)[self.is_free.ravel()]
         return spread.reshape((len(settings), size, size))
+
+    def _with_covariates(self, cells: pd.DataFrame, asked: pd.DataFrame) -> pd.DataFrame:
+        known = self.design.pair_values
+        own = known.iloc[position(known[list(PAIR)], cells)]
+        for name in self.design.of_pairs:
+            cells[name] = own[name].to_numpy()
+            if name in asked:
+                is_named = (asked[list(PAIR)].to_numpy() == cells[list(PAIR)].to_numpy()).all(1)
+                cells[name] = np.where(is_named, asked[name], cells[name])
+        return cells
 
     def by_cell(self, matrices: _AtSettings) -> Tensor:
         """The matrix of each profile and interval."""
         rows, size = self.design.rows, len(self.states)
-        settings, setting = distinct_rows(rows, [name for name in rows if name not in PAIR])
+        settings, setting = distinct_rows(rows, [name for name in rows if name not in self.of_move])
         by_pair = self.design.index.reshape(len(self.design.index), -1, size**2)
         index = setting[by_pair[..., self.is_free.argmax()]]
         chosen = matrices(settings)[as_data(index, "int64")]
@@ -97,7 +118,7 @@ class _Moves:
     def pick(self, matrices: _AtSettings, frame: pd.DataFrame) -> Tensor:
         """The entries for rows that each name a state and a destination."""
         state, to = (pd.Index(self.states).get_indexer(frame[name]) for name in PAIR)
-        return matrices(frame.drop(columns=list(PAIR)))[np.arange(len(frame)), state, to]
+        return matrices(frame)[np.arange(len(frame)), state, to]
 
 
 def _as_rates(

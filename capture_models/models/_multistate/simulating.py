@@ -7,7 +7,7 @@ import numpy as np
 from capture_models._shared import Array, Generator
 from capture_models.components import _simulating as sim
 from capture_models.errors import ModelError
-from capture_models.observations import StateHistories
+from capture_models.observations import LiveDeadHistories, StateHistories
 
 
 def simulate_multistate(
@@ -18,6 +18,7 @@ def simulate_multistate(
     p: Any,
     psi: Any = None,
     psi_rate: Any = None,
+    r: Any = None,
     recognised: Any = None,
     initial: Any = None,
     occasions: int | None = None,
@@ -26,51 +27,72 @@ def simulate_multistate(
     covariates: Any = None,
     occasion_covariates: Any = None,
 ) -> sim.Simulated:
-    """A list goes by state. A table has a row for each state and a column for each time."""
-    moves = _moves(psi, psi_rate)
-    size, tables = moves.shape[-1], [x for x in (released, phi, p) if np.ndim(x) > 1]
-    lengths = [np.shape(x)[-1] + 1 for x in tables]
-    if len(moves) > 1:
-        lengths.append(len(moves) + 1)
-    count = sim.count_occasions(occasions, times, *map(range, lengths))
+    """A list goes by state. A table has a row for each state and a column for each time.
+
+    One more axis before those goes by animal, in the order of marking and then of state. With `r`
+    the last occasion also has releases, and an interval after it.
+    """
+    if r is not None and recognised is not None:
+        raise ModelError("Histories with deaths have no unknown state. Leave out r or recognised.")
+    moves, has_deaths = _moves(psi, psi_rate), r is not None
+    size = moves.shape[-1]
+    by_interval = [np.shape(x)[-1] for x in (released, phi, r) if np.ndim(x) > 1]
+    lengths = [n + (not has_deaths) for n in (*by_interval, moves.shape[1]) if n > 1]
+    if np.ndim(p) > 1 and np.shape(p)[-1] > 1:
+        lengths.append(np.shape(p)[-1] + 1)
+    listed = None if times is None else range(len(times) - has_deaths)
+    # A table with one column is for every time, unless nothing else gives the study's length.
+    shortest = [2] if by_interval or np.ndim(p) > 1 else []
+    count = sim.count_occasions(occasions, listed, *map(range, [*lengths, *shortest]))
+    intervals = count - 1 + has_deaths
     names = [str(i + 1) for i in range(size)] if states is None else list(map(str, states))
-    if len(names) != size or len(moves) not in (1, count - 1):
-        raise ModelError(f"psi needs a row for each state, and may have {count - 1} intervals.")
-    start, state = _released(rng, released, initial, size, count)
-    times, path = sim.occasion_times(times, count), np.full((len(start), count), -1)
-    survive, catch = (
-        _by_state(*x, (len(start), size, count - 1)) for x in (("phi", phi), ("p", p))
-    )
-    caught = np.arange(count) == start[:, None]
-    path[caught] = state
+    if len(names) != size or moves.shape[1] not in (1, intervals):
+        raise ModelError(f"psi needs a row for each state, and may have {intervals} intervals.")
+    start, state = _released(rng, released, initial, size, intervals)
+    if len(moves) not in (1, len(start)):
+        raise ModelError(f"psi has {len(moves)} animals, and {len(start)} are released.")
+
+    times = sim.occasion_times(times, intervals + 1)
+    survive = _by_state("phi", phi, (len(start), size, intervals))
+    catch = _by_state("p", p, (len(start), size, count - 1))
+    report = _by_state("r", r if has_deaths else 0, survive.shape)
+    each_move = np.broadcast_to(moves, (len(start), intervals, size, size))
+    path, step = np.full((len(start), intervals + 1), -1), np.diff(times[:count]).min()
+    caught, found = np.arange(count) == start[:, None], np.zeros((len(start), intervals), bool)
+    path[:, :count][caught] = state
     for t, span in enumerate(np.diff(times)):
         who = np.flatnonzero(path[:, t] >= 0)
-        now = path[who, t], survive[who, :, t], moves[t % len(moves)]
+        now = path[who, t], survive[:, :, t], each_move[:, t], who
         if psi is None:
-            path[who, t + 1] = _move_at_any_time(rng, *now, span)
+            last, lives = _move_at_any_time(rng, *now, span)
         else:
-            path[who, t + 1] = _move_in_steps(
-                rng, *now, span, max(round(span / np.diff(times).min()), 1)
-            )
-        who = who[path[who, t + 1] >= 0]
-        caught[who, t + 1] = rng.random(len(who)) < catch[who, path[who, t + 1], t]
-    cells = np.where(caught, np.array(names, object)[path], "0")
+            last, lives = _move_in_steps(rng, *now, span, max(round(span / step), 1))
+        if has_deaths:
+            found[who, t] = ~lives & (rng.random(len(who)) < report[who, last, t])
+        who, last = who[lives], last[lives]
+        path[who, t + 1] = last
+        if t + 1 < count:
+            caught[who, t + 1] = rng.random(len(who)) < catch[who, last, t]
+
+    cells = np.where(caught, np.array(names, object)[path[:, :count]], "0")
     if recognised is not None:
         shown = sim.probabilities("recognised", recognised, (size,))[path]
         cells[caught & (rng.random(path.shape) >= shown)] = "?"
-    data = StateHistories(
-        cells,
-        covariates=covariates,
-        times=times,
-        occasion_covariates=occasion_covariates,
-        states=[x for i, x in enumerate(names) if catch[:, i].any() or i in state],
-        unknown="?" if (cells == "?").any() else None,
-    )
-    axes = {"phi": (phi, data.labels[:-1]), "p": (p, data.labels[1:])}
+    seen = [x for i, x in enumerate(names) if catch[:, i].any() or i in state]
+    about = dict(covariates=covariates, times=times, occasion_covariates=occasion_covariates)
+    data: StateHistories | LiveDeadHistories
+    if has_deaths:
+        pairs = np.stack([cells, np.where(found, "1", "0")], -1).reshape(len(cells), -1)
+        data = LiveDeadHistories(pairs, states=seen, **about)
+    else:
+        unknown = "?" if (cells == "?").any() else None
+        data = StateHistories(cells, states=seen, unknown=unknown, **about)
+
+    axes = {"phi": (phi, data.labels[:intervals]), "p": (p, data.labels[1:]), "r": (r, data.labels)}
     axes |= {"recognised": (recognised, ()), "initial": (initial, ())}
     truth = {}
-    if len(moves) == 1:
-        truth = sim.rows("psi" if psi_rate is None else "psi_rate", moves[0], names, names)
+    if moves.shape[:2] == (1, 1):
+        truth = sim.rows("psi" if psi_rate is None else "psi_rate", moves[0, 0], names, names)
     for name, (value, labels) in axes.items():
         if np.ndim(value) in (1, 2):
             truth |= sim.rows(name, value, *[names, labels][: np.ndim(value)])
@@ -78,15 +100,15 @@ def simulate_multistate(
 
 
 def _moves(psi: Any, psi_rate: Any) -> Array:
-    """A matrix for each interval, or one for all."""
+    """By animal, interval, from and to. Either of the first two may have one entry for all."""
     moves = np.asarray(psi_rate if psi is None else psi)
-    is_square = moves.ndim in (2, 3) and moves.shape[-1] == moves.shape[-2]
+    is_square = moves.ndim in (2, 3, 4) and moves.shape[-1] == moves.shape[-2]
     if (psi is None) == (psi_rate is None) or not is_square or moves.dtype.kind not in "iuf":
         raise ModelError("Give either psi or psi_rate, as a square table: [from, to].")
-    moves = moves.reshape(-1, *moves.shape[-2:])
+    moves = np.array(moves, ndmin=4)
     if psi is None:
-        moves = moves * ~np.eye(moves.shape[1], dtype=bool)
-    if not (moves >= 0).all() or (psi is not None and not np.allclose(moves.sum(2), 1)):
+        moves = moves * ~np.eye(moves.shape[-1], dtype=bool)
+    if not (moves >= 0).all() or (psi is not None and not np.allclose(moves.sum(-1), 1)):
         raise ModelError("Each row of psi must sum to 1, staying included; none may be negative.")
     return moves
 
@@ -100,17 +122,16 @@ def _by_state(name: str, value: Any, shape: tuple[int, ...]) -> Array:
 def _released(
     rng: Generator, released: Any, initial: Any, size: int, count: int
 ) -> tuple[Array, Array]:
-    """The occasion and the state in which each animal is marked."""
+    """The occasion and the state in which each animal is marked, among the first `count`."""
     if initial is not None:
-        start = sim.marked_at(released, count - 1)
+        start = sim.marked_at(released, count)
         return start, rng.choice(size, len(start), p=sim.shares("initial", initial, size))
     if np.ndim(released) and len(released) != size:
         raise ModelError(
             f"released needs one number, or a number or a row for each of {size} states."
         )
     starts = [
-        sim.marked_at(x, count - 1, 0)
-        for x in (released if np.ndim(released) else [released] * size)
+        sim.marked_at(x, count, 0) for x in (released if np.ndim(released) else [released] * size)
     ]
     start, state = np.concatenate(starts), np.repeat(np.arange(size), list(map(len, starts)))
     order = np.argsort(start, kind="stable")
@@ -123,23 +144,32 @@ def _pick(rng: Generator, weights: Array) -> Array:
 
 
 def _move_in_steps(
-    rng: Generator, state: Array, phi: Array, psi: Array, span: float, steps: int
-) -> Array:
-    """The state after an interval, or -1 for dead: survive and then move, in each step."""
+    rng: Generator, state: Array, phi: Array, psi: Array, who: Array, span: float, steps: int
+) -> tuple[Array, Array]:
+    """For these animals, the last state that each was in, and whether it lives at the end.
+
+    It survives and then moves, in each step.
+    """
+    lives = np.ones(len(state), bool)
     for _ in range(steps):
-        lives = rng.random(len(state)) < phi[np.arange(len(state)), state] ** (span / steps)
-        state = np.where(lives & (state >= 0), _pick(rng, psi[state]), -1)
-    return state
+        lives &= rng.random(len(state)) < phi[who, state] ** (span / steps)
+        state = np.where(lives, _pick(rng, psi[who, state]), state)
+    return state, lives
 
 
-def _move_at_any_time(rng: Generator, state: Array, phi: Array, rates: Array, span: float) -> Array:
+def _move_at_any_time(
+    rng: Generator, state: Array, phi: Array, rates: Array, who: Array, span: float
+) -> tuple[Array, Array]:
     """The same, by waiting for each move or death in turn."""
-    state, left, who = state.copy(), np.full(len(state), float(span)), np.arange(len(state))
-    while who.size:
-        dying = -np.log(np.maximum(phi[who, state[who]], 1e-300))
-        events = np.column_stack([dying, rates[state[who]]])
-        left[who] -= rng.standard_exponential(len(who)) / np.maximum(events.sum(1), 1e-300)
-        who, events = who[left[who] > 0], events[left[who] > 0]
-        state[who] = _pick(rng, events) - 1
-        who = who[state[who] >= 0]
-    return state
+    state, lives, left = state.copy(), np.ones(len(state), bool), np.full(len(state), float(span))
+    going = np.arange(len(state))
+    while going.size:
+        dying = -np.log(np.maximum(phi[who[going], state[going]], 1e-300))
+        events = np.column_stack([dying, rates[who[going], state[going]]])
+        left[going] -= rng.standard_exponential(len(going)) / np.maximum(events.sum(1), 1e-300)
+        going, events = going[left[going] > 0], events[left[going] > 0]
+        event = _pick(rng, events)
+        lives[going[event == 0]] = False
+        going = going[event > 0]
+        state[going] = event[event > 0] - 1
+    return state, lives
