@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from capture_models._formulas.parse import Formula, Term
+from capture_models._formulas.scope import PAIR
 from capture_models.components._condition.losses import lasting_covariates
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import Timed
@@ -89,6 +90,18 @@ def with_time(formula: Formula, data: Timed) -> str:
     smooth = {"time", "trend", *by_occasion} - set(groups)
     keeps_slopes = smooth & set(formula.variables) and "time" not in formula.grouping
     return extended(formula, "(1|time)" if keeps_slopes else "time")
+
+
+def is_free_by_move(formula: Formula) -> bool:
+    """Whether every pair of states has its own effect, fixed or random."""
+    terms = [*formula.terms, *(effect.by for effect in formula.random)]
+    return any(set(PAIR) <= {part.name for part in term} for term in terms)
+
+
+def with_moves(fit: Posterior, formula: Formula) -> str:
+    """A fixed effect of each move would swallow any covariate of the pairs."""
+    keeps_slopes = set(fit.options.get("pairs") or ()) & set(formula.variables)
+    return extended(formula, "(1|state:to)" if keeps_slopes else "state:to")
 
 
 def uses_past_captures(formula: Formula, data: Timed) -> bool:
