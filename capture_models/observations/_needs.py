@@ -50,8 +50,9 @@ def _refuse_other_designs(data: Any) -> None:
     if has.states(data) and has.deaths(data):
         raise DataError(
             "These live-dead (LDLD) histories record states, and this has no place for both. Use "
-            'data.pool_states(), to count every state as seen alive, with "recovery", "live_dead" '
-            'or "known_fate"; or data.live_captures(), to leave the deaths out, with "multistate".'
+            '"multistate", which has; or data.pool_states(), to count every state as seen alive, '
+            'with "recovery", "live_dead" or "known_fate"; or data.live_captures(), to leave the '
+            "deaths out."
         )
     _refuse_states_in_sessions(data)
     if has.states(data):

@@ -1,13 +1,14 @@
 """Tests for a robust design: of each session as a closed study, and of what happens between."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from capture_models._formulas.parse import parse
+from capture_models._formulas.parse import Formula, parse
 from capture_models._shared import Array
-from capture_models.assessment._misfit import formulas, replicates, survival
+from capture_models.assessment._misfit import formulas, groups, replicates, states, survival
 from capture_models.assessment._misfit.battery import (
     Battery,
     Cause,
@@ -17,28 +18,71 @@ from capture_models.assessment._misfit.battery import (
     run,
     together,
 )
-from capture_models.components._model.checks import SessionChecks
+from capture_models.assessment._misfit.unequal import unequal_animals
+from capture_models.components._classes.hidden import is_hidden_in
+from capture_models.components._condition.release import uses_age
+from capture_models.components._model.checks import SessionChecks, StateChecks
+from capture_models.components._parameters.standard import RECRUITMENT
+from capture_models.components._process.growth import FORMS
 from capture_models.inference._posterior import Posterior
+from capture_models.observations import _has as has
+from capture_models.observations._covariates import time_varying
 from capture_models.observations._histories.captures import sessions_of
 
 _CLOSURE = Cause(
     "animals arrive or leave within the sessions, so N counts all that were there at some time",
     advice="Use shorter sessions, or pool each one's occasions into two.",
 )
+_STAYS_EASY = (
+    "the same animals stay easy to catch from session to session. This model draws their effects "
+    "anew in each, so N is too low"
+)
 
 
 def outcomes(fit: Posterior, allowed: SessionChecks) -> list[Outcome]:
+    if allowed.change is None and any(x.name == RECRUITMENT.name for x in fit.built.rates):
+        allowed = replace(allowed, change=(RECRUITMENT.name, "~time"))  # as lasting classes add
     batteries = [_within, _between] if len(fit.data.sessions) > 1 else [_within]
     return together([x for battery in batteries for x in run(battery(fit, allowed))])
 
 
-def _stays_easy(fit: Posterior) -> Cause:
-    return Cause(
-        "the same animals stay easy to catch from session to session. This model draws their "
-        "effects anew in each, so N is too low",
-        advice='Take N from "closed" with heterogeneity, fitted to each data.session(...) alone. '
-        + formulas.covariate_advice(fit, ["p"]),
-    )
+def _unequal(fit: Posterior, allowed: SessionChecks, text: str) -> Cause:
+    """Offer an effect that lasts for life, if the model can follow the unmarked as that needs."""
+    if not _can_follow_unmarked(fit):
+        if not allowed.heterogeneity:
+            return Cause.mended_by(fit, text, heterogeneity="normal")
+        alone = 'Take N from "closed" with heterogeneity, fitted to each data.session(...) alone. '
+        return Cause(text, advice=alone + formulas.covariate_advice(fit, ["p"]))
+    cause = unequal_animals(fit, parse("p", allowed.p), text)
+    if cause.options and allowed.heterogeneity:
+        kept = {k: x for k, x in cause.options.items() if k not in ("heterogeneity", "nodes")}
+        cause = replace(cause, options=kept)
+    return cause
+
+
+def _can_follow_unmarked(fit: Posterior) -> bool:
+    pooled = fit.data.pool_sessions() if has.several_sessions(fit.data) else fit.data
+    changing = set(time_varying(pooled.covariates, pooled.labels))
+    used = [rate.design.formula for rate in fit.built.rates]
+    is_unknown = uses_age(pooled, used) or any(changing & set(x.variables) for x in used)
+    return not (is_unknown or fit.options.get("unobservable"))
+
+
+def _transients(fit: Posterior, allowed: SessionChecks, phi: Formula, fewer: bool) -> Cause:
+    """Age is counted from marking, so its remedy has no place for recruitment."""
+    cause = survival.transients(fit, phi, fewer, fit.name)
+    if allowed.change is None:
+        return cause
+    if any(
+        is_hidden_in(x.design.formula, fit.data) for x in fit.built.rates if x.name in ("p", *FORMS)
+    ):
+        return Cause(cause.text, advice=formulas.covariate_advice(fit, ["phi"]))
+    gone = (*FORMS, "initial")
+    return replace(cause, options={k: x for k, x in cause.options.items() if k not in gone})
+
+
+def _has_several_states(fit: Posterior) -> bool:
+    return has.states(fit.data) and len(fit.data.states) > 1
 
 
 def _try(fit: Posterior, text: str, **options: Any) -> Callable[[Array], Cause]:
@@ -59,6 +103,7 @@ def _within(fit: Posterior, allowed: SessionChecks) -> Battery:
 
     study = sums(replicates.observed_units(fit))
     means = study[1:4] / np.maximum(study[0], 1)
+    codes = range(1, len(fit.data.states) + 1) if _has_several_states(fit) else range(0)
 
     def statistics(y: Array) -> dict[str, Array]:
         seen, *counts, span, uneven = sums(y)
@@ -66,23 +111,32 @@ def _within(fit: Posterior, allowed: SessionChecks) -> Battery:
         captures, chances, squares = counts - seen * means
         found = {"captures": captures, "chances": chances, "squares": squares, "span": span}
         found = {name: x.sum(1, keepdims=True) for name, x in (found | {"uneven": uneven}).items()}
-        return found | {"by session": in_blocks(captures)}
+        found["by session"] = in_blocks(captures)
+        if codes:
+            in_state = [sums(y == code) for code in codes]
+            found["by state"] = np.stack([(x[1] - x[0] * means[0]).sum(1) for x in in_state], 1)
+        return found
 
     p = parse("p", allowed.p)
     by_time = formulas.is_free_by_time(p)
     fitted = ["by session" if by_time or "session" in p.variables else "captures"]
     if "b" in p.variables:
         fitted.append("chances")
-    if allowed.heterogeneity:
+    if allowed.heterogeneity or is_hidden_in(p, fit.data):
         fitted.append("squares")
-    wider = {term: formulas.extended(p, term) for term in ("session", "b")}
+    if codes and "state" in p.variables:
+        fitted.append("by state")
+    wider = {term: formulas.extended(p, term) for term in ("session", "b", "state")}
     causes = {
         "by session": _try(fit, "capture differs between sessions", p=wider["session"]),
         "uneven": _try(fit, "capture varies within sessions", p=formulas.with_time(p, fit.data)),
         "chances": _try(fit, "a response to capture, which biases N", p=wider["b"]),
-        "squares": _try(fit, "heterogeneity, which makes N too low", heterogeneity="normal"),
+        "squares": lambda _: _unequal(fit, allowed, "heterogeneity, which makes N too low"),
+        "by state": _try(fit, "capture differs between the states", p=wider["state"]),
     }
     checks = [Check("capture by session", "by session", "together", causes["by session"])]
+    if codes:
+        checks.append(Check("capture by state", "by state", "together", causes["by state"]))
     if not by_time:
         checks.append(Check("capture over time", "uneven", "high", causes["uneven"]))
     checks += [
@@ -112,6 +166,27 @@ def _of_session(y: Array) -> Array:
     return np.array([*((x * is_seen).sum(1) for x in by_animal), np.sqrt(uneven)])
 
 
+def _is_by_session(formula: Formula) -> bool:
+    return formulas.is_free_by_time(formula) or "session" in formula.variables
+
+
+def _of_states(
+    fit: Posterior, allowed: SessionChecks
+) -> tuple[list[Check], Callable[[Array], dict[str, Array]]]:
+    """The tests of a multistate model, for which each session is one occasion."""
+    if not _has_several_states(fit):
+        return [], lambda _: {}
+
+    def pooled(y: Array) -> Array:
+        return np.maximum.reduceat(y, sessions_of(fit.data).starts, axis=2)
+
+    given = StateChecks(allowed.phi, allowed.p, psi=allowed.psi)
+    checks, statistics = states.of_states(fit, given, pooled(replicates.observed_units(fit)))
+    if _is_by_session(parse("psi", allowed.psi)):
+        checks = [x for x in checks if x.statistic != "moves by time"]
+    return checks, lambda y: statistics(pooled(y))
+
+
 def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
     rates = survival.Rates.of(fit)
     starts = sessions_of(fit.data).starts
@@ -121,18 +196,17 @@ def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
 
     study = times_caught(replicates.observed_units(fit))
     usual = study[study > 0].mean()
+    of_states, state_statistics = _of_states(fit, allowed)
 
     def statistics(y: Array) -> dict[str, Array]:
         times = times_caught(y)
-        found = survival.of_histories(times > 0, rates)
+        found = survival.of_histories(times > 0, rates) | state_statistics(y)
         # p is fitted within sessions and between them at once: the sum of the two slopes.
         within = (times - usual * (times > 0)).sum((1, 2))[:, None]
         return found | {"capture": within + usual * found["p"], "lasting": _lasting(times)}
 
     phi = parse("phi", allowed.phi)
-    fitted = [
-        "phi by time" if formulas.is_free_by_time(phi) or "session" in phi.variables else "phi"
-    ]
+    fitted = ["phi by time" if _is_by_session(phi) else "phi"]
     if survival.follows_age(fit, phi):
         fitted.append("new")
     fitted.append("p" if allowed.emigration else "capture")
@@ -143,16 +217,22 @@ def _between(fit: Posterior, allowed: SessionChecks) -> Battery:
     stays = "animals that are away tend to stay away"
     checks = [
         Check("survival over time", "phi by time", "together", varies),
-        Check(
-            "transients",
-            "new",
-            "worst",
-            lambda z: survival.transients(fit, phi, z[0] < 0, fit.name),
-        ),
+        Check("transients", "new", "worst", lambda z: _transients(fit, allowed, phi, z[0] < 0)),
         Check("temporary emigration", "p", "low", _try(fit, away, emigration="random")),
     ]
+    checks += of_states
+    if allowed.change:
+        form, change = allowed.change[0], parse(*allowed.change)
+        # Entry that is free by session may still be shared by groups that arrive at other times.
+        if not _is_by_session(change) or groups.of_units(fit):
+            fitted.append("entry")
+        if not _is_by_session(change):
+            text = f"{form} varies over time, more than this model allows"
+            varies = _try(fit, text, **{form: formulas.with_time(change, fit.data)})
+            checks.append(Check(f"{form} over time", "entry by time", "together", varies))
     if allowed.heterogeneity:
-        checks.append(Check("lasting heterogeneity", "lasting", "high", lambda _: _stays_easy(fit)))
+        easy = _unequal(fit, allowed, _STAYS_EASY)
+        checks.append(Check("lasting heterogeneity", "lasting", "high", lambda _: easy))
     if allowed.emigration:
         checks.append(
             Check(

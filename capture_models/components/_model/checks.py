@@ -82,7 +82,6 @@ class SessionChecks:
     heterogeneity: str | None
     psi: str = "~state:to"
     change: tuple[str, str] | None = None  # the name and formula of any rate of change
-    initial: str = "~time"
 
 
 @dataclass(frozen=True)

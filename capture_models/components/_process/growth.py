@@ -125,14 +125,7 @@ def other_rates(
     animals: Animals, survival: Rate, given: Rate, factors: Mapping[str, Any] | None = None
 ) -> list[Rate]:
     """Add the two rates of change that have no formula. `factors` are as for `Animals.design`."""
-    of_phi, of_change = survival.design.formula, given.design.formula
-    both = replace(
-        of_change,
-        terms=tuple(dict.fromkeys([*of_phi.terms, *of_change.terms])),
-        random=of_phi.random + of_change.random,
-        labelled_by=tuple(of_phi.names),
-        definitions=of_phi.definitions | of_change.definitions,
-    )
+    both = given.design.formula.joined_with(survival.design.formula)
     design = animals.design(over_states(FORMS[given.name], animals), both, factors=factors)
     grid, axes = design.grid()
 

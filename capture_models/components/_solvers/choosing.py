@@ -20,7 +20,7 @@ from capture_models.components._detection.visit import (
     visit_chances,
 )
 from capture_models.components._model.units import distinct
-from capture_models.components._model.variables import as_data, complement
+from capture_models.components._model.variables import as_data
 from capture_models.components._parameters.rate import Rate
 from capture_models.components._process.process import Process, presence
 from capture_models.components._solvers import many_states, product, single_state

@@ -9,4 +9,13 @@ from capture_models.components._process.growth import (
     with_default_prior,
 )
 
-__all__ = ["FORMS", "GROWTH", "RECRUITMENT", "SENIORITY", "other_rates", "rate_of_change", "recruits", "with_default_prior"]
+__all__ = [
+    "FORMS",
+    "GROWTH",
+    "RECRUITMENT",
+    "SENIORITY",
+    "other_rates",
+    "rate_of_change",
+    "recruits",
+    "with_default_prior",
+]

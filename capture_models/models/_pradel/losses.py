@@ -1,17 +1,14 @@
 """Losses on capture, which are part of the data of Pradel's model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import xlogy
 
-from capture_models._formulas.design import Design
-from capture_models._formulas.frames import distinct_rows
 from capture_models._shared import Array
 from capture_models.components._condition.animals import Animals, one_unit_each
-from capture_models.components._condition.losses import loss_by_row, share_lost
-from capture_models.components._model.units import Units, distinct, fingerprint
+from capture_models.components._condition.losses import loss_by_row
+from capture_models.components._model.units import Units, fingerprint
 from capture_models.observations._histories.animals import lost_on
 
 

@@ -79,13 +79,15 @@ class Catches:
         log_weight = built.visible.log_weight + as_data(np.zeros(copies.shape))
         if present is not None:
             where = self.animals.profiles.index[copies], session, state
-            there = present.ravel()[as_data(np.ravel_multi_index(where, present.type.shape), "int64")]
+            there = present.ravel()[
+                as_data(np.ravel_multi_index(where, present.type.shape), "int64")
+            ]
             log_weight += pt.log(pt.maximum(there, 1e-300))
         log_seen = sum_over_classes(log_weight + built.log_seen[as_data(kinds, "int64")])
         return complement(log_seen - sum_over_classes(log_weight))
 
     def members(self, built: Composed) -> Members | None:
-        """Which catch each animal was of in each session, if a missing category leaves that open."""
+        """Which catch each animal was of in each session, if a category leaves that open."""
         members = built.visible_members
         if members is None:
             return None
@@ -124,7 +126,9 @@ class CountOfCatches(ExpectedCount):
     shape: tuple[int, ...]
 
     @classmethod
-    def in_cells(cls, where: tuple[Array, ...], shape: tuple[int, ...], sure: Array) -> "CountOfCatches":
+    def in_cells(
+        cls, where: tuple[Array, ...], shape: tuple[int, ...], sure: Array
+    ) -> "CountOfCatches":
         """`sure` is the number known to be in each catch."""
         cell, size = np.ravel_multi_index(where, shape), int(np.prod(shape))
         is_in = pt.eq(as_data(cell[:, None]), as_data(np.arange(size)))

@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from capture_models._formulas.parse import Formula, parse
-from capture_models.observations._histories.animals import lost_on
 from capture_models._registry import RegistryEntry
 from capture_models._shared import check_choice, pm
 from capture_models.components._classes.heterogeneity import animal_effect, heterogeneity_parameters
@@ -45,6 +44,7 @@ from capture_models.models._robust.sessions import Classified, follow_animals, i
 from capture_models.models._robust.simulating import simulate_robust
 from capture_models.observations import CaptureHistories, Data, StateHistories
 from capture_models.observations import _has as has
+from capture_models.observations._histories.animals import lost_on
 from capture_models.observations._histories.captures import sessions_of
 from capture_models.observations._needs import require
 from capture_models.priors import Priors
@@ -132,7 +132,8 @@ def robust(
     (of_capture,) = read_formulas({standard.CLOSED_P: p}, data).values()
     if heterogeneity and is_hidden_in(of_capture, data):
         raise ModelError(f"{of_capture} already lets animals differ. Leave heterogeneity= out.")
-    formulas = [of_capture, *rates.every_formula]
+    # The first of these that has a mixture says which class is the second.
+    formulas = [*rates.every_formula[:1], of_capture, *rates.every_formula[1:]]
     of_formulas, nodes = (nodes, None) if any(x.of_animals for x in formulas) else (None, nodes)
     classified = Classified.of(data, formulas, priors, impute, of_formulas)
     if rates.change:
@@ -211,7 +212,7 @@ def _check_entry(
 
 def _checks(**options: Any) -> SessionChecks:
     given = {name: options[name] for name in ("phi", "p", "emigration", "heterogeneity", "psi")}
-    return SessionChecks(**given, change=given_form(options), initial=options["initial"])
+    return SessionChecks(**given, change=given_form(options))
 
 
 def _in_force(data: Any, options: dict[str, Any]) -> dict[str, Any]:
@@ -259,7 +260,9 @@ def _notes_on_entry(data: Any, options: dict[str, Any]) -> list[str]:
     if options["emigration"]:
         lines.append("growth is of all the animals, here or away")
     if has.states(data) and "state" in parse("phi", options["phi"]).variables:
-        lines.append("a rate of change by state is for an animal that starts there, wherever it ends")
+        lines.append(
+            "a rate of change by state is for an animal that starts there, wherever it ends"
+        )
     if lost := int(np.abs(data.freq) @ lost_on(data.pool_sessions())[:, :-1].any(1)):
         lines.append(f"growth and phi leave out the {lost:,} lost on capture")
     return lines

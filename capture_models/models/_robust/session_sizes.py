@@ -37,7 +37,9 @@ class _Counter:
     log_q: Tensor  # of each catch
 
 
-def session_sizes(built: Composed, catches: Catches, process: Process, session: Session) -> Abundance:
+def session_sizes(
+    built: Composed, catches: Catches, process: Process, session: Session
+) -> Abundance:
     """Record N, and its parts by any groups and states. A session with no catch has none."""
     if built.priors["N"].name != "Jeffreys":
         raise ModelError(
@@ -125,7 +127,9 @@ def _with_entry(
         return census.draw(rng, values[given:], weights, unseen).present[..., : animals.n_states]
 
     removed = share_removed(animals, session, [process.survive, process.enter.rates[0]])
-    in_chain = (removed[..., None] * np.eye(animals.n_states, chain.transition.type.shape[-1])).sum(2)
+    in_chain = (removed[..., None] * np.eye(animals.n_states, chain.transition.type.shape[-1])).sum(
+        2
+    )
     present = accumulated(arrivals.shares, (1 - in_chain[..., None]) * chain.transition)
     return _Counter(draw, [*whole.parameters, *census.parameters], catches.log_q(built, present))
 

@@ -55,7 +55,9 @@ class Classified:
         hidden, imputed = hidden_classes(data, formulas, priors, nodes), of_sessions.imputed
         if imputed:
             imputed = replace(imputed, completions=complete(data, list(imputed.completions.levels)))
-        return cls(data, pooled, Categories(data, imputed, hidden), replace(of_sessions, hidden=hidden))
+        return cls(
+            data, pooled, Categories(data, imputed, hidden), replace(of_sessions, hidden=hidden)
+        )
 
 
 def is_lost_early(data: Any) -> bool:
