@@ -43,6 +43,8 @@ class RegistryEntry:
         that is left out, such as ``N`` or ``p``, is taken to mean what it does in the zoo.
     options
         An `Option` for each of its other options that should be a flag of the command line.
+    refused
+        For an option that like models have and this one cannot: the reason, and the remedy.
     simulator
         ``f(rng, *, true values)``, which returns data and a dict of any true values that it drew.
     checks
@@ -86,6 +88,7 @@ class RegistryEntry:
     data: tuple[type, ...]
     parameters: Sequence[Quantity] = ()
     options: Sequence[Option] = ()
+    refused: Mapping[str, str] = field(default_factory=dict)
     simulator: Callable[..., Simulated] | None = None
     checks: Callable[..., Checks] = no_checks
     headline: str = "N"
@@ -203,6 +206,8 @@ def check_options(name: str, function: Callable[..., Any], options: Mapping[str,
             raise ModelError(f"Unknown option {option!r}. Did you mean {meant!r}?")
         if option == "prefix" and option not in default_options(function):
             raise ModelError("prefix= is for cm.build_model. Fit the joined model with cm.sample.")
+        if (entry := registered().get(registered_name(name))) and option in entry.refused:
+            raise ModelError(entry.refused[option])
         if option not in (valid := default_options(function)):
             raise ModelError(unknown(f"{name} option", option, valid))
 

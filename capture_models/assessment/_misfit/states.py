@@ -108,12 +108,9 @@ def _checks(fit: Posterior, given: dict[str, Formula]) -> list[Check]:
         wider = {given[name].name: formulas.extended(given[name], "state") for name in alike}
         text = "survival or capture differs between the states"
         checks.append(check("differences between states", "states", text, **wider))
-    is_whole = any({"state", "to"} <= {part.name for part in term} for term in psi.terms)
-    if not is_whole:
+    if not formulas.is_free_by_move(psi):
         text = "some moves are commoner than the formula for psi allows"
-        checks.append(
-            check("moves", "moves", text, **{psi.name: formulas.extended(psi, "state:to")})
-        )
+        checks.append(check("moves", "moves", text, **{psi.name: formulas.with_moves(fit, psi)}))
     if not formulas.is_free_by_time(psi):
         text, by_time = "movement varies over time", formulas.with_time(psi, fit.data)
         checks.append(check("movement over time", "moves by time", text, **{psi.name: by_time}))

@@ -4,55 +4,65 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
-
 from capture_models._formulas.design import Design
-from capture_models._formulas.parse import Formula, parse
+from capture_models._formulas.parse import Formula
 from capture_models._registry import RegistryEntry
-from capture_models._shared import Generator, limits, pm
-from capture_models.components import _simulating as sim
+from capture_models._shared import limits, pm
 from capture_models.components._classes.categories import categories_of
 from capture_models.components._classes.imputation import Impute
 from capture_models.components._classes.mixture import uses_mixture
-from capture_models.components._classes.visible import Visible
 from capture_models.components._compose import compose
 from capture_models.components._condition.animals import Animals, check_open_size
 from capture_models.components._condition.capture import seen_animals
 from capture_models.components._detection.visit import Visit, visit_chances
-from capture_models.components._guards.identification import check_bounded
 from capture_models.components._guards.sparse import warn_if_no_recaptures
 from capture_models.components._model import description as words
-from capture_models.components._model.built import (
-    BuiltModel,
-    finish,
-    rate_named,
-)
-from capture_models.components._model.checks import SurvivalChecks
+from capture_models.components._model.built import finish
+from capture_models.components._model.checks import StateChecks, SurvivalChecks
 from capture_models.components._model.variables import axis
 from capture_models.components._parameters import standard
-from capture_models.components._parameters.declaration import Parameter, Quantity
+from capture_models.components._parameters.declaration import Parameter, Quantity, by_group
 from capture_models.components._parameters.rate import with_link
+from capture_models.components._process.pairs import PAIRS, with_pairs_named, with_pairs_read
 from capture_models.components._process.process import Entry, Process
-from capture_models.components._size.tails import profile_tails
 from capture_models.components._solvers.single_state import SingleState
 from capture_models.components._study import Study, read_formulas, study_of
 from capture_models.errors import ModelError
+from capture_models.models._jolly_seber.bounds import check_size
 from capture_models.models._jolly_seber.census import take_census
 from capture_models.models._jolly_seber.entry import (
     ENTRY,
     ENTRY_INITIAL,
     ENTRY_SIGMA2,
+    ENTRY_STATE,
+    entry_design,
     entry_parameters,
     entry_shares,
+    read_entry,
     too_many_entries,
     without_idle_coefficients,
 )
-from capture_models.observations import CaptureHistories, Data
-from capture_models.observations._needs import check_shared_dots, histories
+from capture_models.models._jolly_seber.simulating import simulate_jolly_seber
+from capture_models.models._jolly_seber.state_census import take_state_census
+from capture_models.models._jolly_seber.states import NO_UNOBSERVABLE, idle_options, state_formulas
+from capture_models.models._multistate.model import MULTISTATE, TRANSITIONS
+from capture_models.observations import CaptureHistories, Data, StateHistories
+from capture_models.observations import _has as has
+from capture_models.observations._needs import check_shared_dots, require
 from capture_models.priors import Priors
 
 N = Quantity("N", "abundance", "count", varies_over=("occasion",), is_watched=True)
+N_STATE = replace(
+    N, name="N_state", meaning="abundance by state", varies_over=("occasion", "state")
+)
+B_STATE = replace(
+    standard.RECRUITS,
+    name="B_state",
+    meaning="recruits by state",
+    varies_over=("interval", "state"),
+)
 _MAIN = ("N_super", "N", "B", "phi", "p", "entry")
+_WITH_STATES = ("N_super", "N", "N_state", "B", "B_state", "phi", "p", "psi", "entry")
 _MOST_GROUPS = 50
 
 
@@ -63,71 +73,90 @@ def jolly_seber(
     phi: str = "~1",
     p: str = "~1",
     entry: str = "~time",
+    psi: str = "~state:to",
+    recognised: str = "~state",
+    transitions: Literal["steps", "rates"] = "steps",
+    pairs: Any = None,
     link: Literal["logit", "probit"] = "logit",
     impute: Impute = None,
     nodes: int | None = None,
 ) -> "pm.Model":
-    """Abundance, recruitment and survival in an open population.
+    """Abundance, recruitment and survival in an open population, and in each of its states.
 
     Parameters
     ----------
     data
-        Histories, in which marked and unmarked animals were equally catchable.
+        Histories, in which marked and unmarked animals were equally catchable. With
+        `StateHistories` it also gives ``N_state`` and ``B_state``.
     priors
         Those of `cormack`; ``N_super`` (Jeffreys); ``entry_initial`` (Beta(1, 1)), the share
         present at the start; and ``entry_sigma2`` (InverseGamma(2, 0.4)), the variance of the
         log rates of entry by time, or else ``entry_coef`` (Normal(0, 1.5)). A Dirichlet ``entry``
-        over all the occasions replaces these.
+        over all the occasions replaces these, if there are no states. With states, those of
+        `multistate` too; and ``entry_state`` (Dirichlet(1)), their shares at the start and among
+        the recruits.
     phi, p, entry
         Formulas for survival per unit of time, capture, and the rate of entry per unit of time.
         They see ``time``, ``trend``, groups, occasion covariates and ``mixture``; and phi and
         p may have ``(1|animal)``. ``mixture_share`` is then of all the animals ever present.
+        With states all three see ``state``. Each state has its own share of the arrivals whatever
+        the formula, so ``entry="~state*time"`` adds only that each has its own timing.
+    psi, recognised, transitions, pairs
+        With states, as for `multistate`.
     link
         The scale on which the coefficients of phi and p add.
     impute, nodes
         As for `cormack`.
     """
-    data = histories("jolly_seber", data)
+    data = require("jolly_seber", data, CaptureHistories, StateHistories)
     rates = {with_link(standard.PHI, link): phi, with_link(standard.P, link): p}
-    study, animals, by_entry = _prepare(
-        data, read_formulas(rates, data), entry, priors, impute, nodes
-    )
-    with study.model(*_MAIN):
+    rates |= state_formulas(data, psi, recognised, transitions)
+    formulas, arrival = read_formulas(rates, data), read_entry(entry, data)
+    study, animals, by_entry = _prepare(data, formulas, arrival, priors, impute, nodes, pairs)
+    main = _WITH_STATES if animals.states else _MAIN
+    with study.model(*main):
         axis("occasion", data.labels)
         axis("interval", data.labels[:-1])
-        survival, capture = study.rates()
-        enter = Entry(entry_shares(by_entry, study.priors, data))
-        process, visit = Process(survive=survival, enter=enter), Visit(capture)
-        built = compose(study, process, visit)
-        abundance = take_census(built, SingleState(animals, process, visit_chances(visit, animals)))
+        survival, capture, *others = study.rates()
+        move = others[0] if animals.n_states > 1 else None
+        enter = Entry(entry_shares(by_entry, study.priors, animals))
+        process = Process(survive=survival, move=move, enter=enter)
+        visit = Visit(capture, others[-1] if has.unknown_states(data) else None)
+        built, chances = compose(study, process, visit), visit_chances(visit, animals)
+        if animals.states:
+            abundance = take_state_census(built, animals, process, chances)
+        else:
+            abundance = take_census(built, SingleState(animals, process, chances))
 
-    reported = [*_MAIN, *survival.reported, *capture.reported]
+    reported = [name for name in main if move or name != "psi"]
+    reported += [*survival.reported, *capture.reported]
     if "entry_coef" in study.priors:
         reported.append("entry_coef")
     reported += [name for name in (*abundance.parts, *built.reported) if name not in reported]
     caveats = replace(built.caveats, too_slow=too_many_entries(by_entry, data))
-    built = replace(built, reported=reported, abundance=abundance, caveats=caveats)
-    return finish(built.guarded_by(partial(_check_size, animals, built.visible)))
+    checks = StateChecks(phi, p, entry, psi) if animals.states else SurvivalChecks(phi, p, entry)
+    built = replace(built, reported=reported, abundance=abundance, caveats=caveats, checks=checks)
+    return finish(built.guarded_by(partial(check_size, animals, built.visible)))
 
 
 def _prepare(
-    data: CaptureHistories,
+    data: Any,
     rates: dict[Parameter, Formula],
-    entry: str,
+    arrival: Formula,
     priors: Priors,
     impute: Impute,
     nodes: int | None,
+    pairs: Any,
 ) -> tuple[Study, Animals, Design]:
-    """With the design of entry, by profile and the end of each interval."""
-    arrival = parse(ENTRY.name, entry)
+    """With the design of entry."""
     formulas = [*rates.values(), arrival]
     check_shared_dots("jolly_seber", data)
     categories = categories_of(data, formulas, priors, impute, nodes)
     if uses_mixture(arrival, data) and not any(uses_mixture(x, data) for x in rates.values()):
         raise ModelError(f"{arrival}: classes that differ in nothing else cannot be told apart.")
     check_open_size(categories.whole if categories else data)
-    animals = seen_animals(data, formulas, categories)
-    profiles, later = animals.profiles, np.arange(1, data.n_occasions)
+    animals = seen_animals(data, formulas, categories).with_pairs(pairs)
+    profiles = animals.profiles
     kinds = len(profiles) // (categories.n_hidden if categories else 1)
     for name in profiles.covariates:
         if name in profiles.changing or kinds > _MOST_GROUPS:
@@ -139,58 +168,26 @@ def _prepare(
     remedy = 'Read longer occasions with by=, or use "cormack"'
     limits.check("jolly_seber has", cells, what, limits.CENSUS_CELLS, remedy)
 
-    modelled = animals.modelled(rates)
-    always = np.ones((len(animals.rows), len(later)), bool)
-    design = Design(arrival, profiles.scope(arrival, later, always, {}))
-    of_entry = entry_parameters(design, priors)
+    modelled, design = animals.modelled(rates), entry_design(arrival, animals)
+    of_entry = entry_parameters(design, priors, animals)
     study = study_of(animals, priors, standard.N_SUPER, *modelled, *of_entry)
-    warn_if_no_recaptures(data.to_counts())
-    return replace(study, priors=without_idle_coefficients(study.priors, design)), animals, design
+    warn_if_no_recaptures((data.pool_states() if animals.states else data).to_counts())
+    needed = without_idle_coefficients(study.priors, design, data)
+    return replace(study, priors=needed), animals, design
 
 
-def _check_size(animals: Animals, visible: Visible, built: BuiltModel) -> BuiltModel:
-    """Warn if hidden classes or no recaptures leave the counts unbounded, and add their tails."""
-    capture, sampled = rate_named(built, "p"), animals.sampled[0]
-    is_sure = animals.counted(only_sure=True)
-    rows, seen = capture.design.index[:, sampled], animals.profiles.total(is_sure)
-    caught = animals.profiles.total(animals.histories.codes * is_sure[:, None])[:, sampled]
-    seen = visible.total(seen)
-    if visible.log_weight is not None or (visible.total(caught.sum(1)) == seen).any():
-        check_bounded(built)
-    by_row = np.bincount(rows.ravel(), caught.ravel(), len(capture.design.rows))
-    first = rows[visible.profiles[:, 0]]
-    tails = profile_tails("N_super", built.priors, first, by_row, seen, 0.0, capture.known)
-    assert built.abundance is not None
-    by_group = {name: tails.tolist() for name in built.abundance.parts if name not in _MAIN}
-    abundance = replace(built.abundance, tail=float(tails.min()), group_tails=by_group)
-    return replace(built, abundance=abundance)
+def _in_force(data: Data, options: dict[str, Any]) -> dict[str, Any]:
+    idle = idle_options(data)
+    return with_pairs_named({name: x for name, x in options.items() if name not in idle})
 
 
-def _simulate(
-    rng: Generator,
-    *,
-    N_super: int,
-    entry: Any,
-    phi: Any,
-    p: Any,
-    times: Any = None,
-    covariates: Any = None,
-    occasion_covariates: Any = None,
-) -> sim.Simulated:
-    entry = sim.shares("entry", entry)
-    shape = sim.study_shape("N_super", N_super, len(entry))
-    times = sim.occasion_times(times, len(entry))
-    start = rng.choice(len(entry), N_super, p=entry)
-    alive = sim.lives(rng, start, phi, times)
-    caught = alive & (rng.random(shape) < sim.probabilities("p", p, shape))
-    schedule = {"times": times, "occasion_covariates": occasion_covariates}
-    data = sim.seen_histories(caught, covariates, **schedule)
-    return data, {"N": alive.sum(0), "B": np.bincount(start, minlength=len(entry))[1:]}
+def _notes(data: Data, **options: Any) -> list[str]:
+    return MULTISTATE.notes(data, **options) if has.states(data) else []
 
 
 JOLLY_SEBER = RegistryEntry(
     builder=jolly_seber,
-    data=(CaptureHistories,),
+    data=(CaptureHistories, StateHistories),
     parameters=(
         standard.N_SUPER,
         N,
@@ -198,20 +195,33 @@ JOLLY_SEBER = RegistryEntry(
         standard.N_GROUP,
         standard.RECRUITS,
         standard.RECRUITS_GROUP,
+        N_STATE,
+        by_group(N_STATE, "abundance by group and state"),
+        B_STATE,
+        by_group(B_STATE, "recruits by group and state"),
         standard.PHI,
         standard.P,
+        standard.PSI,
+        standard.PSI_RATE,
+        standard.RECOGNISED,
         ENTRY,
         ENTRY_INITIAL,
         ENTRY_SIGMA2,
+        ENTRY_STATE,
         *standard.CLASS_SHARES,
     ),
     options=(
+        TRANSITIONS,
+        PAIRS,
         standard.LINK,
         *standard.CLASS_OPTIONS,
     ),
-    simulator=_simulate,
-    checks=lambda phi, p, entry, **_: SurvivalChecks(phi, p, entry),
-    aliases=("POPAN", "JS", "Jolly-Seber"),
+    refused={"unobservable": NO_UNOBSERVABLE},
+    simulator=simulate_jolly_seber,
+    notes=_notes,
+    in_force=_in_force,
+    settled=with_pairs_read,
+    aliases=("POPAN", "JS", "Jolly-Seber", "MSJollySeber"),
     headline="N_super",
     is_closed=False,
     sample_size=lambda data: int(data.caught.sum()),
