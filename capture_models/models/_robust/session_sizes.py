@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capture_models._shared import Array, Generator, Kind, Tensor, pt, warn
+from capture_models.components._classes.classes import sum_over_classes
+from capture_models.components._classes.visible import Visible
 from capture_models.components._compose import Composed
 from capture_models.components._detection.session import Session, session_chances
 from capture_models.components._guards.identification import check_bounded
 from capture_models.components._model.built import Abundance, BuiltModel, rate_named
-from capture_models.components._model.variables import axis, draw_exactly, record
+from capture_models.components._model.variables import as_data, axis, draw_exactly, record
 from capture_models.components._parameters.rate import group_axis
 from capture_models.components._process.lost import share_removed
 from capture_models.components._process.process import Process
@@ -113,12 +115,14 @@ def _with_entry(
 ) -> _Counter:
     """Every animal, seen or not, is followed from its arrival."""
     assert process.enter is not None and process.survive is not None
-    animals, whole = catches.animals, SizeByProfile("N", built, catches.animals)
+    animals = catches.animals
     chances = session_chances(animals, catches.visits, built.log_seen)
     chain = chain_of(animals, process, chances)
     arrivals = arrivals_of(animals, process.enter, chances, chain)
     # The wall that holds growth above survival is soft.
     arrivals = arrivals._replace(shares=pt.maximum(arrivals.shares, 0))
+    visible = _of_all_arrivals(built.visible, arrivals.shares.sum((1, 2)))
+    whole = SizeByProfile("N", replace(built, visible=visible), animals)
     census = Census(animals, whole.roll, chain, arrivals, group[animals.profiles.leaders])
     given = len(whole.parameters)
 
@@ -132,6 +136,16 @@ def _with_entry(
     )
     present = accumulated(arrivals.shares, (1 - in_chain[..., None]) * chain.transition)
     return _Counter(draw, [*whole.parameters, *census.parameters], catches.log_q(built, present))
+
+
+def _of_all_arrivals(visible: Visible, ever_present: Tensor) -> Visible:
+    """With chances and shares among all that were ever present, and not for each at the start."""
+    log_ever = pt.log(ever_present)
+    visible = replace(visible, log_seen=visible.log_seen - log_ever)
+    if visible.log_weight is None:
+        return visible
+    log_weight = visible.log_weight + log_ever[as_data(visible.profiles, "int64")]
+    return replace(visible, log_weight=log_weight - sum_over_classes(log_weight)[:, None])
 
 
 def _warn_of_empty(catches: Catches, counted: Array, parts: dict[str, CountOfCatches]) -> None:
