@@ -11,6 +11,10 @@ from capture_models.errors import DataError
 from capture_models.observations._located import error_at
 
 # Sums of counts must stay exact in floating point.
+EXPECTED_VALUES = (
+    "If these are expected frequencies, multiply them all by 10**6, round them, and use cm.mle "
+    "with c_hat=10**6; then divide -2lnL, and each count and its error, by 10**6"
+)
 _LARGEST_COUNT = 10**12
 
 
@@ -44,10 +48,13 @@ def numbers(values: Any, name: str) -> Array:
 
 def whole(values: Array, name: str, place: Callable[[int], str], signed: bool = False) -> Array:
     """Counts as integers, or an error that names the first entry that is not one."""
+    fraction = "is {:g}, not a whole number. Give a count of animals"
+    if name == "freq" and signed:
+        fraction += f". {EXPECTED_VALUES}"
     faults = [
         (np.isnan(values), "is blank. Give the count, with 0 for none"),
         (np.abs(values) > _LARGEST_COUNT, "is {:g}, above the limit of 10**12. Check the entry"),
-        (values != np.round(values), "is {:g}, not a whole number. Give a count of animals"),
+        (values != np.round(values), fraction),
         ((values < 0) & (not signed), "is {:g}, a negative count. Give 0 or more"),
     ]
     for wrong, message in faults:

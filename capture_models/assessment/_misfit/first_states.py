@@ -1,4 +1,4 @@
-"""Whether animals newly caught are in the states that `initial` allows, in every group and time."""
+"""Whether animals newly caught are in the states that `initial`, or else `entry`, allows."""
 
 from collections.abc import Callable
 
@@ -13,7 +13,8 @@ from capture_models.assessment._misfit.battery import Cause, Check, in_blocks
 from capture_models.components._condition.losses import lasting_covariates
 from capture_models.inference._posterior import Posterior
 
-_MOST_LEVELS = 20
+_MOST_LEVELS, _MOST_PERIODS = 20, 6
+ENTERING, _ENTERING_BY_TIME = "states of the unmarked", "states of the unmarked by time"
 
 
 def tests(
@@ -63,3 +64,31 @@ def _covariates(fit: Posterior, initial: Formula) -> dict[str, Array]:
             continue
         columns[str(name)] = units.each(by_row[units.rows])
     return columns
+
+
+def entry_checks(fit: Posterior, entry: Formula) -> list[Check]:
+    """None if each state has a rate of entry for each interval."""
+    is_free = any({"state", "time"} <= {part.name for part in term} for term in entry.terms)
+    if is_free or fit.data.n_occasions < 3:
+        return []
+    groups = [formulas.written(x) for x in entry.variables if x in formulas.covariates(fit)]
+    text = "the states that recruits enter change over time, more than this model allows"
+    cause = Cause.mended_by(fit, text, entry="~" + "*".join([*groups, "state", "time"]))
+    return [Check("entry by state", _ENTERING_BY_TIME, "together", lambda _: cause)]
+
+
+def entry_statistics(y: Array, size: int) -> dict[str, Array]:
+    """First captures in each state: at the start and later; and by period, less their shares."""
+    first, occasions = (y > 0).argmax(2), y.shape[2]
+    code = np.take_along_axis(y, first[..., None], 2)[..., 0]
+    periods = min(occasions - 1, _MOST_PERIODS)
+    period = np.where(first, 1 + (first - 1) * periods // (occasions - 1), 0)
+    shape = len(y), periods + 1, size + 2  # with codes for unseen and for unknown
+    cells = np.ravel_multi_index((np.arange(len(y))[:, None], period, code), shape)
+    counts = np.bincount(cells.ravel(), minlength=np.prod(shape)).reshape(shape)[..., 1:-1]
+    later, by_state = counts[:, 1:], counts[:, 1:].sum(1, keepdims=True)
+    shares = by_state / by_state.sum(2, keepdims=True).clip(1)
+    return {
+        ENTERING: np.hstack([counts[:, 0], by_state[:, 0]]),
+        _ENTERING_BY_TIME: (later - later.sum(2, keepdims=True) * shares).reshape(len(y), -1),
+    }

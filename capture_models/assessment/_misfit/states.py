@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,24 +16,45 @@ from capture_models.inference._posterior import Posterior
 from capture_models.observations import _has as has
 
 
+_Tests: TypeAlias = tuple[list[Check], Callable[[Array], dict[str, Array]]]
+
+
 def outcomes(fit: Posterior, allowed: StateChecks) -> list[Outcome]:
-    checks, statistics = of_states(fit, allowed)
+    has_entry = fit.built.abundance is not None and len(fit.data.states) > 1
+    checks, statistics = (_with_entry if has_entry else of_states)(fit, allowed)
     battery = survival.battery(fit, allowed, statistics)
-    return run(replace(battery, checks=[*battery.checks, *checks]))
+    fitted = [*battery.fitted, first_states.ENTERING] if has_entry else battery.fitted
+    return run(replace(battery, checks=[*battery.checks, *checks], fitted=fitted))
 
 
-def of_states(
-    fit: Posterior, allowed: StateChecks
-) -> tuple[list[Check], Callable[[Array], dict[str, Array]]]:
-    """The tests that states add, and their statistics of the live records."""
-    size, study = len(fit.data.states), live_records(fit.data, replicates.observed_units(fit))
-    given = {name: allowed.formula(name) for name in ("phi", "p", "psi")}
-    usual = _shares(_pairs(study, size)[..., 1:].sum(1))
-    checks = _checks(fit, given) if size > 1 else []
-    if size == 1 or not has.unknown_states(fit.data):
-        return checks, lambda y: _statistics(y, size, usual)
+def of_states(fit: Posterior, allowed: StateChecks, study: Array | None = None) -> _Tests:
+    """The tests that states add, and their statistics of the live records.
+
+    `study` holds the study's own as one replicate, if they are not its units' values.
+    """
+    study = _records(fit) if study is None else study
+    checks, statistics = _of_marked(fit, allowed, study)
+    if len(fit.data.states) == 1 or not has.unknown_states(fit.data):
+        return checks, statistics
     more, of_first = first_states.tests(fit, allowed.formula("initial"), study)
-    return [*checks, *more], lambda y: _statistics(y, size, usual) | of_first(y)
+    return [*checks, *more], lambda y: statistics(y) | of_first(y)
+
+
+def _with_entry(fit: Posterior, allowed: StateChecks) -> _Tests:
+    """The same where the model says when, and in which state, animals are first caught."""
+    (checks, statistics), size = _of_marked(fit, allowed, _records(fit)), len(fit.data.states)
+    checks += first_states.entry_checks(fit, allowed.formula("entry"))
+    return checks, lambda y: statistics(y) | first_states.entry_statistics(y, size)
+
+
+def _of_marked(fit: Posterior, allowed: StateChecks, study: Array) -> _Tests:
+    size, given = len(fit.data.states), {x: allowed.formula(x) for x in ("phi", "p", "psi")}
+    usual = _shares(_pairs(study, size)[..., 1:].sum(1))
+    return _checks(fit, given) if size > 1 else [], lambda y: _statistics(y, size, usual)
+
+
+def _records(fit: Posterior) -> Array:
+    return live_records(fit.data, replicates.observed_units(fit))
 
 
 def _shares(counts: Array) -> Array:
