@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import Figure, check_choice
+from capture_models._formulas.scope import PAIR
+from capture_models._shared import Array, Figure, check_choice
 from capture_models._shared.labels import rows_of, variable_of
 from capture_models.assessment._average import Average, without_repeats
 from capture_models.assessment._derived import Predicting, members_of, sloping_rate
@@ -35,6 +36,8 @@ from capture_models.plots._canvas import (
 from capture_models.plots._choosing import main_variable, overdispersed, timeline, varying
 from capture_models.plots._declared import in_words, intervals_of, named_model, vertical_label
 from capture_models.plots._tables import intervals, label_rows
+
+_MOST_NAMED_MOVES = 30
 
 
 def _central(table: pd.DataFrame) -> pd.DataFrame:
@@ -155,6 +158,7 @@ def effect(
 
     `fixed` sets other variables, as in ``fit.predict``. By default the rate is p, or else the
     first that has such a covariate. A random effect is at 0, unless its level is set.
+    Against a covariate of pairs of states each move is a point, unless ``state`` and ``to`` are set.
     """
     parameter = parameter or sloping_rate(_predicting(fit))
     members = members_of(_predicting(fit), parameter, c_hat)
@@ -170,18 +174,21 @@ def effect(
     designs = [design.typical(fixed) for design in members.designs]
     is_yes_or_no = all(x.rows[covariate].nunique() == 2 for x in designs if covariate in x.rows)
     is_yes_or_no &= (low, high) == (0, 1) and any(covariate in x.rows for x in designs)
+    is_by_move = any(covariate in x.of_pairs for x in designs) and not set(PAIR) <= set(fixed)
     places = [0, 1] if is_yes_or_no else np.linspace(low, high, 61)
-    found = settings(designs, fixed | {covariate: places}, {})
+    found = settings(designs, fixed if is_by_move else fixed | {covariate: places}, {})
     watched = members.quantity, found.table[found.axes]
     table = predictions(members, found, level, scale=members.scale, watched=watched)
     figure, (ax,) = panels(ax=ax)
-    if is_yes_or_no:  # no animal is between the two
+    if is_by_move:
+        _moves(ax, found.table[found.axes], found.table[covariate].to_numpy(float), table)
+    elif is_yes_or_no:  # no animal is between the two
         _pairs(ax, _curves(ax, found.table[found.axes], table, covariate))
     else:
         _bands(ax, _curves(ax, found.table[found.axes], table, covariate))
         ax.set_xlim(low, high)
     ax.set(xlabel=text(covariate), ylabel=vertical_label(fit, parameter))
-    key_above(ax, "bar" if is_yes_or_no else "band", intervals_of(fit, level))
+    key_above(ax, "bar" if is_yes_or_no or is_by_move else "band", intervals_of(fit, level))
     return figure
 
 
@@ -270,6 +277,20 @@ def _bands(ax: Any, curves: list[tuple[str, pd.DataFrame]], marker: str = "") ->
         ax.fill_between(x, rows["lower"], rows["upper"], color=colour(i), alpha=faint, lw=0)
         style = {"color": colour(i), "ls": dashes(i), "marker": marker, "ms": 4}
         ax.plot(x, rows["median"], label=series_name(name), **style)
+
+
+def _moves(ax: Any, settings: pd.DataFrame, places: Array, table: pd.DataFrame) -> None:
+    """Each move at its own value of a covariate, with a colour for each state that is left."""
+    table, start, end = _central(table), *(settings[name].astype(str) for name in PAIR)
+    series, names = pd.factorize(start)
+    # A move and its reverse are often as far, and would hide each other.
+    x = places + 0.03 * (np.ptp(places) or 1) * (series - series.mean()) / len(names)
+    for i, name in enumerate(names):
+        rows, label = table[series == i], f"from {name}" if len(names) <= MOST_SERIES else ""
+        points(ax, x[series == i], rows, i, label, np.zeros(len(rows), bool))
+    if len(table) <= _MOST_NAMED_MOVES:
+        for name, *point in zip(end, x, table["upper"]):
+            ax.annotate(text(name), point, ha="center", va="bottom", fontsize="x-small")
 
 
 def _pairs(ax: Any, curves: list[tuple[str, pd.DataFrame]]) -> None:
