@@ -10,6 +10,7 @@ from capture_models._formulas.frames import distinct_rows, position
 from capture_models._shared import Array, Kind, counted, warn
 from capture_models.errors import ModelError
 from capture_models.observations import Timed
+from capture_models.observations._histories.ages import NEST_AGE
 from capture_models.observations._needs import clock_of, covariate_table
 
 _TIMES = ("time", "session")
@@ -27,21 +28,37 @@ def refuse_ages(design: Design, given: Collection[str], data: Timed) -> None:
     """A defined age or stage cannot choose the animals to follow, since they grow out of it."""
     for name in (name for name in design.changing if name in given):
         inputs = design.formula.definitions.inputs([name])
-        if _built_in(inputs, data, _AGES):
+        if _built_in(inputs, data, [*_AGES, NEST_AGE]):
             lasting = [f"{x}=" for x in inputs if x in covariate_table(data)]
             remedy = f"Choose the animals by {' and '.join(lasting)}" if lasting else "Leave it out"
             raise ModelError(f"{name} changes as an animal ages, so it cannot be held. {remedy}.")
 
 
+def clocks_among(axes: list[str], data: Timed) -> list[str]:
+    """Those of these axes that depend on when an animal starts, or move on as it lives."""
+    return _built_in(axes, data, [*_TIMES, *_AGES, "cohort", NEST_AGE])
+
+
 def cohort_paths(
-    table: pd.DataFrame, axes: list[str], data: Timed, start: int, refuse: bool = True
+    table: pd.DataFrame,
+    axes: list[str],
+    data: Timed,
+    start: int,
+    refuse: bool = True,
+    count: int | None = None,
+    nest_ages: Array | None = None,
 ) -> tuple[pd.DataFrame, Array]:
-    """The groups, and for each its row of the table in every interval from `start` on."""
+    """The groups, and for each its row of the table in every interval from `start` on.
+
+    `count` is the number of intervals, if not all that are left. `nest_ages` has one for each.
+    """
     labels = clock_of(data)[0]
-    steps = np.arange(start, len(labels) - 1)
-    clocks = {name: [labels[t] for t in steps] for name in _TIMES}
+    steps = np.arange(start, len(labels) - 1 if count is None else start + count)
+    clocks = {name: list(labels[start : start + len(steps)]) for name in _TIMES}
     clocks |= {"cohort": [labels[start]] * len(steps)}
     clocks |= dict.fromkeys(_AGES, (steps - start).tolist())
+    if nest_ages is not None:
+        clocks[NEST_AGE] = nest_ages.tolist()
     moving = _built_in(axes, data, clocks)
     groups = distinct_rows(table, [name for name in axes if name not in moving])[0]
     path = pd.DataFrame({name: clocks[name] for name in moving}, index=steps)

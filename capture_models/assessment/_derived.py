@@ -2,19 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from capture_models._formulas.design import Design
-from capture_models._formulas.paths import cohort_paths, later_ages, recent_rows, refuse_ages
+from capture_models._formulas.paths import (
+    clocks_among,
+    cohort_paths,
+    later_ages,
+    recent_rows,
+    refuse_ages,
+)
+from capture_models._formulas.periods import Period, check_length, usual_first_age
 from capture_models._registry import (
     lookup,
     quantity_in_any_model,
 )
-from capture_models._shared import Array, Kind, check_choice, warn
+from capture_models._shared import Array, Kind, check_choice, limits, warn
 from capture_models._shared.labels import rows_of, variable_of
 from capture_models.assessment._averaged_variables import labelled_differently
 from capture_models.assessment._rows.settings import Settings, settings
@@ -33,7 +39,8 @@ from capture_models.inference._summary import as_text
 from capture_models.inference._widening import checked_c_hat
 from capture_models.observations import Data
 from capture_models.observations import _has as has
-from capture_models.observations._needs import clock_of
+from capture_models.observations._histories.ages import NEST_AGE, counts_nest_age
+from capture_models.observations._needs import clock_of, covariate_table
 from capture_models.observations._provenance import time_unit
 
 _IN_A_YEAR = {"day": 365, "week": 52, "month": 12, "quarter": 4}
@@ -91,6 +98,8 @@ class Predicting:
     ) -> pd.DataFrame:
         """Survival over `span` units of time: 365 makes daily rates yearly. Else as `predict`.
 
+        For nests it is `period_survival`, unless an age or a time is given to be held.
+
         Examples
         --------
         >>> import capture_models as cm
@@ -98,17 +107,51 @@ class Predicting:
         >>> result.survival(365)["estimate"].round(2).tolist()
         [0.65]
         """
-        _check_span("span", span)
+        check_length("span", span)
         members = _survival_of(self, c_hat)
-        found = settings(members.designs, values, covariates)
-        if not members.are_maxima:
-            watched = members.quantity, found.table[found.axes].assign(span=span)
-            table = estimates(members, found, level, lambda phi: phi**span, watched=watched)
-        else:  # so that the limits are those of phi itself
-            per_unit = estimates(members, found, level)
-            table = per_unit**span
-            table["se"] = span * per_unit["estimate"] ** (span - 1) * per_unit["se"]
-        return pd.concat([found.table, table], axis=1)
+        is_of_nests = has.death_spans(members.data) or _is_aged(members)
+        if is_of_nests and not _held_clocks(members, values, covariates):
+            return _over_period(members, span, values, covariates, level)
+        return _as_power(members, span, settings(members.designs, values, covariates), level)
+
+    def period_survival(
+        self,
+        period: float,
+        values: Any = None,
+        /,
+        *,
+        start: Any = None,
+        first_age: float | None = None,
+        level: float = 0.95,
+        c_hat: float | None = None,
+        **covariates: Any,
+    ) -> pd.DataFrame:
+        """Survival through a `period`, such as 35 days of nesting, as age and date advance.
+
+        `start` is the occasion on which it begins, or a list of them. For nests it is by default
+        when the median one began. `first_age` is ``nest_age`` then: by default 1, or 0 if any nest
+        was that young. The table shows each where it matters. Else as `predict`.
+
+        Examples
+        --------
+        >>> import capture_models as cm
+        >>> nests = cm.simulate("nest", released=5, occasions=60, S=0.97, checks=4, seed=1)
+        >>> list(cm.mle("nest", nests, S="~trend").period_survival(30, start=[1, 20]))
+        ['start', 'estimate', 'se', 'lower', 'upper']
+        """
+        members = _survival_of(self, c_hat)
+        if held := _held_clocks(members, values, covariates):
+            raise ModelError(
+                f"{held[0]} moves on through the period, so it cannot be held. Say when the "
+                "period begins with start=, and at what age with first_age=."
+            )
+        starts = list(start) if np.ndim(start) else [start]
+        limits.check("That makes", len(starts), "starts", limits.OPEN_OCCASIONS, "Ask for fewer")
+        tables = [
+            _over_period(members, period, values, covariates, level, x, first_age)
+            for x in starts or [None]
+        ]
+        return pd.concat(tables, ignore_index=True)
 
     def survival_curve(
         self,
@@ -122,7 +165,8 @@ class Predicting:
     ) -> pd.DataFrame:
         """The share still alive on each occasion, of animals newly marked on occasion `start`.
 
-        That is the first unless given. Age and time run on together. Else as `predict`.
+        That is the first unless given. Age and time run on together. A curve by ``nest_age`` runs
+        from a nest's first day to the oldest age that was seen. Else as `predict`.
         """
         cohort = _Cohort.of(_survival_of(self, c_hat), values, covariates, start)
         when = pd.DataFrame({"occasion": cohort.labels, "elapsed": cohort.elapsed})
@@ -150,8 +194,14 @@ class Predicting:
         oldest age that was seen. It is counted in spans of `per` units of time. A posterior gives
         no mean, which is infinite wherever phi may be 1.
         """
-        _check_span("per", per)
-        cohort = _Cohort.of(_survival_of(self, c_hat), values, covariates, start)
+        check_length("per", per)
+        members = _survival_of(self, c_hat)
+        if _is_aged(members):
+            raise ModelError(
+                "Survival by nest_age is unknown beyond the end of nesting, so there is no life "
+                "expectancy. Use period_survival or survival_curve."
+            )
+        cohort = _Cohort.of(members, values, covariates, start)
         life = _Life.of(cohort)
         life.check_extrapolation(per)
         watched = _LIFE_EXPECTANCY, cohort.groups
@@ -203,9 +253,60 @@ def survival_in(result: Predicting) -> str:
     return next((quantity.name for quantity, _ in _rates(result) if quantity.is_survival), PHI.name)
 
 
-def _check_span(name: str, value: Any) -> None:
-    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
-        raise ModelError(f"{name} must be a length of time, such as 365; got {value!r}.")
+def _variables(members: WeightedRates) -> list[str]:
+    return [name for design in members.designs for name in design.formula.variables]
+
+
+def _is_aged(members: WeightedRates) -> bool:
+    return counts_nest_age(members.data, _variables(members))
+
+
+def _names_given(values: Any, more: Mapping[str, Any]) -> list[str]:
+    return [*more, *(values if isinstance(values, Mapping | pd.DataFrame) else ())]
+
+
+def _held_clocks(members: WeightedRates, values: Any, more: Mapping[str, Any]) -> list[str]:
+    """Those of the variables given that are an age or a date, or are defined by one."""
+
+    def is_clock(name: str) -> bool:
+        inputs = [
+            x for design in members.designs for x in design.formula.definitions.inputs([name])
+        ]
+        return "trend" in inputs or bool(clocks_among(inputs, members.data))
+
+    return list(filter(is_clock, _names_given(values, more)))
+
+
+def _as_power(members: WeightedRates, span: float, found: Settings, level: float) -> pd.DataFrame:
+    """Survival over a span through which it stays the same."""
+    if not members.are_maxima:
+        watched = members.quantity, found.table[found.axes].assign(span=span)
+        table = estimates(members, found, level, lambda phi: phi**span, watched=watched)
+    else:  # so that the limits are those of phi itself
+        per_unit = estimates(members, found, level)
+        table = per_unit**span
+        table["se"] = span * per_unit["estimate"] ** (span - 1) * per_unit["se"]
+    return pd.concat([found.table, table], axis=1)
+
+
+def _over_period(
+    members: WeightedRates,
+    length: float,
+    values: Any,
+    more: dict[str, Any],
+    level: float,
+    start: Any = None,
+    first_age: float | None = None,
+) -> pd.DataFrame:
+    period = Period.of(members.data, _variables(members), length, start, first_age)
+    cohort = _Cohort.through(members, period, values, more)
+    # With the values at which other covariates are held.
+    table = cohort.found.table
+    held = [x for x in table if x not in cohort.groups and x in covariate_table(members.data)]
+    rows = cohort.groups.join(table[held].iloc[cohort.path[:, 0]].reset_index(drop=True))
+    watched = SURVIVAL, cohort.groups.assign(period=length)
+    figures = cohort.estimates(level, lambda x: np.exp(cohort.so_far(x)[..., -1]), watched=watched)
+    return pd.concat([rows, pd.DataFrame(period.beginning, rows.index), figures], axis=1)
 
 
 @dataclass(frozen=True)
@@ -222,9 +323,10 @@ class _Cohort:
     @classmethod
     def of(cls, members: WeightedRates, values: Any, more: dict[str, Any], start: Any) -> "_Cohort":
         data = members.data
-        given = [*more, *(values if isinstance(values, Mapping | pd.DataFrame) else ())]
         for design in members.designs:
-            refuse_ages(design, given, data)
+            refuse_ages(design, _names_given(values, more), data)
+        if _is_aged(members) and NEST_AGE not in _names_given(values, more):
+            return cls.through(members, _whole_nesting(members, start), values, more)
         found = settings(members.designs, values, more, for_life=True)
         labels, times = clock_of(data)
         names = [str(label) for label in labels[:-1]]
@@ -237,6 +339,20 @@ class _Cohort:
         at = 0 if start is None else names.index(str(start))
         groups, path = cohort_paths(found.table, found.axes, data, at)
         return cls(members, found, groups, path, list(labels[at:]), times[at:] - times[at])
+
+    @classmethod
+    def through(
+        cls, members: WeightedRates, period: Period, values: Any, more: dict[str, Any]
+    ) -> "_Cohort":
+        """The same for one period."""
+        found = settings(members.designs, values, more, for_life=True, along=period.along)
+        period.warn_of_unseen_ages(max(members.designs, key=lambda x: NEST_AGE in x.variables))
+        groups, path = period.paths(found.table, found.axes)
+        rows, places = np.unique(path, return_inverse=True)
+        elapsed = np.append(0, period.lengths.cumsum())
+        labels = list(clock_of(members.data)[0][period.start :][: len(elapsed)])
+        labels += [None] * (len(elapsed) - len(labels))  # beyond the study
+        return cls(members, found.rows(rows), groups, places.reshape(path.shape), labels, elapsed)
 
     def estimates(
         self,
@@ -260,6 +376,15 @@ class _Cohort:
         """The log of survival to each occasion, by draw and group."""
         lengths = np.diff(self.elapsed)
         return _cumulative(self.per_unit(log_phi, self.path, lengths) * lengths)
+
+
+def _whole_nesting(members: WeightedRates, start: Any) -> Period:
+    """From a nest's first day to the oldest age that was seen, or as much as the study holds."""
+    data, ends = members.data, [design.range_of(NEST_AGE) for design in members.designs]
+    times = clock_of(data)[1]
+    oldest = max((x[1] for x in ends if x), default=np.ptp(times))
+    length = min(oldest + np.median(np.diff(times)) - usual_first_age(data), np.ptp(times))
+    return Period.of(data, _variables(members), float(length), start)
 
 
 def _cumulative(steps: Array) -> Array:

@@ -23,7 +23,11 @@ OF_FATES = {
     "start": "the column of when each animal was first followed",
     "end": "the column or columns of when that ended",
     "until": "the last date of the study",
-    "last_alive": "the column of when it was last seen alive; refused, as no model takes it",
+    "last_alive": "the column of the last check that found it alive, as with nests",
+    "age": "the column of each nest's age when found",
+    "age_day1": "the column of each nest's age on day 1",
+    "survivors_until": "last_alive or end: how long those that did not die are known to have lived",
+    "align_years": "False, to keep several years of checks on one calendar",
 }
 OF_TRAPS = {
     "opened": "the column of the first day that each trap was set",

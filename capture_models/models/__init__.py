@@ -11,7 +11,7 @@ from capture_models.models._cormack import CORMACK
 from capture_models.models._covariate.model import COVARIATE
 from capture_models.models._dirichlet import DIRICHLET
 from capture_models.models._jolly_seber.model import JOLLY_SEBER
-from capture_models.models._known_fate import KNOWN_FATE
+from capture_models.models._known_fate.model import KNOWN_FATE
 from capture_models.models._latent_class.model import LATENT_CLASS
 from capture_models.models._live_dead import LIVE_DEAD
 from capture_models.models._logit import LOGIT

@@ -41,6 +41,11 @@ def deaths(data: Any) -> TypeGuard[LiveDeadHistories]:
     return histories(data) and data._store.deaths is not None
 
 
+def death_spans(data: Any) -> TypeGuard[LiveDeadHistories]:
+    """Fates that were seen only at checks, as of nests, so that a death lies between two."""
+    return deaths(data) and data.death_spans is not None
+
+
 def places(data: Any) -> TypeGuard[SpatialCaptures]:
     """A trap for each capture."""
     return histories(data) and data._store.places is not None

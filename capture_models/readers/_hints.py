@@ -34,7 +34,8 @@ OF_ANY_FILE = (
 _OWN_READERS = {
     **dict.fromkeys(["opened", "closed", "failed"], "read_traps"),
     **dict.fromkeys(["passes", "efforts"], "read_removals"),
-    **dict.fromkeys(["start", "end", "last_alive"], "read_fates"),
+    **dict.fromkeys(["start", "end", "last_alive", "age", "age_day1"], "read_fates"),
+    **dict.fromkeys(["survivors_until", "align_years"], "read_fates"),
 }
 _UNTAGGED = (None, "drop", "keep")
 _LISTS = ("names", "covariates", "missing")

@@ -9,6 +9,7 @@ from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._histories.animals import Histories
 from capture_models.observations._provenance import notes_of
 from capture_models.readers import _forms
+from capture_models.readers._designs import checks as _checks
 from capture_models.readers._files.source import Source, name_of, naming, opened
 from capture_models.readers._hints import Hints
 from capture_models.readers._logs import log as _log
@@ -34,7 +35,7 @@ def read(source: Source, **hints: Any) -> Any:
     source
         A MARK, RMark or E-SURGE file; or a CSV, TSV, Excel or R file or a DataFrame that holds
         histories, counts by occasion, an m-array, a capture log, capture frequencies, a table of
-        recoveries, or a ``capthist`` of secr or openCR.
+        recoveries, RMark's table of nests, or a ``capthist`` of secr or openCR.
     **hints
         What the file leaves open. A log takes ``id=`` with ``occasion=``, or with ``date=`` and
         ``by=``. ``states="keep"``, ``sessions=[2, 2, 4]`` and ``form="live_dead"`` give the
@@ -86,6 +87,8 @@ def _from_inp(text: str, hints: Hints, notes: list[str]) -> _AnyData:
 
 
 def _by_form(table: TextTable) -> _AnyData:
+    if _checks.is_of_rmark(table):
+        return _checks.as_in_rmark(table)
     if times := _frequencies.times_column(table):
         return _frequencies.read_frequencies(table, times)
     if _log.is_log(table):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -20,22 +21,35 @@ class Settings:
     axes: list[str]  # the columns that tell its rows apart
     grids: list[pd.DataFrame]  # for each model, its own variables in each of those rows
 
+    def rows(self, rows: Array) -> "Settings":
+        table, *grids = (x.iloc[rows].reset_index(drop=True) for x in (self.table, *self.grids))
+        return Settings(table, self.axes, grids)
+
 
 def settings(
-    designs: Sequence[Design], values: Any, more: Mapping[str, Any], for_life: bool = False
+    designs: Sequence[Design],
+    values: Any,
+    more: Mapping[str, Any],
+    for_life: bool = False,
+    along: Mapping[str, Array] | None = None,
 ) -> Settings:
-    """`for_life` is for following animals as they age, so that labels that change are of no use."""
+    """`for_life` is for following animals as they age, so that labels that change are of no use.
+
+    `along` has the values through which a variable then passes on the way to each prediction.
+    """
+    along = along or {}
     name = designs[0].formula.name
     if not (values is None or isinstance(values, Mapping | pd.DataFrame)):
         raise ModelError(f'Name the covariate, as in predict("{name}", weight=[10, 20]).')
     rows = values.to_dict("records") if isinstance(values, pd.DataFrame) else [values or {}]
     count = len(rows) * np.prod([float(np.size(x)) for x in {**rows[0], **more}.values()])
     limits.check("That makes", int(count), "predictions", limits.PREDICTIONS, "Ask for fewer")
-    parts = [joint_settings(designs, {**row, **more}, for_life) for row in rows]
+    parts = [joint_settings(designs, {**row, **more, **along}, for_life) for row in rows]
     if not sum(len(part.table) for part in parts):
         raise ModelError(f"The data have no cell with these values, so {name} is unknown there.")
     table = pd.concat([part.table for part in parts], ignore_index=True)
-    limits.check("That makes", len(table), "predictions", limits.PREDICTIONS, "Ask for fewer")
+    count = len(table) // prod(map(len, along.values()))
+    limits.check("That makes", count, "predictions", limits.PREDICTIONS, "Ask for fewer")
     grids = [
         pd.concat(pieces, ignore_index=True) for pieces in zip(*(part.grids for part in parts))
     ]
@@ -43,6 +57,7 @@ def settings(
         variable
         for design, grid in zip(designs, grids)
         for variable in grid
+        if variable not in along
         if (ends := design.range_of(variable)) and grid[variable].dtype.kind in "iuf"
         if not grid[variable].dropna().between(*ends).all()
     ]

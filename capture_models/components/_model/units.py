@@ -16,6 +16,7 @@ from capture_models.observations._histories.animals import (
     last_capture,
     not_yet_lost,
 )
+from capture_models.observations._histories.live_dead import death_within
 
 # The most unseen histories by which identification is judged.
 MOST_POSSIBLE = 3000
@@ -79,7 +80,8 @@ def animals(
     rows = np.arange(len(data.freq)) if rows is None else rows
     lost, codes = (data.freq < 0) & (last_capture(data) < data.n_occasions - 1), codes_of(data)
     if has.deaths(data):
-        lost, codes = data.freq < 0, np.where(data.dead, death_code(data) + codes.clip(0), codes)
+        lost = data.freq < 0
+        codes = np.where(death_within(data), death_code(data) + codes.clip(0), codes)
 
     def identify() -> Array:
         return fingerprint(name, np.column_stack([codes, lost]), data.covariates)[rows]

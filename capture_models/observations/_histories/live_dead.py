@@ -23,7 +23,7 @@ from capture_models.observations._histories.states import (
 )
 from capture_models.observations._histories.store import Deaths, States, checked_store, row_names
 from capture_models.observations._located import error_at
-from capture_models.observations._provenance import Outline, keeps_source
+from capture_models.observations._provenance import Outline, keeps_source, time_unit
 from capture_models.observations._schedule import named_by
 
 
@@ -43,6 +43,10 @@ class LiveDeadHistories(Histories):
     states
         If a pair starts with the state in which the animal was seen, as in ``"A0B001"``: every
         state, in the order wanted; or ``"keep"`` for those seen, sorted. A death has no state.
+    death_spans
+        For known fates that were seen only at checks, as of nests: a number for each history. The
+        death lies within so many intervals, of which the ``11`` is the first. It is ignored for a
+        survivor. `read_fates` works these out from dates.
 
     Examples
     --------
@@ -65,6 +69,7 @@ class LiveDeadHistories(Histories):
         labels: Any = None,
         ids: Any = None,
         states: Any = None,
+        death_spans: Any = None,
     ) -> None:
         place = row_names(histories, ids)
         if states is None:
@@ -82,7 +87,10 @@ class LiveDeadHistories(Histories):
             )
         self._set_schedule(size, moments[:-1], labels)
         end = named_by(moments)[-1] if list(self._labels) == named_by(moments[:-1]) else "end"
-        deaths = Deaths(dead, float(moments[-1]), end)
+        if death_spans is not None and named is not None:
+            raise DataError("death_spans= is for known fates, which have no states. Leave one out.")
+        spans = None if death_spans is None else _checked_spans(death_spans, dead, place)
+        deaths = Deaths(dead, float(moments[-1]), end, spans)
         store = checked_store(
             alive, freq, covariates, ids, self._labels, deaths=deaths, states=named
         )
@@ -93,6 +101,8 @@ class LiveDeadHistories(Histories):
             arguments: dict[str, Any] = {"histories": written(self)}
         else:
             arguments = {"histories": self._cells(slice(None)), "states": self.states}
+        if self.death_spans is not None:
+            arguments["death_spans"] = self.death_spans
         return arguments | self._animal_arguments() | self._occasion_arguments()
 
     def _occasion_arguments(self) -> dict[str, Any]:
@@ -129,9 +139,17 @@ class LiveDeadHistories(Histories):
         return frozen(self._deaths.found.astype(np.int8))
 
     @property
+    def death_spans(self) -> Array | None:
+        """With checks, the intervals within which each death lies, from the one in `dead` on."""
+        return self._deaths.spans
+
+    @property
     def found_dead(self) -> Array:
-        """Animals found dead in each interval."""
-        return self._store.freq @ self._deaths.found
+        """Animals found dead in each interval; with checks, at the check that ends it."""
+        within = self._deaths.within
+        is_last = within.copy()
+        is_last[:, :-1] &= ~within[:, 1:]
+        return self._store.freq @ is_last
 
     @property
     def intervals(self) -> Array:
@@ -165,7 +183,8 @@ class LiveDeadHistories(Histories):
     def pool_states(self) -> "LiveDeadHistories":
         """Live-dead histories in which every state counts as seen alive."""
         pairs = _interleaved(np.sign(self._store.codes), self._deaths.found)
-        return LiveDeadHistories(encode(pairs), **self._rows(), **self._occasion_arguments())
+        arguments = self._rows() | self._occasion_arguments()
+        return LiveDeadHistories(encode(pairs), **arguments, death_spans=self.death_spans)
 
     def _cells(self, rows: Any) -> Array:
         """With states, a column of text for each half of a pair."""
@@ -188,7 +207,46 @@ class LiveDeadHistories(Histories):
             rows["not released"] = np.abs(self._store.freq) @ lost_on(self)
         if (self.intervals != 1).any():
             rows["interval"] = [f"{gap:.3g}" for gap in self.intervals]
-        return self._by_time(title, rows, self._sketches())
+        lines = self._sketches()
+        if self.death_spans is not None:
+            lines.insert(0, exposure_in_words(self))
+        return self._by_time(title, rows, lines)
+
+
+def death_within(data: LiveDeadHistories) -> Array:
+    """By row and interval: where each death may have been."""
+    return data._deaths.within
+
+
+def exposure_in_words(data: LiveDeadHistories) -> str:
+    """For fates that were seen at checks."""
+    animals, unit = np.abs(data.freq), time_unit(data) or "time unit"
+    is_lived = (data.alive > data.dead) & ~lost_on(data)
+    lived, deaths = animals @ is_lived @ data.intervals, int(data.found_dead.sum())
+    text = f"known to live through {lived:,.10g} {unit}s in all; {counted(deaths, 'death')}"
+    if not deaths:
+        return text
+    longest = (death_within(data) @ data.intervals).max()
+    return f"{text}, between checks up to {longest:g} apart"
+
+
+def _checked_spans(spans: Any, dead: Array, place: Callable[[int], str]) -> Array:
+    values = numbers(spans, "death_spans")
+    if len(values) != len(dead):
+        raise DataError(
+            f"death_spans has {len(values)} entries for {len(dead)} histories. Give one for each."
+        )
+    died = dead.any(1)
+    values = whole(np.where(died, values, 0), "death_spans", place)
+    left = dead.shape[1] - dead.argmax(1)
+    if (wrong := np.flatnonzero(died & ((values < 1) | (values > left)))).size:
+        row = wrong[0]
+        raise error_at(
+            place(row),
+            f"the death's span is {values[row]}. It counts the intervals from the 11 to the check "
+            f"that found the death, so give a number from 1 to {left[row]}.",
+        )
+    return values
 
 
 def _interleaved(alive: Array, dead: Array) -> Array:

@@ -35,6 +35,21 @@ class Deaths:
     found: Array  # by row and interval
     end_time: float
     end_label: Any
+    # By row, where fates were seen only at checks: the number of intervals, from the one in
+    # `found` on, within which the animal died. It is 0 for one that did not.
+    spans: Array | None = None
+
+    def rows(self, rows: Array) -> "Deaths":
+        spans = None if self.spans is None else frozen(self.spans[rows])
+        return replace(self, found=frozen(self.found[rows]), spans=spans)
+
+    @property
+    def within(self) -> Array:
+        """By row and interval: where the death may have been."""
+        if self.spans is None:
+            return self.found
+        since = np.arange(self.found.shape[1]) - self.found.argmax(1)[:, None]
+        return (since >= 0) & (since < self.spans[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +86,7 @@ class Store:
             covariates = self.covariates.iloc[rows].reset_index(drop=True)
         deaths, places = self.deaths, self.places
         if deaths is not None:
-            deaths = replace(deaths, found=frozen(deaths.found[rows]))
+            deaths = deaths.rows(rows)
         if places is not None:
             places = replace(places, counts=frozen(places.counts[rows]))
         return replace(

@@ -22,11 +22,11 @@ from capture_models.readers._tables.table import TextTable, each
 from capture_models.readers._times import dates as _dates
 from capture_models.readers._times.unit import unit_note
 
-_LONGEST = {"year": 366, "month": 31, "week": 7, "day": 1}  # in days
+LONGEST = {"year": 366, "month": 31, "week": 7, "day": 1}  # in days
 
 
 @dataclass(frozen=True)
-class _Spells:
+class Spells:
     """By row: its first and last day, or else numbered interval; and if it ends in death."""
 
     start: Array
@@ -36,26 +36,26 @@ class _Spells:
 
 def fates_in(table: TextTable, start: Any, end: Any, until: Any) -> LiveDeadHistories:
     hints = table.hints
-    if hints.by is not None and hints.by not in list(_LONGEST):
-        raise DataError(unknown("value of by", hints.by, _LONGEST))
+    if hints.by is not None and hints.by not in list(LONGEST):
+        raise DataError(unknown("value of by", hints.by, LONGEST))
     who = table.find(hints.id, _words.ID)
     if who:
         table.use("animal", _tags.tag_column(table, who))
         if hints.id is not None or hints.untagged is not None:
             _tags.settle_untagged(table, who, None)
     spells = _spells(table, table.column(start), [table.column(x) for x in as_list(end)], until)
-    animal, ids = _animals(table, who, spells)
-    edges, labels = _intervals(table, spells)
+    animal, ids = animals_in(table, who, spells)
+    edges, labels = intervals_of(table, spells)
     _limits.check("animals times occasions", len(spells.start) * len(labels), _limits.HISTORY_CELLS)
     first, last = (np.searchsorted(edges, x, "right") - 1 for x in (spells.start, spells.end))
-    last = last - _is_lost_early(spells, edges, first, last)
+    last = last - is_lost_early(spells, edges, first, last)
     steps = np.arange(len(labels))
     cells = np.zeros((len(ids), len(labels), 2), np.int8)
     np.maximum.at(cells[:, :, 0], animal, (first[:, None] <= steps) & (steps <= last[:, None]))
     cells[animal[spells.died], last[spells.died], 1] = 1
     if hints.by is not None:
         table.notes.append(unit_note(hints.by))
-        _check_exposure(table, spells, edges, last, cells[:, :, 0])
+        check_exposure(table, spells, edges, last, cells[:, :, 0])
     covariates = traits(table, who or "id", animal, first)
     table.use("animal", who)
     times = edges if hints.by in (None, "year") else np.arange(1, len(edges) + 1)
@@ -66,7 +66,7 @@ def fates_in(table: TextTable, start: Any, end: Any, until: Any) -> LiveDeadHist
     )
 
 
-def _spells(table: TextTable, start: str, ends: list[str], until: Any) -> _Spells:
+def _spells(table: TextTable, start: str, ends: list[str], until: Any) -> Spells:
     hints = table.hints
     if not hints.dead:
         raise DataError('Say which animals died, as in dead={"fate": "dead"}.')
@@ -103,7 +103,7 @@ def _spells(table: TextTable, start: str, ends: list[str], until: Any) -> _Spell
     if (beyond := (died & (end > limit))[~late].sum()) > 0:
         table.notes.append(f"{counted(beyond, 'death')} after {until} taken as alive until then")
     columns = moments[start], end.fillna(limit).clip(upper=limit), died & (end <= limit)
-    return _Spells(*(column.to_numpy()[~late] for column in columns))
+    return Spells(*(column.to_numpy()[~late] for column in columns))
 
 
 def _earliest_end(
@@ -123,7 +123,7 @@ def _death_or_end(table: TextTable, ends: pd.DataFrame, death: str) -> pd.Series
     """The end may be when an animal was last heard, a little before it died."""
     others = ends.drop(columns=death)
     end = others.min(axis=1)
-    usual = _LONGEST["month"] if table.hints.by else 1
+    usual = LONGEST["month"] if table.hints.by else 1
     if (later := ends[death] - end > usual).any():
         table.doubt(
             f"{counted(later.sum(), 'death')} came long after {' or '.join(others)}. If such "
@@ -150,7 +150,7 @@ def _moments(table: TextTable, names: list[str], until: Any) -> tuple[pd.DataFra
     return numbers, np.inf if until is None else until
 
 
-def _animals(table: TextTable, who: str | None, spells: _Spells) -> tuple[Array, Array]:
+def animals_in(table: TextTable, who: str | None, spells: Spells) -> tuple[Array, Array]:
     """Rows with one name are spells of one animal, as when it was collared again."""
     rows = np.arange(len(spells.start))
     if who is None or (table.hints.id is None and any(map(table.is_missing, table.distinct(who)))):
@@ -167,10 +167,10 @@ def _animals(table: TextTable, who: str | None, spells: _Spells) -> tuple[Array,
     return animal, np.asarray(ids)
 
 
-def _intervals(table: TextTable, spells: _Spells) -> tuple[Array, list[Any]]:
+def intervals_of(table: TextTable, spells: Spells) -> tuple[Array, list[Any]]:
     """The first day of each interval and of the one after the last; and their labels."""
     by, first, last = table.hints.by, int(spells.start.min()), int(spells.end.max())
-    longest = _LONGEST.get(by, 1)
+    longest = LONGEST.get(by, 1)
     remedy = "Check the earliest and the latest time, or choose longer intervals with by="
     _limits.check("occasions", (last - first) // longest, _limits.COLUMNS, remedy)
     if by is None:
@@ -183,7 +183,7 @@ def _intervals(table: TextTable, spells: _Spells) -> tuple[Array, list[Any]]:
     return days[starts], [occasions[i][1] for i in starts[:-1]]
 
 
-def _is_lost_early(spells: _Spells, edges: Array, first: Array, last: Array) -> Array:
+def is_lost_early(spells: Spells, edges: Array, first: Array, last: Array) -> Array:
     """Whether a row was censored in the first half of its last interval, which then is not its."""
     followed, length = spells.end - edges[last] + 1, np.diff(edges)[last]
     # Those followed to the end of the study are the survivors of its last interval.
@@ -191,8 +191,8 @@ def _is_lost_early(spells: _Spells, edges: Array, first: Array, last: Array) -> 
     return is_lost & (last > first) & (2 * followed < length)
 
 
-def _check_exposure(
-    table: TextTable, spells: _Spells, edges: Array, last: Array, at_risk: Array
+def check_exposure(
+    table: TextTable, spells: Spells, edges: Array, last: Array, at_risk: Array
 ) -> None:
     """Parts of intervals count as whole ones or not at all, which should nearly even out."""
     # That an animal died early in an interval is no gap in following it.

@@ -6,6 +6,7 @@ from typing import Any
 
 from capture_models.errors import DataError
 from capture_models.observations import CaptureHistories, LiveDeadHistories
+from capture_models.readers._designs.checks import checks_in
 from capture_models.readers._designs.fates import fates_in
 from capture_models.readers._designs.removals import removals_in
 from capture_models.readers._files.source import Source, name_of, naming, table_in
@@ -74,16 +75,22 @@ def read_fates(
     until: Any = None,
     id: str | Sequence[str] | None = None,
     last_alive: str | None = None,
+    freq: str | bool | None = None,
+    age: str | None = None,
+    age_day1: str | None = None,
+    survivors_until: str | None = None,
+    align_years: bool | None = None,
     untagged: Any = None,
     undated: str | None = None,
     after_death: str | None = None,
     occasion_covariates: Any = None,
     **hints: Any,
 ) -> LiveDeadHistories:
-    """Read when animals were followed and whether they died, for the ``known_fate`` model.
+    """Read when animals or nests were followed and whether they died, for ``known_fate``.
 
     An animal is at risk from the interval in which it starts to that in which it dies. One that is
-    lost alive counts for its last interval if it was followed for half of that.
+    lost alive counts for its last interval if it was followed for half of that. With `last_alive`
+    the times are those of checks, and a death lies between the last two.
 
     Parameters
     ----------
@@ -101,7 +108,20 @@ def read_fates(
     id
         The column or columns that name the animal.
     last_alive
-        Refused: no model here takes a death at some time between two checks.
+        The column of the last check that found it alive, as with nests. `end` is then that of the
+        last check of all, and dates go by day unless `by` is given. If one column is both `start`
+        and this, a row is the gap between two checks; if it is `end` too, a row is one check.
+    freq
+        With `last_alive`, the column of how many nests a row stands for; by default any ``Freq``.
+    age, age_day1
+        With `last_alive`, the column of each nest's age when found, or on day 1. Formulas then see
+        ``nest_age``. By default they are RMark's ``AgeFound`` and ``AgeDay1``.
+    survivors_until
+        For survivors that were checked again after `last_alive`: ``"last_alive"``, if nothing is
+        known of them since, or ``"end"``, if they lived until that check.
+    align_years
+        With `last_alive`, the dates of several years become days of one season, with a covariate
+        ``year``. ``False`` keeps the calendar.
     untagged, undated, after_death, occasion_covariates, **hints
         As for `read`. The hints are ``where=``, ``covariates=``, and how the file was saved.
 
@@ -113,18 +133,25 @@ def read_fates(
     >>> read_fates(collars, start="on", end="off", dead="fate", by="month").found_dead.tolist()
     [0, 1, 0]
     """
-    if last_alive is not None:
+    of_checks: dict[str, Any] = {"age": age, "age_day1": age_day1}
+    of_checks |= {"survivors_until": survivors_until, "align_years": align_years}
+    stray = [name for name, value in (of_checks | {"freq": freq}).items() if value is not None]
+    if last_alive is None and stray:
         raise DataError(
-            "No model here takes a death at some time between two checks, as last_alive= would "
-            "mean. If checks were frequent, leave it out, and choose by= to be longer than the "
-            "time between them."
+            f"{stray[0]}= is for fates that were seen at checks. Pass last_alive= too, with the "
+            "column of the last check that found each alive."
         )
     shared = {"dead": dead, "by": by, "id": id, "untagged": untagged, "undated": undated}
     shared |= {"after_death": after_death, "occasion_covariates": occasion_covariates}
+    shared |= {"freq": freq}
     columns = {"start": start, "end": end, "until": until}
-    given = Hints.for_design("read_fates", hints, start, end, **shared)
-    reader = partial(_study_in, partial(fates_in, **columns))
-    return with_record("cm.read_fates", source, columns | shared | hints, given, reader)
+    given = Hints.for_design("read_fates", hints, start, end, last_alive, age, age_day1, **shared)
+    read_form = partial(fates_in, **columns)
+    if last_alive is not None:
+        columns |= {"last_alive": last_alive, **of_checks}
+        read_form = partial(checks_in, **columns)
+    arguments = columns | shared | hints
+    return with_record("cm.read_fates", source, arguments, given, partial(_study_in, read_form))
 
 
 def _study_in(

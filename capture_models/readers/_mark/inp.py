@@ -14,6 +14,7 @@ from capture_models.observations._located import Line, error_at
 from capture_models.readers import _forms, _limits
 from capture_models.readers._hints import Hints
 from capture_models.readers._mark import commands as _commands
+from capture_models.readers._mark import nests as _nests
 from capture_models.readers._mark import summaries as _summaries
 from capture_models.readers._tables import strings as _strings
 from capture_models.readers._tables.table import TextTable
@@ -29,6 +30,8 @@ def looks_like_inp(text: str, name: str) -> bool:
     opens_table = re.match(r'\s*[^\n/]*([,"]|;\w+;)|\s*(ch|history)\b', start, re.IGNORECASE)
     if (name.lower().endswith(".inp") and not opens_table) or _summaries.HEADING.search(start):
         return True
+    if _nests.HEADING.search(start):
+        return True
     record = re.search(r"(?m)(^|\*/)[ \t]*[\dA-Z.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
     return bool(record) or start.lstrip().lower().startswith(("/*", "proc title", "proc chmatrix"))
 
@@ -40,6 +43,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
     text, comments = _without_comments(text)
     text, commands = _commands.take(text)
     declared = _our_comment(comments) or commands
+    if _nests.HEADING.search(text) or declared.get("form") == "nest":
+        return _nests.read_nests(text, hints, declared, notes)
     if _summaries.HEADING.search(text):
         return _summaries.read_summaries(
             text, hints, declared.get("groups"), declared.get("times"), notes

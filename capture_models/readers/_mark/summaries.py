@@ -37,7 +37,7 @@ def read_summaries(
     notes.append(f"a MARK {kind} file with {counted(len(numbers), 'group')}")
     if not is_matrix:
         notes.append("the file does not follow animals, so each interval's count as new ones")
-    names = _groups(hints.groups, declared, numbers)
+    names = group_names(hints.groups, declared, numbers)
     covariates = names.iloc[[numbers.index(x) for x in group]] if len(names) else None
     return LiveDeadHistories(histories, freq, covariates, **hints.schedule(times))
 
@@ -61,7 +61,7 @@ def _known_fates(rows: list[list[int]]) -> tuple[list[str], list[int]]:
     return histories, freq
 
 
-def _groups(given: object, declared: pd.DataFrame | None, numbers: list[int]) -> pd.DataFrame:
+def group_names(given: object, declared: pd.DataFrame | None, numbers: list[int]) -> pd.DataFrame:
     if given is None or isinstance(given, int):
         numbered = pd.DataFrame({"group": list(map(str, numbers))} if len(numbers) > 1 else {})
         names = numbered if declared is None else declared

@@ -14,6 +14,7 @@ from capture_models.observations._histories.animals import Histories, complete_c
 from capture_models.observations._histories.captures import sessions_of
 from capture_models.observations._needs import clock_of
 from capture_models.readers._mark.inp import OURS
+from capture_models.readers._mark.nests import nest_records
 
 
 def write_inp(
@@ -56,8 +57,12 @@ def write_inp(
     }
     # A label must not be able to end the comment or the record.
     comment = json.dumps(about).replace("*", r"\u002a").replace(";", r"\u003b")
-    rows = zip(written(data), freq.tolist(), numeric.astype(object).to_numpy().tolist())
-    records = [f"{history} {' '.join(map(str, counts + rest))};" for history, counts, rest in rows]
+    numbers = numeric.astype(object).to_numpy().tolist()
+    if has.death_spans(data):
+        records = nest_records(data, group, numbers)
+    else:
+        rows = zip(written(data), freq.tolist(), numbers)
+        records = [f"{ch} {' '.join(map(str, counts + rest))};" for ch, counts, rest in rows]
     write_whole(path, "\r\n".join([f"/* {OURS}{comment} */", *records, ""]).encode())
 
 

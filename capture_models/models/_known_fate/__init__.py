@@ -1,0 +1,1 @@
+"""The known_fate model, and the parts that only it has."""

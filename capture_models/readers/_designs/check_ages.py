@@ -1,0 +1,62 @@
+"""The age at which each nest was found."""
+
+from typing import Any
+
+import numpy as np
+
+from capture_models._shared import Array, counted
+from capture_models.errors import DataError
+from capture_models.observations._histories.ages import AGE_FOUND, NEST_AGE
+from capture_models.observations._located import error_at
+from capture_models.readers._designs.check_fates import Checks
+from capture_models.readers._tables.table import TextTable
+
+
+def ages_in(table: TextTable, checks: Checks, age: Any, age_day1: Any) -> Array | None:
+    """By row, the age at its start; or None, if no column gives that."""
+    if age is not None and age_day1 is not None:
+        raise DataError("Pass age= or age_day1=, not both.")
+    is_named = age is not None or age_day1 is not None
+    found = table.find(age, () if is_named else ["agefound"])
+    on_day_1 = table.find(age_day1, () if is_named or checks.are_dates else ["ageday1"])
+    _settle_namesakes(table, found or on_day_1)
+    if not (found or on_day_1):
+        return None
+    if table.hints.by not in (None, "day"):
+        raise DataError(
+            f"A nest's age advances by the day, so it cannot go with by={table.hints.by!r}. Leave "
+            "out by=, or pass age=False."
+        )
+    if on_day_1 and checks.are_dates:
+        raise DataError("With dates there is no day 1. Pass age=, for the age when found.")
+    ages = table.counts(found).to_numpy() if found else np.full(len(checks.start), np.nan)
+    if on_day_1:
+        counted_on = table.counts(on_day_1).to_numpy() + checks.start - 1
+        if (differs := np.flatnonzero(np.abs(counted_on - ages) > 1e-6)).size:
+            raise error_at(
+                table.place(differs[0]),
+                f"{found} is {ages[differs[0]]:g}, but {on_day_1} makes it "
+                f"{counted_on[differs[0]]:g}. Correct one; or choose, with cm.read_fates and "
+                f"age={found!r} or age_day1={on_day_1!r}.",
+            )
+        ages = np.where(np.isnan(counted_on), ages, counted_on)
+    table.use("age", found, on_day_1)
+    if (negative := np.flatnonzero(ages < 0)).size:
+        other = "If it is the age on day 1, pass age_day1= in place of age="
+        table.doubt(
+            f"{found or on_day_1} gives {counted(len(negative), 'nest')} an age below 0 when found, "
+            f"as in {table.place(negative[0])}. {'Check it' if on_day_1 else other}"
+        )
+    table.notes.append(f"formulas may use {NEST_AGE}, which advances each day from {AGE_FOUND}")
+    return ages
+
+
+def _settle_namesakes(table: TextTable, used: str | None) -> None:
+    """A column called nest_age would hide the age that advances, and pass for it."""
+    if used == NEST_AGE and NEST_AGE in (table.hints.covariates or ()):
+        table.hints.covariates.remove(NEST_AGE)
+    if NEST_AGE in table.cells and used != NEST_AGE:
+        raise DataError(
+            f"{NEST_AGE} is the name of an age that advances each day, which a column would not. "
+            f'If it is the age when found, pass age="{NEST_AGE}"; otherwise rename it.'
+        )
