@@ -31,6 +31,7 @@ from capture_models.assessment._weighing import (
     estimates,
 )
 from capture_models.components._parameters.declaration import Quantity
+from capture_models.components._parameters.period import PERIOD_SURVIVAL
 from capture_models.components._parameters.standard import PHI, SURVIVAL, P
 from capture_models.errors import ModelError
 from capture_models.inference._maximum.result import Maximum, built_for
@@ -461,6 +462,8 @@ def _in_words(lifetime: float) -> str:
 
 def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:
     """Where phi is per day, or another small part of an interval: the same over a useful span."""
+    if lines := _period_lines(summary):
+        return lines
     declared = map(quantity_in_any_model, dict.fromkeys(map(variable_of, summary.index)))
     name = next((x.name for x in declared if x.is_survival and x.per_time), None)
     if name is None or not has.occasions(data):
@@ -478,9 +481,21 @@ def survival_line(data: Data, summary: pd.DataFrame) -> list[str]:
         return []
     if len(rows) > _MOST_LINES:
         return [f"{name} is per {unit or 'unit of time'}; survival({span:g}) gives it {words}"]
+    return _in_lines(rows, span, lambda label: f"survival{label[len(name) :]} {words}")
+
+
+def _period_lines(summary: pd.DataFrame) -> list[str]:
+    """What a study of nests is after, which a long table of daily rates would hide."""
+    if PERIOD_SURVIVAL.name not in map(variable_of, summary.index):
+        return []
+    rows = rows_of(summary, PERIOD_SURVIVAL.name)
+    return _in_lines(rows, 1, str) if len(rows) <= 2 * _MOST_LINES else []
+
+
+def _in_lines(rows: pd.DataFrame, power: float, named: Callable[[str], str]) -> list[str]:
     centre = "median" if "median" in rows else "estimate"
-    text = as_text((rows[[centre, "lower", "upper"]] ** span).rename(columns={centre: "estimate"}))
+    text = as_text((rows[[centre, "lower", "upper"]] ** power).rename(columns={centre: "estimate"}))
     return [
-        f"survival{label[len(name) :]} {words}: {centre} {x}, 95% interval {lower} to {upper}"
+        f"{named(label)}: {centre} {x}, 95% interval {lower} to {upper}"
         for label, (x, lower, upper) in text.iterrows()
     ]

@@ -7,15 +7,18 @@ from capture_models._registry import (
     lookup,
 )
 from capture_models._shared import Array
-from capture_models.assessment._misfit import formulas, replicates, states, survival
+from capture_models.assessment._misfit import between_checks, formulas, replicates, states, survival
 from capture_models.assessment._misfit.battery import Cause, Check, Outcome, in_blocks, run
 from capture_models.assessment._records import found_dead, live_records
 from capture_models.components._model.checks import DeathChecks
 from capture_models.inference._posterior import Posterior
+from capture_models.observations import _has as has
 
 
 def outcomes(fit: Posterior, allowed: DeathChecks) -> list[Outcome]:
     given = {name: parse(name, text) for name, text in allowed.formulas.items()}
+    if has.death_spans(fit.data):
+        return between_checks.outcomes(fit, *given.values())
     study, is_known = replicates.observed_units(fit), len(given) == 1
     hazard = found_dead(fit.data, study).sum() / (study > 0).sum()
 

@@ -6,13 +6,11 @@ from capture_models._formulas.paths import cohort_paths
 from capture_models._formulas.periods import Period
 from capture_models._shared import Kind, collect, pt, warn
 from capture_models.components._model.variables import as_data, axis, record
-from capture_models.components._parameters.declaration import Quantity
+from capture_models.components._parameters.period import PERIOD_SURVIVAL
 from capture_models.components._parameters.rate import Rate, grid_dims
 from capture_models.components._parameters.standard import SURVIVAL
 from capture_models.observations import LiveDeadHistories
 from capture_models.observations._needs import clock_of
-
-PERIOD_SURVIVAL = Quantity("period_survival", "survival over the whole period", is_watched=True)
 
 
 def record_curve(data: LiveDeadHistories, survival: Rate) -> list[str]:

@@ -22,12 +22,12 @@ from capture_models.components._model.checks import DeathChecks
 from capture_models.components._model.request import request
 from capture_models.components._model.tallies import Tallies, Tally
 from capture_models.components._parameters import standard
-from capture_models.components._parameters.declaration import Option
+from capture_models.components._parameters.period import PERIOD, PERIOD_SURVIVAL
 from capture_models.components._parameters.standard import SURVIVAL
 from capture_models.components._process.process import Process
 from capture_models.components._study import Study, read_formulas, study_of
 from capture_models.errors import DataError
-from capture_models.models._known_fate.curves import PERIOD_SURVIVAL, record_curve, record_period
+from capture_models.models._known_fate.curves import record_curve, record_period
 from capture_models.models._known_fate.reach import age_in_steps, aged, within_reach
 from capture_models.models._known_fate.simulating import simulate_known_fate
 from capture_models.observations import Data, LiveDeadHistories
@@ -38,13 +38,6 @@ from capture_models.observations._histories.live_dead import death_within, expos
 from capture_models.observations._needs import require
 from capture_models.observations._provenance import time_unit
 from capture_models.priors import Priors
-
-PERIOD = Option(
-    "period",
-    "a length of time to report survival over, such as the days of nesting",
-    is_extra=True,
-    words="We derived survival over a period of {} units of time, as the product of the rates.",
-)
 
 
 def known_fate(

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from capture_models._shared import Array, counted
+from capture_models._shared import counted
 from capture_models.errors import DataError
 from capture_models.observations._histories.ages import AGE_FOUND, NEST_AGE
 from capture_models.observations._located import error_at
@@ -12,8 +13,8 @@ from capture_models.readers._designs.check_fates import Checks
 from capture_models.readers._tables.table import TextTable
 
 
-def ages_in(table: TextTable, checks: Checks, age: Any, age_day1: Any) -> Array | None:
-    """By row, the age at its start; or None, if no column gives that."""
+def ages_in(table: TextTable, checks: Checks, age: Any, age_day1: Any) -> pd.DataFrame:
+    """By row, as covariates: the age at its start, and any column that it came from."""
     if age is not None and age_day1 is not None:
         raise DataError("Pass age= or age_day1=, not both.")
     is_named = age is not None or age_day1 is not None
@@ -21,7 +22,7 @@ def ages_in(table: TextTable, checks: Checks, age: Any, age_day1: Any) -> Array 
     on_day_1 = table.find(age_day1, () if is_named or checks.are_dates else ["ageday1"])
     _settle_namesakes(table, found or on_day_1)
     if not (found or on_day_1):
-        return None
+        return pd.DataFrame()
     if table.hints.by not in (None, "day"):
         raise DataError(
             f"A nest's age advances by the day, so it cannot go with by={table.hints.by!r}. Leave "
@@ -40,15 +41,18 @@ def ages_in(table: TextTable, checks: Checks, age: Any, age_day1: Any) -> Array 
                 f"age={found!r} or age_day1={on_day_1!r}.",
             )
         ages = np.where(np.isnan(counted_on), ages, counted_on)
+    if AGE_FOUND in table.cells and found != AGE_FOUND:
+        table.notes.append(f"{AGE_FOUND} is worked out from {found or on_day_1}, not read")
     table.use("age", found, on_day_1)
     if (negative := np.flatnonzero(ages < 0)).size:
         other = "If it is the age on day 1, pass age_day1= in place of age="
         table.doubt(
-            f"{found or on_day_1} gives {counted(len(negative), 'nest')} an age below 0 when found, "
-            f"as in {table.place(negative[0])}. {'Check it' if on_day_1 else other}"
+            f"{found or on_day_1} gives {counted(len(negative), 'nest')} an age below 0 when "
+            f"found, as in {table.place(negative[0])}. {'Check it' if on_day_1 else other}"
         )
     table.notes.append(f"formulas may use {NEST_AGE}, which advances each day from {AGE_FOUND}")
-    return ages
+    given = {name: table.counts(name).to_numpy() for name in (found, on_day_1) if name}
+    return pd.DataFrame(given | {AGE_FOUND: ages}).drop(columns=NEST_AGE, errors="ignore")
 
 
 def _settle_namesakes(table: TextTable, used: str | None) -> None:

@@ -9,7 +9,6 @@ import pandas as pd
 from capture_models._shared import Array, counted, unknown
 from capture_models.errors import DataError
 from capture_models.observations import LiveDeadHistories
-from capture_models.observations._histories.ages import AGE_FOUND
 from capture_models.observations._histories.selection import as_list
 from capture_models.observations._located import error_at
 from capture_models.readers import _limits
@@ -69,7 +68,7 @@ def checks_in(
         if hints.id is None and any(map(table.is_missing, table.distinct(who))):
             who = None
     checks = checks_of(table, names, who, until, survivors_until)
-    found = check_ages.ages_in(table, checks, age, age_day1)
+    ages = check_ages.ages_in(table, checks, age, age_day1)
     season = check_times.seasons(table, checks) if align_years is not False else None
     animal, ids = _animals(table, who, checks, season)
     _refuse_overlaps(table, who, checks, animal)
@@ -79,10 +78,10 @@ def checks_in(
         checks, covariates = season.aligned(checks), season.with_years(covariates, animal)
     is_exposed = _note_unexposed(table, checks, freq[animal])
     checks = checks.rows(is_exposed)
-    if found is not None:
+    if len(ages.columns):
         first_spells = pd.Series(checks.start).groupby(animal[is_exposed]).idxmin()
-        ages = pd.Series(found[is_exposed][first_spells], first_spells.index)
-        covariates[AGE_FOUND] = ages
+        for name, column in ages[is_exposed].items():
+            covariates[name] = column.iloc[first_spells].set_axis(first_spells.index)
     cells, spans, times, labels = _histories(table, checks, animal[is_exposed], len(ids))
     return LiveDeadHistories(
         cells.reshape(len(ids), -1),

@@ -45,7 +45,7 @@ def read_nests(
     cells = cells.assign(**{name: of_rows[name].astype(str).to_numpy(object) for name in groups})
     contents = f"{counted(len(numbers), 'group')} and {counted(count, 'covariate')}"
     notes.append(f"a MARK file of nests with {contents}")
-    given = replace(hints, covariates=None, id=False, freq="Freq")
+    given = replace(hints, covariates=None, id=False, freq="Freq", decimal=hints.decimal or ".")
     table = TextTable(cells, True, given, notes, " ", original=original)
     for name in ["Fate", *names]:
         table.counts(name)  # which refuses text
