@@ -135,7 +135,11 @@ def follow_chain(rng: Generator, old: Coded, chain: Mapping[str, Array], loss: A
         state, codes[first] = old.codes[first].astype(int) - 1, old.codes[first]
     transition, emission = chain["transition"].cumsum(3), chain["emission"].cumsum(3)
     is_free = old.end > old.start
+    is_gone = (np.diagonal(chain["transition"], axis1=2, axis2=3) == 1).all((0, 1))
+    is_gone &= (chain["emission"][..., 0] == 1).all((0, 1))
     for t in range(codes.shape[1] - 1):
+        if t and t % 32 == 0:  # now and then, stop following those that can show nothing more
+            is_free &= ~is_gone[state]
         rows = np.flatnonzero(is_free & (old.start <= t))
         state[rows] = next_of(transition, rows, t, state[rows])
         codes[rows, t + 1] = next_of(emission, rows, t, state[rows]) * (old.codes[rows, t + 1] >= 0)

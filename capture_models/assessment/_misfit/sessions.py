@@ -23,7 +23,6 @@ from capture_models.components._classes.hidden import is_hidden_in
 from capture_models.components._condition.release import uses_age
 from capture_models.components._model.checks import SessionChecks, StateChecks
 from capture_models.components._parameters.standard import RECRUITMENT
-from capture_models.components._process.growth import FORMS
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import _has as has
 from capture_models.observations._covariates import time_varying
@@ -55,8 +54,7 @@ def _unequal(fit: Posterior, allowed: SessionChecks, text: str) -> Cause:
         return Cause(text, advice=alone + formulas.covariate_advice(fit, ["p"]))
     cause = unequal_animals(fit, parse("p", allowed.p), text)
     if cause.options and allowed.heterogeneity:
-        kept = {k: x for k, x in cause.options.items() if k not in ("heterogeneity", "nodes")}
-        cause = replace(cause, options=kept)
+        cause = replace(cause, options={**cause.options, "heterogeneity": None})
     return cause
 
 
@@ -73,12 +71,12 @@ def _transients(fit: Posterior, allowed: SessionChecks, phi: Formula, fewer: boo
     cause = survival.transients(fit, phi, fewer, fit.name)
     if allowed.change is None:
         return cause
-    if any(
-        is_hidden_in(x.design.formula, fit.data) for x in fit.built.rates if x.name in ("p", *FORMS)
-    ):
+    if is_hidden_in(parse("p", allowed.p), fit.data):
         return Cause(cause.text, advice=formulas.covariate_advice(fit, ["phi"]))
-    gone = (*FORMS, "initial")
-    return replace(cause, options={k: x for k, x in cause.options.items() if k not in gone})
+    without_entry: dict[str, Any] = {allowed.change[0]: None}
+    if "initial" in cause.options:
+        without_entry["initial"] = "~time"
+    return replace(cause, options={**cause.options, **without_entry})
 
 
 def _has_several_states(fit: Posterior) -> bool:

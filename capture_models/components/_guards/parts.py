@@ -32,6 +32,9 @@ def check_parts(animals: Animals, process: Process, detection: Any) -> None:
     has_one_state = animals.n_states == 1 and not process.has_away_state
     has_unknown = has.unknown_states(data)
     faults = {
+        'These deaths fall between checks, which only "known_fate" allows for. Use that.': (
+            has.death_spans(data) and not isinstance(detection, Tracked)
+        ),
         "An open population needs survive=.": animals.is_given_release and not process.survive,
         "These data have states, so the process needs move=.": (
             animals.n_states > 1 and not process.move

@@ -74,7 +74,7 @@ def session_sizes(
         parts["N_group"] = CountOfCatches.in_cells((group[catches.row], when), shape[:2], sure)
     if animals.states:
         names = [animals.states[i] for i in states]
-        record("N_state", sizes.sum(0).T, [axis("state", names, "N"), dim])
+        record("N_state", sizes.sum(0).T, [axis("state", names, "observable"), dim])
         where = np.searchsorted(states, state), when
         parts["N_state"] = CountOfCatches.in_cells(where, (len(states), len(counted)), seen)
     _warn_of_empty(catches, counted, parts)

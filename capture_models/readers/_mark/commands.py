@@ -18,13 +18,13 @@ _LIVE = re.compile(
 )
 _NO_MODEL = {
     "occ": "detections of a species at sites, not captures of marked animals",
-    "nest": "visits to nests",
     "(?<!link)bark": "resightings between the occasions",
     "bto": "recoveries with no numbers marked",
-    "^(rd|robust).*(dead|both|recov)": "deaths together with states or sessions",
+    "^(rd|robust).*(dead|both|recov)": "deaths together with sessions",
     "poisson|logitnor|resight": "resightings with unmarked animals",
 }
 _FORMS = {
+    "nest": "nest",
     "^(ms|multi).*(dead|both|recov)": "states_and_deaths",
     "known|dead|both|brownie|recov|burnham(ld|$)": "live_dead",
     "multistrat|multistate|^ms": "states",
