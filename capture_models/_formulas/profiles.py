@@ -21,6 +21,7 @@ from capture_models.observations._histories.animals import animal_name, not_yet_
 from capture_models.observations._needs import covariate_table
 from capture_models.observations._schedule import covariates_by_occasion
 
+_MOST_COPIED = 2_000_000
 # Variables of other models or programs, for which the nearest spelling would be bad advice.
 _ELSEWHERE = {
     "Time": "RMark's Time, a straight line, is called trend here. time is a factor.",
@@ -119,7 +120,9 @@ class Profiles:
 
         cells = self._weights.astype(float), (self.index, np.arange(len(values)))
         member, flat = csc_array(cells, (len(self), len(values))), values.reshape(len(values), -1)
-        return (member @ flat).reshape(len(self), *values.shape[1:])
+        # A few columns at a time, since the product copies them as floats.
+        parts = np.array_split(flat, flat.size // _MOST_COPIED + 1, axis=1)
+        return np.hstack([member @ part for part in parts]).reshape(len(self), *values.shape[1:])
 
     def follows_occasions(self, formula: Formula) -> bool:
         """Whether the formula lets one occasion differ sharply from its neighbours."""

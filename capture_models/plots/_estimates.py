@@ -158,7 +158,7 @@ def effect(
 
     `fixed` sets other variables, as in ``fit.predict``. By default the rate is p, or else the
     first that has such a covariate. A random effect is at 0, unless its level is set.
-    Against a covariate of pairs of states each move is a point, unless ``state`` and ``to`` are set.
+    Against a covariate of pairs each move is a point, unless ``state`` and ``to`` are set.
     """
     parameter = parameter or sloping_rate(_predicting(fit))
     members = members_of(_predicting(fit), parameter, c_hat)

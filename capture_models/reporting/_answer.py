@@ -58,7 +58,7 @@ class Answer:
             if name not in (main, study.entry.headline) and name in self._names():
                 blocks += self._findings(name)
                 blocks += [*self._other_rate(name), *self._random_effects(name)]
-        blocks += self._hidden_classes()
+        blocks += [*self._moves(), *self._hidden_classes()]
         return [*blocks, *self._notes(survival_line(data, estimates.known))]
 
     @property
@@ -117,7 +117,8 @@ class Answer:
 
     def _random_effects(self, name: str) -> list[Block]:
         """Their spreads and correlations."""
-        design, names = self.study.formula_rates.get(name), self._names()
+        design = next((x for x in self.study.designs if x.formula.name == name), None)
+        names = self._names()
         if not (design and spread_labels(design) and f"{name}_sigma" in names):
             return []
         words, link = FormulaWords(design, self.study.columns), self.study.link_of(name)
@@ -125,7 +126,8 @@ class Answer:
         if design.formula.of_animals:
             subjects.append("random effect of each animal")
         spreads = self._estimates(f"{name}_sigma")
-        its = "its" if len(subjects) == 1 else f"{name}'s"
+        follows_its_rate = len(subjects) == 1 and name in self.study.formula_rates
+        its = "its" if follows_its_rate else f"{name}'s"
         sentences = [
             f"The sd of {its} {subject}, on the {link} scale, {spreads.row_in_words(row)}."
             for subject, row in zip(subjects, spreads.rows.index)
@@ -137,6 +139,27 @@ class Answer:
                     f"The correlation of {words.correlated(*pair)} {found.row_in_words(row)}."
                 )
         return [Text("paragraph", of_study(self.study.prefix, " ".join(sentences)))]
+
+    def _moves(self) -> list[Block]:
+        """Each slope on a covariate of pairs of states that holds for all, and random effects."""
+        blocks: list[Block] = []
+        for design in self.study.designs:
+            name, terms = design.formula.name, design.formula.terms
+            if "to" not in design.formula.labelled_by or f"{name}_coef" not in self._names():
+                continue
+            of_move = "rate" if self.study.link_of(name) == "log" else "odds, against staying,"
+            coefficients = self._estimates(f"{name}_coef")
+            for covariate in design.of_pairs:
+                row = f"{coefficients.variable}[{covariate}]"
+                uses = [x for x in terms if any(covariate in part.variables for part in x)]
+                if len(uses) == 1 and row in coefficients.rows.index:
+                    text = (
+                        f"For each extra unit of {covariate}, the change in the log {of_move} of a "
+                        f"move {coefficients.row_in_words(row)}."
+                    )
+                    blocks.append(Text("paragraph", of_study(self.study.prefix, text)))
+            blocks += self._random_effects(name)
+        return blocks
 
     def _hidden_classes(self) -> list[Block]:
         if MIXTURE_SHARE.name not in self._names():

@@ -126,7 +126,7 @@ def _title(studies: Sequence[FittedStudy]) -> str:
         return "Capture-recapture analysis"
     study = studies[0]
     headline = study.entry.quantity(study.entry.headline)
-    subject = "abundance" if headline.is_size else headline.meaning or headline.name
+    subject = "abundance" if headline.is_size else study.meaning(headline.name) or headline.name
     return f"Capture-recapture estimate of {subject}"
 
 

@@ -86,7 +86,7 @@ class Animals:
         parameter: Parameter,
         formula: Formula,
         needed: Array | None = None,
-        factors: Mapping[str, Any] | None = None,
+        factors: Mapping[str, Levels] | None = None,
     ) -> Design:
         """Its slots go by time, and then by any state and destination that it varies over.
 
@@ -121,6 +121,8 @@ class Animals:
         for name, table in self.pairs.items() if used.ndim == 2 else ():
             is_needed = used & (name in formula.variables)
             levels[name] = ByPair(pair_values(name, table, self.states, is_needed)[tuple(slots)])
+        for name, factor in (factors or {}).items():
+            levels[name] = Levels(np.repeat(factor.codes, used.size), factor.names)
         by_state = (needed[..., None] & used.ravel()).reshape(len(needed), -1)
         return self._design_at(formula, np.repeat(occasion, used.size), by_state, levels)
 

@@ -59,19 +59,21 @@ def pair_values(name: str, table: PairTable, states: Sequence[str], needed: Arra
         start, end = gaps[0]
         raise DataError(
             f"{name} has no finite value from {states[start]} to {states[end]}. "
-            + _remedy(table, states, values[end, start])
+            + _remedy(table, states, np.isfinite(values[end, start]))
         )
     return values
 
 
-def _remedy(table: PairTable, states: Sequence[str], way_back: float) -> str:
-    if isinstance(table, dict):
-        labels = list(dict.fromkeys([*table, *(end for row in table.values() for end in row)]))
-        if not set(states) <= set(labels):
-            return (
-                f"The states are {', '.join(states)}, and its table has "
-                f"{', '.join(labels[:30]) or 'no values'}. Label it as the states are."
-            )
-    if np.isfinite(way_back):
+def _remedy(table: PairTable, states: Sequence[str], has_way_back: bool) -> str:
+    if has_way_back:
         return "It has one the other way, but the two need not be equal. Give both."
+    if isinstance(table, dict):
+        reached = dict.fromkeys(end for row in table.values() for end in row)
+        for labels in (list(table), list(reached)):
+            if not set(states) <= set(labels):
+                return (
+                    f"The states are {', '.join(states)}, and its table has "
+                    f"{', '.join(labels[:30]) or 'no values'}. Give each state a row and a "
+                    "column, under its own name."
+                )
     return "Give one for every move."
