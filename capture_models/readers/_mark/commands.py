@@ -27,7 +27,7 @@ _FORMS = {
     "nest": "nest",
     "^(ms|multi).*(dead|both|recov)": "states_and_deaths",
     "known|dead|both|brownie|recov|burnham(ld|$)": "live_dead",
-    "multistrat|multistate|^ms": "states",
+    "multistrat|multistate|^ms|^crdms": "states",
     "robust|^rd": "sessions",
 }
 
