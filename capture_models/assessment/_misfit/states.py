@@ -15,7 +15,6 @@ from capture_models.components._model.checks import StateChecks
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import _has as has
 
-
 _Tests: TypeAlias = tuple[list[Check], Callable[[Array], dict[str, Array]]]
 
 

@@ -84,6 +84,7 @@ def simulate_jolly_seber(
     present = (path == np.arange(size)[:, None, None]).sum(1)
     arrived = np.bincount(cells, minlength=size * count).reshape(size, count)[:, 1:]
     truth: dict[str, Any] = {"N": present.sum(0), "B": arrived.sum(0)}
+    truth |= {"N_state": present, "B_state": arrived}
     truth |= sim.rows("N_state", present, names, data.labels)
     truth |= sim.rows("B_state", arrived, names, data.labels[:-1])
     if moves.shape[:2] == (1, 1):
