@@ -230,6 +230,11 @@ JOLLY_SEBER = RegistryEntry(
             "the Jolly-Seber model in its superpopulation form (Jolly 1965; Seber 1965; "
             "Schwarz and Arnason 1996)"
         ),
-        assumptions=[words.MARKED_AS_UNMARKED, *words.OF_SURVIVAL],
+        assumptions=[
+            words.MARKED_AS_UNMARKED,
+            *words.OF_SURVIVAL,
+            "If there are states, animals can be caught in each, a state that is recorded is right, "
+            "and where an animal goes depends only on where it is.",
+        ],
     ),
 )
