@@ -308,7 +308,8 @@ ROBUST = RegistryEntry(
     description=words.Description(
         title="Pollock's robust design (Pollock 1982; Kendall et al. 1997)",
         assumptions=[
-            "The population is closed within each session.",
+            "The population is closed within each session, and an animal keeps any state in it.",
+            words.MARKED_AS_UNMARKED,
             "An animal that is away for a session survives as well as one that is present.",
             words.LIKE_ANIMALS,
             words.APPARENT,

@@ -77,7 +77,10 @@ def simulate_robust(
         data = StateHistories(cells, None, data.covariates, states=observable, **schedule)
         here &= np.isin(path, seen)
         by_state = [(here & (path == i)).sum(0) for i in seen]
-        truth |= sim.rows("N_state", by_state, observable, labels)
+        truth |= {
+            "N_state": np.array(by_state),
+            **sim.rows("N_state", by_state, observable, labels),
+        }
         truth |= sim.rows("psi", moves, names, names)
         for name, value in {"phi": phi, "p": p}.items():
             truth |= sim.rows(name, value, names) if np.ndim(value) == 1 else {}

@@ -161,6 +161,8 @@ def is_units(row: Row, below: Sequence[Row]) -> bool:
         values = [x for x in column if x.lower() not in NO_NUMBER]
         if cell and values and all(_is_numeric(x) or _is_binary(x) for x in values):
             is_value = _is_binary(cell) or (_is_numeric(cell) and not _CODING.fullmatch(cell))
+            # A history with states may open with a letter, where all below open with 0.
+            is_value |= {*map(len, values)} == {len(cell)} and set(cell) <= set("".join(values))
             if is_value or cell in column:
                 return False
             signs.append(cell)
