@@ -101,7 +101,7 @@ def entry_shares(design: Design, priors: Mapping[str, Prior], animals: Animals) 
     data, size = animals.data, animals.data.n_occasions
     # Profiles whose rows of the design are the same share their entries.
     index, leaders, kind = np.unique(design.index, axis=0, return_index=True, return_inverse=True)
-    within = ["time", "state"] if animals.states else ["time"]
+    within = ["time", "state", *design.changing] if animals.states else ["time"]
     names = [name for name in design.grid()[1] if name not in within]
     groups = design.cells(names).iloc[leaders * index.shape[1]]
     dims = [axis(", ".join(names), joined(groups))] if len(index) > 1 else []

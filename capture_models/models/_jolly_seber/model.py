@@ -7,7 +7,7 @@ from typing import Any, Literal
 from capture_models._formulas.design import Design
 from capture_models._formulas.parse import Formula
 from capture_models._registry import RegistryEntry
-from capture_models._shared import limits, pm
+from capture_models._shared import pm
 from capture_models.components._classes.categories import categories_of
 from capture_models.components._classes.imputation import Impute
 from capture_models.components._classes.mixture import uses_mixture
@@ -164,9 +164,6 @@ def _prepare(
                 f"jolly_seber takes up to {_MOST_GROUPS} fixed groups, and {name} is not one: it "
                 'is unknown for animals never caught. Cut it into classes, or use "cormack".'
             )
-    cells, what = len(profiles) * data.n_occasions**2, "groups times occasions squared"
-    remedy = 'Read longer occasions with by=, or use "cormack"'
-    limits.check("jolly_seber has", cells, what, limits.CENSUS_CELLS, remedy)
 
     modelled, design = animals.modelled(rates), entry_design(arrival, animals)
     of_entry = entry_parameters(design, priors, animals)
@@ -233,8 +230,8 @@ JOLLY_SEBER = RegistryEntry(
         assumptions=[
             words.MARKED_AS_UNMARKED,
             *words.OF_SURVIVAL,
-            "If there are states, animals can be caught in each, a state that is recorded is right, "
-            "and where an animal goes depends only on where it is.",
+            "If there are states, animals can be caught in each, a state that is recorded is "
+            "right, and where an animal goes depends only on where it is.",
         ],
     ),
 )
