@@ -44,7 +44,7 @@ def outcomes(fit: Posterior, formula: Formula) -> list[Outcome]:
         "age squared": _standardised(age, is_exposed)[..., None] ** 2,
     }
     starts = np.cumsum([x.shape[2] for x in contrasts.values()])[:-1]
-    stacked = np.concatenate(list(contrasts.values()), axis=2, dtype=np.float32)
+    stacked = np.concatenate(list(contrasts.values()), axis=2)
     of_animals = groups.of_units(fit)
     summed = groups.with_groups(
         lambda by_animal: dict(zip(contrasts, np.split(by_animal.sum(1), starts, axis=1))),
@@ -53,7 +53,7 @@ def outcomes(fit: Posterior, formula: Formula) -> list[Outcome]:
 
     def statistics(y: Array) -> Statistics:
         scores = _scores(y, hazard * lengths).transpose(1, 0, 2)
-        return summed((scores @ stacked).transpose(1, 0, 2).astype(float))
+        return summed((scores @ stacked).transpose(1, 0, 2))
 
     def replicate(rng: np.random.Generator, count: int) -> Statistics:
         return statistics(replicates.from_likelihood(fit, rng, count))
@@ -66,7 +66,7 @@ def outcomes(fit: Posterior, formula: Formula) -> list[Outcome]:
 
 def _scores(y: Array, risk: Array) -> Array:
     """By replicate, animal and interval: the deaths that it shows, less those expected."""
-    within, risk = y >= OR_LATER, risk.astype(np.float32)
+    within = y >= OR_LATER
     over_span = np.maximum(within @ risk, 1e-9)[..., None]
     return (within / np.expm1(np.minimum(over_span, 50)) - (y == LIVED)) * risk
 

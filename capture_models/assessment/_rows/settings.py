@@ -48,8 +48,8 @@ def settings(
     if not sum(len(part.table) for part in parts):
         raise ModelError(f"The data have no cell with these values, so {name} is unknown there.")
     table = pd.concat([part.table for part in parts], ignore_index=True)
-    count = len(table) // prod(map(len, along.values()))
-    limits.check("That makes", count, "predictions", limits.PREDICTIONS, "Ask for fewer")
+    made = len(table) // prod(map(len, along.values()))
+    limits.check("That makes", made, "predictions", limits.PREDICTIONS, "Ask for fewer")
     grids = [
         pd.concat(pieces, ignore_index=True) for pieces in zip(*(part.grids for part in parts))
     ]

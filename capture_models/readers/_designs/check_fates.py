@@ -81,17 +81,17 @@ def checks_of(
         alive = _survivors(table, names, alive, end, ~died & ~in_doubt, survivors_until)
     if in_doubt.any():
         table.doubt(
-            f"The fate is not known in {counted(in_doubt.sum(), 'row')}, such as "
-            f"{table.place(in_doubt.argmax())}. Each counts only until it was last seen alive, "
+            f"The fate is not known in {counted(int(in_doubt.sum()), 'row')}, such as "
+            f"{table.place(int(in_doubt.argmax()))}. Each counts only until it was last seen alive, "
             "which makes survival too high if most of them failed. Try them among dead= too"
         )
     alive = np.where(np.isnan(alive), start, alive)
     if (beyond := died & (end > limit)).any():
-        table.notes.append(f"{counted(beyond.sum(), 'death')} found after {until} not counted")
+        table.notes.append(f"{counted(int(beyond.sum()), 'death')} found after {until} not counted")
     _doubt_cut(table, until, alive, np.where(died, end, alive), limit)
     died, alive = died & ~beyond, np.minimum(alive, limit)
-    times = (x.astype(np.int64) for x in (start, alive, np.where(died, end, alive)))
-    return Checks(*times, died, is_opening, are_dates)
+    start, alive, end = (x.astype(np.int64) for x in (start, alive, np.where(died, end, alive)))
+    return Checks(start, alive, end, died, is_opening, are_dates)
 
 
 def _moments(table: TextTable, names: list[str]) -> tuple[pd.DataFrame, bool]:
@@ -126,7 +126,7 @@ def _doubt_cut(table: TextTable, until: Any, alive: Array, end: Array, limit: fl
     """Survivors are known to have lived up to the limit, where those that died in a gap are not."""
     if (straddling := (alive < limit) & (end > limit)).any():
         table.doubt(
-            f"{counted(straddling.sum(), 'death')} may lie on either side of {until}, so survival "
+            f"{counted(int(straddling.sum()), 'death')} may lie on either side of {until}, so survival "
             "is a little too high. Choose for until= a day on which all were checked, or none"
         )
 
@@ -202,7 +202,7 @@ def _refuse_faults(
     for wrong, problem in faults:
         if wrong.any():
             others = f" There are {wrong.sum():,} such rows." if wrong.sum() > 1 else ""
-            raise error_at(table.place(wrong.argmax()), problem + others)
+            raise error_at(table.place(int(wrong.argmax())), problem + others)
 
 
 def _survivors(
@@ -211,17 +211,19 @@ def _survivors(
     """The last time that each is known to have been alive."""
     _, seen, last = names
     if (blank := lived & np.isnan(alive)).any():
-        table.notes.append(f"{counted(blank.sum(), 'survivor')} with no {seen} lived until {last}")
+        table.notes.append(
+            f"{counted(int(blank.sum()), 'survivor')} with no {seen} lived until {last}"
+        )
     later = lived & (end > alive)
     if later.any() and until is None:
         table.doubt(
-            f"{last} is after {seen} in {counted(later.sum(), 'row')} with no death, such as "
-            f"{table.place(later.argmax())}. Each counts only until {seen}. If they failed, add "
+            f"{last} is after {seen} in {counted(int(later.sum()), 'row')} with no death, such as "
+            f"{table.place(int(later.argmax()))}. Each counts only until {seen}. If they failed, add "
             f"their fate to dead=. If they hatched or fledged, survival is too low: give that day "
             f'in both columns, or pass survivors_until="end". If they were lost, pass '
             'survivors_until="last_alive"'
         )
     elif later.any():
         counts_to = last if until == "end" else seen
-        table.notes.append(f"{counted(later.sum(), 'survivor')} counted until {counts_to}")
+        table.notes.append(f"{counted(int(later.sum()), 'survivor')} counted until {counts_to}")
     return np.where(blank | (later & (until == "end")), end, alive)
