@@ -109,14 +109,13 @@ def _is_same(fit: Posterior, cause: Cause, built: BuiltModel) -> bool:
     return all(name in before and before[name] == after.get(name) for name in changed)
 
 
-def _freedom(built: BuiltModel) -> Mapping[str, tuple[int, bool, bool]]:
-    """For each formula: the rank of its design, and whether it has random effects of each kind."""
+def _freedom(built: BuiltModel) -> Mapping[str, tuple[int, int]]:
+    """For each formula: the rank of its design, and the number of its random effects."""
     designs = {rate.name: rate.design for rate in built.rates}
     return {
         name: (
             int(np.linalg.matrix_rank(x.matrix(x.rows))),
-            bool(x.formula.random),
-            bool(x.formula.of_animals),
+            len(x.formula.random) + x.formula.of_animals,
         )
         for name, x in designs.items()
     }
