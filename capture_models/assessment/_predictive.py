@@ -20,6 +20,7 @@ from capture_models._shared import (
     limits,
     warn_all,
 )
+from capture_models.assessment._pair_cells import PairCells
 from capture_models.assessment._records import found_dead, live_records
 from capture_models.components._model.built import Likelihood
 from capture_models.components._model.tallies import Tallies, Tally
@@ -84,7 +85,8 @@ def predictive_check(
         ``"frequencies"`` (animals caught once, twice, ...), ``"occasions"`` (captures on each),
         ``"recaptures"`` (on each) or ``"marray"``; with states, ``"moves"``; with deaths,
         ``"recoveries"`` or ``"deaths"``; with places, ``"distances"`` (between an animal's
-        detections). By default the one that best tests the model.
+        detections). By default the one that best tests the model. Beyond 100 occasions, the
+        m-array and the recoveries are pooled into blocks of occasions and of the time between.
     draws
         The number of replicates.
     level
@@ -158,10 +160,10 @@ def _labels(kind: str, labels: tuple[object, ...]) -> list[object]:
         values = values[1:]
     if kind == "frequencies":
         values = list(range(1, len(labels) + 1))
-    if kind in ("marray", "recoveries", "moves"):
-        diagonal = {"marray": 1, "recoveries": 0, "moves": -len(labels)}[kind]
-        cells = zip(*np.triu_indices(len(labels), diagonal))
-        values = [f"{labels[i]}, {labels[j]}" for i, j in cells]
+    if kind in ("marray", "recoveries"):
+        values = PairCells(len(labels), int(kind == "marray")).labels(labels)
+    if kind == "moves":
+        values = [f"{state}, {to}" for state in labels for to in labels]
     return values
 
 
@@ -178,9 +180,8 @@ def _of_states(counters: _Counters, size: int) -> _Counters:
 
 def _of_deaths(counters: _Counters, data: Data) -> _Counters:
     def recoveries(y: Array) -> Array:
-        (row, when), size = np.nonzero(found_dead(data, y)), y.shape[1]
-        cells = np.bincount((y[row] > 0).argmax(1) * size + when, minlength=size * size)
-        return cells.reshape(size, size)[np.triu_indices(size)]
+        row, when = np.nonzero(found_dead(data, y))
+        return PairCells(y.shape[1], 0).count((y[row] > 0).argmax(1), when)
 
     of_dead: _Counters = {"recoveries": recoveries, "deaths": lambda y: found_dead(data, y).sum(0)}
     return of_dead | _after(partial(live_records, data), counters)
@@ -200,9 +201,7 @@ def _counters(units: Units, size: int) -> _Counters:
     def by_position(positions: Array) -> Array:
         return np.bincount(positions, minlength=size)
 
-    def marray(release: Array, again: Array) -> Array:
-        cells = np.bincount(release * size + again, minlength=size * size).reshape(size, size)
-        return cells[np.triu_indices(size, 1)]
+    marray = PairCells(size, 1).count
 
     def from_histories(y: Array) -> Array:
         row, when = np.nonzero(y)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from capture_models._shared import counted
 from capture_models.errors import DataError
+from capture_models.observations._checks import EXPECTED_VALUES
 from capture_models.observations._histories.animals import Histories
 from capture_models.observations._located import Line, error_at
 from capture_models.readers import _forms, _limits
@@ -69,7 +70,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
     if (fractional := np.flatnonzero((freq != freq.round()).any(1))).size:
         row = fractional[0]
         raise error_at(
-            table.place(row), "a frequency is not a whole number. Correct it, or check groups=."
+            table.place(row),
+            f"a frequency is not a whole number. Correct it, or check groups=. {EXPECTED_VALUES}.",
         )
     if hints.occasions is None and "labels" not in declared:
         _forms.check_live_only(table, strings, np.abs(freq).sum(1), declared.get("occasions"))
