@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from capture_models._registry import ZOO, RegistryEntry, default_options, registered
 from capture_models.cli._options import formula_names
 from capture_models.errors import DataError, ModelError
-from capture_models.observations import Data, LiveDeadHistories
+from capture_models.observations import CaptureHistories, Data, LiveDeadHistories
 from capture_models.observations import _has as has
 
 
@@ -14,7 +14,7 @@ def default_model(data: Data, texts: Mapping[str, str], arguments: Namespace) ->
     """That of the design, if the flags that read the file show one."""
     if arguments.hint_passes is not None:
         return "removal" if arguments.hint_efforts is None else "removal effort=effort"
-    if arguments.hint_start is not None:
+    if arguments.hint_start is not None or has.death_spans(data):
         return "known_fate"
     return simplest_model(data, texts)
 
@@ -29,6 +29,8 @@ def simplest_model(data: Data, texts: Mapping[str, str]) -> str:
     candidates = [name for name in in_order if _suits(entries[name], data)]
     if has.deaths(data):
         return _for_deaths(data, candidates, taken)
+    if has.states(data):  # a model that is made for states, before one that may do without
+        candidates.sort(key=lambda name: CaptureHistories in entries[name].data)
     if has.only_totals(data) and data.recaptured is None:
         candidates.insert(0, "binomial")
     is_plain = has.plain_histories(data) or has.only_totals(data) or has.only_next_captures(data)
