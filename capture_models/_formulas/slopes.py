@@ -1,5 +1,6 @@
 """What each level of a random effect multiplies: 1, or a standardised covariate."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations, product
@@ -12,8 +13,10 @@ from capture_models._formulas.factors import plain
 from capture_models._formulas.parse import Formula, RandomEffect, Term
 from capture_models._formulas.parts import Part
 from capture_models._formulas.scope import Scope
-from capture_models._shared import Array
+from capture_models._shared import Array, limits
 from capture_models.errors import ModelError
+
+_MOST_CORRELATED = 8  # the work on their correlations grows as the cube
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,9 @@ class Slopes:
             for term in effect.terms
             for single in product(*(part.learn(scope.sample, self._learnt) for part in term))
         ]
+        for effect, count in Counter(column.effect for column in self.columns).items():
+            what, remedy = f"correlated effects by {effect.label}", "Use fewer slopes, or || for |"
+            limits.check(f"{scope.formula} has", count, what, _MOST_CORRELATED, remedy)
         self._refuse_powers()
         self._standard = {
             part: self._standardiser(part, column)

@@ -130,6 +130,7 @@ def test_a_derived_rate_depends_on_all_that_its_sources_do():
         ({"phi": "~(0 + sex|site)"}, r"\(1\|site:sex\)"),
         ({"phi": "~(weight + I(weight^2)|site)"}, r"poly\(weight, 2\)"),
         ({"phi": "~(1|site) + (weight|site)"}, "intercept twice"),
+        ({"phi": "~(weight * wing * trend + sex|site)"}, "9 correlated effects by site"),
         ({"phi": "~(I(0 * weight)|site)"}, "never varies"),
         ({"phi": "~(weight|site)", "fixed": {"phi_cor": 2}}, "from -1 to 1"),
         ({"phi": "~(weight|site)", "priors": {"phi_cor": cm.Prior("Normal")}}, "from -1 to 1"),
