@@ -9,11 +9,13 @@ import pandas as pd
 
 from capture_models._shared import counted
 from capture_models.errors import DataError
+from capture_models.observations._checks import EXPECTED_VALUES
 from capture_models.observations._histories.animals import Histories
 from capture_models.observations._located import Line, error_at
 from capture_models.readers import _forms, _limits
 from capture_models.readers._hints import Hints
 from capture_models.readers._mark import commands as _commands
+from capture_models.readers._mark import nests as _nests
 from capture_models.readers._mark import summaries as _summaries
 from capture_models.readers._tables import strings as _strings
 from capture_models.readers._tables.table import TextTable
@@ -29,6 +31,8 @@ def looks_like_inp(text: str, name: str) -> bool:
     opens_table = re.match(r'\s*[^\n/]*([,"]|;\w+;)|\s*(ch|history)\b', start, re.IGNORECASE)
     if (name.lower().endswith(".inp") and not opens_table) or _summaries.HEADING.search(start):
         return True
+    if _nests.HEADING.search(start):
+        return True
     record = re.search(r"(?m)(^|\*/)[ \t]*[\dA-Z.]{2,}([ \t]+[-\d.]+)+[ \t]*;[ \t]*(/\*|$)", start)
     return bool(record) or start.lstrip().lower().startswith(("/*", "proc title", "proc chmatrix"))
 
@@ -40,6 +44,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
     text, comments = _without_comments(text)
     text, commands = _commands.take(text)
     declared = _our_comment(comments) or commands
+    if _nests.HEADING.search(text) or declared.get("form") == "nest":
+        return _nests.read_nests(text, hints, declared, notes)
     if _summaries.HEADING.search(text):
         return _summaries.read_summaries(
             text, hints, declared.get("groups"), declared.get("times"), notes
@@ -64,7 +70,8 @@ def read_inp(text: str, hints: Hints, notes: list[str]) -> Histories:
     if (fractional := np.flatnonzero((freq != freq.round()).any(1))).size:
         row = fractional[0]
         raise error_at(
-            table.place(row), "a frequency is not a whole number. Correct it, or check groups=."
+            table.place(row),
+            f"a frequency is not a whole number. Correct it, or check groups=. {EXPECTED_VALUES}.",
         )
     if hints.occasions is None and "labels" not in declared:
         _forms.check_live_only(table, strings, np.abs(freq).sum(1), declared.get("occasions"))
