@@ -8,9 +8,7 @@ SITES = robust(N=200, sessions=[3] * 5, phi=[0.85, 0.65], p=[0.2, 0.4], psi=PAIR
 
 RIGHT_MODELS = [
     Case("N 120, growth 1.1", robust(growth=1.1), "robust", {"growth": "~1"}, 100),
-    Case(
-        "N 200, p 0.25, lasting sigma 1", UNEQUAL, "robust", {"p": "~(1|animal)"}, 60
-    ),
+    Case("N 200, p 0.25, lasting sigma 1", UNEQUAL, "robust", {"p": "~(1|animal)"}, 60),
     Case(
         "N 200, phi 0.85 and 0.65, p 0.2 and 0.4",
         SITES,

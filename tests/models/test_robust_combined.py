@@ -103,6 +103,7 @@ def test_histories_sum_to_one_and_equal_a_sum_over_lives(parts):
 
 
 @pytest.mark.parametrize("parts", ["entry", "entry away", "states entry", "entry p"])
+@pytest.mark.medium
 def test_losses_on_capture_and_unequal_intervals_enter_the_growth(parts):
     options, classes = model_with(parts.split())
     if "away" in parts:  # at random, so that the interval's length has no bearing on it
@@ -138,6 +139,7 @@ def test_a_missing_category_is_summed_over(parts):
 
 
 @pytest.mark.parametrize("rate", ["p", "phi", "leave", "recruitment"])
+@pytest.mark.medium
 def test_an_animals_effect_is_the_integral_over_plain_animals(rate):
     options, ((_, lives),) = model_with(["entry", "away"])
     link, inverse = (np.log, np.exp) if rate == "recruitment" else (logit, expit)
@@ -155,6 +157,7 @@ def test_an_animals_effect_is_the_integral_over_plain_animals(rate):
 
 
 @pytest.mark.parametrize("parts", ["states away phi", "entry", "states away entry p", "entry phi"])
+@pytest.mark.medium
 def test_draws_of_n_have_the_mean_of_a_sum_over_lives(parts):
     options, classes = model_with(parts.split())
     histories = all_histories(2 if "states" in parts else 1)[:: 7 if "states" in parts else 2]
@@ -188,6 +191,7 @@ def assert_same_maximum(one, other, names):
     assert found == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.medium
 def test_sessions_of_one_visit_are_pradels_model_and_the_multistate_one():
     single = STUDY | {"sessions": [1] * 5}
     data = cm.simulate("robust", phi=0.8, p=0.5, growth=1.1, **single)
@@ -201,6 +205,7 @@ def test_sessions_of_one_visit_are_pradels_model_and_the_multistate_one():
     assert_same_maximum(maximum("robust", data, **options), plain, ["phi", "p", "psi"])
 
 
+@pytest.mark.medium
 def test_an_unobservable_state_is_markov_emigration():
     data = cm.simulate("robust", phi=0.85, p=0.4, leave=0.25, stay_away=0.6, **STUDY)
     one_state = cm.StateHistories(np.array(["0", "A"])[data.histories], sessions=data.sessions)
@@ -212,6 +217,7 @@ def test_an_unobservable_state_is_markov_emigration():
     assert moves.to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-3)
 
 
+@pytest.mark.medium
 def test_one_session_with_lasting_classes_is_the_closed_model():
     closed = cm.simulate("closed", N=200, p=0.3, sigma=1, occasions=6, seed=1)
     data = cm.CaptureHistories(closed.histories, sessions=[6])
@@ -219,6 +225,7 @@ def test_one_session_with_lasting_classes_is_the_closed_model():
     assert_same_maximum(found, plain, ["N", "p", "p_sigma"])
 
 
+@pytest.mark.medium
 def test_n_with_a_missing_category_adds_up_over_the_groups():
     sex = np.resize(["F", "M"], 250).astype(object)
     p = np.where(sex == "F", 0.2, 0.5)[:, None]
@@ -258,6 +265,7 @@ def test_models_with_and_without_first_captures_are_not_ranked():
         cm.compare(results)
 
 
+@pytest.mark.medium
 def test_lasting_classes_in_p_bring_recruitment_and_say_so():
     data = cm.simulate("robust", phi=0.8, p=0.3, sigma=1, **STUDY)
     found = maximum("robust", data, p="~(1|animal)")
@@ -266,7 +274,7 @@ def test_lasting_classes_in_p_bring_recruitment_and_say_so():
     assert "was added" in str(found) and "was added" not in str(asked)
 
 
-@pytest.mark.medium
+@pytest.mark.slow
 @pytest.mark.parametrize("heterogeneity", [None, "normal"])
 def test_lasting_heterogeneity_is_found_and_its_remedy_mends_n(heterogeneity):
     data = cm.simulate("robust", N=400, sessions=[4] * 5, phi=0.85, p=0.25, sigma=1, seed=1)

@@ -83,6 +83,7 @@ class Catches:
                 as_data(np.ravel_multi_index(where, present.type.shape), "int64")
             ]
             log_weight += pt.log(pt.maximum(there, 1e-300))
+        assert built.log_seen is not None
         log_seen = sum_over_classes(log_weight + built.log_seen[as_data(kinds, "int64")])
         return complement(log_seen - sum_over_classes(log_weight))
 

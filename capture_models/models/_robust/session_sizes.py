@@ -73,7 +73,7 @@ def session_sizes(
         record("N_group", sizes.sum(2), [group_axis(levels), dim])
         parts["N_group"] = CountOfCatches.in_cells((group[catches.row], when), shape[:2], sure)
     if animals.states:
-        names = [animals.states[i] for i in states]
+        names = [animals.states[i] for i in states.tolist()]
         record("N_state", sizes.sum(0).T, [axis("state", names, "observable"), dim])
         where = np.searchsorted(states, state), when
         parts["N_state"] = CountOfCatches.in_cells(where, (len(states), len(counted)), seen)
