@@ -21,7 +21,7 @@ from capture_models.components._size.by_profile import Roll, SizeByProfile
 from capture_models.components._size.census import Census
 from capture_models.components._size.hidden_paths import Tally
 from capture_models.components._size.tails import profile_tails
-from capture_models.components._solvers.entering import accumulated
+from capture_models.components._solvers.entering import Arrivals, accumulated
 from capture_models.components._solvers.many_states import arrivals_of, chain_of
 from capture_models.errors import ModelError
 from capture_models.models._robust.catches import Catches, CountOfCatches
@@ -120,7 +120,7 @@ def _with_entry(
     chain = chain_of(animals, process, chances)
     arrivals = arrivals_of(animals, process.enter, chances, chain)
     # The wall that holds growth above survival is soft.
-    arrivals = arrivals._replace(shares=pt.maximum(arrivals.shares, 0))
+    arrivals = Arrivals(pt.maximum(arrivals.shares, 0), arrivals.missed)
     visible = _of_all_arrivals(built.visible, arrivals.shares.sum((1, 2)))
     whole = SizeByProfile("N", replace(built, visible=visible), animals)
     census = Census(animals, whole.roll, chain, arrivals, group[animals.profiles.leaders])
