@@ -23,7 +23,7 @@ WRONG_MODELS = [
         robust(growth=[1.5, 0.85, 1.3, 0.85]),
         "robust",
         {"p": "~1", "growth": "~1"},
-        100,
+        60,
         "growth over time",
     ),
     Case(
