@@ -10,6 +10,7 @@ from capture_models._formulas.parse import Formula, parse
 from capture_models._formulas.periods import Period
 from capture_models._registry import RegistryEntry
 from capture_models._shared import Array, pm
+from capture_models.components._classes.animal_effects import with_animal_effect
 from capture_models.components._classes.categories import categories_of
 from capture_models.components._classes.imputation import Impute
 from capture_models.components._compose import compose
@@ -159,7 +160,8 @@ def _notes(data: LiveDeadHistories, *, S: str, period: float | None, **_: Any) -
             f"at risk in each interval: {', '.join(map(str, _count_at_risk(data)))}",
             f"deaths: {', '.join(map(str, data.found_dead))}",
         ]
-    variables = parse("S", S).variables
+    formula = with_animal_effect(parse("S", S), data)
+    variables = formula.variables
     if ages.counts_nest_age(data, variables):
         lines.append("S is shown at the mean nest_age; predict('S', nest_age=[...]) gives others")
     if period is not None:
@@ -169,7 +171,7 @@ def _notes(data: LiveDeadHistories, *, S: str, period: float | None, **_: Any) -
             line += f", from age {beginning['first_age']:g}"
         if "start" in beginning:
             line += f", starting on occasion {beginning['start']}"
-        lines.append(line)
+        lines.append(f"{line}, for the median animal" if formula.of_animals else line)
     elif has.death_spans(data):
         lines.append(
             f"S is for one {unit}. For survival over the nesting period, or any other, give its "
@@ -201,7 +203,8 @@ KNOWN_FATE = RegistryEntry(
         assumptions=[
             words.LIKE_ANIMALS,
             "Losing track of an animal has nothing to do with its fate.",
-            "The tag does not change survival, and fates are independent.",
+            "Each fate is judged rightly, and does not decide when it is checked.",
+            "Neither a tag nor a visit changes survival, and fates are independent.",
         ],
     ),
 )

@@ -82,8 +82,8 @@ def checks_of(
     if in_doubt.any():
         table.doubt(
             f"The fate is not known in {counted(int(in_doubt.sum()), 'row')}, such as "
-            f"{table.place(int(in_doubt.argmax()))}. Each counts only until it was last seen alive, "
-            "which makes survival too high if most of them failed. Try them among dead= too"
+            f"{table.place(int(in_doubt.argmax()))}. Each counts only until it was last seen "
+            "alive, which makes survival too high if most of them failed. Try them among dead= too"
         )
     alive = np.where(np.isnan(alive), start, alive)
     if (beyond := died & (end > limit)).any():
@@ -126,8 +126,8 @@ def _doubt_cut(table: TextTable, until: Any, alive: Array, end: Array, limit: fl
     """Survivors are known to have lived up to the limit, where those that died in a gap are not."""
     if (straddling := (alive < limit) & (end > limit)).any():
         table.doubt(
-            f"{counted(int(straddling.sum()), 'death')} may lie on either side of {until}, so survival "
-            "is a little too high. Choose for until= a day on which all were checked, or none"
+            f"{counted(int(straddling.sum()), 'death')} may lie on either side of {until}, so "
+            "survival is a little too high. Choose for until= a day on which all were checked"
         )
 
 
@@ -218,9 +218,9 @@ def _survivors(
     if later.any() and until is None:
         table.doubt(
             f"{last} is after {seen} in {counted(int(later.sum()), 'row')} with no death, such as "
-            f"{table.place(int(later.argmax()))}. Each counts only until {seen}. If they failed, add "
-            f"their fate to dead=. If they hatched or fledged, survival is too low: give that day "
-            f'in both columns, or pass survivors_until="end". If they were lost, pass '
+            f"{table.place(int(later.argmax()))}. Each counts only until {seen}. If they failed, "
+            "add their fate to dead=. If they hatched or fledged, survival is too low: give that "
+            'day in both columns, or pass survivors_until="end". If they were lost, pass '
             'survivors_until="last_alive"'
         )
     elif later.any():
