@@ -128,7 +128,9 @@ def _usual_start(data: Any, length: float, first_age: float) -> int:
     times, begun = clock_of(data)[1], data.times[first_capture(data)]
     if (found := ages_found(data)) is not None:
         begun = begun - np.nan_to_num(found - first_age)
-    median = np.quantile(begun, 0.5, weights=np.abs(data.freq), method="inverted_cdf")
+    order = np.argsort(begun)
+    so_far = np.abs(data.freq)[order].cumsum()
+    median = begun[order[np.searchsorted(so_far, so_far[-1] / 2)]]
     return max(int(np.searchsorted(times, min(median, times[-1] - length), "right")) - 1, 0)
 
 

@@ -162,7 +162,7 @@ def _notes(data: LiveDeadHistories, *, S: str, period: float | None, **_: Any) -
         ]
     formula = with_animal_effect(parse("S", S), data)
     variables = formula.variables
-    if ages.counts_nest_age(data, variables):
+    if ages.counts_nest_age(data, set(formula.names) - set(formula.levelled)):
         lines.append("S is shown at the mean nest_age; predict('S', nest_age=[...]) gives others")
     if period is not None:
         beginning = Period.of(data, variables, period).beginning
