@@ -12,6 +12,7 @@ from capture_models._shared.labels import prefixed, split_prefix, variable_of
 from capture_models.assessment._average import Average
 from capture_models.assessment._derived import Predicting, members_of, survival_line
 from capture_models.assessment._weighing import WeightedRates
+from capture_models.components._parameters.period import PERIOD_SURVIVAL
 from capture_models.components._parameters.random_effects import correlated_pairs, spread_labels
 from capture_models.components._parameters.standard import MIXTURE_SHARE
 from capture_models.errors import ModelError
@@ -53,6 +54,8 @@ class Answer:
             return [*blocks, *self._notes([])]
         if lines := estimates.by_group():
             blocks.append(Items("bullets", lines))
+        if PERIOD_SURVIVAL.name in self._names():
+            blocks = self._over_period(blocks)
         blocks += self._random_effects(study.entry.headline)
         for name in study.formula_rates:
             if name not in (main, study.entry.headline) and name in self._names():
@@ -106,6 +109,15 @@ class Answer:
         if left_out := len(estimates.distinct) - len(estimates.known):
             text += f", leaving out {counted(left_out, 'value')} that the data cannot identify"
         return text
+
+    def _over_period(self, blocks: list[Block]) -> list[Block]:
+        """A user who gave a period is after survival through it, so that comes first."""
+        estimates = self._estimates(PERIOD_SURVIVAL.name)
+        sentence = of_study(self.study.prefix, self._sentence(PERIOD_SURVIVAL.name, estimates))
+        first: list[Block] = [Text("answer", sentence)]
+        if lines := estimates.by_group():
+            first.append(Items("bullets", lines))
+        return first + [replace(x, style="paragraph") if isinstance(x, Text) else x for x in blocks]
 
     def _other_rate(self, name: str) -> list[Block]:
         estimates = self._estimates(name)

@@ -8,6 +8,7 @@ import pytest
 from helpers import Z, outside, quiet, row_probabilities
 
 import capture_models as cm
+from capture_models.cli import main
 
 MOVES, RATES = [[0.7, 0.3], [0.4, 0.6]], [[0, 0.5], [0.8, 0]]
 TRUTH = {"phi": [0.8, 0.5], "p": [0.6, 0.3], "r": [0.2, 0.7]}
@@ -37,6 +38,7 @@ def test_shelducks_match_a_separate_likelihood():
     [({"psi": MOVES}, [0, 1, 3, 5]), ({"psi_rate": RATES}, [0, 0.7, 2, 2.5])],
     ids=["steps", "rates"],
 )
+@pytest.mark.medium
 def test_the_simulator_and_the_likelihood_agree(moving, times):
     each = 20_000
     data = cm.simulate("multistate", released=each, times=times, **TRUTH, **moving, seed=1)
@@ -56,6 +58,19 @@ def test_states_that_are_alike_give_burnhams_model():
         both = cm.mle("multistate", DATA).summary()["estimate"]
         pooled = cm.mle("live_dead", DATA.pool_states(), fixed={"F": 1}).summary()["estimate"]
     assert both[["phi", "p", "r"]].tolist() == pytest.approx(pooled[["S", "p", "r"]], abs=1e-5)
+
+
+def test_a_state_for_those_that_leave_gives_burnhams_model_too():
+    data = cm.simulate("live_dead", released=60, occasions=4, S=0.8, p=0.6, r=0.3, F=0.8, seed=1)
+    in_one_state = cm.LiveDeadHistories(data._arguments()["histories"], states=["1"])
+    away = cm.mle("multistate", in_one_state, unobservable=["away"], fixed={"psi[away, 1]": 0})
+    assert away.minus2loglik == pytest.approx(cm.mle("live_dead", data).minus2loglik)
+
+
+def test_the_command_line_chooses_this_model(tmp_path, capsys):
+    cm.write_inp(DATA, path := tmp_path / "birds.inp")
+    assert main(["fit", str(path), "--form", "live_dead", "--states", "keep", "--mle"]) == 0
+    assert "multistate(phi='~1', p='~1', psi='~state:to', r='~1'" in capsys.readouterr().out
 
 
 def test_with_nobody_found_it_is_the_model_of_live_captures():

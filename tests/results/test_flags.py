@@ -66,6 +66,13 @@ def test_every_formula_is_a_flag_that_takes_1(asked, model, rate):
     data, needs = data_for(model), NEEDS.get(rate, [])
     if rate in ("recognised", "initial"):
         data = cm.StateHistories(["A0B", "0BU", "AA0", "BAB"], unknown="U")
+    if model in ("jolly_seber", "robust") and rate in ("psi", "initial"):
+        sessions = {"sessions": [2, 2]} if model == "robust" else {}
+        data = cm.StateHistories(["AA0B", "0BB0", "AAA0", "BBAA", "000B"], **sessions)
+    if (model, rate) == ("robust", "initial"):
+        needs = ["--recruitment", "1"]
+    if (model, rate) == ("multistate", "r"):
+        data = cm.simulate(model, seed=1, r=0.5, **TRUTHS[model])
     name, options = asked(data, "--model", model, f"--{rate}", "1", *needs)
     assert (name, options[rate]) == (model, "1")
     assert asked(data, "--model", model, "--option", f"{rate}=1", *needs) == (name, options)
