@@ -55,7 +55,7 @@ WRONG_MODELS = [
         sites(p=[0.3, 0.6], r=0.2),
         "multistate",
         {},
-        100,
+        60,
         "differences between states",
     ),
 ]
