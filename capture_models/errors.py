@@ -73,6 +73,7 @@ class Kind(StrEnum):
             Kind.IMPUTED_SHARES,
             Kind.MASK,
             Kind.NO_MOVES,
+            Kind.EXTRAPOLATION,
         )
 
     @property

@@ -201,3 +201,6 @@ def test_the_command_line(tmp_path, capsys):
     reading = ["--start=found", "--last-alive=alive", "--end=last", "--dead=fate=failed"]
     assert main(["fit", str(path), *reading, "--age=old", "--period=5", "--mle"]) == 0
     assert "period_survival: estimate" in capsys.readouterr().out
+    (tmp_path / "nests.inp").write_text(INP)
+    assert main(["fit", str(tmp_path / "nests.inp"), "--mle"]) == 0
+    assert "known_fate" in capsys.readouterr().out

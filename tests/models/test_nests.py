@@ -234,7 +234,9 @@ def test_what_has_no_answer_is_refused(ageing, call, message):
         call(ageing)
 
 
-def test_ages_that_were_not_seen_bring_a_warning(ageing):
+def test_ages_that_were_not_seen_bring_a_warning(nests, ageing):
+    with pytest.warns(cm.InferenceWarning, match="seen only at 1 to 20"):
+        cm.mle("nest", nests, S="~nest_age", period=30)
     with pytest.warns(cm.InferenceWarning, match="seen only at 1 to 20"):
         ageing.period_survival(30)
 

@@ -26,7 +26,8 @@ def read_nests(
     text: str, hints: Hints, declared: dict[str, Any], notes: list[str]
 ) -> LiveDeadHistories:
     """`text` has no comments or commands, and `declared` is what those said."""
-    records, group = _records(text)
+    said = f" The file says etype={declared['etype']}." if "etype" in declared else ""
+    records, group = _records(text, said)
     names = hints.covariates if hints.covariates is not None else declared.get("covariates")
     count = records.shape[1] - len(_FIELDS)
     if names is None:
@@ -52,7 +53,7 @@ def read_nests(
     return as_in_rmark(table)
 
 
-def _records(text: str) -> tuple[pd.DataFrame, list[int]]:
+def _records(text: str, said: str) -> tuple[pd.DataFrame, list[int]]:
     """The fields of each record, indexed by the line on which it starts; and each one's group."""
     records, lines, groups, group, line = [], [], [], 1, 1
     for chunk in text.split(";"):
@@ -73,7 +74,7 @@ def _records(text: str) -> tuple[pd.DataFrame, list[int]]:
             Line(f"line {odd.index[0]}"),
             f"the record has {counted(odd.iloc[0], 'field')}, and should have {usual}: the days "
             "found, last active and last checked, the fate, the frequency and any covariates. Is "
-            "a semicolon missing, or a comment not within /* */?",
+            f"a semicolon missing, or a comment not within /* */?{said}",
         )
     return pd.DataFrame(records, lines, dtype=object), groups
 
