@@ -12,7 +12,12 @@ from typing import Any
 import calibration_cases
 import calibration_classes
 import calibration_designs
+import calibration_effects
+import calibration_entry
+import calibration_long
 import calibration_marked
+import calibration_nests
+import calibration_sessions
 import joblib
 import numpy as np
 from scipy import stats
@@ -23,7 +28,14 @@ from capture_models.inference._posterior import posterior_of
 from capture_models.simulation._simulate import run
 
 # Their fits are slow, so they get fewer replicates.
-COMBINED = (calibration_classes,)
+COMBINED = (
+    calibration_classes,
+    calibration_effects,
+    calibration_entry,
+    calibration_long,
+    calibration_nests,
+    calibration_sessions,
+)
 FILES = (calibration_cases, calibration_marked, calibration_designs, *COMBINED)
 CASES = {name: case for file in FILES for name, case in file.CASES.items()}
 REPLICATES = {"exact": 1000, "independence": 1000, "hamiltonian": 200, "nuts": 200}

@@ -12,8 +12,12 @@ from typing import Any
 import default_cases
 import default_classes
 import default_designs
+import default_effects
+import default_entry
 import default_kinds
 import default_marked
+import default_nests
+import default_sessions
 import joblib
 import numpy as np
 import pandas as pd
@@ -117,7 +121,17 @@ def percent(shares: Any) -> str:
 
 if __name__ == "__main__":
     opening = ["Truth", "Fitted", "Studies", "Estimate / truth", "Right"]
-    files = (default_cases, default_marked, default_designs, default_kinds, default_classes)
+    files = (
+        default_cases,
+        default_marked,
+        default_designs,
+        default_kinds,
+        default_classes,
+        default_effects,
+        default_entry,
+        default_nests,
+        default_sessions,
+    )
     header = [
         *opening,
         "All covered",

@@ -4,8 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from shared import outside
+import pandas as pd
+from shared import outside, outside_path
 
+import capture_models as cm
+from capture_models import CaptureHistories
+
+_OVENBIRDS = "ovenbird_proximity_captures"
 FIRST_YEAR = "~I(age == 'young' & time_since_marking == 0)"
 ADULT, YOUNG = "[adult, time_since_marking=0]", "[young, time_since_marking=0]"
 OURS = "a separate likelihood"
@@ -13,11 +18,21 @@ OURS = "a separate likelihood"
 _HINTS: dict[str, dict[str, Any]] = {
     "geese": {"states": "keep"},
     "shearwater_uncertain": {"states": "keep", "unknown": "3"},
+    "shelduck_states_recoveries": {"states": "keep", "form": "live_dead"},
     "meadow_voles_robust": {"sessions": [5] * 6},
     "mallard_san_luis": {"form": "live_dead"},
     "burnham_ld1": {"form": "live_dead"},
     "blackduck": {"form": "live_dead"},
 }
+
+
+def _ovenbirds() -> Any:
+    """Three years at the first 20 nets, with places dropped. Nobody was caught on some days."""
+    log = pd.read_csv(outside_path(_OVENBIRDS), dtype={"id": str})
+    log = log[(log["session"] <= 2007) & (log["trap"] <= 20)]
+    day = log["session"].map({2005: 0, 2006: 9, 2007: 19}) + log["occasion"]
+    caught = pd.crosstab(log["id"], day).reindex(columns=range(1, 30), fill_value=0) > 0
+    return CaptureHistories(caught.to_numpy(), sessions={2005: 9, 2006: 10, 2007: 10})
 
 
 @dataclass(frozen=True)
@@ -31,8 +46,14 @@ class Reference:
     options: dict[str, Any]
     figures: Mapping[str, str]
     only: dict[str, str] = field(default_factory=dict)
+    scale: int = 1  # by which expected frequencies of histories with states are made whole
 
     def data(self) -> Any:
+        if self.scale > 1:
+            table = pd.read_csv(outside_path(self.file))
+            return cm.StateHistories(table["ch"], (table["freq"] * self.scale).round())
+        if self.file == _OVENBIRDS:
+            return _ovenbirds()
         whole = outside(self.file, **_HINTS.get(self.file, {}))
         return whole.subset(**self.only) if self.only else whole
 
@@ -40,6 +61,8 @@ class Reference:
         summary = result.summary()
         found = {"-2lnL": result.minus2loglik, "parameters": result.n_parameters}
         found |= summary["estimate"].to_dict() | summary["se"].add_prefix("se ").to_dict()
+        for name in (x for x in found if x.startswith(("-2lnL", "N"))):
+            found[name] /= self.scale
         return {name: found[name] for name in self.figures}
 
 
@@ -70,7 +93,33 @@ REFERENCES = [
         | _rows("se phi", "1;2;3", ".0069 .0051 .0095")
         | _rows("psi", "1, 2;1, 3;2, 1;2, 3;3, 1;3, 2", ".2409 .0053 .1178 .0220 .0547 .2786"),
     ),
+    Reference(
+        "shelducks, states with recoveries",
+        OURS,
+        "shelduck_states_recoveries",
+        "multistate",
+        {"phi": "~state", "p": "~state", "r": "~state"},
+        _fit("15005.6273", 15)
+        | _rows("phi", "A;B;C", ".51786 .47960 .52597")
+        | _rows("p", "A;B;C", ".19604 .08259 .27064")
+        | _rows("r", "A;B;C", ".10119 .13615 .08212")
+        | _rows(
+            "psi", "A, B;A, C;B, A;B, C;C, A;C, B", ".00713 .00541 .04271 .03459 .01352 .04555"
+        ),
+    ),
     Reference("geese, one phi", "MARK", "geese", "multistate", {}, _fit("73762.351")),
+    Reference(
+        "Jolly-Seber with three states, expected frequencies",
+        "MARK",
+        "msjs_expected",
+        "jolly_seber",
+        {"phi": "~state*time", "psi": "~state:to:time", "entry": "~state*time"}
+        | {"p": "~state*late", "define": {"late": "trend >= 2"}},
+        _fit("8111.2519", 44, N_super="1200.000")
+        | _rows("N_state", "E, 1;E, 2;E, 3;E, 4", "180.000 249.594 377.207 422.15")
+        | _rows("N_state", "G, 1;G, 2;G, 3;G, 4", "60.001 120.999 194.190 248.600"),
+        scale=10**6,
+    ),
     Reference(
         "shearwaters, unknown states",
         "E-SURGE",
@@ -107,6 +156,14 @@ REFERENCES = [
         *_VOLES,
         {"emigration": "markov"} | _AS_WIQID,
         _fit("2843.1336", leave=".08173", stay_away=".39578"),
+    ),
+    Reference(
+        "ovenbirds, steady",
+        "openCR",
+        _OVENBIRDS,
+        "robust",
+        {"p": "~1", "growth": "~1", "fixed": {"growth": 1}},
+        _fit("370.8163", phi=".45602", p=".10155"),
     ),
     Reference(
         "dippers, Pradel",
@@ -184,5 +241,24 @@ REFERENCES = [
         "known_fate",
         {"S": "~adult + weight"},
         _fit("132.1932"),
+    ),
+    Reference("mallards' nests", "R's glm", "mallard_nests", "known_fate", {}, _fit("1567.1159")),
+    Reference(
+        "mallards' nests, by grass",
+        "R's glm",
+        "mallard_nests",
+        "known_fate",
+        {"S": "~PpnGrass"},
+        _fit("1563.3658") | _rows("S_coef", "Intercept;PpnGrass", "2.75173 .40978"),
+    ),
+    Reference(
+        "mallards' nests, by age and grass",
+        OURS,
+        "mallard_nests",
+        "known_fate",
+        {"S": "~nest_age + PpnGrass"},
+        _fit("1557.0056")
+        | _rows("S_coef", "Intercept;nest_age;PpnGrass", "2.42554 .018775 .368937")
+        | _rows("se S_coef", "Intercept;nest_age;PpnGrass", ".188391 .007464 .210453"),
     ),
 ]

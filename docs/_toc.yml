@@ -17,6 +17,7 @@ subtrees:
           - file: docs/reading/space
           - file: docs/reading/removals
           - file: docs/reading/fates
+          - file: docs/reading/nests
           - file: docs/reading/recoveries
           - file: docs/reading/files
       - file: docs/formulas

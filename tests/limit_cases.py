@@ -118,13 +118,13 @@ LIMITS = [
     Limit("GROUPS", "any model: groups", 3, build("closed", by="g")),
     Limit("OPEN_OCCASIONS", "an open population: occasions", 4, build("cormack")),
     Limit("OPEN_CELLS", "an open population: rows times", 7 * 4, build("cormack")),
-    Limit("HIDDEN_OCCASIONS", "multistate, live_dead, robust", 3, build("multistate", MOVES)),
+    # A step that ends in each of 3 codes, and 2 stretches of two steps; the dead are a state.
+    Limit("HIDDEN_PRODUCTS", "multistate, live_dead, robust", 5 * 3**2, build("multistate", MOVES)),
     Limit("STATES", "multistate: states", 2, build("multistate", MOVES)),
     Limit("HIDDEN_CELLS", "multistate: rows times", 5 * 3 * 2**2, build("multistate", MOVES)),
     # These two count the intervals between occasions.
     Limit("RATE_CELLS", "multistate: kinds of animal", 1 * 2 * 2**2, fit("multistate", MOVES)),
     Limit("RATE_CELLS", "cormack, and the models of deaths", 3 * 3, fit("cormack", phi="~g")),
-    Limit("CENSUS_CELLS", "jolly_seber: groups times", 3 * 4**2, build("jolly_seber", p="~g")),
     Limit("FREE_ENTRIES", "jolly_seber: occasions", 4, fit("jolly_seber")),
     Limit("CLOSED_CELLS", "closed: rows times", 7 * 4, build("closed")),
     Limit(

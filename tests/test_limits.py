@@ -54,7 +54,6 @@ def in_space(occasions=None, **options):
         (lambda: cm.fit("cormack", study(9000, g=9000), phi="~(1|g)"), limits.PARAMETERS),
         (lambda: cm.fit("closed", study(3000, g=3000), by="g"), limits.GROUPS),
         (lambda: cm.fit("jolly_seber", study(200, 110)), limits.FREE_ENTRIES),
-        (lambda: cm.fit("jolly_seber", study(200, 2000), entry="~1"), limits.CENSUS_CELLS),
         (lambda: cm.fit("cormack", study(200, 4000)), limits.OPEN_OCCASIONS),
         (lambda: cm.fit("latent_class", CASES, classes=10**6), limits.CLASSES),
         (lambda: cm.fit("latent_class", study(200, 30)), limits.CLASS_RATES),

@@ -42,7 +42,8 @@ def cormack(
     priors
         ``phi`` and ``p`` (Beta(1, 1)) where a formula gives every cell its own probability;
         otherwise ``phi_coef`` and ``p_coef`` (Normal(0, 2.5), or Normal(0, 1.5) for probit), on
-        standardised covariates. ``phi_sigma`` and ``p_sigma`` (HalfNormal(1)) for random effects.
+        standardised covariates. ``phi_sigma`` and ``p_sigma`` (HalfNormal(1)) for random effects,
+        and ``phi_cor`` and ``p_cor`` (Uniform(-1, 1)) for their correlations.
         ``mixture_share`` (Beta(1, 1)), the share of a mixture's second class when it is marked.
     phi, p
         Formulas for survival per unit of time and for capture. They see ``time``, ``trend``,

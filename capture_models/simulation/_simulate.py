@@ -35,22 +35,28 @@ def simulate(name: str, *, seed: Any = None, **truth: Any) -> Data:
         - ``latent_class``: N, weight, p (a row for each class)
         - ``cormack``: released (newly marked, on each occasion but the last), phi, p (from the
           second occasion), [times, covariates, occasion_covariates]
-        - ``jolly_seber``: N_super, entry, phi, p, [times, covariates, occasion_covariates]
+        - ``jolly_seber``: N_super, entry, phi, p, [times, covariates, occasion_covariates].
+          With psi or psi_rate it has states: entry is then a table by state and occasion, and
+          the rest, with [recognised, states], are as for ``multistate``
         - ``multistate``: released, phi, p (each a number, a list by state, or a table by state and
-          time), psi or psi_rate (from, to), [recognised, initial, states, and as ``cormack``]
-        - ``robust``: N (at first), sessions, phi, p (by session or occasion), [recruits, leave,
-          stay_away, b, sigma, times (of the sessions)]
+          time), psi or psi_rate (from, to), [r, recognised, initial, states, and as ``cormack``].
+          A further first axis of phi, p, r or psi goes by animal. With r it is a model of deaths
+        - ``robust``: N (at first), sessions, phi, p (by session or occasion), [recruits,
+          recruitment or growth; leave, stay_away, b, sigma (for life), times (of the sessions),
+          covariates; psi, states and initial, with which phi and p go by state]
         - ``pradel``: N (at first), phi, p, [growth, recruitment or seniority; times]
         - ``recovery``: released (on each occasion), S, r or f, [as ``cormack``]
         - ``live_dead``: released, S, p (from the second occasion), r, [F, and as ``cormack``]
-        - ``known_fate``: released, S, [censoring, and as ``cormack``]
+        - ``known_fate``: released, S, [censoring, checks (the gap between two, or a list to draw
+          from), period (the days of nesting; then age_found, as for checks, and age_slope, on the
+          logit scale from S at age 1), and as ``cormack``]
         - ``removal``: N, p (at the mean effort), [effort, covariates]
         - ``single_list``: N, rate (a number, or one per case), [family, dispersion, covariates]
         - ``spatial``: D (a number, or one for each cell of a mask), g0, sigma, traps (see
           `trap_grid`), occasions or usage, [detector, detection, b (on g0's link), buffer or mask
           (where the animals live), groups (as {"F": 0.6, "M": 0.4}; g0 and sigma may go by them)]
 
-        The three models of deaths take one more of ``times``, for the end of the last interval.
+        Models of deaths take one more of ``times``, for the end of the last interval.
     seed
         A number or a NumPy generator. The same seed gives the same data.
 

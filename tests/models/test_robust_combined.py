@@ -258,6 +258,16 @@ def test_it_matches_opencr_on_the_ovenbirds():
     assert estimates == pytest.approx([0.4560217, 0.101555], abs=1e-6)
 
 
+@pytest.mark.medium
+def test_growth_below_survival_makes_no_false_maximum_among_states():
+    data = cm.simulate("robust", phi=[0.8, 0.6], p=[0.25, 0.4], recruitment=0.3, **MOVING, **STUDY)
+    options = {"p": "~state", "initial": "~1"}
+    found, bounded = (
+        maximum("robust", data, **options, **{x: "~1"}) for x in ("growth", "recruitment")
+    )
+    assert found.minus2loglik == pytest.approx(bounded.minus2loglik, abs=1e-4)
+
+
 def test_models_with_and_without_first_captures_are_not_ranked():
     data = cm.simulate("robust", phi=0.8, p=0.3, **STUDY)
     results = {"plain": maximum("robust", data), "entry": maximum("robust", data, growth="~1")}

@@ -73,6 +73,12 @@ UNEVEN = (1, 2, 4, 5, 6)
 RAIN = [0.3, -1.1, 0.9, 1.6, -0.5, 0.1, -1.4]
 UNKNOWN_STATES = {"recognised": "~state", "initial": "~state"}
 MOVES = [[0.8, 0.2], [0.3, 0.7]]
+ENTERING_STATES = {
+    "N_super": 400,
+    "entry": np.outer([0.6, 0.4], [0.4, 0.15, 0.15, 0.15, 0.15]).tolist(),
+    "psi": MOVES,
+    "states": ["A", "B"],
+}
 
 DESIGNS = {
     "castledine": Design({"N": 150, "p": BY_OCCASION}, features=("losses",)),
@@ -119,6 +125,13 @@ DESIGNS = {
         ("group", "occasion_covariate", "times", "losses"),
         males={"phi": 0.6, "p": 0.65},
         times=UNEVEN,
+        variants={
+            "psi": Variant({"psi": "~state:to", "transitions": "steps"}, ENTERING_STATES),
+            "recognised": Variant(
+                {"psi": "~state:to", "recognised": "~state"},
+                ENTERING_STATES | {"recognised": [0.8, 0.7]},
+            ),
+        },
     ),
     "multistate": Design(
         {"released": 30, "phi": 0.8, "p": 0.6, "psi": MOVES, "occasions": 5, "states": ["A", "B"]},
@@ -129,6 +142,7 @@ DESIGNS = {
         variants={
             "recognised": Variant(UNKNOWN_STATES, {"recognised": [0.8, 0.7]}),
             "initial": Variant(UNKNOWN_STATES, {"recognised": 0.7, "initial": [0.6, 0.4]}),
+            "r": Variant({"r": "~1"}, {"r": 0.4, "occasions": 4, "released": 50}),
             "rates": Variant(
                 {"transitions": "rates"}, {"psi": None, "psi_rate": [[0, 0.3], [0.4, 0]]}
             ),
@@ -145,6 +159,14 @@ DESIGNS = {
             "stay_away": Variant(
                 {"emigration": "markov", "leave": "~1", "stay_away": "~1"},
                 {"N": 400, "leave": 0.3, "stay_away": 0.5},
+            ),
+            "growth": Variant({"growth": "~1"}, {"growth": 1.1}),
+            "recruitment": Variant({"recruitment": "~1"}, {"growth": 1.1}),
+            "seniority": Variant({"seniority": "~1"}, {"growth": 1.1}),
+            "psi": Variant({"psi": "~state:to"}, {"psi": MOVES, "states": ["A", "B"]}),
+            "initial": Variant(
+                {"psi": "~state:to", "recruitment": "~1", "initial": "~1"},
+                {"psi": MOVES, "states": ["A", "B"], "growth": 1.1},
             ),
         },
     ),
@@ -180,6 +202,7 @@ DESIGNS = {
         OF_DEATHS,
         males={"S": 0.65},
         times=UNEVEN,
+        variants={"checks": Variant({}, {"checks": [1, 2]})},
     ),
     "removal": Design(
         {"N": 300, "p": 0.4, "occasions": 5},
@@ -295,6 +318,8 @@ def joined(groups):
     rows = {key: np.concatenate([x[key] for x in given]) for key in (row_key(parts[0]), "freq")}
     if has.histories(parts[0]):
         rows["ids"] = None
+    if has.death_spans(parts[0]):
+        rows["death_spans"] = np.concatenate([x.death_spans for x in parts])
     return remade(parts[0], **rows, covariates=sex)
 
 

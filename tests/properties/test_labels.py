@@ -44,12 +44,15 @@ def rows_rearranged(study, rng):
         return study.with_data(labels=[f"pass {9 - i}" for i in range(data.n_occasions)])
     records = ["".join(x) if np.ndim(x) else x for x in given[row_key(data)]]
     rows = data.covariates.assign(record=records, sign=np.sign(data.freq))
+    if has.death_spans(data):
+        rows["span"] = data.death_spans
     merged = rows.assign(n=np.abs(data.freq)).groupby(list(rows), observed=True)["n"].sum()
     part = rng.binomial(merged, 0.4)
     split = pd.concat([merged - part, merged * 0 + part]).sample(frac=1, random_state=rng)
     table = split.reset_index()
     changed = {row_key(data): table["record"].tolist(), "freq": table["sign"] * table["n"]}
     changed |= {"ids": None} if has.histories(data) else {}
+    changed |= {"death_spans": table["span"]} if has.death_spans(data) else {}
     return study.with_data(**changed, covariates=table[list(data.covariates)])
 
 

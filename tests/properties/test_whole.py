@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import quiet
-from properties.studies import draw, features_of, variants_of
+from properties.studies import draw, features_of, variant_using, variants_of
 from properties.table import cases_for, models_for
 
 import capture_models as cm
@@ -22,16 +22,26 @@ CALLS = {
     "covariate": [((), {"covariates": ["rain"]})],
     "dirichlet": [((), {"alpha": 2})],
     "cormack": [(("group",), {"link": "probit", "impute": ["sex"]})],
-    "jolly_seber": [(("group",), {"link": "probit", "impute": ["sex"], "entry": "~1"})],
+    "jolly_seber": [
+        (("group",), {"link": "probit", "impute": ["sex"], "entry": "~1"}),
+        ((), {"psi": "~cost", "pairs": {"cost": {"A": {"B": 2}, "B": {"A": 1}}}}),
+        (("group",), {"psi": "~state:to", "transitions": "rates", "impute": ["sex"]}),
+    ],
     "closed": [
         (("group",), {"by": "sex", "impute": ["sex"]}),
         ((), {"heterogeneity": "normal", "nodes": 25}),
     ],
     "loglinear": [(("group",), {"strata": ["sex"]})],
-    "multistate": [((), {"unobservable": ["away"], "psi": "~1"})],
-    "robust": [
-        (("losses",), {"p": "~1", "heterogeneity": "normal", "nodes": 15, "losses": "session"})
+    "multistate": [
+        ((), {"unobservable": ["away"], "psi": "~1"}),
+        ((), {"psi": "~cost", "pairs": {"cost": {"A": {"B": 2}, "B": {"A": 1}}}}),
     ],
+    "robust": [
+        (("losses",), {"p": "~1", "heterogeneity": "normal", "nodes": 15, "losses": "session"}),
+        ((), {"p": "~1", "psi": "~1", "unobservable": ["away"], "transitions": "rates"}),
+        ((), {"psi": "~cost", "pairs": {"cost": {"A": {"B": 2}, "B": {"A": 1}}}}),
+    ],
+    "known_fate": [(("group",), {"S": "~sex + trend", "period": 3})],
     "removal": [(("group",), {"by": "sex"})],
     "single_list": [(("group",), {"by": "sex", "family": "geometric"})],
     "spatial": [
@@ -41,7 +51,7 @@ CALLS = {
 }
 # Each model of individual animals takes an animal's effect with a missing sex, and a mixture.
 OF_ANIMALS = {"recovery": "S", "live_dead": "S", "known_fate": "S"} | dict.fromkeys(
-    ["cormack", "jolly_seber", "multistate", "pradel", "closed", "removal"], "p"
+    ["cormack", "jolly_seber", "multistate", "robust", "pradel", "closed", "removal"], "p"
 )
 for model, rate in OF_ANIMALS.items():
     by_animal = {rate: "~sex + (1|animal)", "nodes": 7, "impute": ["sex"]}
@@ -75,7 +85,8 @@ def study_for(name, variant, call, folder):
     if call is None:
         return draw(name, *sorted({"losses", "times"} & {*features_of(name)}), variant=variant)
     features, options = CALLS[name][call]
-    study = draw(name, *features).with_options(**options)
+    variant = variant_using(name, "psi") if "psi" in options else None
+    study = draw(name, *features, variant=variant).with_options(**options)
     if "mask" in options:
         study.data.mask(80, 20).to_csv(folder / "mask.csv", index=False)
         return study.with_options(mask=str(folder / "mask.csv"))

@@ -73,6 +73,9 @@ def test_every_formula_is_a_flag_that_takes_1(asked, model, rate):
         needs = ["--recruitment", "1"]
     if (model, rate) == ("multistate", "r"):
         data = cm.simulate(model, seed=1, r=0.5, **TRUTHS[model])
+    if model == "robust" and rate in ("psi", "initial"):
+        data = cm.simulate(model, psi=[[0.7, 0.3]] * 2, seed=1, **TRUTHS[model])
+        needs = ["--recruitment", "1"]
     name, options = asked(data, "--model", model, f"--{rate}", "1", *needs)
     assert (name, options[rate]) == (model, "1")
     assert asked(data, "--model", model, "--option", f"{rate}=1", *needs) == (name, options)

@@ -21,7 +21,6 @@ from capture_models.assessment._misfit.battery import (
     in_blocks,
     run,
 )
-from capture_models.assessment._misfit.unequal import unequal_animals
 from capture_models.components._classes.hidden import is_hidden_in
 from capture_models.components._model.checks import ClosedChecks
 from capture_models.inference._posterior import Posterior
@@ -199,7 +198,7 @@ def _checks(study: _ClosedFit) -> list[Check]:
 def _form(study: _ClosedFit) -> Cause:
     text = "animals differ in another way than this model of heterogeneity allows"
     if study.has_hidden_classes:
-        return unequal_animals(study.fit, study.p, text)
+        return formulas.unequal_animals(study.fit, study.p, text)
     other = "mixture" if study.allowed.heterogeneity == "normal" else "normal"
     return study.closed(text, heterogeneity=other, nodes=None)
 

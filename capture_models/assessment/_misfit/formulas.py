@@ -5,16 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from capture_models._formulas.parse import Formula, Term
+from capture_models._formulas.parse import ANIMAL, Formula, Term
 from capture_models._formulas.scope import PAIR
+from capture_models.assessment._misfit.battery import Cause
+from capture_models.components._classes.mixture import MIXTURE
 from capture_models.components._condition.losses import lasting_covariates
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import Timed
 from capture_models.observations import _has as has
 from capture_models.observations._covariates import time_varying
 from capture_models.observations._histories.animals import codes_of, recapturable
-from capture_models.observations._needs import covariate_table
+from capture_models.observations._needs import covariate_table, has_column
 from capture_models.observations._schedule import covariates_by_occasion
+
+_HIDDEN_TERMS = {ANIMAL: f"(1|{ANIMAL})", MIXTURE: MIXTURE}
 
 
 def extended(formula: Formula, term: str) -> str:
@@ -65,6 +69,18 @@ def covariate_advice(fit: Posterior, rates: Sequence[str]) -> str:
         return "The data have no further covariate that might explain it."
     offered = ", ".join(unused[:4])
     return f"Let {' or '.join(rates)} depend on what sets them apart. Not yet tried: {offered}."
+
+
+def unequal_animals(fit: Posterior, capture: Formula, text: str) -> Cause:
+    """Offer a normal effect, which costs one parameter; or else two classes."""
+    taken = [x for x in _HIDDEN_TERMS if x in capture.variables or has_column(fit.data, x)]
+    wider = [extended(capture, term) for x, term in _HIDDEN_TERMS.items() if x not in taken]
+    advice = covariate_advice(fit, [capture.name])
+    if not wider:
+        return Cause(text, advice=advice)
+    if len(wider) > 1:
+        advice = f'Compare it with two classes, {capture.name}="{wider[1]}". {advice}'
+    return Cause(text, fit.name, fit.options | {capture.name: wider[0]}, advice)
 
 
 def frees_first_interval(fit: Posterior, formula: Formula, age: str) -> bool:

@@ -161,11 +161,13 @@ def _others(changes: list[_Change]) -> str:
 
 
 def _watched(result: Maximum) -> list[str]:
-    """The main estimate, and then the population's rates."""
+    """The main estimate, any abundance by state, and then the population's rates."""
     built, entry = built_for(result), lookup(result.name)
     main = entry.headline if entry.headline in built.reported else built.reported[0]
     rates = [x.name for x in built.rates if x.parameter.about == "population"]
-    return list(dict.fromkeys([main, *rates]))
+    counts = map(entry.quantity, built.abundance.parts if built.abundance else ())
+    by_state = [x.name for x in counts if x.is_watched and "state" in x.varies_over]
+    return list(dict.fromkeys([main, *by_state, *rates]))
 
 
 def _changes(original: Maximum, mended: Maximum, c_hat: float) -> list[_Change]:

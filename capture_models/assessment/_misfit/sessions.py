@@ -18,7 +18,6 @@ from capture_models.assessment._misfit.battery import (
     run,
     together,
 )
-from capture_models.assessment._misfit.unequal import unequal_animals
 from capture_models.components._classes.hidden import is_hidden_in
 from capture_models.components._condition.release import uses_age
 from capture_models.components._model.checks import SessionChecks, StateChecks
@@ -52,7 +51,7 @@ def _unequal(fit: Posterior, allowed: SessionChecks, text: str) -> Cause:
             return Cause.mended_by(fit, text, heterogeneity="normal")
         alone = 'Take N from "closed" with heterogeneity, fitted to each data.session(...) alone. '
         return Cause(text, advice=alone + formulas.covariate_advice(fit, ["p"]))
-    cause = unequal_animals(fit, parse("p", allowed.p), text)
+    cause = formulas.unequal_animals(fit, parse("p", allowed.p), text)
     if cause.options and allowed.heterogeneity:
         cause = replace(cause, options={**cause.options, "heterogeneity": None})
     return cause

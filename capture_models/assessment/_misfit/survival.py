@@ -19,7 +19,6 @@ from capture_models.assessment._misfit.battery import (
     run,
     together,
 )
-from capture_models.assessment._misfit.unequal import unequal_animals
 from capture_models.assessment._records import live_records
 from capture_models.components._classes.hidden import is_hidden_in
 from capture_models.components._guards.contingency import transients_test
@@ -190,6 +189,8 @@ def _checks(fit: Posterior, given: dict[str, Formula], allowed: SurvivalChecks) 
     has_states = isinstance(allowed, StateChecks)
     option = {"p": given["p"].name, "phi": given["phi"].name, "entry": entry}
     marked = fit.name if has_states or allowed.options else "cormack"
+    if has_states and fit.built.abundance:
+        marked = "multistate"
 
     def by_time(name: str, words: str) -> Check:
         def cause(_: Array) -> Cause:
@@ -253,4 +254,4 @@ def _heterogeneity(fit: Posterior, capture: Formula) -> Cause:
         "heterogeneity. Some animals are caught far more often than others that were as surely "
         "there, which makes survival too low and abundance much too low"
     )
-    return unequal_animals(fit, capture, text)
+    return formulas.unequal_animals(fit, capture, text)

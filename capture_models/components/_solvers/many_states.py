@@ -45,6 +45,7 @@ def _with_entry(animals: Animals, enter: Entry, chances: Chances, moves: Tensor)
     """The opening is then the chance of being first caught on each occasion, in each state."""
     records = _on_every_occasion(animals, chances, moves)
     unmarked = accumulated(_in_chain(enter, records), records[:, :-1, :, :1] * moves)
+    unmarked = pt.maximum(unmarked, 0)  # a maximum's growth may be below survival
     is_capture = np.arange(records.type.shape[3]) > 0
     return Chain(moves, records[:, 1:], unmarked[..., None] * records * is_capture)
 

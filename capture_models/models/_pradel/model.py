@@ -22,19 +22,18 @@ from capture_models.components._model import description as words
 from capture_models.components._model.built import finish
 from capture_models.components._model.checks import GrowthChecks
 from capture_models.components._parameters import standard
-from capture_models.components._process.process import Entry, Process
-from capture_models.components._study import read_formulas, study_of
-from capture_models.errors import ModelError
-from capture_models.models._pradel.growth import (
+from capture_models.components._parameters.standard import GROWTH, RECRUITMENT, SENIORITY
+from capture_models.components._process.growth import (
     FORMS,
-    GROWTH,
-    RECRUITMENT,
-    SENIORITY,
+    given_form,
     other_rates,
     rate_of_change,
     recruits,
     with_default_prior,
 )
+from capture_models.components._process.process import Entry, Process
+from capture_models.components._study import read_formulas, study_of
+from capture_models.errors import ModelError
 from capture_models.models._pradel.losses import with_losses_as_data
 from capture_models.observations import CaptureHistories, Data
 from capture_models.observations._histories.animals import lost_on
@@ -130,12 +129,7 @@ def _warn_of_transients(data: CaptureHistories, group: Array) -> None:
 
 def _chosen(default: Any = "~1", **forms: Any) -> tuple[str, Any]:
     """The one rate of change that was given."""
-    given = [(name, value) for name, value in forms.items() if value is not None]
-    if len(given) > 1:
-        raise ModelError(
-            "Give one of growth, recruitment and seniority. With phi, it settles the other two."
-        )
-    return given[0] if given else ("growth", default)
+    return given_form(forms) or ("growth", default)
 
 
 def _simulate(
