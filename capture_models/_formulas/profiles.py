@@ -10,7 +10,7 @@ import pandas as pd
 
 from capture_models._formulas.lasting import Lasting
 from capture_models._formulas.parse import Formula
-from capture_models._formulas.scope import FILL_IN, Scope, is_unusable
+from capture_models._formulas.scope import FILL_IN, PAIR, Scope, is_unusable
 from capture_models._formulas.values import CONSTANTS
 from capture_models._shared import Array, limits, unknown
 from capture_models.errors import DataError, ModelError
@@ -21,6 +21,7 @@ from capture_models.observations._histories.animals import animal_name, not_yet_
 from capture_models.observations._needs import covariate_table
 from capture_models.observations._schedule import covariates_by_occasion
 
+_MOST_COPIED = 2_000_000
 # Variables of other models or programs, for which the nearest spelling would be bad advice.
 _ELSEWHERE = {
     "Time": "RMark's Time, a straight line, is called trend here. time is a factor.",
@@ -50,6 +51,12 @@ class BySlot(NamedTuple):
 
     values: pd.Series
     row: Array
+
+
+class ByPair(NamedTuple):
+    """A covariate of a move, by slot. It follows from the factors `state` and `to`."""
+
+    values: Array
 
 
 class Profiles:
@@ -113,7 +120,9 @@ class Profiles:
 
         cells = self._weights.astype(float), (self.index, np.arange(len(values)))
         member, flat = csc_array(cells, (len(self), len(values))), values.reshape(len(values), -1)
-        return (member @ flat).reshape(len(self), *values.shape[1:])
+        # A few columns at a time, since the product copies them as floats.
+        parts = np.array_split(flat, flat.size // _MOST_COPIED + 1, axis=1)
+        return np.hstack([member @ part for part in parts]).reshape(len(self), *values.shape[1:])
 
     def follows_occasions(self, formula: Formula) -> bool:
         """Whether the formula lets one occasion differ sharply from its neighbours."""
@@ -167,7 +176,9 @@ class Profiles:
         frame, labelled_by = pd.DataFrame(columns), {}
         for name in names:
             supplied = built_in.get(name)
-            if isinstance(supplied, Levels | BySlot) and (name in frame or name in self._occasions):
+            if isinstance(supplied, Levels | BySlot | ByPair) and (
+                name in frame or name in self._occasions
+            ):
                 raise ModelError(
                     f"{formula}: this model has its own {name}, and so do the data's "
                     "covariates. Rename that covariate, or leave it out."
@@ -177,6 +188,8 @@ class Profiles:
                 frame[name] = pd.Categorical.from_codes(codes, list(supplied.names))
             elif isinstance(supplied, BySlot):
                 frame[name] = supplied.values.iloc[supplied.row[slot]].reset_index(drop=True)
+            elif isinstance(supplied, ByPair):
+                frame[name], labelled_by[name] = supplied.values[slot], list(PAIR)
             if name in frame:
                 continue
             if self._is_by_occasion(name):
@@ -203,7 +216,8 @@ class Profiles:
         sample = partial(self._sample, frame, animals[used])
         for_life = tuple(x for x in self._all if x in self._values or x in reached)
         scope = Scope(formula, frame, used, self._lasting, means, sample, labelled_by, for_life)
-        scope = scope.completed(refuse_gap)
+        of_pairs = tuple(x for x in frame if isinstance(built_in.get(x), ByPair))
+        scope = replace(scope, of_pairs=of_pairs).completed(refuse_gap)
         if formula.of_animals and formula.node in self._all:
             points = self._all[formula.node].to_numpy()[self._rows[self.leaders[profile]]]
             scope = replace(scope, frame=scope.frame.assign(**{formula.node: points}))

@@ -87,14 +87,15 @@ class Replicator:
         else:
             codes = self._follow_one_state(rng, values, rows, no_loss)
         visits, (animal, caught_in) = session.visits, np.nonzero(codes)
-        kind = visits.profiles.index[rows[animal]] * visits.n_sessions + caught_in
+        code = codes[animal, caught_in].astype(np.int8)
+        kind = visits.kinds[visits.profiles.index[rows[animal]], code - 1, caught_in]
         caught = _staying(rng, session, values, kind, np.zeros(visits.occasion.shape[1]))
         which, visit = np.nonzero(caught)
-        whole = np.zeros((len(codes), visits.data.n_occasions), bool)
-        whole[animal[which], visits.occasion[caught_in[which], visit]] = True
+        whole = np.zeros((len(codes), visits.data.n_occasions), codes.dtype)
+        whole[animal[which], visits.occasion[caught_in[which], visit]] = code[which]
         if loss.any():
-            is_lost = whole & (rng.random(whole.shape) < loss)
-            whole[:, 1:] &= ~np.logical_or.accumulate(is_lost[:, :-1], axis=1)
+            is_lost = (whole > 0) & (rng.random(whole.shape) < loss)
+            whole[:, 1:] *= ~np.logical_or.accumulate(is_lost[:, :-1], axis=1)
         return whole
 
 
@@ -134,7 +135,11 @@ def follow_chain(rng: Generator, old: Coded, chain: Mapping[str, Array], loss: A
         state, codes[first] = old.codes[first].astype(int) - 1, old.codes[first]
     transition, emission = chain["transition"].cumsum(3), chain["emission"].cumsum(3)
     is_free = old.end > old.start
+    is_gone = (np.diagonal(chain["transition"], axis1=2, axis2=3) == 1).all((0, 1))
+    is_gone &= (chain["emission"][..., 0] == 1).all((0, 1))
     for t in range(codes.shape[1] - 1):
+        if t and t % 32 == 0:  # now and then, stop following those that can show nothing more
+            is_free &= ~is_gone[state]
         rows = np.flatnonzero(is_free & (old.start <= t))
         state[rows] = next_of(transition, rows, t, state[rows])
         codes[rows, t + 1] = next_of(emission, rows, t, state[rows]) * (old.codes[rows, t + 1] >= 0)

@@ -5,15 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from capture_models._formulas.parse import Formula, Term
+from capture_models._formulas.parse import ANIMAL, Formula, Term
+from capture_models._formulas.scope import PAIR
+from capture_models.assessment._misfit.battery import Cause
+from capture_models.components._classes.mixture import MIXTURE
 from capture_models.components._condition.losses import lasting_covariates
 from capture_models.inference._posterior import Posterior
 from capture_models.observations import Timed
 from capture_models.observations import _has as has
 from capture_models.observations._covariates import time_varying
 from capture_models.observations._histories.animals import codes_of, recapturable
-from capture_models.observations._needs import covariate_table
+from capture_models.observations._needs import covariate_table, has_column
 from capture_models.observations._schedule import covariates_by_occasion
+
+_HIDDEN_TERMS = {ANIMAL: f"(1|{ANIMAL})", MIXTURE: MIXTURE}
 
 
 def extended(formula: Formula, term: str) -> str:
@@ -66,6 +71,18 @@ def covariate_advice(fit: Posterior, rates: Sequence[str]) -> str:
     return f"Let {' or '.join(rates)} depend on what sets them apart. Not yet tried: {offered}."
 
 
+def unequal_animals(fit: Posterior, capture: Formula, text: str) -> Cause:
+    """Offer a normal effect, which costs one parameter; or else two classes."""
+    taken = [x for x in _HIDDEN_TERMS if x in capture.variables or has_column(fit.data, x)]
+    wider = [extended(capture, term) for x, term in _HIDDEN_TERMS.items() if x not in taken]
+    advice = covariate_advice(fit, [capture.name])
+    if not wider:
+        return Cause(text, advice=advice)
+    if len(wider) > 1:
+        advice = f'Compare it with two classes, {capture.name}="{wider[1]}". {advice}'
+    return Cause(text, fit.name, fit.options | {capture.name: wider[0]}, advice)
+
+
 def frees_first_interval(fit: Posterior, formula: Formula, age: str) -> bool:
     """Whether the formula can give the first interval after marking a rate of its own."""
     design = next((x.design for x in fit.built.rates if x.name == formula.name), None)
@@ -78,7 +95,8 @@ def frees_first_interval(fit: Posterior, formula: Formula, age: str) -> bool:
 
 def is_free_by_time(formula: Formula) -> bool:
     """Whether every occasion has its own effect, fixed or random."""
-    parts = [part for term in (*formula.terms, formula.random) for part in term]
+    groupings = [effect.by for effect in formula.random]
+    parts = [part for term in (*formula.terms, *groupings) for part in term]
     return any(part.variables == ["time"] and (part.is_plain or part.is_cast) for part in parts)
 
 
@@ -86,8 +104,20 @@ def with_time(formula: Formula, data: Timed) -> str:
     """A fixed effect of time would swallow any covariate of the occasion."""
     by_occasion, groups = covariates_by_occasion(data)
     smooth = {"time", "trend", *by_occasion} - set(groups)
-    keeps_slopes = smooth & set(formula.variables) and not formula.random
+    keeps_slopes = smooth & set(formula.variables) and "time" not in formula.grouping
     return extended(formula, "(1|time)" if keeps_slopes else "time")
+
+
+def is_free_by_move(formula: Formula) -> bool:
+    """Whether every pair of states has its own effect, fixed or random."""
+    terms = [*formula.terms, *(effect.by for effect in formula.random)]
+    return any(set(PAIR) <= {part.name for part in term} for term in terms)
+
+
+def with_moves(fit: Posterior, formula: Formula) -> str:
+    """A fixed effect of each move would swallow any covariate of the pairs."""
+    keeps_slopes = set(fit.options.get("pairs") or ()) & set(formula.variables)
+    return extended(formula, "(1|state:to)" if keeps_slopes else "state:to")
 
 
 def uses_past_captures(formula: Formula, data: Timed) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from capture_models._formulas.design import Design
 from capture_models._formulas.frames import position
 from capture_models._shared import Array, Tensor, pm, pt
 from capture_models.components._condition.animals import Animals
-from capture_models.components._detection.visit import Visit, visit_chances
+from capture_models.components._detection.session import Session
+from capture_models.components._detection.visit import Visit
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import (
     as_data,
@@ -24,7 +26,8 @@ from capture_models.components._parameters.declaration import Parameter, coeffic
 from capture_models.components._parameters.priors import Modelled
 from capture_models.components._parameters.rate import Rate, grid_dims, rate
 from capture_models.components._parameters.standard import GROWTH, RECRUITMENT, SENIORITY
-from capture_models.models._pradel.losses import loss_by_profile
+from capture_models.components._process.lost import share_removed
+from capture_models.errors import ModelError
 from capture_models.priors import Prior
 from capture_models.priors._borrowed import Borrowed, settings_of
 
@@ -33,11 +36,26 @@ FORMS = {form.name: form for form in (GROWTH, RECRUITMENT, SENIORITY)}
 _SOFTNESS = 0.002
 
 
+def given_form(options: Mapping[str, Any]) -> tuple[str, Any] | None:
+    """The name and value of the one rate of change among a model's options, if there is one."""
+    given = [(name, options[name]) for name in FORMS if options.get(name) is not None]
+    if len(given) > 1:
+        raise ModelError(
+            "Give one of growth, recruitment and seniority. With phi, it settles the other two."
+        )
+    return given[0] if given else None
+
+
 def with_default_prior(form: Parameter, interval: float) -> Parameter:
     """That of growth is over this interval, the average."""
     if form == GROWTH:
         return replace(form, prior=Prior("LogNormal", mu=0, sigma=0.5 / interval))
     return form
+
+
+def over_states(form: Parameter, animals: Animals) -> Parameter:
+    """With a cell beside each of survival's, which has one for each of any states."""
+    return replace(form, varies_over=standard.PHI.varies_over) if animals.states else form
 
 
 def rate_of_change(
@@ -74,17 +92,24 @@ def _recruits_per_unit(log_phi: Tensor, log_recruits: Tensor, span: float) -> tu
     return log_phi + log_ratio + pt.log(share_new), pt.sigmoid(odds) / span / share_new
 
 
-def recruits(animals: Animals, survival: Rate, visit: Visit, given: Rate) -> Tensor:
-    """The animals first present on each occasion, for one on the first."""
+def recruits(animals: Animals, survival: Rate, detection: Visit | Session, given: Rate) -> Tensor:
+    """The animals first present on each occasion, for one on the first. They have one state."""
     log_phi, intervals = survival.by_cell()[0], as_data(animals.intervals)
     log_grow = _log_growth(given.name, log_phi, given.by_cell()[0]) * intervals
     # The population on each later occasion, after the losses on capture.
-    loss = loss_by_profile(animals, [survival.design, visit.capture.design, given.design])
-    removed = pt.exp(visit_chances(visit, animals).log_p[:, :-1]) * as_data(loss[:, :-1])
+    removed = share_removed(animals, detection, [survival, given])[..., 0]
     log_change = pt.log(pt.maximum(1 - removed, 1e-300)) + log_grow
     size = pt.exp(pt.clip(log_change.cumsum(1), -300, 300))
     new = size * -pt.expm1(log_phi * intervals - log_grow)
     return pt.concatenate([pt.ones_like(size[:, :1]), new], axis=1)
+
+
+def recruits_for_each(animals: Animals, survival: Rate, given: Rate) -> Tensor:
+    """By profile, interval and state: the new animals at its end, for one at its start."""
+    log_phi, log_given = (rate.log_by_state(animals.n_states) for rate in (survival, given))
+    intervals = as_data(animals.intervals[:, None])
+    log_grow = _log_growth(given.name, log_phi, log_given) * intervals
+    return pt.exp(log_grow) * -pt.expm1(log_phi * intervals - log_grow)
 
 
 def _log_growth(form: str, log_phi: Tensor, log_given: Tensor) -> Tensor:
@@ -96,17 +121,12 @@ def _log_growth(form: str, log_phi: Tensor, log_given: Tensor) -> Tensor:
     return log_given
 
 
-def other_rates(animals: Animals, survival: Rate, given: Rate) -> list[Rate]:
-    """Add the two rates of change that have no formula of their own."""
-    of_phi, of_change = survival.design.formula, given.design.formula
-    both = replace(
-        of_change,
-        terms=tuple(dict.fromkeys([*of_phi.terms, *of_change.terms])),
-        random=of_phi.random + of_change.random,
-        labelled_by=tuple(of_phi.names),
-        definitions=of_phi.definitions | of_change.definitions,
-    )
-    design = animals.design(FORMS[given.name], both)
+def other_rates(
+    animals: Animals, survival: Rate, given: Rate, factors: Mapping[str, Any] | None = None
+) -> list[Rate]:
+    """Add the two rates of change that have no formula. `factors` are as for `Animals.design`."""
+    both = given.design.formula.joined_with(survival.design.formula)
+    design = animals.design(over_states(FORMS[given.name], animals), both, factors=factors)
     grid, axes = design.grid()
 
     def derived(name: str, frame: pd.DataFrame) -> Tensor:
