@@ -129,7 +129,7 @@ LIMITS = [
     Limit("CLOSED_CELLS", "closed: rows times", 7 * 4, build("closed")),
     Limit(
         "ANIMAL_POINTS",
-        "points over an animal's effects",
+        "a formula: points over an animal's effects",
         9 * 9,
         build("cormack", phi="~(1|animal)", p="~(1|animal)", nodes=9),
     ),

@@ -22,6 +22,8 @@ _PIECE_ELEMENTS = 100_000
 # With fewer draws than this on the last axis, NumPy is faster on one draw at a time.
 _FEWEST_DRAWS = 12
 _UNEVEN_ELEMENTS = 200_000
+# A census costs nearly as much for one draw as for so many, which this much memory may hold.
+_EXACT_DRAWS, _ROOMY_ELEMENTS = 100, 4_000_000
 # Elements in the average call at which threads gain more than they lose to Python's lock.
 _WORTH_THREADS = 10_000
 
@@ -48,6 +50,9 @@ class Batched:
         is_uneven = self.program.work < _WORTH_THREADS * self.program.length
         if self._piece == 1 and is_uneven and self.program.largest < _UNEVEN_ELEMENTS:
             self._piece = 2 * _FEWEST_DRAWS
+        if self.program.has_exact_draws:
+            roomy = min(_EXACT_DRAWS, _ROOMY_ELEMENTS // self.program.largest)
+            self._piece = max(self._piece, roomy)
 
     def _draws_last(self, arrays: Sequence[Array]) -> list[Array]:
         pairs = zip(arrays, self._types)

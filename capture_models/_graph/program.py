@@ -51,6 +51,7 @@ class Program:
         self._always: set[int] = set()
         self.inputs = [Slot(place, x) for place, x in enumerate(examples)]
         self.has_loops = False  # whether some operation runs draw by draw
+        self.has_exact_draws = False  # which may loop over the occasions, once a call
         self.largest = 1  # elements in the largest array, for one draw
         self.work = 0  # and in them all
 

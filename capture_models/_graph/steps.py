@@ -139,6 +139,7 @@ def _drawn(program: Program, op: Draw, inputs: list[Any]) -> list[Slot]:
         whole = [np.broadcast_to(np.moveaxis(x, -1, 0), (count, *x.shape[:-1])) for x in arrays]
         return [np.moveaxis(x, 0, -1) for x in op.batch(*whole)]
 
+    program.has_exact_draws = True
     return _several(program, draw, [with_draws(x) for x in inputs])
 
 
