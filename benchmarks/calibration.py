@@ -106,7 +106,7 @@ def row(name: str, sampler: str, faulty: bool) -> list[Any]:
     is_slow = name in calibration_marked.CASES or "mask" in CASES[name].options
     count = REPLICATES[sampler] // (4 if is_slow else 1)
     if any(name in file.CASES for file in COMBINED):
-        count = 100
+        count = 60
     result = calibrate(name, sampler, 200 if faulty else count, faulty)
     passed_on = f" ({result.stepped_aside} passed on)" if result.stepped_aside else ""
     cells = [

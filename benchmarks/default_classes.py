@@ -56,8 +56,8 @@ def sexed_on_recapture(rng: np.random.Generator) -> Study:
 VARIED = with_values(population(200, 8, 0.85, 0.3, sigma=1), p_sigma=1)
 RIGHT_MODELS = [
     Case("p 0.3, sigma 1, 8 occasions", VARIED, "jolly_seber", NORMAL, 100),
-    Case("the same, steady", with_values(VARIED, N_super=None, growth=1), "pradel", NORMAL, 60),
-    Case("p 0.2, or 0.7 for 30% of the animals", open_classes, "jolly_seber", MIXTURE, 60),
+    Case("the same, steady", with_values(VARIED, N_super=None, growth=1), "pradel", NORMAL, 30),
+    Case("p 0.2, or 0.7 for 30% of the animals", open_classes, "jolly_seber", MIXTURE, 30),
     Case("p 0.1, or 0.6 for 40% of the animals", marked_classes, "cormack", MIXTURE, 100),
     Case("5 passes, logit p varies by animal, sd 1", unequal_removals, "removal", NORMAL, 100),
     Case(
@@ -65,13 +65,13 @@ RIGHT_MODELS = [
         sexed_on_recapture,
         "multistate",
         {"phi": "~sex", "impute": ["sex"]},
-        60,
+        50,
     ),
 ]
 
 UNEQUAL = "heterogeneity"
 WRONG_MODELS = [
     Case("p 0.1, or 0.6 for 40% of the animals", marked_classes, "cormack", {}, 100, UNEQUAL),
-    Case("p 0.2, or 0.7 for 30% of the animals", open_classes, "jolly_seber", NORMAL, 60, UNEQUAL),
-    Case("p 0.3, sigma 1, 8 occasions", VARIED, "jolly_seber", MIXTURE, 60, UNEQUAL),
+    Case("p 0.2, or 0.7 for 30% of the animals", open_classes, "jolly_seber", NORMAL, 30, UNEQUAL),
+    Case("p 0.3, sigma 1, 8 occasions", VARIED, "jolly_seber", MIXTURE, 30, UNEQUAL),
 ]

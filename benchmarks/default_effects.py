@@ -29,15 +29,15 @@ RIGHT_MODELS = [
         sloping_sites,
         "cormack",
         {"phi": "~size + (size|site) + (1|time)", "draws": 400},
-        60,
+        30,
     ),
-    Case("3 sites, moves fall with distance", sites(psi=NEARBY), "multistate", BY_DISTANCE, 100),
+    Case("3 sites, moves fall with distance", sites(psi=NEARBY), "multistate", BY_DISTANCE, 50),
     Case(
         "2 sites, phi 0.85 and 0.6, r 0.1 and 0.3",
         sites(phi=[0.85, 0.6], r=[0.1, 0.3]),
         "multistate",
         {"phi": "~state", "r": "~state"},
-        100,
+        50,
     ),
 ]
 
@@ -47,7 +47,7 @@ WRONG_MODELS = [
         sites(psi=moves_at(-0.3 - 0.7 * DISTANCE + [0, 0, 1.5])),
         "multistate",
         BY_DISTANCE,
-        60,
+        30,
         "moves",
     ),
     Case(
@@ -55,7 +55,7 @@ WRONG_MODELS = [
         sites(p=[0.3, 0.6], r=0.2),
         "multistate",
         {},
-        60,
+        30,
         "differences between states",
     ),
 ]

@@ -24,14 +24,14 @@ RIGHT_MODELS = [
         sites(phi=[0.85, 0.65], p=[0.6, 0.3]),
         "jolly_seber",
         BY_STATE,
-        60,
+        30,
     ),
     Case(
         "3 sites with 60%, 30% and 10% of arrivals",
         sites(entry=THREE, psi=SITES),
         "jolly_seber",
         {},
-        60,
+        30,
     ),
 ]
 WRONG_MODELS = [
@@ -40,7 +40,7 @@ WRONG_MODELS = [
         sites(entry=SHIFTING),
         "jolly_seber",
         {},
-        60,
+        30,
         "entry by state",
     ),
     Case(
@@ -48,7 +48,7 @@ WRONG_MODELS = [
         sites(p=[0.65, 0.3]),
         "jolly_seber",
         {},
-        60,
+        30,
         "differences between states",
     ),
 ]

@@ -34,7 +34,8 @@ class Mixture:
     def log_shares(self, priors: Mapping[str, Prior]) -> Tensor:
         """Add `mixture_share`. Returns the log of each class's share."""
         log_second, log_first = logs(variable(MIXTURE_SHARE.name, priors[MIXTURE_SHARE.name]))
-        return pt.stack([log_first, log_second])
+        # PyTensor 2 would unroll any indexing of a stack, into a term for each history.
+        return pt.where(np.array([True, False]), log_first, log_second)
 
     def in_order(self, total: Tensor, rates: Sequence[Rate]) -> Tensor:
         """Keep the classes from changing places. Returns the log-likelihood to use."""
