@@ -166,6 +166,15 @@ REFERENCES = [
         _fit("370.8163", phi=".45602", p=".10155"),
     ),
     Reference(
+        "Cormack with two classes",
+        "MARK",
+        "cjs_mixture_p",
+        "cormack",
+        {"p": "~mixture"},
+        _fit("472.3723", 4, phi=".80311", mixture_share=".41611")
+        | _rows("p", "1;2", ".05119 .61193"),
+    ),
+    Reference(
         "dippers, Pradel",
         "openCR",
         "dipper",

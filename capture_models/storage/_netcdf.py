@@ -27,7 +27,7 @@ from capture_models.storage._old_losses import outdated, with_old_defaults
 from capture_models.storage._old_warnings import with_kinds
 from capture_models.storage._values import from_json, to_json
 
-FORMAT = 10
+FORMAT = 11
 _GROUP = "capture_models"
 _CALL_KEYS = ("name", "data", "priors", "options")
 _ADDED_KEYS = ("lines", "terms", "pulls")

@@ -163,6 +163,18 @@ def test_format_10_still_opens(stack):
     assert_draws_belong_to_the_model(fit, ["phi", "p"])
 
 
+@pytest.mark.medium
+@pytest.mark.parametrize("stack", ["pymc5", "pymc6"])
+def test_format_11_still_opens(stack):
+    fit = opened_as_printed(11, stack)
+    nests, sites, birds = fit.studies.values()
+    assert nests.data.death_spans.max() == 3
+    assert (sites.data.states, sites.data.sessions) == (("A", "B"), {1: 2, 2: 2, 3: 2})
+    assert sites.options["pairs"] == {"cost": {"A": {"B": 2}, "B": {"A": 1}}}
+    for study, names in ((nests, ["S"]), (sites, ["psi"]), (birds, ["phi", "p"])):
+        assert_draws_belong_to_the_model(study, names)
+
+
 def test_a_saved_model_of_hidden_states_still_opens():
     assert opened_as_printed(10, "own").data["history"].n_individuals == 68
 
