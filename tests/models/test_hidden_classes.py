@@ -204,13 +204,14 @@ def test_a_class_that_the_data_cannot_show_is_named_as_not_identified():
         cm.build_model("recovery", draw("recovery").data, r="~mixture")
 
 
-def test_a_mixture_that_leaves_n_unbounded_says_so():
+@pytest.mark.parametrize("p", ["~mixture", "~(1|animal)", "~(1|time) + (1|animal)"])
+def test_classes_that_leave_n_unbounded_say_so(p):
     # Those caught once are so many that they could be the tip of any number of shy animals.
     bold = cm.simulate("jolly_seber", N_super=80, entry=[0.4] + [0.15] * 4, phi=0.9, p=0.8, seed=1)
     once = np.repeat(np.eye(5, dtype=int), 30, axis=0)
     data = cm.CaptureHistories(np.vstack([bold.histories, once]))
     with pytest.warns(cm.InferenceWarning, match="The data do not bound N"):
-        cm.build_model("jolly_seber", data, p="~mixture")
+        cm.build_model("jolly_seber", data, p=p)
 
 
 def unequal(sigma, occasions=8, seed=1):
@@ -218,6 +219,7 @@ def unequal(sigma, occasions=8, seed=1):
     return cm.simulate("cormack", released=40, phi=0.9, p=p, occasions=occasions, seed=seed)
 
 
+@pytest.mark.medium
 def test_a_quadrature_that_is_too_coarse_is_warned_of_and_its_remedy_is_enough():
     data = unequal(2.5, 15)
     exact = cm.mle("cormack", data, p="~(1|animal)", nodes=301).minus2loglik
@@ -229,6 +231,7 @@ def test_a_quadrature_that_is_too_coarse_is_warned_of_and_its_remedy_is_enough()
     assert finer.minus2loglik == pytest.approx(exact, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cormack", "jolly_seber", "pradel"])
 def test_heterogeneity_is_named_with_a_remedy_that_then_fits(name):
     p = expit(-0.3 + 1.5 * np.random.default_rng(1).standard_normal((900, 1)))
@@ -274,6 +277,7 @@ def test_fixing_an_occasion_in_both_classes_leaves_them_in_order():
     assert (p[:, 1, :-1] > p[:, 0, :-1]).all()
 
 
+@pytest.mark.medium
 def test_models_with_and_without_classes_are_compared_animal_by_animal():
     data = unequal(1.5)
     formulas = "~1", "~mixture", "~(1|animal)"

@@ -6,6 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from capture_models._formulas.parse import ANIMAL
+from capture_models.components._parameters.declaration import spread_of
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.other_peaks import other_peaks
 from capture_models._shared import Array, Kind, Tensor, limits, pt, pytensor, warn
@@ -56,6 +58,8 @@ class LikelihoodSurface:
         self._free = np.zeros(self._density.size, bool)
         for rv, part in zip(self._density.variables, self._density.slices):
             self._free[part] = rv in self._variables and rv.name not in self._latent
+            if rv.name in _ending_in_animals_spread(built):
+                self._free[part.stop - 1] = True
         self.start = self._origin[self._free]
         self._gradients: dict[Tensor, Callable[[Array], Array]] = {}
 
@@ -204,6 +208,14 @@ class LikelihoodSurface:
                 labels = np.array(model_labels(self.built.model, name))
                 names += labels[moves_along(flat, slope)].tolist()
         return len(self.start) - self._flat.shape[1], names
+
+
+def _ending_in_animals_spread(built: BuiltModel) -> list[str]:
+    """Variables whose last element is the sd between animals, which the likelihood can tell."""
+    fixed = {*built.fixed, *request().fixed.rows}
+    spreads = [spread_of(x.parameter).name for x in built.rates if x.design.formula.of_animals]
+    free = [name for name in spreads if f"{name}[{ANIMAL}]" not in fixed]
+    return [name + suffix for name in free for suffix in ("", "_free")]
 
 
 def point_near(start: Array) -> Array:

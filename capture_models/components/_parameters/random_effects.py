@@ -121,8 +121,8 @@ def _correlated(design: Design, priors: Mapping[str, Prior], offsets: list[Tenso
     for place, (i, j) in enumerate(pairs.values()):
         weights[j][i] = left[j] * partial[place]
         left[j] = left[j] * pt.sqrt(pt.maximum(1 - partial[place] ** 2, 1e-300))
-    for j, own in enumerate(left):
-        weights[j][j] = own
+    for j, diagonal in enumerate(left):
+        weights[j][j] = diagonal
     if not is_direct:
         found = [sum(x * weights[j][k] for k, x in weights[i].items()) for i, j in pairs.values()]
         record(name, pt.stack(found), dims)

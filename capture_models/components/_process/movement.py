@@ -98,9 +98,9 @@ class _Moves:
 
     def _with_covariates(self, cells: pd.DataFrame, asked: pd.DataFrame) -> pd.DataFrame:
         known = self.design.pair_values
-        own = known.iloc[position(known[list(PAIR)], cells)]
+        by_cell = known.iloc[position(known[list(PAIR)], cells)]
         for name in self.design.of_pairs:
-            cells[name] = own[name].to_numpy()
+            cells[name] = by_cell[name].to_numpy()
             if name in asked:
                 is_named = (asked[list(PAIR)].to_numpy() == cells[list(PAIR)].to_numpy()).all(1)
                 cells[name] = np.where(is_named, asked[name], cells[name])
