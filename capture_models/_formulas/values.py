@@ -277,6 +277,10 @@ def _column(column: pd.Series) -> Values:
 
 def _compared(tree: Node, operands: Sequence[Values]) -> Array:
     left, right = map(plain, operands)
+    if tree.is_operator("==", "!=") and tree.operands[1].kind == "number" and is_text(left):
+        label = factors.label_of(_number(tree.operands[1]))
+        if label in getattr(operands[0], "categories", ()):  # as in R, the level "1" is equal to 1
+            right = np.full(len(right), label)
     if is_text(left) and not tree.is_operator("==", "!="):
         for side, values in zip(tree.operands, operands):
             levels = [str(x) for x in getattr(values, "categories", ())]

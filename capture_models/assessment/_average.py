@@ -14,6 +14,7 @@ from capture_models._shared.doubts import caveat, of_model
 from capture_models._shared.labels import rows_of, split_prefix, variable_of
 from capture_models.assessment._averaged_variables import (
     averaged_variables,
+    check_same_periods,
     check_same_steps,
     labelled_differently,
 )
@@ -158,6 +159,7 @@ def averaged(fits: Any, criterion: str | None, c_hat: float | None) -> Average:
         weights = table["weight"]
         results = {name: plain_result(result) for name, result in given.items()}
         check_same_steps(results.values())
+        check_same_periods(results.values())
         check_fixed_alike(results)
         for name in table.index[weights >= MINOR]:
             for doubt in doubts_of_member(

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from capture_models._registry import RegistryEntry, lookup, registered
 from capture_models._shared.labels import prefixed, split_prefix
 from capture_models.components._classes.mixture import MIXTURE
+from capture_models.components._parameters.period import PERIOD, PERIOD_SURVIVAL
 from capture_models.components._parameters.standard import MIXTURE_SHARE
 from capture_models.errors import ModelError
 from capture_models.inference._declared import quantity_of
@@ -82,6 +83,21 @@ def labelled_differently(results: Collection[Posterior | Maximum | Trace]) -> se
         if len(orders[prefix]) > 1
         for name in names
     }
+
+
+def check_same_periods(results: Collection[Posterior | Maximum | Trace]) -> None:
+    """Refuse survival over periods that are of different lengths in different models."""
+    periods: dict[str, set[float]] = {}
+    for prefix, study in _studies(results):
+        if PERIOD_SURVIVAL.name in _reported(study):
+            periods.setdefault(prefix, set()).add(study.options[PERIOD.name])
+    for prefix, lengths in periods.items():
+        if len(lengths) > 1:
+            raise ModelError(
+                f"{prefixed(prefix, PERIOD_SURVIVAL.name)} is over {min(lengths):g} in one of "
+                f"these models and {max(lengths):g} in another, so it cannot be averaged. Give "
+                "them all the same period=."
+            )
 
 
 def check_same_steps(results: Collection[Posterior | Maximum | Trace]) -> None:

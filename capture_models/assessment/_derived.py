@@ -254,6 +254,10 @@ def survival_in(result: Predicting) -> str:
     return next((quantity.name for quantity, _ in _rates(result) if quantity.is_survival), PHI.name)
 
 
+def has_life_expectancy(result: Predicting) -> bool:
+    return not _is_aged(_survival_of(result, None))
+
+
 def _variables(members: WeightedRates) -> list[str]:
     return [name for design in members.designs for name in design.formula.variables]
 
@@ -337,6 +341,8 @@ class _Cohort:
                 Kind.APPROXIMATION,
             )
         check_choice("occasion of release", names[0] if start is None else str(start), names)
+        if start is None and "time" in found.axes:  # nobody may have been released at first
+            start = min(found.table["time"].astype(str), key=names.index)
         at = 0 if start is None else names.index(str(start))
         groups, path = cohort_paths(found.table, found.axes, data, at)
         return cls(members, found, groups, path, list(labels[at:]), times[at:] - times[at])

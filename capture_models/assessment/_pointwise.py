@@ -175,7 +175,8 @@ def check_same_data(models: Mapping[str, Pointwise]) -> None:
             raise ModelError(
                 f"{first} predicts each {one.unit} and {name} each {other.unit}, so their scores "
                 "are not comparable. Fit models of one kind to the same form of the data, and give "
-                "all the same impute= and losses=, if they take those."
+                "all the same impute= and losses=, if they take those. In a robust design give all "
+                'a rate of change or none: lasting classes in p bring recruitment="~time".'
             )
         totals = [x.rows.groupby("observation")["count"].sum() for x in (one, other)]
         if not totals[0].equals(totals[1]):

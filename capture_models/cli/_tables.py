@@ -11,6 +11,7 @@ from capture_models._building import build_compact
 from capture_models._fit import Fit
 from capture_models._registry import lookup
 from capture_models._shared import collect
+from capture_models.assessment._derived import has_life_expectancy
 from capture_models.assessment._rows.settings import settings
 from capture_models.cli import _values
 from capture_models.cli._options import with_general
@@ -77,7 +78,8 @@ def wanted(result: Any, arguments: Namespace) -> dict[str, Callable[[], ExtraTab
         expectancy = partial(result.life_expectancy, per=span)
         tables["survival"] = f"Survival over a span of {span:g}", partial(result.survival, span)
         tables["survival_curve"] = "Survival to each occasion", result.survival_curve
-        tables["life_expectancy"] = f"Life expectancy, in spans of {span:g}", expectancy
+        if has_life_expectancy(result):
+            tables["life_expectancy"] = f"Life expectancy, in spans of {span:g}", expectancy
     return {name: partial(_worked_out, *table, c_hat) for name, table in tables.items()}
 
 

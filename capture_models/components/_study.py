@@ -10,6 +10,7 @@ from capture_models._formulas.parse import Formula, parse
 from capture_models._shared import check_choice, pm
 from capture_models.components._classes.animal_effects import with_animal_effect
 from capture_models.components._classes.categories import categories_of
+from capture_models.components._classes.hidden import Ordering
 from capture_models.components._classes.imputation import Impute
 from capture_models.components._condition.animals import Animals
 from capture_models.components._condition.release import check_releases, released_animals
@@ -99,7 +100,7 @@ def given_release(
     formulas: Mapping[Parameter, str],
     priors: Priors = None,
     *,
-    mixture: bool = False,
+    mixture: Ordering = False,
     impute: Impute = None,
     nodes: int | None = None,
     unobservable: Sequence[str] | None = None,
@@ -123,7 +124,7 @@ def given_release(
         Whether formulas may use ``mixture``, a factor with two hidden levels that last for life.
         ``mixture_share`` is the share of the second. That class is the higher in the first rate
         that uses it, unless a formula, or fixed values or priors by row of such a rate, tell the
-        two apart.
+        two apart. With ``"by capture"``, as in the zoo, a chance of capture counts as the first.
     impute, nodes, unobservable, initial, pairs
         As for ``cormack`` and ``multistate``.
     name
@@ -131,7 +132,7 @@ def given_release(
     """
     if not (has.histories(data) or has.only_next_captures(data)) or has.places(data):
         raise DataError("A model given first release needs histories with no places, or an MArray.")
-    if not isinstance(mixture, bool):
+    if not (isinstance(mixture, bool) or mixture == "by capture"):
         raise ModelError(f"mixture is True, for two classes, or False; got {mixture!r}.")
     every = read_formulas(formulas, data)
     used = {x: formula for x, formula in every.items() if _is_of_use(x, data, unobservable)}

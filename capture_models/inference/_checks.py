@@ -9,6 +9,8 @@ from capture_models._registry import (
     quantity_in_any_model,
 )
 from capture_models._shared import Array, Kind, limits, warn
+from capture_models.components._classes.mixture import MIXTURE
+from capture_models.components._guards.identification import listed
 from capture_models.components._model.built import BuiltModel, evaluated
 from capture_models.components._parameters.declaration import Parameter, spread_of
 from capture_models.components._size.prior import LARGEST
@@ -74,6 +76,7 @@ def _check_bound(trace: Trace, name: str) -> None:
 
 
 def check_approximations(built: BuiltModel, trace: Trace, entry: RegistryEntry) -> None:
+    _check_labels(built, trace)
     size = next((name for name in trace.draws if entry.quantity(name).is_size), None)
     if size and trace.draws[size].max() >= (end := built.caveats.summed_to):
         warn(
@@ -88,6 +91,38 @@ def check_approximations(built: BuiltModel, trace: Trace, entry: RegistryEntry) 
         rows = order[np.linspace(0.9 * len(order), 0.995 * len(order), 10).astype(int)]
         draws = {name: x[rows] for name, x in trace.flat.items()}
         check_quadrature(evaluated(built, [error], draws)[0], built.likelihood.finer_nodes)
+
+
+def _check_labels(built: BuiltModel, trace: Trace) -> None:
+    """Warn if a mixture's classes change places between draws, which R-hat does not show."""
+    if built.caveats.classes_ordered_by is None:
+        return
+    names = [rate.name for rate in built.rates if MIXTURE in rate.design.formula.variables]
+    blended = [
+        label
+        for name in names
+        for label, draws in zip(trace.labels(name), trace.elements(name))
+        if _has_two_clusters(draws.ravel())
+    ]
+    if blended:
+        advice = "Write mixture itself in the formulas, or fix a row of one class"
+        if ordered_by := built.caveats.classes_ordered_by:
+            advice = f"They are labelled by {ordered_by}, in which they hardly differ: leave "
+            advice += f"mixture out of {ordered_by}"
+        warn(
+            f"The classes change places between draws, so each of {listed(blended)} blends both, "
+            f"as does mixture_share. Rows that do not go by class are right. {advice}.",
+            Kind.RIVAL_PEAK,
+            blended,
+        )
+
+
+def _has_two_clusters(draws: Array) -> bool:
+    """Whether one cut explains 88% of their variance. It does 64% of a normal's."""
+    centred, below = np.sort(draws) - draws.mean(), np.arange(1, len(draws))
+    explained = centred.cumsum()[:-1] ** 2 * len(draws) / (below * below[::-1])
+    is_sizeable = np.minimum(below, below[::-1]) >= 0.03 * len(draws)
+    return bool(np.ptp(draws) > 1e-9 and explained[is_sizeable].max() > 0.88 * centred @ centred)
 
 
 def _spread_between_animals(built: BuiltModel, trace: Trace, entry: RegistryEntry) -> Array:

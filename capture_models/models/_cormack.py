@@ -59,7 +59,7 @@ def cormack(
     """
     data = require("cormack", data, *OPEN_DATA)
     formulas = {with_link(standard.PHI, link): phi, with_link(standard.P, link): p}
-    study = given_release(data, formulas, priors, mixture=True, impute=impute, nodes=nodes)
+    study = given_release(data, formulas, priors, mixture="by capture", impute=impute, nodes=nodes)
     with study.model():
         survival, capture = study.rates()
         built = compose(study, Process(survive=survival), Visit(capture))

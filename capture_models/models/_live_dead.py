@@ -53,7 +53,7 @@ def live_dead(
     data = require("live_dead", data, LiveDeadHistories)
     check_occasions(data.n_occasions)
     formulas = {standard.S: S, standard.P: p, standard.R: r, standard.FIDELITY: F}
-    study = given_release(data, formulas, priors, mixture=True, impute=impute, nodes=nodes)
+    study = given_release(data, formulas, priors, mixture="by capture", impute=impute, nodes=nodes)
     with study.model():
         survival, capture, report, fidelity = study.rates()
         process = Process(survive=survival, fidelity=fidelity, report=report)

@@ -61,7 +61,7 @@ def recovery(
     form, text = _chosen(r, f)
     formulas = {standard.S: S, {"r": R, "f": RECOVERY_RATE}[form]: text}
     study = given_release(
-        data, formulas, priors, mixture=True, impute=impute, nodes=nodes, name="recovery"
+        data, formulas, priors, mixture="by capture", impute=impute, nodes=nodes, name="recovery"
     )
     with study.model():
         survival, finding = study.rates()

@@ -102,7 +102,7 @@ def warn_if_out_of_order(frame: pd.DataFrame) -> None:
             month = month if pd.api.types.is_numeric_dtype(np.asarray(month)) else 0
             readings = [12 * column + month] if name in ("year", "occasion", "session") else []
         else:
-            readings = _as_dates(column)
+            readings = as_dates(column)
         if readings and not any(x.dropna().is_monotonic_increasing for x in readings):
             warn(
                 f"The column {column.name} of occasion_covariates is out of order, and does not "
@@ -113,7 +113,7 @@ def warn_if_out_of_order(frame: pd.DataFrame) -> None:
             return
 
 
-def _as_dates(column: pd.Series) -> list[pd.Series]:
+def as_dates(column: pd.Series) -> list[pd.Series]:
     """Each way to read it as dates with a year: with the day first, and with the month first."""
     text = column.dropna().astype(str)
     if not text.str.contains(r"\d{4}").all():

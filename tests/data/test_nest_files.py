@@ -204,3 +204,47 @@ def test_the_command_line(tmp_path, capsys):
     (tmp_path / "nests.inp").write_text(INP)
     assert main(["fit", str(tmp_path / "nests.inp"), "--mle"]) == 0
     assert "known_fate" in capsys.readouterr().out
+
+
+LOG = {"start": "day", "last_alive": "day", "end": "day", "id": "nest", "dead": {"fate": "dead"}}
+VISITS = pd.DataFrame(
+    {
+        "nest": list("aaabb"),
+        "day": [1, 4, 8, 3, 8],
+        "fate": ["alive", "alive", "dead", *["alive"] * 2],
+    }
+)
+
+
+@pytest.mark.parametrize(
+    "ages", [[5, 8, 12, 2, 7], [5, 5, 5, 2, 2], [5, None, None, 2, None], [None, 8, None, None, 7]]
+)
+def test_an_age_in_a_log_belongs_to_the_day_of_its_check(ages):
+    data = cm.read_fates(VISITS.assign(days=ages), **LOG, age="days")
+    assert data.covariates["AgeFound"].tolist() == [5, 2]
+
+
+def test_a_second_word_for_not_dead_in_a_log_is_doubted():
+    with pytest.warns(cm.InferenceWarning, match="found it alive: alive, not heard"):
+        cm.read_fates(VISITS.assign(fate=[*VISITS["fate"][:4], "not heard"]), **LOG)
+
+
+@pytest.mark.parametrize("years", [[2020, 2020], [2019, 2021]])
+def test_weather_is_matched_by_its_dates(years):
+    nests = pd.DataFrame({"found": [f"{x}-05-03" for x in years], "fate": ["failed", "hatched"]})
+    nests = nests.assign(alive=[f"{x}-05-05" for x in years], last=[f"{years[0]}-05-06", None])
+    dates = pd.date_range("2019-01-01", "2021-12-31")[::-1]
+    weather = pd.DataFrame(
+        {"date": dates, "year": dates.year, "rain": dates.year + dates.day / 100}
+    )
+    table = cm.read_fates(nests, **COLUMNS, occasion_covariates=weather).occasion_covariates
+    expected = [year + day / 100 for year in sorted(set(years)) for day in (3, 4, 5)]
+    assert sorted(table["rain"]) == pytest.approx(expected)
+
+
+def test_nests_have_no_contingency_tests_and_no_average_over_two_periods():
+    nests = cm.simulate("nest", released=5, S=0.9, occasions=12, checks=3, seed=1)
+    with pytest.raises(cm.DataError, match="no c-hat for nests"):
+        cm.goodness_of_fit(nests)
+    with pytest.raises(cm.ModelError, match="the same period="):
+        cm.average({str(x): cm.mle("nest", nests, period=x) for x in (5, 9)})

@@ -6,7 +6,7 @@ import brute_force
 import numpy as np
 import pytest
 from helpers import Z, draws_of, outside, quiet, quiet_fit
-from properties.studies import draw, remade
+from properties.studies import draw, joined, remade, with_losses
 from scipy.special import expit, logit
 
 import capture_models as cm
@@ -243,6 +243,56 @@ def test_heterogeneity_is_named_with_a_remedy_that_then_fits(name):
     assert misfit.remedy == {"p": "~1 + (1|animal)"}
     row = mended.summary("phi").iloc[0]
     assert row["estimate"] == pytest.approx(0.88, abs=Z * row["se"])
+
+
+def two_kinds():
+    p = np.resize([0.2, 0.8], (600, 1))
+    return cm.simulate("cormack", released=100, occasions=7, phi=0.85, p=p, seed=1)
+
+
+def test_classes_are_labelled_by_capture_though_survival_has_them_too():
+    fit = quiet_fit("cormack", two_kinds(), phi="~mixture", p="~mixture")
+    assert (np.diff(draws_of(fit, "p")) > 0.2).all()
+
+
+def test_classes_that_change_places_are_warned_of():
+    named = {"kind": "ifelse(mixture == 2, 'bold', 'shy')"}
+    with pytest.warns(cm.InferenceWarning, match=r"change places .* p\[bold\], p\[shy\]"):
+        cm.fit("cormack", two_kinds(), p="~kind", define=named, seed=1)
+
+
+def test_classes_of_survival_that_share_their_recruitment_are_warned_of_or_refused():
+    data = draw("pradel").data
+    with pytest.warns(cm.InferenceWarning, match='Try recruitment="~1 \\+ mixture"'):
+        cm.build_model("pradel", data, phi="~mixture", recruitment="~1")
+    with pytest.raises(cm.ModelError, match="could not then be below 1"):
+        cm.build_model("pradel", data, phi="~(1|animal)")
+
+
+def unsexed(data):
+    sex = data.covariates["sex"]
+    return remade(data, covariates={"sex": sex.mask(np.arange(len(sex)) % 5 < 3)})
+
+
+def test_a_missing_sex_gives_a_robust_design_no_false_trend():
+    truth = {"N": 6000, "sessions": [3] * 4, "phi": 0.9}
+    sexes = {x: cm.simulate("robust", p=p, seed=1, **truth) for x, p in (("F", 0.08), ("M", 0.35))}
+    known = joined(sexes)
+    with quiet():
+        sure = cm.mle("robust", known, p="~sex").summary("N_group")
+        found = cm.mle("robust", unsexed(known), p="~sex", impute=["sex"]).summary("N_group")
+    # With one share for all sessions, the females seemed to fall by a fifth.
+    assert (abs(found["estimate"] - sure["estimate"]) < 2 * found["se"]).all()
+
+
+@pytest.mark.parametrize(("of_males", "is_warned"), [(0.4, True), (0.05, False)])
+def test_a_missing_sex_is_warned_of_where_one_sex_is_culled(of_males, is_warned):
+    data = draw("pradel", "group").data
+    chance = np.where(data.covariates["sex"] == "M", of_males, 0.05)
+    culled = unsexed(with_losses(data, np.random.default_rng(1), chance))
+    with quiet():
+        doubts = cm.mle("pradel", culled, growth="~sex", impute=["sex"]).warnings
+    assert ("imputed_shares" in [x.kind for x in doubts]) == is_warned
 
 
 def test_a_column_named_mixture_is_an_ordinary_covariate():

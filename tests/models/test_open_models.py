@@ -237,3 +237,10 @@ def test_pradel_has_one_posterior_in_weeks_and_in_years(options):
         logs.append(weekly.mean())
         errors.append(weekly.std() / fit.summary(["growth"]).ess.iloc[0] ** 0.5)
     assert logs[0] == pytest.approx(logs[1], abs=Z * np.hypot(*errors))
+
+
+def test_a_curve_starts_at_the_first_release():
+    marked = cm.simulate("cormack", released=30, phi=0.8, p=0.5, occasions=4, seed=1)
+    late = cm.CaptureHistories(np.pad(marked.histories, ((0, 0), (1, 0))))
+    curves = [cm.mle("cormack", x, phi="~trend").survival_curve() for x in (marked, late)]
+    assert curves[1]["estimate"].tolist() == pytest.approx(curves[0]["estimate"].tolist(), abs=1e-4)

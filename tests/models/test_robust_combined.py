@@ -134,7 +134,8 @@ def test_a_missing_category_is_summed_over(parts):
     sex = np.resize(["F", "M", None], len(histories))
     each = np.array([[x.weight(y) / x.seen() for x in (female, male)] for y in histories])
     expected = (each * [0.6, 0.4] * np.column_stack([sex != "M", sex != "F"])).sum(1)
-    found = probabilities(study_of(histories, covariates={"sex": sex}), impute=["sex"], **options)
+    options["impute"] = {"sex": "~1"}
+    found = probabilities(study_of(histories, covariates={"sex": sex}), **options)
     assert found == pytest.approx(expected)
 
 

@@ -179,6 +179,11 @@ def goodness_of_fit(data: Data, by: str | Sequence[str] | None = None) -> Goodne
 
 def _design_of(data: Any) -> _Design:
     of_one_state = list(_OF_ONE_STATE.values())
+    if has.death_spans(data):
+        raise DataError(
+            "These tests are of recaptures and recoveries, so they give no c-hat for nests or "
+            f"other known fates. {_WITHOUT_C_HAT}"
+        )
     if has.deaths(data):
         tests = list(_names_of_tests(data).values())
         model = "S(t) r(t)" if _has_only_recoveries(data) else "S(t) p(t) r(t) F(t)"

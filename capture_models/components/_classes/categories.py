@@ -18,7 +18,7 @@ from capture_models._formulas.parse import Formula
 from capture_models._formulas.profiles import Profiles
 from capture_models._shared import Array, Generator, Tensor, limits, pt
 from capture_models.components._classes.classes import chance_of_class, sum_over_classes
-from capture_models.components._classes.hidden import Hidden, hidden_classes
+from capture_models.components._classes.hidden import Hidden, Ordering, hidden_classes
 from capture_models.components._classes.imputation import Imputation, Impute, imputation
 from capture_models.components._classes.visible import Visible
 from capture_models.components._model.built import Caveats, Likelihood, Members
@@ -244,9 +244,9 @@ def categories_of(
     priors: Priors,
     impute: Impute,
     nodes: int | None,
-    mixture: bool = True,
+    mixture: Ordering = "by capture",
 ) -> Categories | None:
-    """None if each animal is only what the data say. The first formula with a mixture orders it."""
+    """None if each animal is only what the data say."""
     imputed = imputation(data, impute, formulas)
     hidden = hidden_classes(data, formulas, priors, nodes, mixture)
     if not (imputed or hidden):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
@@ -18,10 +18,14 @@ from capture_models.components._classes.mixture import (
     mixture_of,
     uses_mixture,
 )
+from capture_models.components._model.request import request
 from capture_models.components._model.variables import as_data
 from capture_models.errors import DataError, ModelError
 from capture_models.observations import _has as has
 from capture_models.priors import Prior, Priors
+
+# Whether formulas may use a mixture. True orders its classes by the first rate that does.
+Ordering: TypeAlias = bool | Literal["by capture"]
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,16 @@ def is_by_animal(formula: Formula, data: Any) -> bool:
 
 
 def hidden_classes(
-    data: Any, formulas: Sequence[Formula], priors: Priors, nodes: int | None, mixture: bool = True
+    data: Any,
+    formulas: Sequence[Formula],
+    priors: Priors,
+    nodes: int | None,
+    mixture: Ordering = "by capture",
 ) -> Hidden | None:
     """None if no formula tells any apart."""
     by_class = [formula for formula in formulas if mixture and uses_mixture(formula, data)]
+    if mixture == "by capture":  # in which classes nearly always differ most clearly
+        by_class.sort(key=lambda formula: request().quantity(formula.name).about != "capture")
     by_animal = [formula for formula in formulas if formula.of_animals]
     if nodes is not None and not by_animal:
         raise ModelError("nodes applies only with (1|animal) in a formula. Leave it out.")

@@ -21,7 +21,12 @@ from capture_models.components._parameters.shares import dirichlet
 from capture_models.components._parameters.standard import SHARE, SHARE_COEF
 from capture_models.errors import ModelError
 from capture_models.observations import _has as has
-from capture_models.observations._histories.animals import Histories, first_capture
+from capture_models.observations._histories.animals import (
+    Histories,
+    codes_of,
+    first_capture,
+    lost_on,
+)
 from capture_models.observations._histories.completions import Completions, complete
 from capture_models.observations._needs import histories
 from capture_models.priors import Prior
@@ -67,6 +72,7 @@ def imputation(data: Any, impute: Impute, formulas: Sequence[Formula]) -> Imputa
     completions = complete(whole, names)
     used = [name for rate in formulas for name in rate.variables]
     if set(names) & set(used):
+        _check_losses(data, completions)
         _check_shares(data, completions, [x for x in used if x not in (*names, *formula.variables)])
     if not formula.variables:
         return Imputation(completions, SHARE)
@@ -119,6 +125,27 @@ def _check_shares(data: Histories, completions: Completions, others: list[str]) 
                 Kind.IMPUTED_SHARES,
                 remedy={"impute": dict.fromkeys(imputed, formula)},
             )
+
+
+def _check_losses(data: Histories, completions: Completions) -> None:
+    """Warn if being lost on capture tells of the category, since the likelihood ignores that."""
+    is_known, weights = completions.allowed.sum(1) == 1, np.abs(data.freq)
+    if is_known.all() or not (data.freq < 0).any():
+        return
+    by_level = (completions.allowed * weights[:, None])[is_known].T
+    lost, caught = (by_level @ x.sum(1)[is_known] for x in (lost_on(data), codes_of(data) > 0))
+    share = lost.sum() / caught.sum()
+    if not 0 < share < 1:
+        return
+    statistic = ((lost - share * caught) ** 2 / (share * (1 - share) * caught.clip(1))).sum()
+    if chdtrc(len(lost) - 1, statistic) < 0.001:
+        names, unsure = ", ".join(completions.levels), weights @ ~is_known / weights.sum()
+        warn(
+            f"Losses on capture clearly differ by {names}, and impute= takes no account of that. "
+            f"So the {unsure:.0%} of animals that lack it are shared out wrongly, which biases "
+            f"each group's estimates. Check the answer against a model without {names}.",
+            Kind.IMPUTED_SHARES,
+        )
 
 
 def _orthonormal(x: Array, weights: Array) -> Array:

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from capture_models._formulas.parse import ANIMAL
-from capture_models.components._parameters.declaration import spread_of
 from capture_models._numerics.newton import maximise
 from capture_models._numerics.other_peaks import other_peaks
 from capture_models._shared import Array, Kind, Tensor, limits, pt, pytensor, warn
@@ -24,6 +23,7 @@ from capture_models.components._model.built import (
 )
 from capture_models.components._model.request import request
 from capture_models.components._model.variables import NUMBER_CAUGHT
+from capture_models.components._parameters.declaration import spread_of
 from capture_models.components._parameters.standard import standard_quantity
 
 FROM_THE_PRIOR = "take their separate values from the prior"

@@ -10,7 +10,9 @@ import pandas as pd
 
 from capture_models._formulas.design import Design
 from capture_models._formulas.frames import position
-from capture_models._shared import Array, Tensor, pm, pt
+from capture_models._formulas.parse import Formula
+from capture_models._shared import Array, Kind, Tensor, pm, pt, warn
+from capture_models.components._classes.mixture import MIXTURE, uses_mixture
 from capture_models.components._condition.animals import Animals
 from capture_models.components._detection.session import Session
 from capture_models.components._detection.visit import Visit
@@ -63,6 +65,7 @@ def rate_of_change(
 ) -> Rate:
     """Add the one that has a formula. Searches start at a steady population."""
     form, design, usual = change.parameter, change.design, change.usual
+    _check_classes(design.formula, survival.design.formula, animals)
     if form.name == GROWTH.name:
         return replace(_growth(change, priors, survival, animals.intervals), usual=usual)
     if form.name == SENIORITY.name:
@@ -71,6 +74,29 @@ def rate_of_change(
     kept = standard.PHI.typical ** (settings_of(prior).get("per", 1) / usual)
     convert = partial(_recruits_per_unit, _log_phi_beside(design, survival))
     return rate(form, design, priors, 1 - kept, usual=usual, convert=convert)
+
+
+def _check_classes(change: Formula, survival: Formula, animals: Animals) -> None:
+    """Each hidden class brings its own recruits, which matters if they differ in survival."""
+    if animals.categories is None:
+        return
+    data, other = animals.categories.data, '"jolly_seber", whose recruits are of every class'
+    if survival.of_animals and change.name == GROWTH.name:
+        raise ModelError(
+            f"{survival} has some animals that all but never die, and {change} could not then be "
+            f'below 1. Use {survival.name}="~mixture"; or {other}.'
+        )
+    is_shared = uses_mixture(survival, data) and not uses_mixture(change, data)
+    if change.name != GROWTH.name and (is_shared or survival.of_animals):
+        wider = {change.name: f"{change.text} + {MIXTURE}"} if is_shared else {}
+        advice = f'Try {change.name}="{wider[change.name]}", or' if wider else "Use"
+        warn(
+            f"With {survival} and {change}, recruits are of their parents' class, so the frail "
+            "grow rarer with time. If they do not, survival, growth and any N are biased. "
+            f"{advice} {other}.",
+            Kind.UNCHECKABLE,
+            remedy=wider,
+        )
 
 
 def _log_phi_beside(design: Design, survival: Rate) -> Tensor:

@@ -118,7 +118,7 @@ def multistate(
         data,
         formulas,
         priors,
-        mixture=True,
+        mixture="by capture",
         impute=impute,
         nodes=nodes,
         unobservable=unobservable,

@@ -38,6 +38,7 @@ from capture_models.models._robust.rates import (
     OpenRates,
     change_of,
     has_moves,
+    shares_by_cohort,
 )
 from capture_models.models._robust.session_sizes import check_sizes, session_sizes
 from capture_models.models._robust.sessions import Classified, follow_animals, is_lost_early
@@ -118,7 +119,7 @@ def robust(
     heterogeneity, nodes
         As for `closed`. With `heterogeneity`, an animal's effect is drawn anew in each session.
     impute
-        As for `cormack`.
+        As for `cormack`. If p uses the category, its shares by default go by ``cohort``.
     losses
         Whether an animal lost on capture leaves at once, which is exact; or counts as missed until
         its session ends, as in wiqid, which makes N too high. With one session it leaves at once.
@@ -132,8 +133,8 @@ def robust(
     (of_capture,) = read_formulas({standard.CLOSED_P: p}, data).values()
     if heterogeneity and is_hidden_in(of_capture, data):
         raise ModelError(f"{of_capture} already lets animals differ. Leave heterogeneity= out.")
-    # The first of these that has a mixture says which class is the second.
-    formulas = [*rates.every_formula[:1], of_capture, *rates.every_formula[1:]]
+    formulas = [of_capture, *rates.every_formula]
+    impute = shares_by_cohort(data, options | {"impute": impute})
     of_formulas, nodes = (nodes, None) if any(x.of_animals for x in formulas) else (None, nodes)
     classified = Classified.of(data, formulas, priors, impute, of_formulas)
     if rates.change:
@@ -217,6 +218,7 @@ def _checks(**options: Any) -> SessionChecks:
 
 def _in_force(data: Any, options: dict[str, Any]) -> dict[str, Any]:
     change, moves = change_of(data, options), has_moves(data, options["unobservable"])
+    options = options | {"impute": shares_by_cohort(data, options)}
     options = options | dict([change] if change else [])
     idle = {"leave", "stay_away"} - set(AWAY[options["emigration"]])
     idle |= {name for name, x in options.items() if x is None and name != "emigration"}
@@ -254,7 +256,7 @@ def _notes_on_entry(data: Any, options: dict[str, Any]) -> list[str]:
     lines = []
     if given_form(options) is None:
         lines.append(
-            "p has lasting classes, so recruitment='~time' was added: shy animals are marked last, "
+            "p has lasting classes, so recruitment= was added: shy animals are marked last, "
             "and N must allow for that"
         )
     if options["emigration"]:

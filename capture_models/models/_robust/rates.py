@@ -9,7 +9,10 @@ import numpy as np
 from capture_models._formulas.parse import Formula, parse
 from capture_models._shared import check_choice
 from capture_models.components._classes.hidden import is_hidden_in
+from capture_models.components._classes.imputation import Impute
+from capture_models.components._classes.mixture import MIXTURE, uses_mixture
 from capture_models.components._condition.animals import Animals
+from capture_models.components._condition.losses import is_grouping, lasting_covariates
 from capture_models.components._detection.first_state import read_first_state
 from capture_models.components._parameters import standard
 from capture_models.components._parameters.declaration import Parameter
@@ -37,8 +40,31 @@ def change_of(data: Any, options: Mapping[str, Any]) -> tuple[str, str] | None:
     """
     given = given_form(options)
     if given is None and len(data.sessions) > 1 and is_hidden_in(parse("p", options["p"]), data):
-        return standard.RECRUITMENT.name, "~time"
+        # Classes or groups that differ in survival need not have the same recruitment.
+        of_phi = parse("phi", options["phi"])
+        groups = [
+            x
+            for x, column in lasting_covariates(data).items()
+            if is_grouping(column, data.n_individuals)
+        ]
+        apart = [x for x in of_phi.variables if x in groups and x.isidentifier()]
+        apart += [MIXTURE] if uses_mixture(of_phi, data) else []
+        return standard.RECRUITMENT.name, " + ".join(["~time", *apart])
     return given
+
+
+def shares_by_cohort(data: Any, options: Mapping[str, Any]) -> Impute:
+    """`impute`, with shares for each session's new animals if the categories differ in p.
+
+    The easier to catch are marked first. A model of how animals arrive allows for that itself.
+    """
+    impute: Any = options["impute"]
+    if isinstance(impute, Mapping) or not np.iterable(impute) or change_of(data, options):
+        return impute
+    names = [impute] if isinstance(impute, str) else list(impute)
+    if len(data.sessions) > 1 and set(names) & set(parse("p", options["p"]).variables):
+        return dict.fromkeys(names, "~cohort")
+    return options["impute"]
 
 
 def has_moves(data: Any, unobservable: Any) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from capture_models._shared import counted
+from capture_models._shared import Array, counted
 from capture_models.errors import DataError
 from capture_models.observations._histories.ages import AGE_FOUND, NEST_AGE
 from capture_models.observations._located import error_at
@@ -14,7 +14,7 @@ from capture_models.readers._tables.table import TextTable
 
 
 def ages_in(table: TextTable, checks: Checks, age: Any, age_day1: Any) -> pd.DataFrame:
-    """By row, as covariates: the age at its start, and any column that it came from."""
+    """By row: the age on the day when it was written, and any column that it came from."""
     if age is not None and age_day1 is not None:
         raise DataError("Pass age= or age_day1=, not both.")
     is_named = age is not None or age_day1 is not None
@@ -32,7 +32,7 @@ def ages_in(table: TextTable, checks: Checks, age: Any, age_day1: Any) -> pd.Dat
         raise DataError("With dates there is no day 1. Pass age=, for the age when found.")
     ages = table.counts(found).to_numpy() if found else np.full(len(checks.start), np.nan)
     if on_day_1:
-        counted_on = table.counts(on_day_1).to_numpy() + checks.start - 1
+        counted_on = table.counts(on_day_1).to_numpy() + checks.written - 1
         if (differs := np.flatnonzero(np.abs(counted_on - ages) > 1e-6)).size:
             raise error_at(
                 table.place(differs[0]),
@@ -53,6 +53,17 @@ def ages_in(table: TextTable, checks: Checks, age: Any, age_day1: Any) -> pd.Dat
     table.notes.append(f"formulas may use {NEST_AGE}, which advances each day from {AGE_FOUND}")
     given = {name: table.counts(name).to_numpy() for name in (found, on_day_1) if name}
     return pd.DataFrame(given | {AGE_FOUND: ages}).drop(columns=NEST_AGE, errors="ignore")
+
+
+def when_found(
+    ages: pd.DataFrame, checks: Checks, animal: Array, is_exposed: Array
+) -> pd.DataFrame:
+    """By animal: the first age that was written, counted to the day from which it was followed."""
+    began = pd.Series(checks.start[is_exposed]).groupby(animal[is_exposed]).min()
+    at_day_0 = ages.assign(**{AGE_FOUND: ages[AGE_FOUND] - checks.written})
+    order = np.argsort(checks.written, kind="stable")
+    first = at_day_0.iloc[order].groupby(animal[order]).first()
+    return first.assign(**{AGE_FOUND: first[AGE_FOUND] + began})
 
 
 def _settle_namesakes(table: TextTable, used: str | None) -> None:

@@ -32,10 +32,11 @@ class Checks:
     end: Array  # for a survivor, the same as `alive`
     died: Array
     is_opening: Array  # in a log of checks, the first of an animal that has more
+    written: Array  # the day to which the row's other columns belong
     are_dates: bool
 
     def rows(self, rows: Array) -> "Checks":
-        names = "start", "alive", "end", "died", "is_opening"
+        names = "start", "alive", "end", "died", "is_opening", "written"
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def moved_back(self, days: Array) -> "Checks":
@@ -69,9 +70,12 @@ def checks_of(
         table.leave_out(late, f"as they start after {until}")
     start, alive, end = (moments[name].to_numpy()[~late] for name in names)
     in_doubt = _unknown_fates(table)
+    statuses = table.cells[list(map(table.column, as_list(_dead_columns(table.hints.dead))))]
     died = _rows.deaths(table, "died or failed", "alive when last seen").to_numpy()
     in_doubt, is_opening = in_doubt & ~died, np.zeros(len(died), bool)
+    written = start.astype(np.int64)
     if is_log:
+        _doubt_statuses(table, statuses[~died & ~in_doubt])
         start, is_opening = _checks_before(table, who, end, died, in_doubt)
         alive = start
     _refuse_faults(table, names, start, alive, end, died)
@@ -91,7 +95,7 @@ def checks_of(
     _doubt_cut(table, until, alive, np.where(died, end, alive), limit)
     died, alive = died & ~beyond, np.minimum(alive, limit)
     start, alive, end = (x.astype(np.int64) for x in (start, alive, np.where(died, end, alive)))
-    return Checks(start, alive, end, died, is_opening, are_dates)
+    return Checks(start, alive, end, died, is_opening, written, are_dates)
 
 
 def _moments(table: TextTable, names: list[str]) -> tuple[pd.DataFrame, bool]:
@@ -143,6 +147,18 @@ def _unknown_fates(table: TextTable) -> Array:
         is_marked = len(set(values) - {*blanks, *words}) > max(len(as_list(named)), 1)
         in_doubt |= table.cells[name].isin([*words, *blanks] if is_marked else words).to_numpy()
     return in_doubt
+
+
+def _doubt_statuses(table: TextTable, of_living: pd.DataFrame) -> None:
+    """In a log of checks, a second word for not dead may well mean not found."""
+    for name, column in of_living.items():
+        words = [x for x in column.value_counts().index if not table.is_missing(x)]
+        if len({plain(x) for x in words}) > 1:
+            table.doubt(
+                f"Each of these in {name} counts as a check that found it alive: "
+                f"{', '.join(words[:8])}. If one means that it was not found, survival is too "
+                'high: leave those rows out with where=, or write "unknown" in them'
+            )
 
 
 def _dead_columns(dead: Any) -> Any:

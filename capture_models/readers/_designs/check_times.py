@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,12 @@ class Seasons:
         """Month and day, as the first season had them."""
         days = (dt.date.fromordinal(int(self.opened.min() + x - 1)) for x in times[:-1])
         return [f"{day:%m-%d}" for day in days]
+
+    def days(self, times: Array, names: Array) -> dict[Any, Array]:
+        """Each occasion's ordinal in each season, under the name that its rows have."""
+        return {
+            name: opened + times[:-1] - 1 for name, opened in dict(zip(names, self.opened)).items()
+        }
 
     def with_years(self, covariates: pd.DataFrame, animal: Array) -> pd.DataFrame:
         if "year" in covariates:

@@ -14,6 +14,7 @@ from capture_models.observations._located import error_at
 from capture_models.readers import _limits
 from capture_models.readers._designs import check_ages, check_times, fates
 from capture_models.readers._designs.check_fates import Checks, checks_of
+from capture_models.readers._designs.check_weather import by_date
 from capture_models.readers._logs.traits import traits
 from capture_models.readers._tables import tags as _tags
 from capture_models.readers._tables import words as _words
@@ -74,22 +75,29 @@ def checks_in(
     _refuse_overlaps(table, who, checks, animal)
     freq = _frequencies(table, animal)
     covariates = traits(table, who or "id", animal, checks.start)
+    is_exposed, are_days = _note_unexposed(table, checks, freq[animal]), hints.by == "day"
+    if len(ages.columns):
+        covariates = covariates.assign(**check_ages.when_found(ages, checks, animal, is_exposed))
+    dated = checks.rows(is_exposed)
     if season:
         checks, covariates = season.aligned(checks), season.with_years(covariates, animal)
-    is_exposed = _note_unexposed(table, checks, freq[animal])
-    checks = checks.rows(is_exposed)
-    if len(ages.columns):
-        first_spells = pd.Series(checks.start).groupby(animal[is_exposed]).idxmin()
-        for name, column in ages[is_exposed].items():
-            covariates[name] = column.iloc[first_spells].set_axis(first_spells.index)
-    cells, spans, times, labels = _histories(table, checks, animal[is_exposed], len(ids))
+    cells, spans, times, labels = _histories(
+        table, checks.rows(is_exposed), animal[is_exposed], len(ids)
+    )
+    labels = season.labels(times) if season else labels
+    schedule = hints.schedule(times, labels)
+    if dated.are_dates and are_days:
+        days = {None: dated.start.min() + np.arange(len(labels))}
+        if season:
+            days = season.days(times, covariates["year"].to_numpy()[animal])
+        schedule["occasion_covariates"] = by_date(hints.occasion_covariates, labels, days)
     return LiveDeadHistories(
         cells.reshape(len(ids), -1),
         freq * cells.any((1, 2)),
         covariates,
         ids=ids if who else None,
         death_spans=spans,
-        **hints.schedule(times, season.labels(times) if season else labels),
+        **schedule,
     )
 
 
