@@ -280,8 +280,10 @@ def _bands(ax: Any, curves: list[tuple[str, pd.DataFrame]], marker: str = "") ->
 
 
 def _moves(ax: Any, settings: pd.DataFrame, places: Array, table: pd.DataFrame) -> None:
-    """Each move at its own value of a covariate, with a colour for each state that is left."""
+    """Each move at its own value of a covariate, with a colour for each group and state left."""
     table, start, end = _central(table), *(settings[name].astype(str) for name in PAIR)
+    for name in (x for x in settings if x not in PAIR and settings[x].nunique() > 1):
+        start = start + f", {name}=" + settings[name].astype(str)
     series, names = pd.factorize(start)
     # A move and its reverse are often as far, and would hide each other.
     x = places + 0.03 * (np.ptp(places) or 1) * (series - series.mean()) / len(names)
