@@ -206,8 +206,10 @@ def covariate_table(data: Data) -> pd.DataFrame:
     return data._groups if has.only_next_captures(data) else pd.DataFrame(index=[0])
 
 
-def has_column(data: Timed, name: str) -> bool:
+def has_column(data: Data, name: str) -> bool:
     """Whether a covariate of the animals or the occasions has this name."""
+    if not has.occasions(data):
+        return name in getattr(data, "covariates", ())
     table = covariate_table(data)
     changing = time_varying(table, data.labels) if has.histories(data) else {}
     return name in (*table, *changing, *data.occasion_covariates)

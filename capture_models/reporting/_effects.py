@@ -17,7 +17,9 @@ from capture_models.assessment._rows.distinct import described, series_of, with_
 from capture_models.assessment._rows.layout import TIME, kinds_of, layout_of
 from capture_models.assessment._rows.settings import Settings, defined_apart, settings
 from capture_models.assessment._weighing import WeightedRate, WeightedRates, estimates
+from capture_models.components._classes.mixture import MIXTURE
 from capture_models.inference._maximum.result import Maximum, built_for, peak_of
+from capture_models.observations._needs import has_column
 from capture_models.reporting._blocks import Finding, listed, sentence_case
 
 _MOST_GROUPS = 4  # that are each given their own slope, or compared as wholes
@@ -229,7 +231,9 @@ class Effects:
         """Each a set of groups to compare: by name, the rows of each under its other settings."""
         slopes = self._covariates()
         random = [x for design in self.members.designs for x in design.formula.grouping]
-        factors = [x for x in table if x not in (TIME, "session", *slopes, *random)]
+        # A mixture's classes differ by their very labelling, which is no finding.
+        hidden = [] if has_column(self.members.data, MIXTURE) else [MIXTURE]
+        factors = [x for x in table if x not in (TIME, "session", *slopes, *random, *hidden)]
         if not factors or table.empty:
             return
         series = series_of(table, kind)

@@ -255,6 +255,13 @@ def test_classes_are_labelled_by_capture_though_survival_has_them_too():
     assert (np.diff(draws_of(fit, "p")) > 0.2).all()
 
 
+@pytest.mark.medium
+def test_a_report_does_not_offer_the_order_of_the_classes_as_a_finding(tmp_path):
+    page = cm.mle("cormack", two_kinds(), p="~mixture").report(tmp_path / "r.html").read_text()
+    assert "for mixture=2" in page
+    assert "is higher for mixture" not in page
+
+
 def test_classes_that_change_places_are_warned_of():
     named = {"kind": "ifelse(mixture == 2, 'bold', 'shy')"}
     with pytest.warns(cm.InferenceWarning, match=r"change places .* p\[bold\], p\[shy\]"):

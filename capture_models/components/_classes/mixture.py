@@ -15,7 +15,6 @@ from capture_models.components._model.variables import as_data, logs, variable
 from capture_models.components._parameters.rate import Rate
 from capture_models.components._parameters.standard import MIXTURE_SHARE
 from capture_models.errors import ModelError
-from capture_models.observations import _has as has
 from capture_models.observations._needs import has_column
 from capture_models.priors import Prior, Priors
 from capture_models.priors._borrowed import is_tensor
@@ -51,7 +50,7 @@ class Mixture:
 
 def is_built_in(name: str, formula: Formula, data: Any) -> bool:
     """Whether the formula uses this variable, and no column of the data hides it."""
-    return name in formula.variables and has.occasions(data) and not has_column(data, name)
+    return name in formula.variables and not has_column(data, name)
 
 
 def uses_mixture(formula: Formula, data: Any) -> bool:
