@@ -108,8 +108,15 @@ def test_the_site_s_check_finds_broken_links(tmp_path):
     assert sorted(broken) == sorted([*links[3:], "gone.png"])
 
 
+COSTLY = ("9_movement", "12_data_augmentation", "13_integrated_model")
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=name_of)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(x, marks=[pytest.mark.long] if x.stem in COSTLY else []) for x in NOTEBOOKS],
+    ids=name_of,
+)
 def test_notebook_runs(path):
     cells = runpy.run_path(ROOT / "notebooks" / "run.py")["execute"](path).cells
     assert any("image/png" in x.get("data", ()) for cell in cells for x in cell.get("outputs", ()))

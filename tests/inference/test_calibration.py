@@ -76,7 +76,21 @@ def test_intervals_of_half_the_width_fail_at_both_ends(study, sampler):
         assert found[[0, -1]].min() > Z, name
 
 
-COSTLY = ("latent_class", "multistate, unknown states", "spatial, proximity, usage, a slope in D")
+COSTLY = (
+    "cormack, mixture",
+    "cormack, random slopes and years",
+    "jolly_seber, effect of each animal",
+    "jolly_seber, two states",
+    "jolly_seber, unknown states",
+    "latent_class",
+    "live_dead, frailty",
+    "multistate, 250 occasions",
+    "multistate, unknown states",
+    "robust, effect of each animal",
+    "robust, recruitment and emigration",
+    "spatial, counts, two sexes",
+    "spatial, proximity, usage, a slope in D",
+)
 
 
 @pytest.mark.slow
