@@ -119,7 +119,7 @@ def _as_checked(
     step = np.arange(alive.shape[1])
     last_alive = np.where(is_check & alive, step, 0).max(1)
     found_dead = is_check & ~alive
-    died = found_dead.any(1)
+    died = np.asarray(found_dead.any(1))
     lived = (start[:, None] <= step[:-1]) & (step[:-1] < last_alive[:, None])
     dead = died[:, None] & (step[:-1] == last_alive[:, None])
     pairs = np.stack([lived | dead, dead], -1).reshape(len(start), -1)
