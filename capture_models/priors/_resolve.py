@@ -13,7 +13,6 @@ from capture_models.priors._foreign import as_priors
 from capture_models.priors._prior import FAMILIES, bounds
 
 JEFFREYS = Prior("Jeffreys")
-HALF_NORMAL = Prior("HalfNormal", sigma=1)
 _RANGES = {"probability": (0.0, 1.0), "positive": (0.0, np.inf), "real": (-np.inf, np.inf)}
 _USES = {
     "per": "recruitment or a chance per unit of time, such as survival, or their coefficients",

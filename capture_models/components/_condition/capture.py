@@ -11,7 +11,7 @@ from capture_models.components._classes.categories import Categories
 from capture_models.components._condition.animals import Animals, one_unit_each, profiles_of
 from capture_models.components._condition.coded import Coded
 from capture_models.components._condition.losses import loss_by_row
-from capture_models.components._condition.release import _check_size
+from capture_models.components._condition.release import check_size_with_states
 from capture_models.observations import _has as has
 from capture_models.observations._histories.animals import (
     codes_of,
@@ -32,7 +32,7 @@ def seen_animals(
         data = categories.whole
     states = list(data.states) if has.states(data) else []
     if states:
-        _check_size(data, len(data.freq), len(states))
+        check_size_with_states(data, len(data.freq), len(states))
     rows, weights = np.arange(len(data.freq)), np.abs(data.freq)
     profiles = profiles_of(data, formulas, rows, also, categories)
     codes = codes_of(data).clip(0)

@@ -58,7 +58,7 @@ def released_animals(
     if not keeps_all:
         is_at_large = check_releases(_chances(data, end))
         rows = rows if has_unknown else rows[is_at_large]
-    _check_size(data, len(rows), len(observable))
+    check_size_with_states(data, len(rows), len(observable))
 
     codes, sampled = codes[rows], data.sampled[rows]
     first, weights = first_capture(data)[rows], np.abs(data.freq[rows])
@@ -140,7 +140,7 @@ def uses_age(data: Any, formulas: Sequence[Formula]) -> bool:
     return bool({"age", "time_since_marking", "cohort"} & (used - set(covariate_table(data))))
 
 
-def _check_size(data: Any, rows: int, states: int) -> None:
+def check_size_with_states(data: Any, rows: int, states: int) -> None:
     check_open_size(data)
     cells, what = rows * data.n_occasions * states**2, "rows times occasions times states squared"
     remedy = "Merge like rows, or merge states"

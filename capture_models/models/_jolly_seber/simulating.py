@@ -6,14 +6,8 @@ import numpy as np
 
 from capture_models._shared import Array, Generator
 from capture_models.components import _simulating as sim
+from capture_models.components._simulating_moves import by_state, checked_moves, move, pick
 from capture_models.errors import DataError, ModelError
-from capture_models.models._multistate.simulating import (
-    _by_state,
-    _move_at_any_time,
-    _move_in_steps,
-    _moves,
-    _pick,
-)
 from capture_models.observations import StateHistories
 
 
@@ -41,7 +35,7 @@ def simulate_jolly_seber(
             raise ModelError("To simulate states, give psi= or psi_rate=.")
         return _one_state(rng, N_super, entry, phi, p, times, covariates, occasion_covariates)
 
-    moves = _moves(psi, psi_rate)
+    moves = checked_moves(psi, psi_rate)
     size = moves.shape[-1]
     if np.ndim(entry) not in (2, 3) or np.shape(entry)[-2] != size:
         raise ModelError(f"entry needs a row for each of {size} states, and a column an occasion.")
@@ -60,10 +54,10 @@ def simulate_jolly_seber(
     times = sim.occasion_times(times, count)
     cells = _arrivals(rng, N_super, np.reshape(entry, (*np.shape(entry)[:-2], -1)))
     state, start = np.divmod(cells, count)
-    survive = _by_state("phi", phi, (N_super, size, count - 1))
+    survive = by_state("phi", phi, (N_super, size, count - 1))
     path = _paths(rng, start, state, survive, moves, psi is None, times)
 
-    catch = np.take_along_axis(_by_state("p", p, (N_super, size, count)), path[:, None], 1)[:, 0]
+    catch = np.take_along_axis(by_state("p", p, (N_super, size, count)), path[:, None], 1)[:, 0]
     caught = (path >= 0) & (rng.random(path.shape) < catch)
     records = np.where(caught, np.array(names, object)[path], "0")
     if recognised is not None:
@@ -128,7 +122,7 @@ def _arrivals(rng: Generator, size: int, entry: Any) -> Array:
             f"By animal, entry needs shares that sum to 1 for each of {size}. By state, it needs "
             "psi= or psi_rate= too."
         )
-    return _pick(rng, shares)
+    return pick(rng, shares)
 
 
 def _paths(
@@ -144,12 +138,9 @@ def _paths(
     path, intervals = np.full((len(start), len(times)), -1), np.diff(times)
     path[np.arange(len(start)), start] = state
     moves = np.broadcast_to(moves, (len(start), len(intervals), *moves.shape[2:]))
+    step = None if are_rates else intervals.min()
     for t, span in enumerate(intervals):
         who = np.flatnonzero(path[:, t] >= 0)
-        now = path[who, t], survive[:, :, t], moves[:, t], who
-        if are_rates:
-            last, lives = _move_at_any_time(rng, *now, span)
-        else:
-            last, lives = _move_in_steps(rng, *now, span, max(round(span / intervals.min()), 1))
+        last, lives = move(rng, path[who, t], survive[:, :, t], moves[:, t], who, span, step)
         path[who[lives], t + 1] = last[lives]
     return path

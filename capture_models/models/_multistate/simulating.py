@@ -6,6 +6,7 @@ import numpy as np
 
 from capture_models._shared import Array, Generator
 from capture_models.components import _simulating as sim
+from capture_models.components._simulating_moves import by_state, checked_moves, move
 from capture_models.errors import ModelError
 from capture_models.observations import LiveDeadHistories, StateHistories
 
@@ -34,7 +35,7 @@ def simulate_multistate(
     """
     if r is not None and recognised is not None:
         raise ModelError("Histories with deaths have no unknown state. Leave out r or recognised.")
-    moves, has_deaths = _moves(psi, psi_rate), r is not None
+    moves, has_deaths = checked_moves(psi, psi_rate), r is not None
     size = moves.shape[-1]
     by_interval = [np.shape(x)[-1] for x in (released, phi, r) if np.ndim(x) > 1]
     lengths = [n + (not has_deaths) for n in (*by_interval, moves.shape[1]) if n > 1]
@@ -53,20 +54,17 @@ def simulate_multistate(
         raise ModelError(f"psi has {len(moves)} animals, and {len(start)} are released.")
 
     times = sim.occasion_times(times, intervals + 1)
-    survive = _by_state("phi", phi, (len(start), size, intervals))
-    catch = _by_state("p", p, (len(start), size, count - 1))
-    report = _by_state("r", r if has_deaths else 0, survive.shape)
+    survive = by_state("phi", phi, (len(start), size, intervals))
+    catch = by_state("p", p, (len(start), size, count - 1))
+    report = by_state("r", r if has_deaths else 0, survive.shape)
     each_move = np.broadcast_to(moves, (len(start), intervals, size, size))
-    path, step = np.full((len(start), intervals + 1), -1), np.diff(times[:count]).min()
+    path = np.full((len(start), intervals + 1), -1)
+    step = None if psi is None else np.diff(times[:count]).min()
     caught, found = np.arange(count) == start[:, None], np.zeros((len(start), intervals), bool)
     path[:, :count][caught] = state
     for t, span in enumerate(np.diff(times)):
         who = np.flatnonzero(path[:, t] >= 0)
-        now = path[who, t], survive[:, :, t], each_move[:, t], who
-        if psi is None:
-            last, lives = _move_at_any_time(rng, *now, span)
-        else:
-            last, lives = _move_in_steps(rng, *now, span, max(round(span / step), 1))
+        last, lives = move(rng, path[who, t], survive[:, :, t], each_move[:, t], who, span, step)
         if has_deaths:
             found[who, t] = ~lives & (rng.random(len(who)) < report[who, last, t])
         who, last = who[lives], last[lives]
@@ -99,26 +97,6 @@ def simulate_multistate(
     return data, truth
 
 
-def _moves(psi: Any, psi_rate: Any) -> Array:
-    """By animal, interval, from and to. Either of the first two may have one entry for all."""
-    moves = np.asarray(psi_rate if psi is None else psi)
-    is_square = moves.ndim in (2, 3, 4) and moves.shape[-1] == moves.shape[-2]
-    if (psi is None) == (psi_rate is None) or not is_square or moves.dtype.kind not in "iuf":
-        raise ModelError("Give either psi or psi_rate, as a square table: [from, to].")
-    moves = np.array(moves, ndmin=4)
-    if psi is None:
-        moves = moves * ~np.eye(moves.shape[-1], dtype=bool)
-    if not (moves >= 0).all() or (psi is not None and not np.allclose(moves.sum(-1), 1)):
-        raise ModelError("Each row of psi must sum to 1, staying included; none may be negative.")
-    return moves
-
-
-def _by_state(name: str, value: Any, shape: tuple[int, ...]) -> Array:
-    return sim.probabilities(
-        name, np.asarray(value)[:, None] if np.ndim(value) == 1 else value, shape
-    )
-
-
 def _released(
     rng: Generator, released: Any, initial: Any, size: int, count: int
 ) -> tuple[Array, Array]:
@@ -136,40 +114,3 @@ def _released(
     start, state = np.concatenate(starts), np.repeat(np.arange(size), list(map(len, starts)))
     order = np.argsort(start, kind="stable")
     return start[order], state[order]
-
-
-def _pick(rng: Generator, weights: Array) -> Array:
-    bounds = weights.cumsum(1)
-    return (rng.random((len(weights), 1)) * bounds[:, -1:] > bounds).sum(1)
-
-
-def _move_in_steps(
-    rng: Generator, state: Array, phi: Array, psi: Array, who: Array, span: float, steps: int
-) -> tuple[Array, Array]:
-    """For these animals, the last state that each was in, and whether it lives at the end.
-
-    It survives and then moves, in each step.
-    """
-    lives = np.ones(len(state), bool)
-    for _ in range(steps):
-        lives &= rng.random(len(state)) < phi[who, state] ** (span / steps)
-        state = np.where(lives, _pick(rng, psi[who, state]), state)
-    return state, lives
-
-
-def _move_at_any_time(
-    rng: Generator, state: Array, phi: Array, rates: Array, who: Array, span: float
-) -> tuple[Array, Array]:
-    """The same, by waiting for each move or death in turn."""
-    state, lives, left = state.copy(), np.ones(len(state), bool), np.full(len(state), float(span))
-    going = np.arange(len(state))
-    while going.size:
-        dying = -np.log(np.maximum(phi[who[going], state[going]], 1e-300))
-        events = np.column_stack([dying, rates[who[going], state[going]]])
-        left[going] -= rng.standard_exponential(len(going)) / np.maximum(events.sum(1), 1e-300)
-        going, events = going[left[going] > 0], events[left[going] > 0]
-        event = _pick(rng, events)
-        lives[going[event == 0]] = False
-        going = going[event > 0]
-        state[going] = event[event > 0] - 1
-    return state, lives
